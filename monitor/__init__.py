@@ -1,0 +1,38 @@
+"""Audit the seat protection levels of an airline from its booking history."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = ["Audit", "InputError", "Settings", "audit", "connect", "optimize", "simulate", "what_if"]
+
+if TYPE_CHECKING:
+    from monitor.analyst.connection import connect
+    from monitor.analyst.whatif import what_if
+    from monitor.api import Audit, audit
+    from monitor.errors import InputError
+    from monitor.policy.leg import optimize
+    from monitor.settings import Settings
+    from monitor.simulation.archive import simulate
+
+_HOMES = {
+    "Audit": "api",
+    "InputError": "errors",
+    "Settings": "settings",
+    "audit": "api",
+    "connect": "analyst.connection",
+    "optimize": "policy.leg",
+    "simulate": "simulation.archive",
+    "what_if": "analyst.whatif",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `--help` does not wait for the numerical libraries.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'monitor' has no attribute {name!r}")
+    return getattr(import_module(f"monitor.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

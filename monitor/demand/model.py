@@ -1,0 +1,161 @@
+"""A series' demand: one curve per class, scaled for each departure by the calendar."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from monitor.arrays import Flags, Floats, Ints, serial_inflation
+from monitor.demand import calendar, curves
+from monitor.demand.censored import Assessment, Fit, Sample, assess, best_family, fit_classes, refit
+from monitor.demand.kaplan_meier import kaplan_meier
+from monitor.demand.shape import Shape
+
+_MAX_ROUNDS = 4
+_SETTLED = 0.04  # in logs
+_FORESIGHT_Z = 3.5
+# Four equally likely values of a censored demand. The last is the mean of an exponential's top quarter.
+_QUARTERS = np.array([0.875, 0.625, 0.375, 0.25 / np.e])
+
+
+@dataclass(frozen=True)
+class DemandModel:
+    """`log_scale` and `future_log_scale` are [day, class]. `steps` are the departures at which demand shifted."""
+
+    sample: Sample
+    fit: Fit
+    assessment: Assessment
+    future_log_scale: Floats
+    effects: frozenset[str]
+    steps: tuple[int, ...]
+    is_parametric: bool
+
+    @property
+    def log_scale(self) -> Floats:
+        return self.sample.log_scale.T
+
+    @cached_property
+    def parametric(self) -> Shape:
+        """The fitted curves, widened by what is not known about each median."""
+        median, spread = np.exp(self.fit.estimate.T)
+        return Shape(median, np.sqrt(spread**2 + np.minimum(self.fit.covariance[:, 0, 0], 0.25)), self.fit.power)
+
+    @cached_property
+    def nonparametric(self) -> Shape:
+        """The Kaplan-Meier curves, continued by the fitted ones where censoring hides demand."""
+        fitted = self.parametric
+        fallback = fitted.survival(np.ones((1, len(fitted.median))), max(fitted.reach(), self.sample.most))[0]
+        return replace(fitted, empirical=kaplan_meier(self.sample, fallback))
+
+    @property
+    def shape(self) -> Shape:
+        return self.parametric if self.is_parametric else self.nonparametric
+
+    @cached_property
+    def inflation(self) -> float:
+        """The variance of a mean of the classes' joint surprise, over what independence would give."""
+        score = self.assessment.score
+        joint = score.sum(axis=0)
+        together = float(joint @ joint) / max(float(np.vdot(score, score)), 1e-12)
+        return max(together, 1.0) * serial_inflation((joint - joint.mean())[:, None])
+
+    def completions(self) -> Ints:
+        """[4, departure, class]: equally likely demands, given what each departure sold."""
+        shape, sample = self.parametric, self.sample
+        offset = 1 / (shape.power * shape.spread)
+        slope = (offset * shape.median**-shape.power)[:, None] * np.exp(-shape.power * sample.log_scale)
+        edges = curves.seat_edges(shape.power, 2 * max(shape.reach(), sample.most))
+        out = np.empty((*sample.seats.shape, 4), np.int64)
+        curves.complete(sample.seats, sample.is_censored, slope, offset, edges, curves.NORMAL_TABLE, _QUARTERS, out)
+        return out.ravel()[_shuffle(*sample.seats.shape)]
+
+
+def fit_demand(
+    days: Ints, seats: Ints, is_censored: Flags, future_days: Ints, foresight: Floats, is_parametric: bool = True
+) -> DemandModel:
+    """Fit [departure, class] observations, alternating between the curves and the calendar.
+
+    `foresight` is the log of the airline's own levels. Where it predicts demand beyond the calendar, the airline
+    knows something that the model would otherwise count against it.
+    """
+    sample = Sample.of(seats, is_censored)
+    fit = fit_classes(sample.counted())
+    assessment = assess(sample, fit)
+    candidates = calendar.calendar_of(days, future_days)
+    effects = _Effects(np.zeros(len(days)), np.zeros(seats.shape), np.zeros((len(future_days), seats.shape[1])))
+    for _ in range(_MAX_ROUNDS):
+        effects = _next_effects(candidates, effects, assessment, foresight)
+        log_scale = np.ascontiguousarray(effects.own.T + effects.common)
+        moved = np.abs(log_scale - sample.log_scale).max()
+        if moved == 0:
+            break
+        sample = replace(sample, log_scale=log_scale)
+        fit = refit(sample, fit)
+        assessment = assess(sample, fit)
+        if moved < _SETTLED:
+            break
+    if effects.names:
+        fit = best_family(sample, fit)
+        assessment = assess(sample, fit)
+    future = np.clip(effects.future, sample.log_scale.min(axis=1), sample.log_scale.max(axis=1))
+    return DemandModel(sample, fit, assessment, future, effects.names, effects.steps, is_parametric)
+
+
+@dataclass(frozen=True)
+class _Effects:
+    """The log scale in two parts: the one that all classes share, and each class's own."""
+
+    common: Floats
+    own: Floats
+    future: Floats
+    names: frozenset[str] = frozenset()
+    steps: tuple[int, ...] = ()
+
+
+def _next_effects(candidates: calendar.Calendar, last: _Effects, now: Assessment, foresight: Floats) -> _Effects:
+    """One round of Fisher scoring."""
+    score, information = now.score.T, now.information.T
+    joint_score, joint_information = score.sum(axis=1), information.sum(axis=1)
+    response = last.common + joint_score / (joint_information.mean() + 1e-9)
+    shared = calendar.choose(candidates, response[:, None])
+    working = joint_information * last.common + joint_score
+    sizes = calendar.estimate(shared, working[:, None], joint_information[:, None])[0]
+    common, future = shared.past @ sizes, np.zeros(last.future.shape) + (shared.future @ sizes)[:, None]
+    foreseen = _foreseen(foresight, shared.past, response - common)
+    common = np.clip(common + foreseen, last.common - 1, last.common + 1)
+    blocks, steps, own = set(shared.blocks), set(shared.steps), np.zeros(score.shape)
+    if score.shape[1] > 1:
+        score = score - information * (common - last.common)[:, None]
+        usual = information.mean(axis=0)
+        is_seen = usual > 0.02 * usual.max()
+        if is_seen.sum() > 1:
+            separate = calendar.choose(candidates, last.own[:, is_seen] + score[:, is_seen] / usual[is_seen])
+            sizes = calendar.estimate(separate, information * last.own + score, information)
+            own = np.clip(separate.past @ sizes.T, last.own - 1, last.own + 1)
+            future += separate.future @ sizes.T
+            blocks, steps = blocks | set(separate.blocks), steps | set(separate.steps)
+    names = {"trend" if block == "bend" else block.split()[0] for block in blocks}
+    names |= {name for name, present in (("shift", steps), ("foresight", foreseen.any())) if present}
+    return _Effects(common, own, future, frozenset(names), tuple(sorted(steps)))
+
+
+def _foreseen(foresight: Floats, design: Floats, surprise: Floats) -> Floats:
+    """The part of the surprise in demand that the airline's levels anticipated, if that is beyond chance."""
+    news = foresight - foresight.mean()
+    if design.shape[1]:
+        news = news - design @ np.linalg.solve(design.T @ design + 1e-6 * np.eye(design.shape[1]), design.T @ news)
+    size = float(news @ news)
+    if size < 1e-6 * len(news) or len(news) < 28:
+        return np.zeros(len(news))
+    slope = float(news @ surprise) / size
+    noise = news * (surprise - surprise.mean() - slope * news)
+    error = np.sqrt(float(noise @ noise) * serial_inflation(noise[:, None])) / size
+    return slope * news if slope > _FORESIGHT_Z * error else np.zeros(len(news))
+
+
+@lru_cache(maxsize=8)
+def _shuffle(classes: int, departures: int) -> Ints:
+    """Indices that deal each observation's four values out independently of the other classes', alike in every run."""
+    turn = np.random.default_rng(0).integers(0, 4, (departures, classes))
+    cells = np.arange(classes) * departures + np.arange(departures)[:, None]
+    return 4 * cells + (turn + np.arange(4)[:, None, None]) % 4

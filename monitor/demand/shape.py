@@ -1,0 +1,52 @@
+"""The demand curves of a series' classes at scale 1, and what follows from them at any scale."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from monitor.arrays import Floats
+from monitor.demand import curves
+from monitor.limits import MAX_SEATS
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Power-normal curves per class. `empirical`, [class, x] of Pr[demand >= x], takes their place if given."""
+
+    median: Floats
+    spread: Floats
+    power: float
+    empirical: Floats | None = None
+
+    def survival(self, scale: Floats, seats: int, widening: Floats | float = 0.0) -> Floats:
+        """[leg, class, x] for scales [leg, class]. `widening` is the sd of a log scale that is not one number."""
+        if self.empirical is None:
+            spread = np.sqrt(self.spread**2 + np.square(widening))
+            return curves.power_survival(scale * self.median, spread, self.power, seats)
+        at = (np.arange(seats + 2) - 0.5) / np.maximum(scale, 1e-9)[..., None] + 0.5
+        grid = np.arange(self.empirical.shape[1])
+        survival = np.stack([np.interp(at[:, k], grid, own, right=0.0) for k, own in enumerate(self.empirical)], axis=1)
+        survival[..., 0] = 1.0
+        return survival
+
+    def upper_quantile(self, chance: Floats) -> Floats:
+        """The demand at scale 1 that each class, on the last axis, exceeds with this chance."""
+        if self.empirical is not None:
+            return (self.empirical[:, 1:] > chance[..., None]).sum(axis=-1)
+        return self.median * np.maximum(1 - self.power * self.spread * ndtri(chance), 0.0) ** (1 / self.power)
+
+    def reach(self) -> int:
+        """A demand that no class is likely to pass."""
+        far = self.median * (1 + self.power * np.minimum(self.spread * 4.0, 8.0)) ** (1 / self.power)
+        return int(min(far.max(), MAX_SEATS)) + 2
+
+    @cached_property
+    def moments(self) -> tuple[Floats, Floats]:
+        """Each class's mean and sd at scale 1."""
+        ones = np.ones((1, len(self.median)))
+        survival = (self.survival(ones, self.reach())[0] if self.empirical is None else self.empirical)[:, 1:]
+        mean = survival.sum(axis=1)
+        square = survival @ (2.0 * np.arange(survival.shape[1]) + 1)
+        return mean, np.sqrt(np.maximum(square - mean**2, 0.0))

@@ -1,0 +1,1 @@
+"""Distributions and fares in, protection levels and expected revenue out. Arrays only."""

@@ -1,0 +1,87 @@
+"""One leg with stated demand: the optimal levels beside the two heuristics."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+from monitor.demand.stated import stated_demand
+from monitor.errors import InputError
+from monitor.limits import MAX_CLASSES, MAX_FARE, MAX_SEATS
+from monitor.policy.emsr import emsr_a, emsr_b
+from monitor.policy.solver import Legs, booking_limits
+
+
+@dataclass(frozen=True)
+class Policy:
+    """Protection levels for nests 1 to K-1, limits for classes 1 to K, and what they earn on average."""
+
+    protection: list[int]
+    booking_limits: list[int]
+    expected_revenue: float
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The three policies for a leg, and the revenue with no control and with hindsight."""
+
+    optimal: Policy
+    emsra: Policy
+    emsrb: Policy
+    no_control_revenue: float
+    hindsight_revenue: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """The three policies, as `optimize --json` prints them."""
+        return {name: asdict(getattr(self, name)) for name in ("optimal", "emsra", "emsrb")}
+
+
+def optimize(
+    capacity: int,
+    fares: Sequence[float],
+    means: Sequence[float] | None = None,
+    sds: Sequence[float] | None = None,
+    distribution: str = "normal",
+    samples: Sequence[Sequence[float]] | None = None,
+) -> Solution:
+    """Solve one leg. Classes go dearest first; `samples` holds each class's observed demands, for `empirical`."""
+    prices = _checked_fares(fares)
+    if not 0 <= capacity <= MAX_SEATS or capacity != int(capacity):
+        raise InputError(f"capacity must be a whole number from 0 to {MAX_SEATS:,}, not {capacity}.")
+    seats = np.array([int(capacity)])
+    demand = stated_demand(distribution, len(prices), int(capacity), means, sds, samples)
+    legs = Legs(prices[None], demand.survival[None], seats)
+
+    def priced(levels: Ints) -> Policy:
+        result = legs.price(levels)
+        chosen = result.protection[0]
+        return Policy(chosen[:-1].tolist(), booking_limits(chosen).tolist(), float(result.revenue[0]))
+
+    # With no protection the last class in the arrays books first, so reversing them seats the dearest first.
+    open_levels = np.zeros((1, len(prices)), np.int64)
+    hindsight = Legs(prices[None, ::-1], demand.survival[None, ::-1], seats).price(open_levels)
+    return Solution(
+        optimal=priced(legs.optimal().protection),
+        emsra=priced(emsr_a(prices[None], demand.upper_quantile, seats)),
+        emsrb=priced(emsr_b(prices[None], demand.means[None], demand.sds[None], seats)),
+        no_control_revenue=priced(open_levels).expected_revenue,
+        hindsight_revenue=float(hindsight.revenue[0]),
+    )
+
+
+def _checked_fares(fares: Sequence[float]) -> Floats:
+    prices = np.asarray(fares, float)
+    if prices.ndim != 1 or not 1 <= len(prices) <= MAX_CLASSES:
+        raise InputError(f"fares must list 1 to {MAX_CLASSES} classes, dearest first.")
+    if not ((prices >= 0) & (prices <= MAX_FARE)).all():
+        raise InputError(f"fares must be numbers from 0 to {MAX_FARE:g}, not {prices.tolist()}.")
+    inverted = np.flatnonzero(np.diff(prices) > 0)
+    if len(inverted):
+        k = inverted[0]
+        raise InputError(
+            f"fares are inverted: class {k + 2} ({prices[k + 1]:g}) is dearer than class {k + 1} ({prices[k]:g}). "
+            "List the classes dearest first, with their demand in the same order."
+        )
+    return prices
