@@ -1,0 +1,194 @@
+"""Reduces one bucket of staged rows, at any grain, to cleaned series and rejects."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from monitor.archive import sides
+from monitor.archive.labels import Names, label_key
+from monitor.archive.nesting import nest_all
+from monitor.archive.rejects import Departures, orphaned, reject_rows
+from monitor.archive.series import Series
+from monitor.archive.staging import load
+from monitor.archive.timing import with_timing
+from monitor.archive.typed import NO_ID
+from monitor.columnar import encode, values_of
+from monitor.database import Database
+
+_SOLD = "CONFIRMED BOOKED SOLD TICKETED FLOWN BOARDED ACTIVE OK HK KK RR TK SS NOSHOW CHECKEDIN"
+_CANCELLED = "CANCELLED CANCELED CANCEL CXL CNL CANX XX HX XL X REFUNDED VOID VOIDED WAITLISTED HL UC UN"
+
+
+@dataclass(frozen=True)
+class Bucket:
+    """All that a worker needs to read some whole series."""
+
+    number: int
+    parts: Sequence[tuple[Path, int]]
+    names: Mapping[int, Names]
+    labels: Mapping[int, str]
+    sides: Sequence[sides.Side]
+    nameless: frozenset[tuple[int, int]]
+    statuses: Mapping[str, str]
+    first_day: int
+    last_day: int
+    last_flown_day: int
+    last_seen_day: int
+    grain: str = "classes"
+    is_per_class: bool = False
+
+
+@dataclass(frozen=True)
+class Counts:
+    """read = used + outside_window + rejected. Duplicates are among the used, and not_flown among those outside."""
+
+    read: int = 0
+    used: int = 0
+    outside_window: int = 0
+    rejected: int = 0
+    duplicates: int = 0
+    not_flown: int = 0
+    departures_used: int = 0
+    departures_rejected: int = 0
+    departures_not_flown: int = 0
+    departures_without_records: int = 0
+
+    def __add__(self, other: "Counts") -> "Counts":
+        return Counts(*(getattr(self, entry.name) + getattr(other, entry.name) for entry in fields(self)))
+
+
+@dataclass(frozen=True)
+class Reduced:
+    series: list[Series]
+    rejects: pa.Table
+    counts: Counts
+
+
+def reduce_bucket(bucket: Bucket, database: Database) -> Reduced:
+    """Every staged row ends up in a series, in the rejects, or counted as outside the window."""
+    return _Reduction(bucket, database).run()
+
+
+class _Reduction:
+    def __init__(self, bucket: Bucket, database: Database) -> None:
+        self.bucket, self.database = bucket, database
+        self.refused, self.unflown = Departures(), Departures()
+        self.side_tables = {side.role: side.tables() for side in bucket.sides}
+
+    def run(self) -> Reduced:
+        bucket, staged = self.bucket, load(self.bucket.parts)
+        day, identity = values_of(staged["day"], -1), values_of(staged["series_id"])
+        is_outside = (day >= 0) & ((day < bucket.first_day) | (day > min(bucket.last_day, bucket.last_flown_day)))
+        is_stray = ~is_outside & ((day < 0) | (identity == NO_ID))
+        is_future = is_outside & (day > bucket.last_flown_day)
+        rows = staged.filter(~(is_outside | is_stray)) if is_outside.any() or is_stray.any() else staged
+        strays = staged.filter(is_stray)
+        if bucket.grain != "records" and (len(strays) or bucket.nameless):
+            dateless = strays.filter(pc.field("series_id") != NO_ID)
+            self.refused.add(orphaned(rows, dateless, bucket.nameless, bucket.labels))
+        if bucket.grain == "records":
+            rows = self._with_statuses(rows)
+        self.refused.add_problems(rows)
+        reduce = {"classes": self._classes, "snapshots": self._snapshots, "records": self._records}[bucket.grain]
+        table = reduce(self.refused.without(rows))
+        self.refused.add_problems(table)
+        table = self.unflown.without(self.refused.without(table))
+        series, faults = nest_all(table, bucket.names, bucket.labels, bucket.is_per_class)
+        self.refused.add(faults)
+        if bucket.grain != "classes":
+            series = self._with_timing(series, self.unflown.without(self.refused.without(rows)))
+        is_rejected = self.refused.contains(rows)
+        unflown = int((self.unflown.contains(rows) & ~is_rejected).sum())
+        rejects = reject_rows(pa.concat_tables([strays, rows.select(strays.column_names).filter(is_rejected)]), self.refused, bucket.names, bucket.labels)
+        if "duplicates" in table.column_names or "records" in table.column_names:
+            table = self.refused.without(table)
+        counts = Counts(
+            read=len(staged),
+            used=len(rows) - int(is_rejected.sum()) - unflown,
+            outside_window=int(is_outside.sum()) + unflown,
+            rejected=len(rejects),
+            duplicates=pc.sum(table["duplicates"], min_count=0).as_py() if "duplicates" in table.column_names else 0,
+            not_flown=int(is_future.sum()) + unflown,
+            departures_used=sum(len(one.days) for one in series),
+            departures_rejected=len(self.refused.reasons) + self._stray_departures(strays),
+            departures_not_flown=_departures(staged.filter(is_future)) + len(self.unflown.reasons.keys() - self.refused.reasons.keys()),
+            departures_without_records=(
+                _departures(table) - _departures(table.filter(pc.field("records") > 0)) if bucket.grain == "records" else 0
+            ),
+        )
+        return Reduced(series, rejects, counts)
+
+    def _stray_departures(self, strays: pa.Table) -> int:
+        """At least how many departures the rows without a date or flight stand for, beyond those refused."""
+        if not len(strays) or self.bucket.grain == "records":
+            return 0
+        most = pc.max(strays.group_by("class_id").aggregate([([], "count_all")])["count_all"]).as_py()
+        return max(most - len(self.refused.reasons), 0)
+
+    def _joined(self, rows: pa.Table, role: str | None = None) -> pa.Table:
+        for side in self.bucket.sides:
+            if role in (None, side.role):
+                rows = sides.join(self.database, rows, side, self.side_tables[side.role])
+        return rows
+
+    def _classes(self, rows: pa.Table) -> pa.Table:
+        return self._joined(self.database.query("archive/classes", staged=rows) if _has_repeats(rows) else rows)
+
+    def _snapshots(self, rows: pa.Table) -> pa.Table:
+        rows = self._joined(rows)
+        if rows["booking_limit"].null_count == len(rows):
+            rows = self.database.query("archive/snapshot_limits", {"is_per_class": self.bucket.is_per_class}, staged=rows)
+        table = self.database.query("archive/snapshots", {"last_seen_day": self.bucket.last_seen_day}, staged=rows)
+        waiting = table.filter(pc.field("is_unflown"))
+        self.unflown.add((row["series_id"], row["day"], "") for row in waiting.select(["series_id", "day"]).to_pylist())
+        return self.unflown.without(table)
+
+    def _with_statuses(self, rows: pa.Table) -> pa.Table:
+        """The rows with `is_cancelled`, and a problem where the status is unknown."""
+        known = dict.fromkeys(_SOLD.split(), "sold") | dict.fromkeys(_CANCELLED.split(), "cancelled")
+        known |= {_word(status): meaning for status, meaning in self.bucket.statuses.items()}
+        codes, ids = encode(rows["status_id"])
+        texts = [self.bucket.labels[identity] for identity in ids.to_pylist()]
+        meanings = [*(known.get(_word(text)) for text in texts), "sold"]
+        doubts = [
+            None if meaning else f"status '{text}' is unknown; give it as sold or cancelled under [statuses]"
+            for text, meaning in zip([*texts, ""], meanings, strict=True)
+        ]
+        is_cancelled = np.array([meaning == "cancelled" for meaning in meanings])[codes]
+        no_seats = pc.if_else(rows["bookings"].is_null(), "bookings is empty", None)
+        problem = pc.coalesce(rows["problem"], pa.array(doubts, pa.string()).take(codes), no_seats)
+        rows = rows.set_column(rows.column_names.index("problem"), "problem", problem)
+        return rows.append_column("is_cancelled", pa.array(is_cancelled))
+
+    def _records(self, rows: pa.Table) -> pa.Table:
+        limits = next((side for side in self.bucket.sides if side.role == "limits" and "fare_class" in side.fields), None)
+        listing = self.side_tables["limits"] if limits else sides.Side("limits", "", frozenset(), [], [], []).tables()
+        table = self._joined(self.database.query("archive/records", staged=rows, **listing), "limits")
+        if limits:  # a listed class that this departure has neither a limit nor a record for was not on sale
+            table = table.filter(pc.field("is_matched") | (pc.field("records") > 0) | ~pc.field("is_listed"))
+        return self._joined(table, "fares")
+
+    def _with_timing(self, series: list[Series], rows: pa.Table) -> list[Series]:
+        sales = self.database.query(f"archive/{self.bucket.grain[:-1]}_sales", staged=rows)
+        return with_timing(series, sales, self.bucket.labels)
+
+
+def _word(status: str) -> str:
+    return "".join(filter(str.isalnum, label_key(status)))
+
+
+def _departures(rows: pa.Table) -> int:
+    return len(rows.group_by(["series_id", "day"], use_threads=False).aggregate([])) if len(rows) else 0
+
+
+def _has_repeats(rows: pa.Table) -> bool:
+    """Whether any departure has a class twice. Most archives have none, and skip a costly group-by."""
+    if not len(rows):
+        return False
+    (series, _), (classes, distinct) = encode(rows["series_id"]), encode(rows["class_id"])
+    keys = np.sort((series.astype(np.int64) * len(distinct) + classes) << 20 | values_of(rows["day"]))
+    return bool((keys[1:] == keys[:-1]).any())

@@ -1,0 +1,105 @@
+"""Columns of any Arrow type to text, numbers, days and flags. Text is parsed once per distinct value."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from monitor.archive import dates, numerals
+from monitor.arrays import Flags, Floats
+from monitor.columnar import encode, values_of
+
+Column = pa.Array | pa.ChunkedArray
+_TRUE = {"true", "t", "yes", "y", "1", "1.0", "x", "closed", "c", "wahr", "ja"}
+_FALSE = {"false", "f", "no", "n", "0", "0.0", "open", "o", "falsch", "nein"}
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """Values with NaN for an empty or unreadable cell, and which cells were unreadable."""
+
+    values: Floats
+    is_unreadable: Flags
+
+
+def is_textual(kind: pa.DataType) -> bool:
+    if pa.types.is_dictionary(kind):
+        return is_textual(kind.value_type)
+    return any(word in str(kind) for word in ("string", "binary"))
+
+
+def as_text(values: Column) -> list[str | None]:
+    """Each value as text. Bytes are UTF-8, or failing that Latin-1."""
+    if pa.types.is_dictionary(values.type):
+        values = values.cast(values.type.value_type)
+    if pa.types.is_floating(values.type):
+        return [None if v is None or v != v else f"{v:.15g}" for v in values.to_pylist()]
+    if not is_textual(values.type):
+        return values.cast(pa.string()).to_pylist()
+    return [None if raw is None else _decoded(raw) for raw in values.cast(pa.large_binary()).to_pylist()]
+
+
+def as_numbers(column: Column, decimal: str | None, is_forced: bool, allows_currency: bool) -> Parsed:
+    """`decimal` decides the open values; with `is_forced`, values that contradict it are unreadable."""
+    if pa.types.is_integer(column.type) or pa.types.is_float64(column.type):
+        values = values_of(column.cast(pa.float64(), safe=False), np.nan)
+        return Parsed(values, np.zeros(len(values), bool))
+    if not is_textual(column.type):  # by way of text, so that a float32's 483.6 stays 483.6
+        codes, distinct = encode(column)
+        texts = distinct.cast(pa.string()).to_pylist()
+        return _by_text(codes, texts, lambda text: numerals.readings(text)[0].get("point"))
+
+    def number(text: str) -> float | None:
+        options, currency = numerals.readings(text)
+        return None if currency and not allows_currency else _pick(options, decimal, is_forced)
+
+    return _parse(column, number)
+
+
+def as_days(column: Column, order: str | None, is_forced: bool, zone: str | None) -> Parsed:
+    """Local days since 1970, with the time of day as a fraction."""
+    if pa.types.is_dictionary(column.type) and not is_textual(column.type):
+        column = column.cast(column.type.value_type)
+    if pa.types.is_date(column.type):
+        days = values_of(column.cast(pa.date32(), safe=False).cast(pa.int32()).cast(pa.float64()), np.nan)
+    elif pa.types.is_timestamp(column.type):
+        if column.type.tz:
+            column = pc.local_timestamp(column.cast(pa.timestamp(column.type.unit, zone or column.type.tz)))
+        seconds = column.cast(pa.timestamp("s"), safe=False).cast(pa.int64())
+        days = values_of(seconds.cast(pa.float64(), safe=False), np.nan) / 86_400
+    else:
+        return _parse(column, lambda text: _pick(dates.readings(text, zone), order, is_forced))
+    is_absurd = (days < dates.FIRST_DAY) | (days > dates.LAST_DAY)
+    return Parsed(np.where(is_absurd, np.nan, days) if is_absurd.any() else days, is_absurd)
+
+
+def as_flags(column: Column) -> Parsed:
+    """1 for yes and 0 for no."""
+    return _parse(column, lambda text: 1.0 if text.lower() in _TRUE else 0.0 if text.lower() in _FALSE else None)
+
+
+def _pick(options: dict[str, float], choice: str | None, is_forced: bool) -> float | None:
+    if choice in options:
+        return options[choice]
+    return None if is_forced else next(iter(options.values()), None)
+
+
+def _parse(column: Column, read: Callable[[str], float | None]) -> Parsed:
+    codes, distinct = encode(column)
+    return _by_text(codes, as_text(distinct), read)
+
+
+def _by_text(codes: np.ndarray, texts: list[str | None], read: Callable[[str], float | None]) -> Parsed:
+    cells = [(text or "").strip() for text in [*texts, None]]
+    values = np.array([np.nan if cell.lower() in numerals.EMPTY else read(cell) for cell in cells], float)
+    is_unreadable = np.isnan(values) & np.array([cell.lower() not in numerals.EMPTY for cell in cells])
+    return Parsed(values[codes], is_unreadable[codes])
+
+
+def _decoded(raw: bytes) -> str:
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")

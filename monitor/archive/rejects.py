@@ -1,0 +1,101 @@
+"""Keeps count of the departures that are left out, and of every input row that belongs to them."""
+
+from collections.abc import Collection, Iterable, Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from monitor.archive.fields import SERIES_KEYS
+from monitor.archive.labels import Names
+from monitor.archive.typed import NO_ID
+from monitor.arrays import Flags
+from monitor.columnar import encode, values_of
+
+_NO_NAMES = (None,) * len(SERIES_KEYS)
+
+
+class Departures:
+    """A set of (series, day), each with the first reason given for it."""
+
+    def __init__(self) -> None:
+        self.reasons: dict[tuple[int, int], str] = {}
+
+    def add(self, entries: Iterable[tuple[int, int, str]]) -> None:
+        for series, day, reason in entries:
+            self.reasons.setdefault((series, day), reason)
+
+    def add_problems(self, rows: pa.Table) -> None:
+        """The departures of the rows that have a `problem`."""
+        if rows["problem"].null_count < len(rows):
+            wrong = rows.select(["series_id", "day", "problem"]).drop_null()
+            wrong = wrong.group_by(["series_id", "day"], use_threads=False).aggregate([("problem", "min")])
+            self.add(zip(*(wrong[name].to_pylist() for name in ("series_id", "day", "problem_min")), strict=True))
+
+    def contains(self, rows: pa.Table) -> Flags:
+        if not self.reasons or not len(rows):
+            return np.zeros(len(rows), bool)
+        codes, ids = encode(rows["series_id"])
+        code_of = {identity: code for code, identity in enumerate(ids.to_pylist())}
+        keys = [code_of[series] << 20 | day for series, day in self.reasons if series in code_of]
+        return np.isin(codes.astype(np.int64) << 20 | values_of(rows["day"], 0), keys)
+
+    def without(self, rows: pa.Table) -> pa.Table:
+        return rows.filter(~self.contains(rows)) if self.reasons else rows
+
+
+def orphaned(
+    rows: pa.Table, dateless: pa.Table, nameless: Collection[tuple[int, int]], labels: Mapping[int, str]
+) -> list[tuple[int, int, str]]:
+    """The departures that a row with no date or no flight was probably torn from.
+
+    Left in, each would pass for a departure with one class fewer. Suspects lack the stray row's class. Where more
+    lack it than there are stray rows, only the neighbours in the file are taken, if there are any.
+    """
+    found = []
+    strays = dateless.select(["series_id", "class_id", "source", "row"]).drop_null()
+    grouped = strays.group_by(["series_id", "class_id"], use_threads=False).aggregate([("source", "list"), ("row", "list")])
+    for stray in grouped.to_pylist():
+        own = rows.filter(pc.field("series_id") == stray["series_id"])
+        day, classes = values_of(own["day"]), values_of(own["class_id"], 0)
+        is_lacking = ~np.isin(day, day[classes == stray["class_id"]])
+        if len(np.unique(day[is_lacking])) > len(stray["row_list"]):
+            places = np.array(stray["source_list"], np.int64) << 40 | np.array(stray["row_list"])
+            at = values_of(own["source"]).astype(np.int64) << 40 | values_of(own["row"])
+            is_near = is_lacking & np.isin(at, np.concatenate([places - 1, places + 1]))
+            is_lacking = is_near if is_near.any() else is_lacking
+        reason = f"class {labels[stray['class_id']]} is missing, and a row for it has no date"
+        found += [(stray["series_id"], one, reason) for one in np.unique(day[is_lacking]).tolist()]
+    for class_id in {class_id for _, class_id in nameless}:
+        days = [day for day, other in nameless if other == class_id]
+        has_class = rows.filter(pc.field("class_id") == class_id).select(["series_id", "day"])
+        suspects = rows.filter(pc.field("day").isin(days) & pc.field("series_id").isin(pc.unique(has_class["series_id"])))
+        suspects = suspects.select(["series_id", "day"]).join(has_class, ["series_id", "day"], join_type="left anti")
+        reason = f"class {labels[class_id]} is missing, and a row for it on that day has no flight"
+        found += [(row["series_id"], row["day"], reason) for row in suspects.to_pylist()]
+    return found
+
+
+def reject_rows(rows: pa.Table, refused: Departures, names: Mapping[int, Names], labels: Mapping[int, str]) -> pa.Table:
+    """One row per input row left out. `source` stands for the file until the tables are written."""
+    rows = rows.sort_by([("series_id", "ascending"), ("source", "ascending"), ("row", "ascending")])
+    series, days = rows["series_id"].to_pylist(), rows["day"].to_pylist()
+    reasons = [
+        own or f"its departure is left out: {refused.reasons[identity, day]}"
+        for own, identity, day in zip(rows["problem"].to_pylist(), series, days, strict=True)
+    ]
+    keys = {
+        key: pa.array([names.get(identity, _NO_NAMES)[position] for identity in series], pa.string())
+        for position, key in enumerate(SERIES_KEYS)
+    }
+    return pa.table(
+        {
+            "series_id": pa.array([None if identity == NO_ID else identity for identity in series], pa.int64()),
+            **keys,
+            "departure_date": rows["day"].cast(pa.date32()),
+            "fare_class": pa.array([labels.get(identity) for identity in rows["class_id"].to_pylist()], pa.string()),
+            "source": rows["source"],
+            "row": rows["row"],
+            "reason": pa.array(reasons, pa.string()),
+        }
+    )

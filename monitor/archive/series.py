@@ -1,0 +1,79 @@
+"""One series' cleaned history."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from monitor.archive.labels import Names
+from monitor.arrays import Flags, Floats, Ints, weekday_of
+
+
+@dataclass(frozen=True)
+class Conduct:
+    """Shares that show how far the selling followed the paper's assumptions. None where the input cannot tell."""
+
+    unnested: float = 0.0  # of departures: a lower class had a higher limit than the class above
+    unfinished: float = 0.0  # of departures: the lowest class had a level, as if a row below it were missing
+    late: float | None = None  # of pairs of bookings: the cheaper one came later
+    cancelled: float | None = None  # of seats booked
+
+
+@dataclass(frozen=True)
+class Series:
+    """Arrays are [departure] or [departure, class], in date order and nesting order.
+
+    `protection` is cumulative, nested and at most the capacity, which is also the lowest class's level. A class
+    that a departure lacks has no bookings, the level of the class above and the fare of the class below.
+    `demand` is -1 where it is not known.
+    """
+
+    series_id: int
+    names: Names
+    classes: tuple[str, ...]
+    currency: str | None
+    days: Ints
+    capacity: Ints
+    physical_seats: Ints
+    is_present: Flags
+    fares: Floats
+    protection: Ints
+    bookings: Ints
+    is_closed: Flags
+    demand: Ints
+    conduct: Conduct
+
+    @cached_property
+    def weekdays(self) -> Ints:
+        return weekday_of(self.days)
+
+    @cached_property
+    def nest_bookings(self) -> Ints:
+        """Seats sold to each class and those above it."""
+        return np.cumsum(self.bookings, axis=1, dtype=np.int32)
+
+    @cached_property
+    def offered(self) -> Ints:
+        """Seats that each class could have sold, once the classes below it had booked."""
+        left = (self.capacity - self.nest_bookings[:, -1])[:, None] + self.nest_bookings
+        left[:, 1:] -= self.protection[:, :-1]
+        return np.maximum(left, 0) * self.is_present
+
+    @cached_property
+    def is_at_limit(self) -> Flags:
+        return self.bookings >= self.offered
+
+    @cached_property
+    def is_censored(self) -> Flags:
+        """Demand was at least the bookings, and perhaps more."""
+        return self.is_at_limit | self.is_closed
+
+    @cached_property
+    def is_nest(self) -> Flags:
+        """The class is there and has a class below it to be protected from."""
+        return self.is_present & (np.cumsum(self.is_present, axis=1) < self.is_present.sum(axis=1, keepdims=True))
+
+    @cached_property
+    def beyond_limits(self) -> float:
+        """The share of departures on which some class sold more than it was offered."""
+        return float((self.bookings > self.offered).any(axis=1).mean())

@@ -1,0 +1,171 @@
+"""Reads every input once and deals its rows into buckets of whole series, so that no batch rescans the archive.
+
+A bucket is a range of series ids. Each scratch file holds a record batch for every bucket that it has rows for.
+"""
+
+import uuid
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from monitor.archive.fields import SERIES_KEYS, kind_of
+from monitor.archive.labels import ID_BITS, Catalogue, label_key, spelling
+from monitor.archive.storage import open_file
+from monitor.archive.survey import Piece, Source, damage_as_error
+from monitor.archive.typed import NO_ID, ROWS, Style, to_rows
+from monitor.arrays import Ints
+from monitor.columnar import encode, read_scratch, repeated, values_of, with_columns, write_scratch
+from monitor.days import yesterday
+from monitor.settings import Settings
+
+CHUNK_ROWS = 500_000
+_NEVER = -(10**9)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Some pieces of one source, and how to read them."""
+
+    number: int
+    source: Source
+    pieces: Sequence[Piece]
+    style: Style
+
+
+@dataclass
+class Staged:
+    """Where each bucket's rows are, and the little that must be known about all of them."""
+
+    buckets: int
+    parts: dict[int, list[tuple[Path, int]]] = field(default_factory=lambda: defaultdict(list))
+    bucket_rows: dict[int, int] = field(default_factory=lambda: defaultdict(int))
+    catalogue: Catalogue = field(default_factory=Catalogue)
+    days: set[int] = field(default_factory=set)
+    last_final_day: int = _NEVER  # the latest past departure that has a row dated on or after it
+    last_seen_day: int = _NEVER  # the latest snapshot or booking date
+    nameless: set[tuple[int, int]] = field(default_factory=set)  # (day, class) of the rows without a flight
+
+    def update(self, other: "Staged") -> None:
+        for bucket, parts in other.parts.items():
+            self.parts[bucket] += parts
+            self.bucket_rows[bucket] += other.bucket_rows[bucket]
+        self.catalogue.update(other.catalogue)
+        self.days |= other.days
+        self.nameless |= other.nameless
+        self.last_final_day = max(self.last_final_day, other.last_final_day)
+        self.last_seen_day = max(self.last_seen_day, other.last_seen_day)
+
+
+def bucket_of(series_ids: Ints, buckets: int) -> Ints:
+    """Buckets follow the order of the ids, so that the tables' order does not depend on their number."""
+    return ((series_ids >> (ID_BITS - 24)) * buckets) >> 24
+
+
+def stage(readings: Sequence[Reading], buckets: int, role: str, settings: Settings, scratch: Path) -> Staged:
+    """Type these pieces and write them to scratch files."""
+    staged = Staged(buckets)
+    raws = ((reading.style, raw) for reading in readings for raw in _raw_tables(reading, settings))
+    for (style, _), alike in groupby(raws, key=lambda pair: (pair[0], pair[1].schema)):
+        for raw in _chunks(raw for _, raw in alike):
+            rows = to_rows(raw, style, role, settings, staged.catalogue)
+            _note_dates(rows, staged)
+            _deal(rows, staged, scratch)
+    for reading in readings:
+        _respell(reading.source, staged.catalogue)
+    return staged
+
+
+def load(parts: Sequence[tuple[Path, int]]) -> pa.Table:
+    """The staged rows of these parts, in the schema ROWS."""
+    tables = [read_scratch(path, batch) for path, batch in parts]
+    return with_columns(pa.concat_tables(tables, promote_options="default").combine_chunks() if tables else pa.table({}), ROWS)
+
+
+def _chunks(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
+    """Small files are typed together, since parsing costs per distinct value."""
+    waiting, rows = [], 0
+    for table in tables:
+        waiting.append(table)
+        rows += len(table)
+        if rows >= CHUNK_ROWS:
+            yield pa.concat_tables(waiting)
+            waiting, rows = [], 0
+    if waiting:
+        yield pa.concat_tables(waiting)
+
+
+def _raw_tables(reading: Reading, settings: Settings) -> Iterator[pa.Table]:
+    source = reading.source
+    if reading.pieces[0].scratch:
+        tables = (read_scratch(piece.scratch) for piece in reading.pieces if piece.scratch)
+    else:
+        tables = _parquet_tables(source, reading.pieces, settings)
+    for table in tables:
+        zeros = np.zeros(len(table), np.int32)
+        for name, (_, value) in source.folders.items():
+            if name not in source.headers or table[name].null_count == len(table):
+                table = table.drop_columns([name] if name in source.headers else [])
+                table = table.append_column(name, repeated([value], zeros))
+        yield table.append_column("source", pa.array(zeros + reading.number))
+
+
+def _parquet_tables(source: Source, pieces: Sequence[Piece], settings: Settings) -> Iterator[pa.Table]:
+    labels = [header for name, header in source.headers.items() if kind_of(name) == "label"]
+    with open_file(source.file, settings.s3_endpoint) as stream, damage_as_error(source.file):
+        parquet = pq.ParquetFile(
+            stream, read_dictionary=labels, coerce_int96_timestamp_unit="ms", page_checksum_verification=True
+        )
+        instants = {c.path for c in map(parquet.schema.column, range(len(parquet.schema))) if c.physical_type == "INT96"}
+        groups, first = [piece.row_group for piece in pieces], pieces[0].first_row
+        for batch in parquet.iter_batches(CHUNK_ROWS, groups, list(source.headers.values()), use_threads=False):
+            columns = {name: batch[header] for name, header in source.headers.items()}
+            for name, header in source.headers.items():
+                if header in instants and not columns[name].type.tz:  # Spark and Hive store INT96 in UTC
+                    columns[name] = columns[name].cast(pa.timestamp("ms", "UTC"))
+                elif pa.types.is_null(columns[name].type):
+                    columns[name] = columns[name].cast(pa.string())
+            yield pa.table(columns | {"row": np.arange(first, first + len(batch))})
+            first += len(batch)
+
+
+def _respell(source: Source, catalogue: Catalogue) -> None:
+    """A folder's flight=0042 is a fuller spelling of the 42 in its files."""
+    for position, name in enumerate(SERIES_KEYS):
+        if name in source.folders and name in source.headers:
+            value = spelling(source.folders[name][1])
+            for names in [names for names in catalogue.series.values() if label_key(names[position]) == label_key(value)]:
+                catalogue.add_series((*names[:position], value, *names[position + 1 :]))
+
+
+def _note_dates(rows: pa.Table, staged: Staged) -> None:
+    if "day" not in rows.column_names:
+        return
+    staged.days.update(pc.unique(rows["day"]).drop_null().to_pylist())
+    if "days_before" in rows.column_names:
+        day, before = values_of(rows["day"], _NEVER), values_of(rows["days_before"], np.inf)
+        staged.last_final_day = int(day[(before <= 0) & (day <= yesterday())].max(initial=staged.last_final_day))
+        staged.last_seen_day = int((day - before).max(initial=staged.last_seen_day))
+    if "problem" in rows.column_names and "class_id" in rows.column_names:
+        nameless = rows.filter(pc.field("series_id") == NO_ID).select(["day", "class_id"]).drop_null()
+        staged.nameless.update(zip(nameless["day"].to_pylist(), nameless["class_id"].to_pylist(), strict=True))
+
+
+def _deal(rows: pa.Table, staged: Staged, scratch: Path) -> None:
+    codes, ids = encode(rows["series_id"])
+    narrow = np.uint16 if staged.buckets < 1 << 16 else np.uint32  # numpy sorts 16-bit keys by radix
+    buckets = bucket_of(values_of(ids), staged.buckets).astype(narrow)[codes]
+    counts = np.bincount(buckets)
+    whole = rows.take(np.argsort(buckets, kind="stable")).combine_chunks().to_batches()[0]
+    path, starts = scratch / f"rows-{uuid.uuid4().hex}.arrow", np.cumsum(counts) - counts
+    filled = np.flatnonzero(counts).tolist()
+    write_scratch(path, whole.schema, [whole.slice(starts[bucket], counts[bucket]) for bucket in filled])
+    for batch, bucket in enumerate(filled):
+        staged.parts[bucket].append((path, batch))
+        staged.bucket_rows[bucket] += int(counts[bucket])

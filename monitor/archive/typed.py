@@ -1,0 +1,185 @@
+"""Raw columns to typed rows. A row that cannot be true keeps its place and gets a `problem`."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from monitor.archive import cells, numerals
+from monitor.archive.fields import SERIES_KEYS, TIME_FIELDS
+from monitor.archive.labels import Catalogue, spelling
+from monitor.arrays import Flags, Floats, Ints
+from monitor.columnar import encode, values_of
+from monitor.limits import MAX_FARE, MAX_LABEL_CHARACTERS, MAX_SEATS
+from monitor.settings import Settings
+
+NO_ID = 0
+ROWS = pa.schema(
+    {
+        "series_id": pa.int64(),
+        "day": pa.int32(),
+        "class_id": pa.int32(),
+        "days_before": pa.float64(),
+        "fare": pa.float64(),
+        "currency_id": pa.int32(),
+        "status_id": pa.int32(),
+        **dict.fromkeys(("bookings", "capacity", "protection", "booking_limit", "class_rank", "demand"), pa.int32()),
+        "closed": pa.bool_(),
+        "valid_from": pa.int32(),
+        "valid_to": pa.int32(),
+        "source": pa.int32(),
+        "row": pa.int64(),
+        "problem": pa.string(),
+    }
+)
+_MOST = {"booking_limit": 999_999, "protection": 999_999, "demand": 100_000, "class_rank": 999_999}
+
+
+@dataclass(frozen=True)
+class Style:
+    """How a source's open dates and numbers are read, and the currency that its fare header names."""
+
+    date_order: str | None
+    decimal: str | None
+    currency: str | None
+
+
+def header_currency(header: str) -> str | None:
+    """The currency in a header such as "Fare (EUR)"."""
+    mark = re.search(r"[(\[]\s*([A-Z]{3}|[$€£¥])\s*[)\]]", header)
+    return numerals.currency_code(mark[1]) if mark else None
+
+
+def to_rows(raw: pa.Table, style: Style, role: str, settings: Settings, catalogue: Catalogue) -> pa.Table:
+    """The columns of ROWS that this input has. New names are added to the catalogue."""
+    return _Converter(raw, style, settings, catalogue).convert(role)
+
+
+class _Converter:
+    def __init__(self, raw: pa.Table, style: Style, settings: Settings, catalogue: Catalogue) -> None:
+        self.raw, self.style, self.settings, self.catalogue = raw, style, settings, catalogue
+        self.names = set(raw.column_names)
+        self.problems: dict[int, str] = {}
+        if "problem" in self.names:
+            wrong = np.flatnonzero(values_of(raw["problem"].is_valid()))
+            self.problems = dict(zip(wrong.tolist(), raw["problem"].take(wrong).to_pylist(), strict=True))
+
+    def convert(self, role: str) -> pa.Table:
+        out = {"series_id": self._series(role), "source": self.raw["source"], "row": self.raw["row"]}
+        if "departure_date" in self.names:
+            day = np.floor(self._days("departure_date", is_required=True))
+            out["day"] = _whole(day)
+            if time := next((name for name in TIME_FIELDS if name in self.names and role == "archive"), None):
+                before = self._number(time, -10_000, 10_000) if time == "days_before" else day - self._days(time)
+                out["days_before"] = pa.array(before, from_pandas=True)
+        if "fare_class" in self.names:
+            out["class_id"] = self._labels("fare_class")
+            self._fault(values_of(out["class_id"].is_null()), "fare_class", "is empty")
+        if "status" in self.names:
+            out["status_id"] = self._labels("status")
+        if "fare" in self.names:
+            out["fare"] = pa.array(self._number("fare", 0, MAX_FARE), from_pandas=True)
+        if (currency := self._currency()) is not None:
+            out["currency_id"] = currency
+        for name in ("bookings", "capacity", "protection", "booking_limit", "class_rank", "demand"):
+            if name in self.names:
+                out[name] = self._count(name)
+        if "bookings" not in self.names and role == "archive":
+            out["bookings"] = pa.array(np.ones(len(self.raw), np.int32))
+        if "closed" in self.names:
+            flags = cells.as_flags(self.raw["closed"])
+            self._fault(flags.is_unreadable, "closed", "is not yes or no")
+            out["closed"] = pa.array(flags.values == 1, mask=np.isnan(flags.values))
+        for name in ("valid_from", "valid_to"):
+            if name in self.names and role != "archive":
+                out[name] = _whole(np.floor(self._days(name)))
+        if self.problems:
+            codes = np.full(len(self.raw), -1)
+            codes[list(self.problems)] = np.arange(len(self.problems))
+            out["problem"] = pa.array(list(self.problems.values())).take(pa.array(codes, mask=codes < 0))
+        return pa.table(out)
+
+    def _fault(self, is_wrong: Flags, name: str, complaint: str) -> None:
+        if is_wrong.any():
+            rows = np.flatnonzero(is_wrong)
+            for row, text in zip(rows.tolist(), cells.as_text(self.raw[name].take(rows)), strict=True):
+                shown = f" '{text.strip()[:40]}'" if text and text.strip() else ""
+                self.problems.setdefault(row, f"{name}{shown} {complaint}")
+
+    def _spellings(self, name: str) -> tuple[Ints, list[str | None]]:
+        codes, distinct = encode(self.raw[name])
+        texts = [*cells.as_text(distinct), None]
+        is_long = np.array([len(text or "") > MAX_LABEL_CHARACTERS for text in texts])
+        if is_long.any():
+            self._fault(is_long[codes], name, f"is longer than {MAX_LABEL_CHARACTERS} characters")
+        return codes, [spelling(text and text[:MAX_LABEL_CHARACTERS]) for text in texts]
+
+    def _series(self, role: str) -> pa.Array:
+        # Combining one column at a time keeps the codes small, and Python sees each series only once.
+        codes: Ints = np.zeros(len(self.raw), np.int64)
+        found: list[tuple[str | None, ...]] = [()]
+        for name in SERIES_KEYS:
+            if name not in self.names:
+                found = [(*names, None) for names in found]
+                continue
+            own, texts = self._spellings(name)
+            codes, pairs = encode(pa.array(codes.astype(np.int64) * len(texts) + own))
+            found = [(*found[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.to_pylist()]
+        needs_flight = role == "archive"
+        ids = np.array([NO_ID if needs_flight and not names[1] else self.catalogue.add_series(names) for names in found])
+        if needs_flight and (ids == NO_ID).any():
+            self._fault(ids[codes] == NO_ID, "flight", "is empty")
+        return pa.array(ids[codes])
+
+    def _ids(self, codes: Ints, texts: list[str | None]) -> pa.Array:
+        return pa.array([self.catalogue.add_label(text) if text else None for text in texts], pa.int32()).take(codes)
+
+    def _labels(self, name: str) -> pa.Array:
+        return self._ids(*self._spellings(name))
+
+    def _currency(self) -> pa.Array | None:
+        if "currency" in self.names:
+            codes, texts = self._spellings("currency")
+            return self._ids(codes, [text and numerals.currency_code(text) for text in texts])
+        if "fare" in self.names and cells.is_textual(self.raw["fare"].type):
+            codes, distinct = encode(self.raw["fare"])
+            marks = [numerals.readings(text or "")[1] or self.style.currency for text in cells.as_text(distinct)]
+            return self._ids(codes, [*marks, None]) if any(marks) else None
+        return self._ids(np.zeros(len(self.raw), np.int32), [self.style.currency]) if self.style.currency else None
+
+    def _days(self, name: str, is_required: bool = False) -> Floats:
+        is_forced = self.settings.date_order != "auto"
+        parsed = cells.as_days(self.raw[name], self.style.date_order, is_forced, self.settings.timezone)
+        if name == "valid_to" and parsed.is_unreadable.any():  # 9999-12-31 and the like mean "until further notice"
+            texts = cells.as_text(self.raw[name])
+            is_open = np.array([bool(re.search(r"(^|\D)(2[2-9]\d\d|[3-9]\d{3})(\D|$|1231)", t or "")) for t in texts])
+            parsed = cells.Parsed(parsed.values, parsed.is_unreadable & ~is_open)
+        self._fault(parsed.is_unreadable, name, "is not a date")
+        if is_required:
+            self._fault(np.isnan(parsed.values), name, "is empty")
+        return parsed.values
+
+    def _number(self, name: str, least: float, most: float) -> Floats:
+        is_forced = self.settings.decimal != "auto"
+        parsed = cells.as_numbers(self.raw[name], self.style.decimal, is_forced, allows_currency=name == "fare")
+        self._fault(parsed.is_unreadable, name, "is not a number")
+        is_low, is_high = parsed.values < least, parsed.values > most
+        self._fault(is_low, name, "is negative" if least == 0 else f"is below the limit of {least:,}")
+        self._fault(is_high, name, f"is above the limit of {most:,.0f}")
+        return np.where(is_low | is_high, np.nan, parsed.values) if is_low.any() or is_high.any() else parsed.values
+
+    def _count(self, name: str) -> pa.Array:
+        # Whether bookings may be negative depends on the grain, which is not known yet.
+        values = self._number(name, -MAX_SEATS if name == "bookings" else 0, _MOST.get(name, MAX_SEATS))
+        if not pa.types.is_integer(self.raw[name].type):
+            self._fault(np.abs(values - np.rint(values)) > 1e-6, name, "is not a whole number")
+            values = np.rint(values)
+        return _whole(values)
+
+
+def _whole(values: Floats) -> pa.Array:
+    is_missing = np.isnan(values)
+    if not is_missing.any():
+        return pa.array(values.astype(np.int32))
+    return pa.array(np.where(is_missing, 0, values).astype(np.int32), mask=is_missing)

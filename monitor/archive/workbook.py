@@ -1,0 +1,68 @@
+"""Excel workbooks."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator, Mapping
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+
+from monitor.archive.grid import HEADER_SEARCH_ROWS, Grid, find_header
+from monitor.errors import InputError, first_line, suggestion
+from monitor.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS
+
+_REMEDY = "Export the data as CSV or Parquet."
+
+
+def is_workbook(stream: IO[bytes]) -> bool:
+    stream.seek(0)
+    magic = stream.read(4)
+    return magic == b"\xd0\xcf\x11\xe0" or (magic == b"PK\x03\x04" and "[Content_Types].xml" in zipfile.ZipFile(stream).namelist())
+
+
+def read_workbook(stream: IO[bytes], only: str | None, configured: Mapping[str, str], place: str) -> Iterator[Grid]:
+    """Every sheet that has any cells, or the one named."""
+    import fastexcel
+
+    stream.seek(0)
+    content = stream.read(MAX_WORKBOOK_BYTES + 1)
+    _check_size(content, place)
+    try:
+        book = fastexcel.read_excel(content)
+        if only is not None and only not in book.sheet_names:
+            raise InputError(f"{place} has no sheet '{only}'. {suggestion(only, book.sheet_names)}")
+        for name in book.sheet_names if only is None else [only]:
+            sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+            if not sheet.height or not sheet.width:
+                continue
+            cells = pa.table(sheet.to_arrow())
+            cells = cells.rename_columns([str(position) for position in range(cells.num_columns)])
+            top = [[cell or "" for cell in row.values()] for row in cells.slice(0, HEADER_SEARCH_ROWS).to_pylist()]
+            index = find_header(top, configured)[0]
+            body = cells.append_column("row", pa.array(np.arange(1, len(cells) + 1))).slice(index + 1)
+            yield Grid(name, top[index], index + 1, None, iter([body]))
+    except fastexcel.FastExcelError as error:
+        raise InputError(f"Cannot read the workbook {place}: {first_line(error)}. {_REMEDY}") from None
+
+
+def _check_size(content: bytes, place: str) -> None:
+    """The reader holds a sheet's whole rectangle in memory, so one stray far cell could exhaust it."""
+    package = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+    members = package.infolist() if package else []
+    if max(len(content), sum(member.file_size for member in members)) > MAX_WORKBOOK_BYTES:
+        raise InputError(f"{place} unpacks to more than the limit of {MAX_WORKBOOK_BYTES >> 20:,} MB. {_REMEDY}")
+    for member in members:
+        if package and re.fullmatch(r"xl/worksheets/[^/]+\.xml", member.filename):
+            rows, columns = 1, 26
+            with package.open(member) as sheet:
+                while block := sheet.read(1 << 22):
+                    rows = max([rows, *map(int, re.findall(rb'row r="(\d+)"', block))])
+                    for letters in set(re.findall(rb'c r="([A-Z]{2,3})\d+"[^>]*[^/]>', block)):
+                        columns = max(columns, sum((c - 64) * 26**power for power, c in enumerate(reversed(letters))))
+            if rows * columns > MAX_WORKBOOK_CELLS:
+                raise InputError(
+                    f"{place} has a sheet of {rows:,} rows by {columns:,} columns, past the limit of "
+                    f"{MAX_WORKBOOK_CELLS:,} cells. Delete the stray cells. {_REMEDY}"
+                )

@@ -1,0 +1,87 @@
+"""An account of how the input was understood and where its rows went, for `check` and for run.json."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import pyarrow as pa
+
+from monitor.archive.bucket import Counts
+from monitor.archive.reader import Archive
+from monitor.archive.survey import Source
+from monitor.columnar import repeated, values_of
+from monitor.days import to_date
+
+_FILES_LISTED = 200
+_REASONS_LISTED = 5
+
+
+@dataclass
+class Account:
+    """Totals over the buckets, with the first row rejected for each kind of reason."""
+
+    archive: Archive
+    counts: Counts = field(init=False)
+    kinds: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.counts = Counts(read=self.archive.rows_unread, outside_window=self.archive.rows_unread)
+
+    def located(self, rejects: pa.Table) -> pa.Table:
+        """A bucket's rejects with their files named."""
+        sources = self.archive.sources
+        head = rejects.select(["source", "row", "reason"]).slice(0, 5000).to_pylist()
+        for row in head:
+            is_own = not row["reason"].startswith("its departure")
+            kind = row["reason"].removeprefix("its departure is left out: ")
+            key, source = "'".join(kind.split("'")[::2]), sources[row["source"]]
+            self.kinds[key] += 1
+            if len(self.examples) < 100 and (key not in self.examples or (is_own and ": its departure" in self.examples[key])):
+                self.examples[key] = f"{source.place}, {source.unit} {row['row']}: {row['reason']}"
+        return rejects.append_column("file", repeated([source.place for source in sources], values_of(rejects["source"])))
+
+    def commonest_rejects(self) -> list[str]:
+        return [self.examples[key] for key, _ in self.kinds.most_common() if key in self.examples][:_REASONS_LISTED]
+
+    def mapping(self) -> dict[str, dict[str, list[str]]]:
+        """Per input (archive, fares, limits), the headers read as each field."""
+        inputs = {"archive": self.archive.sources} | {side.role: side.sources for side in self.archive.side_files}
+        return {role: _headers(list(sources)) for role, sources in inputs.items()}
+
+    def describe(self) -> dict[str, Any]:
+        archive, counts = self.archive, asdict(self.counts)
+        return {
+            "as_of": to_date(archive.as_of).isoformat(),
+            "window_start": to_date(archive.first_day).isoformat(),
+            "grain": archive.grain,
+            "protection": "per-class" if archive.is_per_class else "cumulative",
+            "mapping": self.mapping(),
+            "ignored_columns": sorted({header for source in archive.sources for header in source.ignored}),
+            "files": len({source.file.name for source in archive.sources}),
+            "files_unopened": archive.files_unopened,
+            "inputs": [{"file": s.place, "bytes": s.file.size, "rows": s.rows} for s in archive.sources[:_FILES_LISTED]],
+            "rows": {name: count for name, count in counts.items() if not name.startswith("departures_")},
+            "departures": {name[11:]: count for name, count in counts.items() if name.startswith("departures_")},
+            "reject_examples": self.commonest_rejects(),
+            "notes": archive.notes + self._notes(),
+        }
+
+    def _notes(self) -> list[str]:
+        counts = self.counts
+        notes = {
+            f"{counts.duplicates:,} exact duplicate rows were counted once.": counts.duplicates,
+            f"{counts.departures_not_flown:,} departures have not flown yet, and are left out.": counts.departures_not_flown,
+            f"{counts.departures_without_records:,} departures have limits but no booking records, and count as selling "
+            "nothing. If they were cancelled, take them out of the limits.": counts.departures_without_records,
+            "Protection is read as seats for each class alone.": self.archive.is_per_class,
+        }
+        return [note for note, applies in notes.items() if applies]
+
+
+def _headers(sources: list[Source]) -> dict[str, list[str]]:
+    headers: dict[str, dict[str, None]] = {}
+    for source in sources:
+        for name, header in ({name: key for name, (key, _) in source.folders.items()} | source.headers).items():
+            headers.setdefault(name, {})[header.strip()] = None
+    return {name: list(found) for name, found in headers.items()}

@@ -1,0 +1,157 @@
+"""The nightly job, from the archive to the published report."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+import monitor
+from monitor.archive.fields import SERIES_KEYS
+from monitor.archive.reader import open_archive
+from monitor.columnar import read_scratch
+from monitor.days import to_date
+from monitor.errors import InputError
+from monitor.pipeline import health
+from monitor.pipeline.account import Account
+from monitor.pipeline.batch import Batch, audit_batch
+from monitor.pipeline.workers import Progress, Workers, open_workers
+from monitor.report.render import render_report
+from monitor.results import history
+from monitor.results.schema import FORMAT_VERSION
+from monitor.results.site import ENTRIES, HOME, Site, open_site, own_files
+from monitor.results.store import PRODUCT, Results, open_results
+from monitor.results.writer import TableWriter, write_policy_csv, write_run, write_table
+from monitor.settings import Settings
+from monitor.verdict.ranking import FLAGGED, VERDICTS, covers, judge_nests, rank_series
+
+_STREAMED = ("bookings", "policy", "demand", "caveats", "followups", "rejects")
+_AFTER_RANKING = ("nests", "nests_now")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """This night's results. A backfill's are not published: only its verdicts join the history."""
+
+    results: Results
+    is_backfill: bool
+
+
+@contextmanager
+def run_audit(
+    inputs: Sequence[str] | pa.Table, out: str | Path, settings: Settings, progress: Progress, with_report: bool = True
+) -> Iterator[Outcome]:
+    """Audit and publish. The outcome's files can be read until the block ends."""
+    with open_site(out) as site:
+        with open_workers(settings, site.scratch, progress) as workers:
+            outcome = _Night(site, settings, workers).run(inputs, with_report)
+        yield outcome
+
+
+class _Night:
+    def __init__(self, site: Site, settings: Settings, workers: Workers) -> None:
+        self.site, self.settings, self.workers = site, settings, workers
+        self.edition = site.new_edition()
+        self.timings: dict[str, float] = {}
+        self.batch_seconds: Counter[str] = Counter()
+        self.by_day: Counter[int] = Counter()
+        self.waiting: list[tuple[str, Path]] = []
+
+    @contextmanager
+    def _stage(self, name: str) -> Iterator[None]:
+        self.workers.stage, started = name, time.perf_counter()
+        yield
+        self.timings[name] = round(time.perf_counter() - started, 3)
+
+    def run(self, inputs: Sequence[str] | pa.Table, with_report: bool) -> Outcome:
+        site, settings, previous = self.site, self.settings, self.site.published
+        with self._stage("read"):
+            ours = [str(site.out / name) for name in (HOME, *ENTRIES)]
+            account = Account(open_archive(inputs, settings, site.scratch, self.workers.map, ours))
+        as_of = to_date(account.archive.as_of)
+        with self._stage("audit"):
+            summaries = self._audit(account)
+        health.refuse_if_too_many_rejects(account.counts, settings, account.commonest_rejects())
+        if not account.counts.departures_used and not account.counts.rejected:
+            raise InputError(f"No departure up to {as_of} has its final bookings in the archive. Export flown departures.")
+        with self._stage("rank"):
+            series = rank_series(summaries, settings, as_of)
+            series = history.record_night(previous, series, as_of, settings, self.edition, site.scratch / "spill")
+            self._finish_tables(series)
+        run = self._describe(account, series)
+        write_run(self.edition, run)
+        if previous and run["as_of"] < previous.run["as_of"]:
+            merged = site.new_edition()
+            site.carry_over(merged, own_files(previous) - {"tables/history.parquet"})
+            site.carry_over(merged, ["tables/history.parquet"], self.edition)
+            site.publish(merged)
+            return Outcome(open_results(self.edition), is_backfill=True)
+        if with_report:
+            with self._stage("report"):
+                render_report(open_results(self.edition), self.workers.map)
+            write_run(self.edition, run)
+        site.publish(self.edition)
+        return Outcome(open_results(self.edition), is_backfill=False)
+
+    def _audit(self, account: Account) -> pa.Table:
+        """Run the batches, appending each one's tables as it arrives."""
+        archive = account.archive
+        given = history.open_recommendations(self.site.published, to_date(archive.as_of))
+        batches = [
+            Batch(bucket, {key: given[key] for key in bucket.names if key in given}, self.settings, self.site.scratch)
+            for bucket in archive.buckets
+        ]
+        summaries = []
+        with ExitStack() as stack:
+            writers = {name: stack.enter_context(TableWriter(self.edition, name)) for name in _STREAMED}
+            for summary in self.workers.map(audit_batch, batches, archive.rows):
+                summaries.append(summary.series)
+                account.counts += summary.counts
+                self.by_day.update(summary.departures_by_day)
+                self.batch_seconds.update(summary.seconds)
+                for name, path in summary.parts.items():
+                    if name in _AFTER_RANKING:
+                        self.waiting.append((name, path))
+                        continue
+                    table = read_scratch(path)
+                    writers[name].add(account.located(table) if name == "rejects" else table)
+                    path.unlink()
+        return pa.concat_tables(summaries).combine_chunks()
+
+    def _finish_tables(self, series: pa.Table) -> None:
+        write_table(self.edition, "series", series)
+        for name in _AFTER_RANKING:
+            parts = [read_scratch(path) for table, path in self.waiting if table == name]
+            write_table(self.edition, name, *([judge_nests(pa.concat_tables(parts), series)] if parts else []))
+        write_policy_csv(self.edition)
+
+    def _describe(self, account: Account, series: pa.Table) -> dict[str, Any]:
+        settings, archive = self.settings, account.archive
+        previous = self.site.published.run if self.site.published else None
+        verdicts = Counter(series["verdict"].to_pylist())
+        warnings = health.archive_warnings(self.by_day, archive.first_day, archive.as_of, settings, previous)
+        names = series.select(SERIES_KEYS).to_pylist() if settings.acknowledge else []
+        for entry in settings.acknowledge:
+            if entry.until >= to_date(archive.as_of) and not any(covers(entry, row) for row in names):
+                warnings.append(f"The acknowledgement for {' '.join(entry.series.values())} matches no series.")
+        flagged = sum(verdicts[verdict] for verdict in FLAGGED)
+        return {
+            "format_version": FORMAT_VERSION,
+            "product": PRODUCT,
+            "product_version": monitor.__version__,
+            "created": datetime.now(UTC).isoformat(timespec="seconds"),
+            **account.describe(),
+            "warnings": warnings,
+            "series": len(series),
+            "verdicts": {verdict: verdicts[verdict] for verdict in VERDICTS},
+            "open_flags": flagged - (len(series) - series["acknowledged_until"].null_count),
+            "settings": asdict(settings),
+            "timings": self.timings,
+            "batch_cpu_seconds": {name: round(seconds, 3) for name, seconds in self.batch_seconds.items()},
+            "coverage": health.coverage_of(self.by_day),
+        }

@@ -1,0 +1,70 @@
+"""Warnings about the archive as a whole: stale, gappy or shrunken."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from monitor.archive.bucket import Counts
+from monitor.archive.survey import listed
+from monitor.days import to_date, to_day, yesterday
+from monitor.errors import InputError
+from monitor.settings import Settings
+
+_SHRINKAGE = 0.005
+
+
+def coverage_of(departures_by_day: Mapping[int, int]) -> dict[str, Any]:
+    """Departures on each day from the first to the last, as run.json keeps them for the next run to compare."""
+    days = sorted(departures_by_day)
+    counts = [departures_by_day.get(day, 0) for day in range(days[0], days[-1] + 1)] if days else []
+    return {"first_date": to_date(days[0]).isoformat() if days else None, "departures": counts}
+
+
+def archive_warnings(
+    departures_by_day: Mapping[int, int], first_day: int, as_of: int, settings: Settings, previous: Mapping[str, Any] | None
+) -> list[str]:
+    if not departures_by_day:
+        return []
+    warnings = []
+    last = max(departures_by_day)
+    expected = as_of if settings.as_of else yesterday()
+    if expected - last > settings.stale_days:
+        warnings.append(f"The archive is stale: its latest departure is {to_date(last)}, {expected - last:,} days behind.")
+    if gaps := _gaps(departures_by_day):
+        warnings.append(f"The archive has a gap: most or all departures are missing on {listed(gaps)}.")
+    if previous and previous["coverage"]["first_date"]:
+        start = to_day(date.fromisoformat(previous["coverage"]["first_date"]))
+        end = as_of if settings.as_of else start + len(previous["coverage"]["departures"])
+        before = {day: count for day, count in enumerate(previous["coverage"]["departures"], start) if first_day <= day <= end}
+        lost = sum(max(count - departures_by_day.get(day, 0), 0) for day, count in before.items())
+        if lost > _SHRINKAGE * sum(before.values()):
+            warnings.append(f"The archive has shrunk: {lost:,} departures that the run of {previous['as_of']} used are gone.")
+    return warnings
+
+
+def refuse_if_too_many_rejects(counts: Counts, settings: Settings, examples: list[str]) -> None:
+    share = counts.departures_rejected / max(counts.departures_rejected + counts.departures_used, 1)
+    if share > settings.max_reject_share:
+        raise InputError(
+            f"{counts.departures_rejected:,} departures ({share:.0%}) are rejected, more than max_reject_share "
+            f"({settings.max_reject_share:g}) allows, so nothing is published.\n"
+            + "".join(f"  {example}\n" for example in examples)
+            + "Correct the input (`seat-monitor check --rejects FILE` lists every row), or raise --max-reject-share."
+        )
+
+
+def _gaps(departures_by_day: Mapping[int, int]) -> list[str]:
+    """Runs of days with under half the departures that the same weekday has both before and after them."""
+    first = min(departures_by_day)
+    counts = np.array(coverage_of(departures_by_day)["departures"], float)
+    is_short = np.zeros(len(counts), bool)
+    for weekday in range(min(7, len(counts))):
+        own = counts[weekday::7]
+        before, after = np.maximum.accumulate(own), np.maximum.accumulate(own[::-1])[::-1]
+        usual = np.median(own[own > 0]) if (own > 0).mean() >= 0.5 else 0
+        is_short[weekday::7] = own < 0.5 * np.minimum(np.minimum(before, after), usual)
+    days = np.flatnonzero(is_short) + first
+    runs = np.split(days, np.flatnonzero(np.diff(days) > 1) + 1) if len(days) else []
+    return [f"{to_date(run[0])}" + (f" to {to_date(run[-1])}" if len(run) > 1 else "") for run in reversed(runs)]

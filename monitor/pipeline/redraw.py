@@ -1,0 +1,33 @@
+"""Renders the report again from the stored results, and publishes it as atomically as an audit does."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from monitor.pipeline.workers import Progress, open_workers
+from monitor.report.render import render_pages, render_report
+from monitor.results.site import open_site, own_files
+from monitor.results.store import open_results
+from monitor.results.writer import write_run
+from monitor.settings import Settings
+
+
+def redraw(
+    folder: str | Path, wanted: Sequence[str], progress: Progress, charts: int | None = None, currency: str | None = None
+) -> list[Path]:
+    """Render everything, or only the `wanted` series with their charts. Returns the pages to open."""
+    ids = sorted({row["series_id"] for name in wanted for row in open_results(folder).find_series(name)})
+    open_results(folder)  # before locking, which would create the folder
+    with open_site(folder) as site, open_workers(Settings(), site.scratch, progress) as workers:
+        assert site.published
+        workers.stage, edition, files = "report", site.new_edition(), own_files(site.published)
+        changes = {key: value for key, value in (("charts", charts), ("currency", currency)) if value is not None}
+        write_run(edition, site.published.run | {"settings": site.published.run["settings"] | changes})
+        site.carry_over(edition, [name for name in files if name.startswith("tables/")])
+        if ids:
+            pages = [page for one in ids for page in render_pages(open_results(edition), (one, one), frozenset(ids))]
+            site.carry_over(edition, [name for name in files if not (edition / name).exists()])
+        else:
+            pages = ["index.html"]
+            render_report(open_results(edition), workers.map)
+        site.publish(edition)
+        return [Path(folder) / page for page in pages]

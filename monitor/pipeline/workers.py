@@ -1,0 +1,87 @@
+"""Where the work runs: in this process, in a pool of local processes, or on a Dask cluster."""
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from monitor.settings import Settings
+
+Progress = Callable[[str, int, int], None]  # the stage, steps done, steps in all
+
+_POOL_ROWS = 1_000_000  # below this, starting processes costs more than it saves
+_MOST_WORKERS = 8
+# Each worker is one core's worth of work, so the libraries must not start threads of their own.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Workers:
+    """Maps a function over items and yields the results in order, reporting progress under the name `stage`."""
+
+    def __init__(self, count: int, progress: Progress) -> None:
+        self.count, self.stage, self._progress = count, "", progress
+        self._pool: Any = None
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any], rows: int) -> Iterator[Any]:
+        if items:
+            self._progress(self.stage, 0, len(items))
+        for done, result in enumerate(self._results(function, items, rows), start=1):
+            self._progress(self.stage, done, len(items))
+            yield result
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(kill_workers=True)
+
+    def _results(self, function: Callable[[Any], Any], items: Sequence[Any], rows: int) -> Iterator[Any]:
+        if not self._pool and self.count > 1 and len(items) > 1 and rows >= _POOL_ROWS:
+            import loky  # unlike multiprocessing, it does not run the caller's script again in each worker
+
+            self._pool = loky.ProcessPoolExecutor(self.count, env=_ONE_THREAD, initializer=_attend, initargs=(os.getpid(),))
+        if not self._pool:
+            return map(function, items)
+        return in_order(lambda item: self._pool.submit(function, item), lambda job: job.result(), items, 3 * self.count)
+
+
+def in_order(submit: Callable[[Any], Any], wait: Callable[[Any], Any], items: Sequence[Any], ahead: int) -> Iterator[Any]:
+    """Keep only so many jobs under way, so that finished work does not pile up."""
+    pending: deque[Any] = deque()
+    for item in items:
+        pending.append(submit(item))
+        if len(pending) >= ahead:
+            yield wait(pending.popleft())
+    while pending:
+        yield wait(pending.popleft())
+
+
+@contextmanager
+def open_workers(settings: Settings, scratch: Path, progress: Progress) -> Iterator[Workers]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    count = settings.workers or min(cores, _MOST_WORKERS)
+    if settings.scheduler:
+        from monitor.pipeline.cluster import ClusterWorkers
+
+        workers: Workers = ClusterWorkers(settings.scheduler, count, scratch, progress)
+    else:
+        workers = Workers(count, progress)
+    try:
+        yield workers
+    finally:
+        workers.close()
+
+
+def _attend(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,1 @@
+"""Results in, HTML out. Reads nothing but the stored results."""

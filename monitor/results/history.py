@@ -1,0 +1,72 @@
+"""Every night's verdicts, and what they say about tonight's."""
+
+import glob
+from datetime import date, timedelta
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from monitor.columnar import values_of, with_columns
+from monitor.database import open_duckdb
+from monitor.days import to_day
+from monitor.errors import InputError, first_line
+from monitor.resources import query_text
+from monitor.results.schema import TABLES
+from monitor.results.store import Results
+from monitor.results.writer import TableWriter
+from monitor.settings import Settings
+from monitor.verdict.followup import Recommendation
+
+_STANDING = ("status", "flagged_since", "nights_flagged")
+
+
+def open_recommendations(previous: Results | None, as_of: date) -> dict[int, Recommendation]:
+    """What each series was told to change, on nights before this one."""
+    if previous is None:
+        return {}
+    with _with_history(previous) as connection:
+        rows = connection.sql(query_text("history/recommendations"), params={"as_of": as_of}).to_arrow_table().to_pylist()
+    return {
+        row["series_id"]: Recommendation(
+            to_day(row["as_of"]),
+            tuple(weekday - 1 for weekday in row["action_weekdays"]),
+            row["action_class"],
+            row["action_from"],
+            row["action_to"],
+        )
+        for row in rows
+    }
+
+
+def record_night(previous: Results | None, series: pa.Table, as_of: date, settings: Settings, folder: Path, spill: Path) -> pa.Table:
+    """Write the history with this night in it. Returns the series, each marked new, continuing or resolved."""
+    tonight = with_columns(series.append_column("as_of", pa.array([as_of] * len(series), pa.date32())), TABLES["history"].schema)
+    # Counted back from the run's own date, so that a backfill prunes nothing that the latest run kept.
+    parameters = {"as_of": as_of, "keep_after": as_of - timedelta(days=settings.history_days)}
+    marks = [tonight.slice(0, 0)]
+    limits = {"memory_limit": settings.memory_limit, "temp_directory": str(spill)}
+    with TableWriter(folder, "history") as writer, _with_history(previous, **limits) as connection:
+        connection.register("tonight", tonight)
+        for batch in connection.sql(query_text("history/nights"), params=parameters).to_arrow_reader(100_000):
+            nights = with_columns(pa.Table.from_batches([batch]), tonight.schema)
+            writer.add(nights)
+            marks.append(nights.filter(pc.field("as_of") == as_of))
+    marked = pa.concat_tables(marks)
+    marked = marked.take(np.searchsorted(values_of(marked["series_id"]), values_of(series["series_id"])))
+    return pa.table({name: (marked if name in _STANDING else series)[name] for name in series.column_names})
+
+
+def _with_history(previous: Results | None, **config: str) -> duckdb.DuckDBPyConnection:
+    connection = open_duckdb(**config)
+    if previous is None:
+        connection.register("earlier", TABLES["history"].schema.empty_table())
+        return connection
+    path = previous.path("history")
+    try:
+        connection.read_parquet(glob.escape(str(path)), hive_partitioning=False).create_view("earlier")
+    except duckdb.Error as error:
+        raise InputError(f"Cannot read {path}: {first_line(error)}. Restore it, or start afresh in another --out.") from None
+    return connection

@@ -1,0 +1,49 @@
+"""Every result table and column, read from sql/tables.toml, where each has its type and its description."""
+
+import tomllib
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from monitor.resources import SQL
+
+FORMAT_VERSION = 1
+
+_TYPES = {
+    "text": pa.string(),
+    "id": pa.int64(),
+    "integer": pa.int32(),
+    "number": pa.float64(),
+    "date": pa.date32(),
+    "flag": pa.bool_(),
+    "integers": pa.list_(pa.int32()),
+    "numbers": pa.list_(pa.float64()),
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """`columns` maps each name to its description. A view is computed on demand, and has no file."""
+
+    name: str
+    description: str
+    columns: dict[str, str]
+    schema: pa.Schema
+    is_view: bool
+
+
+def _load() -> dict[str, Table]:
+    document = tomllib.loads((SQL / "tables.toml").read_text(encoding="utf-8"))
+    identifiers = document.pop("identifiers")
+    tables = {}
+    for name, entry in document.items():
+        own = document[entry["like"]]["columns"] if "like" in entry else entry["columns"]
+        columns = {column: text.split(": ", 1) for column, text in (identifiers | own).items()}
+        schema = pa.schema({column: _TYPES[kind] for column, (kind, _) in columns.items()})
+        descriptions = {column: text for column, (_, text) in columns.items()}
+        tables[name] = Table(name, entry["description"], descriptions, schema, entry.get("view", False))
+    return tables
+
+
+TABLES = _load()
+STORED = [name for name, table in TABLES.items() if not table.is_view]

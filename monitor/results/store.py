@@ -1,0 +1,97 @@
+"""Opens stored results."""
+
+import glob
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from monitor.archive.labels import label_key
+from monitor.database import open_duckdb
+from monitor.errors import InputError, first_line, suggestion
+from monitor.resources import query_text
+from monitor.results.schema import FORMAT_VERSION, STORED
+
+PRODUCT = "seat-monitor"
+_VIEWS = {"departures": "evidence/departures", "nest_events": "evidence/evidence", "evidence": "evidence/named"}
+
+
+@dataclass(frozen=True)
+class Results:
+    """A folder of results, and its run.json."""
+
+    folder: Path
+    run: dict[str, Any]
+
+    def path(self, name: str) -> Path:
+        return self.folder / "tables" / f"{name}.parquet"
+
+    def table(self, name: str, columns: Sequence[str] | None = None, ids: tuple[int, int] | None = None) -> pa.Table:
+        """A table, or its rows for a range of series ids, reading only the row groups that can hold them."""
+        try:
+            with pq.ParquetFile(self.path(name)) as parquet:
+                groups = list(range(parquet.num_row_groups))
+                if ids:
+                    spans = [parquet.metadata.row_group(group).column(0).statistics for group in groups]
+                    groups = [n for n, s in enumerate(spans) if s and s.has_min_max and s.min <= ids[1] and s.max >= ids[0]]
+                table = parquet.read_row_groups(groups, columns, use_threads=False)
+        except (OSError, pa.ArrowException) as error:
+            raise self._damaged(name, error) from None
+        return table.filter((pc.field("series_id") >= ids[0]) & (pc.field("series_id") <= ids[1])) if ids else table
+
+    def connect(self, **config: Any) -> duckdb.DuckDBPyConnection:
+        """An in-memory database with every table as a view of its file, by absolute path."""
+        connection = open_duckdb(**config)
+        for name in STORED:
+            try:
+                connection.read_parquet(glob.escape(str(self.path(name))), hive_partitioning=False).create_view(name)
+            except duckdb.Error as error:
+                raise self._damaged(name, error) from None
+        create_evidence_views(connection)
+        return connection
+
+    def find_series(self, wanted: str) -> list[dict[str, Any]]:
+        """The series with this label or id; failing that, those with this flight."""
+        rows = self.table("series", ["series_id", "series", "carrier", "flight"]).to_pylist()
+        key = label_key(wanted)
+        found = [row for row in rows if key in (label_key(row["series"]), str(row["series_id"]))] or [
+            row for row in rows if key in (label_key(row["flight"]), label_key((row["carrier"] or "") + row["flight"]))
+        ]
+        if not found:
+            flights = list(dict.fromkeys(row["flight"] for row in rows))
+            hint = suggestion(wanted, flights) if len(flights) <= 10 else "The series table lists them."
+            raise InputError(f"{self.folder} has no series '{wanted}'. {hint}")
+        return found
+
+    def _damaged(self, name: str, error: Exception) -> InputError:
+        return InputError(f"Cannot read {self.path(name)}: {first_line(error)}. Restore it from a copy of the results.")
+
+
+def create_evidence_views(connection: duckdb.DuckDBPyConnection) -> None:
+    for name, query in _VIEWS.items():
+        connection.execute(f"create view {name} as\n{query_text(query)}")
+
+
+def open_results(folder: str | Path) -> Results:
+    """The results in a folder, provided that this release knows their format."""
+    folder = Path(folder).absolute()
+    path = folder / "run.json"
+    try:
+        run = json.loads(path.read_text(encoding="utf-8"))
+        version = int(run["format_version"])
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{folder} holds no results: it has no run.json. Give the --out folder of an audit.") from None
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged, or not from {PRODUCT}. Restore it, or choose another folder.") from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this release reads. "
+            f"Upgrade {PRODUCT}."
+        )
+    return Results(folder, run)

@@ -1,0 +1,93 @@
+"""Writes the result tables, a batch at a time."""
+
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from types import TracebackType
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from monitor.columnar import with_columns
+from monitor.results.schema import TABLES
+
+_GROUP_ROWS = 10_000  # small tables wait for this many rows, so that a row group is worth its overhead
+_POLICY_CSV_SKIPS = ("series_id", "demand_scale", "demand_widening")
+
+
+class TableWriter:
+    """Appends to one Parquet file. Text may come dictionary-encoded, and is stored so that it reads back as text."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self._path, self._name = folder / "tables" / f"{name}.parquet", name
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        self._writer: pq.ParquetWriter | None = None
+        self._waiting: list[pa.Table] = []
+
+    def add(self, table: pa.Table) -> None:
+        if len(table):
+            self._waiting.append(table if self._name == "bookings" else with_columns(table, TABLES[self._name].schema))
+        if sum(map(len, self._waiting)) >= _GROUP_ROWS:
+            self._flush()
+
+    def __enter__(self) -> "TableWriter":
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        try:
+            if error is None and (self._waiting or not self._writer):
+                self._flush()
+            if error is None and self._writer:
+                self._writer.close()
+        finally:
+            if self._writer:  # after a failure, closing may well fail in the same way
+                with suppress(OSError, pa.ArrowException):
+                    self._writer.close()
+                self._writer.is_open = False
+
+    def _flush(self) -> None:
+        table = pa.concat_tables(self._waiting) if self._waiting else TABLES[self._name].schema.empty_table()
+        self._waiting = []
+        self._writer = self._writer or pq.ParquetWriter(
+            self._path,
+            table.schema,
+            compression="zstd",
+            store_schema=False,
+            write_statistics=[name for name in ("series_id", "departure_date", "as_of") if name in table.column_names],
+        )
+        self._writer.write_table(table, row_group_size=1 << 19)
+
+
+def write_table(folder: Path, name: str, *tables: pa.Table) -> None:
+    with TableWriter(folder, name) as writer:
+        for table in tables:
+            writer.add(table)
+
+
+def write_run(folder: Path, run: Mapping[str, Any]) -> None:
+    (folder / "run.json").write_text(json.dumps(run, indent=1, default=str) + "\n", encoding="utf-8")
+
+
+def spreadsheet_safe(table: pa.Table) -> pa.Table:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    columns = [
+        pc.replace_substring_regex(column, r"^([=+\-@\t\r])", r"'\1") if pa.types.is_string(column.type) else column
+        for column in table.columns
+    ]
+    return pa.Table.from_arrays(columns, names=table.column_names)
+
+
+def write_policy_csv(folder: Path) -> None:
+    """tables/policy.csv, with the byte-order mark by which Excel knows UTF-8."""
+    with pq.ParquetFile(folder / "tables" / "policy.parquet") as parquet, open(folder / "tables" / "policy.csv", "wb") as out:
+        names = [name for name in parquet.schema_arrow.names if name not in _POLICY_CSV_SKIPS]
+        out.write(("\ufeff" + ",".join(names) + "\n").encode())
+        for batch in parquet.iter_batches(columns=names, use_threads=False):
+            columns = [pc.round(column, 3) if pa.types.is_floating(column.type) else column for column in batch.columns]
+            table = spreadsheet_safe(pa.Table.from_arrays(columns, names=names))
+            pyarrow.csv.write_csv(table, out, pyarrow.csv.WriteOptions(include_header=False))

@@ -1,0 +1,1 @@
+"""Simulated airlines with known truth, for the demo, the tests, the accuracy study and the benchmarks."""

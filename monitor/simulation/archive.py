@@ -1,0 +1,160 @@
+"""Writes a simulated airline as an archive, with the truth beside it."""
+
+import csv
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.dataset
+
+from monitor.columnar import repeated
+from monitor.days import to_date, to_day, yesterday
+from monitor.errors import InputError, suggestion
+from monitor.simulation.flight import Flight, fly
+from monitor.simulation.market import World
+
+LAYOUTS = {"single": None, "flight": "flight", "date": "departure_date"}
+_CLASS_NAMES = "YBMHKQVLSTNOGWEUXZRPACDIJF"
+_HUBS = ("LHR", "FRA")
+_SPOKES = ("AMS", "BCN", "CPH", "DUB", "FCO", "LIS", "OSL", "VIE", "WAW", "ZRH")
+_SNAPSHOTS = (90, 60, 30, 10, -1)
+_MARKER = "_SIMULATED"
+_CHUNK_ROWS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Simulated:
+    archive: Path
+    truth: Path
+    rows: int
+
+
+def simulate(
+    out: str | Path,
+    series: int = 40,
+    departures: int = 730,
+    faulty: float = 0.2,
+    seed: int = 0,
+    end: date | None = None,
+    layout: str = "single",
+    snapshots: bool = False,
+    faults: Sequence[str] = ("over", "under"),
+    **world: Any,
+) -> Simulated:
+    """Write OUT/archive/ and OUT/_truth.csv. Other keywords are the fields of `World`. `end` defaults to yesterday."""
+    conditions, out = World(**world), Path(out)
+    if layout not in LAYOUTS:
+        raise InputError(f"Unknown layout '{layout}'. {suggestion(layout, LAYOUTS)}")
+    if series < 1 or not 1 <= departures <= 15_000 or not 0 <= faulty <= 1 or seed < 0:
+        raise InputError("series must be 1 or more, departures 1 to 15,000, faulty 0 to 1, and seed 0 or more.")
+    archive, truth_path = out / "archive", out / "_truth.csv"
+    if (archive / _MARKER).is_file():
+        for name in (archive / _MARKER).read_text(encoding="utf-8").splitlines():
+            (archive / name).unlink(missing_ok=True)
+        (archive / _MARKER).unlink()
+        for folder in [path for path in archive.iterdir() if path.is_dir() and not any(path.iterdir())]:
+            folder.rmdir()
+        if not any(archive.iterdir()):
+            truth_path.unlink(missing_ok=True)
+    if truth_path.exists() or (archive.exists() and any(archive.iterdir())):
+        raise InputError(f"{archive} holds files that simulate did not write. Choose another --out.")
+    days = (to_day(end) if end else yesterday()) - np.arange(departures)[::-1]
+    truth: list[dict[str, Any]] = []
+
+    def flights() -> Iterator[tuple[int, Flight]]:
+        for number in range(series):
+            planted = int((number + 1) * faulty + 1e-9)
+            fault = faults[planted % len(faults)] if planted > int(number * faulty + 1e-9) else "none"
+            flight = fly(np.random.default_rng([seed, number]), days, conditions, fault)
+            truth.append(_truth(number, flight))
+            yield number, flight
+
+    batches = (batch for chunk in _chunks(flights(), snapshots) for batch in chunk.to_batches())
+    first, written = next(batches), []
+    pyarrow.dataset.write_dataset(
+        chain([first], batches),
+        archive,
+        schema=first.schema,
+        format="parquet",
+        partitioning=LAYOUTS[layout] and [LAYOUTS[layout]],
+        partitioning_flavor=LAYOUTS[layout] and "hive",
+        max_partitions=1_000_000,
+        min_rows_per_group=20_000 if layout == "date" else 0,
+        max_rows_per_group=500_000,
+        preserve_order=True,
+        file_visitor=written.append,
+    )
+    (archive / _MARKER).write_text("".join(f"{Path(file.path).relative_to(archive)}\n" for file in written), "utf-8")
+    with truth_path.open("w", newline="", encoding="utf-8") as stream:
+        writer = csv.DictWriter(stream, list(truth[0]))
+        writer.writeheader()
+        writer.writerows(truth)
+    return Simulated(archive, truth_path, sum(file.metadata.num_rows for file in written))
+
+
+def class_names(count: int) -> list[str]:
+    return [_CLASS_NAMES[k % 26] + (str(k // 26) if k >= 26 else "") for k in range(count)]
+
+
+def flight_name(number: int) -> str:
+    return f"ZZ{100 + number}"
+
+
+def as_table(number: int, flight: Flight, snapshots: bool = False) -> pa.Table:
+    """A flight's rows in the documented columns: final counts with protection, or five snapshots with limits."""
+    days, classes = flight.bookings.shape
+    capacity, rank = flight.protection[:, -1:], np.arange(classes)
+    cubes: dict[str, Any] = {"departure_date": flight.days[:, None], "fare_class": rank, "capacity": capacity}
+    if snapshots:
+        periods = len(flight.held)
+        ends = np.rint(np.linspace(0, periods, len(_SNAPSHOTS))).astype(int)
+        held = np.concatenate([np.zeros_like(flight.held[:1]), flight.held])[ends]
+        limits = capacity - np.column_stack([np.zeros(days, int), flight.protection[:, :-1]])
+        is_over = ((classes - rank) * periods // classes <= ends[:, None, None]) & (rank > 0) & (held == held[-1])
+        cubes |= {"days_before": np.array(_SNAPSHOTS)[:, None, None], "booking_limit": limits * ~is_over, "bookings": held}
+    else:
+        cubes |= {"protection": flight.protection, "bookings": flight.bookings}
+    flat = dict(zip(cubes, (cube.ravel().astype(np.int32) for cube in np.broadcast_arrays(*cubes.values())), strict=True))
+    same = np.zeros(len(flat["bookings"]), np.int32)
+    columns: dict[str, Any] = {
+        "flight": repeated([flight_name(number)], same),
+        "origin": repeated([_HUBS[number // len(_SPOKES) % 2]], same),
+        "destination": repeated([_SPOKES[number * 3 % len(_SPOKES)]], same),
+        "cabin": repeated(["W" if flight.market.capacity < 100 else "Y"], same),
+        **flat,
+        "departure_date": pa.array(flat["departure_date"], pa.date32()),
+        "fare_class": repeated(class_names(classes), flat["fare_class"]),
+        "fare": flight.market.fares[flat["fare_class"]],
+    }
+    if not snapshots:
+        columns["protection"] = pa.array(flat["protection"], mask=flat["fare_class"] == classes - 1)
+    table = pa.table(columns)
+    return table.cast(pa.schema([(f.name, pa.string() if pa.types.is_dictionary(f.type) else f.type) for f in table.schema]))
+
+
+def _chunks(flights: Iterator[tuple[int, Flight]], snapshots: bool) -> Iterator[pa.Table]:
+    waiting: list[pa.Table] = []
+    for number, flight in flights:
+        waiting.append(as_table(number, flight, snapshots))
+        if sum(map(len, waiting)) >= _CHUNK_ROWS:
+            yield pa.concat_tables(waiting).combine_chunks()
+            waiting = []
+    if waiting:
+        yield pa.concat_tables(waiting).combine_chunks()
+
+
+def _truth(number: int, flight: Flight) -> dict[str, Any]:
+    return {
+        "flight": flight_name(number),
+        "family": flight.market.family,
+        "fault": flight.fault,
+        "verdict": flight.verdict,
+        "since": to_date(flight.days[flight.since]),
+        "loss_pct": round(flight.loss_pct, 4),
+        "optimal_protection": " ".join(map(str, flight.best_protection[-1, :-1])),
+    }

@@ -1,0 +1,87 @@
+"""One simulated series: its levels, right or wrong, its bookings, and the truth about them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints, weekday_of
+from monitor.policy.solver import Legs
+from monitor.simulation.market import Market, World, draw_demand, draw_market
+from monitor.simulation.selling import sell
+
+TUESDAY, FRIDAY = 1, 4
+_FAULTS = {"over": (1.15, 1.7), "under": (0.4, 0.8)}  # the optimal levels are multiplied by a factor in this range
+
+
+@dataclass(frozen=True)
+class Flight:
+    """Arrays are [departure, class]. Revenues are expected values per departure, under the paper's assumptions."""
+
+    market: Market
+    fault: str
+    days: Ints
+    protection: Ints
+    best_protection: Ints
+    demand: Ints
+    held: Ints
+    revenue: Floats
+    best_revenue: Floats
+    since: int
+
+    @property
+    def bookings(self) -> Ints:
+        return self.held[-1]
+
+    @property
+    def loss_pct(self) -> float:
+        """The true loss of the present regime, over its last 52 weeks."""
+        now = slice(max(self.since, len(self.days) - 364), None)
+        return max(float(100 * (1 - self.revenue[now].sum() / self.best_revenue[now].sum())), 0.0)
+
+    @property
+    def verdict(self) -> str:
+        gap = (self.protection - self.best_protection)[self.since :]
+        over, under = np.maximum(gap, 0).sum(), np.maximum(-gap, 0).sum()
+        if self.loss_pct < 1e-9:
+            return "ok"
+        return "mixed" if min(over, under) > 0.2 * (over + under) else "over_protected" if over > under else "under_protected"
+
+
+def fly(random: np.random.Generator, days: Ints, world: World, fault: str = "none") -> Flight:
+    """Simulate a series. Its levels are optimal for each day, apart from the world's shift and the fault:
+
+    over, under: always too high or too low. weekdays: too high on Tuesdays and too low on Fridays.
+    mended: wrong until the last 90 days. stale: demand is up by 40% for the last 56 days.
+    """
+    market = draw_market(random, world)
+    capacity = np.full(len(days), market.capacity)
+    if world.swaps:
+        other = np.rint(market.capacity * random.choice([0.8, 1.2], len(days))).astype(int)
+        capacity = np.where(random.random(len(days)) < world.swaps, other, capacity)
+    shift, shift_days = (0.4, 56) if fault == "stale" else (world.shift, world.shift_days)
+    since = max(len(days) - shift_days, 0) if shift and shift_days else 0
+    planned = market.scale(days, world)
+    actual = planned * np.where(np.arange(len(days)) >= len(days) - shift_days, 1 + shift, 1.0)
+    survival, kinds = market.survival(np.append(planned, actual), 2 * int(capacity.max()))
+    seats, curves = int(capacity.max()), len(survival)
+    unlimited = Legs(np.tile(market.fares, (curves, 1)), survival[..., : seats + 2], np.full(curves, seats)).optimal()
+    plan, best = np.minimum(unlimited.protection[kinds], np.tile(capacity, 2)[:, None]).reshape(2, len(days), -1)
+    kind = kinds[len(days) :]
+
+    over, under = (random.uniform(*_FAULTS[name]) for name in ("over", "under"))
+    factor = np.full(len(days), {"over": over, "under": under}.get(fault, 1.0))
+    if fault == "weekdays":
+        factor[weekday_of(days) == TUESDAY], factor[weekday_of(days) == FRIDAY] = 1.5, 0.5
+    elif fault == "mended":
+        since = max(since, len(days) - 90)
+        factor[: max(len(days) - 90, 0)] = random.choice([over, under])
+    protection = np.minimum(np.rint(plan * factor[:, None]).astype(np.int64), capacity[:, None])
+    protection[:, -1] = capacity
+
+    cases = np.column_stack([kind, protection])
+    _, first, place = np.unique(cases @ np.sqrt(np.arange(2, cases.shape[1] + 2) * np.e), True, True)
+    legs = Legs(np.tile(market.fares, (len(first), 1)), survival[kind[first], :, : seats + 2], capacity[first])
+    demand = draw_demand(random, survival, kind, world)
+    held = sell(random, demand, protection, world)
+    revenue, best_revenue = (legs.price(levels[first]).revenue[place] for levels in (protection, best))
+    return Flight(market, fault, days, protection, best, demand, held, revenue, best_revenue, since)

@@ -1,0 +1,113 @@
+"""The levels to load for the coming weeks, and the one change that matters most."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.archive.series import Series
+from monitor.arrays import Floats, Ints, weekday_of
+from monitor.demand.model import DemandModel
+from monitor.policy.emsr import emsr_a, emsr_b
+from monitor.policy.solver import Legs, Priced
+from monitor.verdict.scenarios import distinct_rows
+
+HORIZON_DAYS = 56
+POLICIES = ("current", "optimal", "emsra", "emsrb")
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Arrays are [weekday flown] or [weekday flown, class]. `levels` and `revenue` lead with POLICIES."""
+
+    weekdays: Ints
+    rows: Ints
+    leg: Ints
+    legs: Legs
+    scale: Floats
+    widening: Floats
+    levels: Ints
+    revenue: Floats
+
+
+@dataclass(frozen=True)
+class Action:
+    """On `weekday`, move the level of `nest` (0-based), which is the limit of class `limited`."""
+
+    weekday: int
+    nest: int
+    limited: int
+    current: int
+    recommended: int
+    capacity: int
+    other_changes: int
+
+
+def advise(series: Series, model: DemandModel, future_days: Ints) -> Advice:
+    """Solve each weekday that flew in the series' last eight weeks, for its usual aircraft and latest fares."""
+    recent = int(np.searchsorted(series.days, series.days[-1] - HORIZON_DAYS + 1))
+    weekdays = np.unique(series.weekdays[recent:])
+    own = [recent + np.flatnonzero(series.weekdays[recent:] == weekday) for weekday in weekdays]
+    kind = series.capacity * 1000 + series.is_present.sum(axis=1)
+    rows = np.array([_typical(kind, one) for one in own])
+    fares = series.fares[rows]
+    if (series.fares[recent:] != fares[0]).any():
+        fares = np.array([_fares(series, recent, one, row) for one, row in zip(own, rows, strict=True)])
+    ahead = model.future_log_scale[np.argsort(weekday_of(future_days), kind="stable")].reshape(7, HORIZON_DAYS // 7, -1)
+    scale = np.exp(np.round(ahead.mean(axis=1), 9))[weekdays] * series.is_present[rows]
+    widening = np.round(ahead.std(axis=1), 9)[weekdays]
+    first, leg = distinct_rows(fares, scale, widening, series.protection[rows])
+    capacity = series.capacity[rows[first]]
+    legs = Legs(fares[first], model.shape.survival(scale[first], int(capacity.max()), widening[first]), capacity)
+    current, best = legs.price(series.protection[rows[first]]), legs.optimal()
+    is_no_better = best.revenue < current.revenue  # possible only with inverted fares, whose optimum does not nest
+    means, sds = (moment * scale[first] for moment in model.shape.moments)
+    priced: list[Priced] = [
+        current,
+        legs.price(np.where(is_no_better[:, None], current.protection, best.protection)) if is_no_better.any() else best,
+        legs.price(emsr_a(legs.fares, lambda chance: scale[first, None] * model.shape.upper_quantile(chance), capacity)),
+        legs.price(emsr_b(legs.fares, means, sds, capacity)),
+    ]
+    levels, revenue = np.stack([one.protection for one in priced]), np.stack([one.revenue for one in priced])
+    return Advice(weekdays, rows, leg, legs, scale, widening, levels[:, leg], revenue[:, leg])
+
+
+def lead_action(series: Series, advice: Advice, sign: int, weekdays: Ints) -> Action | None:
+    """Among these weekdays, the costliest level that is too high (sign 1) or too low (sign -1)."""
+    current, best = advice.levels[:2]
+    is_wrong = (sign * (current - best) > 0) & series.is_nest[advice.rows] & np.isin(advice.weekdays, weekdays)[:, None]
+    if not is_wrong.any():
+        return None
+    excess = (np.maximum(sign * (current - best), 0) * is_wrong).sum(axis=1) / np.maximum(np.abs(current - best).sum(axis=1), 1)
+    day = int(np.argmax((advice.revenue[1] - advice.revenue[0] + 1e-9) * excess))
+    nests = np.flatnonzero(is_wrong[day])
+    order = np.arange(current.shape[1])
+    level = current[day, nests, None]
+    spoilt = np.where(order < nests[:, None], np.minimum(best[day], level), np.maximum(best[day], level))
+    spoilt[np.arange(len(nests)), nests] = level[:, 0]
+    nest = int(nests[np.argmin(advice.legs.repeat(advice.leg[day], len(nests)).price(spoilt).revenue)])
+    row = advice.rows[day]
+    return Action(
+        weekday=int(advice.weekdays[day]),
+        nest=nest,
+        limited=nest + 1 + int(np.argmax(series.is_present[row, nest + 1 :])),
+        current=int(current[day, nest]),
+        recommended=int(best[day, nest]),
+        capacity=int(series.capacity[row]),
+        other_changes=int(((current[day] != best[day]) & series.is_nest[row]).sum()) - 1,
+    )
+
+
+def _typical(kind: Ints, rows: Ints) -> int:
+    """The latest departure with the commonest aircraft and number of classes of the last five."""
+    kinds = kind[rows[-5:]].tolist()[::-1]
+    return int(rows[-1 - kinds.index(max(kinds, key=kinds.count))])
+
+
+def _fares(series: Series, recent: int, own: Ints, row: int) -> Floats:
+    """Filed fares stay put between changes, so the latest hold. Fares that move every day are averaged."""
+    fares = series.fares[recent:][(series.is_present[recent:] == series.is_present[row]).all(axis=1)]
+    if len(fares) < 3 or (fares == series.fares[row]).all(axis=1).sum() > 1:
+        return series.fares[row]
+    alike = series.fares[own][(series.is_present[own] == series.is_present[row]).all(axis=1)]
+    is_apart = np.abs(alike.mean(axis=0) - fares.mean(axis=0)) > 2.5 * fares.std(axis=0) / np.sqrt(len(alike)) + 1e-9
+    return (alike if is_apart.any() else fares).mean(axis=0)

@@ -1,0 +1,64 @@
+"""Fits on the earlier departures and scores the levels that follow on the later ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.archive.series import Series
+from monitor.arrays import Ints, serial_inflation
+from monitor.demand.model import DemandModel
+from monitor.policy.replay import book
+from monitor.verdict.loss import Z_90
+from monitor.verdict.observed import model_of
+from monitor.verdict.scenarios import distinct_rows, legs_of
+
+_MIN_FITTED, _MIN_SCORED, _MOST_SCORED = 28, 14, 91
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """Gains over the levels that were in force, in percent of their revenue. The interval is 90%."""
+
+    first_day: int
+    departures: int
+    predicted: float
+    gain: float
+    low: float
+    high: float
+
+    def outcome(self, materiality: float) -> str:
+        if self.low > 0:
+            return "held"
+        if self.predicted < materiality:
+            return "no_gain_expected"
+        return "not_held" if self.gain <= 0 or self.high < self.predicted / 2 else "unclear"
+
+
+def backtest(series: Series, model: DemandModel, demand: Ints, start: int) -> Backtest | None:
+    """Score the last third of the present regime, up to 91 departures, or nothing if that is too short.
+
+    The levels see nothing of the scored departures. Those are replayed with the demand that they showed; where
+    a class was shut, with the equally likely `demand` values that the full model gives it.
+    """
+    total = len(series.days)
+    scored = min((total - start) // 3, _MOST_SCORED)
+    split = total - scored
+    if scored < _MIN_SCORED or split < _MIN_FITTED or len(series.classes) < 2:
+        return None
+    earlier = model_of(series, split, series.days[split:], model.is_parametric)
+    log_scale = earlier.future_log_scale
+    if earlier.effects:  # levels are set per weekday and month, not per day
+        groups = np.unique(series.weekdays[split:] + 7 * (np.arange(scored) * 3 // scored), return_inverse=True)[1]
+        members = groups == np.arange(groups.max() + 1)[:, None]
+        log_scale = np.round(members @ log_scale / members.sum(axis=1, keepdims=True), 6)[groups]
+    fares, in_force = series.fares[split:], series.protection[split:]
+    first, place = distinct_rows(fares, series.capacity[split:], series.is_present[split:], log_scale)
+    legs = legs_of(series, earlier, split + first, log_scale[first])
+    best = legs.optimal()
+    promised = (best.revenue - legs.price(in_force[first]).revenue)[place].mean()
+    sold = book(np.stack([demand[:, split:]] * 2), np.stack([best.protection[place], in_force])[:, None])
+    recommended, earned = np.einsum("pidk,dk->pd", sold, fares) / len(demand)
+    gains, unit = recommended - earned, 100 / max(earned.mean(), 1e-9)
+    margin = Z_90 * gains.std(ddof=1) * np.sqrt(serial_inflation((gains - gains.mean())[:, None]) / scored)
+    figures = unit * np.array([promised, gains.mean(), gains.mean() - margin, gains.mean() + margin])
+    return Backtest(int(series.days[split]), scored, *figures.tolist())

@@ -1,0 +1,116 @@
+"""Everything that can be said of one series before the network is ranked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.archive.series import Series
+from monitor.arrays import Floats
+from monitor.demand.model import DemandModel
+from monitor.evidence import Evidence
+from monitor.settings import Settings
+from monitor.verdict.advice import HORIZON_DAYS, Action, Advice, advise, lead_action
+from monitor.verdict.backtest import Backtest, backtest
+from monitor.verdict.caveats import Caveat, caveats_of, class_correlation
+from monitor.verdict.change import regime_start
+from monitor.verdict.followup import FollowUp, Recommendation, follow_up
+from monitor.verdict.hidden import Hidden, hidden_of
+from monitor.verdict.loss import Loss, loss_of
+from monitor.verdict.observed import model_of
+from monitor.verdict.opportunity import Opportunity, opportunity_of
+from monitor.verdict.scenarios import scenarios_of
+from monitor.verdict.significance import OVER, UNDER, Significance, significance_of
+from monitor.verdict.wording import action_in_words
+
+_MIN_SHARE = 0.2  # of the loss, for a direction to be named
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A direction in which both the seat values and the model see the levels err. No weekdays means all."""
+
+    is_over: bool
+    weekdays: tuple[int, ...]
+    action: Action | None
+    words: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`start` is the first departure of the present regime. `faults` has the costlier direction first."""
+
+    series: Series
+    model: DemandModel
+    start: int
+    hidden: Hidden
+    hidden_now: Hidden
+    significance: Significance
+    loss: Loss
+    faults: list[Fault]
+    advice: Advice
+    backtest: Backtest | None
+    opportunity: Opportunity
+    caveats: list[Caveat]
+    follow_up: FollowUp | None
+    departures_per_year: float
+
+
+def examine(series: Series, evidence: Evidence, as_of: int, settings: Settings, given: Recommendation | None) -> Finding:
+    future_days = as_of + np.arange(1, HORIZON_DAYS + 1)
+    model = model_of(series, len(series.days), future_days, settings.demand_model == "parametric")
+    start = regime_start(series, model)
+    priced_from = max(start, int(np.searchsorted(series.days, series.days[-1] - 363)))  # each season once
+    scenarios = scenarios_of(series, model, priced_from)
+    current = scenarios.legs.price(scenarios.protection)
+    hidden = hidden_now = hidden_of(scenarios, current)
+    if start:
+        whole = scenarios_of(series, model, 0)
+        hidden = hidden_of(whole, whole.legs.price(whole.protection))
+    correlation = class_correlation(model)
+    significance = significance_of(series, evidence, model, hidden_now, start, correlation > 0)
+    loss = loss_of(scenarios, current, model, start)
+    advice = advise(series, model, future_days)
+    demand = model.completions() * series.is_present
+    return Finding(
+        series,
+        model,
+        start,
+        hidden,
+        hidden_now,
+        significance,
+        loss,
+        _faults(series, significance, loss, advice, max(2 * settings.false_discovery_rate, 0.1)),
+        advice,
+        backtest(series, model, demand, start),
+        opportunity_of(series, demand),
+        caveats_of(series, model, correlation, as_of, settings.nesting == "theft"),
+        follow_up(series, evidence, given) if given else None,
+        _departures_per_year(series, as_of),
+    )
+
+
+def _faults(series: Series, significance: Significance, loss: Loss, advice: Advice, level: float) -> list[Fault]:
+    faults = []
+    for share, direction in sorted([(loss.over_share, OVER), (1 - loss.over_share, UNDER)], reverse=True):
+        if share >= _MIN_SHARE and significance.directions[direction] <= level:
+            is_over, named = direction == OVER, _named_weekdays(loss.by_weekday[direction])
+            action = lead_action(series, advice, 1 if is_over else -1, np.array(named or range(7)))
+            faults.append(Fault(is_over, named, action, action_in_words(series, action, is_over, named)))
+    return faults
+
+
+def _named_weekdays(losses: Floats) -> tuple[int, ...]:
+    """The weekdays that carry a fault, if the others are nearly free of it."""
+    is_bad = losses >= 0.25 * np.nanmax(losses)
+    others = losses[~is_bad & ~np.isnan(losses)]
+    return tuple(np.flatnonzero(is_bad).tolist()) if len(others) and others.mean() < 0.15 * losses[is_bad].mean() else ()
+
+
+def _departures_per_year(series: Series, as_of: int) -> float:
+    """At the pace of the last 52 weeks, or of the series' whole life if that is shorter."""
+    days = series.days[series.days > as_of - 364]
+    if not len(days):
+        return 0.0
+    usual_gap = (days[-1] - days[0]) / (len(days) - 1) if len(days) > 1 else 7.0
+    last = days[-1] if as_of - days[-1] <= max(usual_gap, 7) else as_of
+    return float(365 * len(days) / (364 if len(days) < len(series.days) else min(last - days[0] + usual_gap, 364)))

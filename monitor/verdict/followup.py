@@ -1,0 +1,60 @@
+"""Was an earlier recommendation taken, and did the fill rate move?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.archive.series import Series
+from monitor.evidence import Evidence
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """The lead change of a finding, as it stood on the night when the finding was new."""
+
+    day: int
+    weekdays: tuple[int, ...]
+    fare_class: str
+    current: int
+    recommended: int
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """Fill rates are of the nest concerned, on the weekdays concerned, before and after the level moved."""
+
+    recommendation: Recommendation
+    outcome: str
+    level_now: int | None = None
+    changed_on: int | None = None
+    departures_after: int = 0
+    fare_ratio: float | None = None
+    fill_before: float | None = None
+    fill_after: float | None = None
+
+
+def follow_up(series: Series, evidence: Evidence, given: Recommendation) -> FollowUp | None:
+    if given.fare_class not in series.classes[:-1]:
+        return None
+    k = series.classes.index(given.fare_class)
+    rows = np.flatnonzero(np.isin(series.weekdays, given.weekdays) & series.is_nest[:, k])
+    later = rows[series.days[rows] > given.day]
+    if not len(later):
+        return FollowUp(given, "not_flown_yet")
+    progress = (series.protection[later, k] - given.current) / (given.recommended - given.current)
+    latest = int(np.argsort(progress[-3:], kind="stable")[len(progress[-3:]) // 2]) - len(progress[-3:])
+    moved = progress[latest]
+    outcome = "taken" if moved >= 0.75 else "partly_taken" if moved >= 0.25 else "opposite" if moved <= -0.25 else "not_taken"
+    is_changed = outcome != "not_taken"
+    after = later[np.argmax(np.sign(moved) * progress >= 0.25) :] if is_changed else later
+    before = rows[rows < after[0]][-182:]
+    return FollowUp(
+        given,
+        outcome,
+        level_now=int(series.protection[later[latest], k]),
+        changed_on=int(series.days[after[0]]) if is_changed else None,
+        departures_after=len(after),
+        fare_ratio=float((series.fares[after, k + 1] / np.maximum(series.fares[after, 0], 1e-9)).mean()),
+        fill_before=float(evidence.reached[before, k].mean()) if len(before) else None,
+        fill_after=float(evidence.reached[after, k].mean()),
+    )

@@ -1,0 +1,65 @@
+"""What the levels in force cost against the optimum, with an interval."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.demand.model import DemandModel
+from monitor.policy.solver import Priced
+from monitor.verdict.scenarios import Scenarios
+
+Z_90 = 1.645
+_SHAPE_ERROR = 0.07  # of the loss: no fitted family is exactly right
+_NOISE_LOSS = 0.06  # of the optimum, over the departures: the loss that the error of the fit alone would show
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Money per departure. `by_weekday` is [over or under, weekday], NaN for a weekday not flown."""
+
+    optimum: float
+    amount: float
+    low: float
+    high: float
+    over_share: float
+    by_weekday: Floats
+
+    def percent(self, amount: float) -> float:
+        return 100 * amount / self.optimum if self.optimum > 0 else 0.0
+
+
+def loss_of(scenarios: Scenarios, current: Priced, model: DemandModel, start: int) -> Loss:
+    """The interval carries the error of the fit through the loss's slope, by the delta method.
+
+    A loss grows with the square of the error in the levels, so the interval is built on its square root.
+    """
+    legs, shares = scenarios.legs, scenarios.shares
+    best = legs.optimal()
+    losses = np.maximum(best.revenue - current.revenue, 0.0)
+    amount = float(shares @ losses)
+    lowered = legs.price(np.minimum(current.protection, best.protection))
+    over = np.clip(lowered.revenue - current.revenue, 0.0, losses)
+    counts = scenarios.weights.sum(axis=1)
+    by_weekday = np.stack([over, losses - over]) @ scenarios.weights.T / np.where(counts > 0, counts, np.nan)
+
+    slopes = legs.sensitivity(best, scenarios.centre) - legs.sensitivity(current, scenarios.centre)
+    slope = np.tensordot(shares, slopes, 1)
+    variance = float(np.einsum("ka,kab,kb->", slope, model.fit.covariance, slope))
+    if model.effects:
+        # Each fitted effect adds error of its own. Take the demand of each weekday, or each part of the period, as
+        # known only from the departures in it.
+        information = model.assessment.information[:, start:].sum(axis=1) + model.fit.prior[:, 1]
+        variance += float((slope[:, 0] ** 2 * np.maximum(1 / information - model.fit.covariance[:, 0, 0], 0)).sum())
+        variance += float(shares @ (slopes[..., 0] - slope[:, 0]).sum(axis=1) ** 2) / information.sum()
+    variance = variance * model.inflation + (_SHAPE_ERROR * amount) ** 2
+    if scenarios.is_sample:
+        usual = np.nansum(by_weekday, axis=0)[scenarios.weights.argmax(axis=0)]
+        variance += 0.5 * float(shares**2 @ (losses - usual) ** 2)  # half, since the sample is spread evenly
+
+    optimum = float(shares @ best.revenue)
+    floor = _NOISE_LOSS * optimum / counts.sum()
+    root, error = np.sqrt(amount), np.sqrt(variance / (4 * max(amount, floor, 1e-12)))
+    low = max(max(root - Z_90 * error, 0.0) ** 2 - floor, 0.0)
+    high = min((root + Z_90 * error) ** 2 + floor, optimum)
+    return Loss(optimum, amount, low, max(high, amount), float(shares @ over) / amount if amount > 0 else 0.5, by_weekday)

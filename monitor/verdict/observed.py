@@ -1,0 +1,17 @@
+"""Fits the demand model to what a series shows of its demand."""
+
+import numpy as np
+
+from monitor.archive.series import Series
+from monitor.arrays import Ints
+from monitor.demand.model import DemandModel, fit_demand
+
+
+def model_of(series: Series, departures: int, future_days: Ints, is_parametric: bool) -> DemandModel:
+    """The model from the first `departures` only. True demand, where it is given, takes the place of bookings."""
+    seats, is_censored, demand = (a[:departures] for a in (series.bookings, series.is_censored, series.demand))
+    if demand.max() >= 0:
+        seats, is_censored = np.where(demand >= 0, demand, seats), is_censored & (demand < 0)
+    # The dearer half of the nests, since the lower ones are often capped by the aircraft.
+    held = series.protection[:departures, : len(series.classes) // 2].sum(axis=1)
+    return fit_demand(series.days[:departures], seats, is_censored, future_days, np.log(held + 1.0), is_parametric)

@@ -1,0 +1,42 @@
+"""Revenue earned, against selling with no control and against hindsight."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.archive.series import Series
+from monitor.arrays import Floats, Ints
+from monitor.policy.replay import hindsight_revenue, no_control_revenue
+
+
+@dataclass(frozen=True)
+class Opportunity:
+    """Totals over the window. Spill is requests turned away; spoilage, seats flown empty although some were."""
+
+    revenue: float
+    no_control_revenue: float
+    hindsight_revenue: float
+    spill: float
+    spoilage: float
+    seats_sold: int
+    seats_flown: int
+    estimated_demand: Floats
+
+
+def opportunity_of(series: Series, demand: Ints) -> Opportunity:
+    """`demand` is [draw, departure, class]: equally likely demands, given the bookings."""
+    sold = series.nest_bookings[:, -1]
+    seats = np.maximum(series.capacity, sold)
+    turned_away = np.einsum("idk->id", demand) - sold
+    # One draw a departure is enough for a total over many; a short history takes them all.
+    draws = demand[:1] if len(sold) > 200 else demand
+    return Opportunity(
+        revenue=float(np.vdot(series.bookings, series.fares)),
+        no_control_revenue=float(no_control_revenue(draws, series.fares, seats).sum() / len(draws)),
+        hindsight_revenue=float(hindsight_revenue(draws, series.fares, seats).sum() / len(draws)),
+        spill=float(turned_away.sum() / len(demand)),
+        spoilage=float(np.minimum(turned_away, seats - sold).sum() / len(demand)),
+        seats_sold=int(sold.sum()),
+        seats_flown=int(series.physical_seats.sum()),
+        estimated_demand=demand.sum(axis=0) / len(demand),
+    )

@@ -1,0 +1,94 @@
+"""The network-wide step: controls false discoveries, gives the verdicts and ranks them by money."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+
+from monitor.archive.fields import SERIES_KEYS
+from monitor.archive.labels import label_key
+from monitor.arrays import Floats
+from monitor.columnar import values_of
+from monitor.settings import Acknowledgement, Settings
+
+FLAGGED = ("over_protected", "under_protected", "mixed")
+VERDICTS = (*FLAGGED, "insufficient_data", "ok")
+_SERIOUS_PCT = 1.0  # `ok` promises that a loss of this size has been ruled out, or looked for over a full year
+_FULL_LOOK = 300  # departures
+_NEST_LEVEL = 0.05
+
+
+def q_values(p_values: Floats) -> Floats:
+    """Benjamini and Hochberg: the least false discovery rate at which each test is a discovery."""
+    order = np.argsort(p_values, kind="stable")
+    scaled = p_values[order] * len(order) / np.arange(1, len(order) + 1)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.minimum(np.minimum.accumulate(scaled[::-1])[::-1], 1.0)
+    return adjusted
+
+
+def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Table:
+    """Complete the batches' summaries, which carry `leaning`: the verdict that a series would get if flagged."""
+    leaning = np.array(summaries["leaning"].to_pylist(), object)
+    count, loss, high = (values_of(summaries[name]) for name in ("departures_since", "loss_pct", "loss_pct_high"))
+    is_held_back, is_short = values_of(summaries["is_held_back"]), count < settings.min_departures
+    is_tested = ~is_held_back & ~is_short
+    q_value = np.full(len(summaries), np.nan)
+    q_value[is_tested] = q_values(values_of(summaries["p_value"])[is_tested])
+    is_flagged = (q_value <= settings.false_discovery_rate) & (loss >= settings.materiality_pct) & (leaning != "ok")
+    serious = max(_SERIOUS_PCT, 2 * settings.materiality_pct)
+    is_open = ~is_flagged & (high > serious) & (count < _FULL_LOOK)
+    is_insufficient = ~is_tested | is_open
+    verdict = np.where(is_flagged, leaning, np.where(is_insufficient, "insufficient_data", "ok"))
+    # The interval narrows with the root of the departures, until it clears either the bar for ok or a loss of nothing.
+    reach = np.sqrt(high) - np.sqrt(loss)
+    room = np.maximum(np.sqrt(serious) - np.sqrt(loss), np.sqrt(loss) / 2)
+    wanted = np.where(is_open, np.clip(count * (reach / room) ** 2, 1.25 * count, _FULL_LOOK), 0)
+    needed = np.ceil(np.maximum(wanted, settings.min_departures) - count)
+    currency = np.array([text or "" for text in summaries["currency"].to_pylist()])
+    tier = np.where(is_flagged, 0, np.where(is_insufficient, 1, 2))
+    order = np.lexsort((summaries["series"].to_pylist(), -values_of(summaries["loss_per_year"]), currency, tier))
+    notes = _acknowledged(summaries, settings.acknowledge, as_of, is_flagged)
+    added = {
+        "verdict": pa.array(verdict.tolist(), pa.string()),
+        "q_value": pa.array(q_value, from_pandas=True),
+        "departures_needed": pa.array(needed.astype(np.int64), mask=~is_insufficient | is_held_back),
+        "rank": np.argsort(order) + 1,
+        "acknowledged_until": pa.array([note and note.until for note in notes], pa.date32()),
+        "acknowledgement": pa.array([note and note.note for note in notes], pa.string()),
+    }
+    columns = {name: summaries[name] for name in summaries.column_names} | added
+    for name in summaries.column_names:
+        if name.startswith(("action", "over_weekdays", "under_weekdays")):  # advice stands only behind a flag
+            columns[name] = summaries[name].take(pa.array(np.arange(len(summaries)), mask=~is_flagged))
+    return pa.table(columns).take(order)
+
+
+def judge_nests(nests: pa.Table, series: pa.Table) -> pa.Table:
+    """A nest is flagged only within a flagged series, and in a direction that the series' verdict allows."""
+    ids = values_of(series["series_id"])
+    order = np.argsort(ids)
+    owner = order[np.searchsorted(ids[order], values_of(nests["series_id"]))]
+    overall = np.array(series["verdict"].to_pylist(), object)[owner]
+    is_over = (values_of(nests["p_over"]) <= _NEST_LEVEL) & np.isin(overall, ["over_protected", "mixed"])
+    is_under = (values_of(nests["p_under"]) <= _NEST_LEVEL) & np.isin(overall, ["under_protected", "mixed"])
+    cases = [overall == "insufficient_data", is_over & is_under, is_over, is_under]
+    verdict = np.select(cases, ["insufficient_data", "mixed", "over_protected", "under_protected"], "ok")
+    return nests.append_column("verdict", pa.array(verdict.tolist(), pa.string()))
+
+
+def _acknowledged(
+    summaries: pa.Table, entries: Sequence[Acknowledgement], as_of: date, is_flagged: np.ndarray
+) -> list[Acknowledgement | None]:
+    live = [entry for entry in entries if entry.until >= as_of]
+    notes: list[Acknowledgement | None] = [None] * len(summaries)
+    if live:
+        flagged = np.flatnonzero(is_flagged)
+        for index, row in zip(flagged, summaries.select(SERIES_KEYS).take(flagged).to_pylist(), strict=True):
+            notes[index] = next((entry for entry in live if covers(entry, row)), None)
+    return notes
+
+
+def covers(entry: Acknowledgement, names: dict[str, str | None]) -> bool:
+    return all(label_key(value) == label_key(names[key]) for key, value in entry.series.items())

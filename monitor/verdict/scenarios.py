@@ -1,0 +1,67 @@
+"""Turns departures into problems for the solver, pricing each distinct one once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.archive.series import Series
+from monitor.arrays import Floats, Ints
+from monitor.demand.model import DemandModel
+from monitor.policy.solver import Legs
+
+_PER_WEEKDAY = 4
+_MOST_EXACT = 28
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Departures that stand for a period. `weights[weekday, scenario]` counts the departures that each stands for."""
+
+    legs: Legs
+    protection: Ints
+    is_nest: np.ndarray
+    centre: Floats
+    weights: Floats
+    is_sample: bool
+
+    @property
+    def shares(self) -> Floats:
+        return self.weights.sum(axis=0) / self.weights.sum()
+
+
+def distinct_rows(*columns: np.ndarray) -> tuple[Ints, Ints]:
+    """The first of each distinct row, and each row's place among those."""
+    rows = np.column_stack(columns)
+    if (rows == rows[0]).all():
+        return np.zeros(1, np.int64), np.zeros(len(rows), np.int64)
+    mixed = (rows * np.sqrt(np.arange(2.5, rows.shape[1] + 2) * np.pi)).sum(axis=1)
+    return np.unique(mixed, return_index=True, return_inverse=True)[1:]
+
+
+def legs_of(series: Series, model: DemandModel, rows: Ints, log_scale: Floats, widening: Floats | float = 0.0) -> Legs:
+    """These departures' fares and capacity, with demand at the given scale."""
+    capacity = series.capacity[rows]
+    survival = model.shape.survival(np.exp(log_scale) * series.is_present[rows], int(capacity.max()), widening)
+    return Legs(series.fares[rows], survival, capacity)
+
+
+def scenarios_of(series: Series, model: DemandModel, start: int) -> Scenarios:
+    """Every distinct departure from `start` on, or where there are many, an even spread over each weekday."""
+    weekdays = series.weekdays[start:]
+    first, place = distinct_rows(series.fares[start:], series.protection[start:], model.log_scale[start:])
+    is_sample = len(first) > _MOST_EXACT
+    if is_sample:
+        flown = np.unique(weekdays)
+        each = _PER_WEEKDAY * 7 // len(flown)
+        place, first = np.empty(len(weekdays), np.int64), np.empty(0, np.int64)
+        for turn, weekday in enumerate(flown):
+            own = np.flatnonzero(weekdays == weekday)
+            count = min(each, len(own))
+            place[own] = len(first) + np.arange(len(own)) * count // len(own)
+            offset = (3 * turn % 7 + 0.5) / 7  # staggered, so that together the weekdays cover the season evenly
+            first = np.append(first, own[((np.arange(count) + offset) * len(own) / count).astype(int)])
+    weights = np.bincount(weekdays * len(first) + place, minlength=7 * len(first)).reshape(7, -1).astype(float)
+    rows = start + first
+    log_scale = model.log_scale[rows]
+    legs = legs_of(series, model, rows, log_scale)
+    return Scenarios(legs, series.protection[rows], series.is_nest[rows], np.exp(log_scale) * model.shape.median, weights, is_sample)

@@ -1,0 +1,26 @@
+"""A finding in one sentence."""
+
+from collections.abc import Sequence
+
+from monitor.archive.series import Series
+from monitor.days import WEEKDAYS
+from monitor.verdict.advice import Action
+from monitor.verdict.caveats import in_words
+
+
+def nest_in_words(classes: Sequence[str]) -> str:
+    return in_words(classes) if len(classes) <= 3 else f"{classes[0]} to {classes[-1]}"
+
+
+def action_in_words(series: Series, action: Action | None, is_over: bool, named: Sequence[int]) -> str:
+    """Such as "holds 14 seats too many for Y and B on Fridays; raise M's limit from 96 to 110"."""
+    when = f" on {in_words([WEEKDAYS[day] + 's' for day in named])}" if named else ""
+    amount = "too many" if is_over else "too few"
+    if action is None:
+        return f"holds {amount} seats{when} at other times of the year"
+    seats = abs(action.current - action.recommended)
+    return (
+        f"holds {seats} seat{'s' * (seats != 1)} {amount} for {nest_in_words(series.classes[: action.nest + 1])}{when}; "
+        f"{'raise' if is_over else 'lower'} {series.classes[action.limited]}'s limit "
+        f"from {action.capacity - action.current} to {action.capacity - action.recommended}"
+    )

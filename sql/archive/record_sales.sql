@@ -1,0 +1,9 @@
+-- One row per series, class and day before departure: seats booked and seats cancelled, from booking records.
+select
+    series_id,
+    class_id,
+    ceil(days_before) as days_before,
+    sum(greatest(bookings, 0))::double as sold,
+    sum(if(bookings < 0 or is_cancelled, abs(bookings), 0))::double as cancelled
+from staged
+group by series_id, class_id, ceil(days_before)

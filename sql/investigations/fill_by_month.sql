@@ -1,0 +1,14 @@
+-- Fill rate against the fare ratio, one row per month and nest.
+-- flight: only this flight
+-- nest: only this nest
+select
+    strftime(departure_date, '%Y-%m') as month,
+    nest,
+    count(*) as departures,
+    round(avg(fare_ratio), 3) as fare_ratio,
+    round(avg(is_reached::integer), 3) as fill_reached,
+    round(avg(is_reached::integer - fare_ratio), 3) as gap
+from evidence
+where ($flight is null or flight = $flight) and ($nest is null or nest = $nest::integer)
+group by month, nest
+order by month, nest
