@@ -16,7 +16,11 @@ from monitor.resources import query_text
 def open_duckdb(**config: Any) -> duckdb.DuckDBPyConnection:
     """An in-memory database that downloads nothing and ignores the machine's time zone."""
     spill = Path(tempfile.gettempdir()) / f"seat-monitor-spill-{os.getpid()}"
-    defaults = {"autoinstall_known_extensions": False, "python_enable_replacements": False, "temp_directory": str(spill)}
+    defaults = {
+        "autoinstall_known_extensions": False,
+        "python_enable_replacements": False,
+        "temp_directory": str(spill),
+    }
     connection = duckdb.connect(config=defaults | config)
     connection.execute("set TimeZone = 'UTC'; set enable_progress_bar = false")
     return connection

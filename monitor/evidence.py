@@ -67,7 +67,9 @@ def _departures(batch: Sequence[Series]) -> pa.Table:
             "departure_date": pa.array(np.concatenate([series.days for series in batch], dtype=np.int32), pa.date32()),
             "capacity": np.concatenate([series.capacity for series in batch], dtype=np.int32),
             "is_demand_known": np.concatenate(is_known),
-            "class_ranks": lists([np.tile(np.arange(1, len(s.classes) + 1, dtype=np.int32), len(s.days)) for s in batch]),
+            "class_ranks": lists(
+                [np.tile(np.arange(1, len(s.classes) + 1, dtype=np.int32), len(s.days)) for s in batch]
+            ),
             "fares": lists([series.fares for series in batch]),
             "levels": lists([series.protection for series in batch]),
             "nest_seats": lists(seats),

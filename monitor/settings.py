@@ -118,7 +118,11 @@ def _checked(key: str, value: Any) -> Any:
     if key in _RANGES:
         low, high = _RANGES[key]
         is_whole = isinstance(low, int)
-        if isinstance(value, bool) or not isinstance(value, int if is_whole else int | float) or not low <= value <= high:
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, int if is_whole else int | float)
+            or not low <= value <= high
+        ):
             raise InputError(f"{key} must be a {'whole ' * is_whole}number from {low:,} to {high:,}, not {value!r}.")
         return value
     if not isinstance(value, str | Path):

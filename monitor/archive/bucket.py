@@ -103,7 +103,12 @@ class _Reduction:
             series = self._with_timing(series, self.unflown.without(self.refused.without(rows)))
         is_rejected = self.refused.contains(rows)
         unflown = int((self.unflown.contains(rows) & ~is_rejected).sum())
-        rejects = reject_rows(pa.concat_tables([strays, rows.select(strays.column_names).filter(is_rejected)]), self.refused, bucket.names, bucket.labels)
+        rejects = reject_rows(
+            pa.concat_tables([strays, rows.select(strays.column_names).filter(is_rejected)]),
+            self.refused,
+            bucket.names,
+            bucket.labels,
+        )
         if "duplicates" in table.column_names or "records" in table.column_names:
             table = self.refused.without(table)
         counts = Counts(
@@ -115,9 +120,12 @@ class _Reduction:
             not_flown=int(is_future.sum()) + unflown,
             departures_used=sum(len(one.days) for one in series),
             departures_rejected=len(self.refused.reasons) + self._stray_departures(strays),
-            departures_not_flown=_departures(staged.filter(is_future)) + len(self.unflown.reasons.keys() - self.refused.reasons.keys()),
+            departures_not_flown=_departures(staged.filter(is_future))
+            + len(self.unflown.reasons.keys() - self.refused.reasons.keys()),
             departures_without_records=(
-                _departures(table) - _departures(table.filter(pc.field("records") > 0)) if bucket.grain == "records" else 0
+                _departures(table) - _departures(table.filter(pc.field("records") > 0))
+                if bucket.grain == "records"
+                else 0
             ),
         )
         return Reduced(series, rejects, counts)
@@ -141,7 +149,9 @@ class _Reduction:
     def _snapshots(self, rows: pa.Table) -> pa.Table:
         rows = self._joined(rows)
         if rows["booking_limit"].null_count == len(rows):
-            rows = self.database.query("archive/snapshot_limits", {"is_per_class": self.bucket.is_per_class}, staged=rows)
+            rows = self.database.query(
+                "archive/snapshot_limits", {"is_per_class": self.bucket.is_per_class}, staged=rows
+            )
         table = self.database.query("archive/snapshots", {"last_seen_day": self.bucket.last_seen_day}, staged=rows)
         waiting = table.filter(pc.field("is_unflown"))
         self.unflown.add((row["series_id"], row["day"], "") for row in waiting.select(["series_id", "day"]).to_pylist())
@@ -165,7 +175,9 @@ class _Reduction:
         return rows.append_column("is_cancelled", pa.array(is_cancelled))
 
     def _records(self, rows: pa.Table) -> pa.Table:
-        limits = next((side for side in self.bucket.sides if side.role == "limits" and "fare_class" in side.fields), None)
+        limits = next(
+            (side for side in self.bucket.sides if side.role == "limits" and "fare_class" in side.fields), None
+        )
         listing = self.side_tables["limits"] if limits else sides.Side("limits", "", frozenset(), [], [], []).tables()
         table = self._joined(self.database.query("archive/records", staged=rows, **listing), "limits")
         if limits:  # a listed class that this departure has neither a limit nor a record for was not on sale

@@ -92,5 +92,7 @@ def _in_zone(moment: float, offset: str, zone: str) -> float:
     digits = offset.replace(":", "")
     minutes = int(digits[0] + "1") * (int(digits[1:3]) * 60 + int(digits[3:] or 0)) if digits[0] in "+-" else 0
     written = datetime(1970, 1, 1) + timedelta(seconds=round(moment * 86_400))
-    local = written.replace(tzinfo=timezone(timedelta(minutes=max(min(minutes, 1439), -1439)))).astimezone(ZoneInfo(zone))
+    local = written.replace(tzinfo=timezone(timedelta(minutes=max(min(minutes, 1439), -1439)))).astimezone(
+        ZoneInfo(zone)
+    )
     return (local.replace(tzinfo=None) - datetime(1970, 1, 1)) / timedelta(days=1)

@@ -130,7 +130,9 @@ def _cells(line: str, separator: str) -> list[str]:
 
 def _checked(line: str, number: int, place: str) -> str:
     if len(line) > MAX_LINE_BYTES:
-        raise InputError(f"{place}, line {number}: longer than the limit of {MAX_LINE_BYTES:,} characters. Is it a CSV?")
+        raise InputError(
+            f"{place}, line {number}: longer than the limit of {MAX_LINE_BYTES:,} characters. Is it a CSV?"
+        )
     return line
 
 
@@ -178,7 +180,9 @@ def _parse(block: str, first: int, separator: str, width: int, needed: int, plac
                 raise csv.Error
             is_ragged = len(cells) < needed or any(cell.strip() for cell in cells[width:])
             problems.append(f"the row has {len(cells)} cells, but the header has {width}" if is_ragged else None)
-            rows.append((cells + [""] * width)[:width] if any(cells[:width]) else [" ".join(cells)] + [""] * (width - 1))
+            rows.append(
+                (cells + [""] * width)[:width] if any(cells[:width]) else [" ".join(cells)] + [""] * (width - 1)
+            )
             numbers.append(line)
             line = last + 1
     except csv.Error:

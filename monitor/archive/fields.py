@@ -19,7 +19,10 @@ FIELDS = {
     "fare_class": ("label", "rbd bookingclass bkgclass classofservice coscd classcode segclasscode cos class"),
     "fare": ("money", "fareamount avgfare averagefare price"),
     "currency": ("label", "currencycode ccy curr"),
-    "bookings": ("count", "sold bkd booked classsold seatssold passbk cumbookings pax paxcnt paxcount passengers seats"),
+    "bookings": (
+        "count",
+        "sold bkd booked classsold seatssold passbk cumbookings pax paxcnt paxcount passengers seats",
+    ),
     "capacity": ("count", "saleablecapacity adjustedcapacity lid cap"),
     "protection": ("count", "prot protectionlevel protected"),
     "booking_limit": ("count", "au classau auth authorization authorisation limit"),

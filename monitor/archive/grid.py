@@ -14,7 +14,9 @@ from monitor.arrays import Flags
 from monitor.columnar import encode, values_of
 
 HEADER_SEARCH_ROWS = 100
-_TOTAL = re.compile(r"\W*(grand |sub-?)?(totals?|totale|totaal|sum|summe|gesamt\w*|ergebnis)\b|.* total\W*$", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"\W*(grand |sub-?)?(totals?|totale|totaal|sum|summe|gesamt\w*|ergebnis)\b|.* total\W*$", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)

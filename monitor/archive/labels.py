@@ -17,7 +17,9 @@ def spelling(text: str | None) -> str | None:
     text = " ".join(unicodedata.normalize("NFKC", text or "").replace("\ufeff", "").replace("\u200b", "").split())
     if whole := re.fullmatch(r"'?(\d+)([.,]0+)?", text):
         return whole[1]
-    return (text.upper() if re.fullmatch(r"[a-zA-Z]{1,3}\d?|[a-zA-Z0-9]{0,3} ?\d{1,5}[a-zA-Z]?", text) else text) or None
+    return (
+        text.upper() if re.fullmatch(r"[a-zA-Z]{1,3}\d?|[a-zA-Z0-9]{0,3} ?\d{1,5}[a-zA-Z]?", text) else text
+    ) or None
 
 
 @lru_cache(maxsize=1 << 16)

@@ -115,7 +115,9 @@ class _Builder:
             # The largest rank, since ranks close up on departures that lack a class.
             rank = np.full(len(fare), -1)
             np.maximum.at(rank, self.column, rows.class_rank)
-            return self._in_order(by_fare[np.argsort(np.where(rank < 0, np.inf, rank)[by_fare], kind="stable")], identity, currency)
+            return self._in_order(
+                by_fare[np.argsort(np.where(rank < 0, np.inf, rank)[by_fare], kind="stable")], identity, currency
+            )
         series = self._in_order(by_fare, identity, currency)
         if series and series.conduct.unnested > 0.5 and not self.is_per_class:
             # Either the limits or the fares are out of order. The bookings show which order was really applied.
@@ -169,7 +171,9 @@ class _Builder:
 
         fares, seats = spread(rows.fare, np.nan), spread(rows.capacity, _MISSING)
         is_present, physical = ~np.isnan(fares), seats.max(axis=1)
-        self._refuse_rows((rows.capacity >= 0) & (rows.capacity != physical[self.departure]), "capacity differs between classes")
+        self._refuse_rows(
+            (rows.capacity >= 0) & (rows.capacity != physical[self.departure]), "capacity differs between classes"
+        )
         if rows.class_rank.max() >= 0:
             rank = spread(rows.class_rank, _MISSING)
             is_astray = (rank >= 0) & (rank < np.maximum.accumulate(rank, axis=1))
@@ -181,7 +185,9 @@ class _Builder:
         is_unfinished = (is_present & ~has_lower & (given > 0) & (levels < physical[:, None]))[:, :-1].any(axis=1)
         if rows.booking_limit.max() >= 0:
             limits = _from_below(spread(rows.booking_limit, _MISSING), is_present)
-            top = np.where((physical > 0) & ((limits[:, 0] < 0) | (limits[:, 0] > _UNLIMITED * physical)), physical, limits[:, 0])
+            top = np.where(
+                (physical > 0) & ((limits[:, 0] < 0) | (limits[:, 0] > _UNLIMITED * physical)), physical, limits[:, 0]
+            )
             is_complete = ((limits[:, 1:] >= 0) | ~is_present[:, 1:]).all(axis=1) & (top >= 0)
             is_used = is_complete & (limits.max(axis=1) >= 0)
             capacity, is_lacking = np.where(is_used, top, physical), is_lacking & ~is_used[:, None]

@@ -34,10 +34,16 @@ def detect_grain(sample: Bucket, sources: Sequence[Source], database: Database) 
             raise missing_error(source.place, ["bookings"], [*source.headers.values(), *source.ignored], "archive")
         return "records"
     if time is None:
-        return "records" if has_many and (seen["varied_count"] > 0.2 * seen["class_count"] or seen["mean_seats"] < 3) else "classes"
+        return (
+            "records"
+            if has_many and (seen["varied_count"] > 0.2 * seen["class_count"] or seen["mean_seats"] < 3)
+            else "classes"
+        )
     if not has_many and not seen["negative_count"] and header not in PASSENGER_HEADERS:
         return "snapshots" if time == "days_before" else "classes"
-    looks_cumulative = seen["rise_seats"] > 3 * seen["fall_seats"] and seen["negative_count"] < 0.005 * seen["row_count"]
+    looks_cumulative = (
+        seen["rise_seats"] > 3 * seen["fall_seats"] and seen["negative_count"] < 0.005 * seen["row_count"]
+    )
     if header.startswith("cum") or (looks_cumulative and header not in PASSENGER_HEADERS):
         return "snapshots"
     is_crowded = seen["row_count"] > 1.2 * seen["moment_count"]

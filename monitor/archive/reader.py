@@ -153,7 +153,9 @@ class _Opening:
         def is_wanted(days: tuple[int, int] | None) -> bool:
             if days is None:
                 return True
-            return (newest is None or days[1] > newest - self.settings.window) and (last_day is None or days[0] <= last_day)
+            return (newest is None or days[1] > newest - self.settings.window) and (
+                last_day is None or days[0] <= last_day
+            )
 
         wanted = [is_wanted(None if day is None else (day, day)) for _, day in self.unopened]
         files = [file for (file, _), is_in in zip(self.unopened, wanted, strict=True) if is_in]
@@ -241,7 +243,9 @@ class _Opening:
             f"{name}: no flown departure in the {self.settings.window} days up to {end}. Change --as-of or --window."
         )
 
-    def _buckets(self, staged: Staged, side_files: Sequence[SideFile], first: int, last: int, last_flown: int) -> list[Bucket]:
+    def _buckets(
+        self, staged: Staged, side_files: Sequence[SideFile], first: int, last: int, last_flown: int
+    ) -> list[Bucket]:
         labels = staged.catalogue.labels
         for side in side_files:
             labels = side.staged.catalogue.labels | labels

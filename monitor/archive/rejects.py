@@ -54,7 +54,9 @@ def orphaned(
     """
     found = []
     strays = dateless.select(["series_id", "class_id", "source", "row"]).drop_null()
-    grouped = strays.group_by(["series_id", "class_id"], use_threads=False).aggregate([("source", "list"), ("row", "list")])
+    grouped = strays.group_by(["series_id", "class_id"], use_threads=False).aggregate(
+        [("source", "list"), ("row", "list")]
+    )
     for stray in grouped.to_pylist():
         own = rows.filter(pc.field("series_id") == stray["series_id"])
         day, classes = values_of(own["day"]), values_of(own["class_id"], 0)
@@ -69,7 +71,9 @@ def orphaned(
     for class_id in {class_id for _, class_id in nameless}:
         days = [day for day, other in nameless if other == class_id]
         has_class = rows.filter(pc.field("class_id") == class_id).select(["series_id", "day"])
-        suspects = rows.filter(pc.field("day").isin(days) & pc.field("series_id").isin(pc.unique(has_class["series_id"])))
+        suspects = rows.filter(
+            pc.field("day").isin(days) & pc.field("series_id").isin(pc.unique(has_class["series_id"]))
+        )
         suspects = suspects.select(["series_id", "day"]).join(has_class, ["series_id", "day"], join_type="left anti")
         reason = f"class {labels[class_id]} is missing, and a row for it on that day has no flight"
         found += [(row["series_id"], row["day"], reason) for row in suspects.to_pylist()]

@@ -18,7 +18,10 @@ from monitor.columnar import values_of
 from monitor.database import Database
 from monitor.errors import InputError
 
-_GIVES = {"fares": ("fare", "currency_id", "class_rank"), "limits": ("capacity", "protection", "booking_limit", "class_rank", "closed")}
+_GIVES = {
+    "fares": ("fare", "currency_id", "class_rank"),
+    "limits": ("capacity", "protection", "booking_limit", "class_rank", "closed"),
+}
 
 
 @dataclass(frozen=True)
@@ -101,7 +104,9 @@ def join(database: Database, rows: pa.Table, side: Side, tables: Mapping[str, pa
         pc.if_else(is_unmatched, f"no row of {side.name} matches this row", None),
     ]
     rows = _overlay(rows, "problem", [rows["problem"], found["problem"], *complaints])
-    return rows.select([name for name in rows.column_names if name != "is_matched"]).append_column("is_matched", pa.array(at >= 0))
+    return rows.select([name for name in rows.column_names if name != "is_matched"]).append_column(
+        "is_matched", pa.array(at >= 0)
+    )
 
 
 def _overlay(rows: pa.Table, name: str, layers: Iterable[pa.ChunkedArray]) -> pa.Table:

@@ -85,7 +85,9 @@ def stage(readings: Sequence[Reading], buckets: int, role: str, settings: Settin
 def load(parts: Sequence[tuple[Path, int]]) -> pa.Table:
     """The staged rows of these parts, in the schema ROWS."""
     tables = [read_scratch(path, batch) for path, batch in parts]
-    return with_columns(pa.concat_tables(tables, promote_options="default").combine_chunks() if tables else pa.table({}), ROWS)
+    return with_columns(
+        pa.concat_tables(tables, promote_options="default").combine_chunks() if tables else pa.table({}), ROWS
+    )
 
 
 def _chunks(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
@@ -122,7 +124,9 @@ def _parquet_tables(source: Source, pieces: Sequence[Piece], settings: Settings)
         parquet = pq.ParquetFile(
             stream, read_dictionary=labels, coerce_int96_timestamp_unit="ms", page_checksum_verification=True
         )
-        instants = {c.path for c in map(parquet.schema.column, range(len(parquet.schema))) if c.physical_type == "INT96"}
+        instants = {
+            c.path for c in map(parquet.schema.column, range(len(parquet.schema))) if c.physical_type == "INT96"
+        }
         groups, first = [piece.row_group for piece in pieces], pieces[0].first_row
         for batch in parquet.iter_batches(CHUNK_ROWS, groups, list(source.headers.values()), use_threads=False):
             columns = {name: batch[header] for name, header in source.headers.items()}
@@ -140,7 +144,9 @@ def _respell(source: Source, catalogue: Catalogue) -> None:
     for position, name in enumerate(SERIES_KEYS):
         if name in source.folders and name in source.headers:
             value = spelling(source.folders[name][1])
-            for names in [names for names in catalogue.series.values() if label_key(names[position]) == label_key(value)]:
+            for names in [
+                names for names in catalogue.series.values() if label_key(names[position]) == label_key(value)
+            ]:
                 catalogue.add_series((*names[:position], value, *names[position + 1 :]))
 
 

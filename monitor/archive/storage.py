@@ -12,7 +12,9 @@ from urllib.parse import unquote
 
 from monitor.errors import InputError, first_line
 
-_DATA_NAME = re.compile(r"[^.]+|.*\.(parquet|parq|pq|csv|tsv|tab|txt|psv|xlsx|xlsm|xls|zip|gz|bz2|xz|zst)", re.IGNORECASE)
+_DATA_NAME = re.compile(
+    r"[^.]+|.*\.(parquet|parq|pq|csv|tsv|tab|txt|psv|xlsx|xlsm|xls|zip|gz|bz2|xz|zst)", re.IGNORECASE
+)
 _SECRETS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 
 
@@ -31,9 +33,7 @@ class File:
         return {unquote(key): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value) for key, value in pairs}
 
 
-def find_files(
-    paths: Sequence[str], endpoint: str | None, exclude: Sequence[str] = ()
-) -> tuple[list[File], list[str]]:
+def find_files(paths: Sequence[str], endpoint: str | None, exclude: Sequence[str] = ()) -> tuple[list[File], list[str]]:
     """The data files under these files, folders, globs and URLs, each once, and the names passed over."""
     files: dict[str, File] = {}
     passed_over = []
@@ -68,7 +68,9 @@ def open_file(file: File, endpoint: str | None) -> Iterator[IO[bytes]]:
         try:
             stream = open(file.location, "rb")  # noqa: SIM115
         except OSError as error:
-            raise InputError(f"Cannot read {file.name}: {error.strerror}. Check the file and its permissions.") from None
+            raise InputError(
+                f"Cannot read {file.name}: {error.strerror}. Check the file and its permissions."
+            ) from None
     with stream:
         yield stream
 
@@ -82,7 +84,11 @@ def redact(text: str) -> str:
 
 def _is_leftover(name: str) -> bool:
     """Spark's and Excel's working files, such as _SUCCESS, _temporary/, .crc and ~$book.xlsx."""
-    return name.startswith((".", "~$")) or (name.startswith("_") and "=" not in name) or name.endswith((".crc", "$folder$"))
+    return (
+        name.startswith((".", "~$"))
+        or (name.startswith("_") and "=" not in name)
+        or name.endswith((".crc", "$folder$"))
+    )
 
 
 def _is_remote(path: str) -> bool:
@@ -141,7 +147,9 @@ def _s3(endpoint: str | None) -> Any:
     try:
         import s3fs
     except ImportError:
-        raise InputError("Reading s3:// needs the s3 extra. In the project's folder, run: pip install '.[s3]'") from None
+        raise InputError(
+            "Reading s3:// needs the s3 extra. In the project's folder, run: pip install '.[s3]'"
+        ) from None
     patience = {"connect_timeout": 3, "read_timeout": 30, "retries": {"max_attempts": 1, "mode": "standard"}}
     system = s3fs.S3FileSystem(endpoint_url=endpoint, config_kwargs=patience)
     system.retries = 2

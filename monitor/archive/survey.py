@@ -188,7 +188,9 @@ def _survey_text(file: File, stream: IO[bytes], role: str, settings: Settings, s
         stated = delimited.guessed_encoding(stream, file.name)
         source = attempt(stated)
     except UnicodeError:
-        raise InputError(f"{file.name} is not {stated} text. Set encoding in the config, or save it as UTF-8.") from None
+        raise InputError(
+            f"{file.name} is not {stated} text. Set encoding in the config, or save it as UTF-8."
+        ) from None
     source.notes.append(f"{file.name} is not UTF-8, and was read as {stated}. Set encoding if names look wrong.")
     return source
 
@@ -199,7 +201,9 @@ def _survey_workbook(file: File, stream: IO[bytes], role: str, settings: Setting
     if not grids:
         raise InputError(f"{file.name} is empty. Export it again, or remove it from the archive.")
     has_sides = settings.fares is not None, settings.limits is not None
-    fitting = [g for g in grids if not missing_fields(map_headers(g.headers, settings.columns, file.name), role, *has_sides)]
+    fitting = [
+        g for g in grids if not missing_fields(map_headers(g.headers, settings.columns, file.name), role, *has_sides)
+    ]
     chosen = fitting or [max(grids, key=lambda grid: header_score(grid.headers, settings.columns))]
     sources = [_survey_grid(Source(file, grid.sheet), grid, role, settings, scratch) for grid in chosen]
     if others := [f"'{grid.sheet}'" for grid in grids if grid not in chosen]:

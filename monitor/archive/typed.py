@@ -127,7 +127,9 @@ class _Converter:
             codes, pairs = encode(pa.array(codes.astype(np.int64) * len(texts) + own))
             found = [(*found[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.to_pylist()]
         needs_flight = role == "archive"
-        ids = np.array([NO_ID if needs_flight and not names[1] else self.catalogue.add_series(names) for names in found])
+        ids = np.array(
+            [NO_ID if needs_flight and not names[1] else self.catalogue.add_series(names) for names in found]
+        )
         if needs_flight and (ids == NO_ID).any():
             self._fault(ids[codes] == NO_ID, "flight", "is empty")
         return pa.array(ids[codes])

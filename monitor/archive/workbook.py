@@ -19,7 +19,9 @@ _REMEDY = "Export the data as CSV or Parquet."
 def is_workbook(stream: IO[bytes]) -> bool:
     stream.seek(0)
     magic = stream.read(4)
-    return magic == b"\xd0\xcf\x11\xe0" or (magic == b"PK\x03\x04" and "[Content_Types].xml" in zipfile.ZipFile(stream).namelist())
+    return magic == b"\xd0\xcf\x11\xe0" or (
+        magic == b"PK\x03\x04" and "[Content_Types].xml" in zipfile.ZipFile(stream).namelist()
+    )
 
 
 def read_workbook(stream: IO[bytes], only: str | None, configured: Mapping[str, str], place: str) -> Iterator[Grid]:

@@ -119,7 +119,12 @@ class _Search:
 
     def __init__(self, calendar: Calendar, response: Floats) -> None:
         self.calendar = calendar
-        self.past, self.future, self.gram, self.running = calendar.past, calendar.future, calendar.gram, calendar.running
+        self.past, self.future, self.gram, self.running = (
+            calendar.past,
+            calendar.future,
+            calendar.gram,
+            calendar.running,
+        )
         self.step_columns: dict[int, int] = {}
         self.raw = response - response.mean(axis=0)
         self.response, self.inflation = self.raw, 1.0

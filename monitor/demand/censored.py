@@ -115,5 +115,10 @@ def _borrowed(sample: Sample, alone: Fit) -> Floats:
     centre = np.where(has_neighbours, closeness @ alone.estimate / np.maximum(total, 1e-9), alone.prior[:, ::2])
     strength = np.where(has_neighbours[:, 0], 1 - trust, 0.0)
     return np.column_stack(
-        [centre[:, 0], 0.25 + strength / _NEIGHBOUR_MEDIAN_SD**2, centre[:, 1], 0.5 + strength / _NEIGHBOUR_SPREAD_SD**2]
+        [
+            centre[:, 0],
+            0.25 + strength / _NEIGHBOUR_MEDIAN_SD**2,
+            centre[:, 1],
+            0.5 + strength / _NEIGHBOUR_SPREAD_SD**2,
+        ]
     )

@@ -187,7 +187,14 @@ def assess(
 
 @compiled
 def complete(
-    seats: Ints, is_censored: Flags, slope: Floats, offset: Floats, edges: Floats, table: Floats, tails: Floats, out: Ints
+    seats: Ints,
+    is_censored: Flags,
+    slope: Floats,
+    offset: Floats,
+    edges: Floats,
+    table: Floats,
+    tails: Floats,
+    out: Ints,
 ) -> None:
     """out[class, row, i]: the demand that a censored observation exceeds with chance tails[i], a falling list."""
     last = len(edges) - 2

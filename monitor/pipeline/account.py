@@ -37,9 +37,13 @@ class Account:
             kind = row["reason"].removeprefix("its departure is left out: ")
             key, source = "'".join(kind.split("'")[::2]), sources[row["source"]]
             self.kinds[key] += 1
-            if len(self.examples) < 100 and (key not in self.examples or (is_own and ": its departure" in self.examples[key])):
+            if len(self.examples) < 100 and (
+                key not in self.examples or (is_own and ": its departure" in self.examples[key])
+            ):
                 self.examples[key] = f"{source.place}, {source.unit} {row['row']}: {row['reason']}"
-        return rejects.append_column("file", repeated([source.place for source in sources], values_of(rejects["source"])))
+        return rejects.append_column(
+            "file", repeated([source.place for source in sources], values_of(rejects["source"]))
+        )
 
     def commonest_rejects(self) -> list[str]:
         return [self.examples[key] for key, _ in self.kinds.most_common() if key in self.examples][:_REASONS_LISTED]
@@ -60,7 +64,9 @@ class Account:
             "ignored_columns": sorted({header for source in archive.sources for header in source.ignored}),
             "files": len({source.file.name for source in archive.sources}),
             "files_unopened": archive.files_unopened,
-            "inputs": [{"file": s.place, "bytes": s.file.size, "rows": s.rows} for s in archive.sources[:_FILES_LISTED]],
+            "inputs": [
+                {"file": s.place, "bytes": s.file.size, "rows": s.rows} for s in archive.sources[:_FILES_LISTED]
+            ],
             "rows": {name: count for name, count in counts.items() if not name.startswith("departures_")},
             "departures": {name[11:]: count for name, count in counts.items() if name.startswith("departures_")},
             "reject_examples": self.commonest_rejects(),

@@ -78,7 +78,9 @@ class _Night:
             summaries = self._audit(account)
         health.refuse_if_too_many_rejects(account.counts, settings, account.commonest_rejects())
         if not account.counts.departures_used and not account.counts.rejected:
-            raise InputError(f"No departure up to {as_of} has its final bookings in the archive. Export flown departures.")
+            raise InputError(
+                f"No departure up to {as_of} has its final bookings in the archive. Export flown departures."
+            )
         with self._stage("rank"):
             series = rank_series(summaries, settings, as_of)
             series = history.record_night(previous, series, as_of, settings, self.edition, site.scratch / "spill")

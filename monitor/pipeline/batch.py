@@ -60,7 +60,9 @@ def audit_batch(batch: Batch) -> Summary:
     for name, path in parts.items():
         write_scratch(path, tables[name].schema, tables[name].to_batches())
     clock.append(time.thread_time())
-    days, flown = np.unique(np.concatenate([np.empty(0, int), *(series.days for series in reduced.series)]), return_counts=True)
+    days, flown = np.unique(
+        np.concatenate([np.empty(0, int), *(series.days for series in reduced.series)]), return_counts=True
+    )
     return Summary(
         summaries_of(findings, settings),
         parts,

@@ -33,7 +33,10 @@ class Checked:
 
 
 def check_archive(inputs: Sequence[str], settings: Settings, progress: Progress) -> Checked:
-    with tempfile.TemporaryDirectory(prefix="seat-monitor-") as folder, open_workers(settings, Path(folder), progress) as workers:
+    with (
+        tempfile.TemporaryDirectory(prefix="seat-monitor-") as folder,
+        open_workers(settings, Path(folder), progress) as workers,
+    ):
         workers.stage = "read"
         account = Account(open_archive(inputs, settings, Path(folder), workers.map))
         workers.stage = "check"

@@ -23,7 +23,9 @@ class ClusterWorkers(Workers):
         try:
             import distributed
         except ImportError:
-            raise InputError("--scheduler needs the cluster extra. In the project's folder, run: pip install '.[cluster]'") from None
+            raise InputError(
+                "--scheduler needs the cluster extra. In the project's folder, run: pip install '.[cluster]'"
+            ) from None
         self._address, self._scratch, self._cluster = address, scratch, None
         if address == "local":
             self._cluster = distributed.LocalCluster(
@@ -38,7 +40,9 @@ class ClusterWorkers(Workers):
         try:
             self._client = distributed.Client(self._cluster or address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError):
-            raise InputError(f"Cannot reach a Dask scheduler at {address}. Check the address, or use --scheduler local.") from None
+            raise InputError(
+                f"Cannot reach a Dask scheduler at {address}. Check the address, or use --scheduler local."
+            ) from None
 
     def close(self) -> None:
         self._client.close()
@@ -75,7 +79,9 @@ class ClusterWorkers(Workers):
 def _run(function: Callable[[Any], Any], scratch: Path, version: str, item: Any) -> tuple[bool, Any]:
     """Bad input comes back as a value, since Dask would log a traceback for it."""
     if monitor.__version__ != version:
-        return False, InputError(f"A worker has seat-monitor {monitor.__version__}, not {version}. Install the same one.")
+        return False, InputError(
+            f"A worker has seat-monitor {monitor.__version__}, not {version}. Install the same one."
+        )
     if not scratch.is_dir():
         return False, InputError(f"A worker cannot see {scratch.parent}. Put --out on storage that all workers share.")
     try:

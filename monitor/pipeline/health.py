@@ -23,7 +23,11 @@ def coverage_of(departures_by_day: Mapping[int, int]) -> dict[str, Any]:
 
 
 def archive_warnings(
-    departures_by_day: Mapping[int, int], first_day: int, as_of: int, settings: Settings, previous: Mapping[str, Any] | None
+    departures_by_day: Mapping[int, int],
+    first_day: int,
+    as_of: int,
+    settings: Settings,
+    previous: Mapping[str, Any] | None,
 ) -> list[str]:
     if not departures_by_day:
         return []
@@ -31,16 +35,22 @@ def archive_warnings(
     last = max(departures_by_day)
     expected = as_of if settings.as_of else yesterday()
     if expected - last > settings.stale_days:
-        warnings.append(f"The archive is stale: its latest departure is {to_date(last)}, {expected - last:,} days behind.")
+        warnings.append(
+            f"The archive is stale: its latest departure is {to_date(last)}, {expected - last:,} days behind."
+        )
     if gaps := _gaps(departures_by_day):
         warnings.append(f"The archive has a gap: most or all departures are missing on {listed(gaps)}.")
     if previous and previous["coverage"]["first_date"]:
         start = to_day(date.fromisoformat(previous["coverage"]["first_date"]))
         end = as_of if settings.as_of else start + len(previous["coverage"]["departures"])
-        before = {day: count for day, count in enumerate(previous["coverage"]["departures"], start) if first_day <= day <= end}
+        before = {
+            day: count for day, count in enumerate(previous["coverage"]["departures"], start) if first_day <= day <= end
+        }
         lost = sum(max(count - departures_by_day.get(day, 0), 0) for day, count in before.items())
         if lost > _SHRINKAGE * sum(before.values()):
-            warnings.append(f"The archive has shrunk: {lost:,} departures that the run of {previous['as_of']} used are gone.")
+            warnings.append(
+                f"The archive has shrunk: {lost:,} departures that the run of {previous['as_of']} used are gone."
+            )
     return warnings
 
 

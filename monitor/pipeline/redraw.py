@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from monitor.pipeline.workers import Progress, open_workers
-from monitor.report.render import render_pages, render_report
+from monitor.report.render import render_report
+from monitor.report.series_pages import render_pages
 from monitor.results.site import open_site, own_files
 from monitor.results.store import open_results
 from monitor.results.writer import write_run
@@ -12,7 +13,11 @@ from monitor.settings import Settings
 
 
 def redraw(
-    folder: str | Path, wanted: Sequence[str], progress: Progress, charts: int | None = None, currency: str | None = None
+    folder: str | Path,
+    wanted: Sequence[str],
+    progress: Progress,
+    charts: int | None = None,
+    currency: str | None = None,
 ) -> list[Path]:
     """Render everything, or only the `wanted` series with their charts. Returns the pages to open."""
     ids = sorted({row["series_id"] for name in wanted for row in open_results(folder).find_series(name)})

@@ -42,13 +42,17 @@ class Workers:
         if not self._pool and self.count > 1 and len(items) > 1 and rows >= _POOL_ROWS:
             import loky  # unlike multiprocessing, it does not run the caller's script again in each worker
 
-            self._pool = loky.ProcessPoolExecutor(self.count, env=_ONE_THREAD, initializer=_attend, initargs=(os.getpid(),))
+            self._pool = loky.ProcessPoolExecutor(
+                self.count, env=_ONE_THREAD, initializer=_attend, initargs=(os.getpid(),)
+            )
         if not self._pool:
             return map(function, items)
         return in_order(lambda item: self._pool.submit(function, item), lambda job: job.result(), items, 3 * self.count)
 
 
-def in_order(submit: Callable[[Any], Any], wait: Callable[[Any], Any], items: Sequence[Any], ahead: int) -> Iterator[Any]:
+def in_order(
+    submit: Callable[[Any], Any], wait: Callable[[Any], Any], items: Sequence[Any], ahead: int
+) -> Iterator[Any]:
     """Keep only so many jobs under way, so that finished work does not pile up."""
     pending: deque[Any] = deque()
     for item in items:

@@ -29,4 +29,6 @@ def price_levels(policy: Rows, demand: Rows, levels: Ints) -> Floats:
     shape = Shape(column(curves, "median"), column(curves, "spread"), curves[0]["power"], empirical)
     capacity = policy[0]["capacity"]
     survival = shape.survival(column(policy, "demand_scale")[None], capacity, column(policy, "demand_widening")[None])
-    return Legs(column(policy, "fare")[None], survival, np.array([capacity])).repeat(0, len(levels)).price(levels).revenue
+    return (
+        Legs(column(policy, "fare")[None], survival, np.array([capacity])).repeat(0, len(levels)).price(levels).revenue
+    )

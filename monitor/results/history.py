@@ -28,7 +28,9 @@ def open_recommendations(previous: Results | None, as_of: date) -> dict[int, Rec
     if previous is None:
         return {}
     with _with_history(previous) as connection:
-        rows = connection.sql(query_text("history/recommendations"), params={"as_of": as_of}).to_arrow_table().to_pylist()
+        rows = (
+            connection.sql(query_text("history/recommendations"), params={"as_of": as_of}).to_arrow_table().to_pylist()
+        )
     return {
         row["series_id"]: Recommendation(
             to_day(row["as_of"]),
@@ -41,9 +43,13 @@ def open_recommendations(previous: Results | None, as_of: date) -> dict[int, Rec
     }
 
 
-def record_night(previous: Results | None, series: pa.Table, as_of: date, settings: Settings, folder: Path, spill: Path) -> pa.Table:
+def record_night(
+    previous: Results | None, series: pa.Table, as_of: date, settings: Settings, folder: Path, spill: Path
+) -> pa.Table:
     """Write the history with this night in it. Returns the series, each marked new, continuing or resolved."""
-    tonight = with_columns(series.append_column("as_of", pa.array([as_of] * len(series), pa.date32())), TABLES["history"].schema)
+    tonight = with_columns(
+        series.append_column("as_of", pa.array([as_of] * len(series), pa.date32())), TABLES["history"].schema
+    )
     # Counted back from the run's own date, so that a backfill prunes nothing that the latest run kept.
     parameters = {"as_of": as_of, "keep_after": as_of - timedelta(days=settings.history_days)}
     marks = [tonight.slice(0, 0)]
@@ -68,5 +74,7 @@ def _with_history(previous: Results | None, **config: str) -> duckdb.DuckDBPyCon
     try:
         connection.read_parquet(glob.escape(str(path)), hive_partitioning=False).create_view("earlier")
     except duckdb.Error as error:
-        raise InputError(f"Cannot read {path}: {first_line(error)}. Restore it, or start afresh in another --out.") from None
+        raise InputError(
+            f"Cannot read {path}: {first_line(error)}. Restore it, or start afresh in another --out."
+        ) from None
     return connection

@@ -41,7 +41,9 @@ def tables_of(findings: Sequence[Finding], evidence: pa.Table, database: Databas
 def summaries_of(findings: Sequence[Finding], settings: Settings) -> pa.Table:
     """The series table as far as a batch knows it, with the two columns that the ranking needs besides."""
     rows = [_summary(finding, settings) for finding in findings]
-    schema = TABLES["series"].schema.append(pa.field("leaning", pa.string())).append(pa.field("is_held_back", pa.bool_()))
+    schema = (
+        TABLES["series"].schema.append(pa.field("leaning", pa.string())).append(pa.field("is_held_back", pa.bool_()))
+    )
     return pa.Table.from_pylist(rows, schema)
 
 
@@ -65,9 +67,13 @@ def _identifiers(findings: Sequence[Finding], owner: np.ndarray, rank: np.ndarra
     columns: Columns = {"series_id": np.array([series.series_id for series in every], np.int64)[owner]}
     for position, key in enumerate(SERIES_KEYS):
         names = [series.names[position] for series in every]
-        columns[key] = repeated(names, owner) if any(names) else pa.nulls(len(owner), pa.dictionary(pa.int32(), pa.string()))
+        columns[key] = (
+            repeated(names, owner) if any(names) else pa.nulls(len(owner), pa.dictionary(pa.int32(), pa.string()))
+        )
     first_class = np.cumsum([0, *(len(series.classes) for series in every)], dtype=np.int32)
-    columns["fare_class"] = repeated([name for series in every for name in series.classes], first_class[owner] + rank - 1)
+    columns["fare_class"] = repeated(
+        [name for series in every for name in series.classes], first_class[owner] + rank - 1
+    )
     return columns
 
 
@@ -182,7 +188,11 @@ def _followup(finding: Finding) -> list[Columns]:
     if (result := finding.follow_up) is None:
         return []
     given = result.recommendation
-    then = {"fare_class": given.fare_class, "protection_then": given.current, "protection_recommended": given.recommended}
+    then = {
+        "fare_class": given.fare_class,
+        "protection_then": given.current,
+        "protection_recommended": given.recommended,
+    }
     return [_names(finding) | vars(result) | then | {"recommended_on": given.day, "protection_now": result.level_now}]
 
 
@@ -207,7 +217,9 @@ def _summary(finding: Finding, settings: Settings) -> Columns:
         "revenue": chance.revenue,
         "no_control_revenue": chance.no_control_revenue,
         "hindsight_revenue": chance.hindsight_revenue,
-        "opportunity_pct": 100 * (chance.revenue - chance.no_control_revenue) / room if room > 0.002 * chance.revenue else None,
+        "opportunity_pct": 100 * (chance.revenue - chance.no_control_revenue) / room
+        if room > 0.002 * chance.revenue
+        else None,
         "spill_per_departure": chance.spill / count,
         "spoilage_per_departure": chance.spoilage / count,
         "seats_sold": chance.seats_sold,

@@ -97,11 +97,15 @@ class Site:
         if not strangers:
             return
         if "run.json" not in strangers or open_results(self.out).run.get("product") != PRODUCT:
-            raise InputError(f"{self.out / strangers[0]} was not written by {PRODUCT}. Move it, or choose another --out.")
+            raise InputError(
+                f"{self.out / strangers[0]} was not written by {PRODUCT}. Move it, or choose another --out."
+            )
         if not self._current.is_symlink():
             edition = self.new_edition()
             for name in (name for name in strangers if ENTRIES[name] == name):
-                inside = [f"{name}/{file}" for file in _files_in(self.out / name)] if (self.out / name).is_dir() else [name]
+                inside = (
+                    [f"{name}/{file}" for file in _files_in(self.out / name)] if (self.out / name).is_dir() else [name]
+                )
                 for file in inside:
                     _link(self.out / file, edition / file)
             self._point(self._current, edition.name)
@@ -129,7 +133,9 @@ def open_site(out: str | Path) -> Iterator[Site]:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError(f"Another run is already writing to {out}. Wait for it, or choose another --out.") from None
+            raise InputError(
+                f"Another run is already writing to {out}. Wait for it, or choose another --out."
+            ) from None
         site = Site(out)
         try:
             yield site

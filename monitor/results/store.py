@@ -39,7 +39,9 @@ class Results:
                 groups = list(range(parquet.num_row_groups))
                 if ids:
                     spans = [parquet.metadata.row_group(group).column(0).statistics for group in groups]
-                    groups = [n for n, s in enumerate(spans) if s and s.has_min_max and s.min <= ids[1] and s.max >= ids[0]]
+                    groups = [
+                        n for n, s in enumerate(spans) if s and s.has_min_max and s.min <= ids[1] and s.max >= ids[0]
+                    ]
                 table = parquet.read_row_groups(groups, columns, use_threads=False)
         except (OSError, pa.ArrowException) as error:
             raise self._damaged(name, error) from None

@@ -1,8 +1,7 @@
 """Writes the result tables, a batch at a time."""
 
-
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
@@ -82,12 +81,17 @@ def spreadsheet_safe(table: pa.Table) -> pa.Table:
     return pa.Table.from_arrays(columns, names=table.column_names)
 
 
-def write_policy_csv(folder: Path) -> None:
-    """tables/policy.csv, with the byte-order mark by which Excel knows UTF-8."""
-    with pq.ParquetFile(folder / "tables" / "policy.parquet") as parquet, open(folder / "tables" / "policy.csv", "wb") as out:
-        names = [name for name in parquet.schema_arrow.names if name not in _POLICY_CSV_SKIPS]
+def write_csv(path: Path, names: Sequence[str], batches: Iterable[pa.RecordBatch]) -> None:
+    """A CSV file for spreadsheets: rounded, free of formulas, and with the mark by which Excel knows UTF-8."""
+    with path.open("wb") as out:
         out.write(("\ufeff" + ",".join(names) + "\n").encode())
-        for batch in parquet.iter_batches(columns=names, use_threads=False):
+        for batch in batches:
             columns = [pc.round(column, 3) if pa.types.is_floating(column.type) else column for column in batch.columns]
             table = spreadsheet_safe(pa.Table.from_arrays(columns, names=names))
             pyarrow.csv.write_csv(table, out, pyarrow.csv.WriteOptions(include_header=False))
+
+
+def write_policy_csv(folder: Path) -> None:
+    with pq.ParquetFile(folder / "tables" / "policy.parquet") as parquet:
+        names = [name for name in parquet.schema_arrow.names if name not in _POLICY_CSV_SKIPS]
+        write_csv(folder / "tables" / "policy.csv", names, parquet.iter_batches(columns=names, use_threads=False))

@@ -15,7 +15,7 @@ import pyarrow.dataset
 from monitor.columnar import repeated
 from monitor.days import to_date, to_day, yesterday
 from monitor.errors import InputError, suggestion
-from monitor.simulation.flight import Flight, fly
+from monitor.simulation.flight import FAULTS, Flight, fly
 from monitor.simulation.market import World
 
 LAYOUTS = {"single": None, "flight": "flight", "date": "departure_date"}
@@ -50,6 +50,9 @@ def simulate(
     conditions, out = World(**world), Path(out)
     if layout not in LAYOUTS:
         raise InputError(f"Unknown layout '{layout}'. {suggestion(layout, LAYOUTS)}")
+    for fault in faults or [""]:
+        if fault not in FAULTS:
+            raise InputError(f"Unknown fault '{fault}'. {suggestion(fault, FAULTS)}")
     if series < 1 or not 1 <= departures <= 15_000 or not 0 <= faulty <= 1 or seed < 0:
         raise InputError("series must be 1 or more, departures 1 to 15,000, faulty 0 to 1, and seed 0 or more.")
     archive, truth_path = out / "archive", out / "_truth.csv"
@@ -116,10 +119,16 @@ def as_table(number: int, flight: Flight, snapshots: bool = False) -> pa.Table:
         held = np.concatenate([np.zeros_like(flight.held[:1]), flight.held])[ends]
         limits = capacity - np.column_stack([np.zeros(days, int), flight.protection[:, :-1]])
         is_over = ((classes - rank) * periods // classes <= ends[:, None, None]) & (rank > 0) & (held == held[-1])
-        cubes |= {"days_before": np.array(_SNAPSHOTS)[:, None, None], "booking_limit": limits * ~is_over, "bookings": held}
+        cubes |= {
+            "days_before": np.array(_SNAPSHOTS)[:, None, None],
+            "booking_limit": limits * ~is_over,
+            "bookings": held,
+        }
     else:
         cubes |= {"protection": flight.protection, "bookings": flight.bookings}
-    flat = dict(zip(cubes, (cube.ravel().astype(np.int32) for cube in np.broadcast_arrays(*cubes.values())), strict=True))
+    flat = dict(
+        zip(cubes, (cube.ravel().astype(np.int32) for cube in np.broadcast_arrays(*cubes.values())), strict=True)
+    )
     same = np.zeros(len(flat["bookings"]), np.int32)
     columns: dict[str, Any] = {
         "flight": repeated([flight_name(number)], same),
@@ -134,7 +143,9 @@ def as_table(number: int, flight: Flight, snapshots: bool = False) -> pa.Table:
     if not snapshots:
         columns["protection"] = pa.array(flat["protection"], mask=flat["fare_class"] == classes - 1)
     table = pa.table(columns)
-    return table.cast(pa.schema([(f.name, pa.string() if pa.types.is_dictionary(f.type) else f.type) for f in table.schema]))
+    return table.cast(
+        pa.schema([(f.name, pa.string() if pa.types.is_dictionary(f.type) else f.type) for f in table.schema])
+    )
 
 
 def _chunks(flights: Iterator[tuple[int, Flight]], snapshots: bool) -> Iterator[pa.Table]:

@@ -9,8 +9,9 @@ from monitor.policy.solver import Legs
 from monitor.simulation.market import Market, World, draw_demand, draw_market
 from monitor.simulation.selling import sell
 
+FAULTS = ("over", "under", "weekdays", "stale", "mended")
 TUESDAY, FRIDAY = 1, 4
-_FAULTS = {"over": (1.15, 1.7), "under": (0.4, 0.8)}  # the optimal levels are multiplied by a factor in this range
+_FACTORS = {"over": (1.15, 1.7), "under": (0.4, 0.8)}  # the optimal levels are multiplied by a factor in this range
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,13 @@ class Flight:
         over, under = np.maximum(gap, 0).sum(), np.maximum(-gap, 0).sum()
         if self.loss_pct < 1e-9:
             return "ok"
-        return "mixed" if min(over, under) > 0.2 * (over + under) else "over_protected" if over > under else "under_protected"
+        return (
+            "mixed"
+            if min(over, under) > 0.2 * (over + under)
+            else "over_protected"
+            if over > under
+            else "under_protected"
+        )
 
 
 def fly(random: np.random.Generator, days: Ints, world: World, fault: str = "none") -> Flight:
@@ -68,7 +75,7 @@ def fly(random: np.random.Generator, days: Ints, world: World, fault: str = "non
     plan, best = np.minimum(unlimited.protection[kinds], np.tile(capacity, 2)[:, None]).reshape(2, len(days), -1)
     kind = kinds[len(days) :]
 
-    over, under = (random.uniform(*_FAULTS[name]) for name in ("over", "under"))
+    over, under = (random.uniform(*_FACTORS[name]) for name in ("over", "under"))
     factor = np.full(len(days), {"over": over, "under": under}.get(fault, 1.0))
     if fault == "weekdays":
         factor[weekday_of(days) == TUESDAY], factor[weekday_of(days) == FRIDAY] = 1.5, 0.5

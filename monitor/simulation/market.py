@@ -35,7 +35,13 @@ class World:
     def __post_init__(self) -> None:
         if self.family not in (*FAMILIES, "mixed"):
             raise InputError(f"Unknown family '{self.family}'. {suggestion(self.family, (*FAMILIES, 'mixed'))}")
-        bounds = {"classes": (0, MAX_CLASSES), "shift": (-0.9, 3), "shift_days": (0, 36_500), "season": (0, 0.9), "weekdays": (0, 0.9)}
+        bounds = {
+            "classes": (0, MAX_CLASSES),
+            "shift": (-0.9, 3),
+            "shift_days": (0, 36_500),
+            "season": (0, 0.9),
+            "weekdays": (0, 0.9),
+        }
         for name, value in vars(self).items():
             low, high = bounds.get(name, (0, 1))
             if name != "family" and not low <= value <= high:
@@ -85,7 +91,9 @@ def draw_market(random: np.random.Generator, world: World) -> Market:
     weights = np.linspace(1, 3, classes) * random.uniform(0.7, 1.3, classes)
     means = capacity * random.uniform(1.1, 1.6) * weights / weights.sum()
     week = random.permutation(np.linspace(-1, 1, 7))
-    return Market(family, capacity, np.round(fares), means, random.uniform(0.25, 0.5, classes), random.uniform(0, 2 * np.pi), week)
+    return Market(
+        family, capacity, np.round(fares), means, random.uniform(0.25, 0.5, classes), random.uniform(0, 2 * np.pi), week
+    )
 
 
 def draw_demand(random: np.random.Generator, survival: Floats, kind: Ints, world: World) -> Ints:

@@ -23,7 +23,9 @@ def sell(random: np.random.Generator, demand: Ints, protection: Ints, world: Wor
         return book(demand, protection) * (np.arange(classes)[:, None, None] >= turn)
     periods = classes * _PERIODS_PER_CLASS
     is_own = np.arange(periods) // _PERIODS_PER_CLASS == turn[:, None]
-    requests = random.multinomial(demand, world.interleave / periods + (1 - world.interleave) * is_own / _PERIODS_PER_CLASS)
+    requests = random.multinomial(
+        demand, world.interleave / periods + (1 - world.interleave) * is_own / _PERIODS_PER_CLASS
+    )
     room, held, doomed = booking_limits(protection), np.zeros_like(demand), np.zeros_like(demand)
     history = np.empty((periods, days, classes), demand.dtype)
     for period in range(periods):

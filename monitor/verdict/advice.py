@@ -63,8 +63,12 @@ def advise(series: Series, model: DemandModel, future_days: Ints) -> Advice:
     means, sds = (moment * scale[first] for moment in model.shape.moments)
     priced: list[Priced] = [
         current,
-        legs.price(np.where(is_no_better[:, None], current.protection, best.protection)) if is_no_better.any() else best,
-        legs.price(emsr_a(legs.fares, lambda chance: scale[first, None] * model.shape.upper_quantile(chance), capacity)),
+        legs.price(np.where(is_no_better[:, None], current.protection, best.protection))
+        if is_no_better.any()
+        else best,
+        legs.price(
+            emsr_a(legs.fares, lambda chance: scale[first, None] * model.shape.upper_quantile(chance), capacity)
+        ),
         legs.price(emsr_b(legs.fares, means, sds, capacity)),
     ]
     levels, revenue = np.stack([one.protection for one in priced]), np.stack([one.revenue for one in priced])
@@ -77,7 +81,9 @@ def lead_action(series: Series, advice: Advice, sign: int, weekdays: Ints) -> Ac
     is_wrong = (sign * (current - best) > 0) & series.is_nest[advice.rows] & np.isin(advice.weekdays, weekdays)[:, None]
     if not is_wrong.any():
         return None
-    excess = (np.maximum(sign * (current - best), 0) * is_wrong).sum(axis=1) / np.maximum(np.abs(current - best).sum(axis=1), 1)
+    excess = (np.maximum(sign * (current - best), 0) * is_wrong).sum(axis=1) / np.maximum(
+        np.abs(current - best).sum(axis=1), 1
+    )
     day = int(np.argmax((advice.revenue[1] - advice.revenue[0] + 1e-9) * excess))
     nests = np.flatnonzero(is_wrong[day])
     order = np.arange(current.shape[1])

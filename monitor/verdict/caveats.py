@@ -9,6 +9,7 @@ from monitor.archive.series import Series
 from monitor.days import to_date
 from monitor.demand.censored import WELL_SEEN
 from monitor.demand.model import DemandModel
+from monitor.verdict.advice import Advice
 
 _MIN_CORRELATION, _MIN_Z = 0.06, 3.3
 LATE_SHARE = 0.1
@@ -33,11 +34,19 @@ def class_correlation(model: DemandModel) -> float:
     every = (score.sum(axis=0) ** 2 - np.einsum("kd,kd->d", score, score)) / (len(score) * (len(score) - 1))
     neighbours = np.einsum("kd,kd->d", score[1:], score[:-1]) / (len(score) - 1)
     found = [(float(one.mean()), float(one.std()) / np.sqrt(len(one))) for one in (every, neighbours)]
-    return max((mean for mean, error in found if abs(mean) > max(_MIN_CORRELATION, _MIN_Z * error)), key=abs, default=0.0)
+    return max(
+        (mean for mean, error in found if abs(mean) > max(_MIN_CORRELATION, _MIN_Z * error)), key=abs, default=0.0
+    )
 
 
-def caveats_of(series: Series, model: DemandModel, correlation: float, as_of: int, is_theft: bool) -> list[Caveat]:
-    return [*_of_controls(series, is_theft), *_of_demand(series, model, correlation), *_of_history(series, as_of)]
+def caveats_of(
+    series: Series, model: DemandModel, advice: Advice, correlation: float, as_of: int, is_theft: bool
+) -> list[Caveat]:
+    return [
+        *_of_controls(series, is_theft),
+        *_of_demand(series, model, advice, correlation),
+        *_of_history(series, as_of),
+    ]
 
 
 def in_words(names: Sequence[str]) -> str:
@@ -120,7 +129,7 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
         )
 
 
-def _of_demand(series: Series, model: DemandModel, correlation: float) -> Iterator[Caveat]:
+def _of_demand(series: Series, model: DemandModel, advice: Advice, correlation: float) -> Iterator[Caveat]:
     if correlation:
         effect = (
             "as with shared surges or buy-up. The best levels are then higher than those shown, and a gain from "
@@ -129,9 +138,16 @@ def _of_demand(series: Series, model: DemandModel, correlation: float) -> Iterat
             else "as when customers trade one for another. The levels shown are approximate."
         )
         moves = "together" if correlation > 0 else "against each other"
-        yield Caveat("correlated_classes", correlation, f"The classes' demands move {moves} (correlation {correlation:.2f}), {effect}")
+        yield Caveat(
+            "correlated_classes",
+            correlation,
+            f"The classes' demands move {moves} (correlation {correlation:.2f}), {effect}",
+        )
     seen, count = model.sample.uncensored, series.is_present.sum(axis=0)
-    is_thin = (seen < np.minimum(WELL_SEEN / 2, 0.2 * count))
+    # A class that is rightly kept shut needs no forecast. One matters if it is to get more seats, from either side.
+    moved = advice.levels[1] - advice.levels[0]
+    gains_seats = ((moved > 2) | (np.roll(moved, 1, axis=1) < -2)).any(axis=0)
+    is_thin = (seen < np.minimum(WELL_SEEN / 2, 0.2 * count)) & gains_seats
     if is_thin.any():
         names = [name for name, thin in zip(series.classes, is_thin, strict=True) if thin]
         yield Caveat(
@@ -143,7 +159,9 @@ def _of_demand(series: Series, model: DemandModel, correlation: float) -> Iterat
     is_poor = model.assessment.misfit > 0.03 + 1.2 / np.sqrt(np.maximum(model.sample.count.sum(axis=1), 1))
     if is_poor.any():
         names = [name for name, poor in zip(series.classes, is_poor, strict=True) if poor]
-        remedy = 'Compare with demand_model = "kaplan-meier".' if model.is_parametric else "Kaplan-Meier is used instead."
+        remedy = (
+            'Compare with demand_model = "kaplan-meier".' if model.is_parametric else "Kaplan-Meier is used instead."
+        )
         yield Caveat(
             "poor_fit",
             float(model.assessment.misfit.max()),

@@ -55,7 +55,9 @@ class Finding:
     departures_per_year: float
 
 
-def examine(series: Series, evidence: Evidence, as_of: int, settings: Settings, given: Recommendation | None) -> Finding:
+def examine(
+    series: Series, evidence: Evidence, as_of: int, settings: Settings, given: Recommendation | None
+) -> Finding:
     future_days = as_of + np.arange(1, HORIZON_DAYS + 1)
     model = model_of(series, len(series.days), future_days, settings.demand_model == "parametric")
     start = regime_start(series, model)
@@ -83,7 +85,7 @@ def examine(series: Series, evidence: Evidence, as_of: int, settings: Settings, 
         advice,
         backtest(series, model, demand, start),
         opportunity_of(series, demand),
-        caveats_of(series, model, correlation, as_of, settings.nesting == "theft"),
+        caveats_of(series, model, advice, correlation, as_of, settings.nesting == "theft"),
         follow_up(series, evidence, given) if given else None,
         _departures_per_year(series, as_of),
     )
@@ -103,7 +105,9 @@ def _named_weekdays(losses: Floats) -> tuple[int, ...]:
     """The weekdays that carry a fault, if the others are nearly free of it."""
     is_bad = losses >= 0.25 * np.nanmax(losses)
     others = losses[~is_bad & ~np.isnan(losses)]
-    return tuple(np.flatnonzero(is_bad).tolist()) if len(others) and others.mean() < 0.15 * losses[is_bad].mean() else ()
+    return (
+        tuple(np.flatnonzero(is_bad).tolist()) if len(others) and others.mean() < 0.15 * losses[is_bad].mean() else ()
+    )
 
 
 def _departures_per_year(series: Series, as_of: int) -> float:

@@ -44,7 +44,9 @@ def follow_up(series: Series, evidence: Evidence, given: Recommendation) -> Foll
     progress = (series.protection[later, k] - given.current) / (given.recommended - given.current)
     latest = int(np.argsort(progress[-3:], kind="stable")[len(progress[-3:]) // 2]) - len(progress[-3:])
     moved = progress[latest]
-    outcome = "taken" if moved >= 0.75 else "partly_taken" if moved >= 0.25 else "opposite" if moved <= -0.25 else "not_taken"
+    outcome = (
+        "taken" if moved >= 0.75 else "partly_taken" if moved >= 0.25 else "opposite" if moved <= -0.25 else "not_taken"
+    )
     is_changed = outcome != "not_taken"
     after = later[np.argmax(np.sign(moved) * progress >= 0.25) :] if is_changed else later
     before = rows[rows < after[0]][-182:]

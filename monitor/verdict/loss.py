@@ -62,4 +62,6 @@ def loss_of(scenarios: Scenarios, current: Priced, model: DemandModel, start: in
     root, error = np.sqrt(amount), np.sqrt(variance / (4 * max(amount, floor, 1e-12)))
     low = max(max(root - Z_90 * error, 0.0) ** 2 - floor, 0.0)
     high = min((root + Z_90 * error) ** 2 + floor, optimum)
-    return Loss(optimum, amount, low, max(high, amount), float(shares @ over) / amount if amount > 0 else 0.5, by_weekday)
+    return Loss(
+        optimum, amount, low, max(high, amount), float(shares @ over) / amount if amount > 0 else 0.5, by_weekday
+    )

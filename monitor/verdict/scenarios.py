@@ -64,4 +64,6 @@ def scenarios_of(series: Series, model: DemandModel, start: int) -> Scenarios:
     rows = start + first
     log_scale = model.log_scale[rows]
     legs = legs_of(series, model, rows, log_scale)
-    return Scenarios(legs, series.protection[rows], series.is_nest[rows], np.exp(log_scale) * model.shape.median, weights, is_sample)
+    return Scenarios(
+        legs, series.protection[rows], series.is_nest[rows], np.exp(log_scale) * model.shape.median, weights, is_sample
+    )

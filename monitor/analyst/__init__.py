@@ -1,0 +1,1 @@
+"""Ad-hoc SQL and what-ifs on stored results."""

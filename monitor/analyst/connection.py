@@ -1,0 +1,59 @@
+"""The results as a DuckDB database: live, or exported to one file."""
+
+import os
+import uuid
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+
+from monitor.errors import InputError, first_line
+from monitor.results.schema import STORED, TABLES
+from monitor.results.store import create_evidence_views, open_results
+
+
+def connect(folder: str | Path) -> duckdb.DuckDBPyConnection:
+    """An in-memory connection with every result table, the history, `evidence` and `descriptions`.
+
+    The tables are views of the files, so nothing done to them here changes the results.
+    """
+    connection = open_results(folder).connect()
+    _describe(connection, "view")
+    return connection
+
+
+def export_database(folder: str | Path, target: Path) -> None:
+    """Copy everything into a file that DuckDB 1.5 and later can open with nothing else at hand."""
+    results = open_results(folder)
+    partial = target.with_name(f".{uuid.uuid4().hex}.duckdb")
+    try:
+        with (
+            results.connect() as source,
+            duckdb.connect(partial, config={"storage_compatibility_version": "v1.5.0"}) as copy,
+        ):
+            for name in STORED:
+                copy.from_arrow(source.table(name).to_arrow_reader(100_000)).create(name)
+            create_evidence_views(copy)
+            _describe(copy, "table")
+        os.replace(partial, target)
+    except duckdb.Error as error:
+        raise InputError(f"Cannot write {target}: {first_line(error)}. Check the folder and its free space.") from None
+    finally:
+        for path in (partial, Path(f"{partial}.wal")):
+            path.unlink(missing_ok=True)
+
+
+def _describe(connection: duckdb.DuckDBPyConnection, stored_as: str) -> None:
+    """A `descriptions` table, and the same texts as comments, which database tools show."""
+    rows, comments = [], []
+    for name, table in TABLES.items():
+        comments.append(f"comment on {'view' if table.is_view else stored_as} {name} is {_literal(table.description)}")
+        for column, text in table.columns.items():
+            rows.append({"table_name": name, "column_name": column, "description": text})
+            comments.append(f'comment on column {name}."{column}" is {_literal(text)}')
+    connection.from_arrow(pa.Table.from_pylist(rows)).create("descriptions")
+    connection.execute(";".join(comments))
+
+
+def _literal(text: str) -> str:
+    return str(duckdb.ConstantExpression(text))

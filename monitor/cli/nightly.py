@@ -1,0 +1,161 @@
+"""The operator's commands: audit, check and report."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from monitor.cli.console import input_lines, new_file, progress_display, row_lines, say, show
+from monitor.text import counted, table_lines
+
+if TYPE_CHECKING:
+    from monitor.settings import Settings
+
+Archive = Annotated[list[str], Argument(metavar="ARCHIVE...", help="Files, folders, globs or s3:// URLs.")]
+AsOf = Annotated[str | None, Option(metavar="DATE", help="Last departure date to use. Default: the latest flown.")]
+Window = Annotated[int | None, Option(metavar="DAYS", help="Days of history. Default: 730.")]
+Fares = Annotated[str | None, Option(metavar="FILE", help="Fares in their own file.")]
+Limits = Annotated[str | None, Option(metavar="FILE", help="Limits and capacity in their own file.")]
+Config = Annotated[Path | None, Option(metavar="FILE", help="Settings in TOML. Options override them.")]
+RejectShare = Annotated[float | None, Option(help="Fail past this share of rejected departures. Default: 0.1.")]
+Endpoint = Annotated[str | None, Option(metavar="URL", help="S3 endpoint, if it is not AWS's.")]
+Charts = Annotated[int | None, Option(min=0, help="Draw charts for this many of the costliest series. Default: 10.")]
+Currency = Annotated[str | None, Option(help="Currency to show where the input names none.")]
+Results = Annotated[Path, Argument(metavar="DIR", help="The --out folder of an audit.")]
+
+_FINDINGS_SHOWN = 3
+_SERIES_SHOWN = 20
+
+
+def audit(
+    archive: Archive,
+    out: Annotated[Path, Option(metavar="DIR", help="Where to publish. Use the same folder every night.")],
+    as_of: AsOf = None,
+    window: Window = None,
+    fares: Fares = None,
+    limits: Limits = None,
+    config: Config = None,
+    fail_on_flag: Annotated[
+        bool, Option("--fail-on-flag", help="Exit with 3 if an unacknowledged flag is raised.")
+    ] = False,
+    false_discovery_rate: Annotated[float | None, Option(help="Across the network. Default: 0.05.")] = None,
+    materiality_pct: Annotated[float | None, Option(help="Least loss to flag, in percent. Default: 0.25.")] = None,
+    max_reject_share: RejectShare = None,
+    charts: Charts = None,
+    currency: Currency = None,
+    workers: Annotated[int | None, Option(help="Processes to use. Default: one per core, up to 8.")] = None,
+    memory_limit: Annotated[
+        str | None, Option(metavar="SIZE", help="DuckDB spills past this, per process. Default: 1GB.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="local|ADDRESS", help="Run on a Dask cluster.")] = None,
+    s3_endpoint: Endpoint = None,
+) -> None:
+    """Audit a booking history and publish the report.
+
+    Example: seat-monitor audit bookings/ --out out --fail-on-flag
+    """
+    options = {key: value for key, value in locals().items() if key not in ("archive", "out", "fail_on_flag")}
+    from monitor.settings import load_settings
+
+    if audit_and_summarise(archive, out, load_settings(**options)) and fail_on_flag:
+        raise typer.Exit(3)
+
+
+def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> int:
+    """Returns the number of flags that are not acknowledged."""
+    from monitor.pipeline.audit import run_audit
+    from monitor.report.figures import sentence, stakes_in_words
+    from monitor.verdict.ranking import FLAGGED
+
+    with progress_display() as progress, run_audit(archive, out, settings, progress) as outcome:
+        run, series = outcome.results.run, outcome.results.table("series")
+        flagged = series.slice(0, sum(run["verdicts"][verdict] for verdict in FLAGGED)).to_pylist()
+    for line in input_lines(run, is_brief=True) + [f"Warning: {warning}" for warning in run["warnings"]]:
+        say(line)
+    verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in run["verdicts"].items() if count)
+    show(
+        f"Audited {run['series']:,} series as of {run['as_of']} in {sum(run['timings'].values()):.1f} s: {verdicts or 'none'}"
+    )
+    show(*row_lines(run))
+    statuses = series["status"].to_pylist()
+    if any(statuses):
+        show(
+            "Findings: "
+            + ", ".join(f"{statuses.count(status):,} {status}" for status in ("new", "continuing", "resolved"))
+        )
+    if flagged:
+        show(
+            f"At stake per year: {stakes_in_words(flagged)}",
+            *(f"  {sentence(row)}" for row in flagged[:_FINDINGS_SHOWN]),
+        )
+    if outcome.is_backfill:
+        say(f"Warning: {run['as_of']} is earlier than the published report, which stays. Only the history was updated.")
+    else:
+        show(f"Open {out / 'index.html'}")
+    return run["open_flags"]
+
+
+def check(
+    archive: Archive,
+    as_of: AsOf = None,
+    window: Window = None,
+    fares: Fares = None,
+    limits: Limits = None,
+    config: Config = None,
+    max_reject_share: RejectShare = None,
+    s3_endpoint: Endpoint = None,
+    write_config: Annotated[Path | None, Option(metavar="FILE", help="Write a starter config.")] = None,
+    rejects: Annotated[Path | None, Option(metavar="FILE", help="Write every rejected row as CSV.")] = None,
+) -> None:
+    """Show how an archive is understood, without auditing it.
+
+    Example: seat-monitor check export.csv --fares fares.csv --write-config monitor.toml
+    """
+    options = {key: value for key, value in locals().items() if key not in ("archive", "write_config", "rejects")}
+    from monitor.pipeline.check import check_archive, starter_config
+    from monitor.pipeline.health import refuse_if_too_many_rejects
+    from monitor.results.writer import write_csv
+    from monitor.settings import load_settings
+
+    settings = load_settings(**options)
+    for path in filter(None, (write_config, rejects)):
+        new_file(path)
+    with progress_display() as progress:
+        checked = check_archive(archive, settings, progress)
+    series = checked.series
+    show(*input_lines(checked.description, is_brief=False), *row_lines(checked.description))
+    if series:
+        first, last = min(line["first"] for line in series), max(line["last"] for line in series)
+        show(
+            f"Found {len(series):,} series with {counted(checked.counts.departures_used, 'departure')}, {first} to {last}",
+            "",
+        )
+        show(*table_lines(list(series[0]), [list(line.values()) for line in series[:_SERIES_SHOWN]]))
+        show(*[f"and {len(series) - _SERIES_SHOWN:,} more"] * (len(series) > _SERIES_SHOWN))
+    if write_config:
+        write_config.write_text(starter_config(checked.description, settings), encoding="utf-8")
+        say(f"Wrote {write_config}")
+    if rejects:
+        write_csv(rejects, checked.rejects.column_names, checked.rejects.to_batches())
+        say(f"Wrote {rejects}")
+    refuse_if_too_many_rejects(checked.counts, settings, [])
+
+
+def report(
+    folder: Results,
+    series: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Draw only this flight or series. Repeatable.")
+    ] = None,
+    charts: Charts = None,
+    currency: Currency = None,
+) -> None:
+    """Render the report again from the stored results.
+
+    Example: seat-monitor report out --series ZZ412
+    """
+    from monitor.pipeline.redraw import redraw
+
+    with progress_display() as progress:
+        pages = redraw(folder, series or [], progress, charts, currency)
+    show(*(f"Open {page}" for page in pages))

@@ -1,0 +1,91 @@
+"""The commands that need no archive: optimize, simulate and demo."""
+
+import json
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import monitor
+from monitor.cli.console import numbers, say, show
+from monitor.cli.nightly import audit_and_summarise
+from monitor.text import table_lines
+
+
+def optimize(
+    capacity: Annotated[int, Option(help="Seats on sale.")],
+    fares: Annotated[str, Option(help="Fares, dearest first, such as 1,0.7,0.6.")],
+    means: Annotated[str | None, Option(help="Mean demand of each class.")] = None,
+    sds: Annotated[str | None, Option(help="Its standard deviation. Poisson and exponential need none.")] = None,
+    distribution: Annotated[
+        str, Option(help="normal, truncated-normal, poisson, negative-binomial, exponential or empirical.")
+    ] = "normal",
+    samples: Annotated[
+        list[str] | None, Option(help="For empirical: a class's observed demands. Give one per class.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Solve one leg exactly, beside EMSR-a and EMSR-b.
+
+    Example: seat-monitor optimize --capacity 100 --fares 1,0.7,0.6 --means 40,60,80 --sds 16,24,32
+    """
+    observed = [numbers("--samples", part) or [] for text in samples for part in text.split(";")] if samples else None
+    prices = numbers("--fares", fares) or []
+    solution = monitor.optimize(
+        capacity, prices, numbers("--means", means), numbers("--sds", sds), distribution, observed
+    )
+    if as_json:
+        return show(json.dumps(solution.to_dict()))
+    rows = [
+        (name, " ".join(map(str, one.protection)), " ".join(map(str, one.booking_limits)), one.expected_revenue)
+        for name, one in (("optimal", solution.optimal), ("EMSR-a", solution.emsra), ("EMSR-b", solution.emsrb))
+    ]
+    rows += [("no control", "", "", solution.no_control_revenue), ("hindsight", "", "", solution.hindsight_revenue)]
+    show(*table_lines(["policy", "protection", "booking limits", "expected revenue"], rows))
+
+
+def simulate(
+    out: Annotated[Path, Option(metavar="DIR", help="Gets archive/ and _truth.csv.")],
+    series: Annotated[int, Option(help="Number of series.")] = 40,
+    departures: Annotated[int, Option(help="Daily departures of each.")] = 730,
+    classes: Annotated[int, Option(help="Classes of each; 0 draws 3 to 12.")] = 0,
+    faulty: Annotated[float, Option(help="Share of series with a planted fault.")] = 0.2,
+    faults: Annotated[str, Option(help="Which, in turn: over, under, weekdays, stale, mended.")] = "over,under",
+    seed: Annotated[int, Option(help="The same seed gives the same airline.")] = 0,
+    end: Annotated[
+        datetime | None, Option(formats=["%Y-%m-%d"], metavar="DATE", help="Last departure. Default: yesterday.")
+    ] = None,
+    layout: Annotated[str, Option(help="Partitioning: single, flight or date.")] = "single",
+    snapshots: Annotated[bool, Option("--snapshots", help="Write five snapshots per departure.")] = False,
+    family: Annotated[str, Option(help="Demand: negbin, normal, lognormal or mixed.")] = "mixed",
+    season: Annotated[float, Option(help="Yearly swing of demand, such as 0.25.")] = 0.0,
+    weekdays: Annotated[float, Option(help="Weekly swing of demand.")] = 0.0,
+    shift: Annotated[float, Option(help="Late change in demand that the levels do not follow.")] = 0.0,
+    shift_days: Annotated[int, Option(help="Days since that change.")] = 56,
+    correlation: Annotated[float, Option(help="Between the classes' demands.")] = 0.0,
+    persistence: Annotated[float, Option(help="Of their shared surprise, from day to day.")] = 0.0,
+    interleave: Annotated[float, Option(help="Share of requests that come out of turn.")] = 0.0,
+    cancellations: Annotated[float, Option(help="Share of bookings cancelled.")] = 0.0,
+    buy_up: Annotated[float, Option(help="Share of refused customers who try the next class up.")] = 0.0,
+    swaps: Annotated[float, Option(help="Share of departures on another aircraft.")] = 0.0,
+) -> None:
+    """Write a simulated archive, with the truth beside it.
+
+    Example: seat-monitor simulate --out sim --series 200 --season 0.25
+    """
+    made = monitor.simulate(**locals() | {"end": end and end.date(), "faults": faults.split(",")})
+    show(f"Wrote {made.rows:,} simulated rows to {made.archive}, and the truth to {made.truth}")
+
+
+def demo(out: Annotated[Path, Option(metavar="DIR", help="Gets the archive and the report.")] = Path("demo")) -> None:
+    """Simulate a small airline with planted faults, and audit it.
+
+    Example: seat-monitor demo --out demo
+    """
+    from monitor.settings import Settings
+    from monitor.simulation.demo import simulate_demo
+
+    made = simulate_demo(out)
+    say(f"Simulated an airline in {made.archive}. What was planted is in {made.truth}.")
+    audit_and_summarise([str(made.archive)], out, Settings(currency="EUR"))

@@ -1,0 +1,95 @@
+"""Numbers and findings as a reader wants them: rounded, totalled and in words."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from monitor.days import WEEKDAYS
+
+Row = Mapping[str, Any]
+_SIGNS = {"EUR": "€", "GBP": "£", "USD": "$", "$": "$", "€": "€", "£": "£", "¥": "¥"}
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
+
+@dataclass(frozen=True)
+class Stake:
+    """Yearly losses added up within one currency. The range adds the ends, as if all errors went the same way."""
+
+    currency: str | None
+    amount: float
+    low: float
+    high: float
+
+
+def stakes_of(flagged: Iterable[Row]) -> list[Stake]:
+    groups = defaultdict(list)
+    for row in flagged:
+        groups[row["currency"]].append(row)
+    return [
+        Stake(currency, *(sum(row[f"loss_per_year{end}"] for row in rows) for end in ("", "_low", "_high")))
+        for currency, rows in groups.items()
+    ]
+
+
+def stakes_in_words(flagged: Iterable[Row]) -> str:
+    return "; ".join(
+        f"about {rough(s.amount, s.currency)} ({rough(s.low, s.currency)} to {rough(s.high, s.currency)})"
+        for s in stakes_of(flagged)
+    )
+
+
+def sentence(row: Row) -> str:
+    """A flagged series' line on the worklist."""
+    return f"{row['series']} {row['action']}; about {rough(row['loss_per_year'], row['currency'])} a year"
+
+
+def money(amount: float | None, currency: str | None = None) -> str:
+    """Whole units, or cents for small amounts."""
+    if amount is None:
+        return "\u2013"
+    return _with_currency(
+        f"{abs(amount):,.0f}" if abs(amount) >= 20 or not amount else f"{abs(amount):.2f}", amount, currency
+    )
+
+
+def rough(amount: float, currency: str | None = None) -> str:
+    """Two significant figures: an estimate should not look exact."""
+    if abs(amount) < 1:
+        return _with_currency("0", 0, currency)
+    amount = round(amount, 1 - math.floor(math.log10(abs(amount))))
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if abs(amount) >= size:
+            return _with_currency(f"{abs(amount) / size:,.{int(abs(amount) < 10 * size)}f} {word}", amount, currency)
+    return _with_currency(f"{abs(amount):,.0f}", amount, currency)
+
+
+def percent(value: float | None) -> str:
+    """A figure that is already in percent."""
+    if value is None:
+        return "\u2013"
+    return f"{value + 0.0:.{2 if abs(value) < 1 else 1}f}%".replace("-0.00", "0.00").replace("-", "\u2212")
+
+
+def share(value: float | None) -> str:
+    return "\u2013" if value is None else f"{value:.0%}".replace("-", "\u2212")
+
+
+def day(value: date | str) -> str:
+    """A date that reads the same in every country and locale."""
+    value = date.fromisoformat(value) if isinstance(value, str) else value
+    return f"{value.day}\u00a0{_MONTHS[value.month - 1]}\u00a0{value.year}"
+
+
+def weekdays(numbers: Sequence[int]) -> str:
+    """ISO weekdays in words."""
+    if len(numbers) == 1:
+        return f"{WEEKDAYS[numbers[0] - 1]}s"
+    return "Every day" if len(numbers) == 7 else ", ".join(WEEKDAYS[number - 1][:3] for number in numbers)
+
+
+def _with_currency(digits: str, amount: float, currency: str | None) -> str:
+    sign = "\u2212" if amount < 0 else ""
+    return sign + (_SIGNS.get(currency or "") or (f"{currency}\u00a0" if currency else "")) + digits

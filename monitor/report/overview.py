@@ -1,0 +1,107 @@
+"""The index and the digest."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from monitor.archive.labels import route_of
+from monitor.columnar import values_of
+from monitor.report.figures import Row, Stake, stakes_of
+from monitor.report.series_pages import series_rows
+from monitor.report.templates import write_page
+from monitor.results.store import Results
+from monitor.verdict.ranking import FLAGGED
+
+_MOST_POINTS = 1000  # of each kind, on the network chart
+_NEST_KINDS = ("ok", *FLAGGED)
+_COLUMNS = (
+    "series rank verdict page origin destination cabin currency action action_other_changes status flagged_since "
+    "nights_flagged acknowledged_until acknowledgement departures_needed caveats backtest loss_pct loss_per_year "
+    "loss_per_year_low loss_per_year_high revenue no_control_revenue hindsight_revenue seats_sold seats_flown "
+    "departures spill_per_departure spoilage_per_departure"
+)
+
+
+@dataclass(frozen=True)
+class Rollup:
+    """A group of series. The share of the opportunity is None across currencies, which are never added up."""
+
+    name: str
+    series: int
+    flagged: int
+    stakes: list[Stake]
+    opportunity: float | None
+    load_factor: float | None
+    spill: float
+    spoilage: float
+
+
+def render_overview(results: Results) -> None:
+    rows = [
+        row | {"route": route_of(row["origin"], row["destination"])}
+        for row in series_rows(results, results.table("series", _COLUMNS.split()))
+    ]
+    run = results.run
+    context = {
+        "run": run,
+        "rows": rows,
+        "flagged": [row for row in rows if row["verdict"] in FLAGGED],
+        "resolved": [row for row in rows if row["status"] == "resolved"],
+        "statuses": Counter(row["status"] for row in rows),
+        "followups": Counter(results.table("followups", ["outcome"])["outcome"].to_pylist()),
+        "network": _rollup("Network", rows),
+    }
+    groups = {key: _rollups(rows, key) for key in ("route", "cabin", "currency")}
+    write_page(results.folder / "index.html", "index.html", **context, groups=groups, picture=_picture(results))
+    write_page(results.folder / "digest.html", "digest.html", **context)
+
+
+def _rollup(name: str, rows: Sequence[Row]) -> Rollup:
+    def total(column: str) -> float:
+        return sum(row[column] for row in rows)
+
+    def per_departure(column: str) -> float:
+        return sum(row[column] * row["departures"] for row in rows) / max(total("departures"), 1)
+
+    flagged = [row for row in rows if row["verdict"] in FLAGGED]
+    room = total("hindsight_revenue") - total("no_control_revenue")
+    is_measurable = len({row["currency"] for row in rows}) == 1 and room > 0.002 * total("revenue")
+    return Rollup(
+        name,
+        len(rows),
+        len(flagged),
+        stakes_of(flagged),
+        (total("revenue") - total("no_control_revenue")) / room if is_measurable else None,
+        total("seats_sold") / total("seats_flown") if rows else None,
+        per_departure("spill_per_departure"),
+        per_departure("spoilage_per_departure"),
+    )
+
+
+def _rollups(rows: Sequence[Row], key: str) -> list[Rollup]:
+    """Costliest first; none if the input does not have this identifier."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row[key] or ""].append(row)
+    rollups = [_rollup(name, members) for name, members in groups.items()] if any(groups) else []
+    return sorted(rollups, key=lambda one: (-max((stake.amount for stake in one.stakes), default=0), one.name))
+
+
+def _picture(results: Results) -> dict[str, Any] | None:
+    """Each nest at the middle of its bracket, which with whole seats is where the fare ratio belongs."""
+    nests = results.table("nests_now", ["fare_ratio", "fill_reached", "fill_exceeded", "verdict"]).drop_null()
+    nests = nests.filter(pc.field("verdict").isin(_NEST_KINDS))
+    if not len(nests):
+        return None
+    from monitor.report.charts import network_chart  # matplotlib is slow to import
+
+    fill = (values_of(nests["fill_reached"]) + values_of(nests["fill_exceeded"])) / 2
+    pairs = np.column_stack([values_of(nests["fare_ratio"]), fill])
+    points = {kind: pairs[values_of(pc.equal(nests["verdict"], kind))] for kind in _NEST_KINDS}
+    step = -(-max(map(len, points.values())) // _MOST_POINTS)
+    svg = network_chart({kind: own[::step] for kind, own in points.items()})
+    return {"svg": svg, "step": step, "counts": {kind: len(own) for kind, own in points.items()}, "nests": len(nests)}

@@ -1,0 +1,83 @@
+"""Works out what a series' charts show, from the stored tables, and says it in words as well."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import duckdb
+import numpy as np
+from markupsafe import Markup
+
+from monitor.columnar import values_of
+from monitor.report import charts
+from monitor.report.figures import Row, day, money, share, weekdays
+from monitor.resources import query_text
+from monitor.results.forecast import levels_of, price_levels
+from monitor.verdict.wording import nest_in_words
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    svg: Markup
+    caption: str
+
+
+def charts_of(
+    connection: duckdb.DuckDBPyConnection, series: Row, policy: Sequence[Row], demand: Sequence[Row]
+) -> list[Chart]:
+    """`policy` is one weekday's rows. The first two charts follow the nest to change, or else the one furthest off."""
+    drawn = []
+    if len(policy) > 1:
+        gaps = np.abs(levels_of(policy, "current_protection") - levels_of(policy, "protection"))[:-1]
+        classes = [row["fare_class"] for row in policy]
+        nest = classes.index(series["action_class"]) if series["action_class"] in classes[:-1] else int(np.argmax(gaps))
+        words = nest_in_words(classes[: nest + 1])
+        drawn += [
+            _fill(connection, series, policy[nest]["class_rank"], words),
+            _revenue(series, policy, demand, nest, words),
+        ]
+    sold, wanted = (sum(row[name] for row in demand) for name in ("bookings_mean", "demand_mean"))
+    caption = (
+        f"An average departure sold {sold:.0f} seats against an estimated demand of {wanted:.0f}. "
+        "Percentages are the share of departures on which the class was shut or sold out."
+    )
+    return [*drawn, Chart("Bookings and demand", charts.demand_chart(demand), caption)]
+
+
+def _fill(connection: duckdb.DuckDBPyConnection, series: Row, nest: int, words: str) -> Chart:
+    parameters = {"series_id": series["series_id"], "nest": nest}
+    table = connection.sql(query_text("report/fill_over_time"), params=parameters).to_arrow_table()
+    fill, ratio = values_of(table["fill_reached"]), values_of(table["fare_ratio"], np.nan)
+    since = series["since"] if series["since"] > series["first_departure"] else None
+    caption = (
+        f"How often the seats held for {words} filled, over 28 departures at a time: lately {share(fill[-1])}, "
+        f"against a fare ratio of {share(ratio[-1])}. "
+    ) + (f"The levels or the demand changed on {day(since)}." if since else "No lasting change was found.")
+    return Chart(
+        "Fill rate over time", charts.fill_chart(table["departure_date"].to_pylist(), fill, ratio, since), caption
+    )
+
+
+def _revenue(series: Row, policy: Sequence[Row], demand: Sequence[Row], nest: int, words: str) -> Chart:
+    """Along the line through the optimal and the current levels, so that both lie on the curve."""
+    current, best, capacity = (
+        levels_of(policy, "current_protection"),
+        levels_of(policy, "protection"),
+        policy[0]["capacity"],
+    )
+    gap = int(current[nest] - best[nest])
+    direction = (current - best) / gap if gap else np.eye(len(best))[nest]
+    margin = max(abs(gap) * 2 // 3, 3)
+    ends = np.clip([min(current[nest], best[nest]) - margin, max(current[nest], best[nest]) + margin], 0, capacity)
+    along = np.unique([*np.linspace(*ends, 40).astype(int), current[nest], best[nest]])
+    levels = np.rint(best + (along - best[nest])[:, None] * direction).astype(int)
+    levels[:, :nest] = np.minimum(levels[:, :nest], along[:, None])
+    revenue = price_levels(policy, demand, np.maximum.accumulate(levels, axis=1))
+    now, optimum, currency = policy[0]["current_revenue"], policy[0]["expected_revenue"], series["currency"]
+    marks = (int(current[nest]), now), (int(best[nest]), optimum)
+    caption = (
+        f"{weekdays([policy[0]['weekday']])}: {money(now, currency)} per departure with {current[nest]} seats held, and "
+        f"{money(optimum, currency)} with {best[nest]}. The other levels move in step."
+    )
+    svg = charts.revenue_chart(along, revenue, *marks, f"Seats held for {words}"[:60], currency)
+    return Chart("Expected revenue against protection", svg, caption)

@@ -1,0 +1,106 @@
+"""The page of each series."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import pyarrow as pa
+
+from monitor.archive.fields import SERIES_KEYS
+from monitor.report.figures import Row
+from monitor.report.templates import write_page
+from monitor.resources import query_text
+from monitor.results.store import Results
+from monitor.verdict.wording import nest_in_words
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The policy rows of one weekday, standing for every weekday that shares them."""
+
+    weekdays: list[int]
+    rows: list[Row]
+
+
+def series_rows(results: Results, table: pa.Table) -> list[dict[str, Any]]:
+    """Rows of the series table, with the report's currency where they have none."""
+    return [row | {"currency": row["currency"] or results.run["settings"]["currency"]} for row in table.to_pylist()]
+
+
+def render_pages(results: Results, ids: tuple[int, int], charted: frozenset[int]) -> list[str]:
+    """Write the pages of a range of series ids, with charts for those in `charted`."""
+    details = {
+        name: _by_series(results.table(name, ids=ids)) for name in ("nests_now", "demand", "caveats", "followups")
+    }
+    plans = _plans(results.table("policy", ids=ids))
+    pages = []
+    with ExitStack() as stack:
+        connection = None
+        for series in series_rows(results, results.table("series", ids=ids)):
+            identity = series["series_id"]
+            own = sorted(plans[identity], key=lambda plan: series["action_weekday"] not in plan.weekdays)
+            demand, charts = details["demand"][identity], []
+            if identity in charted:
+                from monitor.report.series_charts import charts_of  # matplotlib is slow to import
+
+                connection = connection or stack.enter_context(results.connect(threads=1))
+                charts = charts_of(connection, series, own[0].rows, demand)
+            classes = [row["fare_class"] for row in demand]
+            query = (
+                query_text("report/reproduce")
+                .replace("$series_id", str(identity))
+                .replace("$since", f"'{series['since']}'")
+            )
+            write_page(
+                results.folder / series["page"],
+                "series.html",
+                run=results.run,
+                s=series,
+                plans=own,
+                nests=[
+                    nest | {"words": nest_in_words(classes[: nest["nest"]])} for nest in details["nests_now"][identity]
+                ],
+                demand=demand,
+                caveats=details["caveats"][identity],
+                followups=details["followups"][identity],
+                charts=charts,
+                query=query,
+            )
+            pages.append(series["page"])
+    return pages
+
+
+def _by_series(table: pa.Table) -> dict[int, list[dict[str, Any]]]:
+    grouped: dict[int, list[dict[str, Any]]] = defaultdict(list)
+    for row in table.drop_columns(list(SERIES_KEYS)).to_pylist():
+        grouped[row["series_id"]].append(row)
+    return grouped
+
+
+def _plans(policy: pa.Table) -> dict[int, list[Plan]]:
+    """Weekdays with the same expected revenues have the same plan, and only the first one's rows are unpacked."""
+    keys: Sequence[tuple[Any, ...]] = list(
+        zip(
+            *(
+                policy[name].to_numpy().tolist()
+                for name in ("series_id", "weekday", "current_revenue", "expected_revenue", "capacity")
+            ),
+            strict=True,
+        )
+    )
+    found: dict[tuple[Any, ...], tuple[list[int], slice]] = {}
+    wanted: list[int] = []
+    for (identity, weekday, *rest), places in groupby(range(len(keys)), key=keys.__getitem__):
+        if (identity, *rest) not in found:
+            start = len(wanted)
+            wanted += places
+            found[identity, *rest] = [], slice(start, len(wanted))
+        found[identity, *rest][0].append(weekday)
+    rows = policy.drop_columns(list(SERIES_KEYS)).take(wanted).to_pylist()
+    plans = defaultdict(list)
+    for (identity, *_), (days, span) in found.items():
+        plans[identity].append(Plan(days, rows[span]))
+    return plans

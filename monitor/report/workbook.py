@@ -1,0 +1,51 @@
+"""The recommended limits as a workbook, in which flight 0042 stays 0042 and no name becomes a formula."""
+
+import io
+
+import xlsxwriter
+
+from monitor.report.figures import weekdays
+from monitor.resources import query_text
+from monitor.results.store import Results
+
+_SHEET_ROWS = 1_000_000
+_HEADINGS = {
+    "rank": "Rank",
+    "carrier": "Carrier",
+    "flight": "Flight",
+    "origin": "Origin",
+    "destination": "Destination",
+    "cabin": "Cabin",
+    "verdict": "Verdict",
+    "weekdays": "Weekdays",
+    "fare_class": "Class",
+    "fare": "Fare",
+    "current_booking_limit": "Current limit",
+    "booking_limit": "Recommended limit",
+    "current_protection": "Current protection",
+    "protection": "Recommended protection",
+}
+
+
+def write_limits(results: Results) -> None:
+    """limits.xlsx: the flagged series, in worklist order."""
+    with results.connect(threads=1) as connection:
+        table = connection.sql(query_text("report/limit_changes")).to_arrow_table()
+    names = [name for name in _HEADINGS if not len(table) or table[name].null_count < len(table)]
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"constant_memory": True, "tmpdir": results.folder}) as book:
+        bold = book.add_format({"bold": True, "bg_color": "#16233a", "font_color": "#ffffff"})
+        for start in range(0, max(len(table), 1), _SHEET_ROWS):
+            part = table.select(names).slice(start, _SHEET_ROWS)
+            sheet = book.add_worksheet("Recommended limits" + (f" {start // _SHEET_ROWS + 1}" if start else ""))
+            sheet.freeze_panes(1, 0)
+            sheet.autofilter(0, 0, len(part), len(names) - 1)
+            for column, name in enumerate(names):
+                sheet.set_column(column, column, 18 if name in ("verdict", "weekdays") else len(_HEADINGS[name]) + 5)
+                sheet.write_string(0, column, _HEADINGS[name], bold)
+            rows = (row for batch in part.to_batches(10_000) for row in batch.to_pylist())
+            for line, row in enumerate(rows, start=1):
+                for column, value in enumerate((row | {"weekdays": weekdays(row["weekdays"])}).values()):
+                    if value is not None:
+                        (sheet.write_string if isinstance(value, str) else sheet.write_number)(line, column, value)
+    (results.folder / "limits.xlsx").write_bytes(content.getvalue())

@@ -1,0 +1,35 @@
+"""Plain text for the terminal."""
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+
+def printable(text: str) -> str:
+    """Text whose control characters cannot drive the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 or noun == 'series' else 's'}"
+
+
+def table_lines(headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[str]:
+    """Aligned columns, with numbers to the right. Nothing is cut short."""
+    cells = [[_cell(value) for value in row] for row in [headers, *rows]]
+    widths = [max(len(row[column]) for row in cells) for column in range(len(headers))]
+    is_number = [any(isinstance(row[column], int | float | Decimal) for row in rows) for column in range(len(headers))]
+    cells.insert(1, ["-" * width for width in widths])
+    return [
+        "  ".join(
+            c.rjust(w) if right else c.ljust(w) for c, w, right in zip(row, widths, is_number, strict=True)
+        ).rstrip()
+        for row in cells
+    ]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.2f}" if 1000 <= abs(value) < 1e15 else f"{value:.6g}"
+    return "" if value is None else printable(str(value)).replace("\n", "\\n")

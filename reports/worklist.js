@@ -1,0 +1,59 @@
+// Search, filter and sort the worklist. Only one page of rows is laid out at a time, however many there are.
+(() => {
+  const table = document.getElementById("worklist");
+  if (!table) return;
+  const PAGE = 50;
+  const body = table.tBodies[0];
+  const field = (id) => document.getElementById(id);
+  const rows = Array.from(body.rows, (element, rank) => ({
+    element,
+    rank,
+    name: element.querySelector("a").textContent,
+    text: element.textContent.toLowerCase(),
+    verdict: element.dataset.verdict,
+    route: element.dataset.route,
+    cabin: element.dataset.cabin,
+    loss: Number(element.dataset.loss),
+    money: Number(element.dataset.money),
+  }));
+  const collator = new Intl.Collator("en", { numeric: true });
+  const flagged = ["over_protected", "under_protected", "mixed"];
+  let limit = PAGE;
+
+  function draw() {
+    const words = field("search").value.toLowerCase().split(/\s+/).filter(Boolean);
+    const [verdict, route, cabin] = ["verdict", "route", "cabin"].map((id) => field(id)?.value ?? "");
+    const matches = rows.filter((row) =>
+      (!verdict || row.verdict === verdict || (verdict === "flagged" && flagged.includes(row.verdict))) &&
+      (!route || row.route === route) &&
+      (!cabin || row.cabin === cabin) &&
+      words.every((word) => row.text.includes(word)));
+    const shown = matches.slice(0, limit).map((row) => row.element);
+    shown.forEach((element) => element.classList.remove("later"));
+    body.replaceChildren(...shown);
+    field("more").hidden = matches.length <= limit;
+    field("shown").textContent = matches.length
+      ? `Showing ${shown.length.toLocaleString("en")} of ${matches.length.toLocaleString("en")} series`
+      : "No series matches.";
+  }
+
+  for (const heading of table.tHead.rows[0].cells) {
+    const key = heading.dataset.key;
+    const button = document.createElement("button");
+    button.append(...heading.childNodes);
+    heading.append(button);
+    button.addEventListener("click", () => {
+      const was = heading.getAttribute("aria-sort");
+      const isRising = was ? was === "descending" : !["loss", "money"].includes(key);
+      table.querySelector("[aria-sort]").removeAttribute("aria-sort");
+      heading.setAttribute("aria-sort", isRising ? "ascending" : "descending");
+      const compare = typeof rows[0][key] === "string" ? collator.compare : (a, b) => a - b;
+      rows.sort((a, b) => (isRising ? 1 : -1) * compare(a[key], b[key]) || a.rank - b.rank);
+      draw();
+    });
+  }
+  document.querySelector(".tools").addEventListener("input", () => { limit = PAGE; draw(); });
+  field("more").addEventListener("click", () => { limit += 4 * PAGE; draw(); });
+  window.addEventListener("pageshow", draw);
+  draw();
+})();
