@@ -14,6 +14,7 @@ _MIN_DEPARTURES = 21
 _MIN_STEP_DEPARTURES = 14
 _MIN_STEP = 0.08  # in logs
 _MAX_STEPS = 3
+_STEP_LEAD = 1.2
 _WEEKDAY_LEVEL, _SEASON_LEVEL, _STEP_LEVEL = 1e-3, 5e-3, 3e-5  # chance of admitting an effect that is not there
 
 
@@ -27,6 +28,10 @@ class Calendar:
     blocks: dict[str, list[int]]
     gram: Floats
     running: Floats
+
+    @property
+    def is_one_year(self) -> bool:
+        return bool(_SEASON_SPAN <= self.days[-1] - self.days[0] < 1.4 * _YEAR)
 
     def freedom(self, block: str) -> int:
         return len(self.blocks[block]) - (block == "weekday")
@@ -79,17 +84,13 @@ def _calendar(past_bytes: bytes, future_bytes: bytes) -> Calendar:
 def choose(calendar: Calendar, response: Floats) -> Choice:
     """Stepwise selection for a [departure, column] response: an effect stays if it beats its chi-squared threshold."""
     search = _Search(calendar, response)
-    kept: list[str | int] = []
-    for _ in range(12 if calendar.blocks else 0):
-        base = search.explained(kept)
-        options: list[str | int] = [block for block in calendar.blocks if block not in kept]
-        if sum(isinstance(term, int) for term in kept) < _MAX_STEPS:
-            options += search.best_step(kept)
-        margins = [search.margin(term, search.explained([*kept, term]) - base) for term in options]
-        if not margins or max(margins) <= 0:
-            break
-        kept.append(options[int(np.argmax(margins))])
-        kept = search.pruned(kept)
+    kept = search.select(_MAX_STEPS)
+    if calendar.is_one_year and any(isinstance(term, int) for term in kept) and any(map(_is_season, kept)):
+        # With a season seen only once, a step may be a part of its shape, and would mislead the forecast. The steps
+        # stay only if no smooth season explains nearly as much.
+        smooth = search.select(0)
+        if search.explained(kept) < _STEP_LEAD * search.explained(smooth):
+            kept = smooth
     kept = search.without_small_steps(kept)
     share = [search.signal_share(term, kept) for term in kept for _ in search.indices(term)]
     columns = search.columns(kept)
@@ -146,6 +147,19 @@ class _Search:
             self.inflation *= 1.4
         self.response = self.raw / noise
         self.running_response, self.products = self.running_response / noise, self.products / noise
+
+    def select(self, most_steps: int) -> list[str | int]:
+        kept: list[str | int] = []
+        for _ in range(12 if self.calendar.blocks else 0):
+            base = self.explained(kept)
+            options: list[str | int] = [block for block in self.calendar.blocks if block not in kept]
+            if sum(isinstance(term, int) for term in kept) < most_steps:
+                options += self.best_step(kept)
+            margins = [self.margin(term, self.explained([*kept, term]) - base) for term in options]
+            if not margins or max(margins) <= 0:
+                break
+            kept = self.pruned([*kept, options[int(np.argmax(margins))]])
+        return kept
 
     def indices(self, term: str | int) -> list[int]:
         if isinstance(term, str):
@@ -225,6 +239,10 @@ class _Search:
         """The James-Stein factor."""
         statistic, freedom = self._statistic(term, self._own(term, kept))
         return max(1 - freedom / max(statistic, 1e-9), 0.05)
+
+
+def _is_season(term: str | int) -> bool:
+    return isinstance(term, str) and term.startswith("season")
 
 
 @lru_cache(maxsize=1024)

@@ -8,6 +8,7 @@ import numpy as np
 from monitor.arrays import Flags, Floats, Ints, serial_inflation
 from monitor.demand import calendar, curves
 from monitor.demand.censored import Assessment, Fit, Sample, assess, best_family, fit_classes, refit
+from monitor.demand.dependence import class_correlation, fit_given_earlier_classes
 from monitor.demand.kaplan_meier import kaplan_meier
 from monitor.demand.shape import Shape
 
@@ -29,6 +30,8 @@ class DemandModel:
     effects: frozenset[str]
     steps: tuple[int, ...]
     is_parametric: bool
+    correlation: float
+    surge: Floats | None  # [class, departure]: with correlated classes, the log shift that the lower ones foretold
 
     @property
     def log_scale(self) -> Floats:
@@ -37,6 +40,13 @@ class DemandModel:
     @cached_property
     def parametric(self) -> Shape:
         """The fitted curves, widened by what is not known about each median."""
+        if self.surge is None:
+            return self._given_surge
+        given, swing = self._given_surge, self.surge.var(axis=1)
+        return Shape(given.median * np.exp(given.power * swing / 2), np.sqrt(given.spread**2 + swing), given.power)
+
+    @cached_property
+    def _given_surge(self) -> Shape:
         median, spread = np.exp(self.fit.estimate.T)
         return Shape(median, np.sqrt(spread**2 + np.minimum(self.fit.covariance[:, 0, 0], 0.25)), self.fit.power)
 
@@ -61,9 +71,10 @@ class DemandModel:
 
     def completions(self) -> Ints:
         """[4, departure, class]: equally likely demands, given what each departure sold."""
-        shape, sample = self.parametric, self.sample
+        shape, sample = self._given_surge, self.sample
+        log_scale = sample.log_scale if self.surge is None else sample.log_scale + self.surge
         offset = 1 / (shape.power * shape.spread)
-        slope = (offset * shape.median**-shape.power)[:, None] * np.exp(-shape.power * sample.log_scale)
+        slope = (offset * shape.median**-shape.power)[:, None] * np.exp(-shape.power * log_scale)
         edges = curves.seat_edges(shape.power, 2 * max(shape.reach(), sample.most))
         out = np.empty((*sample.seats.shape, 4), np.int64)
         curves.complete(sample.seats, sample.is_censored, slope, offset, edges, curves.NORMAL_TABLE, _QUARTERS, out)
@@ -98,7 +109,10 @@ def fit_demand(
         fit = best_family(sample, fit)
         assessment = assess(sample, fit)
     future = np.clip(effects.future, sample.log_scale.min(axis=1), sample.log_scale.max(axis=1))
-    return DemandModel(sample, fit, assessment, future, effects.names, effects.steps, is_parametric)
+    correlation, surge = class_correlation(sample, assessment), None
+    if correlation > 0:
+        fit, surge = fit_given_earlier_classes(sample, fit, assessment)
+    return DemandModel(sample, fit, assessment, future, effects.names, effects.steps, is_parametric, correlation, surge)
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
-from monitor.arrays import Floats
+from monitor.arrays import Floats, Ints
 from monitor.demand import curves
 from monitor.limits import MAX_SEATS
 
@@ -30,6 +30,11 @@ class Shape:
         survival = np.stack([np.interp(at[:, k], grid, own, right=0.0) for k, own in enumerate(self.empirical)], axis=1)
         survival[..., 0] = 1.0
         return survival
+
+    def chance_of_at_least(self, seats: Ints, log_scale: Floats) -> Floats:
+        """Pr[demand >= seats] on the fitted curves, with the class on the last axis."""
+        relative = np.log(np.maximum(seats - 0.5, 1e-9) / self.median) - log_scale
+        return ndtr(-np.expm1(self.power * relative) / (self.power * self.spread))
 
     def upper_quantile(self, chance: Floats) -> Floats:
         """The demand at scale 1 that each class, on the last axis, exceeds with this chance."""

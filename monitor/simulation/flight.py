@@ -11,7 +11,7 @@ from monitor.simulation.selling import sell
 
 FAULTS = ("over", "under", "weekdays", "stale", "mended")
 TUESDAY, FRIDAY = 1, 4
-_FACTORS = {"over": (1.15, 1.7), "under": (0.4, 0.8)}  # the optimal levels are multiplied by a factor in this range
+_FACTORS = ((1.08, 1.7), (0.92, 0.5))  # times the optimal levels: over and under, each from mildest to worst
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,8 @@ def fly(random: np.random.Generator, days: Ints, world: World, fault: str = "non
     plan, best = np.minimum(unlimited.protection[kinds], np.tile(capacity, 2)[:, None]).reshape(2, len(days), -1)
     kind = kinds[len(days) :]
 
-    over, under = (random.uniform(*_FACTORS[name]) for name in ("over", "under"))
+    size = random.random() ** 2  # mild faults are the commonest, and the hardest to find
+    over, under = (mildest + size * (worst - mildest) for mildest, worst in _FACTORS)
     factor = np.full(len(days), {"over": over, "under": under}.get(fault, 1.0))
     if fault == "weekdays":
         factor[weekday_of(days) == TUESDAY], factor[weekday_of(days) == FRIDAY] = 1.5, 0.5

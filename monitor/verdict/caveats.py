@@ -11,8 +11,8 @@ from monitor.demand.censored import WELL_SEEN
 from monitor.demand.model import DemandModel
 from monitor.verdict.advice import Advice
 
-_MIN_CORRELATION, _MIN_Z = 0.06, 3.3
 LATE_SHARE = 0.1
+_MIN_OFFERED = 8
 
 
 @dataclass(frozen=True)
@@ -25,28 +25,23 @@ class Caveat:
     holds_back: bool = False
 
 
-def class_correlation(model: DemandModel) -> float:
-    """The correlation between the classes' surprises, over all pairs or over neighbours; 0 unless beyond chance."""
-    score = model.assessment.score[model.sample.uncensored >= WELL_SEEN // 2]
-    if len(score) < 2:
-        return 0.0
-    score = score / np.sqrt(np.einsum("kd,kd->k", score, score) / score.shape[1] + 1e-12)[:, None]
-    every = (score.sum(axis=0) ** 2 - np.einsum("kd,kd->d", score, score)) / (len(score) * (len(score) - 1))
-    neighbours = np.einsum("kd,kd->d", score[1:], score[:-1]) / (len(score) - 1)
-    found = [(float(one.mean()), float(one.std()) / np.sqrt(len(one))) for one in (every, neighbours)]
-    return max(
-        (mean for mean, error in found if abs(mean) > max(_MIN_CORRELATION, _MIN_Z * error)), key=abs, default=0.0
-    )
-
-
-def caveats_of(
-    series: Series, model: DemandModel, advice: Advice, correlation: float, as_of: int, is_theft: bool
-) -> list[Caveat]:
+def caveats_of(series: Series, model: DemandModel, advice: Advice, as_of: int, is_theft: bool) -> list[Caveat]:
     return [
         *_of_controls(series, is_theft),
-        *_of_demand(series, model, advice, correlation),
+        *_of_hidden_closure(series, model),
+        *_of_demand(series, model, advice),
         *_of_history(series, as_of),
     ]
+
+
+def unconfirmed_gain(gain: float | None) -> Caveat:
+    return Caveat(
+        "gain_not_confirmed",
+        gain or 0.0,
+        "The levels look too high, but correlated classes call for higher levels, and the backtest does not show a "
+        "clear gain from lowering them. No finding is raised.",
+        holds_back=True,
+    )
 
 
 def in_words(names: Sequence[str]) -> str:
@@ -129,8 +124,38 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
         )
 
 
-def _of_demand(series: Series, model: DemandModel, advice: Advice, correlation: float) -> Iterator[Caveat]:
-    if correlation:
+def _of_hidden_closure(series: Series, model: DemandModel) -> Iterator[Caveat]:
+    """Sales that pile up just under a limit, and seldom reach it, were cut off by something the archive omits."""
+    is_open = (series.offered >= _MIN_OFFERED) & (series.demand < 0)
+    count = is_open.sum(axis=0)
+    stopped = (series.is_censored & is_open).sum(axis=0)
+    near = ((series.bookings >= 0.7 * series.offered) & is_open).sum(axis=0) - stopped
+    suspects = (count >= 30) & (near > 2 * stopped) & (near > 0.25 * count)
+    if not suspects.any():
+        return
+    expected = (model.parametric.chance_of_at_least(series.offered, model.log_scale) * is_open).sum(axis=0) * suspects
+    seen = float((stopped * suspects).sum())
+    is_short = expected.sum() > 2 * seen and expected.sum() - seen > 4.5 * np.sqrt(expected.sum())
+    # A class that always fills and then loses a few varies less than any demand does.
+    shortfall = np.square(series.offered - series.bookings) * is_open
+    is_pinned = suspects & (near > 0.8 * count) & (model.parametric.spread**2 * model.parametric.median < 0.5)
+    if (
+        is_short
+        or (is_pinned & (shortfall.sum(axis=0) < 0.06 * (np.square(series.offered) * is_open).sum(axis=0))).any()
+    ):
+        names = [name for name, suspect in zip(series.classes, suspects, strict=True) if suspect]
+        yield Caveat(
+            "stops_short",
+            float(near[suspects].sum() / count[suspects].sum()),
+            f"Sales of {in_words(names)} pile up just under the limit and seldom reach it, as when a full class loses "
+            "cancellations or no-shows. Demand is then hidden, so no finding is raised. Give a closed column, or "
+            "bookings before cancellations.",
+            holds_back=True,
+        )
+
+
+def _of_demand(series: Series, model: DemandModel, advice: Advice) -> Iterator[Caveat]:
+    if correlation := model.correlation:
         effect = (
             "as with shared surges or buy-up. The best levels are then higher than those shown, and a gain from "
             "lowering them is overstated."

@@ -11,7 +11,7 @@ from monitor.evidence import Evidence
 from monitor.settings import Settings
 from monitor.verdict.advice import HORIZON_DAYS, Action, Advice, advise, lead_action
 from monitor.verdict.backtest import Backtest, backtest
-from monitor.verdict.caveats import Caveat, caveats_of, class_correlation
+from monitor.verdict.caveats import Caveat, caveats_of, unconfirmed_gain
 from monitor.verdict.change import regime_start
 from monitor.verdict.followup import FollowUp, Recommendation, follow_up
 from monitor.verdict.hidden import Hidden, hidden_of
@@ -68,11 +68,19 @@ def examine(
     if start:
         whole = scenarios_of(series, model, 0)
         hidden = hidden_of(whole, whole.legs.price(whole.protection))
-    correlation = class_correlation(model)
-    significance = significance_of(series, evidence, model, hidden_now, start, correlation > 0)
+    significance = significance_of(series, evidence, model, hidden_now, start)
     loss = loss_of(scenarios, current, model, start)
     advice = advise(series, model, future_days)
+    faults = _faults(series, significance, loss, advice, max(2 * settings.false_discovery_rate, 0.1))
     demand = model.completions() * series.is_present
+    tested = backtest(series, model, demand, start)
+    caveats = caveats_of(series, model, advice, as_of, settings.nesting == "theft")
+    if model.correlation > 0:
+        # The model prices classes as independent. The backtest replays them as they came, so it has the last word.
+        loss = loss.covering(tested.low, tested.high) if tested else loss
+        is_lowering = bool(faults) and faults[0].is_over and loss.percent(loss.amount) >= settings.materiality_pct
+        if is_lowering and not (tested and tested.low > 0):
+            caveats.append(unconfirmed_gain(tested.gain if tested else None))
     return Finding(
         series,
         model,
@@ -81,11 +89,11 @@ def examine(
         hidden_now,
         significance,
         loss,
-        _faults(series, significance, loss, advice, max(2 * settings.false_discovery_rate, 0.1)),
+        faults,
         advice,
-        backtest(series, model, demand, start),
+        tested,
         opportunity_of(series, demand),
-        caveats_of(series, model, advice, correlation, as_of, settings.nesting == "theft"),
+        caveats,
         follow_up(series, evidence, given) if given else None,
         _departures_per_year(series, as_of),
     )

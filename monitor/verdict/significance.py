@@ -28,9 +28,7 @@ class Significance:
     inflation: float
 
 
-def significance_of(
-    series: Series, evidence: Evidence, model: DemandModel, hidden: Hidden, start: int, is_dependent: bool
-) -> Significance:
+def significance_of(series: Series, evidence: Evidence, model: DemandModel, hidden: Hidden, start: int) -> Significance:
     """One-sided tests of each nest, and of the nests together, within each group of departures.
 
     Where the classes' demands depend on each other, a held seat is judged only on the departures where its limit
@@ -46,8 +44,8 @@ def significance_of(
     values = np.stack([last, following]) / top
     is_tested = ~np.isnan(values)
     is_tested[UNDER] &= series.protection[start:, :-1] < series.capacity[start:, None]
-    if is_dependent:
-        is_tested[OVER] &= series.is_censored[start:, 1:]
+    if model.correlation > 0:
+        is_tested &= series.is_censored[start:, 1:]
     values[~is_tested] = 0.0
     groups = _groups(series, model, start)
     # Each direction's last column is the sum over its nests.

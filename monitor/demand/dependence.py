@@ -1,0 +1,49 @@
+"""Classes whose demands move together, and the bias that this puts into a censored fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.demand.censored import WELL_SEEN, Assessment, Fit, Sample, assess, best_family, refit
+
+_MIN_CORRELATION, _MIN_Z = 0.06, 3.3
+_ROUNDS = 4
+_PRIOR_CLASSES = 2.0  # the shared surprise is shrunk as if this many more classes had shown none
+
+
+def class_correlation(sample: Sample, assessment: Assessment) -> float:
+    """The correlation between the classes' surprises, over all pairs or over neighbours; 0 unless beyond chance."""
+    score = assessment.score[sample.uncensored >= WELL_SEEN // 2]
+    if len(score) < 2:
+        return 0.0
+    score = score / np.sqrt(np.einsum("kd,kd->k", score, score) / score.shape[1] + 1e-12)[:, None]
+    every = (score.sum(axis=0) ** 2 - np.einsum("kd,kd->d", score, score)) / (len(score) * (len(score) - 1))
+    neighbours = np.einsum("kd,kd->d", score[1:], score[:-1]) / (len(score) - 1)
+    found = [(float(one.mean()), float(one.std()) / np.sqrt(len(one))) for one in (every, neighbours)]
+    beyond_chance = [mean for mean, error in found if abs(mean) > max(_MIN_CORRELATION, _MIN_Z * error)]
+    return max(beyond_chance, key=abs, default=0.0)
+
+
+def fit_given_earlier_classes(sample: Sample, fit: Fit, assessment: Assessment) -> tuple[Fit, Floats]:
+    """Refit each class given how the classes below it sold. Returns the fit and the [class, departure] log shifts.
+
+    On a busy day the low classes fill their limits, so the dearer ones are cut off just when their demand is high,
+    and a plain censored fit runs low. What a class was offered depends only on the classes that booked before it,
+    so given those the censoring tells nothing more, and the fit is sound again.
+    """
+    spread = np.exp(fit.estimate[:, 1:])
+    surprise, seen = assessment.score * spread, assessment.information / (spread**-2 + 2 * fit.power**2)
+    below = np.triu(np.ones((len(spread), len(spread))), 1)
+    signal = below @ np.clip(surprise, -3, 3) / (below @ seen + _PRIOR_CLASSES)
+    signal -= signal.mean(axis=1, keepdims=True)
+    slope, shifted = np.zeros(spread.shape), sample
+    for _ in range(_ROUNDS):
+        weight = assessment.information
+        centred = signal - (weight * signal).sum(axis=1, keepdims=True) / (weight.sum(axis=1, keepdims=True) + 1e-9)
+        pull = (assessment.score * centred).sum(axis=1, keepdims=True) - slope / spread**2
+        slope += np.clip(pull / ((weight * centred**2).sum(axis=1, keepdims=True) + spread**-2), -0.3, 0.3)
+        shifted = replace(sample, log_scale=sample.log_scale + slope * signal)
+        fit = refit(shifted, fit)
+        assessment = assess(shifted, fit)
+    return best_family(shifted, fit), slope * signal
