@@ -202,5 +202,10 @@ def _has_repeats(rows: pa.Table) -> bool:
     if not len(rows):
         return False
     (series, _), (classes, distinct) = encode(rows["series_id"]), encode(rows["class_id"])
-    keys = np.sort((series.astype(np.int64) * len(distinct) + classes) << 20 | values_of(rows["day"]))
-    return bool((keys[1:] == keys[:-1]).any())
+    day = values_of(rows["day"])
+    keys = (series.astype(np.int64) * len(distinct) + classes) * (day.max() - day.min() + 1) + (day - day.min())
+    if keys.max() > 50 * len(keys):
+        return len(np.unique(keys)) < len(keys)
+    is_taken = np.zeros(keys.max() + 1, bool)
+    is_taken[keys] = True
+    return bool(np.count_nonzero(is_taken) < len(keys))

@@ -62,13 +62,17 @@ def detect_per_class(sample: Bucket, sources: Sequence[Source], database: Databa
     source = next((one for one in sources if "protection" in one.headers and "booking_limit" not in one.fields), None)
     if source is None:
         return False
-    cumulative, per_class = (reduce_bucket(replace(sample, is_per_class=way), database).series for way in (False, True))
+    is_documented = plain(source.headers["protection"]) == "protection"
+    cumulative = reduce_bucket(replace(sample, is_per_class=False), database).series
+    broken, stops = _agreement(cumulative)
+    if is_documented and not broken and stops > 0.1:
+        return False
+    per_class = reduce_bucket(replace(sample, is_per_class=True), database).series
     if len(cumulative) == len(per_class) and all(
         np.array_equal(one.protection, other.protection) for one, other in zip(cumulative, per_class, strict=True)
     ):
         return False
-    (broken, stops), (own_broken, own_stops) = _agreement(cumulative), _agreement(per_class)
-    is_documented = plain(source.headers["protection"]) == "protection"
+    own_broken, own_stops = _agreement(per_class)
     if own_broken > broken + 0.02 or (stops > 1.2 * own_stops and broken <= own_broken):
         return False
     if own_broken < 0.1 and (own_stops > 1.2 * stops + 0.01 or (broken > own_broken + 0.3 and not is_documented)):

@@ -45,9 +45,14 @@ class Sample:
     def uncensored(self) -> Floats:
         return (self.count * ~self.is_censored).sum(axis=1)
 
+    @cached_property
+    def _prepared(self) -> dict[float, tuple[Floats, Floats]]:
+        return {}
+
     def arguments(self, power: float) -> tuple[Ints, Flags, Floats, Floats, float, Floats, Floats]:
-        shrink = np.exp(-power * self.log_scale)
-        edges = curves.seat_edges(power, self.most)
+        if power not in self._prepared:
+            self._prepared[power] = np.exp(-power * self.log_scale), curves.seat_edges(power, self.most)
+        shrink, edges = self._prepared[power]
         return self.seats, self.is_censored, self.count, shrink, power, edges, curves.NORMAL_TABLE
 
 
@@ -94,11 +99,11 @@ def refit(sample: Sample, start: Fit) -> Fit:
     return Fit(start.power, estimate, covariance, start.prior)
 
 
-def assess(sample: Sample, fit: Fit) -> Assessment:
-    """How well a fit explains the sample, observation by observation."""
+def assess(sample: Sample, fit: Fit, is_thorough: bool = True) -> Assessment:
+    """How well a fit explains each observation. Only a thorough look gives the likelihood and the misfit."""
     score, information = np.zeros(sample.seats.shape), np.zeros(sample.seats.shape)
     histogram = np.zeros((len(score), curves.FIT_BINS))
-    total = curves.assess(*sample.arguments(fit.power), fit.estimate, score, information, histogram)
+    total = curves.assess(*sample.arguments(fit.power), fit.estimate, is_thorough, score, information, histogram)
     even = np.arange(1, curves.FIT_BINS + 1) / curves.FIT_BINS * histogram[:, -1:]
     return Assessment(total, score, information, np.abs(histogram - even).max(axis=1) / np.maximum(even[:, -1], 1))
 

@@ -157,6 +157,7 @@ def assess(
     edges: Floats,
     table: Floats,
     estimate: Floats,
+    is_thorough: bool,
     score: Floats,
     information: Floats,
     histogram: Floats,
@@ -178,6 +179,8 @@ def assess(
             m0, m1 = at_high - at_low, high * at_high - low * at_low
             score[k, row] = -power * m1 - inverse_spread * m0
             information[k, row] = max(m1 + m0 * m0, 0.0) * (inverse_spread**2 + 2 * power**2)
+            if not is_thorough:
+                continue
             total += weight * math.log(chance)
             inverse = 1 / chance
             for edge in range(FIT_BINS):

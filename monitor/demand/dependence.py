@@ -45,5 +45,5 @@ def fit_given_earlier_classes(sample: Sample, fit: Fit, assessment: Assessment) 
         slope += np.clip(pull / ((weight * centred**2).sum(axis=1, keepdims=True) + spread**-2), -0.3, 0.3)
         shifted = replace(sample, log_scale=sample.log_scale + slope * signal)
         fit = refit(shifted, fit)
-        assessment = assess(shifted, fit)
+        assessment = assess(shifted, fit, is_thorough=False)
     return best_family(shifted, fit), slope * signal

@@ -13,7 +13,7 @@ from monitor.demand.kaplan_meier import kaplan_meier
 from monitor.demand.shape import Shape
 
 _MAX_ROUNDS = 4
-_SETTLED = 0.04  # in logs
+_SETTLED = 0.04  # the typical move of a log scale
 _FORESIGHT_Z = 3.5
 # Four equally likely values of a censored demand. The last is the mean of an exponential's top quarter.
 _QUARTERS = np.array([0.875, 0.625, 0.375, 0.25 / np.e])
@@ -69,6 +69,13 @@ class DemandModel:
         together = float(joint @ joint) / max(float(np.vdot(score, score)), 1e-12)
         return max(together, 1.0) * serial_inflation((joint - joint.mean())[:, None])
 
+    @cached_property
+    def misfit(self) -> Floats:
+        """Per class, the largest gap between the fitted and the observed distribution function."""
+        if self.surge is not None:
+            return assess(replace(self.sample, log_scale=self.sample.log_scale + self.surge), self.fit).misfit
+        return assess(self.sample if self.effects else self.sample.counted(), self.fit).misfit
+
     def completions(self) -> Ints:
         """[4, departure, class]: equally likely demands, given what each departure sold."""
         shape, sample = self._given_surge, self.sample
@@ -91,24 +98,24 @@ def fit_demand(
     """
     sample = Sample.of(seats, is_censored)
     fit = fit_classes(sample.counted())
-    assessment = assess(sample, fit)
+    assessment = assess(sample, fit, is_thorough=False)
     candidates = calendar.calendar_of(days, future_days)
-    effects = _Effects(np.zeros(len(days)), np.zeros(seats.shape), np.zeros((len(future_days), seats.shape[1])))
-    for _ in range(_MAX_ROUNDS):
+    effects = _Effects(np.zeros(len(days)), sample.log_scale, np.zeros((seats.shape[1], len(future_days))))
+    for round_number in range(1, _MAX_ROUNDS + 1):
         effects = _next_effects(candidates, effects, assessment, foresight)
-        log_scale = np.ascontiguousarray(effects.own.T + effects.common)
-        moved = np.abs(log_scale - sample.log_scale).max()
-        if moved == 0:
+        if not effects.names and not sample.log_scale.any():
             break
+        log_scale = effects.own + effects.common
+        moved = np.vdot(np.square(log_scale - sample.log_scale), assessment.information) / (
+            assessment.information.sum() + 1e-9
+        )
         sample = replace(sample, log_scale=log_scale)
-        fit = refit(sample, fit)
-        assessment = assess(sample, fit)
-        if moved < _SETTLED:
+        is_last = moved < _SETTLED**2 or round_number == _MAX_ROUNDS
+        fit = best_family(sample, fit) if is_last else refit(sample, fit)
+        assessment = assess(sample, fit, is_thorough=False)
+        if is_last:
             break
-    if effects.names:
-        fit = best_family(sample, fit)
-        assessment = assess(sample, fit)
-    future = np.clip(effects.future, sample.log_scale.min(axis=1), sample.log_scale.max(axis=1))
+    future = np.clip(effects.future.T, sample.log_scale.min(axis=1), sample.log_scale.max(axis=1))
     correlation, surge = class_correlation(sample, assessment), None
     if correlation > 0:
         fit, surge = fit_given_earlier_classes(sample, fit, assessment)
@@ -128,25 +135,24 @@ class _Effects:
 
 def _next_effects(candidates: calendar.Calendar, last: _Effects, now: Assessment, foresight: Floats) -> _Effects:
     """One round of Fisher scoring."""
-    score, information = now.score.T, now.information.T
-    joint_score, joint_information = score.sum(axis=1), information.sum(axis=1)
+    score, information = now.score, now.information
+    joint_score, joint_information = score.sum(axis=0), information.sum(axis=0)
     response = last.common + joint_score / (joint_information.mean() + 1e-9)
-    shared = calendar.choose(candidates, response[:, None])
-    working = joint_information * last.common + joint_score
-    sizes = calendar.estimate(shared, working[:, None], joint_information[:, None])[0]
-    common, future = shared.past @ sizes, np.zeros(last.future.shape) + (shared.future @ sizes)[:, None]
-    foreseen = _foreseen(foresight, shared.past, response - common)
+    shared = calendar.choose(candidates, response[None])
+    sizes = calendar.estimate(shared, (joint_information * last.common + joint_score)[None], joint_information[None])[0]
+    common, future = sizes @ shared.past, np.zeros(last.future.shape) + sizes @ shared.future
+    foreseen = _foreseen(foresight, shared.past.T, response - common)
     common = np.clip(common + foreseen, last.common - 1, last.common + 1)
     blocks, steps, own = set(shared.blocks), set(shared.steps), np.zeros(score.shape)
-    if score.shape[1] > 1:
-        score = score - information * (common - last.common)[:, None]
-        usual = information.mean(axis=0)
-        is_seen = usual > 0.02 * usual.max()
-        if is_seen.sum() > 1:
-            separate = calendar.choose(candidates, last.own[:, is_seen] + score[:, is_seen] / usual[is_seen])
+    usual = information.mean(axis=1)
+    is_seen = usual > 0.02 * usual.max()
+    if is_seen.sum() > 1:
+        score = score - information * (common - last.common)
+        separate = calendar.choose(candidates, (last.own + score / (usual[:, None] + 1e-9))[is_seen])
+        if len(separate.past):
             sizes = calendar.estimate(separate, information * last.own + score, information)
-            own = np.clip(separate.past @ sizes.T, last.own - 1, last.own + 1)
-            future += separate.future @ sizes.T
+            own = np.clip(sizes @ separate.past, last.own - 1, last.own + 1)
+            future += sizes @ separate.future
             blocks, steps = blocks | set(separate.blocks), steps | set(separate.steps)
     names = {"trend" if block == "bend" else block.split()[0] for block in blocks}
     names |= {name for name, present in (("shift", steps), ("foresight", foreseen.any())) if present}

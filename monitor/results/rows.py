@@ -156,7 +156,7 @@ def _demand(finding: Finding) -> Columns:
         "fitted_mean": model.parametric.moments[0],
         "kaplan_meier_mean": model.nonparametric.moments[0],
         "kaplan_meier": [None] * classes if curves is None else list(curves),
-        "misfit": model.assessment.misfit,
+        "misfit": model.misfit,
     }
 
 

@@ -181,7 +181,7 @@ def _of_demand(series: Series, model: DemandModel, advice: Advice) -> Iterator[C
             f"{in_words(names)} {'was' if len(names) == 1 else 'were'} nearly always shut or sold out, so demand there is "
             "borrowed from neighbouring classes and the range of the loss allows for it. Open such classes in steps.",
         )
-    is_poor = model.assessment.misfit > 0.03 + 1.2 / np.sqrt(np.maximum(model.sample.count.sum(axis=1), 1))
+    is_poor = model.misfit > 0.03 + 1.2 / np.sqrt(np.maximum(model.sample.count.sum(axis=1), 1))
     if is_poor.any():
         names = [name for name, poor in zip(series.classes, is_poor, strict=True) if poor]
         remedy = (
@@ -189,7 +189,7 @@ def _of_demand(series: Series, model: DemandModel, advice: Advice) -> Iterator[C
         )
         yield Caveat(
             "poor_fit",
-            float(model.assessment.misfit.max()),
+            float(model.misfit.max()),
             f"The fitted curve follows the bookings of {in_words(names)} poorly, so the loss and the levels are less "
             f"sure than they look. {remedy}",
         )

@@ -1,0 +1,82 @@
+"""What the product is measured against."""
+
+import time
+
+import duckdb
+import numpy as np
+import pandas as pd
+import revmng
+from scipy import stats
+
+from monitor.demand.curves import normal_survival
+from monitor.policy.solver import Legs
+
+SCAN = """
+    select flight, origin, destination, cabin, fare_class, count(*), max(departure_date), avg(fare), sum(capacity),
+        sum(protection), sum(bookings)
+    from read_parquet($files) group by all
+"""
+
+
+def best_of(times, work):
+    seconds = []
+    for _ in range(times):
+        started = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - started)
+    return min(seconds)
+
+
+def scan_seconds(archive):
+    """One DuckDB group-by over every column."""
+    with duckdb.connect() as connection:
+        return best_of(3, lambda: connection.sql(SCAN, params={"files": f"{archive}/**/*.parquet"}).to_arrow_table())
+
+
+def script_seconds(archive, sample=20):
+    """Per series, an analyst's script: pandas, scipy's censored normal fit and revmng. One policy and no report."""
+    frame = pd.read_parquet(archive, filters=[("flight", "in", [f"ZZ{100 + number}" for number in range(sample)])])
+
+    def script():
+        for _, rows in frame.groupby("flight"):
+            by_class = (
+                rows.groupby("fare_class")[["fare", "protection", "capacity"]]
+                .mean()
+                .sort_values("fare", ascending=False)
+            )
+            sold = rows.pivot(index="departure_date", columns="fare_class", values="bookings")[by_class.index]
+            limits = by_class.capacity - by_class.protection.shift(fill_value=0)
+            is_censored = sold.iloc[:, ::-1].cumsum(axis=1)[by_class.index] >= limits
+            classes = []
+            for name, fare in by_class.fare.items():
+                if is_censored[name].all():
+                    classes.append((fare, sold[name].mean() + 1, sold[name].std() + 1))
+                else:
+                    data = stats.CensoredData.right_censored(sold[name], is_censored[name])
+                    mean, sd = stats.norm.fit(data)
+                    classes.append((fare, max(mean, 0.1), sd))
+            revmng.optimal_protection_levels(classes, int(by_class.capacity.iloc[0]))
+
+    return best_of(1, script) / sample
+
+
+def solver_seconds(classes, seats, legs=2048, chunk=16):
+    """Per leg, from means and sds to levels: (the product batched, revmng). The two must agree."""
+    random = np.random.default_rng(0)
+    fares = np.sort(random.uniform(100, 1000, (legs, classes)))[:, ::-1].copy()
+    means = 1.3 * seats / classes * random.uniform(0.5, 1.5, (legs, classes))
+    sds = 0.4 * means
+
+    def ours():
+        parts = [slice(start, start + chunk) for start in range(0, legs, chunk)]
+        return [
+            Legs(fares[p], normal_survival(means[p], sds[p], seats), np.full(chunk, seats)).optimal().revenue
+            for p in parts
+        ]
+
+    def theirs():
+        problems = [list(zip(fares[leg], means[leg], sds[leg], strict=True)) for leg in range(10)]
+        return [revmng.optimal_protection_levels(problem, seats).expected_revenue for problem in problems]
+
+    np.testing.assert_allclose(ours()[0][:10], theirs(), rtol=1e-6)
+    return best_of(5, ours) / legs, best_of(2, theirs) / 10
