@@ -1,30 +1,34 @@
-"""Array types and the compiler for the inner loops."""
+"""Array types, and the helpers that several stages share."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def compiled(function: Function) -> Function:
-    """Compile a loop to machine code on first use, and keep the code on disk where a folder can be written."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp"}}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
 
 
 def weekday_of(days: Ints) -> Ints:
     """The weekday of days since 1970-01-01, with Monday as 0."""
     return (days + 3) % 7
+
+
+def compact(codes: Ints) -> tuple[Ints, Ints]:
+    """np.unique with its inverse, without a sort where the integers lie close together."""
+    least, most = codes.min(), codes.max()
+    if most - least > 20 * len(codes):
+        return np.unique(codes, return_inverse=True)
+    offsets = np.subtract(codes, least, dtype=np.intp)
+    is_used = np.zeros(most - least + 1, bool)
+    is_used[offsets] = True
+    distinct = np.flatnonzero(is_used)
+    if len(distinct) == len(is_used):
+        return distinct + least, offsets
+    places = np.empty(len(is_used), np.intp)
+    places[distinct] = np.arange(len(distinct))
+    return distinct + least, places[offsets]
 
 
 def serial_inflation(residuals: Floats, span: int = 14) -> float:

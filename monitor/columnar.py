@@ -32,7 +32,8 @@ def repeated(values: Sequence[str | None], codes: Ints) -> pa.DictionaryArray:
     distinct = list(dict.fromkeys(value for value in values if value is not None))
     position = {value: index for index, value in enumerate(distinct)}
     indices = pa.array([None if value is None else position[value] for value in values], pa.int32())
-    return pa.DictionaryArray.from_arrays(indices.take(codes), pa.array(distinct or [""], pa.string()))
+    taken = indices.take(codes) if indices.null_count else pa.array(indices.to_numpy()[codes])
+    return pa.DictionaryArray.from_arrays(taken, pa.array(distinct or [""], pa.string()), safe=False)
 
 
 def with_columns(table: pa.Table, schema: pa.Schema) -> pa.Table:
@@ -42,9 +43,9 @@ def with_columns(table: pa.Table, schema: pa.Schema) -> pa.Table:
     return pa.Table.from_arrays(columns, schema=schema)
 
 
-def write_scratch(path: Path, schema: pa.Schema, batches: Sequence[pa.RecordBatch]) -> None:
+def write_scratch(path: Path, schema: pa.Schema, batches: Sequence[pa.RecordBatch], is_packed: bool = True) -> None:
     """Write a scratch file whose record batches can be read one by one."""
-    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    options = pa.ipc.IpcWriteOptions(compression="lz4" if is_packed else None, use_threads=False)
     with pa.OSFile(str(path), "wb") as sink, pa.ipc.new_file(sink, schema, options=options) as writer:
         for batch in batches:
             writer.write_batch(batch)

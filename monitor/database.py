@@ -1,9 +1,10 @@
 """Runs the queries of sql/ on Arrow tables."""
 
-import os
 import tempfile
+import threading
+import uuid
+from functools import lru_cache
 from pathlib import Path
-from types import TracebackType
 from typing import Any
 
 import duckdb
@@ -15,7 +16,7 @@ from monitor.resources import query_text
 
 def open_duckdb(**config: Any) -> duckdb.DuckDBPyConnection:
     """An in-memory database that downloads nothing and ignores the machine's time zone."""
-    spill = Path(tempfile.gettempdir()) / f"seat-monitor-spill-{os.getpid()}"
+    spill = Path(tempfile.gettempdir()) / f"seat-monitor-spill-{uuid.uuid4().hex}"
     defaults = {
         "autoinstall_known_extensions": False,
         "python_enable_replacements": False,
@@ -26,13 +27,19 @@ def open_duckdb(**config: Any) -> duckdb.DuckDBPyConnection:
     return connection
 
 
-class Database:
-    """One thread, so that sums come out the same to the last bit wherever a batch runs."""
+@lru_cache(maxsize=4)
+def _kept_open(memory_limit: str, spill: Path | None, thread: int) -> duckdb.DuckDBPyConnection:
+    """Opening a database takes as long as auditing several series, so each thread keeps its own between batches."""
+    folder = {"temp_directory": str(spill / f"spill-{uuid.uuid4().hex}")} if spill else {}
+    return open_duckdb(threads=1, memory_limit=memory_limit, **folder)
 
-    def __init__(self, memory_limit: str = "1GB", spill: Path | None = None) -> None:
-        folder = {"temp_directory": str(spill)} if spill else {}
+
+class Database:
+    """One thread, so that sums come out the same to the last bit wherever a batch runs. It spills into `scratch`."""
+
+    def __init__(self, memory_limit: str = "1GB", scratch: Path | None = None) -> None:
         self._memory_limit = memory_limit
-        self._connection = open_duckdb(threads=1, memory_limit=memory_limit, **folder)
+        self._connection = _kept_open(memory_limit, scratch, threading.get_ident())
 
     def query(self, name: str, parameters: dict[str, Any] | None = None, /, **tables: pa.Table) -> pa.Table:
         """Run sql/NAME.sql, which sees each table under its keyword."""
@@ -47,9 +54,3 @@ class Database:
         finally:
             for alias in tables:
                 self._connection.unregister(alias)
-
-    def __enter__(self) -> "Database":
-        return self
-
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
-        self._connection.close()

@@ -48,7 +48,7 @@ class Settings:
     stale_days: int = 3
     history_days: int = 730
     workers: int = 0
-    batch_rows: int = 400_000
+    batch_rows: int = 300_000
     memory_limit: str = "1GB"
     scheduler: str | None = None
     s3_endpoint: str | None = None

@@ -15,6 +15,15 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 or noun == 'series' else 's'}"
 
 
+def in_words(names: Sequence[str]) -> str:
+    """Such as "Y, B and M"."""
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def nest_in_words(classes: Sequence[str]) -> str:
+    return in_words(classes) if len(classes) <= 3 else f"{classes[0]} to {classes[-1]}"
+
+
 def table_lines(headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[str]:
     """Aligned columns, with numbers to the right. Nothing is cut short."""
     cells = [[_cell(value) for value in row] for row in [headers, *rows]]

@@ -34,7 +34,7 @@ def what_if(
     found = results.find_series(series)
     if len(found) > 1:
         raise InputError(f"'{series}' fits several series. Name one of: {'; '.join(row['series'] for row in found)}.")
-    ids = (found[0]["series_id"],) * 2
+    ids = [found[0]["series_id"]]
     demand, policy = (results.table(name, ids=ids).to_pylist() for name in ("demand", "policy"))
     days = {day: list(rows) for day, rows in groupby(policy, key=lambda row: row["weekday"])}
     if weekday is not None and weekday not in days:

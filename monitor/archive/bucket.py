@@ -16,6 +16,7 @@ from monitor.archive.series import Series
 from monitor.archive.staging import load
 from monitor.archive.timing import with_timing
 from monitor.archive.typed import NO_ID
+from monitor.arrays import compact
 from monitor.columnar import encode, values_of
 from monitor.database import Database
 
@@ -201,11 +202,6 @@ def _has_repeats(rows: pa.Table) -> bool:
     """Whether any departure has a class twice. Most archives have none, and skip a costly group-by."""
     if not len(rows):
         return False
-    (series, _), (classes, distinct) = encode(rows["series_id"]), encode(rows["class_id"])
-    day = values_of(rows["day"])
-    keys = (series.astype(np.int64) * len(distinct) + classes) * (day.max() - day.min() + 1) + (day - day.min())
-    if keys.max() > 50 * len(keys):
-        return len(np.unique(keys)) < len(keys)
-    is_taken = np.zeros(keys.max() + 1, bool)
-    is_taken[keys] = True
-    return bool(np.count_nonzero(is_taken) < len(keys))
+    (series, _), (classes, distinct), day = encode(rows["series_id"]), encode(rows["class_id"]), values_of(rows["day"])
+    keys = (series.astype(np.int64) * len(distinct) + classes) * (day.max() - day.min() + 1) + day
+    return len(compact(keys)[0]) < len(keys)

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from monitor.archive.labels import Names, series_label
-from monitor.archive.series import Conduct, Series
-from monitor.arrays import Flags, Floats, Ints
+from monitor.archive.series import Conduct, Series, has_lower_class
+from monitor.arrays import Flags, Floats, Ints, compact
 from monitor.columnar import encode, values_of
 from monitor.errors import InputError
 from monitor.limits import MAX_CLASSES, MAX_SEATS
@@ -75,21 +75,13 @@ def nest_all(
     return found, refused
 
 
-def _compact(codes: Ints) -> tuple[Ints, Ints]:
-    """np.unique with its inverse, for small integers and without a sort."""
-    least = codes.min()
-    offsets = codes - least
-    is_used = np.bincount(offsets) > 0
-    return np.flatnonzero(is_used) + least, (np.cumsum(is_used) - 1)[offsets]
-
-
 class _Builder:
     def __init__(
         self, rows: ClassRows, class_names: list[str], labels: Mapping[int, str], names: Names, is_per_class: bool
     ) -> None:
         self.rows, self.labels, self.names, self.is_per_class = rows, labels, names, is_per_class
-        self.days, self.departure = _compact(rows.day)
-        codes, self.column = _compact(rows.class_code)
+        self.days, self.departure = compact(rows.day)
+        codes, self.column = compact(rows.class_code)
         self.classes = [class_names[code] for code in codes]
         self.faults: dict[int, str] = {}
         if len(codes) > MAX_CLASSES:
@@ -178,7 +170,7 @@ class _Builder:
             rank = spread(rows.class_rank, _MISSING)
             is_astray = (rank >= 0) & (rank < np.maximum.accumulate(rank, axis=1))
             self._refuse(is_astray.any(axis=1), "class_rank orders the classes unlike the rest of the series")
-        has_lower = np.cumsum(is_present, axis=1) < is_present.sum(axis=1, keepdims=True)
+        has_lower = has_lower_class(is_present)
         given = spread(rows.protection, _MISSING)
         levels = np.cumsum(np.maximum(given, 0), axis=1) if self.is_per_class else given
         capacity, is_lacking = physical, (given < 0) & is_present & has_lower

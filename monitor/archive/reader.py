@@ -17,7 +17,7 @@ from monitor.archive.conventions import proven_by, settle
 from monitor.archive.fields import SERIES_KEYS
 from monitor.archive.labels import Names
 from monitor.archive.sides import SideFile
-from monitor.archive.staging import CHUNK_ROWS, Reading, Staged, bucket_of, stage
+from monitor.archive.staging import CHUNK_ROWS, Reading, Staged, bucket_of, split, stage
 from monitor.archive.storage import File, find_files
 from monitor.archive.survey import Source, folder_fields, listed, survey_files, survey_table
 from monitor.archive.typed import Style, header_currency
@@ -30,6 +30,7 @@ from monitor.settings import Settings
 # number of input rows involved, from which it can judge whether other processes are worth starting.
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any], int], Iterable[Any]]
 
+_MOST_AT_ONCE = 128  # buckets
 _COMPLETE_WITHIN_DAYS = 7  # booking records that reach this close to the last departure are a finished history
 
 
@@ -89,20 +90,20 @@ class _Opening:
         staged, sources = self.staged, [source for source in self.sources if source.rows]
         present = frozenset().union(*(source.fields for source in sources))
         side_files = [self._side_file(role, path, present) for role, path in side_paths.items()]
-        with Database(settings.memory_limit, self.scratch / "spill") as database:
-            sample = self._sample(self._buckets(staged, side_files, dates.FIRST_DAY, dates.LAST_DAY, dates.LAST_DAY))
-            grain = settings.grain if settings.grain != "auto" else probes.detect_grain(sample, sources, database)
-            if grain == "snapshots" and not probes.time_field(sources):
-                raise InputError(f"{sources[0].place}: snapshots need a snapshot_date or days_before column. Add one.")
-            last_flown = self._last_flown(staged, grain)
-            as_of = to_day(settings.as_of) if settings.as_of else self._default_as_of(staged, grain, last_flown, name)
-            self._stage_window(as_of, as_of)
-            first_day = as_of - settings.window + 1
-            buckets = [replace(b, grain=grain) for b in self._buckets(staged, side_files, first_day, as_of, last_flown)]
-            is_per_class = settings.protection == "per-class"
-            if settings.protection == "auto":
-                givers = [source for side in side_files for source in side.sources] + sources
-                is_per_class = probes.detect_per_class(self._sample(buckets), givers, database)
+        database = Database(settings.memory_limit, self.scratch)
+        sample = self._sample(self._buckets(staged, side_files, dates.FIRST_DAY, dates.LAST_DAY, dates.LAST_DAY))
+        grain = settings.grain if settings.grain != "auto" else probes.detect_grain(sample, sources, database)
+        if grain == "snapshots" and not probes.time_field(sources):
+            raise InputError(f"{sources[0].place}: snapshots need a snapshot_date or days_before column. Add one.")
+        last_flown = self._last_flown(staged, grain)
+        as_of = to_day(settings.as_of) if settings.as_of else self._default_as_of(staged, grain, last_flown, name)
+        self._stage_window(as_of, as_of)
+        first_day = as_of - settings.window + 1
+        buckets = [replace(b, grain=grain) for b in self._buckets(staged, side_files, first_day, as_of, last_flown)]
+        is_per_class = settings.protection == "per-class"
+        if settings.protection == "auto":
+            givers = [source for side in side_files for source in side.sources] + sources
+            is_per_class = probes.detect_per_class(self._sample(buckets), givers, database)
         days = sorted(day for day in staged.days if first_day <= day <= min(as_of, last_flown))
         if staged.days and not days:
             raise self._nothing(name, as_of)
@@ -172,10 +173,22 @@ class _Opening:
 
     def _stage(self, sources: Sequence[Source], numbers: Sequence[int], role: str, staged: Staged | None) -> Staged:
         rows = sum(sources[number].rows for number in numbers)
-        staged = staged or Staged(max(1, math.ceil(rows / self.settings.batch_rows)))
-        work = partial(stage, buckets=staged.buckets, role=role, settings=self.settings, scratch=self.scratch)
+        # Dealing straight into many buckets would cut the rows into a number of scraps that grows with the square
+        # of the archive. Past a point, they go into coarse buckets first, and each of those is then split.
+        wanted = staged.buckets if staged else max(1, math.ceil(rows / self.settings.batch_rows))
+        fan = 1 if wanted <= _MOST_AT_ONCE else 1 << wanted.bit_length() // 2
+        staged = staged or Staged(math.ceil(wanted / fan) * fan)
+        coarse = Staged(max(staged.buckets // fan, 1))
+        work = partial(stage, buckets=coarse.buckets, role=role, settings=self.settings, scratch=self.scratch)
         for part in self.mapper(work, list(self._tasks(sources, numbers)), rows):
-            staged.update(part)
+            coarse.update(part)
+        if fan > 1:
+            parts, coarse.parts = list(coarse.parts.values()), {}
+            for part in self.mapper(partial(split, buckets=staged.buckets, scratch=self.scratch), parts, rows):
+                staged.update(part)
+            for path in {path for one in parts for path, _ in one}:
+                path.unlink()
+        staged.update(coarse)
         return staged
 
     def _tasks(self, sources: Sequence[Source], numbers: Sequence[int]) -> Iterator[list[Reading]]:

@@ -9,6 +9,11 @@ from monitor.archive.labels import Names
 from monitor.arrays import Flags, Floats, Ints, weekday_of
 
 
+def has_lower_class(is_present: Flags) -> Flags:
+    classes = is_present.shape[1]
+    return np.arange(classes) < classes - 1 - is_present[:, ::-1].argmax(axis=1)[:, None]
+
+
 @dataclass(frozen=True)
 class Conduct:
     """Shares that show how far the selling followed the paper's assumptions. None where the input cannot tell."""
@@ -71,7 +76,7 @@ class Series:
     @cached_property
     def is_nest(self) -> Flags:
         """The class is there and has a class below it to be protected from."""
-        return self.is_present & (np.cumsum(self.is_present, axis=1) < self.is_present.sum(axis=1, keepdims=True))
+        return self.is_present & has_lower_class(self.is_present)
 
     @cached_property
     def beyond_limits(self) -> float:

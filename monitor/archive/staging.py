@@ -45,7 +45,6 @@ class Staged:
 
     buckets: int
     parts: dict[int, list[tuple[Path, int]]] = field(default_factory=lambda: defaultdict(list))
-    bucket_rows: dict[int, int] = field(default_factory=lambda: defaultdict(int))
     catalogue: Catalogue = field(default_factory=Catalogue)
     days: set[int] = field(default_factory=set)
     last_final_day: int = _NEVER  # the latest past departure that has a row dated on or after it
@@ -55,7 +54,6 @@ class Staged:
     def update(self, other: "Staged") -> None:
         for bucket, parts in other.parts.items():
             self.parts[bucket] += parts
-            self.bucket_rows[bucket] += other.bucket_rows[bucket]
         self.catalogue.update(other.catalogue)
         self.days |= other.days
         self.nameless |= other.nameless
@@ -82,6 +80,14 @@ def stage(readings: Sequence[Reading], buckets: int, role: str, settings: Settin
     return staged
 
 
+def split(parts: Sequence[tuple[Path, int]], buckets: int, scratch: Path) -> Staged:
+    """Deal a coarse bucket's rows into the finer buckets within it."""
+    staged = Staged(buckets)
+    for rows in _chunks(read_scratch(path, batch) for path, batch in parts):
+        _deal(rows, staged, scratch)
+    return staged
+
+
 def load(parts: Sequence[tuple[Path, int]]) -> pa.Table:
     """The staged rows of these parts, in the schema ROWS."""
     tables = [read_scratch(path, batch) for path, batch in parts]
@@ -97,10 +103,10 @@ def _chunks(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
         waiting.append(table)
         rows += len(table)
         if rows >= CHUNK_ROWS:
-            yield pa.concat_tables(waiting)
+            yield pa.concat_tables(waiting, promote_options="default")
             waiting, rows = [], 0
     if waiting:
-        yield pa.concat_tables(waiting)
+        yield pa.concat_tables(waiting, promote_options="default")
 
 
 def _raw_tables(reading: Reading, settings: Settings) -> Iterator[pa.Table]:
@@ -174,4 +180,3 @@ def _deal(rows: pa.Table, staged: Staged, scratch: Path) -> None:
     write_scratch(path, whole.schema, [whole.slice(starts[bucket], counts[bucket]) for bucket in filled])
     for batch, bucket in enumerate(filled):
         staged.parts[bucket].append((path, batch))
-        staged.bucket_rows[bucket] += int(counts[bucket])

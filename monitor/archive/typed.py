@@ -9,7 +9,7 @@ import pyarrow as pa
 from monitor.archive import cells, numerals
 from monitor.archive.fields import SERIES_KEYS, TIME_FIELDS
 from monitor.archive.labels import Catalogue, spelling
-from monitor.arrays import Flags, Floats, Ints
+from monitor.arrays import Flags, Floats, Ints, compact
 from monitor.columnar import encode, values_of
 from monitor.limits import MAX_FARE, MAX_LABEL_CHARACTERS, MAX_SEATS
 from monitor.settings import Settings
@@ -124,8 +124,8 @@ class _Converter:
                 found = [(*names, None) for names in found]
                 continue
             own, texts = self._spellings(name)
-            codes, pairs = encode(pa.array(codes.astype(np.int64) * len(texts) + own))
-            found = [(*found[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.to_pylist()]
+            pairs, codes = compact(codes * len(texts) + own)
+            found = [(*found[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()]
         needs_flight = role == "archive"
         ids = np.array(
             [NO_ID if needs_flight and not names[1] else self.catalogue.add_series(names) for names in found]

@@ -53,7 +53,7 @@ def _options(
 
 def main() -> None:
     """Run a command, turning every failure into a message and the documented exit status."""
-    # The work is spread over processes, each of which should keep to one core and hand freed memory back.
+    # The work is spread over processes, each of which should keep to one core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     for stream in (sys.stdout, sys.stderr):

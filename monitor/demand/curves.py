@@ -12,7 +12,8 @@ import math
 
 import numpy as np
 
-from monitor.arrays import Flags, Floats, Ints, compiled
+from monitor.arrays import Flags, Floats, Ints
+from monitor.compiler import compiled
 
 FAMILIES = {"square-root normal": 0.5, "normal": 1.0, "lognormal": 0.001}
 FIT_BINS = 10
@@ -202,9 +203,15 @@ def complete(
     """out[class, row, i]: the demand that a censored observation exceeds with chance tails[i], a falling list."""
     last = len(edges) - 2
     for k in range(seats.shape[0]):
+        done = -1
         for row in range(seats.shape[1]):
             demand, start, chance = seats[k, row], 1.0, 0.0
             if is_censored[k, row]:
+                if done >= 0 and demand == seats[k, done] and slope[k, row] == slope[k, done]:
+                    for index in range(len(tails)):
+                        out[k, row, index] = out[k, done, index]
+                    continue
+                done = row
                 if demand > 0:
                     start = _survive(slope[k, row] * edges[demand] - offset[k], table)
                 chance = _survive(slope[k, row] * edges[demand + 1] - offset[k], table)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints, compiled
+from monitor.arrays import Floats, Ints
+from monitor.compiler import compiled
 
 _RIDGE = 1e-6  # the weekday columns add up to zero
 

@@ -15,9 +15,7 @@ from monitor.archive.bucket import Bucket, Counts, reduce_bucket
 from monitor.columnar import write_scratch
 from monitor.database import Database
 from monitor.evidence import gather_evidence
-from monitor.results.rows import summaries_of, tables_of
 from monitor.settings import Settings
-from monitor.verdict.finding import examine
 from monitor.verdict.followup import Recommendation
 
 
@@ -42,9 +40,14 @@ class Summary:
 
 def audit_batch(batch: Batch) -> Summary:
     """Safe to run twice: each run writes files of its own."""
+    # Imported here, so that a process that only hands out batches never loads the compiler.
+    from monitor.results.rows import summaries_of, tables_of
+    from monitor.verdict.finding import examine
+
     bucket, settings, attempt = batch.bucket, batch.settings, uuid.uuid4().hex
     clock = [time.thread_time()]
-    with threadpool_limits(1, "blas"), Database(settings.memory_limit, batch.scratch / f"spill-{attempt}") as database:
+    database = Database(settings.memory_limit, batch.scratch)
+    with threadpool_limits(1, "blas"):
         reduced = reduce_bucket(bucket, database)
         clock.append(time.thread_time())
         events, evidence = gather_evidence(reduced.series, database) if reduced.series else (None, [])
@@ -58,7 +61,7 @@ def audit_batch(batch: Batch) -> Summary:
         tables = {"rejects": reduced.rejects} | (tables_of(findings, events, database) if findings else {})
     parts = {name: batch.scratch / f"{name}-{attempt}.arrow" for name, table in tables.items() if len(table)}
     for name, path in parts.items():
-        write_scratch(path, tables[name].schema, tables[name].to_batches())
+        write_scratch(path, tables[name].schema, tables[name].to_batches(), is_packed=False)
     clock.append(time.thread_time())
     days, flown = np.unique(
         np.concatenate([np.empty(0, int), *(series.days for series in reduced.series)]), return_counts=True

@@ -72,8 +72,7 @@ def starter_config(description: dict[str, Any], settings: Settings) -> str:
 
 
 def _check_bucket(bucket: Bucket, memory_limit: str) -> tuple[list[dict[str, Any]], pa.Table, Counts]:
-    with Database(memory_limit) as database:
-        reduced = reduce_bucket(bucket, database)
+    reduced = reduce_bucket(bucket, Database(memory_limit))
     lines = [
         {
             "series": series_label(series.names),

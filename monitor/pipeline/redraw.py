@@ -29,7 +29,7 @@ def redraw(
         write_run(edition, site.published.run | {"settings": site.published.run["settings"] | changes})
         site.carry_over(edition, [name for name in files if name.startswith("tables/")])
         if ids:
-            pages = [page for one in ids for page in render_pages(open_results(edition), (one, one), frozenset(ids))]
+            pages = render_pages(open_results(edition), ids, has_charts=True)
             site.carry_over(edition, [name for name in files if not (edition / name).exists()])
         else:
             pages = ["index.html"]

@@ -1,14 +1,20 @@
 """Where the work runs: in this process, in a pool of local processes, or on a Dask cluster."""
 
+import ctypes
+import gc
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+import pyarrow as pa
 
 from monitor.settings import Settings
 
@@ -16,8 +22,7 @@ Progress = Callable[[str, int, int], None]  # the stage, steps done, steps in al
 
 _POOL_ROWS = 1_000_000  # below this, starting processes costs more than it saves
 _MOST_WORKERS = 8
-# Each worker is one core's worth of work, so the libraries must not start threads of their own.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's names for mallopt
 
 
 class Workers:
@@ -36,15 +41,13 @@ class Workers:
 
     def close(self) -> None:
         if self._pool:
-            self._pool.shutdown(kill_workers=True)
+            self._pool.shutdown(cancel_futures=True)
 
     def _results(self, function: Callable[[Any], Any], items: Sequence[Any], rows: int) -> Iterator[Any]:
         if not self._pool and self.count > 1 and len(items) > 1 and rows >= _POOL_ROWS:
-            import loky  # unlike multiprocessing, it does not run the caller's script again in each worker
+            from loky.backend import get_context  # unlike "spawn", it does not run the caller's script again
 
-            self._pool = loky.ProcessPoolExecutor(
-                self.count, env=_ONE_THREAD, initializer=_attend, initargs=(os.getpid(),)
-            )
+            self._pool = ProcessPoolExecutor(self.count, get_context("loky"), _attend, (os.getpid(),))
         if not self._pool:
             return map(function, items)
         return in_order(lambda item: self._pool.submit(function, item), lambda job: job.result(), items, 3 * self.count)
@@ -80,12 +83,22 @@ def open_workers(settings: Settings, scratch: Path, progress: Progress) -> Itera
 
 
 def _attend(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    """Set a worker up: it leaves Ctrl-C to the parent, and does not outlive it if the parent is killed."""
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
         os._exit(1)
 
+    # A batch makes and frees many arrays of the same sizes. Keeping that memory halves the page faults.
+    if sys.platform == "linux":
+        with suppress(AttributeError):
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_TRIM_THRESHOLD, 128 << 20)
+            mallopt(_MMAP_THRESHOLD, 32 << 20)
+    pa.set_memory_pool(
+        pa.system_memory_pool()
+    )  # one heap for Arrow and numpy, so that each reuses what the other frees
+    gc.set_threshold(50_000)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

@@ -12,7 +12,7 @@ from monitor.report import charts
 from monitor.report.figures import Row, day, money, share, weekdays
 from monitor.resources import query_text
 from monitor.results.forecast import levels_of, price_levels
-from monitor.verdict.wording import nest_in_words
+from monitor.text import nest_in_words
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from monitor.report.figures import Row
 from monitor.report.templates import write_page
 from monitor.resources import query_text
 from monitor.results.store import Results
-from monitor.verdict.wording import nest_in_words
+from monitor.text import nest_in_words
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,8 @@ def series_rows(results: Results, table: pa.Table) -> list[dict[str, Any]]:
     return [row | {"currency": row["currency"] or results.run["settings"]["currency"]} for row in table.to_pylist()]
 
 
-def render_pages(results: Results, ids: tuple[int, int], charted: frozenset[int]) -> list[str]:
-    """Write the pages of a range of series ids, with charts for those in `charted`."""
+def render_pages(results: Results, ids: Sequence[int], has_charts: bool) -> list[str]:
+    """Write the pages of these series."""
     details = {
         name: _by_series(results.table(name, ids=ids)) for name in ("nests_now", "demand", "caveats", "followups")
     }
@@ -43,7 +43,7 @@ def render_pages(results: Results, ids: tuple[int, int], charted: frozenset[int]
             identity = series["series_id"]
             own = sorted(plans[identity], key=lambda plan: series["action_weekday"] not in plan.weekdays)
             demand, charts = details["demand"][identity], []
-            if identity in charted:
+            if has_charts:
                 from monitor.report.series_charts import charts_of  # matplotlib is slow to import
 
                 connection = connection or stack.enter_context(results.connect(threads=1))

@@ -25,8 +25,15 @@ _FAMILY_NAMES = {power: name for name, power in FAMILIES.items()}
 
 def tables_of(findings: Sequence[Finding], evidence: pa.Table, database: Database) -> dict[str, pa.Table]:
     """Every table that a batch can complete. The nests still lack their verdicts."""
-    whole = _nests(findings, evidence, database, is_now=False)
-    has_changes = any(finding.start for finding in findings)
+    whole = now = _nests(findings, evidence, database, is_now=False)
+    if changed := [finding for finding in findings if finding.start]:
+        identity, day = values_of(evidence["series_id"]), values_of(evidence["departure_date"].cast(pa.int32()))
+        is_now = np.zeros(len(evidence), bool)
+        for one in changed:
+            is_now |= (identity == one.series.series_id) & (day >= one.series.days[one.start])
+        steady = whole.filter(~np.isin(values_of(whole["series_id"]), [one.series.series_id for one in changed]))
+        now = pa.concat_tables([steady, _nests(changed, evidence.filter(is_now), database, is_now=True)])
+        now = now.take(np.argsort(values_of(now["series_id"]), kind="stable")).combine_chunks()
     return {
         "bookings": _stacked("bookings", findings, _bookings),
         "policy": _stacked("policy", findings, _policy),
@@ -34,7 +41,7 @@ def tables_of(findings: Sequence[Finding], evidence: pa.Table, database: Databas
         "caveats": _listed("caveats", [_names(f) | vars(caveat) for f in findings for caveat in f.caveats]),
         "followups": _listed("followups", [row for finding in findings for row in _followup(finding)]),
         "nests": whole,
-        "nests_now": _nests(findings, evidence, database, is_now=True) if has_changes else whole,
+        "nests_now": now,
     }
 
 
@@ -164,12 +171,10 @@ def _nests(findings: Sequence[Finding], evidence: pa.Table, database: Database, 
     counts = np.array([len(finding.series.classes) - 1 for finding in findings])
     hidden = [finding.hidden_now if is_now else finding.hidden for finding in findings]
     ids = np.array([finding.series.series_id for finding in findings])
-    first_days = np.array([f.series.days[f.start if is_now else 0] for f in findings], np.int32)
     nest_model = pa.table(
         {
             "series_id": np.repeat(ids, counts),
             "nest": np.concatenate([np.arange(1, count + 1, dtype=np.int32) for count in counts]),
-            "first_date": pa.array(np.repeat(first_days, counts), pa.date32()),
             "inflation": np.repeat([finding.significance.inflation for finding in findings], counts),
             "tie_share": np.concatenate([one.tie_share[:-1] for one in hidden]),
             "value_drop": np.concatenate([one.value_drop[:-1] for one in hidden]),
@@ -213,7 +218,7 @@ def _summary(finding: Finding, settings: Settings) -> Columns:
         "p_value": finding.significance.p_value,
         "loss_per_departure": loss.amount,
         "currency": series.currency or settings.currency,
-        "backtest": "too_short" if len(series.classes) > 1 else "no_gain_expected",
+        "backtest": "too_short" if finding.has_gain_to_test else "no_gain_expected",
         "revenue": chance.revenue,
         "no_control_revenue": chance.no_control_revenue,
         "hindsight_revenue": chance.hindsight_revenue,

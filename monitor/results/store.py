@@ -32,20 +32,20 @@ class Results:
     def path(self, name: str) -> Path:
         return self.folder / "tables" / f"{name}.parquet"
 
-    def table(self, name: str, columns: Sequence[str] | None = None, ids: tuple[int, int] | None = None) -> pa.Table:
-        """A table, or its rows for a range of series ids, reading only the row groups that can hold them."""
+    def table(self, name: str, columns: Sequence[str] | None = None, ids: Sequence[int] | None = None) -> pa.Table:
+        """A table, or its rows for some series, reading only the row groups that can hold them."""
         try:
             with pq.ParquetFile(self.path(name)) as parquet:
                 groups = list(range(parquet.num_row_groups))
                 if ids:
                     spans = [parquet.metadata.row_group(group).column(0).statistics for group in groups]
                     groups = [
-                        n for n, s in enumerate(spans) if s and s.has_min_max and s.min <= ids[1] and s.max >= ids[0]
+                        n for n, s in enumerate(spans) if s and s.has_min_max and any(s.min <= i <= s.max for i in ids)
                     ]
                 table = parquet.read_row_groups(groups, columns, use_threads=False)
         except (OSError, pa.ArrowException) as error:
             raise self._damaged(name, error) from None
-        return table.filter((pc.field("series_id") >= ids[0]) & (pc.field("series_id") <= ids[1])) if ids else table
+        return table.filter(pc.field("series_id").isin(ids)) if ids else table
 
     def connect(self, **config: Any) -> duckdb.DuckDBPyConnection:
         """An in-memory database with every table as a view of its file, by absolute path."""

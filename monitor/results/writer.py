@@ -57,6 +57,7 @@ class TableWriter:
             table.schema,
             compression="zstd",
             store_schema=False,
+            use_dictionary=[f.name for f in table.schema if not pa.types.is_integer(f.type) or f.name == "series_id"],
             write_statistics=[name for name in ("series_id", "departure_date", "as_of") if name in table.column_names],
         )
         self._writer.write_table(table, row_group_size=1 << 19)

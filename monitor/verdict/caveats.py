@@ -1,6 +1,6 @@
 """Checks the paper's assumptions for a series, and says in plain words how each failure qualifies the verdict."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from monitor.archive.series import Series
 from monitor.days import to_date
 from monitor.demand.censored import WELL_SEEN
 from monitor.demand.model import DemandModel
+from monitor.text import in_words
 from monitor.verdict.advice import Advice
 
 LATE_SHARE = 0.1
@@ -42,11 +43,6 @@ def unconfirmed_gain(gain: float | None) -> Caveat:
         "clear gain from lowering them. No finding is raised.",
         holds_back=True,
     )
-
-
-def in_words(names: Sequence[str]) -> str:
-    """ "Y", "Y and B", "Y, B and M"."""
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
 def _percent(share: float) -> str:

@@ -48,6 +48,7 @@ class Finding:
     loss: Loss
     faults: list[Fault]
     advice: Advice
+    has_gain_to_test: bool
     backtest: Backtest | None
     opportunity: Opportunity
     caveats: list[Caveat]
@@ -73,7 +74,8 @@ def examine(
     advice = advise(series, model, future_days)
     faults = _faults(series, significance, loss, advice, max(2 * settings.false_discovery_rate, 0.1))
     demand = model.completions() * series.is_present
-    tested = backtest(series, model, demand, start)
+    has_gain_to_test = loss.percent(loss.amount) > settings.materiality_pct / 2
+    tested = backtest(series, model, demand, start) if has_gain_to_test else None
     caveats = caveats_of(series, model, advice, as_of, settings.nesting == "theft")
     if model.correlation > 0:
         # The model prices classes as independent. The backtest replays them as they came, so it has the last word.
@@ -91,6 +93,7 @@ def examine(
         loss,
         faults,
         advice,
+        has_gain_to_test,
         tested,
         opportunity_of(series, demand),
         caveats,

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from monitor.archive.series import Series
-from monitor.arrays import Floats, serial_inflation
+from monitor.arrays import Flags, Floats, Ints, serial_inflation
+from monitor.compiler import compiled
 from monitor.demand.model import DemandModel
 from monitor.evidence import Evidence
 from monitor.verdict.hidden import Hidden
@@ -37,24 +38,20 @@ def significance_of(series: Series, evidence: Evidence, model: DemandModel, hidd
     nests = len(series.classes) - 1
     if not nests:
         return Significance(1.0, np.ones(2), np.ones((2, 0)), 1.0)
-    top = np.maximum(series.fares[start:, :1], 1e-9)
-    fare, own_fare = series.fares[start:, 1:] / top, series.fares[start:, :-1] / top
-    last, seen_next = evidence.last_value[start:, :-1], evidence.next_value[start:, :-1]
-    following = np.where(np.isnan(seen_next), last - hidden.value_drop[:-1], seen_next)
-    values = np.stack([last, following]) / top
-    is_tested = ~np.isnan(values)
-    is_tested[UNDER] &= series.protection[start:, :-1] < series.capacity[start:, None]
-    if model.correlation > 0:
-        is_tested &= series.is_censored[start:, 1:]
-    values[~is_tested] = 0.0
-    groups = _groups(series, model, start)
-    # Each direction's last column is the sum over its nests.
-    parts = [_with_total(part) for part in (values, fare * is_tested, own_fare * is_tested)]
-    count = groups @ _with_total(is_tested.astype(float)).clip(max=1.0)
-    value, target, dearer = (groups @ part / np.maximum(count, 1) for part in parts)
-    gaps = parts[0] - parts[1]
-    inflation = _inflation(gaps[OVER], groups[1:8])
-    observed = groups @ np.square(gaps) / np.maximum(count, 1) - (value - target) ** 2
+    is_judged = series.is_censored[start:] if model.correlation > 0 else np.ones(series.fares[start:].shape, bool)
+    sums, gaps = np.zeros((7, 3, 2, nests + 1, 5)), np.zeros((len(is_judged), nests + 1))
+    arrays = series.fares, series.protection, evidence.last_value, evidence.next_value, series.weekdays
+    _add_up(
+        *(array[start:] for array in arrays), _seasons(series, model, start), is_judged, hidden.value_drop, sums, gaps
+    )
+    sums[..., -1, 1:4] = sums[..., :-1, 1:4].sum(axis=-2)
+    weekly_sums, seasonal_sums = sums.sum(axis=1), sums.sum(axis=0)
+    groups = np.concatenate([weekly_sums.sum(axis=0, keepdims=True), weekly_sums, seasonal_sums[1:]]).transpose(
+        3, 1, 0, 2
+    )
+    count = groups[0]
+    value, target, dearer, square = groups[1:] / np.maximum(count, 1)
+    observed, inflation = square - (value - target) ** 2, _inflation(gaps, series.weekdays[start:])
     # Under the hypothesis the mean is the fare, so the variance is taken there: by moving weight to or from the
     # departures on which the seat flew empty. A run of full flights then cannot pass for certainty.
     tilted = target * (observed + value**2) / np.maximum(value, 1e-9) - target**2
@@ -75,25 +72,62 @@ def significance_of(series: Series, evidence: Evidence, model: DemandModel, hidd
     return Significance(p_value, directions, np.minimum(by_column[:, :-1], 1.0), inflation)
 
 
-def _with_total(values: Floats) -> Floats:
-    return np.concatenate([values, values @ np.ones((values.shape[-1], 1))], axis=-1)
+@compiled
+def _add_up(
+    fares: Floats,
+    protection: Ints,
+    last: Floats,
+    following: Floats,
+    weekdays: Ints,
+    seasons: Ints,
+    is_judged: Flags,
+    drop: Floats,
+    sums: Floats,
+    gaps: Floats,
+) -> None:
+    """sums[weekday, season, direction, nest]: the count, seat value, fare turned away, nest's own fare and squared
+    gap, in units of the top fare. The last nest stands for all together. `gaps` gets the last seat's lead."""
+    nests = fares.shape[1] - 1
+    for day in range(len(fares)):
+        unit = 1 / max(fares[day, 0], 1e-9)
+        for direction in range(2):
+            cells = sums[weekdays[day], seasons[day], direction]
+            tested, lead = 0.0, 0.0
+            for k in range(nests):
+                value = last[day, k]
+                if direction == UNDER:
+                    value = value - drop[k] if np.isnan(following[day, k]) else following[day, k]
+                is_at_capacity = direction == UNDER and protection[day, k] >= protection[day, nests]
+                if np.isnan(value) or is_at_capacity or not is_judged[day, k + 1]:
+                    continue
+                gap = unit * (value - fares[day, k + 1])
+                cells[k, 0] += 1
+                cells[k, 1] += unit * value
+                cells[k, 2] += unit * fares[day, k + 1]
+                cells[k, 3] += unit * fares[day, k]
+                cells[k, 4] += gap * gap
+                tested, lead = 1.0, lead + gap
+                if direction == OVER:
+                    gaps[day, k] = gap
+            cells[nests, 0] += tested
+            cells[nests, 4] += lead * lead
+            if direction == OVER:
+                gaps[day, nests] = lead
 
 
-def _groups(series: Series, model: DemandModel, start: int) -> Floats:
-    """[group, departure] of 0 and 1, in the order of _GROUP_SHARES."""
+def _seasons(series: Series, model: DemandModel, start: int) -> Ints:
+    """1 for the third of departures with the lowest seasonal demand, 2 for the highest, else 0."""
     weekdays = series.weekdays[start:]
-    groups = np.zeros((len(_GROUP_SHARES), len(weekdays)))
-    groups[0] = 1.0
-    groups[1 + weekdays, np.arange(len(weekdays))] = 1.0
-    if model.effects & {"season", "trend"}:
-        scale = model.log_scale[start:, : (len(series.classes) + 1) // 2].mean(axis=1)
-        season = scale - (groups[1:8] @ scale / np.maximum(groups[1:8].sum(axis=1), 1))[weekdays]
-        low, high = np.sort(season)[[len(season) // 3, 2 * len(season) // 3]]
-        groups[8], groups[9] = season < low, season > high
-    return groups
+    if not model.effects & {"season", "trend"}:
+        return np.zeros(len(weekdays), np.int64)
+    scale = model.log_scale[start:, : (len(series.classes) + 1) // 2].mean(axis=1)
+    season = scale - (np.bincount(weekdays, scale) / np.maximum(np.bincount(weekdays), 1))[weekdays]
+    low, high = np.sort(season)[[len(season) // 3, 2 * len(season) // 3]]
+    return (season < low) + 2 * (season > high)
 
 
-def _inflation(gaps: Floats, weekdays: Floats) -> float:
+def _inflation(gaps: Floats, weekdays: Ints) -> float:
     """Serial correlation, in the sum over the nests or in the nests one by one, whichever is greater."""
-    residuals = gaps - weekdays.T @ (weekdays @ gaps / np.maximum(weekdays.sum(axis=1), 1)[:, None])
+    members = np.eye(7)[weekdays]
+    residuals = gaps - members @ (members.T @ gaps / np.maximum(np.bincount(weekdays, minlength=7), 1)[:, None])
     return max(serial_inflation(residuals[:, -1:], 21), serial_inflation(residuals, 21))

@@ -4,12 +4,8 @@ from collections.abc import Sequence
 
 from monitor.archive.series import Series
 from monitor.days import WEEKDAYS
+from monitor.text import in_words, nest_in_words
 from monitor.verdict.advice import Action
-from monitor.verdict.caveats import in_words
-
-
-def nest_in_words(classes: Sequence[str]) -> str:
-    return in_words(classes) if len(classes) <= 3 else f"{classes[0]} to {classes[-1]}"
 
 
 def action_in_words(series: Series, action: Action | None, is_over: bool, named: Sequence[int]) -> str:

@@ -17,6 +17,7 @@ with surpluses as (
 firsts as (
     select
         *,
+        list_prepend(0, surplus) as surplus_above,
         coalesce(list_position(list_transform(surplus, lambda u: u < 0), true), 32767) as first_short,
         coalesce(list_position(surplus, 0), 32767) as first_tie
     from surpluses
@@ -29,22 +30,44 @@ nests as (
     from firsts
 ),
 
--- A nest with the same level as the one above shares its last seat. Nest k had empty_seats + u[k] spare seats.
+-- A nest with the same level as the one above shares its last seat: the anchor is the first nest with that level.
 anchored as (
     select
         *,
-        list_position(levels, levels[k]) as anchor,
+        levels[k] as protection,
         surplus[k] as own_surplus,
-        surplus[list_position(levels, levels[k])] as anchor_surplus,
-        is_demand_known or empty_seats + surplus[k] > 0 as has_spare_seats
+        if(k > 1 and levels[k - 1] = levels[k], list_position(levels, levels[k]), k) as anchor
     from nests
+),
+
+compared as (
+    select
+        *,
+        surplus[anchor] as anchor_surplus
+    from anchored
+),
+
+-- The first two cases are the commonest, and spare a search.
+taken as (
+    select
+        *,
+        case
+            when surplus_above[anchor] <= anchor_surplus then anchor
+            when surplus_above[anchor - 1] <= anchor_surplus then anchor - 1
+            else anchor - 1 - list_position(
+                list_transform(list_reverse(surplus_above[:greatest(anchor - 2, 0)]), lambda u: u <= anchor_surplus),
+                true
+            )
+        end as taker
+    from compared
 )
 
+-- Nest k had empty_seats + u[k] seats to spare. Without any, its next seat was never on sale.
 select
     series_id,
     departure_date,
     class_ranks[k] as nest,
-    levels[k] as protection,
+    protection,
     capacity,
     fares[k + 1] as next_fare,
     fares[k + 1] / nullif(fares[1], 0) as fare_ratio,
@@ -54,20 +77,10 @@ select
         when k < first_tie then true
         when is_demand_known or empty_seats > 0 then false
     end as is_exceeded,
+    if(protection > 0, coalesce(fares[taker], 0), null) as last_seat_value,
     case
-        when levels[k] = 0 then null
-        when anchor > 1 and surplus[anchor - 1] <= anchor_surplus then fares[anchor]
-        else coalesce(
-            fares[list_filter(range(2, anchor), lambda j: surplus[j - 1] <= anchor_surplus)[-1]],
-            if(anchor_surplus >= 0, fares[1], 0)
-        )
-    end as last_seat_value,
-    case
-        when not has_spare_seats then null
-        when k > 1 and surplus[k - 1] < own_surplus then fares[k]
-        else coalesce(
-            fares[list_filter(range(2, k), lambda j: surplus[j - 1] < own_surplus)[-1]],
-            if(own_surplus > 0, fares[1], 0)
-        )
+        when not is_demand_known and empty_seats + own_surplus <= 0 then null
+        when anchor = k and surplus_above[taker] is distinct from own_surplus then coalesce(fares[taker], 0)
+        else coalesce(fares[list_filter(range(1, k + 1), lambda j: surplus_above[j] < own_surplus)[-1]], 0)
     end as next_seat_value
-from anchored
+from taken

@@ -1,38 +1,43 @@
--- One row per series and nest: the estimates of (39) and (40) beside the fare ratio, and the seat values, over the
--- departures from nest_model.first_date on.
+-- One row per series and nest: the estimates of (39) and (40) beside the fare ratio, and the seat values.
 --
 -- What bookings hide comes from the demand model: the share of ties among the nests that reached their level, and
 -- the drop in value from the last seat to the next. fill_exceeded never leaves the bounds that bookings prove.
 -- Intervals are 95%: Wilson's for shares, with the departures discounted for serial correlation.
 with totals as (
     select
-        evidence.series_id,
-        evidence.nest,
+        series_id,
+        nest,
         count(*) as departures,
-        avg(evidence.protection) as protection,
-        avg(evidence.fare_ratio) as fare_ratio,
-        avg(evidence.next_fare) as next_fare,
-        count_if(evidence.is_reached) / count(*) as fill_reached,
-        coalesce(count_if(evidence.is_exceeded), 0) / count(*) as seen_exceeded,
-        1 - count(evidence.is_exceeded) / count(*) as hidden_share,
-        count(evidence.last_seat_value) as valued_departures,
-        avg(evidence.last_seat_value) as last_seat_value,
-        stddev_pop(evidence.last_seat_value) as value_sd,
-        count(evidence.next_seat_value) / count(*) as next_seen_share,
-        avg(coalesce(
-            evidence.next_seat_value, evidence.last_seat_value - nest_model.value_drop, nest_model.next_seat_value
-        )) as next_seat_value
+        avg(protection) as protection,
+        avg(fare_ratio) as fare_ratio,
+        avg(next_fare) as next_fare,
+        avg(is_reached::integer) as fill_reached,
+        coalesce(sum(is_exceeded::integer), 0) / count(*) as seen_exceeded,
+        1 - count(is_exceeded) / count(*) as hidden_share,
+        count(last_seat_value) as valued_departures,
+        avg(last_seat_value) as last_seat_value,
+        avg(last_seat_value * last_seat_value) as mean_square_value,
+        count(next_seat_value) as next_seen_departures,
+        count(coalesce(next_seat_value, last_seat_value)) as next_known_departures,
+        coalesce(sum(coalesce(next_seat_value, last_seat_value)), 0) as next_or_last_total
     from evidence
-    inner join nest_model on evidence.series_id = nest_model.series_id and evidence.nest = nest_model.nest
-    where evidence.departure_date >= nest_model.first_date
-    group by evidence.series_id, evidence.nest
+    group by series_id, nest
 ),
 
 estimates as (
     select
         totals.*,
+        totals.next_seen_departures / totals.departures as next_seen_share,
+        (
+            totals.next_or_last_total
+            - (totals.next_known_departures - totals.next_seen_departures) * nest_model.value_drop
+            + (totals.departures - totals.next_known_departures) * nest_model.next_seat_value
+        ) / totals.departures as next_seat_value,
         1.96 ^ 2 * nest_model.inflation / totals.departures as slack,
-        1.96 * totals.value_sd * sqrt(nest_model.inflation / greatest(totals.valued_departures, 1)) as value_margin,
+        1.96 * sqrt(
+            greatest(totals.mean_square_value - totals.last_seat_value ^ 2, 0)
+            * nest_model.inflation / greatest(totals.valued_departures, 1)
+        ) as value_margin,
         least(
             greatest(totals.fill_reached * (1 - nest_model.tie_share), totals.seen_exceeded),
             totals.seen_exceeded + totals.hidden_share,
