@@ -1,5 +1,6 @@
 """Array types, and the helpers that several stages share."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,20 @@ def compact(codes: Ints) -> tuple[Ints, Ints]:
     return distinct + least, places[offsets]
 
 
+def distinct_rows(*columns: np.ndarray) -> tuple[Ints, Ints]:
+    """The first of each distinct row, and each row's place among those."""
+    rows = np.column_stack(columns)
+    if (rows == rows[0]).all():
+        return np.zeros(1, np.int64), np.zeros(len(rows), np.int64)
+    mixed = (rows * _mixing_weights(rows.shape[1])).sum(axis=1)  # sorting one number is far faster than sorting rows
+    return np.unique(mixed, return_index=True, return_inverse=True)[1:]
+
+
+@cache
+def _mixing_weights(count: int) -> Floats:
+    return np.random.default_rng(0).uniform(1, 2, count)
+
+
 def serial_inflation(residuals: Floats, span: int = 14) -> float:
     """How much serial correlation widens the variance of a mean: Bartlett's estimate, pooled over the columns."""
     count = len(residuals)
@@ -40,6 +55,11 @@ def serial_inflation(residuals: Floats, span: int = 14) -> float:
     if span < 2 or not moving.any():
         return 1.0
     running = np.cumsum(residuals, axis=0)
-    sums = running[span:] - running[:-span]
-    ratio = np.einsum("dj,dj->j", sums, sums)[moving] / energy[moving] * count / (span * len(sums))
-    return max(1.0, float(ratio.mean()))
+
+    def bartlett(width: int) -> float:
+        sums = running[width:] - running[:-width]
+        return float((np.einsum("dj,dj->j", sums, sums)[moving] / energy[moving]).mean()) * count / (width * len(sums))
+
+    near = bartlett(span)
+    # The estimate runs low by an amount that halves as the span doubles, so a clear one is extrapolated.
+    return max(near, 2 * bartlett(2 * span) - near) if near > 1.5 else max(near, 1.0)

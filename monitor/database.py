@@ -17,7 +17,7 @@ from monitor.resources import query_text
 def open_duckdb(**config: Any) -> duckdb.DuckDBPyConnection:
     """An in-memory database that downloads nothing and ignores the machine's time zone."""
     spill = Path(tempfile.gettempdir()) / f"seat-monitor-spill-{uuid.uuid4().hex}"
-    defaults = {
+    defaults: dict[str, Any] = {
         "autoinstall_known_extensions": False,
         "python_enable_replacements": False,
         "temp_directory": str(spill),
@@ -49,7 +49,7 @@ class Database:
             return self._connection.sql(query_text(name), params=parameters).to_arrow_table()
         except duckdb.OutOfMemoryException:
             raise InputError(
-                f"A batch does not fit in {self._memory_limit}. Raise --memory-limit, or lower batch_rows in the config."
+                f"A batch does not fit in {self._memory_limit}. Raise --memory-limit, or lower batch_rows."
             ) from None
         finally:
             for alias in tables:

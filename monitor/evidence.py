@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -47,7 +48,7 @@ def gather_evidence(batch: Sequence[Series], database: Database) -> tuple[pa.Tab
 
 def _departures(batch: Sequence[Series]) -> pa.Table:
     """The same rows as sql/evidence/departures.sql gives, without sorting anything."""
-    is_known = [((series.demand >= 0) | ~series.is_present).all(axis=1) for series in batch]
+    is_known: list[Any] = [((series.demand >= 0) | ~series.is_present).all(axis=1) for series in batch]
     seats = [
         np.where(known[:, None], np.cumsum(np.maximum(series.demand, 0), axis=1, dtype=np.int32), series.nest_bookings)
         if known.any()

@@ -2,7 +2,6 @@
 (() => {
   const table = document.getElementById("worklist");
   if (!table) return;
-  const PAGE = 50;
   const body = table.tBodies[0];
   const field = (id) => document.getElementById(id);
   const rows = Array.from(body.rows, (element, rank) => ({
@@ -18,6 +17,7 @@
   }));
   const collator = new Intl.Collator("en", { numeric: true });
   const flagged = ["over_protected", "under_protected", "mixed"];
+  const PAGE = Math.min(Math.max(rows.filter((row) => flagged.includes(row.verdict)).length, 10), 50);
   let limit = PAGE;
 
   function draw() {
@@ -53,7 +53,7 @@
     });
   }
   document.querySelector(".tools").addEventListener("input", () => { limit = PAGE; draw(); });
-  field("more").addEventListener("click", () => { limit += 4 * PAGE; draw(); });
+  field("more").addEventListener("click", () => { limit += 200; draw(); });
   window.addEventListener("pageshow", draw);
   draw();
 })();

@@ -55,7 +55,8 @@ def _rows(batches: Iterable[pa.RecordBatch]) -> Iterable[Sequence[Any]]:
 
 
 def _table(reader: pa.RecordBatchReader, out: IO[bytes]) -> None:
-    rows, footer = [], []
+    rows: list[Sequence[Any]] = []
+    footer = []
     for row in _rows(reader):
         if len(rows) == _TABLE_ROWS:
             footer = [f"(the first {_TABLE_ROWS:,} rows; --format csv gives them all)"]

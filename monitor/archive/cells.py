@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,7 @@ from monitor.archive import dates, numerals
 from monitor.arrays import Flags, Floats
 from monitor.columnar import encode, values_of
 
-Column = pa.Array | pa.ChunkedArray
+Column: TypeAlias = pa.Array | pa.ChunkedArray
 _TRUE = {"true", "t", "yes", "y", "1", "1.0", "x", "closed", "c", "wahr", "ja"}
 _FALSE = {"false", "f", "no", "n", "0", "0.0", "open", "o", "falsch", "nein"}
 

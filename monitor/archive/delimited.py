@@ -9,6 +9,7 @@ import lzma
 import re
 import zipfile
 from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import chain
 from typing import IO, Any
 
@@ -23,6 +24,19 @@ from monitor.limits import MAX_LINE_BYTES
 
 _BLOCK_CHARACTERS = 8 << 20
 _SEPARATORS = ",;\t|"
+_CODE_PAGES = (
+    "cp1250",
+    "cp1251",
+    "cp1252",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "cp950",
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -82,16 +96,26 @@ def marked_encoding(stream: IO[bytes], place: str) -> str | None:
 
 
 def guessed_encoding(stream: IO[bytes], place: str) -> str:
-    """A legacy code page for a file that is not UTF-8. Western European wins unless another fits clearly better."""
+    """A legacy code page for a file that is not UTF-8. Accents within Latin words are taken as Western European."""
     from charset_normalizer import from_bytes
 
-    content, sample = unpacked(stream, place), b""
-    while len(sample) < 1 << 16 and (line := content.readline(1 << 16)):
-        sample += b"" if line.isascii() else line
-    matches = from_bytes(sample)
-    best = matches.best()
-    has_foreign_words = re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample)
-    return best.encoding if best and has_foreign_words else "cp1252"
+    foreign, utf8_lead, first_bad = [], 0, 0
+    for number, line in enumerate(iter(partial(unpacked(stream, place).readline, 1 << 16), b""), start=1):
+        if not line.isascii():
+            is_valid = line.decode("utf-8", "ignore").encode() == line
+            first_bad, utf8_lead = first_bad or (0 if is_valid else number), utf8_lead + (1 if is_valid else -1)
+            foreign += [] if is_valid else [line]
+            if len(foreign) >= 500:
+                break
+    if utf8_lead > 0:
+        raise InputError(f"{place}, line {first_bad}: a byte that is not UTF-8, in a UTF-8 file. Correct the line.")
+    sample = b"".join(foreign)
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
+        return "cp1252"
+    best = from_bytes(sample, cp_isolation=list(_CODE_PAGES), threshold=0.5).best()
+    if best is None:
+        raise InputError(f"{place}, line {first_bad}: not UTF-8, nor a usual code page. Set encoding in the config.")
+    return best.encoding
 
 
 def read_delimited(stream: IO[bytes], encoding: str, configured: Mapping[str, str], place: str) -> Grid:
@@ -100,7 +124,10 @@ def read_delimited(stream: IO[bytes], encoding: str, configured: Mapping[str, st
     lines: list[str] = []
     while len(lines) < HEADER_SEARCH_ROWS and (line := text.readline(MAX_LINE_BYTES + 1)):
         if "\0" in line:
-            raise InputError(f"{place} is not a Parquet, CSV or Excel file. Remove it from the archive.")
+            raise InputError(
+                f"{place}, line {len(lines) + 1}: a NUL byte, so this is not a Parquet, CSV or Excel file, or it is "
+                "damaged. Export it again, or remove it from the archive."
+            )
         lines.append(_checked(line, len(lines) + 1, place))
     if not any(line.strip() for line in lines):
         raise InputError(f"{place} is empty. Export it again, or remove it from the archive.")

@@ -123,7 +123,7 @@ class _Builder:
         for row in np.flatnonzero(is_wrong):
             self.faults.setdefault(int(self.rows.day[row]), reason.format(self.classes[self.column[row]]))
 
-    def _refuse(self, is_wrong: Flags, reason: str) -> None:
+    def _refuse(self, is_wrong: Flags | np.bool_, reason: str) -> None:
         for day in self.days[is_wrong].tolist():
             self.faults.setdefault(day, reason)
 
@@ -191,6 +191,8 @@ class _Builder:
         self._refuse(capacity > MAX_SEATS, f"capacity is above the limit of {MAX_SEATS:,}")
         if self.faults:
             return None
+        if not is_present.all():
+            is_unfinished |= (~is_present & (is_present.mean(axis=0) > 0.9)).any(axis=1)
         levels = np.minimum(np.where(has_lower, levels * is_present, capacity[:, None]), capacity[:, None])
         nested = np.maximum.accumulate(np.maximum(levels, 0), axis=1).astype(np.int32)
         return Series(

@@ -32,9 +32,9 @@ def readings(text: str) -> tuple[dict[str, float], str | None]:
         digits = "-" + (negative[1] or negative[2])
     digits = money[1] + digits
     values = {}
-    if _FORMS["point"].fullmatch(digits):
+    if _FORMS["point"].fullmatch(digits) and not re.search(",.*[eE]", digits):
         values["point"] = float(digits.replace(",", ""))
-    if _FORMS["comma"].fullmatch(digits):
+    if _FORMS["comma"].fullmatch(digits) and not re.search(r"\..*[eE]", digits):
         values["comma"] = float(digits.replace(".", "").replace(",", "."))
     mark = money[2] or money[4]
     return values, currency_code(mark) if mark else None

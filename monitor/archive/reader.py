@@ -96,7 +96,7 @@ class _Opening:
         if grain == "snapshots" and not probes.time_field(sources):
             raise InputError(f"{sources[0].place}: snapshots need a snapshot_date or days_before column. Add one.")
         last_flown = self._last_flown(staged, grain)
-        as_of = to_day(settings.as_of) if settings.as_of else self._default_as_of(staged, grain, last_flown, name)
+        as_of = to_day(settings.as_of) if settings.as_of else self._default_as_of(staged, last_flown, name)
         self._stage_window(as_of, as_of)
         first_day = as_of - settings.window + 1
         buckets = [replace(b, grain=grain) for b in self._buckets(staged, side_files, first_day, as_of, last_flown)]
@@ -236,11 +236,11 @@ class _Opening:
             return today
         if grain == "records" and max(staged.days) - staged.last_seen_day <= _COMPLETE_WITHIN_DAYS:
             return today
-        return min(today, staged.last_seen_day + (grain == "snapshots" and staged.last_final_day < 0))
+        if grain == "snapshots":  # where none is taken at departure, the night before has to do
+            return min(today, staged.last_final_day if staged.last_final_day >= 0 else staged.last_seen_day + 1)
+        return min(today, staged.last_seen_day)
 
-    def _default_as_of(self, staged: Staged, grain: str, last_flown: int, name: str) -> int:
-        if grain == "snapshots" and staged.last_final_day >= 0:
-            return staged.last_final_day
+    def _default_as_of(self, staged: Staged, last_flown: int, name: str) -> int:
         if staged.days and min(staged.days) > last_flown:
             raise InputError(
                 f"{name}: no departure has flown yet; the first is on {to_date(min(staged.days))}. "

@@ -19,7 +19,7 @@ class Conduct:
     """Shares that show how far the selling followed the paper's assumptions. None where the input cannot tell."""
 
     unnested: float = 0.0  # of departures: a lower class had a higher limit than the class above
-    unfinished: float = 0.0  # of departures: the lowest class had a level, as if a row below it were missing
+    unfinished: float = 0.0  # of departures: a row looks lost, as when the lowest class listed has a level
     late: float | None = None  # of pairs of bookings: the cheaper one came later
     cancelled: float | None = None  # of seats booked
 

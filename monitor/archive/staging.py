@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 from monitor.archive.fields import SERIES_KEYS, kind_of
 from monitor.archive.labels import ID_BITS, Catalogue, label_key, spelling
 from monitor.archive.storage import open_file
-from monitor.archive.survey import Piece, Source, damage_as_error
+from monitor.archive.survey import Piece, Source, damage_as_error, int96_columns
 from monitor.archive.typed import NO_ID, ROWS, Style, to_rows
 from monitor.arrays import Ints
 from monitor.columnar import encode, read_scratch, repeated, values_of, with_columns, write_scratch
@@ -111,6 +111,7 @@ def _chunks(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
 
 def _raw_tables(reading: Reading, settings: Settings) -> Iterator[pa.Table]:
     source = reading.source
+    tables: Iterator[pa.Table]
     if reading.pieces[0].scratch:
         tables = (read_scratch(piece.scratch) for piece in reading.pieces if piece.scratch)
     else:
@@ -130,14 +131,12 @@ def _parquet_tables(source: Source, pieces: Sequence[Piece], settings: Settings)
         parquet = pq.ParquetFile(
             stream, read_dictionary=labels, coerce_int96_timestamp_unit="ms", page_checksum_verification=True
         )
-        instants = {
-            c.path for c in map(parquet.schema.column, range(len(parquet.schema))) if c.physical_type == "INT96"
-        }
+        instants = int96_columns(parquet)
         groups, first = [piece.row_group for piece in pieces], pieces[0].first_row
         for batch in parquet.iter_batches(CHUNK_ROWS, groups, list(source.headers.values()), use_threads=False):
             columns = {name: batch[header] for name, header in source.headers.items()}
             for name, header in source.headers.items():
-                if header in instants and not columns[name].type.tz:  # Spark and Hive store INT96 in UTC
+                if header in instants and not columns[name].type.tz:
                     columns[name] = columns[name].cast(pa.timestamp("ms", "UTC"))
                 elif pa.types.is_null(columns[name].type):
                     columns[name] = columns[name].cast(pa.string())

@@ -154,11 +154,20 @@ def _survey_parquet(source: Source, stream: IO[bytes], role: str, settings: Sett
         if kind_of(name) not in ("label", "flag") and is_textual(kind):
             for batch in parquet.iter_batches(1 << 20, columns=[header], use_threads=False):
                 source.observe(name, pa.chunked_array([batch[0]]), None)
-        if pa.types.is_timestamp(kind) and kind.tz == "UTC" and name == "departure_date" and not settings.timezone:
+        is_utc = pa.types.is_timestamp(kind) and (
+            kind.tz == "UTC" or (not kind.tz and header in int96_columns(parquet))
+        )
+        if is_utc and name == "departure_date" and not settings.timezone:
             source.notes.append("Departure times are in UTC and give UTC dates. Set timezone to get local dates.")
     if "departure_date" in source.headers:
         source.days = _day_range(parquet, groups, source.headers["departure_date"])
     return source
+
+
+def int96_columns(parquet: pq.ParquetFile) -> set[str]:
+    """Spark and Hive store these timestamps in UTC, without saying so."""
+    columns = map(parquet.schema.column, range(len(parquet.schema)))
+    return {column.path for column in columns if column.physical_type == "INT96"}
 
 
 def _day_range(parquet: pq.ParquetFile, groups: Sequence[pq.RowGroupMetaData], header: str) -> tuple[int, int] | None:

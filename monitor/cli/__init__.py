@@ -16,7 +16,8 @@ from monitor.errors import InputError, first_line
 
 app = typer.Typer(
     help="Find the flights that protect too many or too few seats, what that costs, and the right levels.",
-    epilog="Start with: seat-monitor demo\n\nExit status: 0 done, 1 internal failure, 2 bad input or usage, 3 flags raised.",
+    epilog="Start with: seat-monitor demo\n\n"
+    "Exit status: 0 done, 1 internal failure, 2 bad input or usage, 3 flags raised.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -57,7 +58,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+        stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
     try:
         app(prog_name="seat-monitor")
     except InputError as error:
@@ -72,7 +73,7 @@ def main() -> None:
             say(f"Error: the disk is full ({first_line(error)}). Published results are untouched. Free some space.")
         else:
             say(
-                f"Internal error: {type(error).__name__}: {redact(first_line(error))}. Published results are untouched. "
-                "Set SEAT_MONITOR_DEBUG=1 to see where."
+                f"Internal error: {type(error).__name__}: {redact(first_line(error))}. "
+                "Published results are untouched. Set SEAT_MONITOR_DEBUG=1 to see where."
             )
         sys.exit(1)

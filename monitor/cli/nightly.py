@@ -74,9 +74,8 @@ def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> 
     for line in input_lines(run, is_brief=True) + [f"Warning: {warning}" for warning in run["warnings"]]:
         say(line)
     verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in run["verdicts"].items() if count)
-    show(
-        f"Audited {run['series']:,} series as of {run['as_of']} in {sum(run['timings'].values()):.1f} s: {verdicts or 'none'}"
-    )
+    seconds = sum(run["timings"].values())
+    show(f"Audited {run['series']:,} series as of {run['as_of']} in {seconds:.1f} s: {verdicts or 'none'}")
     show(*row_lines(run))
     statuses = series["status"].to_pylist()
     if any(statuses):
@@ -128,7 +127,8 @@ def check(
     if series:
         first, last = min(line["first"] for line in series), max(line["last"] for line in series)
         show(
-            f"Found {len(series):,} series with {counted(checked.counts.departures_used, 'departure')}, {first} to {last}",
+            f"Found {len(series):,} series with {counted(checked.counts.departures_used, 'departure')}, "
+            f"{first} to {last}",
             "",
         )
         show(*table_lines(list(series[0]), [list(line.values()) for line in series[:_SERIES_SHOWN]]))

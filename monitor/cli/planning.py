@@ -3,7 +3,7 @@
 import json
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -74,7 +74,8 @@ def simulate(
 
     Example: seat-monitor simulate --out sim --series 200 --season 0.25
     """
-    made = monitor.simulate(**locals() | {"end": end and end.date(), "faults": faults.split(",")})
+    options: dict[str, Any] = locals() | {"end": end and end.date(), "faults": faults.split(",")}
+    made = monitor.simulate(**options)
     show(f"Wrote {made.rows:,} simulated rows to {made.archive}, and the truth to {made.truth}")
 
 

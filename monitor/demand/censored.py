@@ -33,7 +33,7 @@ class Sample:
         """The same observations as counts of each value, ignoring the scale."""
         classes, width = len(self.seats), 2 * (self.most + 1)
         cells = np.arange(classes)[:, None] * width + 2 * self.seats + self.is_censored
-        count = np.bincount(cells.ravel(), self.count.ravel(), classes * width).reshape(classes, width)
+        count: np.ndarray = np.bincount(cells.ravel(), self.count.ravel(), classes * width).reshape(classes, width)
         codes = np.zeros((classes, 1), np.int64) + np.arange(width)
         return Sample(codes // 2, codes % 2 == 1, count, np.zeros(count.shape))
 

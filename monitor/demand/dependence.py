@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from monitor.arrays import Floats
-from monitor.demand.censored import WELL_SEEN, Assessment, Fit, Sample, assess, best_family, refit
+from monitor.demand.censored import WELL_SEEN, Assessment, Fit, Sample, assess, refit
 
 _MIN_CORRELATION, _MIN_Z = 0.06, 3.3
 _ROUNDS = 4
@@ -32,18 +33,21 @@ def fit_given_earlier_classes(sample: Sample, fit: Fit, assessment: Assessment) 
     and a plain censored fit runs low. What a class was offered depends only on the classes that booked before it,
     so given those the censoring tells nothing more, and the fit is sound again.
     """
-    spread = np.exp(fit.estimate[:, 1:])
-    surprise, seen = assessment.score * spread, assessment.information / (spread**-2 + 2 * fit.power**2)
+    median, spread = np.exp(fit.estimate.T)[..., None]
+    relative = np.log(np.maximum(sample.seats - 0.5 * sample.is_censored, 0.25) / median) - sample.log_scale
+    z = np.clip(np.expm1(fit.power * relative) / (fit.power * spread), -3, 3)
+    surprise = np.where(sample.is_censored, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / ndtr(-z), z) * sample.count
     below = np.triu(np.ones((len(spread), len(spread))), 1)
-    signal = below @ np.clip(surprise, -3, 3) / (below @ seen + _PRIOR_CLASSES)
+    signal = below @ surprise / (below @ (assessment.information / (spread**-2 + 2 * fit.power**2)) + _PRIOR_CLASSES)
     signal -= signal.mean(axis=1, keepdims=True)
-    slope, shifted = np.zeros(spread.shape), sample
+    slope, shift, shifted = np.zeros(spread.shape), np.zeros(signal.shape), sample
     for _ in range(_ROUNDS):
-        weight = assessment.information
-        centred = signal - (weight * signal).sum(axis=1, keepdims=True) / (weight.sum(axis=1, keepdims=True) + 1e-9)
-        pull = (assessment.score * centred).sum(axis=1, keepdims=True) - slope / spread**2
-        slope += np.clip(pull / ((weight * centred**2).sum(axis=1, keepdims=True) + spread**-2), -0.3, 0.3)
-        shifted = replace(sample, log_scale=sample.log_scale + slope * signal)
+        weight, lever = assessment.information, signal * np.exp(-fit.power * shift)
+        lever -= (weight * lever).sum(axis=1, keepdims=True) / (weight.sum(axis=1, keepdims=True) + 1e-9)
+        pull = (assessment.score * lever).sum(axis=1, keepdims=True) - slope / spread**2
+        slope += np.clip(pull / ((weight * lever**2).sum(axis=1, keepdims=True) + spread**-2), -0.3, 0.3)
+        shift = np.log1p(np.maximum(fit.power * slope * signal, -0.8)) / fit.power  # linear on the family's own scale
+        shifted = replace(sample, log_scale=sample.log_scale + shift)
         fit = refit(shifted, fit)
         assessment = assess(shifted, fit, is_thorough=False)
-    return best_family(shifted, fit), slope * signal
+    return fit, shift

@@ -42,8 +42,9 @@ class DemandModel:
         """The fitted curves, widened by what is not known about each median."""
         if self.surge is None:
             return self._given_surge
-        given, swing = self._given_surge, self.surge.var(axis=1)
-        return Shape(given.median * np.exp(given.power * swing / 2), np.sqrt(given.spread**2 + swing), given.power)
+        given = self._given_surge
+        swing = (np.expm1(given.power * self.surge) / given.power).var(axis=1)
+        return replace(given, spread=np.sqrt(given.spread**2 + swing))
 
     @cached_property
     def _given_surge(self) -> Shape:
@@ -148,7 +149,9 @@ def _next_effects(candidates: calendar.Calendar, last: _Effects, now: Assessment
     is_seen = usual > 0.02 * usual.max()
     if is_seen.sum() > 1:
         score = score - information * (common - last.common)
-        separate = calendar.choose(candidates, (last.own + score / (usual[:, None] + 1e-9))[is_seen])
+        # A shock that all classes share would count once for each of them, so only their differences are tested.
+        apart = score - information * score.sum(axis=0) / (joint_information + 1e-9)
+        separate = calendar.choose(candidates, (last.own + apart / (usual[:, None] + 1e-9))[is_seen])
         if len(separate.past):
             sizes = calendar.estimate(separate, information * last.own + score, information)
             own = np.clip(sizes @ separate.past, last.own - 1, last.own + 1)

@@ -21,7 +21,7 @@ class Subsets:
         self.design[: self.size], self._running[: self.size] = design, running
         self._gram[: self.size, : self.size], self._products[: self.size] = gram, design @ response.T
         self._response, self._running_response = response, np.cumsum(response, axis=1)
-        self.weights = np.ones(len(response))
+        self.weights: Floats = np.ones(len(response))
         self._chosen, self._factor = np.empty(room, np.int64), np.empty((room, room))
         self._scores, self._basis = np.empty(self._products.shape), np.empty((room + 1, design.shape[1]))
 

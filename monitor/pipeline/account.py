@@ -76,13 +76,13 @@ class Account:
     def _notes(self) -> list[str]:
         counts = self.counts
         notes = {
-            f"{counts.duplicates:,} exact duplicate rows were counted once.": counts.duplicates,
-            f"{counts.departures_not_flown:,} departures have not flown yet, and are left out.": counts.departures_not_flown,
-            f"{counts.departures_without_records:,} departures have limits but no booking records, and count as selling "
-            "nothing. If they were cancelled, take them out of the limits.": counts.departures_without_records,
+            "{:,} exact duplicate rows were counted once.": counts.duplicates,
+            "{:,} departures have not flown yet, and are left out.": counts.departures_not_flown,
+            "{:,} departures have limits but no booking records, and count as selling nothing. If they were "
+            "cancelled, take them out of the limits.": counts.departures_without_records,
             "Protection is read as seats for each class alone.": self.archive.is_per_class,
         }
-        return [note for note, applies in notes.items() if applies]
+        return [note.format(count) for note, count in notes.items() if count]
 
 
 def _headers(sources: list[Source]) -> dict[str, list[str]]:

@@ -111,7 +111,7 @@ def network_chart(points: dict[str, Floats]) -> Markup:
                     alpha=0.75,
                     label=label,
                 )
-        axes.text(0.03, 0.97, "Fills too often:\ntoo few seats held", color=_MUTED, va="top")
+        axes.text(0.02, 0.78, "Fills too often:\ntoo few seats held", color=_MUTED, va="top")
         axes.text(0.99, 0.04, "Fills too seldom:\ntoo many seats held", color=_MUTED, ha="right")
         axes.set(
             xlim=(0, 1.02),
@@ -132,7 +132,7 @@ def fill_chart(days: Sequence[date], fill: Floats, ratio: Floats, since: date | 
         if since:
             axes.axvline(matplotlib.dates.date2num(since), color=_OVER, linestyle=":", linewidth=1.6, label="Change")
         axes.set(ylim=(-0.02, 1.02), xlim=(times[0] - 3, times[-1] + 3))
-        axes.xaxis.set_major_locator(matplotlib.dates.AutoDateLocator(minticks=2, maxticks=6))
+        axes.xaxis.set_major_locator(matplotlib.dates.AutoDateLocator(minticks=3, maxticks=6, interval_multiples=False))
         axes.xaxis.set_major_formatter(
             matplotlib.dates.DateFormatter("%Y-%m" if times[-1] - times[0] > 150 else "%m-%d")
         )
@@ -167,7 +167,7 @@ def demand_chart(demand: Sequence[Row]) -> Markup:
         if len(demand) <= 13:
             for place, row in zip(places, demand, strict=True):
                 axes.text(
-                    place,
+                    float(place),
                     row["demand_mean"] + 0.02 * wanted.max(),
                     f"{row['censored_share']:.0%}",
                     ha="center",

@@ -69,15 +69,15 @@ def _revenue(series: Row, policy: Sequence[Row], demand: Sequence[Row], nest: in
     direction = (current - best) / gap if gap else np.eye(len(best))[nest]
     margin = max(abs(gap) * 2 // 3, 3)
     ends = np.clip([min(current[nest], best[nest]) - margin, max(current[nest], best[nest]) + margin], 0, capacity)
-    along = np.unique([*np.linspace(*ends, 40).astype(int), current[nest], best[nest]])
+    along = np.unique([*np.linspace(ends[0], ends[1], 40).astype(int), current[nest], best[nest]])
     levels = np.rint(best + (along - best[nest])[:, None] * direction).astype(int)
     levels[:, :nest] = np.minimum(levels[:, :nest], along[:, None])
     revenue = price_levels(policy, demand, np.maximum.accumulate(levels, axis=1))
     now, optimum, currency = policy[0]["current_revenue"], policy[0]["expected_revenue"], series["currency"]
     marks = (int(current[nest]), now), (int(best[nest]), optimum)
     caption = (
-        f"{weekdays([policy[0]['weekday']])}: {money(now, currency)} per departure with {current[nest]} seats held, and "
-        f"{money(optimum, currency)} with {best[nest]}. The other levels move in step."
+        f"{weekdays([policy[0]['weekday']])}: {money(now, currency)} per departure with {current[nest]} seats held, "
+        f"and {money(optimum, currency)} with {best[nest]}. The other levels move in step."
     )
     svg = charts.revenue_chart(along, revenue, *marks, f"Seats held for {words}"[:60], currency)
     return Chart("Expected revenue against protection", svg, caption)

@@ -78,7 +78,8 @@ def simulate(
             yield number, flight
 
     batches = (batch for chunk in _chunks(flights(), snapshots) for batch in chunk.to_batches())
-    first, written = next(batches), []
+    first = next(batches)
+    written: list[pyarrow.dataset.WrittenFile] = []
     pyarrow.dataset.write_dataset(
         chain([first], batches),
         archive,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints, weekday_of
+from monitor.arrays import Floats, Ints, distinct_rows, weekday_of
 from monitor.policy.solver import Legs
 from monitor.simulation.market import Market, World, draw_demand, draw_market
 from monitor.simulation.selling import sell
@@ -86,8 +86,7 @@ def fly(random: np.random.Generator, days: Ints, world: World, fault: str = "non
     protection = np.minimum(np.rint(plan * factor[:, None]).astype(np.int64), capacity[:, None])
     protection[:, -1] = capacity
 
-    cases = np.column_stack([kind, protection])
-    _, first, place = np.unique(cases @ np.sqrt(np.arange(2, cases.shape[1] + 2) * np.e), True, True)
+    first, place = distinct_rows(kind, protection)
     legs = Legs(np.tile(market.fares, (len(first), 1)), survival[kind[first], :, : seats + 2], capacity[first])
     demand = draw_demand(random, survival, kind, world)
     held = sell(random, demand, protection, world)

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.archive.series import Series
-from monitor.arrays import Floats, Ints, weekday_of
+from monitor.arrays import Floats, Ints, distinct_rows, weekday_of
 from monitor.demand.model import DemandModel
 from monitor.policy.emsr import emsr_a, emsr_b
 from monitor.policy.solver import Legs, Priced
-from monitor.verdict.scenarios import distinct_rows
 
 HORIZON_DAYS = 56
 POLICIES = ("current", "optimal", "emsra", "emsrb")
@@ -40,6 +39,7 @@ class Action:
     recommended: int
     capacity: int
     other_changes: int
+    is_alike: bool  # the same figures hold on every weekday concerned
 
 
 def advise(series: Series, model: DemandModel, future_days: Ints) -> Advice:
@@ -91,7 +91,7 @@ def lead_action(series: Series, advice: Advice, sign: int, weekdays: Ints) -> Ac
     spoilt = np.where(order < nests[:, None], np.minimum(best[day], level), np.maximum(best[day], level))
     spoilt[np.arange(len(nests)), nests] = level[:, 0]
     nest = int(nests[np.argmin(advice.legs.repeat(advice.leg[day], len(nests)).price(spoilt).revenue)])
-    row = advice.rows[day]
+    row, concerned = advice.rows[day], advice.levels[:2, np.isin(advice.weekdays, weekdays)][..., [nest, -1]]
     return Action(
         weekday=int(advice.weekdays[day]),
         nest=nest,
@@ -100,6 +100,7 @@ def lead_action(series: Series, advice: Advice, sign: int, weekdays: Ints) -> Ac
         recommended=int(best[day, nest]),
         capacity=int(series.capacity[row]),
         other_changes=int(((current[day] != best[day]) & series.is_nest[row]).sum()) - 1,
+        is_alike=bool((concerned == concerned[:, :1]).all()),
     )
 
 

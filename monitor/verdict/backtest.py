@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.archive.series import Series
-from monitor.arrays import Ints, serial_inflation
+from monitor.arrays import Ints, distinct_rows, serial_inflation
 from monitor.demand.model import DemandModel
 from monitor.policy.replay import book
 from monitor.verdict.loss import Z_90
 from monitor.verdict.observed import model_of
-from monitor.verdict.scenarios import distinct_rows, legs_of
+from monitor.verdict.scenarios import legs_of
 
 _MIN_FITTED, _MIN_SCORED, _MOST_SCORED = 28, 14, 91
 

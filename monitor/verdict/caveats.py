@@ -39,8 +39,8 @@ def unconfirmed_gain(gain: float | None) -> Caveat:
     return Caveat(
         "gain_not_confirmed",
         gain or 0.0,
-        "The levels look too high, but correlated classes call for higher levels, and the backtest does not show a "
-        "clear gain from lowering them. No finding is raised.",
+        "The levels look off, but the classes' demands move together, which the loss does not allow for, and the "
+        "backtest shows no clear gain from changing them. No finding is raised.",
         holds_back=True,
     )
 
@@ -65,24 +65,25 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
             "limits_not_nested",
             conduct.unnested,
             f"On {_percent(conduct.unnested)} of departures a class had a higher limit than the class above it. The "
-            "tighter limit was taken to apply to both. If classes nest in another order than their fares, add class_rank.",
+            "tighter limit was taken to apply to both. If classes nest in another order than their fares, "
+            "add class_rank.",
         )
     if series.beyond_limits:
         is_common = series.beyond_limits > 0.5
         yield Caveat(
             "beyond_limits",
             series.beyond_limits,
-            f"On {_percent(series.beyond_limits)} of departures a class sold more than its limit allowed, so the recorded "
-            "limits were not always those in force. "
+            f"On {_percent(series.beyond_limits)} of departures a class sold more than its limit allowed, so the "
+            "recorded limits were not always those in force. "
             + ("They cannot be audited until the two agree." if is_common else "Read the loss as approximate."),
             is_common,
         )
-    if conduct.unfinished > 0.01:
+    if conduct.unfinished:
         yield Caveat(
             "missing_rows",
             conduct.unfinished,
-            f"On {_percent(conduct.unfinished)} of departures the lowest class listed has a protection level, as if a "
-            "row below it were missing. If so, demand is understated.",
+            f"On {_percent(conduct.unfinished)} of departures a usual class is absent, or the lowest class listed "
+            "has a protection level. They were audited as given; if rows were lost, demand is understated.",
         )
     shut_early = float((series.is_closed & ~series.is_at_limit).any(axis=1).mean())
     if shut_early > 0.1:
@@ -166,7 +167,7 @@ def _of_demand(series: Series, model: DemandModel, advice: Advice) -> Iterator[C
         )
     seen, count = model.sample.uncensored, series.is_present.sum(axis=0)
     # A class that is rightly kept shut needs no forecast. One matters if it is to get more seats, from either side.
-    moved = advice.levels[1] - advice.levels[0]
+    moved = (advice.levels[1] - advice.levels[0])[advice.revenue[1] > 1.002 * advice.revenue[0]]
     gains_seats = ((moved > 2) | (np.roll(moved, 1, axis=1) < -2)).any(axis=0)
     is_thin = (seen < np.minimum(WELL_SEEN / 2, 0.2 * count)) & gains_seats
     if is_thin.any():
@@ -174,8 +175,8 @@ def _of_demand(series: Series, model: DemandModel, advice: Advice) -> Iterator[C
         yield Caveat(
             "borrowed_demand",
             float(is_thin.mean()),
-            f"{in_words(names)} {'was' if len(names) == 1 else 'were'} nearly always shut or sold out, so demand there is "
-            "borrowed from neighbouring classes and the range of the loss allows for it. Open such classes in steps.",
+            f"{in_words(names)} {'was' if len(names) == 1 else 'were'} nearly always shut or sold out, so demand "
+            "there is borrowed from neighbouring classes, and the range of the loss allows for it. Move in steps.",
         )
     is_poor = model.misfit > 0.03 + 1.2 / np.sqrt(np.maximum(model.sample.count.sum(axis=1), 1))
     if is_poor.any():
@@ -203,5 +204,5 @@ def _of_history(series: Series, as_of: int) -> Iterator[Caveat]:
         yield Caveat(
             "not_flying",
             float(as_of - series.days[-1]),
-            f"The archive has no departure after {to_date(series.days[-1])}. The verdict describes the series until then.",
+            f"The archive has no departure after {to_date(series.days[-1])}. The verdict is as of then.",
         )

@@ -22,6 +22,7 @@ from monitor.verdict.scenarios import scenarios_of
 from monitor.verdict.significance import OVER, UNDER, Significance, significance_of
 from monitor.verdict.wording import action_in_words
 
+_CLEAR_PCT = 1.0
 _MIN_SHARE = 0.2  # of the loss, for a direction to be named
 
 
@@ -79,10 +80,12 @@ def examine(
     caveats = caveats_of(series, model, advice, as_of, settings.nesting == "theft")
     if model.correlation > 0:
         # The model prices classes as independent. The backtest replays them as they came, so it has the last word.
-        loss = loss.covering(tested.low, tested.high) if tested else loss
-        is_lowering = bool(faults) and faults[0].is_over and loss.percent(loss.amount) >= settings.materiality_pct
-        if is_lowering and not (tested and tested.low > 0):
+        # Only a clear gain from raising levels stands without it, since correlation calls for higher levels anyway.
+        is_claimed = bool(faults) and loss.percent(loss.amount) >= settings.materiality_pct
+        is_clear = is_claimed and not faults[0].is_over and loss.percent(loss.low) >= _CLEAR_PCT
+        if is_claimed and not is_clear and not (tested and tested.low > 0):
             caveats.append(unconfirmed_gain(tested.gain if tested else None))
+        loss = loss.covering(tested.low, tested.high) if tested else loss
     return Finding(
         series,
         model,

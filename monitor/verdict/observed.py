@@ -9,7 +9,11 @@ from monitor.demand.model import DemandModel, fit_demand
 
 def model_of(series: Series, departures: int, future_days: Ints, is_parametric: bool) -> DemandModel:
     """The model from the first `departures` only. True demand, where it is given, takes the place of bookings."""
-    seats, is_censored, demand = (a[:departures] for a in (series.bookings, series.is_censored, series.demand))
+    seats, is_censored, demand = (
+        series.bookings[:departures],
+        series.is_censored[:departures],
+        series.demand[:departures],
+    )
     if demand.max() >= 0:
         seats, is_censored = np.where(demand >= 0, demand, seats), is_censored & (demand < 0)
     # The dearer half of the nests, since the lower ones are often capped by the aircraft.

@@ -14,7 +14,7 @@ from monitor.settings import Acknowledgement, Settings
 
 FLAGGED = ("over_protected", "under_protected", "mixed")
 VERDICTS = (*FLAGGED, "insufficient_data", "ok")
-_SERIOUS_PCT = 1.0  # `ok` promises that a loss of this size has been ruled out, or looked for over a full year
+_SERIOUS_PCT = 1.0  # `ok` promises that a loss of this size is ruled out, or after a full look is not even estimated
 _FULL_LOOK = 300  # departures
 _NEST_LEVEL = 0.05
 
@@ -38,13 +38,13 @@ def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Tabl
     q_value[is_tested] = q_values(values_of(summaries["p_value"])[is_tested])
     is_flagged = (q_value <= settings.false_discovery_rate) & (loss >= settings.materiality_pct) & (leaning != "ok")
     serious = max(_SERIOUS_PCT, 2 * settings.materiality_pct)
-    is_open = ~is_flagged & (high > serious) & (count < _FULL_LOOK)
+    is_open = ~is_flagged & (high > serious) & ((count < _FULL_LOOK) | (loss >= serious))
     is_insufficient = ~is_tested | is_open
     verdict = np.where(is_flagged, leaning, np.where(is_insufficient, "insufficient_data", "ok"))
     # The interval narrows with the root of the departures, until it clears either the bar for ok or a loss of nothing.
     reach = np.sqrt(high) - np.sqrt(loss)
     room = np.maximum(np.sqrt(serious) - np.sqrt(loss), np.sqrt(loss) / 2)
-    wanted = np.where(is_open, np.clip(count * (reach / room) ** 2, 1.25 * count, _FULL_LOOK), 0)
+    wanted = np.where(is_open, np.clip(count * (reach / room) ** 2, 1.25 * count, np.maximum(_FULL_LOOK, 2 * count)), 0)
     needed = np.ceil(np.maximum(wanted, settings.min_departures) - count)
     currency = np.array([text or "" for text in summaries["currency"].to_pylist()])
     tier = np.where(is_flagged, 0, np.where(is_insufficient, 1, 2))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.archive.series import Series
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Floats, Ints, distinct_rows
 from monitor.demand.model import DemandModel
 from monitor.policy.solver import Legs
 
@@ -27,15 +27,6 @@ class Scenarios:
     @property
     def shares(self) -> Floats:
         return self.weights.sum(axis=0) / self.weights.sum()
-
-
-def distinct_rows(*columns: np.ndarray) -> tuple[Ints, Ints]:
-    """The first of each distinct row, and each row's place among those."""
-    rows = np.column_stack(columns)
-    if (rows == rows[0]).all():
-        return np.zeros(1, np.int64), np.zeros(len(rows), np.int64)
-    mixed = (rows * np.sqrt(np.arange(2.5, rows.shape[1] + 2) * np.pi)).sum(axis=1)
-    return np.unique(mixed, return_index=True, return_inverse=True)[1:]
 
 
 def legs_of(series: Series, model: DemandModel, rows: Ints, log_scale: Floats, widening: Floats | float = 0.0) -> Legs:

@@ -40,9 +40,17 @@ def significance_of(series: Series, evidence: Evidence, model: DemandModel, hidd
         return Significance(1.0, np.ones(2), np.ones((2, 0)), 1.0)
     is_judged = series.is_censored[start:] if model.correlation > 0 else np.ones(series.fares[start:].shape, bool)
     sums, gaps = np.zeros((7, 3, 2, nests + 1, 5)), np.zeros((len(is_judged), nests + 1))
-    arrays = series.fares, series.protection, evidence.last_value, evidence.next_value, series.weekdays
     _add_up(
-        *(array[start:] for array in arrays), _seasons(series, model, start), is_judged, hidden.value_drop, sums, gaps
+        series.fares[start:],
+        series.protection[start:],
+        evidence.last_value[start:],
+        evidence.next_value[start:],
+        series.weekdays[start:],
+        _seasons(series, model, start),
+        is_judged,
+        hidden.value_drop,
+        sums,
+        gaps,
     )
     sums[..., -1, 1:4] = sums[..., :-1, 1:4].sum(axis=-2)
     weekly_sums, seasonal_sums = sums.sum(axis=1), sums.sum(axis=0)

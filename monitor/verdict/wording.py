@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from monitor.archive.series import Series
 from monitor.days import WEEKDAYS
-from monitor.text import in_words, nest_in_words
+from monitor.text import counted, in_words, nest_in_words
 from monitor.verdict.advice import Action
 
 
@@ -13,10 +13,11 @@ def action_in_words(series: Series, action: Action | None, is_over: bool, named:
     when = f" on {in_words([WEEKDAYS[day] + 's' for day in named])}" if named else ""
     amount = "too many" if is_over else "too few"
     if action is None:
-        return f"holds {amount} seats{when} at other times of the year"
-    seats = abs(action.current - action.recommended)
-    return (
-        f"holds {seats} seat{'s' * (seats != 1)} {amount} for {nest_in_words(series.classes[: action.nest + 1])}{when}; "
+        return f"has held {amount} seats{when}, though its latest levels do not"
+    seats = counted(abs(action.current - action.recommended), "seat")
+    change = (
         f"{'raise' if is_over else 'lower'} {series.classes[action.limited]}'s limit "
         f"from {action.capacity - action.current} to {action.capacity - action.recommended}"
     )
+    quoted = "" if action.is_alike else f" ({WEEKDAYS[action.weekday]}'s figures)"
+    return f"holds {seats} {amount} for {nest_in_words(series.classes[: action.nest + 1])}{when}; {change}{quoted}"

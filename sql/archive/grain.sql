@@ -23,7 +23,7 @@ steps as (
 
 select
     count(*) as moment_count,
-    count(distinct (series_id, day, class_id)) as class_count,
+    count_if(step is null)::bigint as class_count,
     count_if(least_seats <> most_seats) as varied_count,
     sum(row_count)::bigint as row_count,
     sum(negative_count)::bigint as negative_count,

@@ -54,10 +54,18 @@ classes as (
         class_id,
         bool_or(is_listed) as is_listed
     from (
-        select series_id, class_id, false as is_listed from usual
+        select
+            series_id,
+            class_id,
+            false as is_listed
+        from usual
         union all
-        select series_id, class_id, true as is_listed from listed
-    )
+        select
+            series_id,
+            class_id,
+            true as is_listed
+        from listed
+    ) as mentioned
     group by series_id, class_id
 ),
 
@@ -71,9 +79,14 @@ spans as (
 ),
 
 departures as (
-    select series_id, day from sold
+    select
+        series_id,
+        day
+    from sold
     union
-    select listed.series_id, listed.day
+    select
+        listed.series_id,
+        listed.day
     from listed
     inner join spans on listed.series_id = spans.series_id and listed.day between spans.first_day and spans.last_day
 )

@@ -27,7 +27,7 @@ signed as (
 marked as (
     select
         *,
-        lag(days_before) over history is not distinct from days_before as is_copy,
+        coalesce(days_before = lag(days_before) over history, false) as is_copy,
         lag(signature) over history as earlier_signature,
         lag(bookings, 1, 0) over history as earlier_bookings,
         lag(booking_limit) over history as earlier_limit
@@ -65,7 +65,7 @@ finals as (
             (booking_limit > 0 and (nested_bookings >= booking_limit or earlier_limit = 0 or closed))
             or (has_sold and booking_limit = 0 and nested_bookings >= earlier_limit)
         ) as closed,
-        count_if(is_copy and days_before is not null)::bigint as duplicates,
+        count_if(is_copy)::bigint as duplicates,
         min(coalesce(
             problem,
             case

@@ -9,7 +9,7 @@
 with surpluses as (
     select
         *,
-        list_transform(nest_seats, lambda seats, k: seats - levels[k]) as surplus,
+        list_transform(list_zip(nest_seats, levels), lambda pair: pair[1] - pair[2]) as surplus,
         capacity - nest_seats[-1] as empty_seats
     from departures
 ),
@@ -55,7 +55,9 @@ taken as (
             when surplus_above[anchor] <= anchor_surplus then anchor
             when surplus_above[anchor - 1] <= anchor_surplus then anchor - 1
             else anchor - 1 - list_position(
-                list_transform(list_reverse(surplus_above[:greatest(anchor - 2, 0)]), lambda u: u <= anchor_surplus),
+                list_transform(
+                    list_reverse(list_slice(surplus_above, 1, greatest(anchor - 2, 0))), lambda u: u <= anchor_surplus
+                ),
                 true
             )
         end as taker
@@ -80,7 +82,7 @@ select
     if(protection > 0, coalesce(fares[taker], 0), null) as last_seat_value,
     case
         when not is_demand_known and empty_seats + own_surplus <= 0 then null
-        when anchor = k and surplus_above[taker] is distinct from own_surplus then coalesce(fares[taker], 0)
+        when anchor = k and coalesce(surplus_above[taker] < own_surplus, true) then coalesce(fares[taker], 0)
         else coalesce(fares[list_filter(range(1, k + 1), lambda j: surplus_above[j] < own_surplus)[-1]], 0)
     end as next_seat_value
 from taken

@@ -26,5 +26,9 @@ select
     round(tonight.loss_per_year) as loss_per_year
 from tonight
 full join last_night on tonight.series_id = last_night.series_id
-where tonight.verdict is distinct from last_night.verdict and exists (select 1 from last_night as earlier)
+where
+    tonight.verdict is distinct from last_night.verdict and exists (
+        select 1 from nights
+        where nights.age = 2
+    )
 order by greatest(tonight.loss_per_year, last_night.loss_per_year) desc, series asc

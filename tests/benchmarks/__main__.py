@@ -83,7 +83,8 @@ def main():
         if not options.quick:
             small, large = runs["partitioned by date"][0], runs["ten times the series, by date"][0]
             print(
-                f"\nTen times the series: {large.seconds / small.seconds:.1f}x the time, {large.peak() / small.peak():.2f}x the memory."
+                f"\nTen times the series: {large.seconds / small.seconds:.1f}x the time, "
+                f"{large.peak() / small.peak():.2f}x the memory."
             )
 
 

@@ -82,6 +82,12 @@ def targets(series, seed):
     )
     yield "", "`mixed`", 100 * (weekly.verdict == "mixed").mean(), None, len(weekly)
 
+    frame = run(Trial(SEASONAL, ("stale", "mended")), series, [seed, 5])
+    stale, mended = frame[(frame.fault == "stale") & (frame.true_loss >= 2)], frame[frame.fault == "mended"]
+    under = 100 * (stale.verdict == "under_protected").mean()
+    yield "with season and weekdays: demand up 40%", "flagged `under_protected`", under, None, len(stale)
+    yield "with season and weekdays: mended", "still flagged", 100 * mended.flagged.mean(), None, len(mended)
+
     for case, trial in (
         ("20% aircraft swaps", Trial(World(swaps=0.2), HALF_FAULTY)),
         ("90 departures", Trial(World(), HALF_FAULTY, 90)),
@@ -106,7 +112,8 @@ def detection(case, costly, power, coverage):
 
 def broken_assumptions(series, seed):
     print(
-        "\n| assumption broken | healthy flagged | faulty flagged | warned | gain claimed | gain made | advice loses | recommended | EMSR-b on raw bookings |"
+        "\n| assumption broken | healthy flagged | faulty flagged | warned | gain claimed | gain made "
+        "| advice loses | recommended | EMSR-b on raw bookings |"
     )
     print("|---" * 9 + "|")
     for number, (name, (world, snapshots)) in enumerate(BROKEN_ASSUMPTIONS.items()):
@@ -143,7 +150,8 @@ def main():
             f"at {'most' if target[0] == '<=' else 'least'} {target[1]}%{'' if is_met else ' MISSED'}" if target else ""
         )
         print(
-            f"| {case} | {measure} | {result:.{3 if 0 < result < 0.1 else 2 if result < 10 else 1}f}% | {goal} | {count} |",
+            f"| {case} | {measure} | {result:.{3 if 0 < result < 0.1 else 2 if result < 10 else 1}f}% "
+            f"| {goal} | {count} |",
             flush=True,
         )
         missed += not is_met

@@ -1,0 +1,20 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+import monitor
+from tests.support import network
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def published(tmp_path_factory):
+    """A published audit of six simulated series, for tests that only read it."""
+    out = tmp_path_factory.mktemp("published") / "out"
+    monitor.audit(
+        network(["over", "none", "under", "none", "weekdays", "none"], classes=4), out, currency="EUR", charts=2
+    )
+    return out

@@ -1,0 +1,90 @@
+"""Small simulated histories, and a way to run the command."""
+
+import os
+import subprocess
+import sys
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from monitor.days import to_day
+from monitor.simulation.archive import as_table
+from monitor.simulation.flight import fly
+from monitor.simulation.market import World
+
+END = date(2025, 6, 30)
+COMMAND = [sys.executable, "-m", "monitor"]
+
+
+def sold_in_turn(demand, protection, capacity):
+    """Equations (8) and (9) for one departure, written apart from the product."""
+    left, sold = capacity, []
+    for k in reversed(range(len(demand))):
+        sold.insert(0, min(demand[k], max(left - (protection[k - 1] if k else 0), 0)))
+        left -= sold[0]
+    return sold
+
+
+def history(demand, protection, fares=(1000.0, 700.0, 600.0), capacity=100, flight="ZZ1", end=END, classes="YBMHKQ"):
+    """Rows in the documented columns for [departure, class] demand. Levels may be given per departure."""
+    levels = np.broadcast_to(protection, (len(demand), len(fares) - 1)).astype(int).tolist()
+    rows = [
+        (
+            flight,
+            end - timedelta(days=len(demand) - 1 - day),
+            classes[k],
+            fares[k],
+            capacity,
+            [*levels[day], None][k],
+            sold,
+        )
+        for day, wanted in enumerate(np.asarray(demand).tolist())
+        for k, sold in enumerate(sold_in_turn(wanted, levels[day], capacity))
+    ]
+    columns = ["flight", "departure_date", "fare_class", "fare", "capacity", "protection", "bookings"]
+    return pd.DataFrame(rows, columns=columns).astype({"protection": "Int64"})
+
+
+def paper_demand(departures, seed=0, scale=1.0):
+    """The paper's first example, whose optimal levels are (32, 80)."""
+    drawn = np.random.default_rng(seed).normal([40, 60, 80], [16, 24, 32], (departures, 3))
+    return np.rint(np.maximum(drawn * np.reshape(scale, (-1, 1)), 0)).astype(int)
+
+
+def paper(departures=40, protection=(32, 80), seed=0, **options):
+    return history(paper_demand(departures, seed), protection, **options)
+
+
+def with_limits(frame):
+    """The same rows with booking limits in place of protection."""
+    held = frame.groupby(["flight", "departure_date"], sort=False).protection.shift(fill_value=0)
+    return frame.assign(booking_limit=frame.capacity - held).drop(columns="protection")
+
+
+def flights(faults, departures=365, seed=0, **world):
+    days = to_day(END) - np.arange(departures)[::-1]
+    return [fly(np.random.default_rng([seed, n]), days, World(**world), fault) for n, fault in enumerate(faults)]
+
+
+def network(faults, **options):
+    return pa.concat_tables(as_table(number, one) for number, one in enumerate(flights(faults, **options)))
+
+
+def run(*arguments, env=None, **options):
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=os.environ | (env or {}),
+        timeout=120,
+        **options,
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def assert_same_tables(one, other, names=("nests", "bookings", "policy")):
+    for name in names:
+        pd.testing.assert_frame_equal(one[name], other[name], check_exact=True, obj=name)
