@@ -84,9 +84,15 @@ def reject_rows(rows: pa.Table, refused: Departures, names: Mapping[int, Names],
     """One row per input row left out. `source` stands for the file until the tables are written."""
     rows = rows.sort_by([("series_id", "ascending"), ("source", "ascending"), ("row", "ascending")])
     series, days = rows["series_id"].to_pylist(), rows["day"].to_pylist()
+    classes = [labels.get(identity) for identity in rows["class_id"].to_pylist()]
+
+    def shared_reason(identity: int, day: int, fare_class: str | None) -> str:
+        reason = refused.reasons[identity, day]
+        return reason if f"for class {fare_class}," in f"{reason}," else f"its departure is left out: {reason}"
+
     reasons = [
-        own or f"its departure is left out: {refused.reasons[identity, day]}"
-        for own, identity, day in zip(rows["problem"].to_pylist(), series, days, strict=True)
+        own or shared_reason(*place)
+        for own, *place in zip(rows["problem"].to_pylist(), series, days, classes, strict=True)
     ]
     keys = {
         key: pa.array([names.get(identity, _NO_NAMES)[position] for identity in series], pa.string())
@@ -97,7 +103,7 @@ def reject_rows(rows: pa.Table, refused: Departures, names: Mapping[int, Names],
             "series_id": pa.array([None if identity == NO_ID else identity for identity in series], pa.int64()),
             **keys,
             "departure_date": rows["day"].cast(pa.date32()),
-            "fare_class": pa.array([labels.get(identity) for identity in rows["class_id"].to_pylist()], pa.string()),
+            "fare_class": pa.array(classes, pa.string()),
             "source": rows["source"],
             "row": rows["row"],
             "reason": pa.array(reasons, pa.string()),

@@ -189,8 +189,11 @@ class _Search:
         return [start]
 
     def _statistic(self, term: Term, explained: float) -> tuple[float, int]:
-        freedom = len(self.subsets.weights) * (len(self.indices[term]) - (term == "weekday"))
-        return explained / (1.0 if term == "weekday" else self.inflation), freedom
+        # Several classes come as differences from their mean, which takes away one class's worth of freedom.
+        classes = len(self.subsets.weights)
+        free = max(classes - 1, 1)
+        statistic = explained * free / classes / (1.0 if term == "weekday" else self.inflation)
+        return statistic, free * (len(self.indices[term]) - (term == "weekday"))
 
     def margin(self, term: Term, explained: float) -> float:
         statistic, freedom = self._statistic(term, explained)

@@ -15,7 +15,7 @@ def emsr_a(fares: Floats, upper_quantile: Callable[[Floats], Floats], capacity: 
     """
     own, turned_away = fares[:, None, :], fares[:, 1:, None]
     is_protected = np.tri(fares.shape[1] - 1, fares.shape[1], dtype=bool) & (own > turned_away)
-    ratio = np.where(is_protected, turned_away / np.maximum(own, 1e-300), 0.5)
+    ratio = np.where(is_protected, turned_away / np.maximum(own, 1e-100), 0.5)
     seats = np.maximum(upper_quantile(np.maximum(ratio, 1e-15)), 0)
     return _nested(np.where(is_protected, seats, 0).sum(axis=2), fares, capacity)
 
@@ -27,7 +27,7 @@ def emsr_b(fares: Floats, means: Floats, sds: Floats, capacity: Ints) -> Ints:
     worth = np.cumsum(means * fares, axis=1)[:, :-1]
     given_up = fares[:, 1:] * mean
     is_protected = worth > given_up * (1 + 1e-12)
-    ratio = np.where(is_protected, given_up / np.maximum(worth, 1e-300), 0.5)
+    ratio = np.where(is_protected, given_up / np.maximum(worth, 1e-100), 0.5)
     return _nested(np.where(is_protected, mean - sd * ndtri(np.maximum(ratio, 1e-15)), 0), fares, capacity)
 
 

@@ -1,0 +1,82 @@
+"""Archives in S3, against a moto server on loopback with dummy credentials."""
+
+import sys
+
+import boto3
+import pytest
+from moto import settings as moto_settings
+from moto.server import ThreadedMotoServer
+
+import monitor
+from tests.support import assert_same_tables, paper, run
+
+SECRETS = {
+    "AWS_ACCESS_KEY_ID": "dummy-key-id",
+    "AWS_SECRET_ACCESS_KEY": "dummy-secret",
+    "AWS_SESSION_TOKEN": "dummy-token",
+}
+
+
+@pytest.fixture(scope="module")
+def endpoint():
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    with pytest.MonkeyPatch.context() as patch:
+        quiet = {"AWS_EC2_METADATA_DISABLED": "true", "AWS_DEFAULT_REGION": "us-east-1", "NO_PROXY": "127.0.0.1"}
+        for name, value in (SECRETS | quiet | {"MOTO_S3_DEFAULT_MAX_KEYS": "7"}).items():
+            patch.setenv(name, value)
+        url = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+        client = boto3.client("s3", endpoint_url=url)
+        client.create_bucket(Bucket="lake")
+        for day, rows in paper(30).groupby("departure_date"):
+            body = rows.drop(columns="departure_date").to_parquet()
+            client.put_object(Bucket="lake", Key=f"history/departure_date={day}/part.parquet", Body=body)
+        client.put_object(Bucket="lake", Key="history/_temporary/part.parquet", Body=b"half written")
+        client.put_object(Bucket="lake", Key="one.csv", Body=paper(30).to_csv(index=False).encode())
+        assert client.list_objects_v2(Bucket="lake")["IsTruncated"]
+        yield url
+    server.stop()
+
+
+@pytest.mark.parametrize(
+    "url", ["s3://lake/history", "s3://lake/history/", "s3://lake/history/*/*.parquet", "s3://lake/one.csv"]
+)
+def test_paged_listings_give_the_same_tables(endpoint, url):
+    assert_same_tables(monitor.audit(url, s3_endpoint=endpoint), monitor.audit(paper(30)))
+
+
+def test_cluster_workers_read_s3_and_credentials_reach_no_output(endpoint, tmp_path):
+    done = run(
+        "audit",
+        "s3://lake/history",
+        "--out",
+        tmp_path,
+        "--s3-endpoint",
+        endpoint,
+        "--scheduler",
+        "local",
+        "--charts",
+        0,
+    )
+    written = b"".join(path.read_bytes() for path in tmp_path.rglob("*") if path.is_file())
+    assert "90 read = 90 used" in done.stdout and b"dummy" not in written + (done.stdout + done.stderr).encode()
+
+
+def test_a_refused_or_missing_bucket(endpoint, monkeypatch):
+    with pytest.raises(monitor.InputError, match="s3://nowhere"):
+        monitor.audit("s3://nowhere/history", s3_endpoint=endpoint)
+    monkeypatch.setattr(moto_settings, "INITIAL_NO_AUTH_ACTION_COUNT", 0)
+    with pytest.raises(monitor.InputError, match="s3://lake/history was refused"):
+        monitor.audit("s3://lake/history", s3_endpoint=endpoint)
+
+
+def test_credentials_in_a_url_are_refused_without_being_repeated(endpoint):
+    with pytest.raises(monitor.InputError, match="must not hold credentials") as caught:
+        monitor.audit("s3://id:hunter2@lake/history", s3_endpoint=endpoint)
+    assert "hunter2" not in str(caught.value)
+
+
+def test_a_missing_extra(endpoint, monkeypatch):
+    monkeypatch.setitem(sys.modules, "s3fs", None)
+    with pytest.raises(monitor.InputError, match="s3 extra"):
+        monitor.audit("s3://lake/history", s3_endpoint=endpoint)

@@ -1,0 +1,115 @@
+from datetime import timedelta
+
+import pandas as pd
+import pytest
+
+import monitor
+from tests.support import END, assert_same_tables, history, paper, paper_demand, run
+
+
+def ago(days):
+    return END - timedelta(days=days)
+
+
+def mended():
+    """Over-protected until 100 days before the end."""
+    return history(paper_demand(400), [[55, 100]] * 300 + [[32, 80]] * 100)
+
+
+def night(frame, out, days, **settings):
+    return monitor.audit(frame, out, as_of=ago(days), charts=0, **settings)
+
+
+def test_a_finding_is_new_then_continuing_then_resolved(tmp_path):
+    frame, seen = mended(), []
+    for days, words in ((110, "New"), (105, "Continuing since"), (90, "too early to say"), (20, "Resolved"), (0, None)):
+        result = night(frame, tmp_path, days)
+        seen.append(result.series.status.fillna("")[0])
+        assert words is None or words in (tmp_path / "index.html").read_text()
+        if days == 105:
+            assert (result.series.flagged_since[0], result.series.nights_flagged[0]) == (ago(110), 2)
+            assert (
+                result.followups.outcome.tolist() == ["not_taken"] and words in (tmp_path / "digest.html").read_text()
+            )
+        if days == 20:
+            followup = result.followups.iloc[0]
+            assert (followup.outcome, followup.recommended_on, followup.changed_on) == ("taken", ago(110), ago(99))
+            assert (
+                abs(followup.fill_after - followup.fare_ratio) < 0.15 < abs(followup.fill_before - followup.fare_ratio)
+            )
+            assert "Resolved:</b> ZZ1" in (tmp_path / "digest.html").read_text()
+    assert seen == ["new", "continuing", "unconfirmed", "resolved", ""]
+
+
+def test_a_fault_in_the_opposite_direction_is_a_new_finding(tmp_path):
+    night(paper(200, (55, 100)), tmp_path, 1)
+    assert night(paper(200, (5, 30)), tmp_path, 0).series.status[0] == "new"
+
+
+def test_running_a_night_again_replaces_it_with_the_same_tables(tmp_path):
+    night(mended(), tmp_path, 111)
+    first, again = night(mended(), tmp_path, 110), night(mended(), tmp_path, 110)
+    assert_same_tables(first, again, list(first))
+    assert len(again.history) == 2
+
+
+def test_a_backfill_neither_displaces_the_report_nor_looks_ahead(tmp_path):
+    frame = mended()
+    night(frame, tmp_path, 105)
+    page, record = (tmp_path / "index.html").read_bytes(), (tmp_path / "run.json").read_bytes()
+    backfill = night(frame, tmp_path, 150)
+    assert_same_tables(backfill, monitor.audit(frame[frame.departure_date <= ago(150)]), ("series", "nests", "policy"))
+    assert ((tmp_path / "index.html").read_bytes(), (tmp_path / "run.json").read_bytes()) == (page, record)
+    assert pd.read_parquet(tmp_path / "tables" / "history.parquet").status.tolist() == ["new", "continuing"]
+
+
+def test_old_nights_are_pruned(tmp_path):
+    for days in (20, 10, 0):
+        result = night(paper(60), tmp_path, days, history_days=15)
+    assert result.history.as_of.tolist() == [ago(10), END]
+
+
+def test_an_acknowledged_finding_stays_visible_but_does_not_fail_the_run(tmp_path):
+    paper(200, (55, 100), flight="0042").to_parquet(tmp_path / "a.parquet")
+    (tmp_path / "c.toml").write_text(
+        'charts = 0\n[[acknowledge]]\nflight = 42\nuntil = 2025-06-29\nnote = "Trade fair <b>"'
+    )
+    command = [
+        "audit",
+        tmp_path / "a.parquet",
+        "--out",
+        tmp_path / "out",
+        "--config",
+        tmp_path / "c.toml",
+        "--fail-on-flag",
+    ]
+    assert run(*command, "--as-of", "2025-06-29").returncode == 0
+    assert "Trade fair &lt;b&gt;" in (tmp_path / "out" / "index.html").read_text()
+    assert run(*command).returncode == 3
+
+
+@pytest.mark.parametrize(
+    ("change", "days", "warning"),
+    [
+        (lambda frame: frame, -9, "stale"),
+        (
+            lambda frame: frame.drop(index=range(30, 39)),
+            0,
+            "gap: most or all departures are missing on 2025-05-12 to 2025-05-14",
+        ),
+        (lambda frame: frame[30:], 0, "shrunk: 10 departures"),
+        (lambda frame: frame, 0, None),
+    ],
+)
+def test_warnings_about_the_archive(tmp_path, change, days, warning):
+    night(paper(60), tmp_path, 1)
+    warnings = night(change(paper(60)), tmp_path, days).run["warnings"]
+    assert any(warning in text for text in warnings) if warning else warnings == []
+    assert ("Data problems" in (tmp_path / "index.html").read_text()) == bool(warning)
+
+
+def test_a_weekly_schedule_is_no_gap():
+    frame = paper(100)
+    assert (
+        monitor.audit(frame[[day.weekday() in (0, 4) for day in frame.departure_date]], as_of=END).run["warnings"] == []
+    )
