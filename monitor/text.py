@@ -26,7 +26,8 @@ def nest_in_words(classes: Sequence[str]) -> str:
 
 def table_lines(headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[str]:
     """Aligned columns, with numbers to the right. Nothing is cut short."""
-    cells = [[_cell(value) for value in row] for row in [headers, *rows]]
+    places = [_decimals([row[column] for row in rows]) for column in range(len(headers))]
+    cells = [[_cell(*pair) for pair in zip(row, places, strict=True)] for row in [headers, *rows]]
     widths = [max(len(row[column]) for row in cells) for column in range(len(headers))]
     is_number = [any(isinstance(row[column], int | float | Decimal) for row in rows) for column in range(len(headers))]
     cells.insert(1, ["-" * width for width in widths])
@@ -38,7 +39,14 @@ def table_lines(headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[s
     ]
 
 
-def _cell(value: Any) -> str:
+def _decimals(values: Sequence[Any]) -> int:
+    """As many decimals as a column needs, up to a sensible number for its size."""
+    numbers = [value for value in values if isinstance(value, float) and abs(value) < 1e15]
+    most = 3 if any(abs(number) >= 10 for number in numbers) else 6
+    return next((n for n in range(most) if all(round(number, n) == number for number in numbers)), most)
+
+
+def _cell(value: Any, decimals: int) -> str:
     if isinstance(value, float):
-        return f"{value:.2f}" if 1000 <= abs(value) < 1e15 else f"{value:.6g}"
+        return f"{value:.{decimals}f}" if not value or 10.0**-decimals <= abs(value) < 1e15 else f"{value:.3g}"
     return "" if value is None else printable(str(value)).replace("\n", "\\n")

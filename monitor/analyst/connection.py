@@ -8,8 +8,8 @@ import duckdb
 import pyarrow as pa
 
 from monitor.errors import InputError, first_line
-from monitor.results.schema import STORED, TABLES
-from monitor.results.store import create_evidence_views, open_results
+from monitor.results.schema import TABLES
+from monitor.results.store import open_results
 
 
 def connect(folder: str | Path) -> duckdb.DuckDBPyConnection:
@@ -31,9 +31,8 @@ def export_database(folder: str | Path, target: Path) -> None:
             results.connect() as source,
             duckdb.connect(partial, config={"storage_compatibility_version": "v1.5.0"}) as copy,
         ):
-            for name in STORED:
+            for name in TABLES:  # evidence too: an older DuckDB cannot run a view that a newer one stored
                 copy.from_arrow(source.table(name).to_arrow_reader(100_000)).create(name)
-            create_evidence_views(copy)
             _describe(copy, "table")
         os.replace(partial, target)
     except duckdb.Error as error:
@@ -47,7 +46,7 @@ def _describe(connection: duckdb.DuckDBPyConnection, stored_as: str) -> None:
     """A `descriptions` table, and the same texts as comments, which database tools show."""
     rows, comments = [], []
     for name, table in TABLES.items():
-        comments.append(f"comment on {'view' if table.is_view else stored_as} {name} is {_literal(table.description)}")
+        comments.append(f"comment on {stored_as} {name} is {_literal(table.description)}")
         for column, text in table.columns.items():
             rows.append({"table_name": name, "column_name": column, "description": text})
             comments.append(f'comment on column {name}."{column}" is {_literal(text)}')

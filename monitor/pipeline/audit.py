@@ -87,7 +87,7 @@ class _Night:
             self._finish_tables(series)
         run = self._describe(account, series)
         write_run(self.edition, run)
-        if previous and run["as_of"] < previous.run["as_of"]:
+        if previous and self._is_backfill(account.archive.as_of, previous):
             merged = site.new_edition()
             site.carry_over(merged, own_files(previous) - {"tables/history.parquet"})
             site.carry_over(merged, ["tables/history.parquet"], self.edition)
@@ -99,6 +99,11 @@ class _Night:
             write_run(self.edition, run)
         site.publish(self.edition)
         return Outcome(open_results(self.edition), is_backfill=False)
+
+    def _is_backfill(self, as_of: int, previous: Results) -> bool:
+        """An --as-of date past the archive's end must not shut out the ordinary nights that follow it."""
+        covered = None if self.settings.as_of else max(health.departures_of(previous.run), default=None)
+        return as_of < covered if covered else to_date(as_of).isoformat() < previous.run["as_of"]
 
     def _audit(self, account: Account) -> pa.Table:
         """Run the batches, appending each one's tables as it arrives."""

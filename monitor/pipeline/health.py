@@ -22,6 +22,12 @@ def coverage_of(departures_by_day: Mapping[int, int]) -> dict[str, Any]:
     return {"first_date": to_date(days[0]).isoformat() if days else None, "departures": counts}
 
 
+def departures_of(run: Mapping[str, Any]) -> dict[int, int]:
+    """The same back from run.json."""
+    first = run["coverage"]["first_date"]
+    return dict(enumerate(run["coverage"]["departures"], to_day(date.fromisoformat(first)))) if first else {}
+
+
 def archive_warnings(
     departures_by_day: Mapping[int, int],
     first_day: int,
@@ -40,12 +46,9 @@ def archive_warnings(
         )
     if gaps := _gaps(departures_by_day):
         warnings.append(f"The archive has a gap: most or all departures are missing on {listed(gaps)}.")
-    if previous and previous["coverage"]["first_date"]:
-        start = to_day(date.fromisoformat(previous["coverage"]["first_date"]))
-        end = as_of if settings.as_of else start + len(previous["coverage"]["departures"])
-        before = {
-            day: count for day, count in enumerate(previous["coverage"]["departures"], start) if first_day <= day <= end
-        }
+    if previous:
+        earlier = departures_of(previous).items()
+        before = {day: count for day, count in earlier if day >= first_day and (day <= as_of or not settings.as_of)}
         lost = sum(max(count - departures_by_day.get(day, 0), 0) for day, count in before.items())
         if lost > _SHRINKAGE * sum(before.values()):
             warnings.append(

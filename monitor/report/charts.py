@@ -34,7 +34,7 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "seat-monitor",
     "text.parse_math": False,  # a $ in a name or a currency is text
     "timezone": "UTC",
-    "font.size": 9.5,
+    "font.size": 10.2,
     "font.family": "DejaVu Sans",
     "text.color": _INK,
     "axes.labelcolor": _MUTED,
@@ -65,11 +65,11 @@ class _Drawing:
 
 
 @contextmanager
-def _drawing(name: str, height: float = 3.0, left: float = 0.12) -> Iterator[_Drawing]:
+def _drawing(name: str, height: float = 3.0, left: float = 0.13) -> Iterator[_Drawing]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, in its own fonts
         figure = Figure(figsize=(5.0, height))
-        drawing = _Drawing(figure.add_axes((left, 0.48 / height, 0.97 - left, 1 - 0.82 / height)))
+        drawing = _Drawing(figure.add_axes((left, 0.5 / height, 0.96 - left, 1 - 0.86 / height)))
         yield drawing
         if drawing.axes.get_legend_handles_labels()[0]:
             drawing.axes.legend(
@@ -97,7 +97,7 @@ def _drawing(name: str, height: float = 3.0, left: float = 0.12) -> Iterator[_Dr
 
 def network_chart(points: dict[str, Floats]) -> Markup:
     """`points` holds (fare ratio, fill probability) pairs by the nest's verdict."""
-    with _drawing("network", height=4.3, left=0.14) as drawing:
+    with _drawing("network", height=4.3, left=0.15) as drawing:
         axes, size = drawing.axes, 4.5 if sum(map(len, points.values())) < 500 else 2.5
         axes.plot([0, 1], [0, 1], color=_INK, linewidth=1, zorder=3)
         for verdict, (marker, colour, label) in _MARKS.items():
@@ -171,7 +171,7 @@ def demand_chart(demand: Sequence[Row]) -> Markup:
                     row["demand_mean"] + 0.02 * wanted.max(),
                     f"{row['censored_share']:.0%}",
                     ha="center",
-                    size=7.5,
+                    size=8.5,
                     color=_MUTED,
                 )
         step = -(-len(demand) // 26)

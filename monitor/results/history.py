@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from monitor.columnar import values_of, with_columns
 from monitor.database import open_duckdb
-from monitor.days import to_day
+from monitor.days import EPOCH, to_day
 from monitor.errors import InputError, first_line
 from monitor.resources import query_text
 from monitor.results.schema import TABLES
@@ -50,8 +50,9 @@ def record_night(
     tonight = with_columns(
         series.append_column("as_of", pa.array([as_of] * len(series), pa.date32())), TABLES["history"].schema
     )
-    # Counted back from the run's own date, so that a backfill prunes nothing that the latest run kept.
-    parameters = {"as_of": as_of, "keep_after": as_of - timedelta(days=settings.history_days)}
+    # Counted back from this run's last departure, so that neither a backfill nor a mistyped date prunes too much.
+    latest = pc.max(series["last_departure"]).as_py() or EPOCH
+    parameters = {"as_of": as_of, "keep_after": latest - timedelta(days=settings.history_days)}
     marks = [tonight.slice(0, 0)]
     limits = {"memory_limit": settings.memory_limit, "temp_directory": str(spill)}
     with TableWriter(folder, "history") as writer, _with_history(previous, **limits) as connection:

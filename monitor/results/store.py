@@ -55,7 +55,8 @@ class Results:
                 connection.read_parquet(glob.escape(str(self.path(name))), hive_partitioning=False).create_view(name)
             except duckdb.Error as error:
                 raise self._damaged(name, error) from None
-        create_evidence_views(connection)
+        for name, query in _VIEWS.items():
+            connection.execute(f"create view {name} as\n{query_text(query)}")
         return connection
 
     def find_series(self, wanted: str) -> list[dict[str, Any]]:
@@ -73,11 +74,6 @@ class Results:
 
     def _damaged(self, name: str, error: Exception) -> InputError:
         return InputError(f"Cannot read {self.path(name)}: {first_line(error)}. Restore it from a copy of the results.")
-
-
-def create_evidence_views(connection: duckdb.DuckDBPyConnection) -> None:
-    for name, query in _VIEWS.items():
-        connection.execute(f"create view {name} as\n{query_text(query)}")
 
 
 def open_results(folder: str | Path) -> Results:

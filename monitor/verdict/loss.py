@@ -63,7 +63,7 @@ def loss_of(scenarios: Scenarios, current: Priced, model: DemandModel, start: in
         variance += 0.5 * float(shares**2 @ (losses - usual) ** 2)  # half, since the sample is spread evenly
 
     optimum = float(shares @ best.revenue)
-    floor = _NOISE_LOSS * optimum / counts.sum()
+    floor = _NOISE_LOSS * optimum / counts.sum() * scenarios.is_nest.any()
     root, error = np.sqrt(amount), np.sqrt(variance / (4 * max(amount, floor, 1e-12)))
     low = max(max(root - Z_90 * error, 0.0) ** 2 - floor, 0.0)
     high = min((root + Z_90 * error) ** 2 + floor, optimum)

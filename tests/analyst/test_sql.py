@@ -102,6 +102,7 @@ def test_the_export_stands_alone(published, tmp_path):
     assert run("sql", copy, "--export", tmp_path / "all.duckdb").returncode == 0
     shutil.rmtree(copy)
     with duckdb.connect(tmp_path / "all.duckdb", read_only=True) as database:
+        assert database.sql("select * from duckdb_views() where not internal").df().empty
         assert len(database.table("evidence").df()) == 6 * 365 * 3
         assert (
             "v1.5"

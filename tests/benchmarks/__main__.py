@@ -55,31 +55,37 @@ def main():
         runs = {}
         for name, arguments in list(workloads.items())[: 1 if options.quick else None]:
             made = monitor.simulate(folder / "simulated", classes=12, **arguments)
+            own_scan = baselines.scan_seconds(
+                made.archive, "booking_limit" if "snapshots" in arguments else "protection"
+            )
             if not runs:
-                scan, script = baselines.scan_seconds(made.archive), baselines.script_seconds(made.archive)
-                print(f"\nThe scan takes {scan:.2f} s. The script takes {script:.2f} s a series.")
+                scan, script = own_scan, baselines.script_seconds(made.archive)
+                print(f"\nThe reference scan takes {scan:.2f} s. The script takes {script:.2f} s a series.")
                 heading(
                     "archive",
                     "rows",
                     "seconds",
-                    "x scan",
+                    "x reference scan",
+                    "x its own scan",
                     "x faster than script",
                     "peak MB",
-                    "read",
-                    "audit",
-                    "rank",
-                    "report",
                 )
-            run, stages, record = runs[name] = measure.audit(made.archive, folder / "out")
+            run, _, record = runs[name] = measure.audit(made.archive, folder / "out")
             size = arguments["series"]
-            ratios = f"{run.seconds / scan * options.series / size:.0f}", f"{script * size / run.seconds:.0f}"
-            by_stage = (f"{seconds:.1f} s, {peak:.0f} MB" for seconds, peak in stages.values())
-            line(name, f"{made.rows / 1e6:.1f}M", f"{run.seconds:.1f}", *ratios, f"{run.peak():.0f}", *by_stage)
+            figures = (
+                run.seconds / scan * options.series / size,
+                run.seconds / own_scan,
+                script * size / run.seconds,
+                run.peak(),
+            )
+            line(name, f"{made.rows / 1e6:.1f}M", f"{run.seconds:.1f}", *(f"{figure:.0f}" for figure in figures))
             shutil.rmtree(folder / "simulated")
 
-        heading("archive", *(f"{name}, core-seconds" for name in record["batch_cpu_seconds"]))
-        for name, (_, _, record) in runs.items():
-            line(name, *(f"{seconds:.1f}" for seconds in record["batch_cpu_seconds"].values()))
+        parts = " / ".join(record["batch_cpu_seconds"])
+        heading("archive", *record["timings"], f"core-seconds in the batches: {parts}")
+        for name, (_, stages, record) in runs.items():
+            by_stage = (f"{seconds:.1f} s, {peak:.0f} MB" for seconds, peak in stages.values())
+            line(name, *by_stage, " / ".join(f"{seconds:.0f}" for seconds in record["batch_cpu_seconds"].values()))
         if not options.quick:
             small, large = runs["partitioned by date"][0], runs["ten times the series, by date"][0]
             print(

@@ -13,7 +13,7 @@ from monitor.policy.solver import Legs
 
 SCAN = """
     select flight, origin, destination, cabin, fare_class, count(*), max(departure_date), avg(fare), sum(capacity),
-        sum(protection), sum(bookings)
+        sum({level}), sum(bookings)
     from read_parquet($files) group by all
 """
 
@@ -27,10 +27,15 @@ def best_of(times, work):
     return min(seconds)
 
 
-def scan_seconds(archive):
+def scan_seconds(archive, level):
     """One DuckDB group-by over every column."""
     with duckdb.connect() as connection:
-        return best_of(3, lambda: connection.sql(SCAN, params={"files": f"{archive}/**/*.parquet"}).to_arrow_table())
+        return best_of(
+            3,
+            lambda: connection.sql(
+                SCAN.format(level=level), params={"files": f"{archive}/**/*.parquet"}
+            ).to_arrow_table(),
+        )
 
 
 def script_seconds(archive, sample=20):

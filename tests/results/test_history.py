@@ -63,6 +63,13 @@ def test_a_backfill_neither_displaces_the_report_nor_looks_ahead(tmp_path):
     assert pd.read_parquet(tmp_path / "tables" / "history.parquet").status.tolist() == ["new", "continuing"]
 
 
+def test_a_date_far_ahead_neither_prunes_the_history_nor_blocks_later_nights(tmp_path):
+    for days in (5, -300):
+        night(paper(60), tmp_path, days, history_days=30)
+    assert len(monitor.audit(paper(60), tmp_path, charts=0).history) == 3
+    assert f'"as_of": "{END}"' in (tmp_path / "run.json").read_text()
+
+
 def test_old_nights_are_pruned(tmp_path):
     for days in (20, 10, 0):
         result = night(paper(60), tmp_path, days, history_days=15)

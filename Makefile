@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint wheel-check study bench screenshot constraints
+
+demo: $(VENV)/.runtime
+	$(BIN)/seat-monitor demo
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -q --numprocesses 2
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check monitor tests
+	$(BIN)/mypy
+	$(BIN)/sqlfluff lint sql
+
+wheel-check: $(VENV)/.dev
+	.ci/check-wheel $(BIN)/python
+
+study: $(VENV)/.dev
+	$(BIN)/python -m tests.study $(ARGS)
+
+bench: $(VENV)/.dev
+	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+screenshot: $(VENV)/.dev demo
+	$(BIN)/python -m tests.report.browser demo/index.html docs/report.png
+
+constraints:
+	folder=$$(mktemp -d) && $(PYTHON) -m venv $$folder && $$folder/bin/pip install --quiet '.[dev]' \
+		&& $$folder/bin/pip freeze --exclude seat-monitor > constraints.txt; status=$$?; rm -rf $$folder; exit $$status
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[dev]'
+	touch $@
