@@ -89,4 +89,4 @@ def demo(out: Annotated[Path, Option(metavar="DIR", help="Gets the archive and t
 
     made = simulate_demo(out)
     say(f"Simulated an airline in {made.archive}. What was planted is in {made.truth}.")
-    audit_and_summarise([str(made.archive)], out, Settings(currency="EUR"))
+    audit_and_summarise([str(made.archive)], out, Settings(currency="EUR", charts=7))

@@ -132,9 +132,11 @@ class _Night:
 
     def _finish_tables(self, series: pa.Table) -> None:
         write_table(self.edition, "series", series)
+        verdicts = dict(zip(series["series_id"].to_pylist(), series["verdict"].to_pylist(), strict=True))
         for name in _AFTER_RANKING:
-            parts = [read_scratch(path) for table, path in self.waiting if table == name]
-            write_table(self.edition, name, *([judge_nests(pa.concat_tables(parts), series)] if parts else []))
+            with TableWriter(self.edition, name) as writer:
+                for path in (path for table, path in self.waiting if table == name):
+                    writer.add(judge_nests(read_scratch(path), verdicts))
         write_policy_csv(self.edition)
 
     def _describe(self, account: Account, series: pa.Table) -> dict[str, Any]:

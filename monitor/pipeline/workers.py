@@ -50,7 +50,9 @@ class Workers:
             self._pool = ProcessPoolExecutor(self.count, get_context("loky"), _attend, (os.getpid(),))
         if not self._pool:
             return map(function, items)
-        return in_order(lambda item: self._pool.submit(function, item), lambda job: job.result(), items, 3 * self.count)
+        return in_order(
+            lambda item: self._pool.submit(_tidily, function, item), lambda job: job.result(), items, 3 * self.count
+        )
 
 
 def in_order(
@@ -82,6 +84,15 @@ def open_workers(settings: Settings, scratch: Path, progress: Progress) -> Itera
         workers.close()
 
 
+def _tidily(function: Callable[[Any], Any], item: Any) -> Any:
+    """Collect garbage between jobs: a cycle can hold a large table. What survives is not examined again."""
+    try:
+        return function(item)
+    finally:
+        gc.collect()
+        gc.freeze()
+
+
 def _attend(parent: int) -> None:
     """Set a worker up: it leaves Ctrl-C to the parent, and does not outlive it if the parent is killed."""
 
@@ -99,6 +110,5 @@ def _attend(parent: int) -> None:
     pa.set_memory_pool(
         pa.system_memory_pool()
     )  # one heap for Arrow and numpy, so that each reuses what the other frees
-    gc.set_threshold(50_000)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

@@ -88,7 +88,7 @@ def simulate(
         partitioning=LAYOUTS[layout] and [LAYOUTS[layout]],
         partitioning_flavor=LAYOUTS[layout] and "hive",
         max_partitions=1_000_000,
-        min_rows_per_group=20_000 if layout == "date" else 0,
+        min_rows_per_group=20_000 if layout == "date" else 0 if layout == "flight" else 500_000,
         max_rows_per_group=500_000,
         preserve_order=True,
         file_visitor=written.append,

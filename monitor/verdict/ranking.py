@@ -1,6 +1,6 @@
 """The network-wide step: controls false discoveries, gives the verdicts and ranks them by money."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import numpy as np
@@ -65,12 +65,9 @@ def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Tabl
     return pa.table(columns).take(order)
 
 
-def judge_nests(nests: pa.Table, series: pa.Table) -> pa.Table:
+def judge_nests(nests: pa.Table, verdicts: Mapping[int, str]) -> pa.Table:
     """A nest is flagged only within a flagged series, and in a direction that the series' verdict allows."""
-    ids = values_of(series["series_id"])
-    order = np.argsort(ids)
-    owner = order[np.searchsorted(ids[order], values_of(nests["series_id"]))]
-    overall = np.array(series["verdict"].to_pylist(), object)[owner]
+    overall = np.array([verdicts[identity] for identity in nests["series_id"].to_pylist()], object)
     is_over = (values_of(nests["p_over"]) <= _NEST_LEVEL) & np.isin(overall, ["over_protected", "mixed"])
     is_under = (values_of(nests["p_under"]) <= _NEST_LEVEL) & np.isin(overall, ["under_protected", "mixed"])
     cases = [overall == "insufficient_data", is_over & is_under, is_over, is_under]
