@@ -91,8 +91,7 @@ def reject_rows(rows: pa.Table, refused: Departures, names: Mapping[int, Names],
         return reason if f"for class {fare_class}," in f"{reason}," else f"its departure is left out: {reason}"
 
     reasons = [
-        own or shared_reason(*place)
-        for own, *place in zip(rows["problem"].to_pylist(), series, days, classes, strict=True)
+        own or shared_reason(series[at], days[at], classes[at]) for at, own in enumerate(rows["problem"].to_pylist())
     ]
     keys = {
         key: pa.array([names.get(identity, _NO_NAMES)[position] for identity in series], pa.string())
