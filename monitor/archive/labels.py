@@ -13,9 +13,9 @@ Names = tuple[str | None, ...]
 
 @lru_cache(maxsize=1 << 16)
 def spelling(text: str | None) -> str | None:
-    """A cell without padding. A spreadsheet's 42.0 is 42, and short codes are upper case."""
+    """A cell without padding. A spreadsheet's 42.0 and ="42" are 42, and short codes are upper case."""
     text = " ".join(unicodedata.normalize("NFKC", text or "").replace("\ufeff", "").replace("\u200b", "").split())
-    if whole := re.fullmatch(r"'?(\d+)([.,]0+)?", text):
+    if whole := re.fullmatch(r"""(?:'|=")?(\d+)([.,]0+|")?""", text):
         return whole[1]
     return (
         text.upper() if re.fullmatch(r"[a-zA-Z]{1,3}\d?|[a-zA-Z0-9]{0,3} ?\d{1,5}[a-zA-Z]?", text) else text

@@ -25,19 +25,27 @@ def detect_grain(sample: Bucket, sources: Sequence[Source], database: Database) 
     header = plain(source.headers.get("bookings", ""))
     if time == "snapshot_date" and "booking_date" not in source.fields:
         return "snapshots"
-    if time is None and header and header not in PASSENGER_HEADERS and "status" not in source.fields:
+    rows = load(sample.parts)
+    if (
+        time is None
+        and header
+        and len(rows) <= 1.5 * len(rows.group_by(["series_id", "day", "class_id"]).aggregate([]))
+    ):
         return "classes"
-    [seen] = database.query("archive/grain", staged=load(sample.parts)).to_pylist()
+    [seen] = database.query("archive/grain", staged=rows).to_pylist()
     has_many = seen["row_count"] > 1.5 * seen["class_count"]
     if not header:
         if not has_many:
             raise missing_error(source.place, ["bookings"], [*source.headers.values(), *source.ignored], "archive")
         return "records"
     if time is None:
-        return (
-            "records"
-            if has_many and (seen["varied_count"] > 0.2 * seen["class_count"] or seen["mean_seats"] < 3)
-            else "classes"
+        if seen["mean_seats"] >= 3:  # too many for single bookings: the same departures were loaded more than once
+            return "classes"
+        if header in PASSENGER_HEADERS or "status" in source.fields:
+            return "records"
+        raise InputError(
+            f"{source.place}: departures list each class several times. If every row is a booking, set "
+            'grain = "records" in the config; if the rows are copies, set grain = "classes".'
         )
     if not has_many and not seen["negative_count"] and header not in PASSENGER_HEADERS:
         return "snapshots" if time == "days_before" else "classes"

@@ -35,6 +35,8 @@ class File:
 
 def find_files(paths: Sequence[str], endpoint: str | None, exclude: Sequence[str] = ()) -> tuple[list[File], list[str]]:
     """The data files under these files, folders, globs and URLs, each once, and the names passed over."""
+    if not paths:
+        raise InputError("No archive was given. Give a file, a folder, a glob or an s3:// URL.")
     files: dict[str, File] = {}
     passed_over = []
     excluded = tuple(os.path.realpath(path) + "/" if "://" not in path else path + "/" for path in exclude)

@@ -79,7 +79,7 @@ class _Converter:
         if "status" in self.names:
             out["status_id"] = self._labels("status")
         if "fare" in self.names:
-            out["fare"] = pa.array(self._number("fare", 0, MAX_FARE), from_pandas=True)
+            out["fare"] = self._fares()
         if (currency := self._currency()) is not None:
             out["currency_id"] = currency
         for name in ("bookings", "capacity", "protection", "booking_limit", "class_rank", "demand"):
@@ -170,6 +170,14 @@ class _Converter:
         self._fault(is_low, name, "is negative" if least == 0 else f"is below the limit of {least:,}")
         self._fault(is_high, name, f"is above the limit of {most:,.0f}")
         return np.where(is_low | is_high, np.nan, parsed.values) if is_low.any() or is_high.any() else parsed.values
+
+    def _fares(self) -> pa.Array:
+        fares = self._number("fare", -MAX_FARE, MAX_FARE)
+        if (is_negative := fares < 0).any():  # a cancellation may carry its refund
+            is_refund = "bookings" in self.names and self._number("bookings", -MAX_SEATS, MAX_SEATS) < 0
+            self._fault(is_negative & np.logical_not(is_refund), "fare", "is negative")
+            fares = np.abs(fares)
+        return pa.array(fares, from_pandas=True)
 
     def _count(self, name: str) -> pa.Array:
         # Whether bookings may be negative depends on the grain, which is not known yet.

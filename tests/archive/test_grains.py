@@ -87,6 +87,22 @@ def test_records_without_dates_are_separate_bookings(tmp_path):
     )
 
 
+def test_identical_rows_that_may_be_bookings_are_not_taken_for_copies(tmp_path):
+    frame = records(base(), with_status=True).query("status == 'HK'").drop(columns=["booking_date", "status"])
+    frame, sides = frame.assign(seats_sold=1), side_files(base(), tmp_path)
+    with pytest.raises(monitor.InputError, match='grain = "records"'):
+        monitor.audit(frame, **sides)
+    assert_same_tables(monitor.audit(frame, grain="records", **sides), monitor.audit(base()))
+
+
+def test_a_cancellation_may_carry_a_negative_fare(tmp_path):
+    frame = records(base()).merge(base()[["fare_class", "fare"]].drop_duplicates())
+    result = monitor.audit(
+        frame.assign(fare=frame.fare * frame.pax), limits=side_files(base(), tmp_path)["limits"], max_reject_share=1
+    )
+    assert result.bookings.fare[:3].tolist() == base().fare[:3].tolist()
+
+
 def test_an_unknown_status_is_rejected_until_the_config_names_it(tmp_path):
     frame, sides = records(base(), with_status=True), side_files(base(), tmp_path)
     frame.loc[0, "status"] = "Gebucht"

@@ -65,7 +65,7 @@ def test_not_numbers(text):
 
 
 def test_spellings_of_one_flight():
-    assert len({label_key(text) for text in ("0042", " 42", "42.0", "'0042")}) == 1
+    assert len({label_key(text) for text in ("0042", " 42", "42.0", "'0042", '="0042"')}) == 1
     assert label_key("zz 0412") == label_key("ZZ412")
     assert len({label_key(text) for text in ("420", "42", "42A", "F11", "F10001")}) == 5
     assert series_label(("ZZ", "412", "LHR", "FRA", None)) == series_label(("ZZ", "ZZ412", "LHR", "FRA", None))
