@@ -90,9 +90,10 @@ def choose(calendar: Calendar, response: Floats) -> Choice:
         return nothing
     search.measure_noise()
     kept = search.select(_MAX_STEPS)
-    if calendar.is_one_year and any(isinstance(term, int) for term in kept) and any(map(_is_season, kept)):
-        # With a season seen only once, a step may be a part of its shape, and would mislead the forecast. The steps
-        # stay only if no smooth season explains nearly as much.
+    has_both = any(isinstance(term, int) for term in kept) and any(map(_is_season, kept))
+    if has_both and calendar.is_one_year and len(response) > 1:
+        # With a season seen only once, a step in single classes may be a part of its shape, and would mislead the
+        # forecast. Such steps stay only if no smooth season explains nearly as much.
         smooth = search.select(0)
         if search.explained(kept) < _STEP_LEAD * search.explained(smooth):
             kept = smooth

@@ -63,12 +63,17 @@ class DemandModel:
         return self.parametric if self.is_parametric else self.nonparametric
 
     @cached_property
+    def persistence(self) -> float:
+        """How much shocks that last for days widen the variance of a mean."""
+        joint = self.assessment.score.sum(axis=0)
+        return serial_inflation((joint - joint.mean())[:, None])
+
+    @cached_property
     def inflation(self) -> float:
-        """The variance of a mean of the classes' joint surprise, over what independence would give."""
+        """The same, together with the widening from classes that move together."""
         score = self.assessment.score
-        joint = score.sum(axis=0)
-        together = float(joint @ joint) / max(float(np.vdot(score, score)), 1e-12)
-        return max(together, 1.0) * serial_inflation((joint - joint.mean())[:, None])
+        together = float(np.square(score.sum(axis=0)).sum()) / max(float(np.vdot(score, score)), 1e-12)
+        return max(together, 1.0) * self.persistence
 
     @cached_property
     def misfit(self) -> Floats:

@@ -256,7 +256,7 @@ def _action(finding: Finding) -> Columns:
         return {"leaning": "ok"}
     row: Columns = {
         "leaning": "mixed" if len(faults) > 1 else "over_protected" if faults[0].is_over else "under_protected",
-        "action": "; it also ".join(fault.words for fault in sorted(faults, key=lambda fault: fault.action is None)),
+        "action": finding.words,
     }
     for fault in reversed(faults):
         row[f"{'over' if fault.is_over else 'under'}_weekdays"] = ", ".join(WEEKDAYS[d] for d in fault.weekdays) or None

@@ -11,6 +11,7 @@ from monitor.policy.emsr import emsr_a, emsr_b
 from monitor.policy.solver import Legs, Priced
 
 HORIZON_DAYS = 56
+_LEAST_GAIN = 0.0005  # of revenue, for a change to be worth naming
 POLICIES = ("current", "optimal", "emsra", "emsrb")
 
 
@@ -53,6 +54,8 @@ def advise(series: Series, model: DemandModel, future_days: Ints) -> Advice:
     if (series.fares[recent:] != fares[0]).any():
         fares = np.array([_fares(series, recent, one, row) for one, row in zip(own, rows, strict=True)])
     ahead = model.future_log_scale[np.argsort(weekday_of(future_days), kind="stable")].reshape(7, HORIZON_DAYS // 7, -1)
+    if "weekday" not in model.effects:  # or the season alone would set them apart, by their dates
+        ahead = np.broadcast_to(model.future_log_scale, (7, *model.future_log_scale.shape))
     scale = np.exp(np.round(ahead.mean(axis=1), 9))[weekdays] * series.is_present[rows]
     widening = np.round(ahead.std(axis=1), 9)[weekdays]
     first, leg = distinct_rows(fares, scale, widening, series.protection[rows])
@@ -84,7 +87,10 @@ def lead_action(series: Series, advice: Advice, sign: int, weekdays: Ints) -> Ac
     excess = (np.maximum(sign * (current - best), 0) * is_wrong).sum(axis=1) / np.maximum(
         np.abs(current - best).sum(axis=1), 1
     )
-    day = int(np.argmax((advice.revenue[1] - advice.revenue[0] + 1e-9) * excess))
+    gains = (advice.revenue[1] - advice.revenue[0]) * excess
+    day = int(np.argmax(gains))
+    if gains[day] <= _LEAST_GAIN * advice.revenue[1, day]:
+        return None
     nests = np.flatnonzero(is_wrong[day])
     order = np.arange(current.shape[1])
     level = current[day, nests, None]

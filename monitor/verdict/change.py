@@ -13,6 +13,7 @@ from monitor.demand.model import DemandModel
 
 _MIN_STEP = 0.15  # in sds of a nest's demand; a gap of this size costs about 0.1%
 _MIN_Z = 5.0
+_STANDS_OUT = 2.5
 _MIN_AFTER, _MIN_BEFORE, _NEARBY = 5, 7, 14
 _BLIP = 28  # departures: a shorter spell that ends where it began is no change
 
@@ -69,6 +70,14 @@ def _best_step(gap: Floats, weekdays: np.ndarray, last: bool = False) -> int:
     around = np.flatnonzero(np.abs(at - at[best]) <= _NEARBY)
     sharp = around[np.argmax(jump[around] ** 2 * ((at - low) * (high - at) / (high - low))[around])]
     split = _settled(gap, weekdays, int(at[sharp]), nearby[sharp])
+    # A jump far beyond any other needs no more proof, even where the season moves the gap as much over months.
+    elsewhere = jump[np.abs(at - split) > _NEARBY]
+    if (
+        len(elsewhere) >= 60
+        and _NEARBY <= split <= count - _NEARBY
+        and jump[sharp] > _STANDS_OUT * np.quantile(elsewhere, 0.9)
+    ):
+        return split
     is_after = np.arange(count) >= split
     residuals = gap - np.where(is_after[:, None], gap[split:].mean(axis=0), gap[:split].mean(axis=0))
     along = residuals @ (step[best] / size[best])

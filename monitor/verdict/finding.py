@@ -20,7 +20,7 @@ from monitor.verdict.observed import model_of
 from monitor.verdict.opportunity import Opportunity, opportunity_of
 from monitor.verdict.scenarios import scenarios_of
 from monitor.verdict.significance import OVER, UNDER, Significance, significance_of
-from monitor.verdict.wording import action_in_words
+from monitor.verdict.wording import action_in_words, finding_in_words
 
 _CLEAR_PCT = 1.0
 _MIN_SHARE = 0.2  # of the loss, for a direction to be named
@@ -55,6 +55,13 @@ class Finding:
     caveats: list[Caveat]
     follow_up: FollowUp | None
     departures_per_year: float
+
+    @property
+    def words(self) -> str:
+        """The faults in one sentence, without its subject."""
+        comes_and_goes = 0.1 <= self.loss.over_share <= 0.9 or not any(fault.action for fault in self.faults)
+        is_seasonal = comes_and_goes and "season" in self.model.effects and not any(f.weekdays for f in self.faults)
+        return finding_in_words([(fault.action, fault.words) for fault in self.faults], is_seasonal)
 
 
 def examine(

@@ -40,13 +40,15 @@ def significance_of(series: Series, evidence: Evidence, model: DemandModel, hidd
         return Significance(1.0, np.ones(2), np.ones((2, 0)), 1.0)
     is_judged = series.is_censored[start:] if model.correlation > 0 else np.ones(series.fares[start:].shape, bool)
     sums, gaps = np.zeros((7, 3, 2, nests + 1, 5)), np.zeros((len(is_judged), nests + 1))
+    season = _season(series, model, start)
+    low, high = np.sort(season)[[len(season) // 3, 2 * len(season) // 3]]
     _add_up(
         series.fares[start:],
         series.protection[start:],
         evidence.last_value[start:],
         evidence.next_value[start:],
         series.weekdays[start:],
-        _seasons(series, model, start),
+        (season < low) + 2 * (season > high),
         is_judged,
         hidden.value_drop,
         sums,
@@ -59,7 +61,9 @@ def significance_of(series: Series, evidence: Evidence, model: DemandModel, hidd
     )
     count = groups[0]
     value, target, dearer, square = groups[1:] / np.maximum(count, 1)
-    observed, inflation = square - (value - target) ** 2, _inflation(gaps, series.weekdays[start:])
+    observed, inflation = square - (value - target) ** 2, _inflation(gaps, series.weekdays[start:], season)
+    if start:  # a short regime shows its own correlation poorly, and cannot have much more than the demand has
+        inflation = min(inflation, 1.5 * model.persistence)
     # Under the hypothesis the mean is the fare, so the variance is taken there: by moving weight to or from the
     # departures on which the seat flew empty. A run of full flights then cannot pass for certainty.
     tilted = target * (observed + value**2) / np.maximum(value, 1e-9) - target**2
@@ -123,19 +127,20 @@ def _add_up(
                 gaps[day, nests] = lead
 
 
-def _seasons(series: Series, model: DemandModel, start: int) -> Ints:
-    """1 for the third of departures with the lowest seasonal demand, 2 for the highest, else 0."""
+def _season(series: Series, model: DemandModel, start: int) -> Floats:
+    """Each departure's modelled demand over its weekday's average, in logs; 0 if there is no season or trend."""
     weekdays = series.weekdays[start:]
     if not model.effects & {"season", "trend"}:
-        return np.zeros(len(weekdays), np.int64)
+        return np.zeros(len(weekdays))
     scale = model.log_scale[start:, : (len(series.classes) + 1) // 2].mean(axis=1)
-    season = scale - (np.bincount(weekdays, scale) / np.maximum(np.bincount(weekdays), 1))[weekdays]
-    low, high = np.sort(season)[[len(season) // 3, 2 * len(season) // 3]]
-    return (season < low) + 2 * (season > high)
+    return scale - (np.bincount(weekdays, scale) / np.maximum(np.bincount(weekdays), 1))[weekdays]
 
 
-def _inflation(gaps: Floats, weekdays: Ints) -> float:
-    """Serial correlation, in the sum over the nests or in the nests one by one, whichever is greater."""
-    members = np.eye(7)[weekdays]
-    residuals = gaps - members @ (members.T @ gaps / np.maximum(np.bincount(weekdays, minlength=7), 1)[:, None])
+def _inflation(gaps: Floats, weekdays: Ints, season: Floats) -> float:
+    """Serial correlation, in the sum over the nests or in the nests one by one, whichever is greater.
+
+    A gap that follows the weekdays or the season is a fault, not noise, and is taken out first.
+    """
+    design = np.column_stack([np.eye(7)[weekdays], season])
+    residuals = gaps - design @ (design.T @ gaps / np.maximum(np.einsum("dj,dj->j", design, design), 1e-9)[:, None])
     return max(serial_inflation(residuals[:, -1:], 21), serial_inflation(residuals, 21))

@@ -56,6 +56,19 @@ def test_faults_that_cancel_on_average_are_named_by_weekday():
     assert "on Tuesdays" in series.action and "on Fridays" in series.action
 
 
+def test_fixed_levels_under_a_season_are_flagged_as_such():
+    demand = paper_demand(730, scale=1 + 0.3 * np.cos(np.arange(730) / 58.13))
+    result = monitor.audit(history(demand, (32, 80)))
+    assert result.series.verdict[0] in ("mixed", "over_protected") and result.series.departures_since[0] == 730
+    assert "do not follow its season" in result.series.action[0]
+    assert result.policy.groupby("weekday").demand_mean.sum().nunique() == 1
+
+
+def test_a_shift_is_not_mistaken_for_the_season_in_a_single_year():
+    frame = run(Trial(World(season=0.25, weekdays=0.25), ("stale",)), 30, [5])
+    assert (frame.verdict == "under_protected").mean() >= 0.7
+
+
 def test_a_mended_flight_is_ok_from_the_day_of_the_change():
     result = monitor.audit(history(paper_demand(365), [[55, 100]] * 275 + [[32, 80]] * 90))
     assert (result.series.verdict[0], result.series.since[0]) == ("ok", END - timedelta(days=89))
