@@ -135,7 +135,7 @@ def broken_assumptions(series, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--seed", type=int, default=2027)
     parser.add_argument("--series", type=int, default=600, help="series per case, roughly")
     parser.add_argument("--demand", help="CSV of real daily demand: date, then one column per class")
     parser.add_argument("--fares", default="420,290,190,110")
