@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 from monitor.archive.fields import FIELDS, SERIES_KEYS
 from monitor.errors import InputError, first_line, suggestion
+from monitor.text import decoded
 
 
 @dataclass(frozen=True)
@@ -89,8 +90,7 @@ def load_settings(config: str | Path | None = None, **overrides: Any) -> Setting
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        raw = path.read_bytes()
-        document = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        document = tomllib.loads(decoded(path.read_bytes()))
         values = {key: _checked(key, value) for key, value in document.items()}
     except OSError as error:
         raise InputError(f"Cannot read the config file {path}: {error.strerror}. Check --config.") from None

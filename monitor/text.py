@@ -1,9 +1,14 @@
-"""Plain text for the terminal."""
+"""Plain text, in and out."""
 
 import re
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
+
+
+def decoded(raw: bytes) -> str:
+    """A file that someone typed: UTF-8, or UTF-16 with its byte-order mark."""
+    return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
 
 
 def printable(text: str) -> str:

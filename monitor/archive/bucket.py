@@ -28,7 +28,6 @@ _CANCELLED = "CANCELLED CANCELED CANCEL CXL CNL CANX XX HX XL X REFUNDED VOID VO
 class Bucket:
     """All that a worker needs to read some whole series."""
 
-    number: int
     parts: Sequence[tuple[Path, int]]
     names: Mapping[int, Names]
     labels: Mapping[int, str]
@@ -97,7 +96,7 @@ class _Reduction:
         reduce = {"classes": self._classes, "snapshots": self._snapshots, "records": self._records}[bucket.grain]
         table = reduce(self.refused.without(rows))
         self.refused.add_problems(table)
-        table = self.unflown.without(self.refused.without(table))
+        table = self.refused.without(table)
         series, faults = nest_all(table, bucket.names, bucket.labels, bucket.is_per_class)
         self.refused.add(faults)
         if bucket.grain != "classes":

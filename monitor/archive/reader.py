@@ -269,7 +269,6 @@ class _Opening:
         nameless, statuses = frozenset(staged.nameless), self.settings.statuses
         return [
             Bucket(
-                number,
                 parts,
                 names[number],
                 labels,

@@ -11,7 +11,7 @@ from typer import Argument, Option
 from monitor.cli.console import new_file, numbers, say, show
 from monitor.cli.nightly import Results
 from monitor.errors import InputError, suggestion
-from monitor.text import table_lines
+from monitor.text import decoded, table_lines
 
 
 def sql(
@@ -88,8 +88,7 @@ def what_if(
 
 def _read(file: Path | None) -> str:
     try:
-        raw = file.read_bytes() if file else sys.stdin.buffer.read()
-        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return decoded(file.read_bytes() if file else sys.stdin.buffer.read())
     except OSError as error:
         raise InputError(f"Cannot read {file}: {error.strerror}. Check --file.") from None
     except UnicodeError:

@@ -20,8 +20,8 @@ def redraw(
     currency: str | None = None,
 ) -> list[Path]:
     """Render everything, or only the `wanted` series with their charts. Returns the pages to open."""
-    ids = sorted({row["series_id"] for name in wanted for row in open_results(folder).find_series(name)})
-    open_results(folder)  # before locking, which would create the folder
+    stored = open_results(folder)  # before locking, which would create the folder
+    ids = sorted({row["series_id"] for name in wanted for row in stored.find_series(name)})
     with open_site(folder) as site, open_workers(Settings(), site.scratch, progress) as workers:
         assert site.published
         workers.stage, edition, files = "report", site.new_edition(), own_files(site.published)

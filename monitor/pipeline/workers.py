@@ -107,8 +107,7 @@ def _attend(parent: int) -> None:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_TRIM_THRESHOLD, 128 << 20)
             mallopt(_MMAP_THRESHOLD, 32 << 20)
-    pa.set_memory_pool(
-        pa.system_memory_pool()
-    )  # one heap for Arrow and numpy, so that each reuses what the other frees
+    # One heap for Arrow and numpy, so that each reuses what the other frees.
+    pa.set_memory_pool(pa.system_memory_pool())
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

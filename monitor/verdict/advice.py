@@ -12,12 +12,14 @@ from monitor.policy.solver import Legs, Priced
 
 HORIZON_DAYS = 56
 _LEAST_GAIN = 0.0005  # of revenue, for a change to be worth naming
-POLICIES = ("current", "optimal", "emsra", "emsrb")
 
 
 @dataclass(frozen=True)
 class Advice:
-    """Arrays are [weekday flown] or [weekday flown, class]. `levels` and `revenue` lead with POLICIES."""
+    """Arrays are [weekday flown] or [weekday flown, class].
+
+    `levels` and `revenue` have the policy as their first axis: current, optimal, EMSR-a, EMSR-b.
+    """
 
     weekdays: Ints
     rows: Ints

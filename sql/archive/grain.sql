@@ -8,7 +8,6 @@ with moments as (
         count(*) as row_count,
         count_if(bookings < 0) as negative_count,
         sum(bookings) as seats,
-        min(bookings) as least_seats,
         max(bookings) as most_seats
     from staged
     group by series_id, day, class_id, days_before
@@ -24,7 +23,6 @@ steps as (
 select
     count(*) as moment_count,
     count_if(step is null)::bigint as class_count,
-    count_if(least_seats <> most_seats) as varied_count,
     sum(row_count)::bigint as row_count,
     sum(negative_count)::bigint as negative_count,
     coalesce(sum(seats) / sum(row_count), 0) as mean_seats,
