@@ -10,15 +10,15 @@ if TYPE_CHECKING:
     from monitor.analyst.connection import connect
     from monitor.analyst.whatif import what_if
     from monitor.api import Audit, audit
-    from monitor.errors import InputError
+    from monitor.core.settings import Settings
     from monitor.policy.leg import optimize
-    from monitor.settings import Settings
     from monitor.simulation.archive import simulate
+    from monitor.support.errors import InputError
 
 _HOMES = {
     "Audit": "api",
-    "InputError": "errors",
-    "Settings": "settings",
+    "InputError": "support.errors",
+    "Settings": "core.settings",
     "audit": "api",
     "connect": "analyst.connection",
     "optimize": "policy.leg",

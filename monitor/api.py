@@ -12,9 +12,9 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from monitor.core.settings import load_settings
 from monitor.pipeline.audit import run_audit
 from monitor.results.schema import STORED
-from monitor.settings import load_settings
 
 _LOG = logging.getLogger("monitor")
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from monitor.days import to_day
 from monitor.simulation.archive import as_table
 from monitor.simulation.flight import fly
 from monitor.simulation.market import World
+from monitor.support.days import to_day
 
 END = date(2025, 6, 30)
 COMMAND = [sys.executable, "-m", "monitor"]

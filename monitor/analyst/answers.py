@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from monitor.errors import InputError
 from monitor.results.writer import spreadsheet_safe
-from monitor.text import table_lines
+from monitor.support.errors import InputError
+from monitor.support.text import table_lines
 
 FORMATS = ("table", "csv", "json", "parquet")
 _TABLE_ROWS = 1000

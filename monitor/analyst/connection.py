@@ -7,9 +7,9 @@ from pathlib import Path
 import duckdb
 import pyarrow as pa
 
-from monitor.errors import InputError, first_line
 from monitor.results.schema import TABLES
 from monitor.results.store import open_results
+from monitor.support.errors import InputError, first_line
 
 
 def connect(folder: str | Path) -> duckdb.DuckDBPyConnection:

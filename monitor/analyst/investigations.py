@@ -7,8 +7,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from monitor.errors import InputError, suggestion
-from monitor.resources import SQL, query_text
+from monitor.support.errors import InputError, suggestion
+from monitor.support.resources import SQL, query_text
 
 _PARAMETER = re.compile(r"^-- (\w+)(?: = (\S+))?: (.*)$", re.MULTILINE)
 

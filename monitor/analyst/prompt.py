@@ -9,9 +9,9 @@ import duckdb
 
 from monitor.analyst.answers import answer
 from monitor.analyst.investigations import investigation, investigations
-from monitor.errors import InputError, suggestion
 from monitor.results.schema import TABLES
-from monitor.text import table_lines
+from monitor.support.errors import InputError, suggestion
+from monitor.support.text import table_lines
 
 _HELP = """End a query with a semicolon.
 .tables                      list the tables

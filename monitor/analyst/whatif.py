@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from monitor.errors import InputError
 from monitor.results.forecast import Rows, levels_of, price_levels
 from monitor.results.store import open_results
+from monitor.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,16 +9,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monitor.archive import sides
-from monitor.archive.labels import Names, label_key
 from monitor.archive.nesting import nest_all
 from monitor.archive.rejects import Departures, orphaned, reject_rows
-from monitor.archive.series import Series
 from monitor.archive.staging import load
 from monitor.archive.timing import with_timing
 from monitor.archive.typed import NO_ID
-from monitor.arrays import compact
-from monitor.columnar import encode, values_of
-from monitor.database import Database
+from monitor.core.labels import Names, label_key
+from monitor.core.series import Series
+from monitor.support.arrays import compact
+from monitor.support.columnar import encode, values_of
+from monitor.support.database import Database
 
 _SOLD = "CONFIRMED BOOKED SOLD TICKETED FLOWN BOARDED ACTIVE OK HK KK RR TK SS NOSHOW CHECKEDIN"
 _CANCELLED = "CANCELLED CANCELED CANCEL CXL CNL CANX XX HX XL X REFUNDED VOID VOIDED WAITLISTED HL UC UN"

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monitor.archive import dates, numerals
-from monitor.arrays import Flags, Floats
-from monitor.columnar import encode, values_of
+from monitor.support.arrays import Flags, Floats
+from monitor.support.columnar import encode, values_of
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 _TRUE = {"true", "t", "yes", "y", "1", "1.0", "x", "closed", "c", "wahr", "ja"}

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from monitor.archive import dates, numerals
-from monitor.errors import InputError
+from monitor.support.errors import InputError
 
 _ADVICE = {
     "date_order": ("could be day first or month first", '"day-first" or "month-first"'),

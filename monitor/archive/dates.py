@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta, timezone
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
-from monitor.days import to_day
+from monitor.support.days import to_day
 
 FIRST_DAY, LAST_DAY = to_day(date(1970, 1, 2)), to_day(date(2199, 12, 31))
 _EXCEL_EPOCH = to_day(date(1899, 12, 30))

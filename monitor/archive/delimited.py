@@ -17,10 +17,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from monitor.archive.fields import recognise
 from monitor.archive.grid import HEADER_SEARCH_ROWS, Grid, find_header
-from monitor.errors import InputError
-from monitor.limits import MAX_LINE_BYTES
+from monitor.core.bounds import MAX_LINE_BYTES
+from monitor.core.fields import recognise
+from monitor.support.errors import InputError
 
 _BLOCK_CHARACTERS = 8 << 20
 _SEPARATORS = ",;\t|"

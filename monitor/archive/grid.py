@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monitor.archive import dates
-from monitor.archive.fields import plain, recognise
-from monitor.arrays import Flags
-from monitor.columnar import encode, values_of
+from monitor.core.fields import plain, recognise
+from monitor.support.arrays import Flags
+from monitor.support.columnar import encode, values_of
 
 HEADER_SEARCH_ROWS = 100
 _TOTAL = re.compile(

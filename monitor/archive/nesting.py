@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from monitor.archive.labels import Names, series_label
-from monitor.archive.series import Conduct, Series, has_lower_class
-from monitor.arrays import Flags, Floats, Ints, compact
-from monitor.columnar import encode, values_of
-from monitor.errors import InputError
-from monitor.limits import MAX_CLASSES, MAX_SEATS
+from monitor.core.bounds import MAX_CLASSES, MAX_SEATS
+from monitor.core.labels import Names, series_label
+from monitor.core.series import Conduct, Series, has_lower_class
+from monitor.support.arrays import Flags, Floats, Ints, compact
+from monitor.support.columnar import encode, values_of
+from monitor.support.errors import InputError
 
 _MISSING = -(10**6)
 _UNLIMITED = 1.5  # a top AU past this many times the seats is a stand-in for "no limit", such as 999

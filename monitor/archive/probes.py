@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.archive.bucket import Bucket, reduce_bucket
-from monitor.archive.fields import PASSENGER_HEADERS, TIME_FIELDS, missing_error, plain
-from monitor.archive.series import Series
 from monitor.archive.staging import load
 from monitor.archive.survey import Source
-from monitor.database import Database
-from monitor.errors import InputError
+from monitor.core.fields import PASSENGER_HEADERS, TIME_FIELDS, missing_error, plain
+from monitor.core.series import Series
+from monitor.support.database import Database
+from monitor.support.errors import InputError
 
 
 def time_field(sources: Sequence[Source]) -> str | None:

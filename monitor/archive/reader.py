@@ -2,11 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,21 +13,18 @@ import pyarrow as pa
 from monitor.archive import dates, probes
 from monitor.archive.bucket import Bucket
 from monitor.archive.conventions import proven_by, settle
-from monitor.archive.fields import SERIES_KEYS
-from monitor.archive.labels import Names
 from monitor.archive.sides import SideFile
 from monitor.archive.staging import CHUNK_ROWS, Reading, Staged, bucket_of, split, stage
 from monitor.archive.storage import File, find_files
 from monitor.archive.survey import Source, folder_fields, listed, survey_files, survey_table
 from monitor.archive.typed import Style, header_currency
-from monitor.database import Database
-from monitor.days import to_date, to_day, yesterday
-from monitor.errors import InputError
-from monitor.settings import Settings
-
-# Calls a function on each item, perhaps elsewhere, and yields the results in order. The last argument is the
-# number of input rows involved, from which it can judge whether other processes are worth starting.
-Mapper = Callable[[Callable[[Any], Any], Sequence[Any], int], Iterable[Any]]
+from monitor.core.fields import SERIES_KEYS
+from monitor.core.labels import Names
+from monitor.core.settings import Settings
+from monitor.support.database import Database
+from monitor.support.days import to_date, to_day, yesterday
+from monitor.support.errors import InputError
+from monitor.support.mapping import Mapper
 
 _MOST_AT_ONCE = 128  # buckets
 _COMPLETE_WITHIN_DAYS = 7  # booking records that reach this close to the last departure are a finished history

@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive.fields import SERIES_KEYS
-from monitor.archive.labels import Names
 from monitor.archive.typed import NO_ID
-from monitor.arrays import Flags
-from monitor.columnar import encode, values_of
+from monitor.core.fields import SERIES_KEYS
+from monitor.core.labels import Names
+from monitor.support.arrays import Flags
+from monitor.support.columnar import encode, values_of
 
 _NO_NAMES = (None,) * len(SERIES_KEYS)
 

@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive.fields import SERIES_KEYS
-from monitor.archive.labels import Names, label_key
 from monitor.archive.staging import Staged, bucket_of, load
 from monitor.archive.survey import Source
-from monitor.columnar import values_of
-from monitor.database import Database
-from monitor.errors import InputError
+from monitor.core.fields import SERIES_KEYS
+from monitor.core.labels import Names, label_key
+from monitor.support.columnar import values_of
+from monitor.support.database import Database
+from monitor.support.errors import InputError
 
 _GIVES = {
     "fares": ("fare", "currency_id", "class_rank"),

@@ -15,15 +15,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from monitor.archive.fields import SERIES_KEYS, kind_of
-from monitor.archive.labels import ID_BITS, Catalogue, label_key, spelling
 from monitor.archive.storage import open_file
 from monitor.archive.survey import Piece, Source, damage_as_error, int96_columns
 from monitor.archive.typed import NO_ID, ROWS, Style, to_rows
-from monitor.arrays import Ints
-from monitor.columnar import encode, read_scratch, repeated, values_of, with_columns, write_scratch
-from monitor.days import yesterday
-from monitor.settings import Settings
+from monitor.core.fields import SERIES_KEYS, kind_of
+from monitor.core.labels import ID_BITS, Catalogue, label_key, spelling
+from monitor.core.settings import Settings
+from monitor.support.arrays import Ints
+from monitor.support.columnar import encode, read_scratch, repeated, values_of, with_columns, write_scratch
+from monitor.support.days import yesterday
 
 CHUNK_ROWS = 500_000
 _NEVER = -(10**9)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 from urllib.parse import unquote
 
-from monitor.errors import InputError, first_line
+from monitor.support.errors import InputError, first_line
 
 _DATA_NAME = re.compile(
     r"[^.]+|.*\.(parquet|parq|pq|csv|tsv|tab|txt|psv|xlsx|xlsm|xls|zip|gz|bz2|xz|zst)", re.IGNORECASE

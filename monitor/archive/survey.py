@@ -23,13 +23,13 @@ import pyarrow.parquet as pq
 from monitor.archive import delimited, workbook
 from monitor.archive.cells import as_text, is_textual
 from monitor.archive.conventions import Clues
-from monitor.archive.fields import SERIES_KEYS, kind_of, map_headers, missing_error, missing_fields
 from monitor.archive.grid import Grid, furniture, header_score
 from monitor.archive.storage import File, open_file, redact
-from monitor.columnar import values_of, write_scratch
-from monitor.days import to_day
-from monitor.errors import InputError, first_line
-from monitor.settings import Settings
+from monitor.core.fields import SERIES_KEYS, kind_of, map_headers, missing_error, missing_fields
+from monitor.core.settings import Settings
+from monitor.support.columnar import values_of, write_scratch
+from monitor.support.days import to_day
+from monitor.support.errors import InputError, first_line
 
 _DAMAGE = (pa.ArrowException, OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from monitor.archive.series import Series
-from monitor.columnar import values_of
+from monitor.core.series import Series
+from monitor.support.columnar import values_of
 
 
 def with_timing(series: list[Series], sales: pa.Table, labels: Mapping[int, str]) -> list[Series]:

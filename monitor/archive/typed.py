@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from monitor.archive import cells, numerals
-from monitor.archive.fields import SERIES_KEYS, TIME_FIELDS
-from monitor.archive.labels import Catalogue, spelling
-from monitor.arrays import Flags, Floats, Ints, compact
-from monitor.columnar import encode, values_of
-from monitor.limits import MAX_FARE, MAX_LABEL_CHARACTERS, MAX_SEATS
-from monitor.settings import Settings
+from monitor.core.bounds import MAX_FARE, MAX_LABEL_CHARACTERS, MAX_SEATS
+from monitor.core.fields import SERIES_KEYS, TIME_FIELDS
+from monitor.core.labels import Catalogue, spelling
+from monitor.core.settings import Settings
+from monitor.support.arrays import Flags, Floats, Ints, compact
+from monitor.support.columnar import encode, values_of
 
 NO_ID = 0
 ROWS = pa.schema(

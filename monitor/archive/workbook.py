@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from monitor.archive.grid import HEADER_SEARCH_ROWS, Grid, find_header
-from monitor.errors import InputError, first_line, suggestion
-from monitor.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS
+from monitor.core.bounds import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS
+from monitor.support.errors import InputError, first_line, suggestion
 
 _REMEDY = "Export the data as CSV or Parquet."
 

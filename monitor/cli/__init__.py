@@ -12,7 +12,7 @@ import typer
 import monitor
 from monitor.cli import analysis, nightly, planning
 from monitor.cli.console import say
-from monitor.errors import InputError, first_line
+from monitor.support.errors import InputError, first_line
 
 app = typer.Typer(
     help="Find the flights that protect too many or too few seats, what that costs, and the right levels.",

@@ -10,8 +10,8 @@ from typer import Argument, Option
 
 from monitor.cli.console import new_file, numbers, say, show
 from monitor.cli.nightly import Results
-from monitor.errors import InputError, suggestion
-from monitor.text import decoded, table_lines
+from monitor.support.errors import InputError, suggestion
+from monitor.support.text import decoded, table_lines
 
 
 def sql(

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from monitor.errors import InputError
-from monitor.text import counted, printable
+from monitor.support.errors import InputError
+from monitor.support.text import counted, printable
 
 _STAGES = {"read": "Reading the archive", "audit": "Auditing", "check": "Checking", "report": "Writing pages"}
 _LOG_EVERY_SECONDS = 10

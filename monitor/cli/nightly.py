@@ -7,10 +7,10 @@ import typer
 from typer import Argument, Option
 
 from monitor.cli.console import input_lines, new_file, progress_display, row_lines, say, show
-from monitor.text import counted, table_lines
+from monitor.support.text import counted, table_lines
 
 if TYPE_CHECKING:
-    from monitor.settings import Settings
+    from monitor.core.settings import Settings
 
 Archive = Annotated[list[str], Argument(metavar="ARCHIVE...", help="Files, folders, globs or s3:// URLs.")]
 AsOf = Annotated[str | None, Option(metavar="DATE", help="Last departure date to use. Default: the latest flown.")]
@@ -56,7 +56,7 @@ def audit(
     Example: seat-monitor audit bookings/ --out out --fail-on-flag
     """
     options = {key: value for key, value in locals().items() if key not in ("archive", "out", "fail_on_flag")}
-    from monitor.settings import load_settings
+    from monitor.core.settings import load_settings
 
     if audit_and_summarise(archive, out, load_settings(**options)) and fail_on_flag:
         raise typer.Exit(3)
@@ -64,9 +64,9 @@ def audit(
 
 def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> int:
     """Returns the number of flags that are not acknowledged."""
+    from monitor.core.verdicts import FLAGGED
     from monitor.pipeline.audit import run_audit
     from monitor.report.figures import sentence, stakes_in_words
-    from monitor.verdict.ranking import FLAGGED
 
     with progress_display() as progress, run_audit(archive, out, settings, progress) as outcome:
         run, series = outcome.results.run, outcome.results.table("series")
@@ -112,10 +112,10 @@ def check(
     Example: seat-monitor check export.csv --fares fares.csv --write-config monitor.toml
     """
     options = {key: value for key, value in locals().items() if key not in ("archive", "write_config", "rejects")}
+    from monitor.core.settings import load_settings
     from monitor.pipeline.check import check_archive, starter_config
     from monitor.pipeline.health import refuse_if_too_many_rejects
     from monitor.results.writer import write_csv
-    from monitor.settings import load_settings
 
     settings = load_settings(**options)
     for path in filter(None, (write_config, rejects)):

@@ -10,7 +10,7 @@ from typer import Option
 import monitor
 from monitor.cli.console import numbers, say, show
 from monitor.cli.nightly import audit_and_summarise
-from monitor.text import table_lines
+from monitor.support.text import table_lines
 
 
 def optimize(
@@ -84,7 +84,7 @@ def demo(out: Annotated[Path, Option(metavar="DIR", help="Gets the archive and t
 
     Example: seat-monitor demo --out demo
     """
-    from monitor.settings import Settings
+    from monitor.core.settings import Settings
     from monitor.simulation.demo import simulate_demo
 
     made = simulate_demo(out)

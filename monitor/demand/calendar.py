@@ -6,8 +6,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import chdtri
 
-from monitor.arrays import Floats, Ints, serial_inflation, weekday_of
 from monitor.demand.subsets import Subsets
+from monitor.stats.serial import serial_inflation
+from monitor.support.arrays import Floats, Ints, weekday_of
 
 Term = str | int
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.arrays import Flags, Floats, Ints
 from monitor.demand import curves
+from monitor.support.arrays import Flags, Floats, Ints
 
 _NEIGHBOUR_MEDIAN_SD = 0.5  # how far, in logs, a class's demand is expected to lie from its neighbours'
 _NEIGHBOUR_SPREAD_SD = 0.35

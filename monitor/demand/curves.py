@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from monitor.arrays import Flags, Floats, Ints
-from monitor.compiler import compiled
+from monitor.support.arrays import Flags, Floats, Ints
+from monitor.support.compiler import compiled
 
 FAMILIES = {"square-root normal": 0.5, "normal": 1.0, "lognormal": 0.001}
 FIT_BINS = 10

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from monitor.arrays import Floats
 from monitor.demand.censored import WELL_SEEN, Assessment, Fit, Sample, assess, refit
+from monitor.support.arrays import Floats
 
 _MIN_CORRELATION, _MIN_Z = 0.06, 3.3
 _ROUNDS = 4

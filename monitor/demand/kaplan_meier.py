@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from monitor.arrays import Floats
 from monitor.demand.censored import Sample
+from monitor.support.arrays import Floats
 
 
 def kaplan_meier(sample: Sample, fallback: Floats, min_at_risk: int = 5) -> Floats:

@@ -5,12 +5,13 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from monitor.arrays import Flags, Floats, Ints, serial_inflation
 from monitor.demand import calendar, curves
 from monitor.demand.censored import Assessment, Fit, Sample, assess, best_family, fit_classes, refit
 from monitor.demand.dependence import class_correlation, fit_given_earlier_classes
 from monitor.demand.kaplan_meier import kaplan_meier
 from monitor.demand.shape import Shape
+from monitor.stats.serial import serial_inflation
+from monitor.support.arrays import Flags, Floats, Ints
 
 _MAX_ROUNDS = 4
 _SETTLED = 0.04  # the typical move of a log scale

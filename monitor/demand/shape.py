@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from monitor.arrays import Floats, Ints
+from monitor.core.bounds import MAX_SEATS
 from monitor.demand import curves
-from monitor.limits import MAX_SEATS
+from monitor.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

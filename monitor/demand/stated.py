@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from monitor.arrays import Floats
 from monitor.demand.curves import normal_survival
-from monitor.errors import InputError, suggestion
+from monitor.support.arrays import Floats
+from monitor.support.errors import InputError, suggestion
 
 DISTRIBUTIONS = ("normal", "truncated-normal", "poisson", "negative-binomial", "exponential", "empirical")
 _ALIASES = {"truncnorm": "truncated-normal", "negbin": "negative-binomial", "nbinom": "negative-binomial"}

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
-from monitor.compiler import compiled
+from monitor.support.arrays import Floats, Ints
+from monitor.support.compiler import compiled
 
 _RIDGE = 1e-6  # the weekday columns add up to zero
 

@@ -9,8 +9,8 @@ import pyarrow as pa
 from monitor.archive.bucket import Counts
 from monitor.archive.reader import Archive
 from monitor.archive.survey import Source
-from monitor.columnar import repeated, values_of
-from monitor.days import to_date
+from monitor.support.columnar import repeated, values_of
+from monitor.support.days import to_date
 
 _FILES_LISTED = 200
 _REASONS_LISTED = 5

@@ -12,11 +12,10 @@ from typing import Any
 import pyarrow as pa
 
 import monitor
-from monitor.archive.fields import SERIES_KEYS
 from monitor.archive.reader import open_archive
-from monitor.columnar import read_scratch
-from monitor.days import to_date
-from monitor.errors import InputError
+from monitor.core.fields import SERIES_KEYS
+from monitor.core.settings import Settings
+from monitor.core.verdicts import FLAGGED, VERDICTS
 from monitor.pipeline import health
 from monitor.pipeline.account import Account
 from monitor.pipeline.batch import Batch, audit_batch
@@ -27,8 +26,10 @@ from monitor.results.schema import FORMAT_VERSION
 from monitor.results.site import ENTRIES, HOME, Site, open_site, own_files
 from monitor.results.store import PRODUCT, Results, open_results
 from monitor.results.writer import TableWriter, write_policy_csv, write_run, write_table
-from monitor.settings import Settings
-from monitor.verdict.ranking import FLAGGED, VERDICTS, covers, judge_nests, rank_series
+from monitor.support.columnar import read_scratch
+from monitor.support.days import to_date
+from monitor.support.errors import InputError
+from monitor.verdict.ranking import covers, judge_nests, rank_series
 
 _STREAMED = ("bookings", "policy", "demand", "caveats", "followups", "rejects")
 _AFTER_RANKING = ("nests", "nests_now")

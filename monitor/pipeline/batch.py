@@ -12,11 +12,11 @@ import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from monitor.archive.bucket import Bucket, Counts, reduce_bucket
-from monitor.columnar import write_scratch
-from monitor.database import Database
-from monitor.evidence import gather_evidence
-from monitor.settings import Settings
-from monitor.verdict.followup import Recommendation
+from monitor.core.settings import Settings
+from monitor.support.columnar import write_scratch
+from monitor.support.database import Database
+from monitor.verdict.control import Night
+from monitor.verdict.finding import Recommendation
 
 
 @dataclass(frozen=True)
@@ -42,23 +42,18 @@ def audit_batch(batch: Batch) -> Summary:
     """Safe to run twice: each run writes files of its own."""
     # Imported here, so that a process that only hands out batches never loads the compiler.
     from monitor.results.rows import summaries_of, tables_of
-    from monitor.verdict.finding import examine
+    from monitor.verdict.dispatch import audit_series
 
     bucket, settings, attempt = batch.bucket, batch.settings, uuid.uuid4().hex
     clock = [time.thread_time()]
     database = Database(settings.memory_limit, batch.scratch)
+    night = Night(as_of=bucket.last_day, settings=settings, recommendations=batch.recommendations, database=database)
     with threadpool_limits(1, "blas"):
         reduced = reduce_bucket(bucket, database)
         clock.append(time.thread_time())
-        events, evidence = gather_evidence(reduced.series, database) if reduced.series else (None, [])
+        audits = audit_series(reduced.series, night)
         clock.append(time.thread_time())
-        findings = [
-            examine(series, own, bucket.last_day, settings, batch.recommendations.get(series.series_id))
-            for series, own in zip(reduced.series, evidence, strict=True)
-        ]
-        del evidence
-        clock.append(time.thread_time())
-        tables = {"rejects": reduced.rejects} | (tables_of(findings, events, database) if findings else {})
+        tables = {"rejects": reduced.rejects} | tables_of(audits)
     parts = {name: batch.scratch / f"{name}-{attempt}.arrow" for name, table in tables.items() if len(table)}
     for name, path in parts.items():
         write_scratch(path, tables[name].schema, tables[name].to_batches(), is_packed=False)
@@ -67,9 +62,9 @@ def audit_batch(batch: Batch) -> Summary:
         np.concatenate([np.empty(0, int), *(series.days for series in reduced.series)]), return_counts=True
     )
     return Summary(
-        summaries_of(findings, settings),
+        summaries_of(audits, night),
         parts,
         reduced.counts,
         Counter(dict(zip(days.tolist(), flown.tolist(), strict=True))),
-        dict(zip(("reduce", "evidence", "model", "tables"), np.diff(clock).tolist(), strict=True)),
+        dict(zip(("reduce", "model", "tables"), np.diff(clock).tolist(), strict=True)),
     )

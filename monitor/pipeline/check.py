@@ -11,15 +11,15 @@ from typing import Any
 import pyarrow as pa
 
 from monitor.archive.bucket import Bucket, Counts, reduce_bucket
-from monitor.archive.labels import series_label
 from monitor.archive.reader import open_archive
-from monitor.columnar import with_columns
-from monitor.database import Database
-from monitor.days import to_date
+from monitor.core.labels import series_label
+from monitor.core.settings import Settings
 from monitor.pipeline.account import Account
 from monitor.pipeline.workers import Progress, open_workers
 from monitor.results.schema import TABLES
-from monitor.settings import Settings
+from monitor.support.columnar import with_columns
+from monitor.support.database import Database
+from monitor.support.days import to_date
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import monitor
-from monitor.errors import InputError
 from monitor.pipeline.workers import Progress, Workers, in_order
+from monitor.support.errors import InputError
 
 _CONNECT_SECONDS = 5
 _NO_WORKER_SECONDS = 30

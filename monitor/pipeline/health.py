@@ -8,9 +8,9 @@ import numpy as np
 
 from monitor.archive.bucket import Counts
 from monitor.archive.survey import listed
-from monitor.days import to_date, to_day, yesterday
-from monitor.errors import InputError
-from monitor.settings import Settings
+from monitor.core.settings import Settings
+from monitor.support.days import to_date, to_day, yesterday
+from monitor.support.errors import InputError
 
 _SHRINKAGE = 0.005
 

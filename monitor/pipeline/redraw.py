@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from monitor.core.settings import Settings
 from monitor.pipeline.workers import Progress, open_workers
 from monitor.report.render import render_report
 from monitor.report.series_pages import render_pages
 from monitor.results.site import open_site, own_files
 from monitor.results.store import open_results
 from monitor.results.writer import write_run
-from monitor.settings import Settings
 
 
 def redraw(

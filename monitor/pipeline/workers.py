@@ -16,7 +16,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from monitor.settings import Settings
+from monitor.core.settings import Settings
 
 Progress = Callable[[str, int, int], None]  # the stage, steps done, steps in all
 

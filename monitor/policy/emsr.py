@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri
 
-from monitor.arrays import Floats, Ints
+from monitor.support.arrays import Floats, Ints
 
 
 def emsr_a(fares: Floats, upper_quantile: Callable[[Floats], Floats], capacity: Ints) -> Ints:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
+from monitor.core.bounds import MAX_CLASSES, MAX_FARE, MAX_SEATS
 from monitor.demand.stated import stated_demand
-from monitor.errors import InputError
-from monitor.limits import MAX_CLASSES, MAX_FARE, MAX_SEATS
 from monitor.policy.emsr import emsr_a, emsr_b
 from monitor.policy.solver import Legs, booking_limits
+from monitor.support.arrays import Floats, Ints
+from monitor.support.errors import InputError
 
 
 @dataclass(frozen=True)

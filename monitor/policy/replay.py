@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
+from monitor.support.arrays import Floats, Ints
 
 
 def book(demand: Ints, protection: Ints) -> Ints:

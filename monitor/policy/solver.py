@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
-from monitor.compiler import compiled
+from monitor.support.arrays import Floats, Ints
+from monitor.support.compiler import compiled
 
 _OPTIMISE, _PRICE, _REACHED, _EXCEEDED = range(4)
 _TIE = 1e-11  # of the top fare: a seat worth the next fare, up to rounding, is not protected

@@ -17,8 +17,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from monitor.arrays import Floats, Ints
 from monitor.report.figures import Row, money
+from monitor.support.arrays import Floats, Ints
 
 _INK, _MUTED, _GRID, _OVER, _UNDER, _GOOD, _MIXED = (
     "#16233a",

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from monitor.days import WEEKDAYS
+from monitor.support.days import WEEKDAYS
 
 Row = Mapping[str, Any]
 _SIGNS = {"EUR": "€", "GBP": "£", "USD": "$", "$": "$", "€": "€", "£": "£", "¥": "¥"}

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from monitor.archive.labels import route_of
-from monitor.columnar import values_of
+from monitor.core.labels import route_of
+from monitor.core.verdicts import FLAGGED
 from monitor.report.figures import Row, Stake, stakes_of
 from monitor.report.series_pages import series_rows
 from monitor.report.templates import write_page
 from monitor.results.store import Results
-from monitor.verdict.ranking import FLAGGED
+from monitor.support.columnar import values_of
 
 _MOST_POINTS = 1000  # of each kind, on the network chart
 _NEST_KINDS = ("ok", *FLAGGED)

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from monitor.archive.reader import Mapper
 from monitor.report.overview import render_overview
 from monitor.report.series_pages import render_pages
 from monitor.report.workbook import write_limits
 from monitor.results.store import Results
+from monitor.support.mapping import Mapper
 
 _PAGES_PER_JOB, _CHARTED_PER_JOB = 200, 12
 _ROWS_PER_PAGE = 500  # a page costs about as much as auditing this many rows, and a hundred times that with charts

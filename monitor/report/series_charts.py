@@ -7,12 +7,12 @@ import duckdb
 import numpy as np
 from markupsafe import Markup
 
-from monitor.columnar import values_of
 from monitor.report import charts
 from monitor.report.figures import Row, day, money, share, weekdays
-from monitor.resources import query_text
 from monitor.results.forecast import levels_of, price_levels
-from monitor.text import nest_in_words
+from monitor.support.columnar import values_of
+from monitor.support.resources import query_text
+from monitor.support.text import nest_in_words
 
 
 @dataclass(frozen=True)

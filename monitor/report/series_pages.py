@@ -9,12 +9,12 @@ from typing import Any
 
 import pyarrow as pa
 
-from monitor.archive.fields import SERIES_KEYS
+from monitor.core.fields import SERIES_KEYS
 from monitor.report.figures import Row
 from monitor.report.templates import write_page
-from monitor.resources import query_text
 from monitor.results.store import Results
-from monitor.text import nest_in_words
+from monitor.support.resources import query_text
+from monitor.support.text import nest_in_words
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from monitor.core.verdicts import FLAGGED, VERDICTS
 from monitor.report import figures
-from monitor.resources import REPORTS
-from monitor.text import counted
-from monitor.verdict.ranking import FLAGGED, VERDICTS
+from monitor.support.resources import REPORTS
+from monitor.support.text import counted
 
 
 class _Environment(Environment):

@@ -5,8 +5,8 @@ import io
 import xlsxwriter
 
 from monitor.report.figures import weekdays
-from monitor.resources import query_text
 from monitor.results.store import Results
+from monitor.support.resources import query_text
 
 _SHEET_ROWS = 1_000_000
 _HEADINGS = {

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
 from monitor.demand.shape import Shape
 from monitor.policy.solver import Legs
+from monitor.support.arrays import Floats, Ints
 
 Rows = Sequence[Mapping[str, Any]]
 

@@ -9,16 +9,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.columnar import values_of, with_columns
-from monitor.database import open_duckdb
-from monitor.days import EPOCH, to_day
-from monitor.errors import InputError, first_line
-from monitor.resources import query_text
+from monitor.core.settings import Settings
 from monitor.results.schema import TABLES
 from monitor.results.store import Results
 from monitor.results.writer import TableWriter
-from monitor.settings import Settings
-from monitor.verdict.followup import Recommendation
+from monitor.support.columnar import values_of, with_columns
+from monitor.support.database import open_duckdb
+from monitor.support.days import EPOCH, to_day
+from monitor.support.errors import InputError, first_line
+from monitor.support.resources import query_text
+from monitor.verdict.finding import Recommendation
 
 _STANDING = ("status", "flagged_since", "nights_flagged")
 

@@ -1,53 +1,41 @@
-"""Lays a batch's findings out as rows of the result tables."""
+"""Completes a batch's rows of the result tables."""
 
 import re
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from monitor.archive.fields import SERIES_KEYS
-from monitor.archive.labels import series_label
-from monitor.columnar import repeated, values_of
-from monitor.database import Database
-from monitor.days import WEEKDAYS, to_date
-from monitor.demand.curves import FAMILIES
-from monitor.policy.solver import booking_limits
+from monitor.core.fields import SERIES_KEYS
+from monitor.core.labels import series_label
+from monitor.core.series import Series
 from monitor.results.schema import TABLES
-from monitor.settings import Settings
+from monitor.support.columnar import repeated, values_of, with_columns
+from monitor.support.days import to_date
+from monitor.verdict.control import Audited, Night
 from monitor.verdict.finding import Finding
-
-Columns = dict[str, Any]
-_NULL = -1  # in a column of whole numbers
-_FAMILY_NAMES = {power: name for name, power in FAMILIES.items()}
+from monitor.verdict.tables import Columns
 
 
-def tables_of(findings: Sequence[Finding], evidence: pa.Table, database: Database) -> dict[str, pa.Table]:
-    """Every table that a batch can complete. The nests still lack their verdicts."""
-    whole = now = _nests(findings, evidence, database, is_now=False)
-    if changed := [finding for finding in findings if finding.start]:
-        identity, day = values_of(evidence["series_id"]), values_of(evidence["departure_date"].cast(pa.int32()))
-        is_now = np.zeros(len(evidence), bool)
-        for one in changed:
-            is_now |= (identity == one.series.series_id) & (day >= one.series.days[one.start])
-        steady = whole.filter(~np.isin(values_of(whole["series_id"]), [one.series.series_id for one in changed]))
-        now = pa.concat_tables([steady, _nests(changed, evidence.filter(is_now), database, is_now=True)])
-        now = now.take(np.argsort(values_of(now["series_id"]), kind="stable")).combine_chunks()
-    return {
-        "bookings": _stacked("bookings", findings, _bookings),
-        "policy": _stacked("policy", findings, _policy),
-        "demand": _stacked("demand", findings, _demand),
+def tables_of(audits: Sequence[Audited]) -> dict[str, pa.Table]:
+    """Every table that a batch can complete, in order of series. The nests still lack their verdicts."""
+    findings = _findings(audits)
+    tables = {
         "caveats": _listed("caveats", [_names(f) | vars(caveat) for f in findings for caveat in f.caveats]),
         "followups": _listed("followups", [row for finding in findings for row in _followup(finding)]),
-        "nests": whole,
-        "nests_now": now,
     }
+    for name in dict.fromkeys(name for audit in audits for name in audit.tables):
+        parts = [_typed(name, audit.tables[name]) for audit in audits if name in audit.tables]
+        table = pa.concat_tables(parts, promote_options="default")
+        if len(parts) > 1:
+            table = table.take(np.argsort(values_of(table["series_id"]), kind="stable")).combine_chunks()
+        tables[name] = _identified(name, table, [finding.series for finding in findings])
+    return tables
 
 
-def summaries_of(findings: Sequence[Finding], settings: Settings) -> pa.Table:
+def summaries_of(audits: Sequence[Audited], night: Night) -> pa.Table:
     """The series table as far as a batch knows it, with the two columns that the ranking needs besides."""
-    rows = [_summary(finding, settings) for finding in findings]
+    rows = [_summary(finding, night) for finding in _findings(audits)]
     schema = (
         TABLES["series"].schema.append(pa.field("leaning", pa.string())).append(pa.field("is_held_back", pa.bool_()))
     )
@@ -68,125 +56,33 @@ def _listed(name: str, rows: list[Columns]) -> pa.Table:
     return pa.Table.from_pylist(rows, TABLES[name].schema)
 
 
-def _identifiers(findings: Sequence[Finding], owner: np.ndarray, rank: np.ndarray) -> Columns:
-    """The identifiers and the class of each row, from its series' place in the batch and its class's rank."""
-    every = [finding.series for finding in findings]
-    columns: Columns = {"series_id": np.array([series.series_id for series in every], np.int64)[owner]}
+def _findings(audits: Sequence[Audited]) -> list[Finding]:
+    return sorted((finding for audit in audits for finding in audit.findings), key=lambda one: one.series.series_id)
+
+
+def _typed(name: str, table: pa.Table) -> pa.Table:
+    """The described types, with nulls in the columns that this kind of control leaves out."""
+    schema = TABLES[name].schema
+    own = [field for field in schema if field.name not in (*SERIES_KEYS, "fare_class")]
+    return with_columns(table, pa.schema(own + [field for field in table.schema if field.name not in schema.names]))
+
+
+def _identified(name: str, table: pa.Table, batch: Sequence[Series]) -> pa.Table:
+    """The table with each row's identifiers, and the class that its `class_rank` or `nest` stands for."""
+    owner = np.searchsorted([series.series_id for series in batch], values_of(table["series_id"])).astype(np.int32)
+    columns: Columns = {column: table[column] for column in table.column_names}
     for position, key in enumerate(SERIES_KEYS):
-        names = [series.names[position] for series in every]
+        names = [series.names[position] for series in batch]
         columns[key] = (
             repeated(names, owner) if any(names) else pa.nulls(len(owner), pa.dictionary(pa.int32(), pa.string()))
         )
-    first_class = np.cumsum([0, *(len(series.classes) for series in every)], dtype=np.int32)
-    columns["fare_class"] = repeated(
-        [name for series in every for name in series.classes], first_class[owner] + rank - 1
-    )
-    return columns
-
-
-def _stacked(name: str, findings: Sequence[Finding], columns_of: Callable[[Finding], Columns]) -> pa.Table:
-    pieces, schema = [columns_of(finding) for finding in findings], TABLES[name].schema
-    owner = np.repeat(np.arange(len(pieces), dtype=np.int32), [len(piece["class_rank"]) for piece in pieces])
-    columns: Columns = {}
-    for column in pieces[0]:
-        kind, parts = schema.field(column).type, [piece[column] for piece in pieces]
-        if isinstance(parts[0], list):
-            columns[column] = pa.array([value for part in parts for value in part], kind)
-        elif kind in (pa.int32(), pa.date32()):
-            values = np.concatenate(parts, dtype=np.int32, casting="unsafe")
-            columns[column] = pa.array(values, kind, mask=values == _NULL if values.min() == _NULL else None)
-        else:
-            columns[column] = pa.array(np.concatenate(parts), kind)
-    columns |= _identifiers(findings, owner, values_of(columns["class_rank"]))
-    return pa.table({column: columns[column] for column in schema.names})
-
-
-def _cells(is_present: np.ndarray, **cubes: np.ndarray) -> Columns:
-    """Arrays that broadcast to [row, class], flattened over the classes that are there."""
-    cubes["class_rank"] = np.arange(1, is_present.shape[1] + 1, dtype=np.int32)
-    flat = {name: np.broadcast_to(cube, is_present.shape).ravel() for name, cube in cubes.items()}
-    return flat if is_present.all() else {name: column[is_present.ravel()] for name, column in flat.items()}
-
-
-def _bookings(finding: Finding) -> Columns:
-    series = finding.series
-    return _cells(
-        series.is_present,
-        departure_date=series.days[:, None],
-        fare=series.fares,
-        capacity=series.capacity[:, None],
-        protection=np.where(series.is_nest, series.protection, _NULL),
-        booking_limit=booking_limits(series.protection),
-        seats_offered=series.offered,
-        bookings=series.bookings,
-        censored=series.is_censored,
-        demand=series.demand,
-        estimated_demand=finding.opportunity.estimated_demand,
-    )
-
-
-def _policy(finding: Finding) -> Columns:
-    series, advice = finding.series, finding.advice
-    means, sds = finding.model.shape.moments
-    levels, limits = np.where(series.is_nest[advice.rows], advice.levels, _NULL), booking_limits(advice.levels)
-    columns = {}
-    for index, prefix in enumerate(("current_", "", "emsra_", "emsrb_")):
-        columns[f"{prefix}protection"], columns[f"{prefix}booking_limit"] = levels[index], limits[index]
-        columns[f"{prefix or 'expected_'}revenue"] = advice.revenue[index, :, None]
-    return _cells(
-        series.is_present[advice.rows],
-        weekday=advice.weekdays[:, None] + 1,
-        fare=advice.legs.fares[advice.leg],
-        capacity=series.capacity[advice.rows, None],
-        demand_mean=means * advice.scale,
-        demand_sd=np.hypot(sds, means * advice.widening) * advice.scale,
-        demand_scale=advice.scale,
-        demand_widening=advice.widening,
-        **columns,
-    )
-
-
-def _demand(finding: Finding) -> Columns:
-    series, model = finding.series, finding.model
-    classes, ones = len(series.classes), np.ones(len(series.days))
-    count, curves = ones @ series.is_present, model.shape.empirical
-    return {
-        "class_rank": np.arange(1, classes + 1),
-        "departures": count,
-        "censored_share": ones @ (series.is_censored & series.is_present) / count,
-        "bookings_mean": ones @ series.bookings / count,
-        "demand_mean": ones @ finding.opportunity.estimated_demand / count,
-        "family": [_FAMILY_NAMES[model.fit.power]] * classes,
-        "power": np.full(classes, model.fit.power),
-        "median": model.parametric.median,
-        "spread": model.parametric.spread,
-        "fitted_mean": model.parametric.moments[0],
-        "kaplan_meier_mean": model.nonparametric.moments[0],
-        "kaplan_meier": [None] * classes if curves is None else list(curves),
-        "misfit": model.misfit,
-    }
-
-
-def _nests(findings: Sequence[Finding], evidence: pa.Table, database: Database, is_now: bool) -> pa.Table:
-    counts = np.array([len(finding.series.classes) - 1 for finding in findings])
-    hidden = [finding.hidden_now if is_now else finding.hidden for finding in findings]
-    ids = np.array([finding.series.series_id for finding in findings])
-    nest_model = pa.table(
-        {
-            "series_id": np.repeat(ids, counts),
-            "nest": np.concatenate([np.arange(1, count + 1, dtype=np.int32) for count in counts]),
-            "inflation": np.repeat([finding.significance.inflation for finding in findings], counts),
-            "tie_share": np.concatenate([one.tie_share[:-1] for one in hidden]),
-            "value_drop": np.concatenate([one.value_drop[:-1] for one in hidden]),
-            "next_seat_value": np.concatenate([one.next_value[:-1] for one in hidden]),
-        }
-    )
-    nests = database.query("evidence/nests", evidence=evidence, nest_model=nest_model)
-    owner, nest = np.searchsorted(ids, values_of(nests["series_id"])), values_of(nests["nest"])
-    chances = np.concatenate([finding.significance.nests for finding in findings], axis=1)
-    over, under = chances[:, (np.cumsum(counts) - counts)[owner] + nest - 1]
-    tests = {"p_over": over, "p_under": under, "p_value": np.minimum(2 * np.minimum(over, under), 1.0)}
-    return pa.table({name: nests[name] for name in nests.column_names} | _identifiers(findings, owner, nest) | tests)
+    described = TABLES[name].schema.names
+    if "fare_class" in described:
+        rank = values_of(table["class_rank" if "class_rank" in columns else "nest"])
+        first_class = np.cumsum([0, *(len(series.classes) for series in batch)], dtype=np.int32)
+        classes = [fare_class for series in batch for fare_class in series.classes]
+        columns["fare_class"] = repeated(classes, first_class[owner] + rank - 1)
+    return pa.table({column: columns[column] for column in dict.fromkeys([*described, *columns])})
 
 
 def _followup(finding: Finding) -> list[Columns]:
@@ -201,11 +97,16 @@ def _followup(finding: Finding) -> list[Columns]:
     return [_names(finding) | vars(result) | then | {"recommended_on": given.day, "protection_now": result.level_now}]
 
 
-def _summary(finding: Finding, settings: Settings) -> Columns:
-    series, loss, chance, yearly = finding.series, finding.loss, finding.opportunity, finding.departures_per_year
+def _summary(finding: Finding, night: Night) -> Columns:
+    series, loss, chance, yearly = (
+        finding.series,
+        finding.loss,
+        finding.opportunity,
+        _departures_per_year(finding.series, night.as_of),
+    )
     label, count = series_label(series.names), len(series.days)
     # The model always finds some loss. Unless the seat values agree, none at all stays within the interval.
-    low = loss.low if finding.significance.p_value <= 0.1 else 0.0
+    low = loss.low if finding.p_value <= 0.1 else 0.0
     room = chance.hindsight_revenue - chance.no_control_revenue
     row = _names(finding) | {
         "series": label,
@@ -215,9 +116,9 @@ def _summary(finding: Finding, settings: Settings) -> Columns:
         "first_departure": to_date(series.days[0]),
         "last_departure": to_date(series.days[-1]),
         "classes": len(series.classes),
-        "p_value": finding.significance.p_value,
+        "p_value": finding.p_value,
         "loss_per_departure": loss.amount,
-        "currency": series.currency or settings.currency,
+        "currency": series.currency or night.settings.currency,
         "backtest": "too_short" if finding.has_gain_to_test else "no_gain_expected",
         "revenue": chance.revenue,
         "no_control_revenue": chance.no_control_revenue,
@@ -230,16 +131,17 @@ def _summary(finding: Finding, settings: Settings) -> Columns:
         "seats_sold": chance.seats_sold,
         "seats_flown": chance.seats_flown,
         "load_factor": chance.seats_sold / chance.seats_flown,
-        "demand_effects": ", ".join(sorted(finding.model.effects)) or None,
+        "demand_effects": ", ".join(sorted(finding.demand_effects)) or None,
         "caveats": len(finding.caveats),
         "page": page_of(label, series.series_id),
+        "leaning": finding.leaning,
         "is_held_back": any(caveat.holds_back for caveat in finding.caveats),
     }
     for suffix, amount in (("", loss.amount), ("_low", low), ("_high", loss.high)):
         row |= {f"loss_pct{suffix}": loss.percent(amount), f"loss_per_year{suffix}": amount * yearly}
     if test := finding.backtest:
         row |= {
-            "backtest": test.outcome(settings.materiality_pct),
+            "backtest": test.outcome(night.settings.materiality_pct),
             "backtest_from": to_date(test.first_day),
             "backtest_departures": test.departures,
             "backtest_predicted_pct": test.predicted,
@@ -247,28 +149,14 @@ def _summary(finding: Finding, settings: Settings) -> Columns:
             "backtest_gain_pct_low": test.low,
             "backtest_gain_pct_high": test.high,
         }
-    return row | _action(finding)
+    return row | dict(finding.columns)
 
 
-def _action(finding: Finding) -> Columns:
-    faults = finding.faults
-    if not faults:
-        return {"leaning": "ok"}
-    row: Columns = {
-        "leaning": "mixed" if len(faults) > 1 else "over_protected" if faults[0].is_over else "under_protected",
-        "action": finding.words,
-    }
-    for fault in reversed(faults):
-        row[f"{'over' if fault.is_over else 'under'}_weekdays"] = ", ".join(WEEKDAYS[d] for d in fault.weekdays) or None
-        if action := fault.action:
-            advice = finding.advice
-            is_alike = advice.levels[0, :, action.nest] == action.current
-            row |= {
-                "action_class": finding.series.classes[action.nest],
-                "action_weekday": action.weekday + 1,
-                "action_weekdays": [d + 1 for d in advice.weekdays[is_alike].tolist() if d in (fault.weekdays or [d])],
-                "action_from": action.current,
-                "action_to": action.recommended,
-                "action_other_changes": action.other_changes,
-            }
-    return row
+def _departures_per_year(series: Series, as_of: int) -> float:
+    """At the pace of the last 52 weeks, or of the series' whole life if that is shorter."""
+    days = series.days[series.days > as_of - 364]
+    if not len(days):
+        return 0.0
+    usual_gap = (days[-1] - days[0]) / (len(days) - 1) if len(days) > 1 else 7.0
+    last = days[-1] if as_of - days[-1] <= max(usual_gap, 7) else as_of
+    return float(365 * len(days) / (364 if len(days) < len(series.days) else min(last - days[0] + usual_gap, 364)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from monitor.resources import SQL
+from monitor.support.resources import SQL
 
 FORMAT_VERSION = 1
 

@@ -18,9 +18,9 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from monitor.errors import InputError
 from monitor.results.schema import STORED
 from monitor.results.store import PRODUCT, Results, open_results
+from monitor.support.errors import InputError
 
 HOME = "_seat-monitor"
 # Each public name and where it lies within an edition. run.json comes last: it marks the others as the product's.

@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from monitor.archive.labels import label_key
-from monitor.database import open_duckdb
-from monitor.errors import InputError, first_line, suggestion
-from monitor.resources import query_text
+from monitor.core.labels import label_key
 from monitor.results.schema import FORMAT_VERSION, STORED
+from monitor.support.database import open_duckdb
+from monitor.support.errors import InputError, first_line, suggestion
+from monitor.support.resources import query_text
 
 PRODUCT = "seat-monitor"
 _VIEWS = {"departures": "evidence/departures", "nest_events": "evidence/evidence", "evidence": "evidence/named"}

@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from monitor.columnar import with_columns
 from monitor.results.schema import TABLES
+from monitor.support.columnar import with_columns
 
 _GROUP_ROWS = 10_000  # small tables wait for this many rows, so that a row group is worth its overhead
 _POLICY_CSV_SKIPS = ("series_id", "demand_scale", "demand_widening")

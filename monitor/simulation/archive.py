@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.dataset
 
-from monitor.columnar import repeated
-from monitor.days import to_date, to_day, yesterday
-from monitor.errors import InputError, suggestion
 from monitor.simulation.flight import FAULTS, Flight, fly
 from monitor.simulation.market import World
+from monitor.support.columnar import repeated
+from monitor.support.days import to_date, to_day, yesterday
+from monitor.support.errors import InputError, suggestion
 
 LAYOUTS = {"single": None, "flight": "flight", "date": "departure_date"}
 _CLASS_NAMES = "YBMHKQVLSTNOGWEUXZRPACDIJF"

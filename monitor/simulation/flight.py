@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints, distinct_rows, weekday_of
 from monitor.policy.solver import Legs
 from monitor.simulation.market import Market, World, draw_demand, draw_market
 from monitor.simulation.selling import sell
+from monitor.support.arrays import Floats, Ints, distinct_rows, weekday_of
 
 FAULTS = ("over", "under", "weekdays", "stale", "mended")
 TUESDAY, FRIDAY = 1, 4

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from monitor.arrays import Floats, Ints, weekday_of
+from monitor.core.bounds import MAX_CLASSES
 from monitor.demand.curves import normal_survival
 from monitor.demand.stated import negative_binomial_survival
-from monitor.errors import InputError, suggestion
-from monitor.limits import MAX_CLASSES
+from monitor.support.arrays import Floats, Ints, weekday_of
+from monitor.support.errors import InputError, suggestion
 
 FAMILIES = ("negbin", "normal", "lognormal")
 _SCALE_STEP = 0.025  # days whose demand differs by less than this share one distribution

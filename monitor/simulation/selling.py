@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from monitor.arrays import Ints
 from monitor.policy.replay import book
 from monitor.policy.solver import booking_limits
 from monitor.simulation.market import World
+from monitor.support.arrays import Ints
 
 _PERIODS_PER_CLASS = 2
 

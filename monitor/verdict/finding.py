@@ -1,141 +1,130 @@
-"""Everything that can be said of one series before the network is ranked."""
+"""What is known of a series before the network is ranked, however its limits are controlled."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from monitor.archive.series import Series
-from monitor.arrays import Floats
-from monitor.demand.model import DemandModel
-from monitor.evidence import Evidence
-from monitor.settings import Settings
-from monitor.verdict.advice import HORIZON_DAYS, Action, Advice, advise, lead_action
-from monitor.verdict.backtest import Backtest, backtest
-from monitor.verdict.caveats import Caveat, caveats_of, unconfirmed_gain
-from monitor.verdict.change import regime_start
-from monitor.verdict.followup import FollowUp, Recommendation, follow_up
-from monitor.verdict.hidden import Hidden, hidden_of
-from monitor.verdict.loss import Loss, loss_of
-from monitor.verdict.observed import model_of
-from monitor.verdict.opportunity import Opportunity, opportunity_of
-from monitor.verdict.scenarios import scenarios_of
-from monitor.verdict.significance import OVER, UNDER, Significance, significance_of
-from monitor.verdict.wording import action_in_words, finding_in_words
+from monitor.core.series import Series
+from monitor.support.arrays import Floats
 
-_CLEAR_PCT = 1.0
-_MIN_SHARE = 0.2  # of the loss, for a direction to be named
+Z_90 = 1.645
 
 
 @dataclass(frozen=True)
-class Fault:
-    """A direction in which both the seat values and the model see the levels err. No weekdays means all."""
+class Loss:
+    """Money per departure. `by_weekday` is [over or under, weekday], NaN for a weekday not flown."""
 
-    is_over: bool
+    optimum: float
+    amount: float
+    low: float
+    high: float
+    over_share: float
+    by_weekday: Floats
+
+    def percent(self, amount: float) -> float:
+        return 100 * amount / self.optimum if self.optimum > 0 else 0.0
+
+    def covering(self, low_pct: float, high_pct: float) -> "Loss":
+        """The same with its interval stretched over another estimate's."""
+        low, high = (self.optimum * min(max(end, 0.0), 100.0) / 100 for end in (low_pct, high_pct))
+        return replace(self, low=min(self.low, low), high=max(self.high, high))
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """Gains over the levels that were in force, in percent of their revenue. The interval is 90%."""
+
+    first_day: int
+    departures: int
+    predicted: float
+    gain: float
+    low: float
+    high: float
+
+    def outcome(self, materiality: float) -> str:
+        if self.low > 0:
+            return "held"
+        if self.predicted < materiality:
+            return "no_gain_expected"
+        return "not_held" if self.gain <= 0 or self.high < self.predicted / 2 else "unclear"
+
+
+@dataclass(frozen=True)
+class Opportunity:
+    """Totals over the window. Spill is requests turned away; spoilage, seats flown empty although some were."""
+
+    revenue: float
+    no_control_revenue: float
+    hindsight_revenue: float
+    spill: float
+    spoilage: float
+    seats_sold: int
+    seats_flown: int
+    estimated_demand: Floats
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """`holds_back` says that no finding may be raised while this stands."""
+
+    name: str
+    value: float
+    message: str
+    holds_back: bool = False
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """The lead change of a finding, as it stood on the night when the finding was new."""
+
+    day: int
     weekdays: tuple[int, ...]
-    action: Action | None
-    words: str
+    fare_class: str
+    current: int
+    recommended: int
 
 
 @dataclass(frozen=True)
+class FollowUp:
+    """Fill rates are of the nest concerned, on the weekdays concerned, before and after the level moved."""
+
+    recommendation: Recommendation
+    outcome: str
+    level_now: int | None = None
+    changed_on: int | None = None
+    departures_after: int = 0
+    fare_ratio: float | None = None
+    fill_before: float | None = None
+    fill_after: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Finding:
-    """`start` is the first departure of the present regime. `faults` has the costlier direction first."""
+    """`start` is the first departure of the present regime, and `leaning` the verdict if the series is flagged.
+
+    `columns` are those of the series table that only this kind of control can fill.
+    """
 
     series: Series
-    model: DemandModel
     start: int
-    hidden: Hidden
-    hidden_now: Hidden
-    significance: Significance
+    p_value: float
     loss: Loss
-    faults: list[Fault]
-    advice: Advice
+    leaning: str
     has_gain_to_test: bool
     backtest: Backtest | None
     opportunity: Opportunity
+    demand_effects: frozenset[str]
     caveats: list[Caveat]
     follow_up: FollowUp | None
-    departures_per_year: float
-
-    @property
-    def words(self) -> str:
-        """The faults in one sentence, without its subject."""
-        comes_and_goes = 0.1 <= self.loss.over_share <= 0.9 or not any(fault.action for fault in self.faults)
-        is_seasonal = comes_and_goes and "season" in self.model.effects and not any(f.weekdays for f in self.faults)
-        return finding_in_words([(fault.action, fault.words) for fault in self.faults], is_seasonal)
+    columns: Mapping[str, Any]
 
 
-def examine(
-    series: Series, evidence: Evidence, as_of: int, settings: Settings, given: Recommendation | None
-) -> Finding:
-    future_days = as_of + np.arange(1, HORIZON_DAYS + 1)
-    model = model_of(series, len(series.days), future_days, settings.demand_model == "parametric")
-    start = regime_start(series, model)
-    priced_from = max(start, int(np.searchsorted(series.days, series.days[-1] - 363)))  # each season once
-    scenarios = scenarios_of(series, model, priced_from)
-    current = scenarios.legs.price(scenarios.protection)
-    hidden = hidden_now = hidden_of(scenarios, current)
-    if start:
-        whole = scenarios_of(series, model, 0)
-        hidden = hidden_of(whole, whole.legs.price(whole.protection))
-    significance = significance_of(series, evidence, model, hidden_now, start)
-    loss = loss_of(scenarios, current, model, start)
-    advice = advise(series, model, future_days)
-    faults = _faults(series, significance, loss, advice, max(2 * settings.false_discovery_rate, 0.1))
-    demand = model.completions() * series.is_present
-    has_gain_to_test = loss.percent(loss.amount) > settings.materiality_pct / 2
-    tested = backtest(series, model, demand, start) if has_gain_to_test else None
-    caveats = caveats_of(series, model, advice, as_of, settings.nesting == "theft")
-    if model.correlation > 0:
-        # The model prices classes as independent. The backtest replays them as they came, so it has the last word.
-        # Only a clear gain from raising levels stands without it, since correlation calls for higher levels anyway.
-        is_claimed = bool(faults) and loss.percent(loss.amount) >= settings.materiality_pct
-        is_clear = is_claimed and not faults[0].is_over and loss.percent(loss.low) >= _CLEAR_PCT
-        if is_claimed and not is_clear and not (tested and tested.low > 0):
-            caveats.append(unconfirmed_gain(tested.gain if tested else None))
-        loss = loss.covering(tested.low, tested.high) if tested else loss
-    return Finding(
-        series,
-        model,
-        start,
-        hidden,
-        hidden_now,
-        significance,
-        loss,
-        faults,
-        advice,
-        has_gain_to_test,
-        tested,
-        opportunity_of(series, demand),
-        caveats,
-        follow_up(series, evidence, given) if given else None,
-        _departures_per_year(series, as_of),
-    )
-
-
-def _faults(series: Series, significance: Significance, loss: Loss, advice: Advice, level: float) -> list[Fault]:
-    faults = []
-    for share, direction in sorted([(loss.over_share, OVER), (1 - loss.over_share, UNDER)], reverse=True):
-        if share >= _MIN_SHARE and significance.directions[direction] <= level:
-            is_over, named = direction == OVER, _named_weekdays(loss.by_weekday[direction])
-            action = lead_action(series, advice, 1 if is_over else -1, np.array(named or range(7)))
-            faults.append(Fault(is_over, named, action, action_in_words(series, action, is_over, named)))
-    return faults
-
-
-def _named_weekdays(losses: Floats) -> tuple[int, ...]:
+def named_weekdays(losses: Floats) -> tuple[int, ...]:
     """The weekdays that carry a fault, if the others are nearly free of it."""
     is_bad = losses >= 0.25 * np.nanmax(losses)
     others = losses[~is_bad & ~np.isnan(losses)]
     return (
         tuple(np.flatnonzero(is_bad).tolist()) if len(others) and others.mean() < 0.15 * losses[is_bad].mean() else ()
     )
-
-
-def _departures_per_year(series: Series, as_of: int) -> float:
-    """At the pace of the last 52 weeks, or of the series' whole life if that is shorter."""
-    days = series.days[series.days > as_of - 364]
-    if not len(days):
-        return 0.0
-    usual_gap = (days[-1] - days[0]) / (len(days) - 1) if len(days) > 1 else 7.0
-    last = days[-1] if as_of - days[-1] <= max(usual_gap, 7) else as_of
-    return float(365 * len(days) / (364 if len(days) < len(series.days) else min(last - days[0] + usual_gap, 364)))

@@ -6,26 +6,15 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
-from monitor.archive.fields import SERIES_KEYS
-from monitor.archive.labels import label_key
-from monitor.arrays import Floats
-from monitor.columnar import values_of
-from monitor.settings import Acknowledgement, Settings
+from monitor.core.fields import SERIES_KEYS
+from monitor.core.labels import label_key
+from monitor.core.settings import Acknowledgement, Settings
+from monitor.stats.discoveries import q_values
+from monitor.support.columnar import values_of
 
-FLAGGED = ("over_protected", "under_protected", "mixed")
-VERDICTS = (*FLAGGED, "insufficient_data", "ok")
 _SERIOUS_PCT = 1.0  # `ok` promises that a loss of this size is ruled out, or after a full look is not even estimated
 _FULL_LOOK = 300  # departures
 _NEST_LEVEL = 0.05
-
-
-def q_values(p_values: Floats) -> Floats:
-    """Benjamini and Hochberg: the least false discovery rate at which each test is a discovery."""
-    order = np.argsort(p_values, kind="stable")
-    scaled = p_values[order] * len(order) / np.arange(1, len(order) + 1)
-    adjusted = np.empty(len(order))
-    adjusted[order] = np.minimum(np.minimum.accumulate(scaled[::-1])[::-1], 1.0)
-    return adjusted
 
 
 def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Table:
@@ -72,7 +61,7 @@ def judge_nests(nests: pa.Table, verdicts: Mapping[int, str]) -> pa.Table:
     is_under = (values_of(nests["p_under"]) <= _NEST_LEVEL) & np.isin(overall, ["under_protected", "mixed"])
     cases = [overall == "insufficient_data", is_over & is_under, is_over, is_under]
     verdict = np.select(cases, ["insufficient_data", "mixed", "over_protected", "under_protected"], "ok")
-    return nests.append_column("verdict", pa.array(verdict.tolist(), pa.string()))
+    return nests.drop_columns("verdict").append_column("verdict", pa.array(verdict.tolist(), pa.string()))
 
 
 def _acknowledged(

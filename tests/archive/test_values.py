@@ -3,8 +3,8 @@ from datetime import date
 import pytest
 
 from monitor.archive import dates, numerals
-from monitor.archive.labels import label_key, series_label
-from monitor.days import to_day
+from monitor.core.labels import label_key, series_label
+from monitor.support.days import to_day
 
 
 @pytest.mark.parametrize(

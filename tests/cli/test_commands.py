@@ -9,10 +9,10 @@ import pytest
 import typer.main
 
 from monitor import InputError, Settings
-from monitor.archive.fields import FIELDS
 from monitor.cli import app
+from monitor.core.fields import FIELDS
+from monitor.core.settings import load_settings
 from monitor.results.schema import TABLES
-from monitor.settings import load_settings
 from tests.support import paper, run
 
 DOCS = Path(__file__).parents[2] / "docs"

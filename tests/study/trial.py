@@ -7,13 +7,13 @@ import pandas as pd
 import pyarrow as pa
 
 import monitor
+from monitor.core.verdicts import FLAGGED
 from monitor.policy.emsr import emsr_b
 from monitor.policy.solver import Legs
 from monitor.simulation.archive import as_table, flight_name
 from monitor.simulation.flight import fly
 from monitor.simulation.market import World, draw_demand
 from monitor.simulation.selling import sell
-from monitor.verdict.ranking import FLAGGED
 
 LAST_DAY = 20_000
 REPLAYS = 1500

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
-from monitor.errors import InputError
+from monitor.support.errors import InputError
 
 SERIES_KEYS = ("carrier", "flight", "origin", "destination", "cabin")
 

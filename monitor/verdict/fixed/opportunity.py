@@ -1,26 +1,11 @@
 """Revenue earned, against selling with no control and against hindsight."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from monitor.archive.series import Series
-from monitor.arrays import Floats, Ints
+from monitor.core.series import Series
 from monitor.policy.replay import hindsight_revenue, no_control_revenue
-
-
-@dataclass(frozen=True)
-class Opportunity:
-    """Totals over the window. Spill is requests turned away; spoilage, seats flown empty although some were."""
-
-    revenue: float
-    no_control_revenue: float
-    hindsight_revenue: float
-    spill: float
-    spoilage: float
-    seats_sold: int
-    seats_flown: int
-    estimated_demand: Floats
+from monitor.support.arrays import Ints
+from monitor.verdict.finding import Opportunity
 
 
 def opportunity_of(series: Series, demand: Ints) -> Opportunity:

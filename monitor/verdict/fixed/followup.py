@@ -1,36 +1,10 @@
 """Was an earlier recommendation taken, and did the fill rate move?"""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from monitor.archive.series import Series
-from monitor.evidence import Evidence
-
-
-@dataclass(frozen=True)
-class Recommendation:
-    """The lead change of a finding, as it stood on the night when the finding was new."""
-
-    day: int
-    weekdays: tuple[int, ...]
-    fare_class: str
-    current: int
-    recommended: int
-
-
-@dataclass(frozen=True)
-class FollowUp:
-    """Fill rates are of the nest concerned, on the weekdays concerned, before and after the level moved."""
-
-    recommendation: Recommendation
-    outcome: str
-    level_now: int | None = None
-    changed_on: int | None = None
-    departures_after: int = 0
-    fare_ratio: float | None = None
-    fill_before: float | None = None
-    fill_after: float | None = None
+from monitor.core.series import Series
+from monitor.evidence.fixed import Evidence
+from monitor.verdict.finding import FollowUp, Recommendation
 
 
 def follow_up(series: Series, evidence: Evidence, given: Recommendation) -> FollowUp | None:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.archive.series import Series
-from monitor.arrays import Floats, Ints, distinct_rows, weekday_of
+from monitor.core.series import Series
 from monitor.demand.model import DemandModel
 from monitor.policy.emsr import emsr_a, emsr_b
 from monitor.policy.solver import Legs, Priced
+from monitor.support.arrays import Floats, Ints, distinct_rows, weekday_of
 
 HORIZON_DAYS = 56
 _LEAST_GAIN = 0.0005  # of revenue, for a change to be worth naming

@@ -1,37 +1,14 @@
 """What the levels in force cost against the optimum, with an interval."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
-from monitor.arrays import Floats
 from monitor.demand.model import DemandModel
 from monitor.policy.solver import Priced
-from monitor.verdict.scenarios import Scenarios
+from monitor.verdict.finding import Z_90, Loss
+from monitor.verdict.fixed.scenarios import Scenarios
 
-Z_90 = 1.645
 _SHAPE_ERROR = 0.05  # of the loss: no fitted family is exactly right
 _NOISE_LOSS = 0.06  # of the optimum, over the departures: the loss that the error of the fit alone would show
-
-
-@dataclass(frozen=True)
-class Loss:
-    """Money per departure. `by_weekday` is [over or under, weekday], NaN for a weekday not flown."""
-
-    optimum: float
-    amount: float
-    low: float
-    high: float
-    over_share: float
-    by_weekday: Floats
-
-    def percent(self, amount: float) -> float:
-        return 100 * amount / self.optimum if self.optimum > 0 else 0.0
-
-    def covering(self, low_pct: float, high_pct: float) -> "Loss":
-        """The same with its interval stretched over another estimate's."""
-        low, high = (self.optimum * min(max(end, 0.0), 100.0) / 100 for end in (low_pct, high_pct))
-        return replace(self, low=min(self.low, low), high=max(self.high, high))
 
 
 def loss_of(scenarios: Scenarios, current: Priced, model: DemandModel, start: int) -> Loss:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from monitor.archive.series import Series
-from monitor.arrays import Floats
-from monitor.columnar import values_of
-from monitor.database import Database
+from monitor.core.series import Series
+from monitor.support.arrays import Floats
+from monitor.support.columnar import values_of
+from monitor.support.database import Database
 
 
 @dataclass(frozen=True)

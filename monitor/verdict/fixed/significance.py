@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
-from monitor.archive.series import Series
-from monitor.arrays import Flags, Floats, Ints, serial_inflation
-from monitor.compiler import compiled
+from monitor.core.series import Series
 from monitor.demand.model import DemandModel
-from monitor.evidence import Evidence
-from monitor.verdict.hidden import Hidden
+from monitor.evidence.fixed import Evidence
+from monitor.stats.serial import serial_inflation
+from monitor.support.arrays import Flags, Floats, Ints
+from monitor.support.compiler import compiled
+from monitor.verdict.fixed.hidden import Hidden
 
 OVER, UNDER = 0, 1
 _MIN_DEPARTURES = 5

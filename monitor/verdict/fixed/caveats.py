@@ -1,29 +1,19 @@
 """Checks the paper's assumptions for a series, and says in plain words how each failure qualifies the verdict."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.archive.series import Series
-from monitor.days import to_date
+from monitor.core.series import Series
 from monitor.demand.censored import WELL_SEEN
 from monitor.demand.model import DemandModel
-from monitor.text import in_words
-from monitor.verdict.advice import Advice
+from monitor.support.days import to_date
+from monitor.support.text import in_words
+from monitor.verdict.finding import Caveat
+from monitor.verdict.fixed.advice import Advice
 
 LATE_SHARE = 0.1
 _MIN_OFFERED = 8
-
-
-@dataclass(frozen=True)
-class Caveat:
-    """`holds_back` says that no finding may be raised while this stands."""
-
-    name: str
-    value: float
-    message: str
-    holds_back: bool = False
 
 
 def caveats_of(series: Series, model: DemandModel, advice: Advice, as_of: int, is_theft: bool) -> list[Caveat]:

@@ -10,8 +10,8 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
-from monitor.errors import InputError
-from monitor.resources import query_text
+from monitor.support.errors import InputError
+from monitor.support.resources import query_text
 
 
 def open_duckdb(**config: Any) -> duckdb.DuckDBPyConnection:

@@ -1,15 +1,9 @@
-"""Finds the departure from which a series has been run as it is now.
-
-What matters is the gap between the levels and the demand, whichever of them moved. The gap is measured against a
-smooth EMSR-b yardstick on the modelled demand, so it is nearly free of booking noise. A change is an abrupt, lasting
-step in it: levels that follow the season make none, and neither does a season that drifts past fixed levels.
-"""
+"""Change points: abrupt, lasting steps in a daily series with a weekly pattern, by binary segmentation."""
 
 import numpy as np
 
-from monitor.archive.series import Series
-from monitor.arrays import Floats, serial_inflation
-from monitor.demand.model import DemandModel
+from monitor.stats.serial import serial_inflation
+from monitor.support.arrays import Floats, Ints
 
 _MIN_STEP = 0.15  # in sds of a nest's demand; a gap of this size costs about 0.1%
 _MIN_Z = 5.0
@@ -18,37 +12,18 @@ _MIN_AFTER, _MIN_BEFORE, _NEARBY = 5, 7, 14
 _BLIP = 28  # departures: a shorter spell that ends where it began is no change
 
 
-def regime_start(series: Series, model: DemandModel) -> int:
-    """The index of the first departure of the present regime."""
-    is_steady = (series.protection == series.protection[0]).all() and (series.fares == series.fares[0]).all()
-    if len(series.classes) < 2 or (is_steady and not model.steps):
-        return 0
-    gap = _gap(series, model)
+def last_change_point(gap: Floats, weekdays: Ints) -> int:
+    """The index from which `gap`, [day, 2], has kept its present level; 0 if it always has."""
     starts = [0]
-    while step := _best_step(gap[starts[-1] :], series.weekdays[starts[-1] :]):
+    while step := _best_step(gap[starts[-1] :], weekdays[starts[-1] :]):
         starts.append(starts[-1] + step)
-    if len(starts) == 2 and (earlier := _best_step(gap[: starts[1]], series.weekdays[: starts[1]], last=True)):
+    if len(starts) == 2 and (earlier := _best_step(gap[: starts[1]], weekdays[: starts[1]], last=True)):
         starts.insert(1, earlier)
     while len(starts) > 2 and starts[-1] - starts[-2] < _BLIP:
         if np.linalg.norm(gap[starts[-1] :].mean(axis=0) - gap[starts[-3] : starts[-2]].mean(axis=0)) >= _MIN_STEP:
             break
         starts = starts[:-2]
     return starts[-1]
-
-
-def _gap(series: Series, model: DemandModel) -> Floats:
-    """[departure, 2]: how far the levels lie above the yardstick, and how far below."""
-    scale = np.exp(model.log_scale) * series.is_present
-    means, sds = model.shape.moments
-    above = np.triu(np.ones((len(means), len(means) - 1)))
-    mean, sd = (scale * means) @ above, np.sqrt(np.square(scale * sds) @ above + 1.0)
-    worth = (scale * means * series.fares) @ above
-    ratio = np.clip(series.fares[:, 1:] * mean / np.maximum(worth, 1e-9), 0.01, 0.99)
-    yardstick = np.clip(mean + sd * np.log(1 / ratio - 1) / 1.7, 0, series.capacity[:, None])
-    gap = (series.protection[:, :-1] - yardstick) / sd * series.is_nest[:, :-1]
-    square, is_over = np.square(np.clip(gap, -3, 3)), gap > 0
-    each = np.full(gap.shape[1], 1 / gap.shape[1])
-    return np.sqrt(np.column_stack([(square * is_over) @ each, (square * ~is_over) @ each]))
 
 
 def _best_step(gap: Floats, weekdays: np.ndarray, last: bool = False) -> int:

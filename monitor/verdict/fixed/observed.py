@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from monitor.archive.series import Series
-from monitor.arrays import Ints
+from monitor.core.series import Series
 from monitor.demand.model import DemandModel, fit_demand
+from monitor.support.arrays import Ints
 
 
 def model_of(series: Series, departures: int, future_days: Ints, is_parametric: bool) -> DemandModel:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.archive.series import Series
-from monitor.arrays import Floats, Ints, distinct_rows
+from monitor.core.series import Series
 from monitor.demand.model import DemandModel
 from monitor.policy.solver import Legs
+from monitor.support.arrays import Floats, Ints, distinct_rows
 
 _PER_WEEKDAY = 4
 _MOST_EXACT = 28

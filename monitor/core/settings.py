@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from monitor.archive.fields import FIELDS, SERIES_KEYS
-from monitor.errors import InputError, first_line, suggestion
-from monitor.text import decoded
+from monitor.core.fields import FIELDS, SERIES_KEYS
+from monitor.support.errors import InputError, first_line, suggestion
+from monitor.support.text import decoded
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from monitor.archive.series import Series
-from monitor.days import WEEKDAYS
-from monitor.text import counted, in_words, nest_in_words
-from monitor.verdict.advice import Action
+from monitor.core.series import Series
+from monitor.support.days import WEEKDAYS
+from monitor.support.text import counted, in_words, nest_in_words
+from monitor.verdict.fixed.advice import Action
 
 
 def finding_in_words(parts: Sequence[tuple[Action | None, str]], is_seasonal: bool) -> str:

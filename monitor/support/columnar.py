@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.arrays import Ints
+from monitor.support.arrays import Ints
 
 
 def values_of(column: pa.Array | pa.ChunkedArray, missing: Any = None) -> np.ndarray:

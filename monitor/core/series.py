@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.archive.labels import Names
-from monitor.arrays import Flags, Floats, Ints, weekday_of
+from monitor.core.history import UNKNOWN, History
+from monitor.core.labels import Names
+from monitor.support.arrays import Flags, Floats, Ints, weekday_of
 
 
 def has_lower_class(is_present: Flags) -> Flags:
@@ -30,7 +31,7 @@ class Series:
 
     `protection` is cumulative, nested and at most the capacity, which is also the lowest class's level. A class
     that a departure lacks has no bookings, the level of the class above and the fare of the class below.
-    `demand` is -1 where it is not known.
+    `demand` is -1 where it is not known. These describe each departure as it flew; `history` has how it got there.
     """
 
     series_id: int
@@ -47,6 +48,21 @@ class Series:
     is_closed: Flags
     demand: Ints
     conduct: Conduct
+    snapshots: History | None = None
+    control: str = "fixed"
+
+    @cached_property
+    def history(self) -> History:
+        """The snapshots. An archive of final counts is the case of one checkpoint, at departure."""
+        if self.snapshots:
+            return self.snapshots
+        limits = self.capacity[:, None] - np.pad(self.protection[:, :-1], ((0, 0), (1, 0)))
+        return History(
+            days_before=np.zeros(1, np.int32),
+            is_seen=np.ones((len(self.days), 1), bool),
+            bookings=self.bookings[:, None],
+            limits=np.where(self.is_present, limits, UNKNOWN)[:, None],
+        )
 
     @cached_property
     def weekdays(self) -> Ints:

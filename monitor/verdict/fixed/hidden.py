@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.arrays import Floats
 from monitor.policy.solver import Priced
-from monitor.verdict.scenarios import Scenarios
+from monitor.support.arrays import Floats
+from monitor.verdict.fixed.scenarios import Scenarios
 
 
 @dataclass(frozen=True)

@@ -1,37 +1,17 @@
 """Fits on the earlier departures and scores the levels that follow on the later ones."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from monitor.archive.series import Series
-from monitor.arrays import Ints, distinct_rows, serial_inflation
+from monitor.core.series import Series
 from monitor.demand.model import DemandModel
 from monitor.policy.replay import book
-from monitor.verdict.loss import Z_90
-from monitor.verdict.observed import model_of
-from monitor.verdict.scenarios import legs_of
+from monitor.stats.serial import serial_inflation
+from monitor.support.arrays import Ints, distinct_rows
+from monitor.verdict.finding import Z_90, Backtest
+from monitor.verdict.fixed.observed import model_of
+from monitor.verdict.fixed.scenarios import legs_of
 
 _MIN_FITTED, _MIN_SCORED, _MOST_SCORED = 28, 14, 91
-
-
-@dataclass(frozen=True)
-class Backtest:
-    """Gains over the levels that were in force, in percent of their revenue. The interval is 90%."""
-
-    first_day: int
-    departures: int
-    predicted: float
-    gain: float
-    low: float
-    high: float
-
-    def outcome(self, materiality: float) -> str:
-        if self.low > 0:
-            return "held"
-        if self.predicted < materiality:
-            return "no_gain_expected"
-        return "not_held" if self.gain <= 0 or self.high < self.predicted / 2 else "unclear"
 
 
 def backtest(series: Series, model: DemandModel, demand: Ints, start: int) -> Backtest | None:

@@ -1,0 +1,25 @@
+"""Bookings and limits as they stood at each checkpoint before departure."""
+
+from dataclasses import dataclass
+
+from monitor.support.arrays import Flags, Ints
+
+UNKNOWN = -1
+
+
+@dataclass(frozen=True, kw_only=True)
+class History:
+    """Arrays are [departure, checkpoint, class]. `days_before` runs down, and is the same for all departures.
+
+    `is_seen`, [departure, checkpoint], says which snapshots the archive has. `bookings` are those on hand, and
+    `limits` are nested booking limits, UNKNOWN for a class that the departure lacks. `cancelled` counts seats
+    cancelled so far, where the archive does. `advance_purchase`, [departure, class], is the number of days before
+    departure at which a class goes off sale, or UNKNOWN.
+    """
+
+    days_before: Ints
+    is_seen: Flags
+    bookings: Ints
+    limits: Ints
+    cancelled: Ints | None = None
+    advance_purchase: Ints | None = None

@@ -1,0 +1,1 @@
+"""Estimators with no airline in them."""

@@ -1,0 +1,14 @@
+"""Control of false discoveries."""
+
+import numpy as np
+
+from monitor.support.arrays import Floats
+
+
+def q_values(p_values: Floats) -> Floats:
+    """Benjamini and Hochberg: the least false discovery rate at which each test is a discovery."""
+    order = np.argsort(p_values, kind="stable")
+    scaled = p_values[order] * len(order) / np.arange(1, len(order) + 1)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.minimum(np.minimum.accumulate(scaled[::-1])[::-1], 1.0)
+    return adjusted

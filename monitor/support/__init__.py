@@ -1,0 +1,1 @@
+"""Plumbing with no airline in it."""

@@ -1,0 +1,38 @@
+"""Audits series with fixed limits."""
+
+from collections.abc import Sequence
+
+from monitor.core.series import Series
+from monitor.core.verdicts import leaning_of
+from monitor.evidence.fixed import gather_evidence
+from monitor.verdict.control import Audited, Night
+from monitor.verdict.finding import Finding
+from monitor.verdict.fixed.examination import Examination, examine
+from monitor.verdict.fixed.tables import action_columns, tables_of
+
+
+def audit_fixed(batch: Sequence[Series], night: Night) -> Audited:
+    events, evidence = gather_evidence(batch, night.database)
+    examined = [
+        examine(series, own, night.as_of, night.settings, night.recommendations.get(series.series_id))
+        for series, own in zip(batch, evidence, strict=True)
+    ]
+    del evidence
+    return Audited([_finding(one) for one in examined], tables_of(examined, events, night.database))
+
+
+def _finding(examined: Examination) -> Finding:
+    return Finding(
+        series=examined.series,
+        start=examined.start,
+        p_value=examined.significance.p_value,
+        loss=examined.loss,
+        leaning=leaning_of([fault.is_over for fault in examined.faults]),
+        has_gain_to_test=examined.has_gain_to_test,
+        backtest=examined.backtest,
+        opportunity=examined.opportunity,
+        demand_effects=examined.model.effects,
+        caveats=examined.caveats,
+        follow_up=examined.follow_up,
+        columns=action_columns(examined),
+    )

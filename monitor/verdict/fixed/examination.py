@@ -1,0 +1,120 @@
+"""Runs every analysis of one series with fixed limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.core.series import Series
+from monitor.core.settings import Settings
+from monitor.demand.model import DemandModel
+from monitor.evidence.fixed import Evidence
+from monitor.verdict.finding import Backtest, Caveat, FollowUp, Loss, Opportunity, Recommendation, named_weekdays
+from monitor.verdict.fixed.advice import HORIZON_DAYS, Action, Advice, advise, lead_action
+from monitor.verdict.fixed.backtest import backtest
+from monitor.verdict.fixed.caveats import caveats_of, unconfirmed_gain
+from monitor.verdict.fixed.change import regime_start
+from monitor.verdict.fixed.followup import follow_up
+from monitor.verdict.fixed.hidden import Hidden, hidden_of
+from monitor.verdict.fixed.loss import loss_of
+from monitor.verdict.fixed.observed import model_of
+from monitor.verdict.fixed.opportunity import opportunity_of
+from monitor.verdict.fixed.scenarios import scenarios_of
+from monitor.verdict.fixed.significance import OVER, UNDER, Significance, significance_of
+from monitor.verdict.fixed.wording import action_in_words, finding_in_words
+
+_CLEAR_PCT = 1.0
+_MIN_SHARE = 0.2  # of the loss, for a direction to be named
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A direction in which both the seat values and the model see the levels err. No weekdays means all."""
+
+    is_over: bool
+    weekdays: tuple[int, ...]
+    action: Action | None
+    words: str
+
+
+@dataclass(frozen=True)
+class Examination:
+    """`start` is the first departure of the present regime. `faults` has the costlier direction first."""
+
+    series: Series
+    model: DemandModel
+    start: int
+    hidden: Hidden
+    hidden_now: Hidden
+    significance: Significance
+    loss: Loss
+    faults: list[Fault]
+    advice: Advice
+    has_gain_to_test: bool
+    backtest: Backtest | None
+    opportunity: Opportunity
+    caveats: list[Caveat]
+    follow_up: FollowUp | None
+
+    @property
+    def words(self) -> str:
+        """The faults in one sentence, without its subject."""
+        comes_and_goes = 0.1 <= self.loss.over_share <= 0.9 or not any(fault.action for fault in self.faults)
+        is_seasonal = comes_and_goes and "season" in self.model.effects and not any(f.weekdays for f in self.faults)
+        return finding_in_words([(fault.action, fault.words) for fault in self.faults], is_seasonal)
+
+
+def examine(
+    series: Series, evidence: Evidence, as_of: int, settings: Settings, given: Recommendation | None
+) -> Examination:
+    future_days = as_of + np.arange(1, HORIZON_DAYS + 1)
+    model = model_of(series, len(series.days), future_days, settings.demand_model == "parametric")
+    start = regime_start(series, model)
+    priced_from = max(start, int(np.searchsorted(series.days, series.days[-1] - 363)))  # each season once
+    scenarios = scenarios_of(series, model, priced_from)
+    current = scenarios.legs.price(scenarios.protection)
+    hidden = hidden_now = hidden_of(scenarios, current)
+    if start:
+        whole = scenarios_of(series, model, 0)
+        hidden = hidden_of(whole, whole.legs.price(whole.protection))
+    significance = significance_of(series, evidence, model, hidden_now, start)
+    loss = loss_of(scenarios, current, model, start)
+    advice = advise(series, model, future_days)
+    faults = _faults(series, significance, loss, advice, max(2 * settings.false_discovery_rate, 0.1))
+    demand = model.completions() * series.is_present
+    has_gain_to_test = loss.percent(loss.amount) > settings.materiality_pct / 2
+    tested = backtest(series, model, demand, start) if has_gain_to_test else None
+    caveats = caveats_of(series, model, advice, as_of, settings.nesting == "theft")
+    if model.correlation > 0:
+        # The model prices classes as independent. The backtest replays them as they came, so it has the last word.
+        # Only a clear gain from raising levels stands without it, since correlation calls for higher levels anyway.
+        is_claimed = bool(faults) and loss.percent(loss.amount) >= settings.materiality_pct
+        is_clear = is_claimed and not faults[0].is_over and loss.percent(loss.low) >= _CLEAR_PCT
+        if is_claimed and not is_clear and not (tested and tested.low > 0):
+            caveats.append(unconfirmed_gain(tested.gain if tested else None))
+        loss = loss.covering(tested.low, tested.high) if tested else loss
+    return Examination(
+        series=series,
+        model=model,
+        start=start,
+        hidden=hidden,
+        hidden_now=hidden_now,
+        significance=significance,
+        loss=loss,
+        faults=faults,
+        advice=advice,
+        has_gain_to_test=has_gain_to_test,
+        backtest=tested,
+        opportunity=opportunity_of(series, demand),
+        caveats=caveats,
+        follow_up=follow_up(series, evidence, given) if given else None,
+    )
+
+
+def _faults(series: Series, significance: Significance, loss: Loss, advice: Advice, level: float) -> list[Fault]:
+    faults = []
+    for share, direction in sorted([(loss.over_share, OVER), (1 - loss.over_share, UNDER)], reverse=True):
+        if share >= _MIN_SHARE and significance.directions[direction] <= level:
+            is_over, named = direction == OVER, named_weekdays(loss.by_weekday[direction])
+            action = lead_action(series, advice, 1 if is_over else -1, np.array(named or range(7)))
+            faults.append(Fault(is_over, named, action, action_in_words(series, action, is_over, named)))
+    return faults

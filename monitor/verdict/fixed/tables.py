@@ -1,0 +1,121 @@
+"""The result tables of series with fixed limits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from monitor.demand.curves import FAMILIES
+from monitor.policy.solver import booking_limits
+from monitor.support.columnar import values_of
+from monitor.support.database import Database
+from monitor.support.days import WEEKDAYS
+from monitor.verdict.fixed.examination import Examination
+from monitor.verdict.tables import NULL, Columns, booking_columns, cells, stacked
+
+_FAMILY_NAMES = {power: name for name, power in FAMILIES.items()}
+
+
+def tables_of(findings: Sequence[Examination], evidence: pa.Table, database: Database) -> dict[str, pa.Table]:
+    """The nests still lack their verdicts."""
+    whole = now = _nests(findings, evidence, database, is_now=False)
+    if changed := [finding for finding in findings if finding.start]:
+        identity, day = values_of(evidence["series_id"]), values_of(evidence["departure_date"].cast(pa.int32()))
+        is_now = np.zeros(len(evidence), bool)
+        for one in changed:
+            is_now |= (identity == one.series.series_id) & (day >= one.series.days[one.start])
+        steady = whole.filter(~np.isin(values_of(whole["series_id"]), [one.series.series_id for one in changed]))
+        now = pa.concat_tables([steady, _nests(changed, evidence.filter(is_now), database, is_now=True)])
+        now = now.take(np.argsort(values_of(now["series_id"]), kind="stable")).combine_chunks()
+    batch = [finding.series for finding in findings]
+    bookings = [booking_columns(f.series, f.series.is_censored, f.opportunity.estimated_demand) for f in findings]
+    return {
+        "bookings": stacked(batch, bookings),
+        "policy": stacked(batch, [_policy(finding) for finding in findings]),
+        "demand": stacked(batch, [_demand(finding) for finding in findings]),
+        "nests": whole,
+        "nests_now": now,
+    }
+
+
+def _policy(finding: Examination) -> Columns:
+    series, advice = finding.series, finding.advice
+    means, sds = finding.model.shape.moments
+    levels, limits = np.where(series.is_nest[advice.rows], advice.levels, NULL), booking_limits(advice.levels)
+    columns = {}
+    for index, prefix in enumerate(("current_", "", "emsra_", "emsrb_")):
+        columns[f"{prefix}protection"], columns[f"{prefix}booking_limit"] = levels[index], limits[index]
+        columns[f"{prefix or 'expected_'}revenue"] = advice.revenue[index, :, None]
+    return cells(
+        series.is_present[advice.rows],
+        weekday=advice.weekdays[:, None] + 1,
+        fare=advice.legs.fares[advice.leg],
+        capacity=series.capacity[advice.rows, None],
+        demand_mean=means * advice.scale,
+        demand_sd=np.hypot(sds, means * advice.widening) * advice.scale,
+        demand_scale=advice.scale,
+        demand_widening=advice.widening,
+        **columns,
+    )
+
+
+def _demand(finding: Examination) -> Columns:
+    series, model = finding.series, finding.model
+    classes, ones = len(series.classes), np.ones(len(series.days))
+    count, curves = ones @ series.is_present, model.shape.empirical
+    return {
+        "class_rank": np.arange(1, classes + 1),
+        "departures": count,
+        "censored_share": ones @ (series.is_censored & series.is_present) / count,
+        "bookings_mean": ones @ series.bookings / count,
+        "demand_mean": ones @ finding.opportunity.estimated_demand / count,
+        "family": [_FAMILY_NAMES[model.fit.power]] * classes,
+        "power": np.full(classes, model.fit.power),
+        "median": model.parametric.median,
+        "spread": model.parametric.spread,
+        "fitted_mean": model.parametric.moments[0],
+        "kaplan_meier_mean": model.nonparametric.moments[0],
+        "kaplan_meier": [None] * classes if curves is None else list(curves),
+        "misfit": model.misfit,
+    }
+
+
+def _nests(findings: Sequence[Examination], evidence: pa.Table, database: Database, is_now: bool) -> pa.Table:
+    counts = np.array([len(finding.series.classes) - 1 for finding in findings])
+    hidden = [finding.hidden_now if is_now else finding.hidden for finding in findings]
+    ids = np.array([finding.series.series_id for finding in findings])
+    nest_model = pa.table(
+        {
+            "series_id": np.repeat(ids, counts),
+            "nest": np.concatenate([np.arange(1, count + 1, dtype=np.int32) for count in counts]),
+            "inflation": np.repeat([finding.significance.inflation for finding in findings], counts),
+            "tie_share": np.concatenate([one.tie_share[:-1] for one in hidden]),
+            "value_drop": np.concatenate([one.value_drop[:-1] for one in hidden]),
+            "next_seat_value": np.concatenate([one.next_value[:-1] for one in hidden]),
+        }
+    )
+    nests = database.query("evidence/nests", evidence=evidence, nest_model=nest_model)
+    owner, nest = np.searchsorted(ids, values_of(nests["series_id"])), values_of(nests["nest"])
+    chances = np.concatenate([finding.significance.nests for finding in findings], axis=1)
+    over, under = chances[:, (np.cumsum(counts) - counts)[owner] + nest - 1]
+    tests = {"p_over": over, "p_under": under, "p_value": np.minimum(2 * np.minimum(over, under), 1.0)}
+    return pa.table({name: nests[name] for name in nests.column_names} | tests)
+
+
+def action_columns(finding: Examination) -> Columns:
+    faults = finding.faults
+    row: Columns = {"action": finding.words} if faults else {}
+    for fault in reversed(faults):
+        row[f"{'over' if fault.is_over else 'under'}_weekdays"] = ", ".join(WEEKDAYS[d] for d in fault.weekdays) or None
+        if action := fault.action:
+            advice = finding.advice
+            is_alike = advice.levels[0, :, action.nest] == action.current
+            row |= {
+                "action_class": finding.series.classes[action.nest],
+                "action_weekday": action.weekday + 1,
+                "action_weekdays": [d + 1 for d in advice.weekdays[is_alike].tolist() if d in (fault.weekdays or [d])],
+                "action_from": action.current,
+                "action_to": action.recommended,
+                "action_other_changes": action.other_changes,
+            }
+    return row

@@ -1,0 +1,55 @@
+"""Lays arrays out as rows of a result table. The identifiers other than `series_id` are added when it is stored."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from monitor.core.series import Series
+from monitor.policy.solver import booking_limits
+from monitor.support.arrays import Flags, Floats
+
+Columns = dict[str, Any]
+NULL = -1  # in a column of whole numbers; in one of real numbers it is NaN
+
+
+def cells(is_present: Flags, **cubes: Any) -> Columns:
+    """Arrays that broadcast to [..., class], flattened over the classes that are there."""
+    cubes["class_rank"] = np.arange(1, is_present.shape[-1] + 1, dtype=np.int32)
+    flat = {name: np.broadcast_to(cube, is_present.shape).ravel() for name, cube in cubes.items()}
+    return flat if is_present.all() else {name: column[is_present.ravel()] for name, column in flat.items()}
+
+
+def stacked(batch: Sequence[Series], pieces: Sequence[Columns]) -> pa.Table:
+    """Each series' columns, one under another."""
+    counts = [len(next(iter(piece.values()))) for piece in pieces]
+    columns: Columns = {"series_id": np.repeat([series.series_id for series in batch], counts)}
+    for name in pieces[0]:
+        parts = [piece[name] for piece in pieces]
+        if isinstance(parts[0], list):
+            columns[name] = pa.array([value for part in parts for value in part])
+        elif parts[0].dtype.kind == "i":
+            values = np.concatenate(parts, dtype=np.int32, casting="unsafe")
+            has_nulls = name != "days_before" and values.min(initial=0) == NULL  # day -1 is the one after departure
+            columns[name] = pa.array(values, mask=values == NULL if has_nulls else None)
+        else:
+            columns[name] = pa.array(np.concatenate(parts), from_pandas=True)
+    return pa.table(columns)
+
+
+def booking_columns(series: Series, is_censored: Flags, estimated_demand: Floats) -> Columns:
+    """The bookings table."""
+    return cells(
+        series.is_present,
+        departure_date=series.days[:, None],
+        fare=series.fares,
+        capacity=series.capacity[:, None],
+        protection=np.where(series.is_nest, series.protection, NULL),
+        booking_limit=booking_limits(series.protection),
+        seats_offered=series.offered,
+        bookings=series.bookings,
+        censored=is_censored,
+        demand=series.demand,
+        estimated_demand=estimated_demand,
+    )
