@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from monitor.simulation.archive import as_table
 from monitor.simulation.flight import fly
 from monitor.simulation.market import World
+from monitor.simulation.rows import as_table
 from monitor.support.days import to_day
 
 END = date(2025, 6, 30)

@@ -1,18 +1,22 @@
 """Prices an analyst's own levels for a series, against the current and the optimal ones."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from monitor.results.forecast import Rows, levels_of, price_levels
+from monitor.results.forecast import Rows, curve_of, fixed_share, levels_of, price_levels
 from monitor.results.store import open_results
+from monitor.stats.splines import spline_weights
+from monitor.support.arrays import Floats
 from monitor.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_TABLES = ("demand", "policy", "schedule", "adjustments", "booking_curve")
 
 
 def what_if(
@@ -21,21 +25,29 @@ def what_if(
     protection: Sequence[float] | None = None,
     booking_limits: Sequence[float] | None = None,
     weekday: int | None = None,
+    adjustment_pct: float | None = None,
 ) -> "pd.DataFrame":
     """One row per ISO weekday flown: expected revenue per departure under each policy, on the stored forecast.
 
-    Give `protection` for nests 1 to K-1, or `booking_limits` for classes 1 to K.
+    Give `protection` for nests 1 to K-1, or `booking_limits` for classes 1 to K, to be held as fixed limits. Or give
+    `adjustment_pct`, by which all the airline's own protections are changed.
     """
     import pandas as pd
 
-    if (protection is None) == (booking_limits is None):
-        raise InputError("Give either protection levels or booking limits, dearest class first.")
+    if sum(given is not None for given in (protection, booking_limits, adjustment_pct)) != 1:
+        raise InputError("Give either protection levels or booking limits, dearest class first, or an adjustment.")
     results = open_results(folder)
     found = results.find_series(series)
     if len(found) > 1:
         raise InputError(f"'{series}' fits several series. Name one of: {'; '.join(row['series'] for row in found)}.")
     ids = [found[0]["series_id"]]
-    demand, policy = (results.table(name, ids=ids).to_pylist() for name in ("demand", "policy"))
+    control = results.table("series", ["series_id", "control"], ids)["control"][0].as_py()
+    if control == "final_only":
+        raise InputError(
+            f"{found[0]['series']} has only its limits at departure, which do not show its demand. Audit its snapshots."
+        )
+    tables = {name: results.table(name, ids=ids).to_pylist() for name in _TABLES}
+    policy = tables["policy"]
     days = {day: list(rows) for day, rows in groupby(policy, key=lambda row: row["weekday"])}
     if weekday is not None and weekday not in days:
         raise InputError(
@@ -44,9 +56,10 @@ def what_if(
     priced: list[dict[str, Any]] = []
     for day, rows in days.items():
         if weekday in (None, day):
-            own = _levels(rows, protection, booking_limits)
-            levels = np.array([own, levels_of(rows, "current_protection"), levels_of(rows, "protection")])
-            yours, current, best = price_levels(rows, demand, levels)
+            own = (
+                _levels(rows, protection, booking_limits) if adjustment_pct is None else _adjusted(rows, adjustment_pct)
+            )
+            yours, current, best = _PRICES[control](rows, tables, own, adjustment_pct)
             priced.append(
                 {
                     "weekday": day,
@@ -59,6 +72,38 @@ def what_if(
                 }
             )
     return pd.DataFrame(priced)
+
+
+def _price_fixed(policy: Rows, tables: Mapping[str, Rows], own: list[int], _: float | None) -> Floats:
+    levels = np.array([own, levels_of(policy, "current_protection"), levels_of(policy, "protection")])
+    return price_levels(policy, tables["demand"], levels)
+
+
+def _price_moving(policy: Rows, tables: Mapping[str, Rows], own: list[int], adjustment_pct: float | None) -> Floats:
+    """An adjustment is read off the audit's replays. Fixed limits are sold to simulated requests."""
+    weekday, current, best = (policy[0][name] for name in ("weekday", "current_revenue", "expected_revenue"))
+    schedule, replays = (
+        [row for row in tables[name] if row["weekday"] == weekday] for name in ("schedule", "adjustments")
+    )
+    if adjustment_pct is None:
+        return np.array(
+            [best * fixed_share(policy, schedule, curve_of(tables["booking_curve"]), np.array(own)), current, best]
+        )
+    tried, gains = (np.array([row[name] for row in replays]) for name in ("adjustment_pct", "gain_pct"))
+    if not tried[0] <= adjustment_pct <= tried[-1]:
+        raise InputError(f"The adjustment must be from {tried[0]:.0f} to {tried[-1]:.0f} percent, the range replayed.")
+    [gain] = spline_weights(np.log1p(tried / 100), np.log1p([adjustment_pct / 100])) @ gains
+    return np.array([current * (1 + gain / 100), current, best])
+
+
+_PRICES = {"fixed": _price_fixed, "moving": _price_moving}
+
+
+def _adjusted(policy: Rows, percent: float) -> list[int]:
+    if not -100 <= percent <= 10_000:
+        raise InputError(f"The adjustment must be a percentage from -100 to 10,000, not {percent}.")
+    *levels, capacity = levels_of(policy, "current_protection").tolist()
+    return [*(min(round(level * (1 + percent / 100)), capacity) for level in levels), capacity]
 
 
 def _levels(policy: Rows, protection: Sequence[float] | None, limits: Sequence[float] | None) -> list[int]:

@@ -1,7 +1,7 @@
 """Reduces one bucket of staged rows, at any grain, to cleaned series and rejects."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monitor.archive import sides
+from monitor.archive.control import control_of
+from monitor.archive.histories import with_histories
 from monitor.archive.nesting import nest_all
 from monitor.archive.rejects import Departures, orphaned, reject_rows
 from monitor.archive.staging import load
@@ -40,6 +42,7 @@ class Bucket:
     last_seen_day: int
     grain: str = "classes"
     is_per_class: bool = False
+    control: str = "auto"
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,9 @@ class _Reduction:
         self.bucket, self.database = bucket, database
         self.refused, self.unflown = Departures(), Departures()
         self.side_tables = {side.role: side.tables() for side in bucket.sides}
+        self.snapshots: pa.Table | None = None
+        self.is_from_protection = False
+        self.without_records = Departures()
 
     def run(self) -> Reduced:
         bucket, staged = self.bucket, load(self.bucket.parts)
@@ -101,6 +107,10 @@ class _Reduction:
         self.refused.add(faults)
         if bucket.grain != "classes":
             series = self._with_timing(series, self.unflown.without(self.refused.without(rows)))
+        if self.snapshots is not None:
+            kept = self.unflown.without(self.refused.without(self.snapshots))
+            series = with_histories(series, kept, bucket.labels, self.is_from_protection)
+        series = [replace(one, control=control_of(one, bucket.control)) for one in series]
         is_rejected = self.refused.contains(rows)
         unflown = int((self.unflown.contains(rows) & ~is_rejected).sum())
         rejects = reject_rows(
@@ -109,7 +119,7 @@ class _Reduction:
             bucket.names,
             bucket.labels,
         )
-        if "duplicates" in table.column_names or "records" in table.column_names:
+        if "duplicates" in table.column_names:
             table = self.refused.without(table)
         counts = Counts(
             read=len(staged),
@@ -122,11 +132,7 @@ class _Reduction:
             departures_rejected=len(self.refused.reasons) + self._stray_departures(strays),
             departures_not_flown=_departures(staged.filter(is_future))
             + len(self.unflown.reasons.keys() - self.refused.reasons.keys()),
-            departures_without_records=(
-                _departures(table) - _departures(table.filter(pc.field("records") > 0))
-                if bucket.grain == "records"
-                else 0
-            ),
+            departures_without_records=len(self.without_records.reasons.keys() - self.refused.reasons.keys()),
         )
         return Reduced(series, rejects, counts)
 
@@ -147,11 +153,16 @@ class _Reduction:
         return self._joined(self.database.query("archive/classes", staged=rows) if _has_repeats(rows) else rows)
 
     def _snapshots(self, rows: pa.Table) -> pa.Table:
-        rows = self._joined(rows)
-        if rows["booking_limit"].null_count == len(rows):
+        return self._finals(self._joined(rows))
+
+    def _finals(self, rows: pa.Table) -> pa.Table:
+        """Each departure as it flew, from its snapshots, which are kept for the histories."""
+        self.is_from_protection = rows["booking_limit"].null_count == len(rows)
+        if self.is_from_protection:
             rows = self.database.query(
                 "archive/snapshot_limits", {"is_per_class": self.bucket.is_per_class}, staged=rows
             )
+        self.snapshots = rows
         table = self.database.query("archive/snapshots", {"last_seen_day": self.bucket.last_seen_day}, staged=rows)
         waiting = table.filter(pc.field("is_unflown"))
         self.unflown.add((row["series_id"], row["day"], "") for row in waiting.select(["series_id", "day"]).to_pylist())
@@ -182,7 +193,19 @@ class _Reduction:
         table = self._joined(self.database.query("archive/records", staged=rows, **listing), "limits")
         if limits:  # a listed class that this departure has neither a limit nor a record for was not on sale
             table = table.filter(pc.field("is_matched") | (pc.field("records") > 0) | ~pc.field("is_listed"))
-        return self._joined(table, "fares")
+        table = self._joined(table, "fares")
+        sold = table.group_by(["series_id", "day"], use_threads=False).aggregate([("records", "sum")])
+        self.without_records.add(
+            (row["series_id"], row["day"], "") for row in sold.filter(pc.field("records_sum") == 0).to_pylist()
+        )
+        if not (limits and limits.is_by_checkpoint and rows["days_before"].null_count < len(rows)):
+            return table
+        self.refused.add_problems(table)
+        undated = rows.filter(pc.field("days_before").is_null()).select(["series_id", "day"]).to_pylist()
+        self.refused.add((row["series_id"], row["day"], "a booking has no date") for row in undated)
+        options = {"by_day": "departure_date" in limits.fields}
+        snapshots = self.database.query("archive/record_snapshots", options, staged=rows, finals=table, **listing)
+        return self._finals(self._joined(snapshots, "limits"))
 
     def _with_timing(self, series: list[Series], rows: pa.Table) -> list[Series]:
         sales = self.database.query(f"archive/{self.bucket.grain[:-1]}_sales", staged=rows)

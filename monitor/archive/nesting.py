@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from monitor.core.bounds import MAX_CLASSES, MAX_SEATS
+from monitor.core.bounds import MAX_CLASSES, MAX_SEATS, UNLIMITED_FACTOR
 from monitor.core.labels import Names, series_label
 from monitor.core.series import Conduct, Series, has_lower_class
 from monitor.support.arrays import Flags, Floats, Ints, compact
@@ -16,7 +16,6 @@ from monitor.support.columnar import encode, values_of
 from monitor.support.errors import InputError
 
 _MISSING = -(10**6)
-_UNLIMITED = 1.5  # a top AU past this many times the seats is a stand-in for "no limit", such as 999
 
 
 @dataclass(frozen=True)
@@ -178,7 +177,9 @@ class _Builder:
         if rows.booking_limit.max() >= 0:
             limits = _from_below(spread(rows.booking_limit, _MISSING), is_present)
             top = np.where(
-                (physical > 0) & ((limits[:, 0] < 0) | (limits[:, 0] > _UNLIMITED * physical)), physical, limits[:, 0]
+                (physical > 0) & ((limits[:, 0] < 0) | (limits[:, 0] > UNLIMITED_FACTOR * physical)),
+                physical,
+                limits[:, 0],
             )
             is_complete = ((limits[:, 1:] >= 0) | ~is_present[:, 1:]).all(axis=1) & (top >= 0)
             is_used = is_complete & (limits.max(axis=1) >= 0)

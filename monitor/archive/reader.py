@@ -111,7 +111,7 @@ class _Opening:
             first_day,
             self.sources,
             side_files,
-            [replace(bucket, is_per_class=is_per_class) for bucket in buckets],
+            [replace(bucket, is_per_class=is_per_class, control=settings.control) for bucket in buckets],
             days,
             sum(self.sources[number].rows for number in self.unread),
             len(self.unopened),

@@ -19,8 +19,8 @@ from monitor.support.database import Database
 from monitor.support.errors import InputError
 
 _GIVES = {
-    "fares": ("fare", "currency_id", "class_rank"),
-    "limits": ("capacity", "protection", "booking_limit", "class_rank", "closed"),
+    "fares": ("fare", "currency_id", "class_rank", "advance_purchase"),
+    "limits": ("capacity", "protection", "booking_limit", "class_rank", "closed", "advance_purchase"),
 }
 
 
@@ -34,6 +34,11 @@ class Side:
     links: Sequence[tuple[int, int]]
     parts: Sequence[tuple[Path, int]]
     places: Sequence[str]
+
+    @property
+    def is_by_checkpoint(self) -> bool:
+        """Whether its rows say when before departure they were in force."""
+        return "days_before" in self.fields or {"snapshot_date", "departure_date"} <= self.fields
 
     def tables(self) -> dict[str, pa.Table]:
         """`side` and `links`, as the queries expect them."""
@@ -90,12 +95,14 @@ def join(database: Database, rows: pa.Table, side: Side, tables: Mapping[str, pa
     A row that matches nothing, or matches rows that disagree, gets a problem. `is_matched` says which matched.
     """
     keys = rows.select(["series_id", "day", "class_id"]).append_column("place", pa.array(np.arange(len(rows))))
+    is_dated = "days_before" in rows.column_names
+    keys = keys.append_column("days_before", rows["days_before"] if is_dated else pa.nulls(len(rows), pa.float64()))
     options = {"by_class": "fare_class" in side.fields, "by_day": "departure_date" in side.fields}
     found = database.query("archive/lookup", options, wanted=keys, **tables)
     at = np.full(len(rows), -1)
     at[values_of(found["place"])] = np.arange(len(found))
     found = found.take(pa.array(at, mask=at < 0))
-    for name in _GIVES[side.role]:
+    for name in (name for name in _GIVES[side.role] if name in rows.column_names):
         rows = _overlay(rows, name, [found[name], rows[name]])
     needed = "fare" if side.role == "fares" else "booking_limit" if "booking_limit" in side.fields else "capacity"
     is_unmatched = (at < 0) & values_of(rows[needed].is_null()) & (needed != "capacity" or not options["by_class"])

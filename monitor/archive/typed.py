@@ -15,6 +15,16 @@ from monitor.support.arrays import Flags, Floats, Ints, compact
 from monitor.support.columnar import encode, values_of
 
 NO_ID = 0
+_COUNTS = (
+    "bookings",
+    "capacity",
+    "protection",
+    "booking_limit",
+    "class_rank",
+    "demand",
+    "advance_purchase",
+    "cancelled",
+)
 ROWS = pa.schema(
     {
         "series_id": pa.int64(),
@@ -24,7 +34,7 @@ ROWS = pa.schema(
         "fare": pa.float64(),
         "currency_id": pa.int32(),
         "status_id": pa.int32(),
-        **dict.fromkeys(("bookings", "capacity", "protection", "booking_limit", "class_rank", "demand"), pa.int32()),
+        **dict.fromkeys(_COUNTS, pa.int32()),
         "closed": pa.bool_(),
         "valid_from": pa.int32(),
         "valid_to": pa.int32(),
@@ -70,9 +80,11 @@ class _Converter:
         if "departure_date" in self.names:
             day = np.floor(self._days("departure_date", is_required=True))
             out["day"] = _whole(day)
-            if time := next((name for name in TIME_FIELDS if name in self.names and role == "archive"), None):
-                before = self._number(time, -10_000, 10_000) if time == "days_before" else day - self._days(time)
-                out["days_before"] = pa.array(before, from_pandas=True)
+        time = next((name for name in TIME_FIELDS if name in self.names and role != "fares"), None)
+        if time == "days_before":
+            out["days_before"] = pa.array(self._number(time, -10_000, 10_000), from_pandas=True)
+        elif time and "day" in out:
+            out["days_before"] = pa.array(day - self._days(time), from_pandas=True)
         if "fare_class" in self.names:
             out["class_id"] = self._labels("fare_class")
             self._fault(values_of(out["class_id"].is_null()), "fare_class", "is empty")
@@ -82,7 +94,7 @@ class _Converter:
             out["fare"] = self._fares()
         if (currency := self._currency()) is not None:
             out["currency_id"] = currency
-        for name in ("bookings", "capacity", "protection", "booking_limit", "class_rank", "demand"):
+        for name in _COUNTS:
             if name in self.names:
                 out[name] = self._count(name)
         if "bookings" not in self.names and role == "archive":

@@ -69,17 +69,25 @@ def what_if(
     series: Annotated[str, Option(metavar="NAME", help="A flight, or a series' full label.")],
     protection: Annotated[str | None, Option(help="Levels for nests 1 to K-1, such as 30,80.")] = None,
     booking_limits: Annotated[str | None, Option(help="Or limits for classes 1 to K, such as 100,70,20.")] = None,
+    adjustment: Annotated[
+        float | None, Option(metavar="PCT", help="Or a change to all protections, such as -15.")
+    ] = None,
     weekday: Annotated[int | None, Option(help="Only this ISO weekday, Monday being 1.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Price your own levels against the current and the optimal ones.
+    """Price your own levels, or an adjustment, against the current and the optimal ones.
 
     Example: seat-monitor what-if out --series ZZ412 --protection 30,80
     """
     from monitor.analyst.whatif import what_if as price
 
     priced = price(
-        folder, series, numbers("--protection", protection), numbers("--booking-limits", booking_limits), weekday
+        folder,
+        series,
+        numbers("--protection", protection),
+        numbers("--booking-limits", booking_limits),
+        weekday,
+        adjustment,
     )
     if as_json:
         return show(priced.to_json(orient="records"))

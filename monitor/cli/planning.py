@@ -24,16 +24,32 @@ def optimize(
     samples: Annotated[
         list[str] | None, Option(help="For empirical: a class's observed demands. Give one per class.")
     ] = None,
+    dynamic: Annotated[
+        bool, Option("--dynamic", help="Add the programme for Poisson requests in mixed order.")
+    ] = False,
+    arrivals: Annotated[
+        list[str] | None, Option(help="For it: a class's shares by interval. Give one per class. Default: even.")
+    ] = None,
+    periods: Annotated[
+        int | None, Option(help="For it: periods of at most one request. Default: continuous time.")
+    ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Solve one leg exactly, beside EMSR-a and EMSR-b.
 
     Example: seat-monitor optimize --capacity 100 --fares 1,0.7,0.6 --means 40,60,80 --sds 16,24,32
     """
-    observed = [numbers("--samples", part) or [] for text in samples for part in text.split(";")] if samples else None
     prices = numbers("--fares", fares) or []
     solution = monitor.optimize(
-        capacity, prices, numbers("--means", means), numbers("--sds", sds), distribution, observed
+        capacity,
+        prices,
+        numbers("--means", means),
+        numbers("--sds", sds),
+        distribution,
+        _lists("--samples", samples),
+        dynamic=dynamic,
+        arrivals=_lists("--arrivals", arrivals),
+        periods=periods,
     )
     if as_json:
         return show(json.dumps(solution.to_dict()))
@@ -43,6 +59,15 @@ def optimize(
     ]
     rows += [("no control", "", "", solution.no_control_revenue), ("hindsight", "", "", solution.hindsight_revenue)]
     show(*table_lines(["policy", "protection", "booking limits", "expected revenue"], rows))
+    if programme := solution.programme:
+        show("", f"The dynamic programme earns {programme.expected_revenue:.3f}. Of the seats unsold, it protects:")
+        steps = [(number, " ".join(map(str, levels))) for number, levels in enumerate(programme.protection, start=1)]
+        show(*table_lines(["from interval", "protection"], steps))
+
+
+def _lists(option: str, texts: list[str] | None) -> list[list[float]] | None:
+    """An option given once per class, or once with the classes parted by semicolons."""
+    return [numbers(option, part) or [] for text in texts for part in text.split(";")] if texts else None
 
 
 def simulate(
@@ -51,7 +76,7 @@ def simulate(
     departures: Annotated[int, Option(help="Daily departures of each.")] = 730,
     classes: Annotated[int, Option(help="Classes of each; 0 draws 3 to 12.")] = 0,
     faulty: Annotated[float, Option(help="Share of series with a planted fault.")] = 0.2,
-    faults: Annotated[str, Option(help="Which, in turn: over, under, weekdays, stale, mended.")] = "over,under",
+    faults: Annotated[str, Option(help="Which, in turn: over, under, weekdays, stale, mended, blind.")] = "over,under",
     seed: Annotated[int, Option(help="The same seed gives the same airline.")] = 0,
     end: Annotated[
         datetime | None, Option(formats=["%Y-%m-%d"], metavar="DATE", help="Last departure. Default: yesterday.")
@@ -69,6 +94,10 @@ def simulate(
     cancellations: Annotated[float, Option(help="Share of bookings cancelled.")] = 0.0,
     buy_up: Annotated[float, Option(help="Share of refused customers who try the next class up.")] = 0.0,
     swaps: Annotated[float, Option(help="Share of departures on another aircraft.")] = 0.0,
+    moving: Annotated[float, Option(help="Share of series whose limits are reset at checkpoints.")] = 0.0,
+    system: Annotated[str, Option(help="What resets them: emsrb, programme or mixed.")] = "mixed",
+    checkpoints: Annotated[int, Option(help="How many, in the 180 days before departure.")] = 12,
+    dispersion: Annotated[float, Option(help="Of their requests: variance over mean, less 1.")] = 0.0,
 ) -> None:
     """Write a simulated archive, with the truth beside it.
 

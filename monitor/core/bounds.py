@@ -7,3 +7,4 @@ MAX_LINE_BYTES = 1 << 20
 MAX_LABEL_CHARACTERS = 200
 MAX_WORKBOOK_BYTES = 1 << 30  # unpacked
 MAX_WORKBOOK_CELLS = 50_000_000
+UNLIMITED_FACTOR = 1.5  # an AU past this many times the seats is a stand-in for "no limit", such as 999

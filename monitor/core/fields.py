@@ -28,6 +28,8 @@ FIELDS = {
     "booking_limit": ("count", "au classau auth authorization authorisation limit"),
     "class_rank": ("count", "nestingorder rank"),
     "closed": ("flag", "isclosed"),
+    "advance_purchase": ("count", "ap apdays advancepurchasedays advpurchase"),
+    "cancelled": ("count", "canceled cancellations cumcancelled cxl"),
     "demand": ("count", "truedemand"),
     "snapshot_date": ("date", "snapdate snapshotdt capturedate"),
     "days_before": ("number", "dtd daysprior daysbeforedeparture daystodeparture ndo"),

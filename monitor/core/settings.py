@@ -56,12 +56,14 @@ class Settings:
     columns: Mapping[str, str] = field(default_factory=dict)
     statuses: Mapping[str, str] = field(default_factory=dict)
     acknowledge: tuple[Acknowledgement, ...] = ()
+    control: str = "auto"
 
 
 _CHOICES = {
     "demand_model": ("parametric", "kaplan-meier"),
     "grain": ("auto", "classes", "snapshots", "records"),
     "protection": ("auto", "cumulative", "per-class"),
+    "control": ("auto", "fixed", "moving", "final_only"),
     "nesting": ("standard", "theft"),
     "date_order": ("auto", "day-first", "month-first"),
     "decimal": ("auto", "point", "comma"),

@@ -34,6 +34,10 @@ class Calendar:
     running: Floats
 
     @property
+    def no_choice(self) -> "Choice":
+        return Choice((), (), self.past[:0], self.future[:0], np.empty(0))
+
+    @property
     def is_one_year(self) -> bool:
         return bool(_SEASON_SPAN <= self.days[-1] - self.days[0] < 1.4 * _YEAR)
 
@@ -83,12 +87,11 @@ def _calendar(past_bytes: bytes, future_bytes: bytes) -> Calendar:
 
 def choose(calendar: Calendar, response: Floats) -> Choice:
     """Stepwise selection for a [class, departure] response: an effect stays if it beats its chi-squared threshold."""
-    nothing = Choice((), (), calendar.past[:0], calendar.future[:0], np.empty(0))
     if not calendar.blocks:
-        return nothing
+        return calendar.no_choice
     search = _Search(calendar, response)
     if search.is_plainly_flat():
-        return nothing
+        return calendar.no_choice
     search.measure_noise()
     kept = search.select(_MAX_STEPS)
     has_both = any(isinstance(term, int) for term in kept) and any(map(_is_season, kept))

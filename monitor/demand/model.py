@@ -8,6 +8,7 @@ import numpy as np
 from monitor.demand import calendar, curves
 from monitor.demand.censored import Assessment, Fit, Sample, assess, best_family, fit_classes, refit
 from monitor.demand.dependence import class_correlation, fit_given_earlier_classes
+from monitor.demand.effects import Effects, next_effects
 from monitor.demand.kaplan_meier import kaplan_meier
 from monitor.demand.shape import Shape
 from monitor.stats.serial import serial_inflation
@@ -15,7 +16,6 @@ from monitor.support.arrays import Flags, Floats, Ints
 
 _MAX_ROUNDS = 4
 _SETTLED = 0.04  # the typical move of a log scale
-_FORESIGHT_Z = 3.5
 # Four equally likely values of a censored demand. The last is the mean of an exponential's top quarter.
 _QUARTERS = np.array([0.875, 0.625, 0.375, 0.25 / np.e])
 
@@ -107,9 +107,16 @@ def fit_demand(
     fit = fit_classes(sample.counted())
     assessment = assess(sample, fit, is_thorough=False)
     candidates = calendar.calendar_of(days, future_days)
-    effects = _Effects(np.zeros(len(days)), sample.log_scale, np.zeros((seats.shape[1], len(future_days))))
+    effects = Effects.none(seats.shape[1], len(days), len(future_days))
     for round_number in range(1, _MAX_ROUNDS + 1):
-        effects = _next_effects(candidates, effects, assessment, foresight)
+        effects = next_effects(
+            candidates,
+            effects,
+            score=assessment.score,
+            information=assessment.information,
+            joint_information=assessment.information.sum(axis=0),
+            covariate=foresight,
+        )
         if not effects.names and not sample.log_scale.any():
             break
         log_scale = effects.own + effects.common
@@ -127,59 +134,6 @@ def fit_demand(
     if correlation > 0:
         fit, surge = fit_given_earlier_classes(sample, fit, assessment)
     return DemandModel(sample, fit, assessment, future, effects.names, effects.steps, is_parametric, correlation, surge)
-
-
-@dataclass(frozen=True)
-class _Effects:
-    """The log scale in two parts: the one that all classes share, and each class's own."""
-
-    common: Floats
-    own: Floats
-    future: Floats
-    names: frozenset[str] = frozenset()
-    steps: tuple[int, ...] = ()
-
-
-def _next_effects(candidates: calendar.Calendar, last: _Effects, now: Assessment, foresight: Floats) -> _Effects:
-    """One round of Fisher scoring."""
-    score, information = now.score, now.information
-    joint_score, joint_information = score.sum(axis=0), information.sum(axis=0)
-    response = last.common + joint_score / (joint_information.mean() + 1e-9)
-    shared = calendar.choose(candidates, response[None])
-    sizes = calendar.estimate(shared, (joint_information * last.common + joint_score)[None], joint_information[None])[0]
-    common, future = sizes @ shared.past, np.zeros(last.future.shape) + sizes @ shared.future
-    foreseen = _foreseen(foresight, shared.past.T, response - common)
-    common = np.clip(common + foreseen, last.common - 1, last.common + 1)
-    blocks, steps, own = set(shared.blocks), set(shared.steps), np.zeros(score.shape)
-    usual = information.mean(axis=1)
-    is_seen = usual > 0.02 * usual.max()
-    if is_seen.sum() > 1:
-        score = score - information * (common - last.common)
-        # A shock that all classes share would count once for each of them, so only their differences are tested.
-        apart = score - information * score.sum(axis=0) / (joint_information + 1e-9)
-        separate = calendar.choose(candidates, (last.own + apart / (usual[:, None] + 1e-9))[is_seen])
-        if len(separate.past):
-            sizes = calendar.estimate(separate, information * last.own + score, information)
-            own = np.clip(sizes @ separate.past, last.own - 1, last.own + 1)
-            future += sizes @ separate.future
-            blocks, steps = blocks | set(separate.blocks), steps | set(separate.steps)
-    names = {"trend" if block == "bend" else block.split()[0] for block in blocks}
-    names |= {name for name, present in (("shift", steps), ("foresight", foreseen.any())) if present}
-    return _Effects(common, own, future, frozenset(names), tuple(sorted(steps)))
-
-
-def _foreseen(foresight: Floats, design: Floats, surprise: Floats) -> Floats:
-    """The part of the surprise in demand that the airline's levels anticipated, if that is beyond chance."""
-    news = foresight - foresight.mean()
-    if design.shape[1]:
-        news = news - design @ np.linalg.solve(design.T @ design + 1e-6 * np.eye(design.shape[1]), design.T @ news)
-    size = float(news @ news)
-    if size < 1e-6 * len(news) or len(news) < 28:
-        return np.zeros(len(news))
-    slope = float(news @ surprise) / size
-    noise = news * (surprise - surprise.mean() - slope * news)
-    error = np.sqrt(float(noise @ noise) * serial_inflation(noise[:, None])) / size
-    return slope * news if slope > _FORESIGHT_Z * error else np.zeros(len(news))
 
 
 @lru_cache(maxsize=8)

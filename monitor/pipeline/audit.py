@@ -22,17 +22,17 @@ from monitor.pipeline.batch import Batch, audit_batch
 from monitor.pipeline.workers import Progress, Workers, open_workers
 from monitor.report.render import render_report
 from monitor.results import history
-from monitor.results.schema import FORMAT_VERSION
+from monitor.results.schema import FORMAT_VERSION, STORED
 from monitor.results.site import ENTRIES, HOME, Site, open_site, own_files
 from monitor.results.store import PRODUCT, Results, open_results
-from monitor.results.writer import TableWriter, write_policy_csv, write_run, write_table
+from monitor.results.writer import TableWriter, write_csv_copies, write_run, write_table
 from monitor.support.columnar import read_scratch
 from monitor.support.days import to_date
 from monitor.support.errors import InputError
 from monitor.verdict.ranking import covers, judge_nests, rank_series
 
-_STREAMED = ("bookings", "policy", "demand", "caveats", "followups", "rejects")
-_AFTER_RANKING = ("nests", "nests_now")
+_AFTER_RANKING = ("nests", "nests_now", "checkpoints")  # their verdicts depend on the series'
+_STREAMED = [name for name in STORED if name not in ("series", "history", *_AFTER_RANKING)]
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ class _Night:
             with TableWriter(self.edition, name) as writer:
                 for path in (path for table, path in self.waiting if table == name):
                     writer.add(judge_nests(read_scratch(path), verdicts))
-        write_policy_csv(self.edition)
+        write_csv_copies(self.edition)
 
     def _describe(self, account: Account, series: pa.Table) -> dict[str, Any]:
         settings, archive = self.settings, account.archive

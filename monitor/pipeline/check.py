@@ -80,6 +80,7 @@ def _check_bucket(bucket: Bucket, memory_limit: str) -> tuple[list[dict[str, Any
             "first": to_date(series.days[0]),
             "last": to_date(series.days[-1]),
             "classes": " ".join(series.classes),
+            "control": series.control,
             "capacity": round(float(series.capacity.mean()), 1),
             "bookings": int(series.bookings.sum()),
             "revenue": round(float((series.bookings * series.fares).sum()), 2),

@@ -1,13 +1,14 @@
 """One leg with stated demand: the optimal levels beside the two heuristics."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, is_dataclass
 from typing import Any
 
 import numpy as np
 
 from monitor.core.bounds import MAX_CLASSES, MAX_FARE, MAX_SEATS
 from monitor.demand.stated import stated_demand
+from monitor.policy.dynamic_leg import DynamicPolicy, dynamic_policy
 from monitor.policy.emsr import emsr_a, emsr_b
 from monitor.policy.solver import Legs, booking_limits
 from monitor.support.arrays import Floats, Ints
@@ -32,10 +33,13 @@ class Solution:
     emsrb: Policy
     no_control_revenue: float
     hindsight_revenue: float
+    programme: DynamicPolicy | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """The three policies, as `optimize --json` prints them."""
-        return {name: asdict(getattr(self, name)) for name in ("optimal", "emsra", "emsrb")}
+        """The policies, as `optimize --json` prints them."""
+        return {
+            name: asdict(one) for name, one in vars(self).items() if is_dataclass(one) and not isinstance(one, type)
+        }
 
 
 def optimize(
@@ -45,8 +49,20 @@ def optimize(
     sds: Sequence[float] | None = None,
     distribution: str = "normal",
     samples: Sequence[Sequence[float]] | None = None,
+    *,
+    dynamic: bool = False,
+    arrivals: Sequence[Sequence[float]] | None = None,
+    periods: int | None = None,
 ) -> Solution:
-    """Solve one leg. Classes go dearest first; `samples` holds each class's observed demands, for `empirical`."""
+    """Solve one leg. Classes go dearest first; `samples` holds each class's observed demands, for `empirical`.
+
+    `dynamic` adds the programme for Poisson requests that come in mixed order. `arrivals` has each class's shares of
+    its demand by interval, and is even by default. `periods` makes time discrete, with at most one request in each.
+    """
+    dynamic = dynamic or arrivals is not None or periods is not None
+    if dynamic and (sds is not None or distribution.strip().lower() not in ("normal", "poisson")):
+        raise InputError("The dynamic programme is for Poisson requests. Give the means alone, without sds.")
+    distribution = "poisson" if dynamic else distribution
     prices = _checked_fares(fares)
     if not 0 <= capacity <= MAX_SEATS or capacity != int(capacity):
         raise InputError(f"capacity must be a whole number from 0 to {MAX_SEATS:,}, not {capacity}.")
@@ -68,6 +84,7 @@ def optimize(
         emsrb=priced(emsr_b(prices[None], demand.means[None], demand.sds[None], seats)),
         no_control_revenue=priced(open_levels).expected_revenue,
         hindsight_revenue=float(hindsight.revenue[0]),
+        programme=dynamic_policy(int(capacity), prices, demand.means, arrivals, periods) if dynamic else None,
     )
 
 

@@ -117,7 +117,7 @@ def network_chart(points: dict[str, Floats]) -> Markup:
             xlim=(0, 1.02),
             ylim=(-0.02, 1.02),
             xlabel="Fare ratio: fare turned away over top fare",
-            ylabel="Observed fill probability",
+            ylabel="Fill probability, or seat's value over top fare",
         )
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(PercentFormatter(1, 0))
@@ -153,6 +153,48 @@ def revenue_chart(
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         axes.yaxis.set_major_locator(MaxNLocator(5))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: money(value, currency)))
+    return drawing.svg
+
+
+def booking_curve_chart(days: Floats, bookings: Floats, demand: Floats, classes: Sequence[str]) -> Markup:
+    """`bookings` is [checkpoint, class], and is stacked with the cheapest class at the bottom."""
+    with _drawing("curve") as drawing:
+        axes, place = drawing.axes, -np.sqrt(np.maximum(days, 0))  # the last days, when most happens, get more room
+        colours = matplotlib.colormaps["Blues"](np.linspace(0.25, 0.95, len(classes)))
+        axes.stackplot(place, bookings.T[::-1], colors=colours, edgecolor="white", linewidth=0.4)
+        axes.plot(place, demand, color=_OVER, linestyle="--", linewidth=1.4, label="Demand")
+        axes.plot([], [], "s", color=colours[len(classes) // 2], markersize=8, label="Bookings by class")
+        top, final = max(demand.max(), bookings[-1].sum(), 1), bookings[-1, ::-1]
+        for name, seats, above in zip(classes[::-1], final, np.cumsum(final), strict=True):
+            if seats > 0.045 * top:
+                axes.text(place[-1] + 0.1, above - seats / 2, name[:3], va="center", size=8.5, color=_MUTED)
+        ticks = [day for day in (360, 180, 90, 42, 21, 7, 2, 0) if days[-1] <= day <= days[0]]
+        axes.set_xticks(-np.sqrt(ticks), map(str, ticks))
+        axes.set(
+            xlim=(place[0] - 0.01, place[-1] - 0.05 * place[0]),
+            ylim=(0, 1.05 * top),
+            xlabel="Days before departure",
+            ylabel="Seats",
+        )
+        axes.yaxis.set_major_locator(MaxNLocator(5))
+    return drawing.svg
+
+
+def adjustment_chart(percents: Floats, gains: Floats, advised: float) -> Markup:
+    with _drawing("adjustment", left=0.15) as drawing:
+        axes = drawing.axes
+        is_near = (percents >= min(advised - 25, -31)) & (percents <= max(advised + 50, 44))
+        axes.plot(percents[is_near], gains[is_near], color=_MUTED, linewidth=1.4)
+        if advised:
+            axes.plot(advised, np.interp(advised, percents, gains), "o", color=_GOOD, markersize=9, label="Advised")
+        axes.plot(0, 0, "s", color=_OVER, markersize=6, label="As run")
+        axes.set(xlabel="Change to all protections")
+        axes.margins(y=0.1)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(
+                FuncFormatter(lambda value, _: f"{round(value, 6):+g}%" if round(value, 6) else "0")
+            )
     return drawing.svg
 
 

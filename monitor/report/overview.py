@@ -17,9 +17,11 @@ from monitor.results.store import Results
 from monitor.support.columnar import values_of
 
 _MOST_POINTS = 1000  # of each kind, on the network chart
+_FEWEST_USED = 10  # seats held and later sold, for a mean value worth a mark
 _NEST_KINDS = ("ok", *FLAGGED)
 _COLUMNS = (
-    "series rank verdict page origin destination cabin currency action action_other_changes status flagged_since "
+    "series rank verdict control page origin destination cabin currency action action_other_changes status "
+    "flagged_since "
     "nights_flagged acknowledged_until acknowledgement departures_needed caveats backtest loss_pct loss_per_year "
     "loss_per_year_low loss_per_year_high revenue no_control_revenue hindsight_revenue seats_sold seats_flown "
     "departures spill_per_departure spoilage_per_departure"
@@ -51,6 +53,7 @@ def render_overview(results: Results) -> None:
         "rows": rows,
         "flagged": [row for row in rows if row["verdict"] in FLAGGED],
         "resolved": [row for row in rows if row["status"] == "resolved"],
+        "controls": {row["control"] for row in rows},
         "statuses": Counter(row["status"] for row in rows),
         "followups": Counter(results.table("followups", ["outcome"])["outcome"].to_pylist()),
         "network": _rollup("Network", rows),
@@ -92,15 +95,31 @@ def _rollups(rows: Sequence[Row], key: str) -> list[Rollup]:
 
 
 def _picture(results: Results) -> dict[str, Any] | None:
-    """Each nest at the middle of its bracket, which with whole seats is where the fare ratio belongs."""
-    nests = results.table("nests_now", ["fare_ratio", "fill_reached", "fill_exceeded", "verdict"]).drop_null()
-    nests = nests.filter(pc.field("verdict").isin(_NEST_KINDS))
+    """Each nest at the middle of its bracket, which with whole seats is where the fare ratio belongs.
+
+    With moving limits the counterpart of the fill probability is the seat's value over the top fare (Lemma 2).
+    """
+    nests = results.table("nests_now").filter(pc.field("verdict").isin(_NEST_KINDS))
+    column = {
+        name: values_of(nests[name], np.nan)
+        for name in ("fare_ratio", "fill_reached", "fill_exceeded", "last_seat_value", "next_fare")
+    }
+    by_value = (
+        column["last_seat_value"]
+        * column["fare_ratio"]
+        / np.where(column["next_fare"] != 0, column["next_fare"], np.nan)
+    )
+    fill = np.where(np.isnan(column["fill_exceeded"]), by_value, (column["fill_reached"] + column["fill_exceeded"]) / 2)
+    pairs = np.column_stack([column["fare_ratio"], fill])
+    is_thin = np.isnan(column["fill_exceeded"]) & (
+        column["fill_reached"] * values_of(nests["departures"]) < _FEWEST_USED
+    )
+    is_drawn = ~np.isnan(pairs).any(axis=1) & ~is_thin
+    nests, pairs = nests.filter(is_drawn), pairs[is_drawn]
     if not len(nests):
         return None
     from monitor.report.charts import network_chart  # matplotlib is slow to import
 
-    fill = (values_of(nests["fill_reached"]) + values_of(nests["fill_exceeded"])) / 2
-    pairs = np.column_stack([values_of(nests["fare_ratio"]), fill])
     points = {kind: pairs[values_of(pc.equal(nests["verdict"], kind))] for kind in _NEST_KINDS}
     step = -(-max(map(len, points.values())) // _MOST_POINTS)
     svg = network_chart({kind: own[::step] for kind, own in points.items()})

@@ -1,6 +1,7 @@
 """Works out what a series' charts show, from the stored tables, and says it in words as well."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import duckdb
@@ -22,12 +23,18 @@ class Chart:
     caption: str
 
 
-def charts_of(
-    connection: duckdb.DuckDBPyConnection, series: Row, policy: Sequence[Row], demand: Sequence[Row]
-) -> list[Chart]:
-    """`policy` is one weekday's rows. The first two charts follow the nest to change, or else the one furthest off."""
-    drawn = []
-    if len(policy) > 1:
+def charts_of(connection: duckdb.DuckDBPyConnection, series: Row, tables: Mapping[str, Sequence[Row]]) -> list[Chart]:
+    """`tables` has the series' rows; those of `policy` are one weekday's.
+
+    With fixed limits, the first two charts follow the nest to change, or else the one furthest off.
+    """
+    drawn, policy, demand = [], tables["policy"], tables["demand"]
+    if tables["booking_curve"]:
+        drawn = [
+            _booking_curve(tables["booking_curve"]),
+            _adjustments(series, tables["adjustments"], policy[0]["weekday"]),
+        ]
+    elif len(policy) > 1 and series["control"] == "fixed":
         gaps = np.abs(levels_of(policy, "current_protection") - levels_of(policy, "protection"))[:-1]
         classes = [row["fare_class"] for row in policy]
         nest = classes.index(series["action_class"]) if series["action_class"] in classes[:-1] else int(np.argmax(gaps))
@@ -42,6 +49,36 @@ def charts_of(
         "Percentages are the share of departures on which the class was shut or sold out."
     )
     return [*drawn, Chart("Bookings and demand", charts.demand_chart(demand), caption)]
+
+
+def _booking_curve(curve: Sequence[Row]) -> Chart:
+    classes = list(dict.fromkeys(row["fare_class"] for row in curve))
+    days, bookings, demand = (
+        np.array([row[name] for row in curve], float).reshape(-1, len(classes))
+        for name in ("days_before", "bookings", "demand_so_far")
+    )
+    is_seen = ~np.isnan(bookings[:, 0])
+    days, bookings, demand = days[is_seen, 0], bookings[is_seen], demand[is_seen].sum(axis=1)
+    total = bookings.sum(axis=1)
+    caption = (
+        f"An average departure ends with {total[-1]:.0f} bookings, and has half of them "
+        f"{days[np.argmax(total >= total[-1] / 2)]:.0f} days out. The dashed line adds the requests turned away."
+    )
+    return Chart("Booking curve", charts.booking_curve_chart(days, bookings, demand, classes), caption)
+
+
+def _adjustments(series: Row, adjustments: Sequence[Row], weekday: int) -> Chart:
+    by_weekday = defaultdict(list)
+    for row in adjustments:
+        by_weekday[row["weekday"]].append((row["adjustment_pct"], row["gain_pct"]))
+    percents, gains = np.array(by_weekday[weekday]).T
+    is_alike = all(own == by_weekday[weekday] for own in by_weekday.values())
+    advised = series["adjustment_pct"] if is_alike else series["action_adjustment_pct"]
+    caption = (
+        f"What {'the departures flown' if is_alike else weekdays([weekday])} would have earned with all the system's "
+        "protections turned up or down. "
+    ) + (f"The advice is {advised:+.0f}%." if advised else "No such change is advised.")
+    return Chart("Revenue against adjustment", charts.adjustment_chart(percents, gains, advised or 0), caption)
 
 
 def _fill(connection: duckdb.DuckDBPyConnection, series: Row, nest: int, words: str) -> Chart:

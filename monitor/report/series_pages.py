@@ -10,6 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from monitor.core.fields import SERIES_KEYS
+from monitor.report.checkpoint_grids import grids_of
 from monitor.report.figures import Row
 from monitor.report.templates import write_page
 from monitor.results.store import Results
@@ -30,44 +31,68 @@ def series_rows(results: Results, table: pa.Table) -> list[dict[str, Any]]:
     return [row | {"currency": row["currency"] or results.run["settings"]["currency"]} for row in table.to_pylist()]
 
 
+@dataclass(frozen=True)
+class _Layout:
+    """A kind of control's template, the query that reproduces its counted figures, and the tables of the rest."""
+
+    template: str
+    query: str
+    tables: tuple[str, ...]
+
+
+_LAYOUTS = {
+    "fixed": _Layout("series_fixed.html", "report/reproduce", ("series", "nests_now", "policy", "demand")),
+    "moving": _Layout(
+        "series_moving.html", "report/reproduce_checkpoints", ("series", "checkpoints", "schedule", "booking_curve")
+    ),
+    "final_only": _Layout("series.html", "report/reproduce", ("series", "demand")),
+}
+_DETAILS = ("nests_now", "demand", "caveats", "followups", "booking_curve", "checkpoints", "schedule", "adjustments")
+
+
 def render_pages(results: Results, ids: Sequence[int], has_charts: bool) -> list[str]:
     """Write the pages of these series."""
-    details = {
-        name: _by_series(results.table(name, ids=ids)) for name in ("nests_now", "demand", "caveats", "followups")
-    }
+    details = {name: _by_series(results.table(name, ids=ids)) for name in _DETAILS}
     plans = _plans(results.table("policy", ids=ids))
     pages = []
     with ExitStack() as stack:
-        connection = None
+        connection = stack.enter_context(results.connect(threads=1)) if has_charts else None
         for series in series_rows(results, results.table("series", ids=ids)):
-            identity = series["series_id"]
-            own = sorted(plans[identity], key=lambda plan: series["action_weekday"] not in plan.weekdays)
-            demand, charts = details["demand"][identity], []
-            if has_charts:
+            identity, layout = series["series_id"], _LAYOUTS[series["control"]]
+            own = {name: rows[identity] for name, rows in details.items()}
+            own_plans = sorted(plans[identity], key=lambda plan: series["action_weekday"] not in plan.weekdays)
+            charts = []
+            if connection:
                 from monitor.report.series_charts import charts_of  # matplotlib is slow to import
 
-                connection = connection or stack.enter_context(results.connect(threads=1))
-                charts = charts_of(connection, series, own[0].rows, demand)
-            classes = [row["fare_class"] for row in demand]
+                charts = charts_of(connection, series, own | {"policy": own_plans[0].rows})
+            classes = [row["fare_class"] for row in own["demand"]]
             query = (
-                query_text("report/reproduce")
-                .replace("$series_id", str(identity))
-                .replace("$since", f"'{series['since']}'")
+                query_text(layout.query).replace("$series_id", str(identity)).replace("$since", f"'{series['since']}'")
             )
+            grids = {}
+            if own["booking_curve"]:
+                grids = grids_of(
+                    own["booking_curve"],
+                    own["checkpoints"],
+                    own["schedule"],
+                    own["nests_now"],
+                    series["action_weekday"],
+                )
             write_page(
                 results.folder / series["page"],
-                "series.html",
+                layout.template,
                 run=results.run,
                 s=series,
-                plans=own,
-                nests=[
-                    nest | {"words": nest_in_words(classes[: nest["nest"]])} for nest in details["nests_now"][identity]
-                ],
-                demand=demand,
-                caveats=details["caveats"][identity],
-                followups=details["followups"][identity],
+                plans=own_plans,
+                nests=[nest | {"words": nest_in_words(classes[: nest["nest"]])} for nest in own["nests_now"]],
+                demand=own["demand"],
+                caveats=own["caveats"],
+                followups=own["followups"],
                 charts=charts,
                 query=query,
+                tables=layout.tables,
+                **grids,
             )
             pages.append(series["page"])
     return pages

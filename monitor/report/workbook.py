@@ -2,6 +2,7 @@
 
 import io
 
+import pyarrow as pa
 import xlsxwriter
 
 from monitor.report.figures import weekdays
@@ -18,34 +19,52 @@ _HEADINGS = {
     "cabin": "Cabin",
     "verdict": "Verdict",
     "weekdays": "Weekdays",
+    "adjustment_pct": "Change all protections by (%)",
+    "adjustment_gain_pct": "Gain (%)",
+    "action": "Finding",
+    "days_before": "Days before",
     "fare_class": "Class",
     "fare": "Fare",
     "current_booking_limit": "Current limit",
     "booking_limit": "Recommended limit",
     "current_protection": "Current protection",
     "protection": "Recommended protection",
+    "authorised_capacity": "Authorised capacity",
+}
+_WIDTHS = {"verdict": 18, "weekdays": 18, "action": 120}
+_SHEETS = {
+    "Recommended limits": "report/limit_changes",
+    "Adjustments": "report/adjustments",
+    "Schedule": "report/schedule_changes",
 }
 
 
 def write_limits(results: Results) -> None:
-    """limits.xlsx: the flagged series, in worklist order."""
+    """limits.xlsx: the flagged series, in worklist order. An empty sheet is left out, unless all are."""
     with results.connect(threads=1) as connection:
-        table = connection.sql(query_text("report/limit_changes")).to_arrow_table()
-    names = [name for name in _HEADINGS if not len(table) or table[name].null_count < len(table)]
+        tables = {title: connection.sql(query_text(query)).to_arrow_table() for title, query in _SHEETS.items()}
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"constant_memory": True, "tmpdir": results.folder}) as book:
-        bold = book.add_format({"bold": True, "bg_color": "#16233a", "font_color": "#ffffff"})
-        for start in range(0, max(len(table), 1), _SHEET_ROWS):
-            part = table.select(names).slice(start, _SHEET_ROWS)
-            sheet = book.add_worksheet("Recommended limits" + (f" {start // _SHEET_ROWS + 1}" if start else ""))
-            sheet.freeze_panes(1, 0)
-            sheet.autofilter(0, 0, len(part), len(names) - 1)
-            for column, name in enumerate(names):
-                sheet.set_column(column, column, 18 if name in ("verdict", "weekdays") else len(_HEADINGS[name]) + 5)
-                sheet.write_string(0, column, _HEADINGS[name], bold)
-            rows = (row for batch in part.to_batches(10_000) for row in batch.to_pylist())
-            for line, row in enumerate(rows, start=1):
-                for column, value in enumerate((row | {"weekdays": weekdays(row["weekdays"])}).values()):
-                    if value is not None:
-                        (sheet.write_string if isinstance(value, str) else sheet.write_number)(line, column, value)
+        for title in [title for title, table in tables.items() if len(table)] or list(tables)[:1]:
+            _add_sheets(book, title, tables[title])
     (results.folder / "limits.xlsx").write_bytes(content.getvalue())
+
+
+def _add_sheets(book: xlsxwriter.Workbook, title: str, table: pa.Table) -> None:
+    names = [name for name in _HEADINGS if name in table.column_names]
+    names = [name for name in names if not len(table) or table[name].null_count < len(table)]
+    bold = book.add_format({"bold": True, "bg_color": "#16233a", "font_color": "#ffffff"})
+    for start in range(0, max(len(table), 1), _SHEET_ROWS):
+        part = table.select(names).slice(start, _SHEET_ROWS)
+        sheet = book.add_worksheet(title + (f" {start // _SHEET_ROWS + 1}" if start else ""))
+        sheet.freeze_panes(1, 0)
+        sheet.autofilter(0, 0, len(part), len(names) - 1)
+        for column, name in enumerate(names):
+            sheet.set_column(column, column, _WIDTHS.get(name, len(_HEADINGS[name]) + 5))
+            sheet.write_string(0, column, _HEADINGS[name], bold)
+        rows = (row for batch in part.to_batches(10_000) for row in batch.to_pylist())
+        for line, row in enumerate(rows, start=1):
+            for column, value in enumerate(row.values()):
+                value = weekdays(value) if isinstance(value, list) else value
+                if value is not None:
+                    (sheet.write_string if isinstance(value, str) else sheet.write_number)(line, column, value)

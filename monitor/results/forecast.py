@@ -5,11 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from monitor.core.intervals import Timeline
+from monitor.demand.arrivals.curve import BookingCurve
+from monitor.demand.arrivals.requests import draw_requests
 from monitor.demand.shape import Shape
+from monitor.policy.rules import Inventory, by_programme, learning_rule
+from monitor.policy.selling import Rule
 from monitor.policy.solver import Legs
 from monitor.support.arrays import Floats, Ints
 
 Rows = Sequence[Mapping[str, Any]]
+_SIMULATED = 2000  # departures, which price a difference to about 0.1%
 
 
 def levels_of(policy: Rows, column: str) -> Ints:
@@ -32,3 +38,49 @@ def price_levels(policy: Rows, demand: Rows, levels: Ints) -> Floats:
     return (
         Legs(column(policy, "fare")[None], survival, np.array([capacity])).repeat(0, len(levels)).price(levels).revenue
     )
+
+
+def curve_of(rows: Rows) -> BookingCurve:
+    """The demand model, from a series' rows of the booking_curve table."""
+    classes = max(row["class_rank"] for row in rows)
+
+    def cube(name: str) -> np.ndarray:
+        return np.array([row[name] for row in rows]).reshape(-1, classes)
+
+    return BookingCurve(
+        days_before=cube("days_before")[:, 0],
+        rates=cube("requests"),
+        shoppers=cube("shoppers"),
+        dispersion=cube("dispersion"),
+        cancel_chance=cube("cancel_chance"),
+        is_on_sale=np.vstack([np.ones(classes, bool), cube("is_on_sale")[:-1]]),
+        multiplier_shape=rows[0]["multiplier_cv"] ** -2,
+    )
+
+
+def fixed_share(policy: Rows, schedule: Rows, curve: BookingCurve, levels: Ints) -> float:
+    """What fixed `levels` would earn on one weekday, over what the programme would, on the same simulated requests."""
+    ranks, classes = [row["class_rank"] - 1 for row in policy], curve.rates.shape[1]
+    fares, scale, kept = np.zeros((3, classes))
+    fares[ranks], scale[ranks] = ([row[name] for row in policy] for name in ("fare", "demand_scale"))
+    kept[ranks[1:]] = levels[:-1]
+    by_checkpoint = [row["authorised_capacity"] for row in schedule if row["class_rank"] == policy[0]["class_rank"]]
+    authorised = np.tile([by_checkpoint[0], *by_checkpoint], (_SIMULATED, 1))
+    timeline = Timeline.regular(curve.is_on_sale & (scale > 0), authorised)
+    inventory = Inventory(
+        timeline=timeline,
+        fares=np.tile(fares, (_SIMULATED, 1)),
+        scale=np.tile(scale, (_SIMULATED, 1)),
+        final=authorised[:, -1],
+        denied_cost=np.full(_SIMULATED, fares.max()),
+    )
+    departures, requests = (
+        inventory.for_sale(curve),
+        draw_requests(curve, timeline, inventory.scale, np.random.default_rng(0)),
+    )
+    rules = (
+        Rule.given(np.tile(kept, (authorised.size, 1)), is_fixed=True),
+        learning_rule(by_programme, curve, inventory),
+    )
+    fixed, best = (departures.sell(requests, rule).revenue.sum() for rule in rules)
+    return float(fixed / max(best, 1e-9))

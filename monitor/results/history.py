@@ -1,6 +1,5 @@
 """Every night's verdicts, and what they say about tonight's."""
 
-import glob
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -16,7 +15,6 @@ from monitor.results.writer import TableWriter
 from monitor.support.columnar import values_of, with_columns
 from monitor.support.database import open_duckdb
 from monitor.support.days import EPOCH, to_day
-from monitor.support.errors import InputError, first_line
 from monitor.support.resources import query_text
 from monitor.verdict.finding import Recommendation
 
@@ -38,6 +36,7 @@ def open_recommendations(previous: Results | None, as_of: date) -> dict[int, Rec
             row["action_class"],
             row["action_from"],
             row["action_to"],
+            row["action_adjustment_pct"],
         )
         for row in rows
     }
@@ -71,11 +70,5 @@ def _with_history(previous: Results | None, **config: str) -> duckdb.DuckDBPyCon
     if previous is None:
         connection.register("earlier", TABLES["history"].schema.empty_table())
         return connection
-    path = previous.path("history")
-    try:
-        connection.read_parquet(glob.escape(str(path)), hive_partitioning=False).create_view("earlier")
-    except duckdb.Error as error:
-        raise InputError(
-            f"Cannot read {path}: {first_line(error)}. Restore it, or start afresh in another --out."
-        ) from None
+    previous.relation(connection, "history").create_view("earlier")
     return connection

@@ -93,6 +93,7 @@ def _followup(finding: Finding) -> list[Columns]:
         "fare_class": given.fare_class,
         "protection_then": given.current,
         "protection_recommended": given.recommended,
+        "adjustment_pct": given.adjustment_pct,
     }
     return [_names(finding) | vars(result) | then | {"recommended_on": given.day, "protection_now": result.level_now}]
 
@@ -105,8 +106,6 @@ def _summary(finding: Finding, night: Night) -> Columns:
         _departures_per_year(finding.series, night.as_of),
     )
     label, count = series_label(series.names), len(series.days)
-    # The model always finds some loss. Unless the seat values agree, none at all stays within the interval.
-    low = loss.low if finding.p_value <= 0.1 else 0.0
     room = chance.hindsight_revenue - chance.no_control_revenue
     row = _names(finding) | {
         "series": label,
@@ -117,7 +116,7 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "last_departure": to_date(series.days[-1]),
         "classes": len(series.classes),
         "p_value": finding.p_value,
-        "loss_per_departure": loss.amount,
+        "control": series.control,
         "currency": series.currency or night.settings.currency,
         "backtest": "too_short" if finding.has_gain_to_test else "no_gain_expected",
         "revenue": chance.revenue,
@@ -137,8 +136,10 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "leaning": finding.leaning,
         "is_held_back": any(caveat.holds_back for caveat in finding.caveats),
     }
-    for suffix, amount in (("", loss.amount), ("_low", low), ("_high", loss.high)):
-        row |= {f"loss_pct{suffix}": loss.percent(amount), f"loss_per_year{suffix}": amount * yearly}
+    if loss:
+        row["loss_per_departure"] = loss.amount
+        for suffix, amount in (("", loss.amount), ("_low", loss.low), ("_high", loss.high)):
+            row |= {f"loss_pct{suffix}": loss.percent(amount), f"loss_per_year{suffix}": amount * yearly}
     if test := finding.backtest:
         row |= {
             "backtest": test.outcome(night.settings.materiality_pct),

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from monitor.support.resources import SQL
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _TYPES = {
     "text": pa.string(),
@@ -23,13 +23,17 @@ _TYPES = {
 
 @dataclass(frozen=True)
 class Table:
-    """`columns` maps each name to its description. A view is computed on demand, and has no file."""
+    """`columns` maps each name to its description. A view is computed on demand, and has no file.
+
+    Results from before `first_format` lack the table.
+    """
 
     name: str
     description: str
     columns: dict[str, str]
     schema: pa.Schema
     is_view: bool
+    first_format: int
 
 
 def _load() -> dict[str, Table]:
@@ -41,9 +45,12 @@ def _load() -> dict[str, Table]:
         columns = {column: text.split(": ", 1) for column, text in (identifiers | own).items()}
         schema = pa.schema({column: _TYPES[kind] for column, (kind, _) in columns.items()})
         descriptions = {column: text for column, (_, text) in columns.items()}
-        tables[name] = Table(name, entry["description"], descriptions, schema, entry.get("view", False))
+        tables[name] = Table(
+            name, entry["description"], descriptions, schema, entry.get("view", False), entry.get("format", 1)
+        )
     return tables
 
 
 TABLES = _load()
 STORED = [name for name, table in TABLES.items() if not table.is_view]
+CSV_COPIES = ("policy", "schedule")

@@ -18,7 +18,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from monitor.results.schema import STORED
+from monitor.results.schema import CSV_COPIES, STORED
 from monitor.results.store import PRODUCT, Results, open_results
 from monitor.support.errors import InputError
 
@@ -148,7 +148,9 @@ def open_site(out: str | Path) -> Iterator[Site]:
 def own_files(results: Results) -> set[str]:
     """Every file of an edition that the product wrote."""
     pages = results.table("series", ["page"])["page"].to_pylist()
-    return {*ENTRIES.values(), *(f"tables/{name}.parquet" for name in STORED), *pages} - {"series", "tables"}
+    files = {f"tables/{name}.parquet" for name in STORED if results.has(name)}
+    files |= {f"tables/{name}.csv" for name in CSV_COPIES if results.has(name)}
+    return {*ENTRIES.values(), *files, *pages} - {"series", "tables"}
 
 
 def _target(name: str) -> str:

@@ -13,13 +13,21 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from monitor.core.labels import label_key
-from monitor.results.schema import FORMAT_VERSION, STORED
+from monitor.results.schema import FORMAT_VERSION, STORED, TABLES
 from monitor.support.database import open_duckdb
 from monitor.support.errors import InputError, first_line, suggestion
 from monitor.support.resources import query_text
 
 PRODUCT = "seat-monitor"
-_VIEWS = {"departures": "evidence/departures", "nest_events": "evidence/evidence", "evidence": "evidence/named"}
+_VIEWS = {
+    "departures": "evidence/departures",
+    "nest_events": "evidence/evidence",
+    "checkpoint_events": "evidence/checkpoint_events",
+    "first_refusals": "evidence/first_refusals",
+    "evidence": "evidence/named",
+    "checkpoint_evidence": "evidence/named_checkpoints",
+}
+_EARLIER_VALUES = {"control": "fixed"}  # of columns that an earlier format lacks; the others read as null
 
 
 @dataclass(frozen=True)
@@ -32,8 +40,15 @@ class Results:
     def path(self, name: str) -> Path:
         return self.folder / "tables" / f"{name}.parquet"
 
+    def has(self, name: str) -> bool:
+        """Whether the format of these results has the table. One that it lacks reads as empty."""
+        return TABLES[name].first_format <= self.run["format_version"]
+
     def table(self, name: str, columns: Sequence[str] | None = None, ids: Sequence[int] | None = None) -> pa.Table:
         """A table, or its rows for some series, reading only the row groups that can hold them."""
+        wanted = pa.schema([TABLES[name].schema.field(column) for column in columns or TABLES[name].columns])
+        if not self.has(name):
+            return wanted.empty_table()
         try:
             with pq.ParquetFile(self.path(name)) as parquet:
                 groups = list(range(parquet.num_row_groups))
@@ -42,19 +57,41 @@ class Results:
                     groups = [
                         n for n, s in enumerate(spans) if s and s.has_min_max and any(s.min <= i <= s.max for i in ids)
                     ]
-                table = parquet.read_row_groups(groups, columns, use_threads=False)
+                table = parquet.read_row_groups(
+                    groups, [c for c in wanted.names if c in parquet.schema_arrow.names], use_threads=False
+                )
         except (OSError, pa.ArrowException) as error:
             raise self._damaged(name, error) from None
-        return table.filter(pc.field("series_id").isin(ids)) if ids else table
+        for column in (column for column in wanted if column.name not in table.column_names):
+            value = pa.scalar(_EARLIER_VALUES.get(column.name), column.type)
+            table = table.append_column(column, pa.repeat(value, len(table)))
+        return (table.filter(pc.field("series_id").isin(ids)) if ids else table).select(wanted.names)
+
+    def relation(self, connection: duckdb.DuckDBPyConnection, name: str) -> duckdb.DuckDBPyRelation:
+        """A table's file by absolute path, with the columns that its format lacks."""
+        described = connection.from_arrow(TABLES[name].schema.empty_table())
+        if not self.has(name):
+            return described
+        try:
+            stored = connection.read_parquet(glob.escape(str(self.path(name))), hive_partitioning=False)
+        except duckdb.Error as error:
+            raise self._damaged(name, error) from None
+        if stored.columns == described.columns:
+            return stored
+        return stored.select(
+            *(
+                duckdb.ColumnExpression(column)
+                if column in stored.columns
+                else duckdb.ConstantExpression(_EARLIER_VALUES.get(column)).cast(kind).alias(column)
+                for column, kind in zip(described.columns, described.types, strict=True)
+            )
+        )
 
     def connect(self, **config: Any) -> duckdb.DuckDBPyConnection:
         """An in-memory database with every table as a view of its file, by absolute path."""
         connection = open_duckdb(**config)
         for name in STORED:
-            try:
-                connection.read_parquet(glob.escape(str(self.path(name))), hive_partitioning=False).create_view(name)
-            except duckdb.Error as error:
-                raise self._damaged(name, error) from None
+            self.relation(connection, name).create_view(name)
         for name, query in _VIEWS.items():
             connection.execute(f"create view {name} as\n{query_text(query)}")
         return connection

@@ -12,11 +12,12 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from monitor.results.schema import TABLES
+from monitor.results.schema import CSV_COPIES, TABLES
 from monitor.support.columnar import with_columns
 
 _GROUP_ROWS = 10_000  # small tables wait for this many rows, so that a row group is worth its overhead
-_POLICY_CSV_SKIPS = ("series_id", "demand_scale", "demand_widening")
+_LARGE = ("bookings", "intervals")  # these come in their own schema, with text still dictionary-encoded
+_CSV_SKIPS = ("series_id", "demand_scale", "demand_widening")
 
 
 class TableWriter:
@@ -30,7 +31,7 @@ class TableWriter:
 
     def add(self, table: pa.Table) -> None:
         if len(table):
-            self._waiting.append(table if self._name == "bookings" else with_columns(table, TABLES[self._name].schema))
+            self._waiting.append(table if self._name in _LARGE else with_columns(table, TABLES[self._name].schema))
         if sum(map(len, self._waiting)) >= _GROUP_ROWS:
             self._flush()
 
@@ -92,7 +93,9 @@ def write_csv(path: Path, names: Sequence[str], batches: Iterable[pa.RecordBatch
             pyarrow.csv.write_csv(table, out, pyarrow.csv.WriteOptions(include_header=False))
 
 
-def write_policy_csv(folder: Path) -> None:
-    with pq.ParquetFile(folder / "tables" / "policy.parquet") as parquet:
-        names = [name for name in parquet.schema_arrow.names if name not in _POLICY_CSV_SKIPS]
-        write_csv(folder / "tables" / "policy.csv", names, parquet.iter_batches(columns=names, use_threads=False))
+def write_csv_copies(folder: Path) -> None:
+    """tables/NAME.csv beside each table that people load into other systems."""
+    for table in CSV_COPIES:
+        with pq.ParquetFile(folder / "tables" / f"{table}.parquet") as parquet:
+            names = [name for name in parquet.schema_arrow.names if name not in _CSV_SKIPS]
+            write_csv(folder / "tables" / f"{table}.csv", names, parquet.iter_batches(columns=names, use_threads=False))

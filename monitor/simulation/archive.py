@@ -14,15 +14,12 @@ import pyarrow.dataset
 
 from monitor.simulation.flight import FAULTS, Flight, fly
 from monitor.simulation.market import World
-from monitor.support.columnar import repeated
+from monitor.simulation.rows import as_table, flight_name
+from monitor.simulation.system import MovingFlight, run_system
 from monitor.support.days import to_date, to_day, yesterday
 from monitor.support.errors import InputError, suggestion
 
 LAYOUTS = {"single": None, "flight": "flight", "date": "departure_date"}
-_CLASS_NAMES = "YBMHKQVLSTNOGWEUXZRPACDIJF"
-_HUBS = ("LHR", "FRA")
-_SPOKES = ("AMS", "BCN", "CPH", "DUB", "FCO", "LIS", "OSL", "VIE", "WAW", "ZRH")
-_SNAPSHOTS = (90, 60, 30, 10, -1)
 _MARKER = "_SIMULATED"
 _CHUNK_ROWS = 2_000_000
 
@@ -53,6 +50,8 @@ def simulate(
     for fault in faults or [""]:
         if fault not in FAULTS:
             raise InputError(f"Unknown fault '{fault}'. {suggestion(fault, FAULTS)}")
+    if "blind" in faults and not conditions.moving:
+        raise InputError("Only moving limits can ignore the bookings on hand. For the fault 'blind', set moving too.")
     if series < 1 or not 1 <= departures <= 15_000 or not 0 <= faulty <= 1 or seed < 0:
         raise InputError("series must be 1 or more, departures 1 to 15,000, faulty 0 to 1, and seed 0 or more.")
     archive, truth_path = out / "archive", out / "_truth.csv"
@@ -69,15 +68,20 @@ def simulate(
     days = (to_day(end) if end else yesterday()) - np.arange(departures)[::-1]
     truth: list[dict[str, Any]] = []
 
-    def flights() -> Iterator[tuple[int, Flight]]:
+    def flights() -> Iterator[tuple[int, Flight | MovingFlight]]:
         for number in range(series):
             planted = int((number + 1) * faulty + 1e-9)
             fault = faults[planted % len(faults)] if planted > int(number * faulty + 1e-9) else "none"
-            flight = fly(np.random.default_rng([seed, number]), days, conditions, fault)
+            random = np.random.default_rng([seed, number])
+            # The last series are those with fixed limits, apart from any that is to ignore its bookings.
+            is_moving = number < round(conditions.moving * series) or fault == "blind"
+            flight = run_system(random, days, conditions, fault) if is_moving else fly(random, days, conditions, fault)
             truth.append(_truth(number, flight))
             yield number, flight
 
-    batches = (batch for chunk in _chunks(flights(), snapshots) for batch in chunk.to_batches())
+    batches = (
+        batch for chunk in _chunks(flights(), snapshots or conditions.moving > 0) for batch in chunk.to_batches()
+    )
     first = next(batches)
     written: list[pyarrow.dataset.WrittenFile] = []
     pyarrow.dataset.write_dataset(
@@ -101,55 +105,7 @@ def simulate(
     return Simulated(archive, truth_path, sum(file.metadata.num_rows for file in written))
 
 
-def class_names(count: int) -> list[str]:
-    return [_CLASS_NAMES[k % 26] + (str(k // 26) if k >= 26 else "") for k in range(count)]
-
-
-def flight_name(number: int) -> str:
-    return f"ZZ{100 + number}"
-
-
-def as_table(number: int, flight: Flight, snapshots: bool = False) -> pa.Table:
-    """A flight's rows in the documented columns: final counts with protection, or five snapshots with limits."""
-    days, classes = flight.bookings.shape
-    capacity, rank = flight.protection[:, -1:], np.arange(classes)
-    cubes: dict[str, Any] = {"departure_date": flight.days[:, None], "fare_class": rank, "capacity": capacity}
-    if snapshots:
-        periods = len(flight.held)
-        ends = np.rint(np.linspace(0, periods, len(_SNAPSHOTS))).astype(int)
-        held = np.concatenate([np.zeros_like(flight.held[:1]), flight.held])[ends]
-        limits = capacity - np.column_stack([np.zeros(days, int), flight.protection[:, :-1]])
-        is_over = ((classes - rank) * periods // classes <= ends[:, None, None]) & (rank > 0) & (held == held[-1])
-        cubes |= {
-            "days_before": np.array(_SNAPSHOTS)[:, None, None],
-            "booking_limit": limits * ~is_over,
-            "bookings": held,
-        }
-    else:
-        cubes |= {"protection": flight.protection, "bookings": flight.bookings}
-    flat = dict(
-        zip(cubes, (cube.ravel().astype(np.int32) for cube in np.broadcast_arrays(*cubes.values())), strict=True)
-    )
-    same = np.zeros(len(flat["bookings"]), np.int32)
-    columns: dict[str, Any] = {
-        "flight": repeated([flight_name(number)], same),
-        "origin": repeated([_HUBS[number // len(_SPOKES) % 2]], same),
-        "destination": repeated([_SPOKES[number * 3 % len(_SPOKES)]], same),
-        "cabin": repeated(["W" if flight.market.capacity < 100 else "Y"], same),
-        **flat,
-        "departure_date": pa.array(flat["departure_date"], pa.date32()),
-        "fare_class": repeated(class_names(classes), flat["fare_class"]),
-        "fare": flight.market.fares[flat["fare_class"]],
-    }
-    if not snapshots:
-        columns["protection"] = pa.array(flat["protection"], mask=flat["fare_class"] == classes - 1)
-    table = pa.table(columns)
-    return table.cast(
-        pa.schema([(f.name, pa.string() if pa.types.is_dictionary(f.type) else f.type) for f in table.schema])
-    )
-
-
-def _chunks(flights: Iterator[tuple[int, Flight]], snapshots: bool) -> Iterator[pa.Table]:
+def _chunks(flights: Iterator[tuple[int, Flight | MovingFlight]], snapshots: bool) -> Iterator[pa.Table]:
     waiting: list[pa.Table] = []
     for number, flight in flights:
         waiting.append(as_table(number, flight, snapshots))
@@ -160,13 +116,17 @@ def _chunks(flights: Iterator[tuple[int, Flight]], snapshots: bool) -> Iterator[
         yield pa.concat_tables(waiting).combine_chunks()
 
 
-def _truth(number: int, flight: Flight) -> dict[str, Any]:
+def _truth(number: int, flight: Flight | MovingFlight) -> dict[str, Any]:
+    is_moving = isinstance(flight, MovingFlight)
     return {
         "flight": flight_name(number),
-        "family": flight.market.family,
+        "family": "negbin" if is_moving else flight.market.family,
         "fault": flight.fault,
         "verdict": flight.verdict,
         "since": to_date(flight.days[flight.since]),
         "loss_pct": round(flight.loss_pct, 4),
-        "optimal_protection": " ".join(map(str, flight.best_protection[-1, :-1])),
+        "optimal_protection": ""
+        if isinstance(flight, MovingFlight)
+        else " ".join(map(str, flight.best_protection[-1, :-1])),
+        "control": "moving" if is_moving else "fixed",
     }

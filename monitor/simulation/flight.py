@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.policy.solver import Legs
-from monitor.simulation.market import Market, World, draw_demand, draw_market
+from monitor.simulation.market import Market, World, draw_demand, draw_market, draw_seats
 from monitor.simulation.selling import sell
 from monitor.support.arrays import Floats, Ints, distinct_rows, weekday_of
 
-FAULTS = ("over", "under", "weekdays", "stale", "mended")
+FAULTS = ("over", "under", "weekdays", "stale", "mended", "blind")
 TUESDAY, FRIDAY = 1, 4
 _FACTORS = ((1.08, 1.7), (0.92, 0.5))  # times the optimal levels: over and under, each from mildest to worst
 
@@ -61,10 +61,7 @@ def fly(random: np.random.Generator, days: Ints, world: World, fault: str = "non
     mended: wrong until the last 90 days. stale: demand is up by 40% for the last 56 days.
     """
     market = draw_market(random, world)
-    capacity = np.full(len(days), market.capacity)
-    if world.swaps:
-        other = np.rint(market.capacity * random.choice([0.8, 1.2], len(days))).astype(int)
-        capacity = np.where(random.random(len(days)) < world.swaps, other, capacity)
+    capacity = draw_seats(random, market, world, len(days))
     shift, shift_days = (0.4, 56) if fault == "stale" else (world.shift, world.shift_days)
     since = max(len(days) - shift_days, 0) if shift and shift_days else 0
     planned = market.scale(days, world)

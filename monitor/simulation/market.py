@@ -12,6 +12,7 @@ from monitor.support.arrays import Floats, Ints, weekday_of
 from monitor.support.errors import InputError, suggestion
 
 FAMILIES = ("negbin", "normal", "lognormal")
+SYSTEMS = ("emsrb", "programme", "mixed")
 _SCALE_STEP = 0.025  # days whose demand differs by less than this share one distribution
 
 
@@ -31,11 +32,19 @@ class World:
     cancellations: float = 0.0  # share of bookings
     buy_up: float = 0.0  # share of refused customers who try the next class up
     swaps: float = 0.0  # share of departures flown by another aircraft
+    moving: float = 0.0  # share of series whose system resets its limits at each checkpoint. For those:
+    system: str = "mixed"  # emsrb, programme, or either by chance
+    checkpoints: int = 12
+    dispersion: float = 0.0  # variance over mean of the requests in an interval, less 1
 
     def __post_init__(self) -> None:
         if self.family not in (*FAMILIES, "mixed"):
             raise InputError(f"Unknown family '{self.family}'. {suggestion(self.family, (*FAMILIES, 'mixed'))}")
+        if self.system not in SYSTEMS:
+            raise InputError(f"Unknown system '{self.system}'. {suggestion(self.system, SYSTEMS)}")
         bounds = {
+            "checkpoints": (2, 181),
+            "dispersion": (0, 30),
             "classes": (0, MAX_CLASSES),
             "shift": (-0.9, 3),
             "shift_days": (0, 36_500),
@@ -44,7 +53,7 @@ class World:
         }
         for name, value in vars(self).items():
             low, high = bounds.get(name, (0, 1))
-            if name != "family" and not low <= value <= high:
+            if not isinstance(value, str) and not low <= value <= high:
                 raise InputError(f"{name} must be from {low} to {high}, not {value}.")
 
 
@@ -94,6 +103,15 @@ def draw_market(random: np.random.Generator, world: World) -> Market:
     return Market(
         family, capacity, np.round(fares), means, random.uniform(0.25, 0.5, classes), random.uniform(0, 2 * np.pi), week
     )
+
+
+def draw_seats(random: np.random.Generator, market: Market, world: World, departures: int) -> Ints:
+    """Each departure's capacity: a swapped aircraft is a fifth larger or smaller."""
+    seats = np.full(departures, market.capacity)
+    if not world.swaps:
+        return seats
+    other = np.rint(market.capacity * random.choice([0.8, 1.2], departures)).astype(int)
+    return np.where(random.random(departures) < world.swaps, other, seats)
 
 
 def draw_demand(random: np.random.Generator, survival: Floats, kind: Ints, world: World) -> Ints:

@@ -3,12 +3,16 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 
 from monitor.core.series import Series
 from monitor.core.settings import Settings
+from monitor.support.arrays import Ints
 from monitor.support.database import Database
 from monitor.verdict.finding import Finding, Recommendation
+
+HORIZON_DAYS = 56  # the weeks that the advice is for
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +23,10 @@ class Night:
     settings: Settings
     recommendations: Mapping[int, Recommendation]
     database: Database
+
+    @property
+    def future_days(self) -> Ints:
+        return self.as_of + np.arange(1, HORIZON_DAYS + 1)
 
 
 @dataclass(frozen=True)

@@ -1,35 +1,27 @@
 """What is known of a series before the network is ranked, however its limits are controlled."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from monitor.core.series import Series
 from monitor.support.arrays import Floats
 
 Z_90 = 1.645
+_FEWEST_FITTED, _FEWEST_SCORED, _MOST_SCORED = 28, 14, 91  # departures, in a backtest
 
 
 @dataclass(frozen=True)
 class Loss:
-    """Money per departure. `by_weekday` is [over or under, weekday], NaN for a weekday not flown."""
+    """Money per departure. The interval is 90%."""
 
     optimum: float
     amount: float
     low: float
     high: float
-    over_share: float
-    by_weekday: Floats
 
     def percent(self, amount: float) -> float:
         return 100 * amount / self.optimum if self.optimum > 0 else 0.0
-
-    def covering(self, low_pct: float, high_pct: float) -> "Loss":
-        """The same with its interval stretched over another estimate's."""
-        low, high = (self.optimum * min(max(end, 0.0), 100.0) / 100 for end in (low_pct, high_pct))
-        return replace(self, low=min(self.low, low), high=max(self.high, high))
 
 
 @dataclass(frozen=True)
@@ -84,6 +76,7 @@ class Recommendation:
     fare_class: str
     current: int
     recommended: int
+    adjustment_pct: float | None = None  # for moving limits
 
 
 @dataclass(frozen=True)
@@ -110,7 +103,7 @@ class Finding:
     series: Series
     start: int
     p_value: float
-    loss: Loss
+    loss: Loss | None
     leaning: str
     has_gain_to_test: bool
     backtest: Backtest | None
@@ -121,10 +114,14 @@ class Finding:
     columns: Mapping[str, Any]
 
 
-def named_weekdays(losses: Floats) -> tuple[int, ...]:
-    """The weekdays that carry a fault, if the others are nearly free of it."""
-    is_bad = losses >= 0.25 * np.nanmax(losses)
-    others = losses[~is_bad & ~np.isnan(losses)]
-    return (
-        tuple(np.flatnonzero(is_bad).tolist()) if len(others) and others.mean() < 0.15 * losses[is_bad].mean() else ()
-    )
+def backtest_size(present: int, total: int) -> int:
+    """How many departures to score: the last third of the present regime, or none if that is too short."""
+    scored = min(present // 3, _MOST_SCORED)
+    return scored if scored >= _FEWEST_SCORED and total - scored >= _FEWEST_FITTED else 0
+
+
+def outcome_of(progress: float) -> str:
+    """A follow-up's outcome, from the share of the advised move that was made."""
+    if progress >= 0.25:
+        return "taken" if progress >= 0.75 else "partly_taken"
+    return "opposite" if progress <= -0.25 else "not_taken"

@@ -9,6 +9,7 @@ import pyarrow as pa
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import label_key
 from monitor.core.settings import Acknowledgement, Settings
+from monitor.core.verdicts import FLAGGED
 from monitor.stats.discoveries import q_values
 from monitor.support.columnar import values_of
 
@@ -20,7 +21,7 @@ _NEST_LEVEL = 0.05
 def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Table:
     """Complete the batches' summaries, which carry `leaning`: the verdict that a series would get if flagged."""
     leaning = np.array(summaries["leaning"].to_pylist(), object)
-    count, loss, high = (values_of(summaries[name]) for name in ("departures_since", "loss_pct", "loss_pct_high"))
+    count, loss, high = (values_of(summaries[name], 0) for name in ("departures_since", "loss_pct", "loss_pct_high"))
     is_held_back, is_short = values_of(summaries["is_held_back"]), count < settings.min_departures
     is_tested = ~is_held_back & ~is_short
     q_value = np.full(len(summaries), np.nan)
@@ -37,7 +38,7 @@ def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Tabl
     needed = np.ceil(np.maximum(wanted, settings.min_departures) - count)
     currency = np.array([text or "" for text in summaries["currency"].to_pylist()])
     tier = np.where(is_flagged, 0, np.where(is_insufficient, 1, 2))
-    order = np.lexsort((summaries["series"].to_pylist(), -values_of(summaries["loss_per_year"]), currency, tier))
+    order = np.lexsort((summaries["series"].to_pylist(), -values_of(summaries["loss_per_year"], 0.0), currency, tier))
     notes = _acknowledged(summaries, settings.acknowledge, as_of, is_flagged)
     added = {
         "verdict": pa.array(verdict.tolist(), pa.string()),
@@ -51,6 +52,8 @@ def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Tabl
     for name in summaries.column_names:
         if name.startswith(("action", "over_weekdays", "under_weekdays")):  # advice stands only behind a flag
             columns[name] = summaries[name].take(pa.array(np.arange(len(summaries)), mask=~is_flagged))
+    for name in ("adjustment_pct", "adjustment_gain_pct"):
+        columns[name] = pa.array(np.where(is_flagged, values_of(summaries[name], 0.0), 0.0))
     return pa.table(columns).take(order)
 
 
@@ -61,7 +64,12 @@ def judge_nests(nests: pa.Table, verdicts: Mapping[int, str]) -> pa.Table:
     is_under = (values_of(nests["p_under"]) <= _NEST_LEVEL) & np.isin(overall, ["under_protected", "mixed"])
     cases = [overall == "insufficient_data", is_over & is_under, is_over, is_under]
     verdict = np.select(cases, ["insufficient_data", "mixed", "over_protected", "under_protected"], "ok")
-    return nests.drop_columns("verdict").append_column("verdict", pa.array(verdict.tolist(), pa.string()))
+    judged = {"verdict": pa.array(verdict.tolist(), pa.string())}
+    if "adjustment_pct" in nests.column_names:
+        judged["adjustment_pct"] = pa.array(
+            np.where(np.isin(overall, FLAGGED), values_of(nests["adjustment_pct"]), 0.0)
+        )
+    return pa.table({name: nests[name] for name in nests.column_names} | judged)
 
 
 def _acknowledged(

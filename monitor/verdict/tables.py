@@ -33,6 +33,8 @@ def stacked(batch: Sequence[Series], pieces: Sequence[Columns]) -> pa.Table:
             values = np.concatenate(parts, dtype=np.int32, casting="unsafe")
             has_nulls = name != "days_before" and values.min(initial=0) == NULL  # day -1 is the one after departure
             columns[name] = pa.array(values, mask=values == NULL if has_nulls else None)
+            if name == "departure_date":
+                columns[name] = columns[name].cast(pa.date32())
         else:
             columns[name] = pa.array(np.concatenate(parts), from_pandas=True)
     return pa.table(columns)
@@ -53,3 +55,9 @@ def booking_columns(series: Series, is_censored: Flags, estimated_demand: Floats
         demand=series.demand,
         estimated_demand=estimated_demand,
     )
+
+
+def with_nest_tests(table: pa.Table, p_over: Floats, p_under: Floats) -> pa.Table:
+    """The two-sided p-value, and the one-sided ones from which each row gets its verdict after the ranking."""
+    tests = {"p_over": p_over, "p_under": p_under, "p_value": np.minimum(2 * np.minimum(p_over, p_under), 1.0)}
+    return pa.table({name: table[name] for name in table.column_names} | tests)

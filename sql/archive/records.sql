@@ -21,7 +21,8 @@ sold as (
         arg_min(capacity, coalesce(days_before, 0)) as capacity,
         arg_min(protection, coalesce(days_before, 0)) as protection,
         arg_min(booking_limit, coalesce(days_before, 0)) as booking_limit,
-        max(class_rank) as class_rank
+        max(class_rank) as class_rank,
+        max(advance_purchase) as advance_purchase
     from counted
     group by series_id, day, class_id
 ),
@@ -98,6 +99,7 @@ select
     classes.is_listed,
     sold.currency_id,
     sold.capacity,
+    sold.advance_purchase,
     null::integer as demand,
     null::boolean as closed,
     coalesce(sold.records, 0) as records,

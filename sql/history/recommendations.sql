@@ -14,7 +14,8 @@ select
     earlier.action_weekdays,
     earlier.action_class,
     earlier.action_from,
-    earlier.action_to
+    earlier.action_to,
+    earlier.action_adjustment_pct
 from earlier
 inner join latest on earlier.series_id = latest.series_id and earlier.flagged_since = latest.flagged_since
 where earlier.action_class is not null and earlier.as_of < $as_of

@@ -1,4 +1,4 @@
--- Equations (39) and (40) for any slice, one row per nest. fill_exceeded lies between the two bounds shown.
+-- Equations (39) and (40) for any slice of fixed limits, one row per nest. fill_exceeded lies between the two bounds shown.
 -- carrier: only this carrier
 -- flight: only this flight
 -- origin: only this origin
@@ -18,7 +18,8 @@ select
     round(avg(next_fare), 2) as next_fare
 from evidence
 where
-    ($carrier is null or carrier = $carrier)
+    control = 'fixed'
+    and ($carrier is null or carrier = $carrier)
     and ($flight is null or flight = $flight)
     and ($origin is null or origin = $origin)
     and ($destination is null or destination = $destination)

@@ -1,4 +1,4 @@
--- Fill rate against the fare ratio, one row per route and nest.
+-- Fill rate against the fare ratio under fixed limits, one row per route and nest.
 -- flight: only this flight
 -- nest: only this nest
 select
@@ -9,6 +9,6 @@ select
     round(avg(is_reached::integer), 3) as fill_reached,
     round(avg(is_reached::integer - fare_ratio), 3) as gap
 from evidence
-where ($flight is null or flight = $flight) and ($nest is null or nest = $nest::integer)
+where control = 'fixed' and ($flight is null or flight = $flight) and ($nest is null or nest = $nest::integer)
 group by route, nest
 order by route, nest

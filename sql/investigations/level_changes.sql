@@ -1,4 +1,4 @@
--- Changes of protection level from one week to the next, latest first.
+-- Changes of fixed protection level from one week to the next, latest first.
 -- flight: only this flight
 -- seats = 1: least change to show
 -- top = 50: how many changes
@@ -23,6 +23,6 @@ select
     compared.protection
 from compared
 inner join series on compared.series_id = series.series_id
-where abs(compared.protection - compared.protection_before) >= $seats::integer
+where series.control = 'fixed' and abs(compared.protection - compared.protection_before) >= $seats::integer
 order by compared.departure_date desc, series.series asc, compared.class_rank asc
 limit $top::integer

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import monitor
-from monitor.simulation.archive import as_table
+from monitor.simulation.rows import as_table
 from tests.support import flights, history, paper, with_limits
 
 

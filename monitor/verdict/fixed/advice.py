@@ -9,8 +9,9 @@ from monitor.demand.model import DemandModel
 from monitor.policy.emsr import emsr_a, emsr_b
 from monitor.policy.solver import Legs, Priced
 from monitor.support.arrays import Floats, Ints, distinct_rows, weekday_of
+from monitor.verdict.control import HORIZON_DAYS
+from monitor.verdict.typical import typical_departures
 
-HORIZON_DAYS = 56
 _LEAST_GAIN = 0.0005  # of revenue, for a change to be worth naming
 
 
@@ -47,14 +48,7 @@ class Action:
 
 def advise(series: Series, model: DemandModel, future_days: Ints) -> Advice:
     """Solve each weekday that flew in the series' last eight weeks, for its usual aircraft and latest fares."""
-    recent = int(np.searchsorted(series.days, series.days[-1] - HORIZON_DAYS + 1))
-    weekdays = np.unique(series.weekdays[recent:])
-    own = [recent + np.flatnonzero(series.weekdays[recent:] == weekday) for weekday in weekdays]
-    kind = series.capacity * 1000 + series.is_present.sum(axis=1)
-    rows = np.array([_typical(kind, one) for one in own])
-    fares = series.fares[rows]
-    if (series.fares[recent:] != fares[0]).any():
-        fares = np.array([_fares(series, recent, one, row) for one, row in zip(own, rows, strict=True)])
+    weekdays, rows, fares = typical_departures(series)
     ahead = model.future_log_scale[np.argsort(weekday_of(future_days), kind="stable")].reshape(7, HORIZON_DAYS // 7, -1)
     if "weekday" not in model.effects:  # or the season alone would set them apart, by their dates
         ahead = np.broadcast_to(model.future_log_scale, (7, *model.future_log_scale.shape))
@@ -110,19 +104,3 @@ def lead_action(series: Series, advice: Advice, sign: int, weekdays: Ints) -> Ac
         other_changes=int(((current[day] != best[day]) & series.is_nest[row]).sum()) - 1,
         is_alike=bool((concerned == concerned[:, :1]).all()),
     )
-
-
-def _typical(kind: Ints, rows: Ints) -> int:
-    """The latest departure with the commonest aircraft and number of classes of the last five."""
-    kinds = kind[rows[-5:]].tolist()[::-1]
-    return int(rows[-1 - kinds.index(max(kinds, key=kinds.count))])
-
-
-def _fares(series: Series, recent: int, own: Ints, row: int) -> Floats:
-    """Filed fares stay put between changes, so the latest hold. Fares that move every day are averaged."""
-    fares = series.fares[recent:][(series.is_present[recent:] == series.is_present[row]).all(axis=1)]
-    if len(fares) < 3 or (fares == series.fares[row]).all(axis=1).sum() > 1:
-        return series.fares[row]
-    alike = series.fares[own][(series.is_present[own] == series.is_present[row]).all(axis=1)]
-    is_apart = np.abs(alike.mean(axis=0) - fares.mean(axis=0)) > 2.5 * fares.std(axis=0) / np.sqrt(len(alike)) + 1e-9
-    return (alike if is_apart.any() else fares).mean(axis=0)

@@ -7,11 +7,9 @@ from monitor.demand.model import DemandModel
 from monitor.policy.replay import book
 from monitor.stats.serial import serial_inflation
 from monitor.support.arrays import Ints, distinct_rows
-from monitor.verdict.finding import Z_90, Backtest
+from monitor.verdict.finding import Z_90, Backtest, backtest_size
 from monitor.verdict.fixed.observed import model_of
 from monitor.verdict.fixed.scenarios import legs_of
-
-_MIN_FITTED, _MIN_SCORED, _MOST_SCORED = 28, 14, 91
 
 
 def backtest(series: Series, model: DemandModel, demand: Ints, start: int) -> Backtest | None:
@@ -21,9 +19,9 @@ def backtest(series: Series, model: DemandModel, demand: Ints, start: int) -> Ba
     a class was shut, with the equally likely `demand` values that the full model gives it.
     """
     total = len(series.days)
-    scored = min((total - start) // 3, _MOST_SCORED)
+    scored = backtest_size(total - start, total)
     split = total - scored
-    if scored < _MIN_SCORED or split < _MIN_FITTED or len(series.classes) < 2:
+    if not scored or len(series.classes) < 2:
         return None
     earlier = model_of(series, split, series.days[split:], model.is_parametric)
     log_scale = earlier.future_log_scale

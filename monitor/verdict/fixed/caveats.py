@@ -7,8 +7,8 @@ import numpy as np
 from monitor.core.series import Series
 from monitor.demand.censored import WELL_SEEN
 from monitor.demand.model import DemandModel
-from monitor.support.days import to_date
 from monitor.support.text import in_words
+from monitor.verdict.caveats import of_fares, of_history, percent
 from monitor.verdict.finding import Caveat
 from monitor.verdict.fixed.advice import Advice
 
@@ -18,10 +18,11 @@ _MIN_OFFERED = 8
 
 def caveats_of(series: Series, model: DemandModel, advice: Advice, as_of: int, is_theft: bool) -> list[Caveat]:
     return [
+        *of_fares(series),
         *_of_controls(series, is_theft),
         *_of_hidden_closure(series, model),
         *_of_demand(series, model, advice),
-        *_of_history(series, as_of),
+        *of_history(series, as_of),
     ]
 
 
@@ -35,26 +36,13 @@ def unconfirmed_gain(gain: float | None) -> Caveat:
     )
 
 
-def _percent(share: float) -> str:
-    return f"{share:.0%}" if share >= 0.005 else "under 1%"
-
-
 def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
     conduct = series.conduct
-    is_inverted = (series.fares[:, 1:] > series.fares[:, :-1]) & series.is_nest[:, :-1]
-    if is_inverted.any():
-        share, k = float(is_inverted.any(axis=1).mean()), int(is_inverted.sum(axis=0).argmax())
-        yield Caveat(
-            "fare_inversion",
-            share,
-            f"On {_percent(share)} of departures a class cost more than the one above it, most often the class below "
-            f"{series.classes[k]}. The nesting order was kept. Correct the fares or the order: no level can mend this.",
-        )
     if conduct.unnested:
         yield Caveat(
             "limits_not_nested",
             conduct.unnested,
-            f"On {_percent(conduct.unnested)} of departures a class had a higher limit than the class above it. The "
+            f"On {percent(conduct.unnested)} of departures a class had a higher limit than the class above it. The "
             "tighter limit was taken to apply to both. If classes nest in another order than their fares, "
             "add class_rank.",
         )
@@ -63,7 +51,7 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
         yield Caveat(
             "beyond_limits",
             series.beyond_limits,
-            f"On {_percent(series.beyond_limits)} of departures a class sold more than its limit allowed, so the "
+            f"On {percent(series.beyond_limits)} of departures a class sold more than its limit allowed, so the "
             "recorded limits were not always those in force. "
             + ("They cannot be audited until the two agree." if is_common else "Read the loss as approximate."),
             is_common,
@@ -72,7 +60,7 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
         yield Caveat(
             "missing_rows",
             conduct.unfinished,
-            f"On {_percent(conduct.unfinished)} of departures a usual class is absent, or the lowest class listed "
+            f"On {percent(conduct.unfinished)} of departures a usual class is absent, or the lowest class listed "
             "has a protection level. They were audited as given; if rows were lost, demand is understated.",
         )
     shut_early = float((series.is_closed & ~series.is_at_limit).any(axis=1).mean())
@@ -80,7 +68,7 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
         yield Caveat(
             "closed_below_limit",
             shut_early,
-            f"On {_percent(shut_early)} of departures a class was shut although it ended below its limit. Seat values "
+            f"On {percent(shut_early)} of departures a class was shut although it ended below its limit. Seat values "
             "then run low, which leans towards over-protected.",
         )
     is_late = (conduct.late or 0) > LATE_SHARE
@@ -88,7 +76,7 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
         yield Caveat(
             "late_low_classes",
             conduct.late or 0,
-            f"In {_percent(conduct.late or 0)} of pairs of bookings the cheaper came later. The method assumes that it "
+            f"In {percent(conduct.late or 0)} of pairs of bookings the cheaper came later. The method assumes that it "
             "comes first; fixed levels then tend to protect more than needed, and the gain is approximate.",
         )
     if is_theft:
@@ -106,7 +94,7 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
         yield Caveat(
             "cancellations",
             conduct.cancelled or 0,
-            f"{_percent(conduct.cancelled or 0)} of seats booked were cancelled. A class that filled and then lost "
+            f"{percent(conduct.cancelled or 0)} of seats booked were cancelled. A class that filled and then lost "
             "bookings looks unfilled, which leans towards over-protected. Overbooking may be the better remedy.",
         )
 
@@ -186,13 +174,4 @@ def _of_demand(series: Series, model: DemandModel, advice: Advice) -> Iterator[C
             1.0,
             "The levels already follow swings in demand that the calendar does not explain. Apply the recommended "
             "change as a shift to them, not as fixed levels.",
-        )
-
-
-def _of_history(series: Series, as_of: int) -> Iterator[Caveat]:
-    if as_of - series.days[-1] > 28:
-        yield Caveat(
-            "not_flying",
-            float(as_of - series.days[-1]),
-            f"The archive has no departure after {to_date(series.days[-1])}. The verdict is as of then.",
         )

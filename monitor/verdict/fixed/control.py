@@ -1,6 +1,7 @@
 """Audits series with fixed limits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from monitor.core.series import Series
 from monitor.core.verdicts import leaning_of
@@ -10,23 +11,24 @@ from monitor.verdict.finding import Finding
 from monitor.verdict.fixed.examination import Examination, examine
 from monitor.verdict.fixed.tables import action_columns, tables_of
 
+_CONFIRMING_LEVEL = 0.1
+
 
 def audit_fixed(batch: Sequence[Series], night: Night) -> Audited:
     events, evidence = gather_evidence(batch, night.database)
-    examined = [
-        examine(series, own, night.as_of, night.settings, night.recommendations.get(series.series_id))
-        for series, own in zip(batch, evidence, strict=True)
-    ]
+    examined = [examine(series, own, night) for series, own in zip(batch, evidence, strict=True)]
     del evidence
     return Audited([_finding(one) for one in examined], tables_of(examined, events, night.database))
 
 
 def _finding(examined: Examination) -> Finding:
+    # The model always finds some loss. Unless the seat values agree, none at all stays within the interval.
+    is_confirmed = examined.significance.p_value <= _CONFIRMING_LEVEL
     return Finding(
         series=examined.series,
         start=examined.start,
         p_value=examined.significance.p_value,
-        loss=examined.loss,
+        loss=examined.loss if is_confirmed else replace(examined.loss, low=0.0),
         leaning=leaning_of([fault.is_over for fault in examined.faults]),
         has_gain_to_test=examined.has_gain_to_test,
         backtest=examined.backtest,

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.core.series import Series
-from monitor.core.settings import Settings
 from monitor.demand.model import DemandModel
 from monitor.evidence.fixed import Evidence
-from monitor.verdict.finding import Backtest, Caveat, FollowUp, Loss, Opportunity, Recommendation, named_weekdays
-from monitor.verdict.fixed.advice import HORIZON_DAYS, Action, Advice, advise, lead_action
+from monitor.support.arrays import Floats
+from monitor.verdict.control import Night
+from monitor.verdict.finding import Backtest, Caveat, FollowUp, Opportunity
+from monitor.verdict.fixed.adjustment import best_adjustment
+from monitor.verdict.fixed.advice import Action, Advice, advise, lead_action
 from monitor.verdict.fixed.backtest import backtest
 from monitor.verdict.fixed.caveats import caveats_of, unconfirmed_gain
 from monitor.verdict.fixed.change import regime_start
 from monitor.verdict.fixed.followup import follow_up
 from monitor.verdict.fixed.hidden import Hidden, hidden_of
-from monitor.verdict.fixed.loss import loss_of
+from monitor.verdict.fixed.loss import DirectedLoss, loss_of
 from monitor.verdict.fixed.observed import model_of
 from monitor.verdict.fixed.opportunity import opportunity_of
 from monitor.verdict.fixed.scenarios import scenarios_of
@@ -46,9 +48,10 @@ class Examination:
     hidden: Hidden
     hidden_now: Hidden
     significance: Significance
-    loss: Loss
+    loss: DirectedLoss
     faults: list[Fault]
     advice: Advice
+    adjustment: tuple[int, float]  # in percent: the best change to all levels at once, and its gain
     has_gain_to_test: bool
     backtest: Backtest | None
     opportunity: Opportunity
@@ -63,10 +66,8 @@ class Examination:
         return finding_in_words([(fault.action, fault.words) for fault in self.faults], is_seasonal)
 
 
-def examine(
-    series: Series, evidence: Evidence, as_of: int, settings: Settings, given: Recommendation | None
-) -> Examination:
-    future_days = as_of + np.arange(1, HORIZON_DAYS + 1)
+def examine(series: Series, evidence: Evidence, night: Night) -> Examination:
+    settings, future_days, given = night.settings, night.future_days, night.recommendations.get(series.series_id)
     model = model_of(series, len(series.days), future_days, settings.demand_model == "parametric")
     start = regime_start(series, model)
     priced_from = max(start, int(np.searchsorted(series.days, series.days[-1] - 363)))  # each season once
@@ -83,7 +84,7 @@ def examine(
     demand = model.completions() * series.is_present
     has_gain_to_test = loss.percent(loss.amount) > settings.materiality_pct / 2
     tested = backtest(series, model, demand, start) if has_gain_to_test else None
-    caveats = caveats_of(series, model, advice, as_of, settings.nesting == "theft")
+    caveats = caveats_of(series, model, advice, night.as_of, settings.nesting == "theft")
     if model.correlation > 0:
         # The model prices classes as independent. The backtest replays them as they came, so it has the last word.
         # Only a clear gain from raising levels stands without it, since correlation calls for higher levels anyway.
@@ -102,6 +103,7 @@ def examine(
         loss=loss,
         faults=faults,
         advice=advice,
+        adjustment=best_adjustment(scenarios, current) if faults else (0, 0.0),
         has_gain_to_test=has_gain_to_test,
         backtest=tested,
         opportunity=opportunity_of(series, demand),
@@ -110,11 +112,22 @@ def examine(
     )
 
 
-def _faults(series: Series, significance: Significance, loss: Loss, advice: Advice, level: float) -> list[Fault]:
+def _faults(
+    series: Series, significance: Significance, loss: DirectedLoss, advice: Advice, level: float
+) -> list[Fault]:
     faults = []
     for share, direction in sorted([(loss.over_share, OVER), (1 - loss.over_share, UNDER)], reverse=True):
         if share >= _MIN_SHARE and significance.directions[direction] <= level:
-            is_over, named = direction == OVER, named_weekdays(loss.by_weekday[direction])
+            is_over, named = direction == OVER, _named_weekdays(loss.by_weekday[direction])
             action = lead_action(series, advice, 1 if is_over else -1, np.array(named or range(7)))
             faults.append(Fault(is_over, named, action, action_in_words(series, action, is_over, named)))
     return faults
+
+
+def _named_weekdays(losses: Floats) -> tuple[int, ...]:
+    """The weekdays that carry a fault, if the others are nearly free of it."""
+    is_bad = losses >= 0.25 * np.nanmax(losses)
+    others = losses[~is_bad & ~np.isnan(losses)]
+    return (
+        tuple(np.flatnonzero(is_bad).tolist()) if len(others) and others.mean() < 0.15 * losses[is_bad].mean() else ()
+    )

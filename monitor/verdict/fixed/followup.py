@@ -4,11 +4,11 @@ import numpy as np
 
 from monitor.core.series import Series
 from monitor.evidence.fixed import Evidence
-from monitor.verdict.finding import FollowUp, Recommendation
+from monitor.verdict.finding import FollowUp, Recommendation, outcome_of
 
 
 def follow_up(series: Series, evidence: Evidence, given: Recommendation) -> FollowUp | None:
-    if given.fare_class not in series.classes[:-1]:
+    if given.fare_class not in series.classes[:-1] or given.current == given.recommended:
         return None
     k = series.classes.index(given.fare_class)
     rows = np.flatnonzero(np.isin(series.weekdays, given.weekdays) & series.is_nest[:, k])
@@ -18,9 +18,7 @@ def follow_up(series: Series, evidence: Evidence, given: Recommendation) -> Foll
     progress = (series.protection[later, k] - given.current) / (given.recommended - given.current)
     latest = int(np.argsort(progress[-3:], kind="stable")[len(progress[-3:]) // 2]) - len(progress[-3:])
     moved = progress[latest]
-    outcome = (
-        "taken" if moved >= 0.75 else "partly_taken" if moved >= 0.25 else "opposite" if moved <= -0.25 else "not_taken"
-    )
+    outcome = outcome_of(moved)
     is_changed = outcome != "not_taken"
     after = later[np.argmax(np.sign(moved) * progress >= 0.25) :] if is_changed else later
     before = rows[rows < after[0]][-182:]

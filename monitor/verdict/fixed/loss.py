@@ -1,9 +1,12 @@
 """What the levels in force cost against the optimum, with an interval."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from monitor.demand.model import DemandModel
 from monitor.policy.solver import Priced
+from monitor.support.arrays import Floats
 from monitor.verdict.finding import Z_90, Loss
 from monitor.verdict.fixed.scenarios import Scenarios
 
@@ -11,7 +14,20 @@ _SHAPE_ERROR = 0.05  # of the loss: no fitted family is exactly right
 _NOISE_LOSS = 0.06  # of the optimum, over the departures: the loss that the error of the fit alone would show
 
 
-def loss_of(scenarios: Scenarios, current: Priced, model: DemandModel, start: int) -> Loss:
+@dataclass(frozen=True)
+class DirectedLoss(Loss):
+    """With the share due to too much protection. `by_weekday` is [over or under, weekday], NaN if not flown."""
+
+    over_share: float
+    by_weekday: Floats
+
+    def covering(self, low_pct: float, high_pct: float) -> "DirectedLoss":
+        """The same with its interval stretched over another estimate's."""
+        low, high = (self.optimum * min(max(end, 0.0), 100.0) / 100 for end in (low_pct, high_pct))
+        return replace(self, low=min(self.low, low), high=max(self.high, high))
+
+
+def loss_of(scenarios: Scenarios, current: Priced, model: DemandModel, start: int) -> DirectedLoss:
     """The interval carries the error of the fit through the loss's slope, by the delta method.
 
     A loss grows with the square of the error in the levels, so the interval is built on its square root.
@@ -44,6 +60,6 @@ def loss_of(scenarios: Scenarios, current: Priced, model: DemandModel, start: in
     root, error = np.sqrt(amount), np.sqrt(variance / (4 * max(amount, floor, 1e-12)))
     low = max(max(root - Z_90 * error, 0.0) ** 2 - floor, 0.0)
     high = min((root + Z_90 * error) ** 2 + floor, optimum)
-    return Loss(
+    return DirectedLoss(
         optimum, amount, low, max(high, amount), float(shares @ over) / amount if amount > 0 else 0.5, by_weekday
     )

@@ -11,7 +11,7 @@ from monitor.support.columnar import values_of
 from monitor.support.database import Database
 from monitor.support.days import WEEKDAYS
 from monitor.verdict.fixed.examination import Examination
-from monitor.verdict.tables import NULL, Columns, booking_columns, cells, stacked
+from monitor.verdict.tables import NULL, Columns, booking_columns, cells, stacked, with_nest_tests
 
 _FAMILY_NAMES = {power: name for name, power in FAMILIES.items()}
 
@@ -98,13 +98,13 @@ def _nests(findings: Sequence[Examination], evidence: pa.Table, database: Databa
     owner, nest = np.searchsorted(ids, values_of(nests["series_id"])), values_of(nests["nest"])
     chances = np.concatenate([finding.significance.nests for finding in findings], axis=1)
     over, under = chances[:, (np.cumsum(counts) - counts)[owner] + nest - 1]
-    tests = {"p_over": over, "p_under": under, "p_value": np.minimum(2 * np.minimum(over, under), 1.0)}
-    return pa.table({name: nests[name] for name in nests.column_names} | tests)
+    return with_nest_tests(nests, over, under)
 
 
 def action_columns(finding: Examination) -> Columns:
     faults = finding.faults
     row: Columns = {"action": finding.words} if faults else {}
+    row["adjustment_pct"], row["adjustment_gain_pct"] = finding.adjustment
     for fault in reversed(faults):
         row[f"{'over' if fault.is_over else 'under'}_weekdays"] = ", ".join(WEEKDAYS[d] for d in fault.weekdays) or None
         if action := fault.action:

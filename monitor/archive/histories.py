@@ -1,0 +1,101 @@
+"""Lays snapshot rows out as each series' history."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from monitor.archive.control import limits_move
+from monitor.core.bounds import UNLIMITED_FACTOR
+from monitor.core.history import UNKNOWN, History
+from monitor.core.intervals import availability_of, nested
+from monitor.core.series import Series
+from monitor.support.arrays import Ints
+from monitor.support.columnar import values_of
+
+_COUNTS = (
+    "bookings",
+    "booking_limit",
+    "capacity",
+    "cancelled",
+    "advance_purchase",
+    "bookings_by_night",
+    "cancelled_by_night",
+)
+
+
+def with_histories(
+    batch: Sequence[Series], rows: pa.Table, labels: Mapping[int, str], is_from_protection: bool
+) -> list[Series]:
+    """The same series with their snapshots. `is_from_protection` says that the limits are capacity less protection."""
+    names = [name for name in _COUNTS if name in rows.column_names and rows[name].null_count < len(rows)]
+    columns = {name: values_of(rows[name], UNKNOWN) for name in (*names, "day", "class_id")}
+    columns |= {"days_before": values_of(rows["days_before"]), "closed": values_of(rows["closed"], False)}
+    identity = values_of(rows["series_id"])
+    order = np.argsort(identity, kind="stable")
+    ranked, label_ids = identity[order], {text: number for number, text in labels.items()}
+    found = []
+    for series in batch:
+        own = order[slice(*np.searchsorted(ranked, [series.series_id, series.series_id + 1]))]
+        class_ids = np.array([label_ids[name] for name in series.classes])
+        history = _history(
+            series, {name: values[own] for name, values in columns.items()}, class_ids, is_from_protection
+        )
+        found.append(replace(series, snapshots=history))
+    return found
+
+
+def _history(series: Series, rows: dict[str, np.ndarray], class_ids: Ints, is_from_protection: bool) -> History:
+    departure = np.searchsorted(series.days, rows["day"])
+    by_id = np.argsort(class_ids)
+    column = by_id[np.minimum(np.searchsorted(class_ids[by_id], rows["class_id"]), len(by_id) - 1)]
+    # Whole days, of which the latest snapshot counts. The day after departure is a checkpoint only if it is usual.
+    days = np.ceil(rows["days_before"]).astype(np.int32)
+    has_day_after = 2 * len(np.unique(departure[days < 0])) >= len(series.days)
+    days_after, checkpoint = np.unique(-np.maximum(days, -1 if has_day_after else 0), return_inverse=True)
+    shape = (len(series.days), len(days_after), len(class_ids))
+    latest_last = np.argsort(-rows["days_before"], kind="stable")
+    cells = np.ravel_multi_index((departure, checkpoint, column), shape)[latest_last]
+
+    def cube(name: str) -> Ints:
+        values = np.full(shape, UNKNOWN, np.int32)
+        if name in rows:
+            values.ravel()[cells] = rows[name][latest_last]
+        return values
+
+    is_present = series.is_present[:, None]
+    bookings, limits, seats = cube("bookings"), cube("booking_limit"), cube("capacity").max(axis=2, keepdims=True)
+    seats = np.where(seats > 0, seats, series.physical_seats[:, None, None])
+    limits = np.where(limits > UNLIMITED_FACTOR * seats, seats, limits)
+    limits[..., :1] = np.where(limits[..., :1] < 0, seats, limits[..., :1])
+    is_seen = (((bookings >= 0) & (limits >= 0)) | ~is_present).all(axis=2)
+    limits[..., 1:] *= cube("closed")[..., 1:] != 1
+    history = History(
+        days_before=-days_after,
+        is_seen=is_seen,
+        bookings=np.maximum(bookings, 0),
+        limits=np.where(is_present, np.maximum(limits, 0), UNKNOWN),
+        cancelled=np.maximum(cube("cancelled"), 0) if (rows.get("cancelled", np.zeros(1)) > 0).any() else None,
+        advance_purchase=cube("advance_purchase").max(axis=1) if "advance_purchase" in rows else None,
+    )
+    readings = [history]
+    if "bookings_by_night" in rows:  # a snapshot may have been taken before or after the bookings of its own date
+        cancelled = None if history.cancelled is None else np.maximum(cube("cancelled_by_night"), 0)
+        readings.append(replace(history, bookings=np.maximum(cube("bookings_by_night"), 0), cancelled=cancelled))
+    if is_from_protection and limits_move(history):  # a protection may count all seats, or only those still unsold
+        readings += [replace(one, limits=_less_sold_above(one)) for one in readings]
+    return max(readings, key=_agreement) if len(readings) > 1 else history
+
+
+def _less_sold_above(history: History) -> Ints:
+    above = np.cumsum(history.bookings, axis=2) - history.bookings
+    return np.where(history.limits == UNKNOWN, UNKNOWN, np.maximum(history.limits - above, 0))
+
+
+def _agreement(history: History) -> int:
+    """Under the right reading, sales often stop exactly at a limit and never pass one."""
+    availability = availability_of(history.limits, history.bookings, history.limits > 0)[:, :-1]
+    sold = nested(np.diff(history.bookings, axis=1))
+    is_observed = (history.is_seen[:, 1:] & history.is_seen[:, :-1])[..., None]
+    return int((is_observed & (sold == availability) & (sold > 0)).sum() - (is_observed & (sold > availability)).sum())

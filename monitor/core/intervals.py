@@ -1,0 +1,182 @@
+"""A history cut into the intervals between checkpoints, during each of which one set of limits held.
+
+Step s is the time that ends at checkpoint s, so step 0 is all the time before the first. An interval covers one step,
+or several where a departure was captured less often than its series.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from monitor.core.history import UNKNOWN, History
+from monitor.support.arrays import Flags, Ints
+
+UNLIMITED = 1_000_000  # seats: the availability where no limit is known
+_USUAL_SHARE = 0.5  # of departures: a checkpoint this common was missed by the export, not skipped by the airline
+_STRAY_SHARE = 0.005  # of departures: sales after a class has gone off sale, as by an override
+_ROOMY_SHARE = 0.05  # of departures: so many must have had seats to spare before a lack of sales shows a rule
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timeline:
+    """Arrays are [interval] or [interval, class], by departure and then in order of time.
+
+    An interval covers the steps from `first_step` to `last_step`. A departure's first one, which begins at step 0, is
+    its opening: the time before any limit is known. `authorised` is the top class's limit.
+    """
+
+    departure: Ints
+    first_step: Ints
+    last_step: Ints
+    is_on_sale: Flags
+    authorised: Ints
+
+    @staticmethod
+    def regular(is_on_sale: Flags, authorised: Ints) -> "Timeline":
+        """An interval for every step. `is_on_sale` is [step, class], and `authorised` [departure, step]."""
+        departures, steps = authorised.shape
+        step = np.tile(np.arange(steps), departures)
+        return Timeline(
+            departure=np.repeat(np.arange(departures), steps),
+            first_step=step,
+            last_step=step,
+            is_on_sale=is_on_sale[step],
+            authorised=authorised.ravel(),
+        )
+
+    @cached_property
+    def offsets(self) -> Ints:
+        """Where each departure's intervals begin, and where the last one's end."""
+        return np.append(np.flatnonzero(self.is_opening), len(self.departure))
+
+    @cached_property
+    def is_opening(self) -> Flags:
+        return self.first_step == 0
+
+    def total(self, by_step: np.ndarray) -> np.ndarray:
+        """A [step, ...] array added up over each interval's steps."""
+        running = np.cumsum(by_step, axis=0)
+        return running[self.last_step] - (running - by_step)[self.first_step]
+
+    def by_departure(self, values: np.ndarray) -> np.ndarray:
+        """An [interval, ...] array added up over each departure."""
+        return np.add.reduceat(values, self.offsets[:-1], axis=0)
+
+    def before(self, values: np.ndarray) -> np.ndarray:
+        """An [interval, ...] array added up over the same departure's earlier intervals."""
+        earlier = np.cumsum(values, axis=0) - values
+        return earlier - earlier[self.offsets[self.departure]]
+
+    def between(self, first: int, end: int) -> Self:
+        """The intervals of departures `first` to `end` - 1, numbered from 0."""
+        rows = slice(self.offsets[first], self.offsets[end])
+        own = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        own = {name: None if values is None else values[rows] for name, values in own.items()}
+        return type(self)(**own | {"departure": self.departure[rows] - first})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Intervals(Timeline):
+    """A timeline with what the archive shows of it. An interval is observed if both its snapshots are there.
+
+    `held` and `availability` are as at the start, and `change` is the net change in bookings. Availability never
+    rises down the nest: a class that is off sale has that of the class above. It is 0 where the start was not seen.
+    """
+
+    is_started: Flags
+    is_observed: Flags
+    held: Ints
+    limits: Ints
+    availability: Ints
+    change: Ints
+    cancelled: Ints | None
+
+
+def nested(seats: np.ndarray) -> np.ndarray:
+    """Seats in each class and all below it, which is what a nested limit counts."""
+    return np.cumsum(seats[..., ::-1], axis=-1)[..., ::-1]
+
+
+def availability_of(limits: Ints, bookings: Ints, is_on_sale: Flags) -> Ints:
+    """The running minimum, from the top class down, of the limit less the bookings in the class and below."""
+    room = np.where(is_on_sale, limits - nested(bookings), UNLIMITED)
+    room[..., 0] = limits.max(axis=-1) - bookings.sum(axis=-1)
+    room[..., 0] = np.where(is_on_sale[..., 0], limits[..., 0] - bookings.sum(axis=-1), room[..., 0])
+    return np.maximum(np.minimum.accumulate(room, axis=-1), 0)
+
+
+def intervals_of(history: History, is_fixed: bool = False) -> Intervals:
+    """Cut each departure at its own snapshots, at the usual ones that it lacks, and at departure."""
+    is_cut = history.is_seen | (history.is_seen.mean(axis=0) > _USUAL_SHARE)
+    is_cut[:, -1] = True
+    departure, end = np.nonzero(is_cut)
+    is_opening = np.append(True, departure[1:] != departure[:-1])
+    start = np.where(is_opening, -1, np.roll(end, 1))
+    is_started = history.is_seen[departure, start] & ~is_opening
+    # A departure that was first captured far later than the rest had sold much of its cabin under unknown limits.
+    first_seen = history.days_before[end]
+    is_early = is_opening & (2 * first_seen >= np.median(first_seen[is_opening]))
+    is_observed = history.is_seen[departure, end] & (is_started | is_early)
+
+    def at_start(cube: Ints) -> Ints:
+        return cube[departure, start] * is_started[:, None]
+
+    def change_in(cube: Ints) -> Ints:
+        return (cube[departure, end] - at_start(cube)) * is_observed[:, None]
+
+    held, change, limits = at_start(history.bookings), change_in(history.bookings), at_start(history.limits)
+    cancelled = None if history.cancelled is None else np.maximum(change_in(history.cancelled), 0)
+    has_sold = (change if cancelled is None else change + cancelled) > 0
+    days_out = np.where(is_opening, UNLIMITED, history.days_before[start])
+    is_present = (history.limits != UNKNOWN).any(axis=1)[departure]
+    has_room = is_observed & (limits.max(axis=1) > held.sum(axis=1))
+    # Under fixed limits a class that has filled stays shut, which says nothing of a rule.
+    could_sell = has_room[:, None] & ((limits == 0) | (limits > nested(held)) | (not is_fixed))
+    last_day = _selling_ends(days_out, has_sold, could_sell, len(history.is_seen))
+    is_on_sale = is_present & (days_out[:, None] >= last_day)
+    if history.advance_purchase is not None:
+        rule = history.advance_purchase[departure]
+        is_on_sale &= (days_out[:, None] > rule) | (rule <= 0)
+    is_on_sale |= has_sold
+    availability = availability_of(limits, held, is_on_sale) * is_started[:, None]
+    availability[is_opening] = UNLIMITED
+    return Intervals(
+        departure=departure,
+        first_step=start + 1,
+        last_step=end,
+        is_on_sale=is_on_sale,
+        authorised=_authorised(history)[departure, np.maximum(start, 0)],
+        is_started=is_started,
+        is_observed=is_observed,
+        held=held,
+        limits=limits,
+        availability=availability,
+        change=change,
+        cancelled=cancelled,
+    )
+
+
+def _authorised(history: History) -> Ints:
+    """[departure, checkpoint]: the top limit, taken from the nearest earlier snapshot where one is missing."""
+    places = np.where(history.is_seen, np.arange(len(history.days_before)), -1)
+    source = np.maximum(np.maximum.accumulate(places, axis=1), history.is_seen.argmax(axis=1)[:, None])
+    return np.take_along_axis(history.limits.max(axis=2), source, axis=1)
+
+
+def _selling_ends(days_out: Ints, has_sold: Flags, could_sell: Flags, departures: int) -> Ints:
+    """Per class, the last checkpoint at which it is on sale.
+
+    Some systems show an advance-purchase rule as a limit of 0, and others leave the limit open. Either way, sales stop
+    at the same checkpoint on every departure, although seats are left.
+    """
+    ends = np.full(has_sold.shape[1], -UNLIMITED)
+    strays = int(_STRAY_SHARE * departures)
+    for k in range(1, len(ends)):
+        selling_days = np.sort(days_out[has_sold[:, k]])
+        if len(selling_days) > max(strays, _ROOMY_SHARE * departures):
+            last = selling_days[strays]
+            if (could_sell[:, k] & (days_out < last)).sum() >= _ROOMY_SHARE * departures:
+                ends[k] = last
+    return ends

@@ -1,0 +1,81 @@
+"""The booking curve: what an average departure is asked for, step by step."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from monitor.core.intervals import Timeline
+from monitor.support.arrays import Flags, Floats, Ints
+
+
+@dataclass(frozen=True, kw_only=True)
+class BookingCurve:
+    """Arrays are [step, class], where step s ends at checkpoint `days_before[s]`.
+
+    rates: seats requested by customers who want that class and no other.
+    shoppers: seats requested by those who take the cheapest class open, and would pay as much as this class's fare.
+    dispersion: variance over mean of a count of requests, less 1. It is 0 for Poisson, and grows with party size.
+    cancel_chance: that a booking on hand at the start of the step is cancelled during it.
+    multiplier_shape: each departure's demand is scaled by a gamma variable with this shape and a mean of 1.
+    """
+
+    days_before: Ints
+    rates: Floats
+    shoppers: Floats
+    dispersion: Floats
+    cancel_chance: Floats
+    is_on_sale: Flags
+    multiplier_shape: float
+
+    @cached_property
+    def requests(self) -> Floats:
+        """Unconstrained demand: with every class open, the shoppers all ask for the cheapest on sale."""
+        is_cheapest = self.is_on_sale & (cheaper_maximum(self.is_on_sale.astype(float)) == 0)
+        return self.rates * self.is_on_sale + self.shoppers * is_cheapest
+
+    @cached_property
+    def stay_chance(self) -> Floats:
+        """That a booking made in the step is still there at departure."""
+        kept = np.cumprod(1 - self.cancel_chance[::-1], axis=0)[::-1]
+        return np.vstack([kept[1:], np.ones(kept.shape[1])])
+
+    def expected(self, timeline: Timeline, scale: Floats) -> "Expected":
+        """The curve laid on a timeline. `scale` is [departure, class]; shoppers follow the lowest class's."""
+        own, rates = scale[timeline.departure], timeline.total(self.rates)
+        return Expected(
+            rates=rates * own * timeline.is_on_sale,
+            shoppers=timeline.total(self.shoppers) * own[:, -1:],
+            dispersion=self.dispersion[timeline.last_step],
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expected:
+    """A booking curve's arrays by [interval, class], for particular departures."""
+
+    rates: Floats
+    shoppers: Floats
+    dispersion: Floats
+
+    def times(self, multiplier: Floats) -> "Expected":
+        """Scaled by a number for each interval."""
+        factor = multiplier[:, None]
+        return Expected(rates=self.rates * factor, shoppers=self.shoppers * factor, dispersion=self.dispersion)
+
+    def sales(self, open_share: Floats) -> Floats:
+        """Mean sales, if each class is open for this share of the interval, from its start."""
+        return self.rates * open_share + self.shoppers * cheapest_share(open_share)
+
+
+def cheaper_maximum(values: Floats) -> Floats:
+    """The largest value among the classes below each one; 0 for the lowest."""
+    below = np.zeros(values.shape)
+    for k in range(values.shape[-1] - 2, -1, -1):
+        np.maximum(below[..., k + 1], values[..., k + 1], out=below[..., k])
+    return below
+
+
+def cheapest_share(open_share: Floats) -> Floats:
+    """The share of an interval for which each class is the cheapest open."""
+    return np.maximum(open_share - cheaper_maximum(open_share), 0.0)

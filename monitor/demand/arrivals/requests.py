@@ -1,0 +1,120 @@
+"""Draws individual requests: from a booking curve alone, or given what each departure was seen to sell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.core.intervals import Intervals, Timeline
+from monitor.demand.arrivals.closing import open_time
+from monitor.demand.arrivals.curve import BookingCurve, Expected, cheaper_maximum
+from monitor.demand.arrivals.fit import ArrivalModel
+from monitor.support.arrays import Flags, Floats, Ints
+
+STAYS = 2**31 - 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Requests:
+    """One seat each, by interval and then in order of arrival. `time` is the share of the interval that had passed.
+
+    `fare_class` is the class wanted, or for a shopper the dearest that they would pay for. If booked, the seat is
+    given back at the end of the interval `leaves`, unless that is STAYS.
+    """
+
+    interval: Ints
+    time: Floats
+    fare_class: Ints
+    is_shopper: Flags
+    leaves: Ints
+
+
+def draw_requests(curve: BookingCurve, timeline: Timeline, scale: Floats, random: np.random.Generator) -> Requests:
+    """Fresh departures, each with a multiplier of its own. `scale` is [departure, class]."""
+    multiplier = random.gamma(curve.multiplier_shape, 1 / curve.multiplier_shape, len(scale))
+    expected = curve.expected(timeline, scale).times(multiplier[timeline.departure])
+    nothing = np.zeros(expected.rates.shape)
+    return _requests(curve, timeline, expected, nothing.astype(np.int64), nothing, random)
+
+
+def unconstrained_requests(model: ArrivalModel, intervals: Intervals, random: np.random.Generator) -> Requests:
+    """A posterior draw: every seat sold, and the requests that came after their class had closed."""
+    shape = model.curve.multiplier_shape
+    seats, mean_seats = intervals.by_departure(model.seats), intervals.by_departure(model.mean_seats)
+    multiplier = random.gamma(shape + seats, 1 / (shape + mean_seats))
+    expected = model.curve.expected(intervals, model.scale).times(multiplier[intervals.departure])
+    closes = open_time(model.sold, model.availability, intervals.is_on_sale, expected, random).share
+    return _requests(model.curve, intervals, expected, model.sold, closes, random)
+
+
+def _requests(
+    curve: BookingCurve, timeline: Timeline, expected: Expected, sold: Ints, closes: Floats, random: np.random.Generator
+) -> Requests:
+    """Sales fall evenly before their class closes, and refused requests evenly after."""
+    mean_sold = expected.sales(closes)
+    refused = random.poisson(
+        expected.rates * (1 - closes) * _surge(expected.rates, expected.dispersion, sold, mean_sold, random)
+    )
+    parts = [_spread(refused, closes, 1.0, False, random)]
+    if curve.shoppers.any():
+        cheapest_from = np.minimum(cheaper_maximum(closes), closes)
+        by_shoppers = random.binomial(sold, expected.shoppers * (closes - cheapest_from) / (mean_sold + 1e-12))
+        sold = sold - by_shoppers
+        interval, paid, time, is_shopper = _spread(by_shoppers, cheapest_from, closes, True, random)
+        # One who paid for class k would pay for a dearer class j with chance shoppers[j] / shoppers[k].
+        willing = expected.shoppers[interval]
+        threshold = random.random(len(paid)) * willing[np.arange(len(paid)), paid]
+        parts.append((interval, np.minimum((willing < threshold[:, None]).sum(axis=1), paid), time, is_shopper))
+        priced_out = np.maximum(cheaper_maximum(closes), closes)
+        everyone = expected.shoppers[:, -1:]
+        surge = _surge(
+            everyone,
+            expected.dispersion[:, -1:],
+            by_shoppers.sum(axis=1, keepdims=True),
+            (expected.shoppers * (closes - cheapest_from)).sum(axis=1, keepdims=True),
+            random,
+        )
+        by_dearest = np.maximum(np.diff(expected.shoppers, axis=1, prepend=0), 0)
+        parts.append(_spread(random.poisson(by_dearest * (1 - priced_out) * surge), priced_out, 1.0, True, random))
+    parts.append(_spread(sold, 0.0, closes, False, random))
+    interval, fare_class, time, is_shopper = (np.concatenate(column) for column in zip(*parts, strict=True))
+    order = np.argsort(interval + 0.999 * time)
+    interval, fare_class = interval[order], fare_class[order]
+    return Requests(
+        interval=interval,
+        time=time[order],
+        fare_class=fare_class,
+        is_shopper=is_shopper[order],
+        leaves=_leaves(curve, timeline, interval, fare_class, random),
+    )
+
+
+def _surge(mean: Floats, dispersion: Floats, sold: Ints, mean_sold: Floats, random: np.random.Generator) -> Floats:
+    """The gamma factor that makes a count negative binomial, from its posterior given the sales."""
+    size = np.maximum(mean, mean_sold) / np.maximum(dispersion, 1e-6) + 1e-9
+    return random.gamma(size + sold) / (size + mean_sold)
+
+
+def _spread(
+    counts: Ints, start: Floats | float, end: Floats | float, is_shopper: bool, random: np.random.Generator
+) -> tuple[Ints, Ints, Floats, Flags]:
+    """The interval, class, time and kind of so many requests in each [interval, class]."""
+    cell = np.repeat(np.arange(counts.size), counts.ravel())
+    low, high = (np.broadcast_to(bound, counts.shape).ravel()[cell] for bound in (start, end))
+    interval, fare_class = np.divmod(cell, counts.shape[1])
+    return interval, fare_class, low + random.random(len(cell)) * (high - low), np.full(len(cell), is_shopper)
+
+
+def _leaves(
+    curve: BookingCurve, timeline: Timeline, interval: Ints, fare_class: Ints, random: np.random.Generator
+) -> Ints:
+    """By inverting the cumulative hazard. It runs on through later departures, and to get that far is to stay."""
+    leaves = np.full(len(interval), STAYS)
+    if curve.cancel_chance.any():
+        hazard = np.cumsum(timeline.total(-np.log1p(-curve.cancel_chance)), axis=0)
+        last = timeline.offsets[timeline.departure[interval] + 1] - 1
+        lifetime = hazard[interval, fare_class] + random.exponential(size=len(interval))
+        is_cancelled = lifetime < hazard[last, fare_class]
+        for k in range(hazard.shape[1]):
+            own = is_cancelled & (fare_class == k)
+            leaves[own] = np.searchsorted(hazard[:, k], lifetime[own], side="right")
+    return leaves

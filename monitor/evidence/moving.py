@@ -1,0 +1,59 @@
+"""Runs the evidence query for series with moving limits: seat values per departure, checkpoint and nest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from monitor.core.series import Series
+from monitor.support.arrays import Flags, Floats, Ints
+from monitor.support.columnar import values_of
+from monitor.support.database import Database
+
+
+@dataclass(frozen=True, kw_only=True)
+class Margins:
+    """One series' events at the margin: the dearest class refused, or the cheapest that stayed open.
+
+    `nest` is 0-based, and `step` is the one that the checkpoint begins. A class refused but not shut reached its limit.
+    """
+
+    departure: Ints
+    step: Ints
+    nest: Ints
+    is_refused: Flags
+    is_shut: Flags
+    seat_value: Floats
+    next_fare: Floats
+
+
+def gather_margins(batch: Sequence[Series], intervals: pa.Table, database: Database) -> tuple[pa.Table, list[Margins]]:
+    """The rows of sql/evidence/checkpoint_events.sql on the `intervals` table, and each series' marginal ones."""
+    events = database.query("evidence/checkpoint_events", intervals=intervals)
+    events = events.sort_by(
+        [
+            ("series_id", "ascending"),
+            ("departure_date", "ascending"),
+            ("days_before", "descending"),
+            ("nest", "ascending"),
+        ]
+    )
+    marginal = events.filter(values_of(events["is_refused"]) | values_of(events["is_cheapest_open"]))
+    column = {name: values_of(marginal[name]) for name in marginal.column_names}
+    day = values_of(marginal["departure_date"].cast(pa.int32()))
+    found = []
+    for series in batch:
+        rows = slice(*np.searchsorted(column["series_id"], [series.series_id, series.series_id + 1]))
+        found.append(
+            Margins(
+                departure=np.searchsorted(series.days, day[rows]),
+                step=np.searchsorted(-series.history.days_before, -column["days_before"][rows]) + 1,
+                nest=column["nest"][rows] - 1,
+                is_refused=column["is_refused"][rows],
+                is_shut=column["is_shut"][rows],
+                seat_value=column["seat_value"][rows],
+                next_fare=column["next_fare"][rows],
+            )
+        )
+    return events, found

@@ -1,0 +1,147 @@
+"""The single-leg dynamic programme of Lee and Hersh (1993), with cancellations after Subramanian and others (1999).
+
+V(b) is the revenue still to come with b bookings on hand, and D(b) = V(b) - V(b+1) the bid price. Backwards in time,
+
+    dV(b)/dt = sum over classes k of  rate[k] max(fare[k] - D(b), 0)
+
+A class is open while its fare beats the bid price. Parties are geometric in size and may be split, so a party gains
+G(b) = (the sum above) + q G(b+1), where q is the chance of one more member. Fares count only if the booking stays, and
+passengers beyond the final capacity are denied boarding at a cost.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.demand.arrivals.curve import BookingCurve
+from monitor.policy.transformation import transformed
+from monitor.support.arrays import Floats, Ints
+from monitor.support.compiler import compiled
+
+_EVENTS_PER_TICK = 0.6  # Heun's method is stable below 1, and within 0.01% of the exact value here
+_TIE = 1e-9  # of the top fare: a seat worth the fare, up to rounding, is not protected
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cabin:
+    """`authorised` is the most bookings allowed in each step, and `final` the most that can fly."""
+
+    fares: Floats
+    authorised: Ints
+    final: int
+    denied_cost: float
+
+
+@dataclass(frozen=True)
+class Programme:
+    """`protected`, [..., step, class]: of the seats unsold as the step begins, those to keep from the class.
+
+    The bid price is read at the start of a step, because under standard nesting the limits then tighten by themselves.
+    `values`, [..., step, bookings on hand], is the revenue to come from the start of the step.
+    """
+
+    protected: Ints
+    values: Floats
+
+    @property
+    def revenue(self) -> Floats:
+        return self.values[..., 0, 0]
+
+
+def solve(curve: BookingCurve, cabin: Cabin, scales: Floats) -> Programme:
+    """One programme for each row of `scales`, [problem, class], by which the curve's demand is multiplied."""
+    weights = curve.requests.sum(axis=0) + 1e-12
+    cancel_chance = curve.cancel_chance @ weights / weights.sum()
+    kept = np.append(np.cumprod(1 - cancel_chance[::-1])[::-1], 1.0)
+    # Geometric parties with a chance q of one more member give a variance of (1 + q) / (1 - q) times the mean.
+    dispersion = (curve.dispersion * curve.requests).sum(axis=1) / (curve.requests.sum(axis=1) + 1e-12)
+    more = dispersion / (dispersion + 2)
+    most = max(int(cabin.authorised.max()), cabin.final)
+    protected = np.zeros((len(scales), *curve.rates.shape), np.int64)
+    values = np.zeros((len(scales), len(curve.rates), most + 1))
+    demand, fares = transformed(
+        cabin.fares, curve.rates * scales[:, None], curve.shoppers * scales[:, None, -1:], curve.is_on_sale
+    )
+    final = -cabin.denied_cost * np.maximum(np.arange(most + 1.0) - cabin.final, 0)
+    authorised = np.asarray(cabin.authorised, np.int64)
+    for problem in range(len(scales)):
+        _recurse(demand[problem], fares[problem], more, cancel_chance, kept, authorised, final, 0, values[problem])
+        _read_off(values[problem], fares[problem] * kept[:-1, None], authorised, protected[problem])
+    return Programme(protected, values)
+
+
+def solve_in_periods(demand: Floats, fares: Floats, capacity: int, periods: int) -> Programme:
+    """The textbook form: each step of `demand`, [step, class], has so many periods of at most one request.
+
+    With 0 periods, time is continuous and requests are Poisson.
+    """
+    steps = len(demand)
+    values, protected = np.zeros((steps, capacity + 1)), np.zeros(demand.shape, np.int64)
+    nothing, authorised = np.zeros(steps), np.full(steps, capacity)
+    _recurse(demand, fares, nothing, nothing, np.ones(steps + 1), authorised, np.zeros(capacity + 1), periods, values)
+    _read_off(values, fares, authorised, protected)
+    return Programme(protected, values)
+
+
+@compiled
+def _read_off(values: Floats, fares: Floats, authorised: Ints, protected: Ints) -> None:
+    for step in range(len(values)):
+        bookings = authorised[step]
+        for k in range(1, fares.shape[1]):
+            fare = fares[step, k] + _TIE * fares[step, 0]
+            while bookings > 0 and values[step, bookings - 1] - values[step, bookings] > fare:
+                bookings -= 1
+            protected[step, k] = authorised[step] - bookings
+
+
+@compiled
+def _gain(value: Floats, demand: Floats, fares: Floats, kept: float, more: float, seats: int, out: Floats) -> None:
+    """dV/dt over a whole step."""
+    for b in range(len(out)):
+        out[b] = 0.0
+    for k in range(len(demand)):
+        parties, fare = demand[k] * (1 - more), fares[k] * kept
+        if parties > 0:
+            for index in range(np.uint64(seats)):  # unsigned, so that the loop is vectorised
+                out[index] += parties * max(fare - value[index] + value[index + np.uint64(1)], 0.0)
+    for b in range(seats - 2 if more > 0 else -1, -1, -1):
+        out[b] += more * out[b + 1]
+
+
+@compiled
+def _recurse(
+    demand: Floats,
+    fares: Floats,
+    more: Floats,
+    cancel_chance: Floats,
+    kept: Floats,
+    authorised: Ints,
+    final: Floats,
+    periods: int,
+    values: Floats,
+) -> None:
+    size = len(final)
+    value, trial, slope, second = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+    for b in range(size):
+        value[b] = final[b]
+    for step in range(len(demand) - 1, -1, -1):
+        parties = 0.0
+        for k in range(demand.shape[1]):
+            parties += demand[step, k] * (1 - more[step])
+        ticks = periods if periods else int(parties / _EVENTS_PER_TICK) + 1
+        for _ in range(ticks):
+            _gain(value, demand[step], fares[step], kept[step + 1], more[step], authorised[step], slope)
+            for b in range(size):
+                trial[b] = value[b] + slope[b] / ticks
+            if not periods:
+                _gain(trial, demand[step], fares[step], kept[step + 1], more[step], authorised[step], second)
+            for b in range(size):
+                value[b] = trial[b] if periods else value[b] + (slope[b] + second[b]) / (2 * ticks)
+        # Only bookings on hand as the step begins can cancel in it. They go a few at a time.
+        hazard = -np.log1p(-cancel_chance[step])
+        ticks = int(np.ceil(4 * hazard * size))
+        for _ in range(ticks):
+            for b in range(size - 1, 0, -1):
+                value[b] += b * hazard / ticks * (value[b - 1] - value[b])
+        for b in range(size):
+            values[step, b] = value[b]

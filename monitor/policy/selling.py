@@ -1,0 +1,199 @@
+"""Sells requests, one at a time, under limits that are reset at each checkpoint (standard nesting)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.core.intervals import Timeline
+from monitor.demand.arrivals.curve import Expected
+from monitor.demand.arrivals.requests import STAYS, Requests
+from monitor.policy.replay import hindsight_revenue
+from monitor.support.arrays import Flags, Floats, Ints
+from monitor.support.compiler import compiled
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rule:
+    """How a system sets its protections: `protected[row[interval], level, class]`, the seats kept from each class.
+
+    A rule that learns has several levels. It places the departure among them by its multiplier's posterior mean, given
+    the bookings so far: level = `place[departure]` + log(mean) / `log_step`. Where `is_fixed`, the seats kept are of
+    the whole cabin, as in the paper, and otherwise of those still unsold.
+    """
+
+    protected: Floats
+    row: Ints
+    place: Floats | None = None
+    log_step: float = 1.0
+    is_fixed: bool = False
+
+    @classmethod
+    def given(cls, protected: np.ndarray, is_fixed: bool = False) -> "Rule":
+        """These [interval, class] protections, whatever happens."""
+        return cls(protected=np.asarray(protected, float)[:, None], row=np.arange(len(protected)), is_fixed=is_fixed)
+
+    def at(self, multiplier: Floats, departure: Ints) -> Floats:
+        """[interval, class]: what a rule that learns would keep, at these multipliers."""
+        assert self.place is not None
+        top = self.protected.shape[1] - 1
+        level = np.clip(self.place[departure] + np.log(multiplier) / self.log_step, 0, top)
+        low = level.astype(np.int64)
+        below, above = self.protected[self.row, low], self.protected[self.row, np.minimum(low + 1, top)]
+        return below + (level - low)[:, None] * (above - below)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sales:
+    """`revenue` is per departure, from bookings that stay, less the cost of denied boardings.
+
+    The rest is by interval, or by [interval, class]; `multiplier` and `protected` are as at its start.
+    """
+
+    revenue: Floats
+    sold: Ints
+    cancelled: Ints
+    protected: Ints
+    open_share: Floats
+    multiplier: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Departures:
+    """What is for sale. `fares` are [departure, class], and `final` is the most bookings that can fly.
+
+    `usual` and `multiplier_shape` are what a rule that learns believes about demand.
+    """
+
+    timeline: Timeline
+    fares: Floats
+    final: Ints
+    denied_cost: Floats
+    usual: Expected
+    multiplier_shape: float
+
+    def sell(self, requests: Requests, rule: Rule) -> Sales:
+        timeline, shape = self.timeline, self.timeline.is_on_sale.shape
+        sales = Sales(
+            revenue=np.zeros(len(self.fares)),
+            sold=np.zeros(shape, np.int64),
+            cancelled=np.zeros(shape, np.int64),
+            protected=np.zeros(shape, np.int64),
+            open_share=np.zeros(shape),
+            multiplier=np.ones(shape[0]),
+        )
+        _sell(
+            offsets=timeline.offsets,
+            authorised=np.asarray(timeline.authorised, np.int64),
+            is_on_sale=np.ascontiguousarray(timeline.is_on_sale),
+            fares=np.ascontiguousarray(self.fares, np.float64),
+            interval=requests.interval,
+            time=requests.time,
+            fare_class=requests.fare_class,
+            is_shopper=requests.is_shopper,
+            leaves=requests.leaves,
+            levels=np.ascontiguousarray(rule.protected, np.float64),
+            rows=np.asarray(rule.row, np.int64),
+            place=np.zeros(0) if rule.place is None else rule.place,
+            log_step=rule.log_step,
+            is_fixed=rule.is_fixed,
+            rates=np.ascontiguousarray(self.usual.rates),
+            shoppers=np.ascontiguousarray(self.usual.shoppers),
+            dispersion=np.ascontiguousarray(self.usual.dispersion),
+            shape=self.multiplier_shape,
+            revenue=sales.revenue,
+            sold=sales.sold,
+            cancelled=sales.cancelled,
+            protected=sales.protected,
+            open_share=sales.open_share,
+            multiplier=sales.multiplier,
+        )
+        if sales.cancelled.any() or (timeline.authorised > self.final[timeline.departure]).any():
+            flying = timeline.by_departure((sales.sold - sales.cancelled).sum(axis=1))
+            sales.revenue[:] -= self.denied_cost * np.maximum(flying - self.final, 0)
+        return sales
+
+    def hindsight_revenue(self, requests: Requests) -> Floats:
+        """Had the dearest of the requests that stay been known in advance, each paying the most that they would."""
+        stays = requests.leaves == STAYS
+        cells = self.timeline.departure[requests.interval[stays]] * self.fares.shape[1] + requests.fare_class[stays]
+        demand = np.bincount(cells, minlength=self.fares.size).reshape(self.fares.shape)
+        return hindsight_revenue(demand, self.fares, self.final)
+
+
+@compiled
+def _sell(
+    offsets: Ints,
+    authorised: Ints,
+    is_on_sale: Flags,
+    fares: Floats,
+    interval: Ints,
+    time: Floats,
+    fare_class: Ints,
+    is_shopper: Flags,
+    leaves: Ints,
+    levels: Floats,
+    rows: Ints,
+    place: Floats,
+    log_step: float,
+    is_fixed: bool,
+    rates: Floats,
+    shoppers: Floats,
+    dispersion: Floats,
+    shape: float,
+    revenue: Floats,
+    sold: Ints,
+    cancelled: Ints,
+    protected: Ints,
+    open_share: Floats,
+    multiplier: Floats,
+) -> None:
+    classes, request = fares.shape[1], 0
+    held, room = np.zeros(classes, np.int64), np.zeros(classes, np.int64)
+    for departure in range(len(offsets) - 1):
+        on_hand, seats, mean_seats = 0, shape, shape
+        for k in range(classes):
+            held[k] = 0
+        for i in range(offsets[departure], offsets[departure + 1]):
+            low, high, part = 0, 0, 0.0
+            if len(place):
+                multiplier[i] = seats / mean_seats
+                level = min(max(place[departure] + np.log(multiplier[i]) / log_step, 0.0), levels.shape[1] - 1.0)
+                low = int(level)
+                high, part = min(low + 1, levels.shape[1] - 1), level - low
+            counted, cheapest, least = on_hand, -1, authorised[i] - on_hand
+            for k in range(classes):
+                if i > offsets[departure] and k:
+                    protected[i, k] = int((1 - part) * levels[rows[i], low, k] + part * levels[rows[i], high, k] + 0.5)
+                if is_on_sale[i, k]:
+                    least = min(least, authorised[i] - protected[i, k] - (counted if is_fixed else on_hand))
+                    if least > 0:
+                        cheapest, open_share[i, k] = k, 1.0
+                room[k] = least
+                counted -= held[k]
+            while request < len(interval) and interval[request] == i:
+                bought = cheapest if is_shopper[request] else fare_class[request]
+                if fare_class[request] <= cheapest and is_on_sale[i, bought]:
+                    sold[i, bought] += 1
+                    if leaves[request] == STAYS:
+                        revenue[departure] += fares[departure, bought]
+                    else:
+                        cancelled[leaves[request], bought] += 1
+                    full = classes
+                    for k in range(bought, -1, -1):
+                        room[k] -= 1
+                        full = k if room[k] == 0 else full
+                    while cheapest >= full or (cheapest >= 0 and not is_on_sale[i, cheapest]):
+                        open_share[i, cheapest] *= time[request]
+                        cheapest -= 1
+                request += 1
+            cheaper = 0.0
+            for k in range(classes - 1, -1, -1):
+                held[k] += sold[i, k] - cancelled[i, k]
+                on_hand += sold[i, k] - cancelled[i, k]
+                if len(place) and open_share[i, k] > 0:
+                    weight = 1 / (1 + dispersion[i, k] * open_share[i, k])
+                    seats += weight * sold[i, k]
+                    mean_seats += weight * (
+                        rates[i, k] * open_share[i, k] + shoppers[i, k] * (open_share[i, k] - cheaper)
+                    )
+                    cheaper = open_share[i, k]

@@ -1,0 +1,197 @@
+"""One simulated series whose system resets its limits at every checkpoint, well or badly, and the truth about it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from monitor.core.history import History
+from monitor.core.intervals import nested
+from monitor.demand.arrivals.curve import BookingCurve
+from monitor.demand.arrivals.requests import Requests, draw_requests
+from monitor.policy.rules import METHODS, Inventory, by_programme, learning_rule
+from monitor.policy.selling import Departures, Rule, Sales
+from monitor.simulation.flight import FRIDAY, TUESDAY
+from monitor.simulation.horizon import draw_curve, timeline_of
+from monitor.simulation.market import Market, World, draw_market, draw_seats
+from monitor.support.arrays import Floats, Ints, weekday_of
+
+_BIASES = {"over": (1.15, 1.45), "under": (0.87, 0.62)}  # of the forecast, from mildest to worst
+_DEAF = 1e9  # a multiplier's shape so large that no bookings change the forecast
+_TRUTH_DEPARTURES = 1500  # replayed for the true loss, which is then good to about 0.1 points
+
+
+@dataclass(frozen=True, kw_only=True)
+class Airline:
+    """Departures under a system. `scale` is each day's true demand, and `forecast` the one that it protects for.
+
+    `planned` is what it measures the bookings on hand against.
+    """
+
+    market: Market
+    curve: BookingCurve
+    method: str
+    fault: str
+    seats: Ints
+    scale: Floats
+    planned: Floats
+    forecast: Floats
+
+    def __getitem__(self, rows: Ints) -> "Airline":
+        return replace(self, **{name: getattr(self, name)[rows] for name in ("seats", "scale", "planned", "forecast")})
+
+    @cached_property
+    def inventory(self) -> Inventory:
+        fares = np.tile(self.market.fares, (len(self.seats), 1))
+        return Inventory(
+            timeline=timeline_of(self.curve, self.seats),
+            fares=fares,
+            scale=self._by_class(self.scale),
+            final=self.seats,
+            denied_cost=fares[:, 0],
+        )
+
+    @cached_property
+    def informed(self) -> Departures:
+        """The departures, to a system that knows the true demand."""
+        return self.inventory.for_sale(self.curve)
+
+    @cached_property
+    def believed(self) -> Departures:
+        """The same to the airline's system."""
+        curve = replace(self._own_curve, multiplier_shape=_DEAF) if self.fault == "blind" else self._own_curve
+        return replace(self.inventory, scale=self._by_class(self.planned)).for_sale(curve)
+
+    @cached_property
+    def rule(self) -> Rule:
+        forecast = replace(self.inventory, scale=self._by_class(self.forecast))
+        return learning_rule(METHODS[self.method], self._own_curve, forecast)
+
+    @cached_property
+    def best_rule(self) -> Rule:
+        return learning_rule(by_programme, self.curve, self.inventory)
+
+    def requests(self, random: np.random.Generator) -> Requests:
+        return draw_requests(self.curve, self.inventory.timeline, self.inventory.scale, random)
+
+    @property
+    def _own_curve(self) -> BookingCurve:
+        return self.curve
+
+    def _by_class(self, scale: Floats) -> Floats:
+        return np.tile(scale[:, None], len(self.market.fares))
+
+
+@dataclass(frozen=True, kw_only=True)
+class MovingFlight:
+    """`since` is the first departure of the present regime, and the first `flown` departures are in the past."""
+
+    airline: Airline
+    days: Ints
+    flown: int
+    since: int
+    requests: Requests
+    sales: Sales
+    history: History
+    truth_seed: int
+
+    @property
+    def market(self) -> Market:
+        return self.airline.market
+
+    @property
+    def fault(self) -> str:
+        return self.airline.fault
+
+    @cached_property
+    def trial(self) -> tuple[Airline, Requests]:
+        """The present regime's last 52 weeks, several times over, with fresh requests."""
+        rows = np.arange(max(self.since, self.flown - 364), self.flown)
+        airline = self.airline[np.tile(rows, -(-_TRUTH_DEPARTURES // len(rows)))]
+        return airline, airline.requests(np.random.default_rng(self.truth_seed))
+
+    @cached_property
+    def loss_pct(self) -> float:
+        """Against the programme that knows the true demand and learns from bookings. It can be a little below 0."""
+        airline, requests = self.trial
+        best = airline.informed.sell(requests, airline.best_rule).revenue.sum()
+        return float(100 * (1 - airline.believed.sell(requests, airline.rule).revenue.sum() / best))
+
+    @property
+    def verdict(self) -> str:
+        verdicts = {"over": "over_protected", "under": "under_protected", "stale": "under_protected"}
+        return (verdicts | {"weekdays": "mixed", "blind": "mixed"}).get(self.fault, "ok")
+
+
+def run_system(
+    random: np.random.Generator, days: Ints, world: World, fault: str = "none", future: int = 0
+) -> MovingFlight:
+    """Simulate a series, of whose `days` the last `future` have not flown. Its forecast is right, but for the fault:
+
+    over, under: always too high or too low. weekdays: too high on Tuesdays and too low on Fridays.
+    mended: wrong until the last 90 days. stale: demand is up by 40% for the last 56 days. blind: it ignores the
+    bookings on hand.
+    """
+    market = draw_market(random, replace(world, classes=world.classes or int(random.integers(4, 11))))
+    curve, seats, flown = (
+        draw_curve(random, market, world),
+        draw_seats(random, market, world, len(days)),
+        len(days) - future,
+    )
+    shift, shift_days = (0.4, 56) if fault == "stale" else (world.shift, world.shift_days)
+    since = max(flown - shift_days, 0) if shift and shift_days else 0
+    planned, size = market.scale(days, world), random.random()
+    biases = {name: mildest + size * (worst - mildest) for name, (mildest, worst) in _BIASES.items()}
+    bias = np.full(len(days), biases.get(fault, 1.0))
+    if fault == "weekdays":
+        bias[weekday_of(days) == TUESDAY], bias[weekday_of(days) == FRIDAY] = 1.5, 0.6
+    elif fault == "mended":
+        since = max(since, flown - 90)
+        bias[: max(flown - 90, 0)] = random.choice(list(biases.values()))
+    airline = Airline(
+        market=market,
+        curve=curve,
+        method=world.system if world.system in METHODS else str(random.choice(["emsrb", "programme"])),
+        fault=fault,
+        seats=seats,
+        scale=planned * np.where(np.arange(len(days)) >= flown - shift_days, 1 + shift, 1.0),
+        planned=planned,
+        forecast=planned * bias,
+    )
+    shows_rules, truth_seed = bool(random.random() < 0.5), int(random.integers(2**31))
+    requests = airline.requests(random)
+    sales = airline.believed.sell(requests, airline.rule)
+    history = history_of(airline.believed, sales, curve.days_before, shows_rules)
+    # The archive is taken on the morning after the last flown departure.
+    history = replace(history, is_seen=days[:, None] - curve.days_before <= days[flown - 1])
+    return MovingFlight(
+        airline=airline,
+        days=days,
+        flown=flown,
+        since=since,
+        requests=requests,
+        sales=sales,
+        history=history,
+        truth_seed=truth_seed,
+    )
+
+
+def history_of(departures: Departures, sales: Sales, days_before: Ints, shows_rules: bool) -> History:
+    """The snapshots that a system would store. With `shows_rules`, a class that is off sale has a limit of 0."""
+    shape = (len(departures.fares), len(days_before), -1)
+    bookings = np.cumsum((sales.sold - sales.cancelled).reshape(shape), axis=1)
+    authorised = departures.timeline.authorised.reshape(shape)[:, 1:]
+    protected = np.maximum.accumulate(sales.protected.reshape(shape)[:, 1:], axis=2)
+    held = nested(bookings[:, :-1])
+    limits = held + np.maximum(authorised - held[..., :1] - protected, 0)
+    limits[..., :1] = authorised
+    if shows_rules:
+        limits *= departures.timeline.is_on_sale.reshape(shape)[:, 1:]
+    last = np.minimum(limits[:, -1:], departures.final[:, None, None])
+    return History(
+        days_before=days_before,
+        is_seen=np.ones(bookings.shape[:2], bool),
+        bookings=bookings,
+        limits=np.concatenate([limits, last], axis=1),
+        cancelled=np.cumsum(sales.cancelled.reshape(shape), axis=1),
+    )

@@ -1,0 +1,32 @@
+"""The caveats that do not depend on how limits are controlled."""
+
+from collections.abc import Iterator
+
+from monitor.core.series import Series
+from monitor.support.days import to_date
+from monitor.verdict.finding import Caveat
+
+
+def percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.005 else "under 1%"
+
+
+def of_fares(series: Series) -> Iterator[Caveat]:
+    is_inverted = (series.fares[:, 1:] > series.fares[:, :-1]) & series.is_nest[:, :-1]
+    if is_inverted.any():
+        share, k = float(is_inverted.any(axis=1).mean()), int(is_inverted.sum(axis=0).argmax())
+        yield Caveat(
+            "fare_inversion",
+            share,
+            f"On {percent(share)} of departures a class cost more than the one above it, most often the class below "
+            f"{series.classes[k]}. The nesting order was kept. Correct the fares or the order: no level can mend this.",
+        )
+
+
+def of_history(series: Series, as_of: int) -> Iterator[Caveat]:
+    if as_of - series.days[-1] > 28:
+        yield Caveat(
+            "not_flying",
+            float(as_of - series.days[-1]),
+            f"The archive has no departure after {to_date(series.days[-1])}. The verdict is as of then.",
+        )

@@ -1,0 +1,1 @@
+"""The analyses of a series whose limits are reset at checkpoints before departure."""

@@ -1,0 +1,116 @@
+"""By how much to turn the airline's own protections up or down: overall, by weekday, and by checkpoint and nest.
+
+An adjustment keeps whatever the airline's system knew about each departure. Its gain is cross-fitted: chosen on every
+other week and scored on the rest, then the other way round, so that choosing the best of many does not inflate it.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from monitor.stats.means import Mean, mean_of
+from monitor.stats.splines import spline_weights
+from monitor.support.arrays import Flags, Floats, Ints
+from monitor.verdict.moving.fitted import Fitted
+from monitor.verdict.moving.replay import Replay
+
+FACTORS = np.array([0.3, 0.45, 0.58, 0.7, 0.8, 0.9, 1.0, 1.11, 1.25, 1.43, 1.7, 2.2, 3.0])
+_PERCENTS = np.arange(-70, 201)
+_SPLINE = spline_weights(np.log(FACTORS), np.log1p(_PERCENTS / 100))
+_NEAR_BEST = 0.98  # of the best gain: the smallest change that gets this much is advised, as the top is often flat
+_PART_Z = 3.0  # a weekday or block gets its own adjustment only if that clearly beats the overall one
+_BLOCK_FACTORS = (0.7, 0.85, 1.18, 1.43)  # tried on top of the overall factor
+_WINDOWS = 3  # of the booking horizon, with equal shares of the demand
+
+
+@dataclass(frozen=True)
+class Response:
+    """`gains[factor, departure]` over the replay as run, for each of FACTORS. `days` are the departures'."""
+
+    gains: Floats
+    days: Ints
+
+    def __getitem__(self, departures: Flags | slice) -> "Response":
+        return Response(self.gains[:, departures], self.days[departures])
+
+    def at(self, percent: int) -> Floats:
+        return _SPLINE[percent - _PERCENTS[0]] @ self.gains
+
+    @property
+    def best_percent(self) -> int:
+        curve = _SPLINE @ self.gains.sum(axis=1)
+        if curve.max() <= 1e-9 or self.gains.sum(axis=1).max() <= 0:
+            return 0
+        good = _PERCENTS[curve >= _NEAR_BEST * curve.max()]
+        return int(good[np.abs(good).argmin()])
+
+    @property
+    def cross_fitted(self) -> Floats:
+        """[departure]: the gain at the adjustment that is best on the other half."""
+        is_odd = self.days // 7 % 2 == 1
+        return np.where(is_odd, self.at(self[~is_odd].best_percent), self.at(self[is_odd].best_percent))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Block:
+    """The protections of `nests` (0-based) during `steps`, with their own adjustment and what it adds."""
+
+    steps: range
+    nests: range
+    percent: int
+    gain: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adjustment:
+    """Gains are money per departure. `by_weekday` has an adjustment for each weekday, if they differ clearly."""
+
+    response: Response
+    percent: int
+    gain: Mean
+    by_weekday: dict[int, int]
+    weekday_gain: Mean | None
+
+
+def adjustment_of(fitted: Fitted, replay: Replay, scored: Ints) -> Adjustment:
+    gains = np.array([np.zeros(len(scored)) if factor == 1 else replay.gain(factor)[scored] for factor in FACTORS])
+    response, weekdays = Response(gains, fitted.series.days[scored]), fitted.series.weekdays[scored]
+    overall, by_day, percents = response.cross_fitted, np.zeros(len(scored)), {}
+    for weekday in np.unique(weekdays).tolist():
+        own = response[weekdays == weekday]
+        by_day[weekdays == weekday] = own.cross_fitted
+        percents[weekday] = own.best_percent if mean_of(own.cross_fitted).z > _PART_Z / 2 else 0
+    differ = mean_of(by_day - overall).z > _PART_Z
+    return Adjustment(
+        response=response,
+        percent=response.best_percent,
+        gain=mean_of(overall),
+        by_weekday=percents if differ else {},
+        weekday_gain=mean_of(by_day) if differ else None,
+    )
+
+
+def blocks_of(fitted: Fitted, replay: Replay, scored: Ints, percent: int) -> list[Block]:
+    """The parts of the horizon and of the nest that clearly want another adjustment than `percent`.
+
+    Each is tried in turn, with those found so far in place.
+    """
+    intervals, curve = fitted.intervals, fitted.model.curve
+    steps, classes = curve.rates.shape
+    so_far = np.cumsum(curve.requests[1:].sum(axis=1))
+    cuts = np.unique([1, *(2 + np.searchsorted(so_far, so_far[-1] * np.arange(1, _WINDOWS) / _WINDOWS)), steps])
+    factors = np.full(replay.recorded.shape, 1 + percent / 100)
+    base, found = replay.gain(factors)[scored], []
+    for window in (range(start, end) for start, end in pairwise(cuts) if start < steps):
+        for nests in filter(None, (range((classes - 1) // 2), range((classes - 1) // 2, classes - 1))):
+            inside = np.isin(intervals.first_step, window)[:, None] & np.isin(np.arange(classes) - 1, nests)
+            trials = [np.where(inside, factors * step, factors) for step in _BLOCK_FACTORS]
+            gains = [replay.gain(trial)[scored] for trial in trials]
+            best = int(np.argmax([gain.sum() for gain in gains]))
+            added = mean_of(gains[best] - base)
+            if added.z > _PART_Z:
+                own = round((100 + percent) * _BLOCK_FACTORS[best]) - 100
+                found.append(Block(steps=window, nests=nests, percent=own, gain=added.value))
+                factors, base = trials[best], gains[best]
+    return found

@@ -1,0 +1,99 @@
+"""What qualifies the verdict on moving limits. Nothing here is raised by an airline working in the normal way."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from monitor.policy.selling import Sales
+from monitor.support.text import in_words
+from monitor.verdict.caveats import of_fares, of_history, percent
+from monitor.verdict.control import Night
+from monitor.verdict.finding import Caveat
+from monitor.verdict.moving.fitted import Fitted
+from monitor.verdict.moving.replay import Replay
+
+_BEYOND_SHARE, _MOSTLY_BEYOND = 0.03, 0.2  # of the seats sold; a few overrides are part of any airline's work
+_UNSEEN_SHARE = 0.3  # of intervals
+_REPLAY_ERROR = 0.02  # of revenue; where no snapshot is missing and nothing is cancelled, the replay is exact
+_BORROWED_SHARE = 0.3  # of a class's demand
+_MORE_OPEN = 0.1  # of the intervals
+
+
+def caveats_of(fitted: Fitted, replay: Replay, advised: Sales, night: Night) -> list[Caveat]:
+    return [
+        *of_fares(fitted.series),
+        *_of_snapshots(fitted, replay, night.settings.nesting == "theft"),
+        *_of_demand(fitted, advised),
+        *of_history(fitted.series, night.as_of),
+    ]
+
+
+def _of_snapshots(fitted: Fitted, replay: Replay, is_theft: bool) -> Iterator[Caveat]:
+    intervals, series = fitted.intervals, fitted.series
+    # Net of cancellations, whose seats may well be sold again before the next snapshot.
+    past_limit = (np.cumsum(intervals.change[:, ::-1], axis=1)[:, ::-1] - intervals.availability) * intervals.is_on_sale
+    beyond = float(np.maximum(past_limit.max(axis=1), 0).sum() / max(fitted.model.sold.sum(), 1))
+    if beyond > _BEYOND_SHARE:
+        is_common = beyond > _MOSTLY_BEYOND
+        yield Caveat(
+            "beyond_limits",
+            beyond,
+            f"{percent(beyond)} of seats were sold beyond the limits of the snapshot before, so limits also moved "
+            "between snapshots. "
+            + ("No finding is raised. " if is_common else "The loss is understated. ")
+            + "Export a snapshot each time the limits are reset.",
+            is_common,
+        )
+    if is_theft:
+        yield Caveat(
+            "theft_nesting",
+            1.0,
+            "Moving limits are audited under standard nesting only. With theft nesting the snapshots do not show when "
+            "a class closed, so no finding is raised.",
+            holds_back=True,
+        )
+    unseen = float(1 - intervals.is_observed[~intervals.is_opening].mean())
+    if unseen > _UNSEEN_SHARE:
+        yield Caveat(
+            "missing_snapshots",
+            unseen,
+            f"{percent(unseen)} of the intervals between checkpoints lack a snapshot at one end. Their bookings are "
+            "the model's, so the loss is less sure than it looks.",
+        )
+    rows = fitted.is_replayable
+    earned = float(np.vdot(series.bookings[rows], series.fares[rows]))
+    denied = np.maximum(series.nest_bookings[:, -1] - fitted.inventory.final, 0) * fitted.inventory.denied_cost
+    error = (float(replay.as_run[rows].sum()) + float(denied[rows].sum())) / earned - 1 if earned else 0.0
+    if abs(error) > _REPLAY_ERROR + 1 / max(rows.sum(), 1):
+        yield Caveat(
+            "replay_mismatch",
+            error,
+            f"Replayed under their own limits, the departures earn {percent(abs(error))} "
+            f"{'more' if error > 0 else 'less'} than they did, so the loss is approximate. Check that the snapshots "
+            "hold the limits that were in force.",
+        )
+
+
+def _of_demand(fitted: Fitted, advised: Sales) -> Iterator[Caveat]:
+    model, is_observed = fitted.model, fitted.intervals.is_observed
+    by_step = model.borrowed[model.periods.of_step]
+    share = (by_step * model.curve.requests).sum(axis=0) / (model.curve.requests.sum(axis=0) + 1e-9)
+    is_thin = (share > _BORROWED_SHARE) & (
+        (advised.open_share - model.open_share)[is_observed].mean(axis=0) > _MORE_OPEN
+    )
+    if is_thin.any():
+        names = [name for name, thin in zip(fitted.series.classes, is_thin, strict=True) if thin]
+        yield Caveat(
+            "borrowed_demand",
+            float(is_thin.mean()),
+            f"{in_words(names)} {'was' if len(names) == 1 else 'were'} nearly always shut when the schedule would sell "
+            "it, so demand there is borrowed from neighbouring classes, and the range of the loss allows for it. Move "
+            "in steps.",
+        )
+    if not model.is_converged:
+        yield Caveat(
+            "not_converged",
+            1.0,
+            "The fit of the booking curve had not settled when it was stopped, so the loss and the schedule are less "
+            "sure than they look.",
+        )

@@ -1,0 +1,77 @@
+"""Audits series with moving limits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+from scipy.special import ndtr
+
+from monitor.core.series import Series
+from monitor.evidence.moving import gather_margins
+from monitor.support.columnar import values_of
+from monitor.support.database import Database
+from monitor.verdict.control import Audited, Night
+from monitor.verdict.moving.examination import Examination, examine
+from monitor.verdict.moving.fitted import fit_series
+from monitor.verdict.moving.tables import interval_columns
+from monitor.verdict.tables import stacked, with_nest_tests
+
+
+def audit_moving(batch: Sequence[Series], night: Night) -> Audited:
+    fits = [fit_series(series, night) for series in batch]
+    intervals = stacked(batch, [interval_columns(fitted) for fitted in fits])
+    events, margins = gather_margins(batch, intervals, night.database)
+    examined = [examine(fitted, own, night) for fitted, own in zip(fits, margins, strict=True)]
+    tables = {name: stacked(batch, [one.tables[name] for one in examined]) for name in examined[0].tables}
+    ids, since = (
+        [series.series_id for series in batch],
+        [one.finding.series.days[one.finding.start] for one in examined],
+    )
+    owner = np.searchsorted(ids, values_of(events["series_id"]))
+    now = events.filter(values_of(events["departure_date"].cast(pa.int32())) >= np.array(since)[owner])
+    whole = _nests(examined, events, tables["bookings"], night.database)
+    tables |= {
+        "intervals": intervals,
+        "nests": whole,
+        "nests_now": whole if len(now) == len(events) else _nests(examined, now, tables["bookings"], night.database),
+        "checkpoints": _checkpoints(examined, now, night.database),
+    }
+    return Audited([one.finding for one in examined], tables)
+
+
+def _nests(examined: Sequence[Examination], events: pa.Table, bookings: pa.Table, database: Database) -> pa.Table:
+    evidence = database.query("evidence/first_refusals", checkpoint_events=events, bookings=bookings)
+    evidence = evidence.sort_by([(name, "ascending") for name in ("series_id", "nest", "departure_date")])
+    model = evidence.group_by(["series_id", "nest"], use_threads=False).aggregate([])
+    for name, value in {"inflation": 1.0, "tie_share": 0.0, "value_drop": 0.0, "next_seat_value": 0.0}.items():
+        model = model.append_column(name, pa.array(np.full(len(model), value)))
+    nests = database.query("evidence/nests", evidence=evidence, nest_model=model)
+    unknown = [
+        "fill_exceeded",
+        "fill_exceeded_low",
+        "fill_exceeded_high",
+        "ties_from",
+        "next_seat_value",
+        "next_seen_share",
+    ]
+    tests = {one.finding.series.series_id: one.diagnosis.significance.nests for one in examined}
+    own = [tests[row["series_id"]][row["nest"] - 1] for row in nests.select(["series_id", "nest"]).to_pylist()]
+    return with_nest_tests(
+        nests.drop_columns(unknown), np.array([t.over for t in own]), np.array([t.under for t in own])
+    )
+
+
+def _checkpoints(examined: Sequence[Examination], events: pa.Table, database: Database) -> pa.Table:
+    table = database.query("evidence/checkpoints", checkpoint_events=events)
+    identity, days_before, nest = (values_of(table[name]) for name in ("series_id", "days_before", "nest"))
+    percents = np.zeros(len(table))
+    for one in examined:
+        series = one.finding.series
+        is_own = identity == series.series_id
+        step = np.searchsorted(-series.history.days_before, -days_before) + 1
+        percents[is_own] = one.finding.columns["adjustment_pct"]
+        for block in one.diagnosis.blocks:
+            percents[is_own & np.isin(step, block.steps) & np.isin(nest - 1, block.nests)] = block.percent
+    over, under = (ndtr(-values_of(table[name])) for name in ("z_over", "z_under"))
+    table = table.drop_columns(["z_over", "z_under"]).append_column("adjustment_pct", pa.array(percents))
+    return with_nest_tests(table, over, np.minimum(2 * under, 1.0))

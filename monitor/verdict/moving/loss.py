@@ -1,0 +1,35 @@
+"""What the airline's system gives up against the best of the alternatives replayed, with an interval."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from monitor.policy.selling import Sales
+from monitor.stats.means import Mean
+from monitor.support.arrays import Ints
+from monitor.verdict.finding import Z_90, Loss
+from monitor.verdict.moving.fitted import Fitted
+
+_MODEL_ERROR = 0.08  # of the loss: the refused requests are the model's, and no model is exactly right
+_BORROWED_ERROR = (
+    0.25  # of the revenue from rates that are borrowed: they may be half off, at a margin of half the fare
+)
+
+
+def gain_error(fitted: Fitted, gain: Mean, as_run: Sales, better: Sales, scored: Ints) -> float:
+    """The standard error of the paired replays, widened for the demand that the model had to supply."""
+    intervals, model = fitted.intervals, fitted.model
+    added = np.maximum(better.open_share - as_run.open_share, 0) * better.sold / np.maximum(better.open_share, 1e-9)
+    borrowed = model.borrowed[model.periods.of_step[intervals.last_step]]
+    unsure = intervals.by_departure(added * borrowed)[scored] * fitted.series.fares[scored]
+    return float(np.linalg.norm([gain.error, _MODEL_ERROR * gain.value, _BORROWED_ERROR * unsure.sum() / len(scored)]))
+
+
+def loss_of(earned: float, gain: Mean) -> Loss:
+    """`earned` and `gain` are per departure. A system that beats every alternative has lost nothing."""
+    amount, margin = max(gain.value, 0.0), Z_90 * gain.error
+    return Loss(earned + amount, amount, max(gain.value - margin, 0.0), amount + margin)
+
+
+def materiality_p_value(earned: float, gain: Mean, materiality_pct: float) -> float:
+    """Against a gain too small to matter. Even EMSR-b fails the test on seat values, given enough departures."""
+    return float(ndtr((earned * materiality_pct / 100 - gain.value) / max(gain.error, 1e-12)))

@@ -1,0 +1,86 @@
+"""The protections that the airline's system set, and how they stand to the programme's."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.policy.selling import Rule
+from monitor.stats.change_points import last_change_point
+from monitor.support.arrays import Floats
+from monitor.verdict.moving.fitted import Fitted
+
+_PRIOR_SEATS = 20.0  # a ratio over fewer seats than this leans on the wider one
+_FAR_PAST = 3  # times the seats: such a protection says "never open", and is no quantity to compare
+_GAP_UNIT = 0.55  # in logs: puts the least step that counts as a change at 8% of the protections
+_HINDSIGHT_UNIT = 1.0  # and at 15% against realised demand, which has spells of its own
+
+
+@dataclass(frozen=True, kw_only=True)
+class Protections:
+    """[interval, class] seats kept from each class: `recorded` by the airline, and `programme` by the programme.
+
+    The yardstick is whichever method, on the fitted demand, the airline's protections are most nearly a multiple of.
+    `seen_seats` and `yardstick_seats`, [interval], add both up
+    over the classes that were open, where they are exact.
+    """
+
+    recorded: Floats
+    programme: Floats
+    seen_seats: Floats
+    yardstick_seats: Floats
+
+    def log_ratio(self, rows: np.ndarray) -> float:
+        """How far the airline's protections lie above the yardstick's, over these intervals."""
+        return float(np.log((self.seen_seats[rows].sum() + 1) / (self.yardstick_seats[rows].sum() + 1)))
+
+
+def protections_of(fitted: Fitted, rules: Mapping[str, Rule]) -> Protections:
+    """A shut class shows only that at least all unsold seats were kept from it, and a missing snapshot shows nothing.
+
+    There, the protection is taken as the yardstick's times the ratio that the open classes show: in that interval,
+    shrunk towards the departure's, which is shrunk towards the series'.
+    """
+    intervals = fitted.intervals
+    availability = np.where(intervals.is_observed[:, None], fitted.model.availability, intervals.availability)
+    at_least = (availability[:, :1] - availability) * intervals.is_started[:, None]
+    is_exact = intervals.is_started[:, None] & (availability > 0)
+    wanted_by = {name: rule.at(fitted.pace, intervals.departure) for name, rule in rules.items()}
+    is_compared = is_exact & intervals.is_on_sale
+    is_compared &= np.maximum(wanted_by["programme"], wanted_by["emsrb"]) < _FAR_PAST * intervals.authorised[:, None]
+    seen = (at_least * is_compared).sum(axis=1)
+
+    def residual(yardstick: Floats) -> float:
+        own = yardstick * is_compared
+        return float(np.square(at_least * is_compared - own * (seen / (own.sum(axis=1) + 1e-9))[:, None]).sum())
+
+    yardstick = min(wanted_by.values(), key=residual)
+    wanted = (yardstick * is_compared).sum(axis=1)
+    ratio = (seen.sum() + _PRIOR_SEATS) / (wanted.sum() + _PRIOR_SEATS)
+    ratio = (intervals.by_departure(seen) + _PRIOR_SEATS * ratio) / (intervals.by_departure(wanted) + _PRIOR_SEATS)
+    ratio = (seen + _PRIOR_SEATS * ratio[intervals.departure]) / (wanted + _PRIOR_SEATS)
+    recorded = np.where(is_exact, at_least, np.maximum(at_least, ratio[:, None] * yardstick))
+    return Protections(
+        recorded=np.maximum.accumulate(recorded, axis=1),
+        programme=wanted_by["programme"],
+        seen_seats=seen,
+        yardstick_seats=wanted,
+    )
+
+
+def regime_start(fitted: Fitted, protections: Protections) -> int:
+    """The first departure after the last step in the ratio of the two, whether the system moved or the demand.
+
+    A shift in demand that the calendar has taken for a season leaves no step in that ratio. It does in the ratio to
+    what the departure's demand turned out to be, which is noisier, and so is tried second.
+    """
+    intervals = fitted.intervals
+    seen, wanted = (intervals.by_departure(one) for one in (protections.seen_seats, protections.yardstick_seats))
+    gap = np.log((seen + _PRIOR_SEATS) / (wanted + _PRIOR_SEATS))
+    expected = intervals.by_departure(protections.yardstick_seats * np.log(fitted.pace)) / (wanted + 1e-9)
+
+    def last_step(values: Floats, unit: float) -> int:
+        scaled = np.clip((values - np.median(values)) / unit, -2, 2)
+        return last_change_point(np.column_stack([scaled, np.zeros(len(gap))]), fitted.series.weekdays)
+
+    return last_step(gap, _GAP_UNIT) or last_step(gap + expected - np.log(fitted.multiplier), _HINDSIGHT_UNIT)

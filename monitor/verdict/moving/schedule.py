@@ -1,0 +1,78 @@
+"""The protections by weekday and checkpoint for the coming weeks, on an ordinary departure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.policy.programme import solve
+from monitor.policy.rules import by_emsr_a, by_emsr_b, by_programme
+from monitor.support.arrays import Floats, Ints, weekday_of
+from monitor.verdict.control import HORIZON_DAYS
+from monitor.verdict.moving.fitted import Fitted
+from monitor.verdict.moving.protections import Protections
+from monitor.verdict.typical import typical_departures
+
+# Three-point Gauss-Hermite: the multiplier's values in standard deviations, the ordinary departure first.
+_NODES, _WEIGHTS = np.array([0.0, -np.sqrt(3), np.sqrt(3)]), np.array([4, 1, 1]) / 6
+
+_COMPARED_CABINS = 2  # protections are compared up to this many times the seats; past that, both mean "shut"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """Arrays are by weekday flown, then step, then class. `rows` are the departures whose aircraft they assume.
+
+    `protected` are the programme's seats to keep from each class, and `current` what the airline's system would keep.
+    """
+
+    weekdays: Ints
+    rows: Ints
+    fares: Floats
+    scale: Floats
+    authorised: Ints
+    protected: Ints
+    current: Ints
+    emsr_a: Ints
+    emsr_b: Ints
+    revenue: Floats
+
+
+def schedule_of(fitted: Fitted, protections: Protections, future_days: Ints, start: int) -> Schedule:
+    series, model, intervals = fitted.series, fitted.model, fitted.intervals
+    weekdays, rows, fares = typical_departures(series)
+    steps, spread = len(model.curve.days_before), model.curve.multiplier_shape**-0.5
+    multipliers = np.maximum(1 + spread * _NODES, 0)
+    is_recent = series.days > series.days[-1] - HORIZON_DAYS
+    is_recent[:start] = False
+    seats = _COMPARED_CABINS * intervals.authorised[:, None]
+    distance = np.minimum(protections.recorded, seats) - np.minimum(protections.programme, seats)
+    days = []
+    for weekday, row, own_fares in zip(weekdays, rows, fares, strict=True):
+        is_alike = (weekday_of(future_days) == weekday) | ("weekday" not in model.effects)
+        scale = model.future_scale[is_alike].mean(axis=0) * series.is_present[row]
+        cabin = fitted.inventory.cabin(np.array([row]), steps, own_fares)
+        solved = solve(model.curve, cabin, multipliers[:, None] * scale)
+        # The season moves on, so the system's protections are carried forward as their distance from the programme's.
+        is_own = is_recent & (series.weekdays == weekday)
+        lately = (is_own if is_own.any() else is_recent)[intervals.departure] & intervals.is_started
+        gaps = np.zeros(solved.protected[0].shape)
+        np.add.at(gaps, intervals.first_step[lately], distance[lately])
+        counts = np.bincount(intervals.first_step[lately], minlength=steps)
+        gaps = (gaps / np.maximum(counts, 1)[:, None])[np.maximum.accumulate(np.where(counts > 0, np.arange(steps), 0))]
+        current = np.clip(
+            np.rint(by_programme(model.curve, cabin, scale[None])[0] + gaps), 0, cabin.authorised[:, None]
+        ).astype(np.int64)
+        days.append(
+            {
+                "scale": scale,
+                "authorised": cabin.authorised,
+                "protected": solved.protected[0],
+                "current": np.maximum.accumulate(current, axis=1),
+                "emsr_a": np.minimum(by_emsr_a(model.curve, cabin, scale[None])[0], cabin.authorised[:, None]),
+                "emsr_b": np.minimum(by_emsr_b(model.curve, cabin, scale[None])[0], cabin.authorised[:, None]),
+                "revenue": _WEIGHTS @ solved.revenue,
+            }
+        )
+    return Schedule(
+        weekdays=weekdays, rows=rows, fares=fares, **{name: np.array([day[name] for day in days]) for name in days[0]}
+    )

@@ -1,0 +1,97 @@
+"""Tests condition (20) on the counted seat values: a seat is worth the dearest fare refused, and no more than the
+cheapest fare sold.
+
+Three sums are taken over each departure's intervals, of the seat's value less the fare. Where a limit was reached, the
+sum is the slope of revenue in the protections, and tests both ways. Where the class was shut, only a shortfall counts;
+where it was the cheapest open, only an excess. Departures are the independent units.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr
+
+from monitor.evidence.moving import Margins
+from monitor.stats.means import mean_of
+from monitor.support.arrays import Flags, Floats, Ints
+from monitor.verdict.moving.fitted import Fitted
+
+_FEWEST_DEPARTURES = 5
+# How the chance of a false alarm is shared out among the groups tested (weighted Bonferroni).
+_OVERALL_SHARE, _WEEKDAY_SHARE, _PACE_SHARE, _NEST_SHARE = 0.5, 0.15, 0.2, 0.15
+
+
+@dataclass(frozen=True)
+class OneSided:
+    """P-values against too much protection and against too little."""
+
+    over: float = 1.0
+    under: float = 1.0
+
+    def towards(self, is_over: bool) -> float:
+        return self.over if is_over else self.under
+
+
+@dataclass(frozen=True, kw_only=True)
+class Significance:
+    """`directions` allows for all the groups tested. `slow` departures are behind their curve, `busy` ones ahead."""
+
+    directions: OneSided
+    nests: list[OneSided]
+    weekdays: list[OneSided]
+    slow: OneSided
+    busy: OneSided
+
+    @property
+    def p_value(self) -> float:
+        return min(2 * min(self.directions.over, self.directions.under), 1.0)
+
+
+def significance_of(fitted: Fitted, margins: Margins, start: int) -> Significance:
+    series, intervals = fitted.series, fitted.intervals
+    steps = len(series.history.days_before)
+    interval = np.searchsorted(
+        intervals.departure * steps + intervals.first_step, margins.departure * steps + margins.step
+    )
+    pace, weekday, is_now = fitted.pace[interval], series.weekdays[margins.departure], margins.departure >= start
+    slow, busy = np.quantile(fitted.pace[~intervals.is_opening], [1 / 3, 2 / 3])
+
+    def test(is_in: Flags) -> OneSided:
+        return _test(margins, np.flatnonzero(is_in & is_now))
+
+    nests = [test(margins.nest == nest) for nest in range(len(series.classes) - 1)]
+    weekdays = [test(weekday == day) for day in range(7)]
+    by_pace = [test(pace < slow), test(pace > busy)]
+    families = [
+        (_OVERALL_SHARE, [test(is_now)]),
+        (_WEEKDAY_SHARE, weekdays),
+        (_PACE_SHARE, by_pace),
+        (_NEST_SHARE, nests),
+    ]
+    over, under = (
+        min(1.0, *(one.towards(is_over) * len(tests) / share for share, tests in families for one in tests))
+        for is_over in (True, False)
+    )
+    return Significance(
+        directions=OneSided(over, under), nests=nests, weekdays=weekdays, slow=by_pace[0], busy=by_pace[1]
+    )
+
+
+def _test(margins: Margins, rows: Ints) -> OneSided:
+    excess, departure = margins.seat_value[rows] - margins.next_fare[rows], margins.departure[rows]
+    is_refused, is_shut = margins.is_refused[rows], margins.is_shut[rows]
+
+    def positive(values: Floats, is_in: Flags) -> float:
+        """The p-value of Student's t against a mean of 0 or less."""
+        sums = np.bincount(departure[is_in], values[is_in])[np.bincount(departure[is_in]) > 0]
+        if len(sums) < _FEWEST_DEPARTURES:
+            return 1.0
+        mean = mean_of(sums)
+        # Seats that all flew empty have no spread. One departure unlike the rest would give them this much.
+        error = max(mean.error, float(np.abs(sums).mean()) / len(sums), 1e-12)
+        return float(stdtr(len(sums) - 1, -mean.value / error))
+
+    is_reached = is_refused & ~is_shut
+    over = min(positive(-excess, is_reached), positive(-excess, is_shut))
+    under = min(positive(excess, is_reached), positive(excess, ~is_refused))
+    return OneSided(min(2 * over, 1.0), min(2 * under, 1.0))

@@ -1,0 +1,18 @@
+-- One row per flagged series with moving limits, weekday, checkpoint and nest, in worklist order.
+select
+    series.rank,
+    series.carrier,
+    series.flight,
+    series.origin,
+    series.destination,
+    series.cabin,
+    schedule.days_before,
+    schedule.fare_class,
+    schedule.current_protection,
+    schedule.protection,
+    schedule.authorised_capacity,
+    [schedule.weekday] as weekdays
+from schedule
+inner join series on schedule.series_id = series.series_id
+where series.verdict in ('over_protected', 'under_protected', 'mixed') and schedule.protection is not null
+order by series.rank asc, schedule.weekday asc, schedule.days_before desc, schedule.class_rank asc
