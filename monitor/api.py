@@ -38,6 +38,7 @@ class Audit(Mapping[str, pd.DataFrame]):
     schedule: pd.DataFrame = field(default_factory=pd.DataFrame)
     adjustments: pd.DataFrame = field(default_factory=pd.DataFrame)
     booking_curve: pd.DataFrame = field(default_factory=pd.DataFrame)
+    overbooking: pd.DataFrame = field(default_factory=pd.DataFrame)
     intervals: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __getitem__(self, name: str) -> pd.DataFrame:

@@ -59,7 +59,9 @@ def what_if(
             own = (
                 _levels(rows, protection, booking_limits) if adjustment_pct is None else _adjusted(rows, adjustment_pct)
             )
-            yours, current, best = _PRICES[control](rows, tables, own, adjustment_pct)
+            yours, current, best = (_price_replayed if tables["booking_curve"] else _price_exactly)(
+                rows, tables, own, adjustment_pct
+            )
             priced.append(
                 {
                     "weekday": day,
@@ -74,12 +76,12 @@ def what_if(
     return pd.DataFrame(priced)
 
 
-def _price_fixed(policy: Rows, tables: Mapping[str, Rows], own: list[int], _: float | None) -> Floats:
+def _price_exactly(policy: Rows, tables: Mapping[str, Rows], own: list[int], _: float | None) -> Floats:
     levels = np.array([own, levels_of(policy, "current_protection"), levels_of(policy, "protection")])
     return price_levels(policy, tables["demand"], levels)
 
 
-def _price_moving(policy: Rows, tables: Mapping[str, Rows], own: list[int], adjustment_pct: float | None) -> Floats:
+def _price_replayed(policy: Rows, tables: Mapping[str, Rows], own: list[int], adjustment_pct: float | None) -> Floats:
     """An adjustment is read off the audit's replays. Fixed limits are sold to simulated requests."""
     weekday, current, best = (policy[0][name] for name in ("weekday", "current_revenue", "expected_revenue"))
     schedule, replays = (
@@ -94,9 +96,6 @@ def _price_moving(policy: Rows, tables: Mapping[str, Rows], own: list[int], adju
         raise InputError(f"The adjustment must be from {tried[0]:.0f} to {tried[-1]:.0f} percent, the range replayed.")
     [gain] = spline_weights(np.log1p(tried / 100), np.log1p([adjustment_pct / 100])) @ gains
     return np.array([current * (1 + gain / 100), current, best])
-
-
-_PRICES = {"fixed": _price_fixed, "moving": _price_moving}
 
 
 def _adjusted(policy: Rows, percent: float) -> list[int]:

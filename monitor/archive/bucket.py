@@ -155,14 +155,19 @@ class _Reduction:
     def _snapshots(self, rows: pa.Table) -> pa.Table:
         return self._finals(self._joined(rows))
 
-    def _finals(self, rows: pa.Table) -> pa.Table:
-        """Each departure as it flew, from its snapshots, which are kept for the histories."""
+    def _keep(self, rows: pa.Table) -> pa.Table:
+        """Keep these snapshots for the histories, with limits in place of protection."""
         self.is_from_protection = rows["booking_limit"].null_count == len(rows)
         if self.is_from_protection:
             rows = self.database.query(
                 "archive/snapshot_limits", {"is_per_class": self.bucket.is_per_class}, staged=rows
             )
         self.snapshots = rows
+        return rows
+
+    def _finals(self, snapshots: pa.Table) -> pa.Table:
+        """Each departure as it flew."""
+        rows = self._keep(snapshots)
         table = self.database.query("archive/snapshots", {"last_seen_day": self.bucket.last_seen_day}, staged=rows)
         waiting = table.filter(pc.field("is_unflown"))
         self.unflown.add((row["series_id"], row["day"], "") for row in waiting.select(["series_id", "day"]).to_pylist())
@@ -180,8 +185,13 @@ class _Reduction:
             for text, meaning in zip([*texts, ""], meanings, strict=True)
         ]
         is_cancelled = np.array([meaning == "cancelled" for meaning in meanings])[codes]
+        flagged, seats = values_of(rows["cancelled"], 0), values_of(rows["bookings"], 0)
+        is_cancelled |= (flagged > 0) | values_of(rows["cancelled_days_before"].is_valid())
+        partly = pc.if_else(
+            (flagged > 1) & (flagged < seats), "only a part is cancelled; give that as a negative row", None
+        )
         no_seats = pc.if_else(rows["bookings"].is_null(), "bookings is empty", None)
-        problem = pc.coalesce(rows["problem"], pa.array(doubts, pa.string()).take(codes), no_seats)
+        problem = pc.coalesce(rows["problem"], pa.array(doubts, pa.string()).take(codes), no_seats, partly)
         rows = rows.set_column(rows.column_names.index("problem"), "problem", problem)
         return rows.append_column("is_cancelled", pa.array(is_cancelled))
 
@@ -198,14 +208,19 @@ class _Reduction:
         self.without_records.add(
             (row["series_id"], row["day"], "") for row in sold.filter(pc.field("records_sum") == 0).to_pylist()
         )
-        if not (limits and limits.is_by_checkpoint and rows["days_before"].null_count < len(rows)):
+        is_by_checkpoint, undated = bool(limits and limits.is_by_checkpoint), rows["days_before"].null_count
+        if undated == len(rows) or (undated and not is_by_checkpoint):
             return table
         self.refused.add_problems(table)
-        undated = rows.filter(pc.field("days_before").is_null()).select(["series_id", "day"]).to_pylist()
-        self.refused.add((row["series_id"], row["day"], "a booking has no date") for row in undated)
-        options = {"by_day": "departure_date" in limits.fields}
-        snapshots = self.database.query("archive/record_snapshots", options, staged=rows, finals=table, **listing)
-        return self._finals(self._joined(snapshots, "limits"))
+        dateless = rows.filter(pc.field("days_before").is_null()).select(["series_id", "day"]).to_pylist()
+        self.refused.add((row["series_id"], row["day"], "a booking has no date") for row in dateless)
+        options = {"by_day": bool(limits and "departure_date" in limits.fields), "by_checkpoint": is_by_checkpoint}
+        wanted = self.database.query("archive/record_checkpoints", options, finals=table, **listing)
+        snapshots = self.database.query("archive/record_snapshots", staged=rows, finals=table, wanted=wanted)
+        if is_by_checkpoint:
+            return self._finals(self._joined(snapshots, "limits"))
+        self._keep(snapshots.drop_columns(["bookings_by_night", "cancelled_by_night"]))
+        return table
 
     def _with_timing(self, series: list[Series], rows: pa.Table) -> list[Series]:
         sales = self.database.query(f"archive/{self.bucket.grain[:-1]}_sales", staged=rows)

@@ -19,6 +19,7 @@ _COUNTS = (
     "booking_limit",
     "capacity",
     "cancelled",
+    "group_bookings",
     "advance_purchase",
     "bookings_by_night",
     "cancelled_by_night",
@@ -73,10 +74,11 @@ def _history(series: Series, rows: dict[str, np.ndarray], class_ids: Ints, is_fr
     limits[..., 1:] *= cube("closed")[..., 1:] != 1
     history = History(
         days_before=-days_after,
-        is_seen=is_seen,
+        is_seen=np.asarray(is_seen),
         bookings=np.maximum(bookings, 0),
         limits=np.where(is_present, np.maximum(limits, 0), UNKNOWN),
         cancelled=np.maximum(cube("cancelled"), 0) if (rows.get("cancelled", np.zeros(1)) > 0).any() else None,
+        groups=np.maximum(cube("group_bookings"), 0) if (rows.get("group_bookings", np.zeros(1)) > 0).any() else None,
         advance_purchase=cube("advance_purchase").max(axis=1) if "advance_purchase" in rows else None,
     )
     readings = [history]

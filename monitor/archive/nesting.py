@@ -33,6 +33,9 @@ class ClassRows:
     class_rank: Ints
     demand: Ints
     closed: Flags
+    cancelled: Ints
+    no_shows: Ints
+    group_bookings: Ints
 
     @classmethod
     def of(cls, table: pa.Table, class_code: Ints, order: Ints) -> "ClassRows":
@@ -40,7 +43,7 @@ class ClassRows:
         columns = {"class_code": class_code[order]}
         for name in (entry.name for entry in fields(cls) if entry.name != "class_code"):
             blank = blanks.get(name, np.int32(_MISSING))
-            is_blank = table[name].null_count == len(table)
+            is_blank = name not in table.column_names or table[name].null_count == len(table)
             columns[name] = np.broadcast_to(blank, len(table)) if is_blank else values_of(table[name], blank)[order]
         return cls(**columns)  # type: ignore[arg-type]
 
@@ -96,6 +99,10 @@ class _Builder:
         self._refuse_rows(rows.bookings > MAX_SEATS, f"bookings is above the limit of {MAX_SEATS:,} for class {{}}")
         self._refuse_rows(np.isnan(rows.fare), "fare is empty for class {}")
         self._refuse_rows((rows.demand >= 0) & (rows.demand < rows.bookings), "demand is below bookings for class {}")
+        for name in ("no_shows", "group_bookings"):
+            self._refuse_rows(
+                getattr(rows, name) > np.maximum(rows.bookings, 0), f"{name} is above bookings for class {{}}"
+            )
         currency = self._currency()
         if self.faults:
             return None
@@ -196,21 +203,30 @@ class _Builder:
             is_unfinished |= (~is_present & (is_present.mean(axis=0) > 0.9)).any(axis=1)
         levels = np.minimum(np.where(has_lower, levels * is_present, capacity[:, None]), capacity[:, None])
         nested = np.maximum.accumulate(np.maximum(levels, 0), axis=1).astype(np.int32)
+        no_shows, lost = spread(rows.no_shows, _MISSING), int(np.maximum(rows.cancelled, 0).sum())
+        cancelled = lost / max(lost + int(rows.bookings.sum()), 1) if rows.cancelled.max() >= 0 else None
         return Series(
-            identity,
-            self.names,
-            tuple(self.classes[index] for index in order),
-            currency,
-            self.days,
-            capacity,
-            np.where(physical > 0, physical, capacity),
-            is_present,
-            fares if is_present.all() else np.nan_to_num(_from_below(fares, is_present)),
-            nested,
-            spread(rows.bookings, 0),
-            spread(rows.closed, False),
-            np.maximum(spread(rows.demand, _MISSING), -1),
-            Conduct(float(((nested != levels) & is_present).any(axis=1).mean()), float(is_unfinished.mean())),
+            series_id=identity,
+            names=self.names,
+            classes=tuple(self.classes[index] for index in order),
+            currency=currency,
+            days=self.days,
+            capacity=capacity,
+            physical_seats=np.where(physical > 0, physical, capacity),
+            is_present=is_present,
+            fares=fares if is_present.all() else np.nan_to_num(_from_below(fares, is_present)),
+            protection=nested,
+            bookings=spread(rows.bookings, 0),
+            is_closed=spread(rows.closed, False),
+            demand=np.maximum(spread(rows.demand, _MISSING), -1),
+            conduct=Conduct(
+                unnested=float(((nested != levels) & is_present).any(axis=1).mean()),
+                unfinished=float(is_unfinished.mean()),
+                cancelled=cancelled,
+                undated=cancelled or 0.0,
+            ),
+            no_shows=np.where(no_shows.max(axis=1) >= 0, np.maximum(no_shows, 0).sum(axis=1), -1),
+            groups=np.maximum(spread(rows.group_bookings, _MISSING), 0),
         )
 
 

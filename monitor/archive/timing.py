@@ -13,7 +13,7 @@ from monitor.support.columnar import values_of
 def with_timing(series: list[Series], sales: pa.Table, labels: Mapping[int, str]) -> list[Series]:
     """Fill in each series' `late` and `cancelled` shares from its seats sold per class and day before departure."""
     identity, before = values_of(sales["series_id"]), values_of(sales["days_before"], np.nan)
-    sold, cancelled = values_of(sales["sold"]), values_of(sales["cancelled"])
+    sold, cancelled, undated = (values_of(sales[name]) for name in ("sold", "cancelled", "undated"))
     names = np.array([labels[label] for label in sales["class_id"].to_pylist()], object)
     timed = []
     for one in series:
@@ -30,6 +30,7 @@ def with_timing(series: list[Series], sales: pa.Table, labels: Mapping[int, str]
             one.conduct,
             late=float(late / (late + early)) if late + early else None,
             cancelled=float(cancelled[own].sum() / max(sold[own].sum(), 1)),
+            undated=float(undated[own].sum() / max(sold[own].sum(), 1)),
         )
         timed.append(replace(one, conduct=conduct))
     return timed

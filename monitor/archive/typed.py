@@ -24,6 +24,8 @@ _COUNTS = (
     "demand",
     "advance_purchase",
     "cancelled",
+    "no_shows",
+    "group_bookings",
 )
 ROWS = pa.schema(
     {
@@ -31,6 +33,7 @@ ROWS = pa.schema(
         "day": pa.int32(),
         "class_id": pa.int32(),
         "days_before": pa.float64(),
+        "cancelled_days_before": pa.float64(),
         "fare": pa.float64(),
         "currency_id": pa.int32(),
         "status_id": pa.int32(),
@@ -43,6 +46,7 @@ ROWS = pa.schema(
         "problem": pa.string(),
     }
 )
+_YES_OR_COUNT = ("cancelled", "no_shows", "group_bookings")  # a booking record may say yes or no
 _MOST = {"booking_limit": 999_999, "protection": 999_999, "demand": 100_000, "class_rank": 999_999}
 
 
@@ -85,6 +89,8 @@ class _Converter:
             out["days_before"] = pa.array(self._number(time, -10_000, 10_000), from_pandas=True)
         elif time and "day" in out:
             out["days_before"] = pa.array(day - self._days(time), from_pandas=True)
+        if "cancellation_date" in self.names and "day" in out:
+            out["cancelled_days_before"] = pa.array(day - self._days("cancellation_date"), from_pandas=True)
         if "fare_class" in self.names:
             out["class_id"] = self._labels("fare_class")
             self._fault(values_of(out["class_id"].is_null()), "fare_class", "is empty")
@@ -192,6 +198,10 @@ class _Converter:
         return pa.array(fares, from_pandas=True)
 
     def _count(self, name: str) -> pa.Array:
+        if name in _YES_OR_COUNT and not pa.types.is_integer(self.raw[name].type):
+            flags = cells.as_flags(self.raw[name])
+            if not flags.is_unreadable.any():
+                return _whole(flags.values)
         # Whether bookings may be negative depends on the grain, which is not known yet.
         values = self._number(name, -MAX_SEATS if name == "bookings" else 0, _MOST.get(name, MAX_SEATS))
         if not pa.types.is_integer(self.raw[name].type):

@@ -33,6 +33,11 @@ def optimize(
     periods: Annotated[
         int | None, Option(help="For it: periods of at most one request. Default: continuous time.")
     ] = None,
+    buy_up: Annotated[float | None, Option(help="Share of demand that takes the cheapest class open.")] = None,
+    frat5: Annotated[float | None, Option(help="The fare, over the lowest, that half of those will pay.")] = None,
+    no_shows: Annotated[float | None, Option(help="Each booking's chance of not showing. Adds overbooking.")] = None,
+    denied_boarding_cost: Annotated[float | None, Option(help="For it: paid on top of the refund.")] = None,
+    denied_boarding_risk: Annotated[float | None, Option(help="Or the chance of overselling. Default: 0.05.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Solve one leg exactly, beside EMSR-a and EMSR-b.
@@ -50,6 +55,11 @@ def optimize(
         dynamic=dynamic,
         arrivals=_lists("--arrivals", arrivals),
         periods=periods,
+        buy_up=buy_up,
+        frat5=frat5,
+        no_shows=no_shows,
+        denied_boarding_cost=denied_boarding_cost,
+        denied_boarding_risk=denied_boarding_risk,
     )
     if as_json:
         return show(json.dumps(solution.to_dict()))
@@ -59,6 +69,13 @@ def optimize(
     ]
     rows += [("no control", "", "", solution.no_control_revenue), ("hindsight", "", "", solution.hindsight_revenue)]
     show(*table_lines(["policy", "protection", "booking limits", "expected revenue"], rows))
+    if adjusted := solution.transformation:
+        classes = list(zip(prices, adjusted.adjusted_fares, adjusted.adjusted_means, strict=True))
+        show("", *table_lines(["fare", "adjusted fare", "demand added"], classes))
+    if overbooking := solution.overbooking:
+        show(
+            "", *table_lines([name.replace("_", " ") for name in vars(overbooking)], [list(vars(overbooking).values())])
+        )
     if programme := solution.programme:
         show("", f"The dynamic programme earns {programme.expected_revenue:.3f}. Of the seats unsold, it protects:")
         steps = [(number, " ".join(map(str, levels))) for number, levels in enumerate(programme.protection, start=1)]
@@ -76,7 +93,9 @@ def simulate(
     departures: Annotated[int, Option(help="Daily departures of each.")] = 730,
     classes: Annotated[int, Option(help="Classes of each; 0 draws 3 to 12.")] = 0,
     faulty: Annotated[float, Option(help="Share of series with a planted fault.")] = 0.2,
-    faults: Annotated[str, Option(help="Which, in turn: over, under, weekdays, stale, mended, blind.")] = "over,under",
+    faults: Annotated[
+        str, Option(help="Which, in turn: over, under, weekdays, stale, mended, blind, erratic, spiral.")
+    ] = "over,under",
     seed: Annotated[int, Option(help="The same seed gives the same airline.")] = 0,
     end: Annotated[
         datetime | None, Option(formats=["%Y-%m-%d"], metavar="DATE", help="Last departure. Default: yesterday.")
@@ -95,7 +114,8 @@ def simulate(
     buy_up: Annotated[float, Option(help="Share of refused customers who try the next class up.")] = 0.0,
     swaps: Annotated[float, Option(help="Share of departures on another aircraft.")] = 0.0,
     moving: Annotated[float, Option(help="Share of series whose limits are reset at checkpoints.")] = 0.0,
-    system: Annotated[str, Option(help="What resets them: emsrb, programme or mixed.")] = "mixed",
+    system: Annotated[str, Option(help="What resets them: emsrb, programme or mixed; fixed holds them.")] = "mixed",
+    resale: Annotated[bool, Option("--resale", help="Sell their cancelled seats again at once.")] = False,
     checkpoints: Annotated[int, Option(help="How many, in the 180 days before departure.")] = 12,
     dispersion: Annotated[float, Option(help="Of their requests: variance over mean, less 1.")] = 0.0,
 ) -> None:

@@ -6,7 +6,7 @@ or several where a departure was captured less often than its series.
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -72,7 +72,7 @@ class Timeline:
     def between(self, first: int, end: int) -> Self:
         """The intervals of departures `first` to `end` - 1, numbered from 0."""
         rows = slice(self.offsets[first], self.offsets[end])
-        own = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        own: dict[str, Any] = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         own = {name: None if values is None else values[rows] for name, values in own.items()}
         return type(self)(**own | {"departure": self.departure[rows] - first})
 
@@ -93,6 +93,14 @@ class Intervals(Timeline):
     change: Ints
     cancelled: Ints | None
 
+    def room(self, freed: Ints) -> Ints:
+        """The availability, with these seats given back to be sold again."""
+        return np.where(
+            self.is_started[:, None],
+            availability_of(self.limits, self.held - freed, self.is_on_sale),
+            self.availability,
+        )
+
 
 def nested(seats: np.ndarray) -> np.ndarray:
     """Seats in each class and all below it, which is what a nested limit counts."""
@@ -102,8 +110,7 @@ def nested(seats: np.ndarray) -> np.ndarray:
 def availability_of(limits: Ints, bookings: Ints, is_on_sale: Flags) -> Ints:
     """The running minimum, from the top class down, of the limit less the bookings in the class and below."""
     room = np.where(is_on_sale, limits - nested(bookings), UNLIMITED)
-    room[..., 0] = limits.max(axis=-1) - bookings.sum(axis=-1)
-    room[..., 0] = np.where(is_on_sale[..., 0], limits[..., 0] - bookings.sum(axis=-1), room[..., 0])
+    room[..., 0] = np.where(is_on_sale[..., 0], limits[..., 0], limits.max(axis=-1)) - bookings.sum(axis=-1)
     return np.maximum(np.minimum.accumulate(room, axis=-1), 0)
 
 
@@ -147,7 +154,7 @@ def intervals_of(history: History, is_fixed: bool = False) -> Intervals:
         first_step=start + 1,
         last_step=end,
         is_on_sale=is_on_sale,
-        authorised=_authorised(history)[departure, np.maximum(start, 0)],
+        authorised=history.authorised[departure, np.maximum(start, 0)],
         is_started=is_started,
         is_observed=is_observed,
         held=held,
@@ -156,13 +163,6 @@ def intervals_of(history: History, is_fixed: bool = False) -> Intervals:
         change=change,
         cancelled=cancelled,
     )
-
-
-def _authorised(history: History) -> Ints:
-    """[departure, checkpoint]: the top limit, taken from the nearest earlier snapshot where one is missing."""
-    places = np.where(history.is_seen, np.arange(len(history.days_before)), -1)
-    source = np.maximum(np.maximum.accumulate(places, axis=1), history.is_seen.argmax(axis=1)[:, None])
-    return np.take_along_axis(history.limits.max(axis=2), source, axis=1)
 
 
 def _selling_ends(days_out: Ints, has_sold: Flags, could_sell: Flags, departures: int) -> Ints:

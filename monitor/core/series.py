@@ -23,6 +23,7 @@ class Conduct:
     unfinished: float = 0.0  # of departures: a row looks lost, as when the lowest class listed has a level
     late: float | None = None  # of pairs of bookings: the cheaper one came later
     cancelled: float | None = None  # of seats booked
+    undated: float = 0.0  # of seats booked: cancelled at a time that is not known
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class Series:
 
     `protection` is cumulative, nested and at most the capacity, which is also the lowest class's level. A class
     that a departure lacks has no bookings, the level of the class above and the fare of the class below.
-    `demand` is -1 where it is not known. These describe each departure as it flew; `history` has how it got there.
+    `demand` and `no_shows` are -1 where they are not known, and `groups` counts the seats of `bookings` sold to groups.
+    These describe each departure as it flew; `history` has how it got there.
     """
 
     series_id: int
@@ -48,6 +50,8 @@ class Series:
     is_closed: Flags
     demand: Ints
     conduct: Conduct
+    no_shows: Ints
+    groups: Ints
     snapshots: History | None = None
     control: str = "fixed"
 
@@ -67,6 +71,10 @@ class Series:
     @cached_property
     def weekdays(self) -> Ints:
         return weekday_of(self.days)
+
+    @cached_property
+    def usual_fares(self) -> Floats:
+        return np.median(self.fares, axis=0)
 
     @cached_property
     def nest_bookings(self) -> Ints:

@@ -57,6 +57,9 @@ class Settings:
     statuses: Mapping[str, str] = field(default_factory=dict)
     acknowledge: tuple[Acknowledgement, ...] = ()
     control: str = "auto"
+    frat5: tuple[float, ...] = (1.2, 2.5)  # the cautious end of the trade's curves
+    denied_boarding_cost: float | None = None
+    denied_boarding_risk: float | None = None
 
 
 _CHOICES = {
@@ -74,6 +77,8 @@ _RANGES: dict[str, tuple[float, float]] = {
     "materiality_pct": (0.0, 100.0),
     "min_departures": (5, 100_000),
     "max_reject_share": (0.0, 1.0),
+    "denied_boarding_cost": (0.0, 1e12),
+    "denied_boarding_risk": (1e-6, 0.5),
     "charts": (0, 1_000_000),
     "stale_days": (0, 36_500),
     "history_days": (1, 36_500),
@@ -87,6 +92,8 @@ def load_settings(config: str | Path | None = None, **overrides: Any) -> Setting
     """The defaults, then the config file, then the overrides that are not None."""
     values = _read(Path(config)) if config is not None else {}
     values |= {key: _checked(key, value) for key, value in overrides.items() if value is not None}
+    if {"denied_boarding_cost", "denied_boarding_risk"} <= values.keys():
+        raise InputError("Set denied_boarding_cost or denied_boarding_risk, not both.")
     return Settings(**values)
 
 
@@ -115,6 +122,8 @@ def _checked(key: str, value: Any) -> Any:
         if not isinstance(value, list | tuple):
             raise InputError("Write each acknowledgement under its own [[acknowledge]] heading.")
         return tuple(_acknowledgement(entry) for entry in value)
+    if key == "frat5":
+        return _frat5(value)
     if key in ("columns", "statuses"):
         return _table(key, value)
     if key in _RANGES:
@@ -150,6 +159,13 @@ def _text(key: str, value: str) -> str:
         example = "Europe/Rome" if key == "timezone" else "cp1252"
         raise InputError(f"Unknown {key} '{value}'. Use a name such as {example}.") from None
     return value
+
+
+def _frat5(value: Any) -> tuple[float, ...]:
+    values = tuple(value) if isinstance(value, list | tuple) else (value,)
+    if not values or not all(isinstance(one, int | float) and 1 < one <= 50 for one in values):
+        raise InputError(f"frat5 must be fare ratios above 1 and up to 50, such as [1.2, 2.5], not {value!r}.")
+    return tuple(map(float, values))
 
 
 def _date(key: str, value: Any) -> date:

@@ -16,6 +16,8 @@ from monitor.support.arrays import Flags, Floats, Ints
 
 _MAX_ROUNDS = 4
 _SETTLED = 0.04  # the typical move of a log scale
+_MATERIAL_GAP, _KOLMOGOROV = 0.03, 1.2  # the second over the root of the count is what chance gives one time in ten
+_SEEN_SHARE = 0.8  # of departures uncensored
 # Four equally likely values of a censored demand. The last is the mean of an exponential's top quarter.
 _QUARTERS = np.array([0.875, 0.625, 0.375, 0.25 / np.e])
 
@@ -33,6 +35,7 @@ class DemandModel:
     is_parametric: bool
     correlation: float
     surge: Floats | None  # [class, departure]: with correlated classes, the log shift that the lower ones foretold
+    has_groups: Flags | bool = False
 
     @property
     def log_scale(self) -> Floats:
@@ -59,9 +62,29 @@ class DemandModel:
         fallback = fitted.survival(np.ones((1, len(fitted.median))), max(fitted.reach(), self.sample.most))[0]
         return replace(fitted, empirical=kaplan_meier(self.sample, fallback))
 
-    @property
+    @cached_property
+    def is_poor_fit(self) -> Flags:
+        """Per class: the gap between the fitted and the observed distribution is material, and beyond chance."""
+        return self.misfit > _MATERIAL_GAP + _KOLMOGOROV / np.sqrt(np.maximum(self.sample.count.sum(axis=1), 1))
+
+    @cached_property
+    def is_lumpy(self) -> Flags:
+        """Per class: it sells to groups, or fits no family although its demand was nearly always seen.
+
+        A class that sells nothing or forty is one such. A smooth curve through it has a tail that it never showed.
+        """
+        is_seen = self.sample.uncensored >= _SEEN_SHARE * self.sample.count.sum(axis=1)
+        return self.has_groups | (self.is_poor_fit & is_seen)
+
+    @cached_property
     def shape(self) -> Shape:
-        return self.parametric if self.is_parametric else self.nonparametric
+        """The curves in use: Kaplan-Meier's for lumpy classes, or for all if that is asked for."""
+        if self.is_parametric and not self.is_lumpy.any():
+            return self.parametric
+        free, is_free = self.nonparametric.empirical, self.is_lumpy | (not self.is_parametric)
+        assert free is not None
+        fitted = self.parametric.survival(np.ones((1, len(free))), free.shape[1] - 2)[0]
+        return replace(self.parametric, empirical=np.where(is_free[:, None], free, fitted))
 
     @cached_property
     def persistence(self) -> float:
@@ -92,7 +115,17 @@ class DemandModel:
         edges = curves.seat_edges(shape.power, 2 * max(shape.reach(), sample.most))
         out = np.empty((*sample.seats.shape, 4), np.int64)
         curves.complete(sample.seats, sample.is_censored, slope, offset, edges, curves.NORMAL_TABLE, _QUARTERS, out)
+        for k in np.flatnonzero(self.is_lumpy).tolist():
+            out[k] = self._lumpy_completions(k)
         return out.ravel()[_shuffle(*sample.seats.shape)]
+
+    def _lumpy_completions(self, k: int) -> Ints:
+        """[departure, 4]: the same quantiles of Kaplan-Meier's curve, beyond what was sold."""
+        assert self.shape.empirical is not None
+        survival, seats, scale = self.shape.empirical[k], self.sample.seats[k], np.exp(self.sample.log_scale[k])
+        beyond = survival[np.minimum(np.rint(seats / scale).astype(np.int64), len(survival) - 1), None] * _QUARTERS
+        drawn = np.rint((np.searchsorted(-survival, -beyond) - 1) * scale[:, None]) * (beyond > 0)
+        return np.where(self.sample.is_censored[k, :, None], np.maximum(drawn, seats[:, None]), seats[:, None])
 
 
 def fit_demand(

@@ -38,7 +38,9 @@ def dynamic_policy(
             f"requests: {len(demand) * math.ceil(demand.sum(axis=1).max()):,} or more."
         )
     solved = solve_in_periods(demand, np.tile(fares, (len(demand), 1)), capacity, each)
-    return DynamicPolicy(solved.protected[:, 1:].tolist(), float(solved.revenue))
+    return DynamicPolicy(
+        np.where(fares > 0, solved.protected, capacity * (fares[0] > 0))[:, 1:].tolist(), float(solved.revenue)
+    )
 
 
 def _shares(arrivals: Sequence[Sequence[float]], classes: int) -> Floats:

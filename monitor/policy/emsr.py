@@ -20,15 +20,19 @@ def emsr_a(fares: Floats, upper_quantile: Callable[[Floats], Floats], capacity: 
     return _nested(np.where(is_protected, seats, 0).sum(axis=2), fares, capacity)
 
 
-def emsr_b(fares: Floats, means: Floats, sds: Floats, capacity: Ints) -> Ints:
-    """Littlewood's rule on the nest's total demand, taken as normal, at its demand-weighted fare."""
+def emsr_b(fares: Floats, means: Floats, sds: Floats, capacity: Ints, fares_now: Floats | None = None) -> Ints:
+    """Littlewood's rule on the nest's total demand, taken as normal, at its demand-weighted fare.
+
+    Where fares change over time, `fares` are those to come, and `fares_now` those that a limit would turn away.
+    """
+    fares_now = fares if fares_now is None else fares_now
     mean = np.cumsum(means, axis=1)[:, :-1]
     sd = np.sqrt(np.cumsum(sds**2, axis=1))[:, :-1]
     worth = np.cumsum(means * fares, axis=1)[:, :-1]
-    given_up = fares[:, 1:] * mean
+    given_up = fares_now[:, 1:] * mean
     is_protected = worth > given_up * (1 + 1e-12)
     ratio = np.where(is_protected, given_up / np.maximum(worth, 1e-100), 0.5)
-    return _nested(np.where(is_protected, mean - sd * ndtri(np.maximum(ratio, 1e-15)), 0), fares, capacity)
+    return _nested(np.where(is_protected, mean - sd * ndtri(np.maximum(ratio, 1e-15)), 0), fares_now, capacity)
 
 
 def _nested(levels: Floats, fares: Floats, capacity: Ints) -> Ints:

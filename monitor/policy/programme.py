@@ -15,7 +15,7 @@ import numpy as np
 
 from monitor.demand.arrivals.curve import BookingCurve
 from monitor.policy.transformation import transformed
-from monitor.support.arrays import Floats, Ints
+from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.compiler import compiled
 
 _EVENTS_PER_TICK = 0.6  # Heun's method is stable below 1, and within 0.01% of the exact value here
@@ -50,9 +50,8 @@ class Programme:
 
 def solve(curve: BookingCurve, cabin: Cabin, scales: Floats) -> Programme:
     """One programme for each row of `scales`, [problem, class], by which the curve's demand is multiplied."""
-    weights = curve.requests.sum(axis=0) + 1e-12
-    cancel_chance = curve.cancel_chance @ weights / weights.sum()
-    kept = np.append(np.cumprod(1 - cancel_chance[::-1])[::-1], 1.0)
+    kept = curve.kept_chance
+    cancel_chance = 1 - kept[:-1] / kept[1:]
     # Geometric parties with a chance q of one more member give a variance of (1 + q) / (1 - q) times the mean.
     dispersion = (curve.dispersion * curve.requests).sum(axis=1) / (curve.requests.sum(axis=1) + 1e-12)
     more = dispersion / (dispersion + 2)
@@ -68,6 +67,15 @@ def solve(curve: BookingCurve, cabin: Cabin, scales: Floats) -> Programme:
         _recurse(demand[problem], fares[problem], more, cancel_chance, kept, authorised, final, 0, values[problem])
         _read_off(values[problem], fares[problem] * kept[:-1, None], authorised, protected[problem])
     return Programme(protected, values)
+
+
+def shut_off_sale(protected: Ints, is_on_sale: Flags, authorised: Ints) -> Ints:
+    """The same with the whole cabin kept from the lowest classes, once they are off sale.
+
+    The end of a selling period may have been inferred from a class that was always shut, so it has to stay shut.
+    """
+    is_over = np.cumsum(is_on_sale[..., ::-1], axis=-1)[..., ::-1] == 0
+    return np.where(is_over, authorised[..., None], protected)
 
 
 def solve_in_periods(demand: Floats, fares: Floats, capacity: int, periods: int) -> Programme:

@@ -43,6 +43,7 @@ class Inventory:
             denied_cost=self.denied_cost,
             usual=curve.expected(self.timeline, self.scale),
             multiplier_shape=curve.multiplier_shape,
+            is_resold=curve.is_resold,
         )
 
     def cabin(self, members: Ints, steps: int, fares: Floats | None = None) -> Cabin:
@@ -69,14 +70,14 @@ def by_emsr_b(curve: BookingCurve, cabin: Cabin, scales: Floats) -> Ints:
 
 
 def by_emsr_a(curve: BookingCurve, cabin: Cabin, scales: Floats) -> Ints:
-    def levels(fares: Floats, means: Floats, sds: Floats, seats: Ints) -> Ints:
+    def levels(fares: Floats, means: Floats, sds: Floats, seats: Ints, _: Floats) -> Ints:
         return emsr_a(fares, lambda chance: means[:, None] - sds[:, None] * ndtri(chance), seats)
 
     return _by_emsr(curve, cabin, scales, levels)
 
 
 def _by_emsr(
-    curve: BookingCurve, cabin: Cabin, scales: Floats, levels: Callable[[Floats, Floats, Floats, Ints], Ints]
+    curve: BookingCurve, cabin: Cabin, scales: Floats, levels: Callable[[Floats, Floats, Floats, Ints, Floats], Ints]
 ) -> Ints:
     """The heuristic on the demand still to come, net of cancellations and at adjusted fares."""
 
@@ -92,7 +93,12 @@ def _by_emsr(
     most = _PAST_THE_CABIN * cabin.authorised
     seats = np.tile(most, len(scales))
     mean_fares = np.minimum.accumulate(np.maximum(to_come(demand * fares) / means, 0), axis=1)
-    protected = np.roll(levels(mean_fares, means, sds, seats), 1, axis=1).reshape(demand.shape) / curve.stay_chance
+    protected = (
+        np.roll(levels(mean_fares, means, sds, seats, np.maximum(fares, 0).reshape(means.shape)), 1, axis=1).reshape(
+            demand.shape
+        )
+        / curve.stay_chance
+    )
     protected = np.where(fares > 0, protected, most[:, None])
     protected[..., 0] = 0
     return np.minimum(np.maximum.accumulate(np.rint(protected), axis=2), most[:, None]).astype(np.int64)

@@ -70,6 +70,7 @@ class Departures:
     denied_cost: Floats
     usual: Expected
     multiplier_shape: float
+    is_resold: bool
 
     def sell(self, requests: Requests, rule: Rule) -> Sales:
         timeline, shape = self.timeline, self.timeline.is_on_sale.shape
@@ -96,6 +97,7 @@ class Departures:
             place=np.zeros(0) if rule.place is None else rule.place,
             log_step=rule.log_step,
             is_fixed=rule.is_fixed,
+            is_resold=self.is_resold,
             rates=np.ascontiguousarray(self.usual.rates),
             shoppers=np.ascontiguousarray(self.usual.shoppers),
             dispersion=np.ascontiguousarray(self.usual.dispersion),
@@ -136,6 +138,7 @@ def _sell(
     place: Floats,
     log_step: float,
     is_fixed: bool,
+    is_resold: bool,
     rates: Floats,
     shoppers: Floats,
     dispersion: Floats,
@@ -160,16 +163,20 @@ def _sell(
                 level = min(max(place[departure] + np.log(multiplier[i]) / log_step, 0.0), levels.shape[1] - 1.0)
                 low = int(level)
                 high, part = min(low + 1, levels.shape[1] - 1), level - low
-            counted, cheapest, least = on_hand, -1, authorised[i] - on_hand
+            freed = 0  # by this interval's cancellations, in the nest
+            for k in range(classes if is_resold else 0):
+                freed += cancelled[i, k]
+            counted, cheapest, least = on_hand, -1, authorised[i] - on_hand + freed
             for k in range(classes):
                 if i > offsets[departure] and k:
                     protected[i, k] = int((1 - part) * levels[rows[i], low, k] + part * levels[rows[i], high, k] + 0.5)
                 if is_on_sale[i, k]:
-                    least = min(least, authorised[i] - protected[i, k] - (counted if is_fixed else on_hand))
+                    least = min(least, authorised[i] - protected[i, k] - (counted if is_fixed else on_hand) + freed)
                     if least > 0:
                         cheapest, open_share[i, k] = k, 1.0
                 room[k] = least
                 counted -= held[k]
+                freed -= cancelled[i, k] if is_resold else 0
             while request < len(interval) and interval[request] == i:
                 bought = cheapest if is_shopper[request] else fare_class[request]
                 if fare_class[request] <= cheapest and is_on_sale[i, bought]:

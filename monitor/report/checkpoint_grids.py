@@ -1,4 +1,4 @@
-"""Lays the tables of a series with moving limits out as grids, with a column for each checkpoint shown."""
+"""Lays the tables of a series audited by replay out as grids, with a column for each checkpoint shown."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -22,7 +22,7 @@ def grids_of(
     nests: Sequence[Row],
     first_weekday: int | None,
 ) -> dict[str, Any]:
-    """The context of series_moving.html."""
+    """The context of series_replayed.html."""
     every = sorted({row["days_before"] for row in curve}, reverse=True)
     days = every[:-1]
     if len(days) > _MOST_COLUMNS:
@@ -50,11 +50,13 @@ def _grouped(rows: Iterable[Row], key: str) -> dict[Any, list[Row]]:
 
 
 def _opening(rows: list[Row], column: dict[int, int], edges: list[int]) -> dict[str, Any]:
-    """One class's share of the time open, as run and as advised, in each column in which it is on sale."""
+    """One class's share of the time open, as run and as advised, and its adjusted fare, wherever it is on sale."""
     shares = defaultdict(list)
     for row in rows:
         if row["is_on_sale"]:
-            shares[column[row["days_before"]]].append((row["open_share"], row["advised_open_share"]))
+            shares[column[row["days_before"]]].append(
+                (row["open_share"], row["advised_open_share"], row["adjusted_fare"])
+            )
     cells = [np.mean(shares[place], axis=0).tolist() if shares[place] else None for place in range(len(edges) - 1)]
     as_run, advised = (_spells([bool(cell and cell[side] >= 0.5) for cell in cells], edges) for side in (0, 1))
     return {

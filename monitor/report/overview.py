@@ -20,8 +20,8 @@ _MOST_POINTS = 1000  # of each kind, on the network chart
 _FEWEST_USED = 10  # seats held and later sold, for a mean value worth a mark
 _NEST_KINDS = ("ok", *FLAGGED)
 _COLUMNS = (
-    "series rank verdict control page origin destination cabin currency action action_other_changes status "
-    "flagged_since "
+    "overbooking series rank verdict control page origin destination cabin currency action action_other_changes "
+    "status flagged_since "
     "nights_flagged acknowledged_until acknowledgement departures_needed caveats backtest loss_pct loss_per_year "
     "loss_per_year_low loss_per_year_high revenue no_control_revenue hindsight_revenue seats_sold seats_flown "
     "departures spill_per_departure spoilage_per_departure"

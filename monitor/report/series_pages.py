@@ -33,7 +33,7 @@ def series_rows(results: Results, table: pa.Table) -> list[dict[str, Any]]:
 
 @dataclass(frozen=True)
 class _Layout:
-    """A kind of control's template, the query that reproduces its counted figures, and the tables of the rest."""
+    """A kind of series' template, the query that reproduces its counted figures, and the tables of the rest."""
 
     template: str
     query: str
@@ -42,12 +42,22 @@ class _Layout:
 
 _LAYOUTS = {
     "fixed": _Layout("series_fixed.html", "report/reproduce", ("series", "nests_now", "policy", "demand")),
-    "moving": _Layout(
-        "series_moving.html", "report/reproduce_checkpoints", ("series", "checkpoints", "schedule", "booking_curve")
+    "replayed": _Layout(
+        "series_replayed.html", "report/reproduce_checkpoints", ("series", "checkpoints", "schedule", "booking_curve")
     ),
     "final_only": _Layout("series.html", "report/reproduce", ("series", "demand")),
 }
-_DETAILS = ("nests_now", "demand", "caveats", "followups", "booking_curve", "checkpoints", "schedule", "adjustments")
+_DETAILS = (
+    "nests_now",
+    "demand",
+    "caveats",
+    "followups",
+    "booking_curve",
+    "checkpoints",
+    "schedule",
+    "adjustments",
+    "overbooking",
+)
 
 
 def render_pages(results: Results, ids: Sequence[int], has_charts: bool) -> list[str]:
@@ -58,7 +68,7 @@ def render_pages(results: Results, ids: Sequence[int], has_charts: bool) -> list
     with ExitStack() as stack:
         connection = stack.enter_context(results.connect(threads=1)) if has_charts else None
         for series in series_rows(results, results.table("series", ids=ids)):
-            identity, layout = series["series_id"], _LAYOUTS[series["control"]]
+            identity, layout = series["series_id"], _LAYOUTS["replayed" if series["is_replayed"] else series["control"]]
             own = {name: rows[identity] for name, rows in details.items()}
             own_plans = sorted(plans[identity], key=lambda plan: series["action_weekday"] not in plan.weekdays)
             charts = []
@@ -89,6 +99,8 @@ def render_pages(results: Results, ids: Sequence[int], has_charts: bool) -> list
                 demand=own["demand"],
                 caveats=own["caveats"],
                 followups=own["followups"],
+                overbooking=[row for row in own["overbooking"] if row["days_before"] in grids.get("days", ())]
+                + own["overbooking"][-1:],
                 charts=charts,
                 query=query,
                 tables=layout.tables,

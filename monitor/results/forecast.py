@@ -54,18 +54,22 @@ def curve_of(rows: Rows) -> BookingCurve:
         dispersion=cube("dispersion"),
         cancel_chance=cube("cancel_chance"),
         is_on_sale=np.vstack([np.ones(classes, bool), cube("is_on_sale")[:-1]]),
+        is_resold=rows[0]["is_resold"],
         multiplier_shape=rows[0]["multiplier_cv"] ** -2,
     )
 
 
 def fixed_share(policy: Rows, schedule: Rows, curve: BookingCurve, levels: Ints) -> float:
-    """What fixed `levels` would earn on one weekday, over what the programme would, on the same simulated requests."""
+    """What fixed `levels` would earn on one weekday, over what the advice would, on the same simulated requests.
+
+    The advice is the programme if there is a schedule, and otherwise the policy's own levels.
+    """
     ranks, classes = [row["class_rank"] - 1 for row in policy], curve.rates.shape[1]
-    fares, scale, kept = np.zeros((3, classes))
+    fares, scale = np.zeros((2, classes))
     fares[ranks], scale[ranks] = ([row[name] for row in policy] for name in ("fare", "demand_scale"))
-    kept[ranks[1:]] = levels[:-1]
     by_checkpoint = [row["authorised_capacity"] for row in schedule if row["class_rank"] == policy[0]["class_rank"]]
-    authorised = np.tile([by_checkpoint[0], *by_checkpoint], (_SIMULATED, 1))
+    by_step = [by_checkpoint[0], *by_checkpoint] if schedule else [policy[0]["capacity"]] * len(curve.rates)
+    authorised = np.tile(by_step, (_SIMULATED, 1))
     timeline = Timeline.regular(curve.is_on_sale & (scale > 0), authorised)
     inventory = Inventory(
         timeline=timeline,
@@ -78,9 +82,15 @@ def fixed_share(policy: Rows, schedule: Rows, curve: BookingCurve, levels: Ints)
         inventory.for_sale(curve),
         draw_requests(curve, timeline, inventory.scale, np.random.default_rng(0)),
     )
+
+    def held(own: Ints) -> Rule:
+        kept = np.zeros(classes)
+        kept[ranks[1:]] = own[:-1]
+        return Rule.given(np.tile(kept, (authorised.size, 1)), is_fixed=True)
+
     rules = (
-        Rule.given(np.tile(kept, (authorised.size, 1)), is_fixed=True),
-        learning_rule(by_programme, curve, inventory),
+        held(levels),
+        learning_rule(by_programme, curve, inventory) if schedule else held(levels_of(policy, "protection")),
     )
     fixed, best = (departures.sell(requests, rule).revenue.sum() for rule in rules)
     return float(fixed / max(best, 1e-9))

@@ -117,6 +117,8 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "classes": len(series.classes),
         "p_value": finding.p_value,
         "control": series.control,
+        "is_replayed": False,
+        "cancellation_rate": series.conduct.cancelled,
         "currency": series.currency or night.settings.currency,
         "backtest": "too_short" if finding.has_gain_to_test else "no_gain_expected",
         "revenue": chance.revenue,

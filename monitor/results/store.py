@@ -27,7 +27,10 @@ _VIEWS = {
     "evidence": "evidence/named",
     "checkpoint_evidence": "evidence/named_checkpoints",
 }
-_EARLIER_VALUES = {"control": "fixed"}  # of columns that an earlier format lacks; the others read as null
+_EARLIER_VALUES = {
+    "control": "fixed",
+    "is_replayed": False,
+}  # of columns that an earlier format lacks; the others read as null
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.dataset
 
-from monitor.simulation.flight import FAULTS, Flight, fly
+from monitor.simulation.flight import FAULTS, MOVING_FAULTS, Flight, fly
 from monitor.simulation.market import World
 from monitor.simulation.rows import as_table, flight_name
 from monitor.simulation.system import MovingFlight, run_system
@@ -48,10 +48,10 @@ def simulate(
     if layout not in LAYOUTS:
         raise InputError(f"Unknown layout '{layout}'. {suggestion(layout, LAYOUTS)}")
     for fault in faults or [""]:
-        if fault not in FAULTS:
-            raise InputError(f"Unknown fault '{fault}'. {suggestion(fault, FAULTS)}")
-    if "blind" in faults and not conditions.moving:
-        raise InputError("Only moving limits can ignore the bookings on hand. For the fault 'blind', set moving too.")
+        if fault not in FAULTS + MOVING_FAULTS:
+            raise InputError(f"Unknown fault '{fault}'. {suggestion(fault, FAULTS + MOVING_FAULTS)}")
+        if fault in MOVING_FAULTS and not conditions.moving:
+            raise InputError(f"Only moving limits can have the fault '{fault}'. Set moving too.")
     if series < 1 or not 1 <= departures <= 15_000 or not 0 <= faulty <= 1 or seed < 0:
         raise InputError("series must be 1 or more, departures 1 to 15,000, faulty 0 to 1, and seed 0 or more.")
     archive, truth_path = out / "archive", out / "_truth.csv"
@@ -73,8 +73,8 @@ def simulate(
             planted = int((number + 1) * faulty + 1e-9)
             fault = faults[planted % len(faults)] if planted > int(number * faulty + 1e-9) else "none"
             random = np.random.default_rng([seed, number])
-            # The last series are those with fixed limits, apart from any that is to ignore its bookings.
-            is_moving = number < round(conditions.moving * series) or fault == "blind"
+            # The last series are those with fixed limits, apart from any whose fault needs moving ones.
+            is_moving = number < round(conditions.moving * series) or fault in MOVING_FAULTS
             flight = run_system(random, days, conditions, fault) if is_moving else fly(random, days, conditions, fault)
             truth.append(_truth(number, flight))
             yield number, flight
@@ -128,5 +128,5 @@ def _truth(number: int, flight: Flight | MovingFlight) -> dict[str, Any]:
         "optimal_protection": ""
         if isinstance(flight, MovingFlight)
         else " ".join(map(str, flight.best_protection[-1, :-1])),
-        "control": "moving" if is_moving else "fixed",
+        "control": "moving" if isinstance(flight, MovingFlight) and not flight.airline.held else "fixed",
     }

@@ -9,7 +9,8 @@ from monitor.simulation.market import Market, World, draw_demand, draw_market, d
 from monitor.simulation.selling import sell
 from monitor.support.arrays import Floats, Ints, distinct_rows, weekday_of
 
-FAULTS = ("over", "under", "weekdays", "stale", "mended", "blind")
+FAULTS = ("over", "under", "weekdays", "stale", "mended")
+MOVING_FAULTS = ("blind", "erratic", "spiral")  # which only a system that resets its limits can have
 TUESDAY, FRIDAY = 1, 4
 _FACTORS = ((1.08, 1.7), (0.92, 0.5))  # times the optimal levels: over and under, each from mildest to worst
 

@@ -46,10 +46,11 @@ def draw_curve(random: np.random.Generator, market: Market, world: World) -> Boo
         cancel_chance=np.tile(cancel_chance[:, None], classes),
         is_on_sale=is_on_sale,
         multiplier_shape=_MULTIPLIER_SHAPE,
+        is_resold=bool(world.resale) or world.system == "fixed",
     )
 
 
-def timeline_of(curve: BookingCurve, seats: Ints) -> Timeline:
-    """Departures with these seats, overbooked at each checkpoint by the cancellations still to be expected."""
-    kept = np.cumprod(1 - curve.cancel_chance[::-1, 0])[::-1]
+def timeline_of(curve: BookingCurve, seats: Ints, overbooks: bool) -> Timeline:
+    """Departures with these seats, perhaps overbooked at each checkpoint by the cancellations still to be expected."""
+    kept = curve.kept_chance[:-1] ** overbooks
     return Timeline.regular(curve.is_on_sale, np.rint(seats[:, None] / kept).astype(np.int64))

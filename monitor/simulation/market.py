@@ -12,7 +12,7 @@ from monitor.support.arrays import Floats, Ints, weekday_of
 from monitor.support.errors import InputError, suggestion
 
 FAMILIES = ("negbin", "normal", "lognormal")
-SYSTEMS = ("emsrb", "programme", "mixed")
+SYSTEMS = ("emsrb", "programme", "mixed", "fixed")
 _SCALE_STEP = 0.025  # days whose demand differs by less than this share one distribution
 
 
@@ -30,10 +30,11 @@ class World:
     persistence: float = 0.0  # of that shared surprise, from one day to the next
     interleave: float = 0.0  # share of requests that come at any time, not in their class's turn
     cancellations: float = 0.0  # share of bookings
-    buy_up: float = 0.0  # share of refused customers who try the next class up
+    buy_up: float = 0.0  # share of refused customers who try the next class up; for moving limits, of shoppers
     swaps: float = 0.0  # share of departures flown by another aircraft
     moving: float = 0.0  # share of series whose system resets its limits at each checkpoint. For those:
-    system: str = "mixed"  # emsrb, programme, or either by chance
+    system: str = "mixed"  # emsrb, programme, either by chance, or fixed: the best limits that never move
+    resale: bool = False  # cancelled seats go on sale again at once, and not only at the next checkpoint
     checkpoints: int = 12
     dispersion: float = 0.0  # variance over mean of the requests in an interval, less 1
 

@@ -9,6 +9,7 @@ from monitor.core.history import History
 from monitor.core.intervals import nested
 from monitor.demand.arrivals.curve import BookingCurve
 from monitor.demand.arrivals.requests import Requests, draw_requests
+from monitor.policy.fixed_limits import FixedLevels, best_levels
 from monitor.policy.rules import METHODS, Inventory, by_programme, learning_rule
 from monitor.policy.selling import Departures, Rule, Sales
 from monitor.simulation.flight import FRIDAY, TUESDAY
@@ -17,6 +18,7 @@ from monitor.simulation.market import Market, World, draw_market, draw_seats
 from monitor.support.arrays import Floats, Ints, weekday_of
 
 _BIASES = {"over": (1.15, 1.45), "under": (0.87, 0.62)}  # of the forecast, from mildest to worst
+_ERRATIC_SD = 0.35  # of the log of the forecast
 _DEAF = 1e9  # a multiplier's shape so large that no bookings change the forecast
 _TRUTH_DEPARTURES = 1500  # replayed for the true loss, which is then good to about 0.1 points
 
@@ -32,10 +34,12 @@ class Airline:
     curve: BookingCurve
     method: str
     fault: str
+    overbooks: bool
     seats: Ints
     scale: Floats
     planned: Floats
     forecast: Floats
+    held: tuple[FixedLevels, FixedLevels] | None = None  # for fixed limits: its own levels, and the best
 
     def __getitem__(self, rows: Ints) -> "Airline":
         return replace(self, **{name: getattr(self, name)[rows] for name in ("seats", "scale", "planned", "forecast")})
@@ -44,7 +48,7 @@ class Airline:
     def inventory(self) -> Inventory:
         fares = np.tile(self.market.fares, (len(self.seats), 1))
         return Inventory(
-            timeline=timeline_of(self.curve, self.seats),
+            timeline=timeline_of(self.curve, self.seats, self.overbooks),
             fares=fares,
             scale=self._by_class(self.scale),
             final=self.seats,
@@ -59,24 +63,30 @@ class Airline:
     @cached_property
     def believed(self) -> Departures:
         """The same to the airline's system."""
-        curve = replace(self._own_curve, multiplier_shape=_DEAF) if self.fault == "blind" else self._own_curve
+        curve = replace(self.own_curve, multiplier_shape=_DEAF) if self.fault == "blind" else self.own_curve
         return replace(self.inventory, scale=self._by_class(self.planned)).for_sale(curve)
 
     @cached_property
     def rule(self) -> Rule:
         forecast = replace(self.inventory, scale=self._by_class(self.forecast))
-        return learning_rule(METHODS[self.method], self._own_curve, forecast)
+        if self.held:
+            return self.held[0].rule(forecast)
+        return learning_rule(METHODS[self.method], self.own_curve, forecast)
 
     @cached_property
     def best_rule(self) -> Rule:
+        if self.held:
+            return self.held[1].rule(self.inventory)
         return learning_rule(by_programme, self.curve, self.inventory)
 
     def requests(self, random: np.random.Generator) -> Requests:
         return draw_requests(self.curve, self.inventory.timeline, self.inventory.scale, random)
 
     @property
-    def _own_curve(self) -> BookingCurve:
-        return self.curve
+    def own_curve(self) -> BookingCurve:
+        """A system that has spiralled down takes each shopper for a customer of the cheapest class alone."""
+        curve = self.curve
+        return replace(curve, rates=curve.requests, shoppers=0 * curve.shoppers) if self.fault == "spiral" else curve
 
     def _by_class(self, scale: Floats) -> Floats:
         return np.tile(scale[:, None], len(self.market.fares))
@@ -119,8 +129,13 @@ class MovingFlight:
 
     @property
     def verdict(self) -> str:
-        verdicts = {"over": "over_protected", "under": "under_protected", "stale": "under_protected"}
-        return (verdicts | {"weekdays": "mixed", "blind": "mixed"}).get(self.fault, "ok")
+        verdicts = {
+            "over": "over_protected",
+            "under": "under_protected",
+            "stale": "under_protected",
+            "spiral": "under_protected",
+        }
+        return (verdicts | {"weekdays": "mixed", "blind": "mixed", "erratic": "mixed"}).get(self.fault, "ok")
 
 
 def run_system(
@@ -130,7 +145,7 @@ def run_system(
 
     over, under: always too high or too low. weekdays: too high on Tuesdays and too low on Fridays.
     mended: wrong until the last 90 days. stale: demand is up by 40% for the last 56 days. blind: it ignores the
-    bookings on hand.
+    bookings on hand. erratic: it is off by chance on each departure. spiral: it ignores buy-up.
     """
     market = draw_market(random, replace(world, classes=world.classes or int(random.integers(4, 11))))
     curve, seats, flown = (
@@ -145,6 +160,8 @@ def run_system(
     bias = np.full(len(days), biases.get(fault, 1.0))
     if fault == "weekdays":
         bias[weekday_of(days) == TUESDAY], bias[weekday_of(days) == FRIDAY] = 1.5, 0.6
+    elif fault == "erratic":
+        bias = random.lognormal(0, _ERRATIC_SD, len(days))
     elif fault == "mended":
         since = max(since, flown - 90)
         bias[: max(flown - 90, 0)] = random.choice(list(biases.values()))
@@ -153,15 +170,19 @@ def run_system(
         curve=curve,
         method=world.system if world.system in METHODS else str(random.choice(["emsrb", "programme"])),
         fault=fault,
+        overbooks=world.system != "fixed",
         seats=seats,
         scale=planned * np.where(np.arange(len(days)) >= flown - shift_days, 1 + shift, 1.0),
         planned=planned,
         forecast=planned * bias,
     )
+    if world.system == "fixed":
+        own, best = (best_levels(one, airline.inventory) for one in (airline.own_curve, curve))
+        airline = replace(airline, held=(own, best))
     shows_rules, truth_seed = bool(random.random() < 0.5), int(random.integers(2**31))
     requests = airline.requests(random)
     sales = airline.believed.sell(requests, airline.rule)
-    history = history_of(airline.believed, sales, curve.days_before, shows_rules)
+    history = history_of(airline.believed, sales, curve.days_before, shows_rules, airline.rule.is_fixed)
     # The archive is taken on the morning after the last flown departure.
     history = replace(history, is_seen=days[:, None] - curve.days_before <= days[flown - 1])
     return MovingFlight(
@@ -176,14 +197,18 @@ def run_system(
     )
 
 
-def history_of(departures: Departures, sales: Sales, days_before: Ints, shows_rules: bool) -> History:
+def history_of(departures: Departures, sales: Sales, days_before: Ints, shows_rules: bool, is_fixed: bool) -> History:
     """The snapshots that a system would store. With `shows_rules`, a class that is off sale has a limit of 0."""
     shape = (len(departures.fares), len(days_before), -1)
     bookings = np.cumsum((sales.sold - sales.cancelled).reshape(shape), axis=1)
     authorised = departures.timeline.authorised.reshape(shape)[:, 1:]
     protected = np.maximum.accumulate(sales.protected.reshape(shape)[:, 1:], axis=2)
     held = nested(bookings[:, :-1])
-    limits = held + np.maximum(authorised - held[..., :1] - protected, 0)
+    limits = (
+        np.maximum(authorised - protected, 0)
+        if is_fixed
+        else held + np.maximum(authorised - held[..., :1] - protected, 0)
+    )
     limits[..., :1] = authorised
     if shows_rules:
         limits *= departures.timeline.is_on_sale.reshape(shape)[:, 1:]

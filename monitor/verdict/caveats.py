@@ -6,6 +6,8 @@ from monitor.core.series import Series
 from monitor.support.days import to_date
 from monitor.verdict.finding import Caveat
 
+_UNDATED_SHARE = 0.03  # of seats booked
+
 
 def percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.005 else "under 1%"
@@ -29,4 +31,18 @@ def of_history(series: Series, as_of: int) -> Iterator[Caveat]:
             "not_flying",
             float(as_of - series.days[-1]),
             f"The archive has no departure after {to_date(series.days[-1])}. The verdict is as of then.",
+        )
+
+
+def of_undated_cancellations(series: Series, could_fill: bool) -> Iterator[Caveat]:
+    """`could_fill` says that a limit may have been reached. If none was, the cancelled seats hid nothing."""
+    share = series.conduct.undated
+    if share > _UNDATED_SHARE and could_fill:
+        yield Caveat(
+            "cancellations",
+            share,
+            f"{percent(share)} of seats booked were cancelled, and the archive does not say when. A class that filled "
+            "and then lost bookings looks unfilled, so no finding is raised. Export snapshots, or booking records "
+            "with a cancellation_date.",
+            holds_back=True,
         )

@@ -7,6 +7,7 @@ from monitor.core.series import Series
 from monitor.verdict.control import Audited, Night
 from monitor.verdict.finding import Caveat
 from monitor.verdict.fixed.control import audit_fixed
+from monitor.verdict.overbooking import OVERBOOKING_COLUMNS
 
 _CAVEAT = Caveat(
     "final_limits_only",
@@ -33,7 +34,7 @@ def audit_final_only(batch: Sequence[Series], night: Night) -> Audited:
             backtest=None,
             caveats=[_CAVEAT],
             follow_up=None,
-            columns={},
+            columns={name: value for name, value in finding.columns.items() if name in OVERBOOKING_COLUMNS},
         )
         for finding in audited.findings
     ]

@@ -1,6 +1,6 @@
 """Lays arrays out as rows of a result table. The identifiers other than `series_id` are added when it is stored."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -61,3 +61,14 @@ def with_nest_tests(table: pa.Table, p_over: Floats, p_under: Floats) -> pa.Tabl
     """The two-sided p-value, and the one-sided ones from which each row gets its verdict after the ranking."""
     tests = {"p_over": p_over, "p_under": p_under, "p_value": np.minimum(2 * np.minimum(p_over, p_under), 1.0)}
     return pa.table({name: table[name] for name in table.column_names} | tests)
+
+
+def stacked_tables(batch: Sequence[Series], tables: Sequence[Mapping[str, Columns]]) -> dict[str, pa.Table]:
+    """Each table, from the series that have it."""
+    return {
+        name: stacked(
+            [one for one, own in zip(batch, tables, strict=True) if name in own],
+            [own[name] for own in tables if name in own],
+        )
+        for name in dict.fromkeys(name for own in tables for name in own)
+    }

@@ -2,7 +2,10 @@
 with signed as (
     select
         *,
-        hash(fare, currency_id, bookings, capacity, protection, booking_limit, class_rank, demand, closed) as signature
+        hash(
+            fare, currency_id, bookings, capacity, protection, booking_limit, class_rank, demand, closed,
+            cancelled, no_shows, group_bookings
+        ) as signature
     from staged
 )
 
@@ -19,6 +22,9 @@ select
     any_value(class_rank) as class_rank,
     any_value(demand) as demand,
     any_value(closed) as closed,
+    any_value(cancelled) as cancelled,
+    any_value(no_shows) as no_shows,
+    any_value(group_bookings) as group_bookings,
     count(*) - 1 as duplicates,
     case
         when min(signature) <> max(signature)

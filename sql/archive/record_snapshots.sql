@@ -1,17 +1,13 @@
--- One row per departure, checkpoint and class: booking records as the snapshots that go with limits by checkpoint.
--- Each departure gets the checkpoints of its limits, and one at departure that holds every record.
+-- One row per departure, checkpoint and class: booking records as snapshots.
+-- Each departure gets the checkpoints that are `wanted` for it, and one at departure that holds every record.
 -- `bookings` are those made before the checkpoint, and `bookings_by_night` those made by the end of its day.
+-- A booking that was cancelled at an unknown time is never on hand.
 with moments as (
-    select distinct
-        departures.series_id,
-        departures.day,
-        greatest(side.days_before, 0) as days_before
-    from (select distinct
+    select
         series_id,
-        day
-    from finals) as departures
-    inner join links on departures.series_id = links.series_id
-    inner join side on links.side_id = side.series_id and if($by_day, departures.day, 0) = coalesce(side.day, 0)
+        day,
+        greatest(days_before, 0) as days_before
+    from wanted
     union
     select
         series_id,
@@ -20,42 +16,72 @@ with moments as (
     from finals
 ),
 
+events as (
+    select
+        series_id,
+        day,
+        class_id,
+        days_before,
+        group_bookings,
+        bookings as seats
+    from staged
+    where not (is_cancelled and bookings > 0 and cancelled_days_before is null)
+    union all
+    select
+        series_id,
+        day,
+        class_id,
+        least(cancelled_days_before, days_before) as days_before,
+        group_bookings,
+        -bookings as seats
+    from staged
+    where is_cancelled and bookings > 0 and cancelled_days_before is not null
+),
+
 sales as (
     select
         series_id,
         day,
         class_id,
         days_before,
-        sum(if(is_cancelled and bookings > 0, 0, bookings)) as seats,
-        sum(greatest(-bookings, 0)) as cancelled_seats
-    from staged
+        sum(seats) as seats,
+        sum(greatest(-seats, 0)) as cancelled_seats,
+        sum(if(group_bookings = 1, seats, sign(seats) * group_bookings)) as group_seats
+    from events
     group by series_id, day, class_id, days_before
+),
+
+placed as (
+    select
+        sales.* exclude (days_before),
+        moments.days_before,
+        moments.days_before = 0 or sales.days_before > moments.days_before as is_before,
+        moments.days_before = 0 or ceil(sales.days_before) >= ceil(moments.days_before) as is_by_night
+    from moments
+    inner join sales on moments.series_id = sales.series_id and moments.day = sales.day
 ),
 
 counted as (
     select
-        moments.series_id,
-        moments.day,
-        moments.days_before,
-        sales.class_id,
-        sum(if(moments.days_before = 0 or sales.days_before > moments.days_before, sales.seats, 0)) as bookings,
-        sum(if(moments.days_before = 0 or ceil(sales.days_before) >= ceil(moments.days_before), sales.seats, 0))
-            as bookings_by_night,
-        sum(if(moments.days_before = 0 or sales.days_before > moments.days_before, sales.cancelled_seats, 0))
-            as cancelled,
-        sum(if(
-            moments.days_before = 0 or ceil(sales.days_before) >= ceil(moments.days_before), sales.cancelled_seats, 0
-        )) as cancelled_by_night
-    from moments
-    inner join sales on moments.series_id = sales.series_id and moments.day = sales.day
-    group by moments.series_id, moments.day, moments.days_before, sales.class_id
+        series_id,
+        day,
+        days_before,
+        class_id,
+        sum(if(is_before, seats, 0)) as bookings,
+        sum(if(is_by_night, seats, 0)) as bookings_by_night,
+        sum(if(is_before, cancelled_seats, 0)) as cancelled,
+        sum(if(is_by_night, cancelled_seats, 0)) as cancelled_by_night,
+        sum(if(is_before, group_seats, 0)) as group_bookings
+    from placed
+    group by series_id, day, days_before, class_id
 )
 
 select
-    finals.* exclude (bookings),
+    finals.* exclude (bookings, group_bookings),
     moments.days_before::double as days_before,
     greatest(coalesce(counted.bookings, 0), 0)::integer as bookings,
     greatest(coalesce(counted.bookings_by_night, 0), 0)::integer as bookings_by_night,
+    greatest(coalesce(counted.group_bookings, 0), 0)::integer as group_bookings,
     coalesce(counted.cancelled, 0)::integer as cancelled,
     coalesce(counted.cancelled_by_night, 0)::integer as cancelled_by_night
 from finals

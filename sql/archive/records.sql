@@ -1,5 +1,6 @@
 -- One row per departure and class, from booking records. A class with no records sold zero.
 -- A negative count takes seats back; a positive count with a cancelled status is a booking that no longer stands.
+-- A 1 under no_shows or group_bookings is a yes, and covers the whole record.
 with counted as (
     select
         *,
@@ -22,7 +23,9 @@ sold as (
         arg_min(protection, coalesce(days_before, 0)) as protection,
         arg_min(booking_limit, coalesce(days_before, 0)) as booking_limit,
         max(class_rank) as class_rank,
-        max(advance_purchase) as advance_purchase
+        max(advance_purchase) as advance_purchase,
+        sum(if(no_shows = 1, seats, sign(seats) * no_shows))::integer as no_shows,
+        sum(if(group_bookings = 1, seats, sign(seats) * group_bookings))::integer as group_bookings
     from counted
     group by series_id, day, class_id
 ),
@@ -100,6 +103,8 @@ select
     sold.currency_id,
     sold.capacity,
     sold.advance_purchase,
+    sold.no_shows,
+    sold.group_bookings,
     null::integer as demand,
     null::boolean as closed,
     coalesce(sold.records, 0) as records,

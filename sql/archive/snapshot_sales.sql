@@ -15,6 +15,7 @@ select
     class_id,
     ceil(days_before) as days_before,
     sum(greatest(step, 0))::double as sold,
-    sum(greatest(-step, 0))::double as cancelled
+    sum(greatest(-step, 0))::double as cancelled,
+    0.0::double as undated
 from steps
 group by series_id, class_id, ceil(days_before)

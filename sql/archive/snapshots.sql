@@ -54,6 +54,8 @@ finals as (
         arg_min(capacity, days_before) as capacity,
         arg_min(class_rank, days_before) as class_rank,
         arg_min(demand, days_before) as demand,
+        arg_min(no_shows, days_before) as no_shows,
+        arg_min(group_bookings, days_before) as group_bookings,
         arg_min(currency_id, days_before) as currency_id,
         coalesce(arg_min(if(has_sold, fare, null), days_before), arg_min(fare, days_before)) as fare,
         coalesce(
@@ -100,6 +102,8 @@ select
     booking_limit,
     class_rank,
     demand,
+    no_shows,
+    group_bookings,
     closed,
     duplicates,
     null::integer as protection,

@@ -1,14 +1,14 @@
--- One row per departure and nest, with the series' identifiers, as the analyst sees it: evidence.sql where limits are
--- fixed, and first_refusals.sql where they move.
+-- One row per departure and nest, with the series' identifiers, as the analyst sees it: first_refusals.sql for a
+-- series that was audited by replay, and evidence.sql for the others.
 with events as (
     select
         *,
-        false as is_moving
+        false as is_replayed
     from nest_events
     union all by name
     select
         *,
-        true as is_moving
+        true as is_replayed
     from first_refusals
 )
 
@@ -19,7 +19,7 @@ select
     series.origin,
     series.destination,
     series.cabin,
-    events.* exclude (series_id, is_moving),
-    series.control
+    events.* exclude (series_id, is_replayed),
+    series.is_replayed
 from events
-inner join series on events.series_id = series.series_id and events.is_moving = (series.control = 'moving')
+inner join series on events.series_id = series.series_id and events.is_replayed = series.is_replayed

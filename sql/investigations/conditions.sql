@@ -18,7 +18,7 @@ select
     round(avg(next_fare), 2) as next_fare
 from evidence
 where
-    control = 'fixed'
+    not is_replayed
     and ($carrier is null or carrier = $carrier)
     and ($flight is null or flight = $flight)
     and ($origin is null or origin = $origin)

@@ -9,6 +9,6 @@ select
     round(avg(is_reached::integer), 3) as fill_reached,
     round(avg(is_reached::integer - fare_ratio), 3) as gap
 from evidence
-where control = 'fixed' and ($flight is null or flight = $flight) and ($nest is null or nest = $nest::integer)
+where not is_replayed and ($flight is null or flight = $flight) and ($nest is null or nest = $nest::integer)
 group by weekday, nest
 order by weekday, nest

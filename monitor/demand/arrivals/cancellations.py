@@ -1,26 +1,33 @@
-"""The chance that a booking is cancelled, and the sales that cancellations hide in net snapshots."""
+"""The chance that a booking is cancelled.
+
+A net snapshot shows sales less cancellations. Where a class sells little or nothing, its cancellations show as a
+decline, which gives their rate.
+"""
 
 import numpy as np
 
-from monitor.core.intervals import Intervals
+from monitor.core.intervals import Intervals, nested
 from monitor.support.arrays import Floats, Ints
+from monitor.support.compiler import compiled
 
-_PRIOR_CANCELLATIONS = 10.0  # a period or class keeps near the overall chance until it has shown about this many
+_PRIOR_CANCELLATIONS = 30.0  # a period or class keeps near the overall chance until it has shown about this many
+_RESALE_Z = 4.0  # of the difference between two Poisson counts
 _MOST_CHANCE = 0.9
+MOST_HIDDEN = 200  # cancellations in one interval
 
 
-def cancel_chances(cancelled: Floats, held: Floats, overlap: Floats) -> Floats:
+def cancel_chances(cancelled: Ints, at_risk: Floats | Ints, overlap: Floats) -> Floats:
     """[period, class]: a hazard for each period times a factor for each class, from [interval, class] counts.
 
     `overlap`, [interval, period], is the share of each period that the interval covers.
     """
-    at_risk = overlap.T @ held
+    exposure = overlap.T @ at_risk
     events = (overlap / overlap.sum(axis=1, keepdims=True)).T @ cancelled
-    if not events.any():
-        return np.zeros(at_risk.shape)
-    overall = events.sum() / at_risk.sum()
-    by_period = (events.sum(axis=1) + _PRIOR_CANCELLATIONS) / (at_risk.sum(axis=1) + _PRIOR_CANCELLATIONS / overall)
-    by_class = (events.sum(axis=0) + _PRIOR_CANCELLATIONS) / (by_period @ at_risk + _PRIOR_CANCELLATIONS)
+    if not events.any() or not exposure.any():
+        return np.zeros(exposure.shape)
+    overall = events.sum() / exposure.sum()
+    by_period = (events.sum(axis=1) + _PRIOR_CANCELLATIONS) / (exposure.sum(axis=1) + _PRIOR_CANCELLATIONS / overall)
+    by_class = (events.sum(axis=0) + _PRIOR_CANCELLATIONS) / (by_period @ exposure + _PRIOR_CANCELLATIONS)
     chances = np.minimum(np.outer(by_period, by_class), _MOST_CHANCE)
     chances[0] = 0.0
     return chances
@@ -30,3 +37,55 @@ def shown_cancellations(intervals: Intervals) -> Ints:
     """Seats cancelled of those on hand at the start, as far as the archive counts them or a decline proves them."""
     declines = np.maximum(-intervals.change, 0)
     return declines if intervals.cancelled is None else np.clip(intervals.cancelled, declines, intervals.held)
+
+
+def is_resold(intervals: Intervals, mean_cancelled: Floats) -> bool:
+    """Whether cancelled seats are sold again before the next checkpoint.
+
+    If not, a full nest that expects a cancellation or more ends one short of its limit at least as often as at it.
+    """
+    slack = intervals.limits - nested(intervals.held + intervals.change)
+    is_telling = (
+        intervals.is_observed[:, None] & intervals.is_on_sale & (intervals.limits > 0) & (nested(mean_cancelled) >= 1)
+    )
+    at_limit, one_short = (int((is_telling & (slack == seats)).sum()) for seats in (0, 1))
+    return at_limit - one_short > _RESALE_Z * np.sqrt(at_limit + one_short + 1)
+
+
+def visible_shares(mean_cancelled: Floats, mean_sold: Floats, dispersion: Floats) -> Floats:
+    """E[max(C - S, 0)] / E[C], for Poisson cancellations C and negative binomial sales S.
+
+    A Poisson count has E[C f(C)] = E[C] E[f(C + 1)], which turns this into the mean of max(C + 1 - S, 0) / (C + 1).
+    """
+    shares = np.zeros(mean_sold.shape)
+    _visible(mean_cancelled.ravel(), mean_sold.ravel(), np.ravel(dispersion), shares.reshape(-1))
+    return shares
+
+
+@compiled
+def _masses(mean: float, dispersion: float, count: int, out: Floats) -> None:
+    """The negative binomial's probabilities of 0 to count - 1."""
+    spread = max(dispersion, 1e-6)
+    out[0] = np.exp(max(-mean * np.log1p(spread) / spread, -600.0))
+    for n in range(1, count):
+        out[n] = out[n - 1] * (mean + (n - 1) * spread) / ((1 + spread) * n)
+
+
+@compiled
+def most_cancelled(mean: float) -> int:
+    """A count of cancellations that is all but never passed."""
+    return min(int(mean + 5 * np.sqrt(mean)) + 3, MOST_HIDDEN)
+
+
+@compiled
+def _visible(mean_cancelled: Floats, mean_sold: Floats, dispersion: Floats, shares: Floats) -> None:
+    cancels, sales = np.zeros(MOST_HIDDEN), np.zeros(MOST_HIDDEN)
+    for cell in range(len(shares)):
+        count = most_cancelled(mean_cancelled[cell])
+        _masses(mean_cancelled[cell], 0.0, count, cancels)
+        _masses(mean_sold[cell], dispersion[cell], count, sales)
+        at_most, decline = 0.0, 0.0
+        for c in range(count):
+            at_most += sales[c]
+            decline += at_most
+            shares[cell] += cancels[c] * decline / (c + 1)

@@ -18,6 +18,7 @@ class BookingCurve:
     dispersion: variance over mean of a count of requests, less 1. It is 0 for Poisson, and grows with party size.
     cancel_chance: that a booking on hand at the start of the step is cancelled during it.
     multiplier_shape: each departure's demand is scaled by a gamma variable with this shape and a mean of 1.
+    is_resold: a cancelled seat goes on sale again at once, and not only at the next checkpoint.
     """
 
     days_before: Ints
@@ -27,6 +28,7 @@ class BookingCurve:
     cancel_chance: Floats
     is_on_sale: Flags
     multiplier_shape: float
+    is_resold: bool = False
 
     @cached_property
     def requests(self) -> Floats:
@@ -39,6 +41,12 @@ class BookingCurve:
         """That a booking made in the step is still there at departure."""
         kept = np.cumprod(1 - self.cancel_chance[::-1], axis=0)[::-1]
         return np.vstack([kept[1:], np.ones(kept.shape[1])])
+
+    @cached_property
+    def kept_chance(self) -> Floats:
+        """[step + 1]: that an average booking on hand as the step begins is still there at departure."""
+        weights = self.requests.sum(axis=0) + 1e-12
+        return np.append(np.cumprod(1 - (self.cancel_chance @ weights / weights.sum())[::-1])[::-1], 1.0)
 
     def expected(self, timeline: Timeline, scale: Floats) -> "Expected":
         """The curve laid on a timeline. `scale` is [departure, class]; shoppers follow the lowest class's."""

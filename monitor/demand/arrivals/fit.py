@@ -13,25 +13,44 @@ from scipy.special import gammaln
 
 from monitor.core.history import History
 from monitor.core.intervals import Intervals, nested
-from monitor.demand.arrivals.cancellations import cancel_chances, shown_cancellations
+from monitor.demand.arrivals.cancellations import (
+    cancel_chances,
+    is_resold,
+    shown_cancellations,
+    visible_shares,
+)
 from monitor.demand.arrivals.closing import OpenTime, open_time
-from monitor.demand.arrivals.curve import BookingCurve, Expected
+from monitor.demand.arrivals.curve import BookingCurve, Expected, cheapest_share
+from monitor.demand.arrivals.hidden_sales import hidden_cancellations
 from monitor.demand.arrivals.periods import Periods, periods_of
 from monitor.demand.arrivals.rates import PRIOR_SALES, shrunk_dispersion, shrunk_rates, smooth_rates
-from monitor.demand.calendar import calendar_of
+from monitor.demand.arrivals.shoppers import (
+    Exposures,
+    Shoppers,
+    first_shoppers,
+    fit_shoppers,
+    own_rates,
+    sign_of_shoppers,
+    stated_frat5,
+)
+from monitor.demand.calendar import Calendar, calendar_of
 from monitor.demand.effects import Effects, next_effects
 from monitor.support.arrays import Floats, Ints
 
 _SHAPES = np.geomspace(0.02, 1.0, 49) ** -2  # for multipliers whose coefficient of variation is 0.02 to 1
-_CALENDAR_ROUNDS = (1, 2, 4)  # choosing effects is discrete, so it has to stop before the rest can settle
-_FEWEST_ROUNDS, _MOST_ROUNDS = 6, 40
+# Choosing effects and drawing cancellations are discrete, so they have to stop before the rest can settle. With
+# shoppers the calendar needs longer: closing the cheap classes on busy days evens the sales out, and hides it at first.
+_CALENDAR_ROUNDS, _CALENDAR_ROUNDS_WITH_SHOPPERS, _CANCELLATION_ROUNDS = 4, 30, 7
+_SHOPPERS_ROUND = 1  # by which the multipliers are good enough for busy days not to pass for buy-up
+_FEWEST_ROUNDS, _MOST_ROUNDS = 5, 60
 _SETTLED = 0.005  # mean relative move of the rates in a round: far below their standard errors
 _RECENT_DEPARTURES = 56  # whose selling periods are taken to hold for the future
 
 
 @dataclass(frozen=True, kw_only=True)
 class ArrivalModel:
-    """A fitted series. `sold` are gross sales, and `availability` is raised where sales passed it.
+    """A fitted series. `sold` are gross sales. `room` is the availability with any seats that were freed for resale,
+    and `availability` the same, raised where sales passed it.
 
     `scale` and `future_scale` are the calendar's, [day, class]. A departure's multiplier has a gamma posterior with
     shape `multiplier_shape + seats` and rate `multiplier_shape + mean_seats`, summed over its intervals.
@@ -44,52 +63,74 @@ class ArrivalModel:
     future_scale: Floats
     effects: frozenset[str]
     sold: Ints
+    room: Ints
     availability: Ints
     open_share: Floats
     seats: Floats
     mean_seats: Floats
     borrowed: Floats
+    shoppers: Shoppers | None
+    sign_of_shoppers: str | None
     is_converged: bool
 
 
-def fit_arrivals(history: History, intervals: Intervals, days: Ints, future_days: Ints) -> ArrivalModel:
-    """`intervals` are those of the departures on `days`."""
-    return _Fit(history, intervals, days, future_days).run()
+def fit_arrivals(
+    history: History, intervals: Intervals, days: Ints, future_days: Ints, fares: Floats, frat5: tuple[float, ...]
+) -> ArrivalModel:
+    """`intervals` are those of the departures on `days`. `fares` are the classes' usual ones, and `frat5` the curve
+    of willingness to pay to assume where it cannot be seen."""
+    return _Fit(history, intervals, calendar_of(days, future_days), fares, frat5).run()
+
+
+def shows_shoppers(history: History, intervals: Intervals, days: Ints, fares: Floats, frat5: tuple[float, ...]) -> bool:
+    """The test for buy-up alone, after the first rounds of a fit."""
+    fit = _Fit(history, intervals, calendar_of(days, days[:0]), fares, frat5)
+    for round_number in range(_SHOPPERS_ROUND + 1):
+        fit.round(with_calendar=False, with_test=round_number == _SHOPPERS_ROUND, with_cancellations=False)
+    return fit.sign is not None
 
 
 class _Fit:
-    def __init__(self, history: History, intervals: Intervals, days: Ints, future_days: Ints) -> None:
-        self.intervals, self.candidates = intervals, calendar_of(days, future_days)
+    def __init__(
+        self, history: History, intervals: Intervals, candidates: Calendar, fares: Floats, frat5: tuple[float, ...]
+    ) -> None:
+        self.intervals, self.candidates, self.fares = intervals, candidates, fares
         self.periods = periods_of(history.days_before, history.is_seen)
         self.overlap = intervals.total(self.periods.shares)
-        classes = intervals.held.shape[1]
-        self.effects = Effects.none(classes, len(days), len(future_days))
-        self.scale = np.ones((len(days), classes))
-        self.multiplier = np.ones(len(days))
-        cancelled = shown_cancellations(intervals)
-        self._set_sales(intervals.change + cancelled)
-        at_risk = intervals.held * intervals.is_observed[:, None]
-        chances = cancel_chances(cancelled, at_risk, self.overlap)
+        self.stated_frat5 = stated_frat5(frat5, self.overlap.shape[1])
+        departures, (steps, classes) = len(candidates.days), history.bookings.shape[1:]
+        self.effects = Effects.none(classes, departures, candidates.future.shape[1])
+        self.scale, self.multiplier = np.ones((departures, classes)), np.ones(departures)
+        self.sign: str | None = None
+        self.shoppers: Shoppers | None = None
+        self.shown = shown_cancellations(intervals)
+        chances = cancel_chances(self.shown, intervals.held * intervals.is_observed[:, None], self.overlap)
+        self.is_resold = is_resold(intervals, intervals.held * (self.overlap @ chances))
+        self._set_sales(intervals.change + self.shown)
         is_open = (self.availability > 0) & intervals.is_on_sale
         sales, exposure = self._by_period(self.sold), self.overlap.T @ is_open
         self.pattern = smooth_rates(sales, exposure)
         self.rates = shrunk_rates(sales, exposure, self.pattern)
         self.borrowed = np.zeros(self.rates.shape)
-        recent = intervals.between(max(len(days) - _RECENT_DEPARTURES, 0), len(days))
         self.curve = BookingCurve(
             days_before=history.days_before,
             rates=self.periods.spread(self.rates),
-            shoppers=np.zeros((len(history.days_before), classes)),
-            dispersion=np.zeros((len(history.days_before), classes)),
+            shoppers=np.zeros((steps, classes)),
+            dispersion=np.zeros((steps, classes)),
             cancel_chance=self.periods.spread(chances),
-            is_on_sale=_usually_on_sale(recent, len(history.days_before)),
+            is_on_sale=_usually_on_sale(intervals.between(max(departures - _RECENT_DEPARTURES, 0), departures), steps),
             multiplier_shape=float(np.median(_SHAPES)),
+            is_resold=self.is_resold,
         )
 
     def run(self) -> ArrivalModel:
         for round_number in range(_MOST_ROUNDS):
             before = self.curve
-            self._round(with_calendar=round_number in _CALENDAR_ROUNDS)
+            self.round(
+                with_calendar=round_number < (_CALENDAR_ROUNDS_WITH_SHOPPERS if self.shoppers else _CALENDAR_ROUNDS),
+                with_test=round_number == _SHOPPERS_ROUND,
+                with_cancellations=round_number < _CANCELLATION_ROUNDS,
+            )
             moved = _distance(before, self.curve)
             if moved < _SETTLED and round_number + 1 >= _FEWEST_ROUNDS:
                 break
@@ -103,18 +144,22 @@ class _Fit:
             future_scale=future,
             effects=self.effects.names,
             sold=self.sold,
+            room=self.room,
             availability=self.availability,
             open_share=opened.share,
             seats=(weight * self.sold).sum(axis=1),
             mean_seats=(weight * usual.sales(opened.share)).sum(axis=1),
             borrowed=self.borrowed,
+            shoppers=self.shoppers,
+            sign_of_shoppers=self.sign,
             is_converged=bool(moved < _SETTLED),
         )
 
     def _set_sales(self, sold: Ints) -> None:
-        """Sales past the availability mean that a cancelled seat was resold, or that a limit moved in between."""
+        """Sales past the availability mean that a limit moved or was overridden in between."""
         self.sold = sold
-        self.availability = np.maximum(self.intervals.availability, nested(sold)) * self.intervals.is_observed[:, None]
+        self.room = self.intervals.room(sold - self.intervals.change) if self.is_resold else self.intervals.availability
+        self.availability = np.maximum(self.room, nested(sold)) * self.intervals.is_observed[:, None]
 
     def _by_period(self, counts: np.ndarray) -> Floats:
         """[interval, class] shared out over the periods that each interval covers, by their days."""
@@ -125,7 +170,7 @@ class _Fit:
         opened = open_time(self.sold, self.availability, self.intervals.is_on_sale, expected)
         return opened, 1 / (1 + usual.dispersion * opened.share)
 
-    def _round(self, with_calendar: bool) -> None:
+    def round(self, *, with_calendar: bool, with_test: bool, with_cancellations: bool) -> None:
         intervals = self.intervals
         usual = self.curve.expected(intervals, self.scale)
         opened, weight = self._expectation(usual)
@@ -135,10 +180,13 @@ class _Fit:
         self.multiplier = (shape + total) / (shape + mean_total)
         expected = usual.times(self.multiplier[intervals.departure])
         dispersion = self._dispersion(expected, opened, 1 / (shape + total))
-        self._update_rates(expected, opened, weight)
+        self._update_rates(usual, opened, weight, with_test)
         # Parameter expansion: the multipliers average 1, so a drift in them belongs to the rates.
         drift = float(self.multiplier.mean())
         self.rates *= drift
+        if self.shoppers:
+            self.shoppers = replace(self.shoppers, volume=self.shoppers.volume * drift)
+            self.curve = replace(self.curve, shoppers=self.periods.spread(self.shoppers.rates(self.fares)))
         self.curve = replace(
             self.curve,
             rates=self.periods.spread(self.rates),
@@ -146,6 +194,12 @@ class _Fit:
             multiplier_shape=shape,
         )
         if with_calendar:
+            # Shoppers follow the lowest class's calendar, whichever class they bought.
+            shopping = 1 - usual.rates * opened.share / (usual.sales(opened.share) + 1e-12)
+            for counts, one in ((seats, self.sold), (mean_seats, usual.sales(opened.share))) if self.shoppers else ():
+                moved = intervals.by_departure(weight * one * shopping)
+                counts -= moved
+                counts[:, -1] += moved.sum(axis=1)
             information = (mean_seats * self.multiplier[:, None]).T
             self.effects = next_effects(
                 self.candidates,
@@ -158,14 +212,60 @@ class _Fit:
             self.multiplier *= (mean_seats.sum(axis=1) + 1e-9) / ((mean_seats * scale / self.scale).sum(axis=1) + 1e-9)
             self.scale = scale
         self.multiplier /= drift
+        if with_cancellations and intervals.cancelled is None and self.shown.any():
+            self._draw_cancellations(opened)
 
-    def _update_rates(self, expected: Expected, opened: OpenTime, weight: Floats) -> None:
-        size = (self.scale * self.multiplier[:, None])[self.intervals.departure]
-        sales = self.rates * (self.overlap.T @ (weight * self.sold / (self.overlap @ self.rates)))
-        exposure = self.overlap.T @ (weight * size * opened.share)
-        self.pattern = smooth_rates(sales, exposure, self.pattern)
-        self.rates = shrunk_rates(sales, exposure, self.pattern)
-        self.borrowed = PRIOR_SALES / (PRIOR_SALES + exposure * self.pattern)
+    def _update_rates(self, usual: Expected, opened: OpenTime, weight: Floats, with_test: bool) -> None:
+        seen = self._exposures(usual, opened, weight)
+        if with_test and (sign := sign_of_shoppers(seen, self.fares, self.stated_frat5)):
+            self.sign, self.shoppers = sign, first_shoppers(seen, self.stated_frat5)
+        sales, exposure = seen.cheapest_sales + seen.above_sales, seen.cheapest + seen.above
+        if self.shoppers:
+            self.pattern = smooth_rates(seen.above_sales, seen.above, self.pattern)
+            self.shoppers = fit_shoppers(seen, self.pattern, self.fares, self.stated_frat5, self.shoppers)
+            self.rates = own_rates(seen, self.pattern, self.shoppers.rates(self.fares))
+        else:
+            self.pattern = smooth_rates(sales, exposure, self.pattern)
+            self.rates = shrunk_rates(sales, exposure, self.pattern)
+        mean = self.pattern + (self.shoppers.rates(self.fares) if self.shoppers else 0)
+        self.borrowed = PRIOR_SALES / (PRIOR_SALES + exposure * mean)
+
+    def _exposures(self, usual: Expected, opened: OpenTime, weight: Floats) -> Exposures:
+        """An interval's sales are shared out over its periods, and its time as the cheapest, by what each expects."""
+        size = weight * (self.scale * self.multiplier[:, None])[self.intervals.departure]
+        as_cheapest = cheapest_share(opened.share)
+        above = opened.share - as_cheapest
+        share_above = usual.rates * above / (usual.sales(opened.share) + 1e-12)
+        cheapest_rates = self.rates + (self.shoppers.rates(self.fares) if self.shoppers else 0)
+
+        def shared(sales: Floats | Ints, rates: Floats) -> Floats:
+            return rates * (self.overlap.T @ (weight * sales / (self.overlap @ rates)))
+
+        return Exposures(
+            cheapest_sales=shared(self.sold * (1 - share_above), cheapest_rates),
+            cheapest=self.overlap.T @ (size * as_cheapest),
+            above_sales=shared(self.sold * share_above, self.rates),
+            above=self.overlap.T @ (size * above),
+        )
+
+    def _draw_cancellations(self, opened: OpenTime) -> None:
+        """Stochastic EM on net snapshots, with the same random numbers in every round."""
+        intervals, curve = self.intervals, self.curve
+        expected = curve.expected(intervals, self.scale).times(self.multiplier[intervals.departure])
+        held = intervals.held * intervals.is_observed[:, None]
+        mean_cancelled = held * -np.expm1(intervals.total(np.log1p(-curve.cancel_chance)))
+        visible = visible_shares(mean_cancelled, expected.sales(opened.share), expected.dispersion)
+        # Where a limit cut the sales off, their spread is not the model's.
+        is_shut = intervals.room(intervals.held) == 0 if self.is_resold else opened.share == 0
+        is_telling = is_shut | ~intervals.is_on_sale | (opened.share == 1)
+        chances = cancel_chances(self.shown * is_telling, held * visible * is_telling, self.overlap)
+        cancel_chance = self.periods.spread(chances)
+        mean_cancelled = held * -np.expm1(intervals.total(np.log1p(-cancel_chance)))
+        self.is_resold = is_resold(intervals, mean_cancelled)
+        self.curve = replace(curve, cancel_chance=cancel_chance, is_resold=self.is_resold)
+        self._set_sales(
+            intervals.change + hidden_cancellations(intervals, expected, opened.share, mean_cancelled, self.is_resold)
+        )
 
     def _dispersion(self, expected: Expected, opened: OpenTime, multiplier_variance: Floats) -> Floats:
         """From E[(X - mean)^2 - X], where X adds to the sales the requests that came after the class closed."""
@@ -189,8 +289,8 @@ class _Fit:
 def _distance(one: BookingCurve, other: BookingCurve) -> float:
     """The mean relative difference of their means, or of their standard deviations if that is larger."""
     spread = np.abs(np.log((1 + one.dispersion) / (1 + other.dispersion))) / 2
-    moves = np.abs(one.requests - other.requests).sum(), (spread * one.requests).sum()
-    return float(max(moves) / (one.requests.sum() + 1e-9))
+    moves = [np.abs(one.rates - other.rates) + np.abs(one.shoppers - other.shoppers), spread * one.requests]
+    return float(max(move.sum() for move in moves) / (one.requests.sum() + 1e-9))
 
 
 def _likeliest_shape(seats: Floats, mean_seats: Floats) -> float:

@@ -4,15 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from monitor.core.intervals import nested
 from monitor.core.series import Series
 from monitor.demand.censored import WELL_SEEN
 from monitor.demand.model import DemandModel
+from monitor.policy.solver import booking_limits
 from monitor.support.text import in_words
-from monitor.verdict.caveats import of_fares, of_history, percent
+from monitor.verdict.caveats import of_fares, of_history, of_undated_cancellations, percent
 from monitor.verdict.finding import Caveat
 from monitor.verdict.fixed.advice import Advice
 
 LATE_SHARE = 0.1
+_FILLED_SHARE = 0.02  # of departures
 _MIN_OFFERED = 8
 
 
@@ -90,13 +93,11 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
             "do not here, so no finding is raised and the levels shown are only a guide.",
             not is_shown_safe,
         )
-    if (conduct.cancelled or 0) > 0.03:
-        yield Caveat(
-            "cancellations",
-            conduct.cancelled or 0,
-            f"{percent(conduct.cancelled or 0)} of seats booked were cancelled. A class that filled and then lost "
-            "bookings looks unfilled, which leans towards over-protected. Overbooking may be the better remedy.",
-        )
+    gross = series.bookings / max(1 - conduct.undated, 1e-9)
+    limits = booking_limits(series.protection)
+    yield from of_undated_cancellations(
+        series, could_fill=bool((nested(gross) >= limits).any(axis=1).mean() > _FILLED_SHARE)
+    )
 
 
 def _of_hidden_closure(series: Series, model: DemandModel) -> Iterator[Caveat]:
@@ -156,7 +157,7 @@ def _of_demand(series: Series, model: DemandModel, advice: Advice) -> Iterator[C
             f"{in_words(names)} {'was' if len(names) == 1 else 'were'} nearly always shut or sold out, so demand "
             "there is borrowed from neighbouring classes, and the range of the loss allows for it. Move in steps.",
         )
-    is_poor = model.misfit > 0.03 + 1.2 / np.sqrt(np.maximum(model.sample.count.sum(axis=1), 1))
+    is_poor = model.is_poor_fit & ~model.is_lumpy
     if is_poor.any():
         names = [name for name, poor in zip(series.classes, is_poor, strict=True) if poor]
         remedy = (

@@ -10,6 +10,8 @@ from monitor.verdict.control import Audited, Night
 from monitor.verdict.finding import Finding
 from monitor.verdict.fixed.examination import Examination, examine
 from monitor.verdict.fixed.tables import action_columns, tables_of
+from monitor.verdict.overbooking import Overbooking, judge_overbooking
+from monitor.verdict.tables import stacked_tables
 
 _CONFIRMING_LEVEL = 0.1
 
@@ -18,10 +20,13 @@ def audit_fixed(batch: Sequence[Series], night: Night) -> Audited:
     events, evidence = gather_evidence(batch, night.database)
     examined = [examine(series, own, night) for series, own in zip(batch, evidence, strict=True)]
     del evidence
-    return Audited([_finding(one) for one in examined], tables_of(examined, events, night.database))
+    overbooking = [judge_overbooking(series, series.capacity, None, night.settings) for series in batch]
+    tables = stacked_tables(batch, [{"overbooking": one.table} if one else {} for one in overbooking])
+    findings = [_finding(*pair) for pair in zip(examined, overbooking, strict=True)]
+    return Audited(findings, tables | tables_of(examined, events, night.database))
 
 
-def _finding(examined: Examination) -> Finding:
+def _finding(examined: Examination, overbooking: Overbooking | None) -> Finding:
     # The model always finds some loss. Unless the seat values agree, none at all stays within the interval.
     is_confirmed = examined.significance.p_value <= _CONFIRMING_LEVEL
     return Finding(
@@ -36,5 +41,5 @@ def _finding(examined: Examination) -> Finding:
         demand_effects=examined.model.effects,
         caveats=examined.caveats,
         follow_up=examined.follow_up,
-        columns=action_columns(examined),
+        columns=action_columns(examined) | (overbooking.columns if overbooking else {}),
     )

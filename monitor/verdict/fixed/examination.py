@@ -7,7 +7,8 @@ import numpy as np
 from monitor.core.series import Series
 from monitor.demand.model import DemandModel
 from monitor.evidence.fixed import Evidence
-from monitor.support.arrays import Floats
+from monitor.policy.replay import hindsight_revenue
+from monitor.support.arrays import Floats, Ints
 from monitor.verdict.control import Night
 from monitor.verdict.finding import Backtest, Caveat, FollowUp, Opportunity
 from monitor.verdict.fixed.adjustment import best_adjustment
@@ -78,10 +79,10 @@ def examine(series: Series, evidence: Evidence, night: Night) -> Examination:
         whole = scenarios_of(series, model, 0)
         hidden = hidden_of(whole, whole.legs.price(whole.protection))
     significance = significance_of(series, evidence, model, hidden_now, start)
-    loss = loss_of(scenarios, current, model, start)
+    demand = model.completions() * series.is_present
+    loss = loss_of(scenarios, current, model, start).within(_most_lost(series, demand, priced_from))
     advice = advise(series, model, future_days)
     faults = _faults(series, significance, loss, advice, max(2 * settings.false_discovery_rate, 0.1))
-    demand = model.completions() * series.is_present
     has_gain_to_test = loss.percent(loss.amount) > settings.materiality_pct / 2
     tested = backtest(series, model, demand, start) if has_gain_to_test else None
     caveats = caveats_of(series, model, advice, night.as_of, settings.nesting == "theft")
@@ -110,6 +111,13 @@ def examine(series: Series, evidence: Evidence, night: Night) -> Examination:
         caveats=caveats,
         follow_up=follow_up(series, evidence, given) if given else None,
     )
+
+
+def _most_lost(series: Series, demand: Ints, first: int) -> float:
+    """Per departure, what hindsight would have earned more. It is 0 where nobody was turned away."""
+    fares, sold = series.fares[first:], series.bookings[first:]
+    best = hindsight_revenue(demand[:1, first:], fares, np.maximum(series.capacity[first:], sold.sum(axis=1)))
+    return max(float(best.mean() - np.vdot(sold, fares) / len(sold)), 0.0)
 
 
 def _faults(

@@ -21,6 +21,12 @@ class DirectedLoss(Loss):
     over_share: float
     by_weekday: Floats
 
+    def within(self, most: float) -> "DirectedLoss":
+        """The same, cut down to what the departures themselves leave room for."""
+        if self.amount <= most:
+            return self
+        return replace(self, amount=most, low=self.low * most / self.amount, high=self.high * most / self.amount)
+
     def covering(self, low_pct: float, high_pct: float) -> "DirectedLoss":
         """The same with its interval stretched over another estimate's."""
         low, high = (self.optimum * min(max(end, 0.0), 100.0) / 100 for end in (low_pct, high_pct))

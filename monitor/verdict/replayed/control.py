@@ -1,4 +1,4 @@
-"""Audits series with moving limits."""
+"""Audits series by replay."""
 
 from collections.abc import Sequence
 
@@ -11,18 +11,19 @@ from monitor.evidence.moving import gather_margins
 from monitor.support.columnar import values_of
 from monitor.support.database import Database
 from monitor.verdict.control import Audited, Night
-from monitor.verdict.moving.examination import Examination, examine
-from monitor.verdict.moving.fitted import fit_series
-from monitor.verdict.moving.tables import interval_columns
-from monitor.verdict.tables import stacked, with_nest_tests
+from monitor.verdict.replayed.examination import Examination, examine
+from monitor.verdict.replayed.fitted import fit_series
+from monitor.verdict.replayed.steering import Steering
+from monitor.verdict.replayed.tables import interval_columns
+from monitor.verdict.tables import stacked, stacked_tables, with_nest_tests
 
 
-def audit_moving(batch: Sequence[Series], night: Night) -> Audited:
+def audit_replayed(steering: type[Steering], batch: Sequence[Series], night: Night) -> Audited:
     fits = [fit_series(series, night) for series in batch]
     intervals = stacked(batch, [interval_columns(fitted) for fitted in fits])
     events, margins = gather_margins(batch, intervals, night.database)
-    examined = [examine(fitted, own, night) for fitted, own in zip(fits, margins, strict=True)]
-    tables = {name: stacked(batch, [one.tables[name] for one in examined]) for name in examined[0].tables}
+    examined = [examine(fitted, steering(fitted), own, night) for fitted, own in zip(fits, margins, strict=True)]
+    tables = stacked_tables(batch, [one.tables for one in examined])
     ids, since = (
         [series.series_id for series in batch],
         [one.finding.series.days[one.finding.start] for one in examined],

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.policy.programme import solve
+from monitor.policy.programme import Cabin, shut_off_sale, solve
 from monitor.policy.rules import by_emsr_a, by_emsr_b, by_programme
 from monitor.support.arrays import Floats, Ints, weekday_of
 from monitor.verdict.control import HORIZON_DAYS
-from monitor.verdict.moving.fitted import Fitted
-from monitor.verdict.moving.protections import Protections
+from monitor.verdict.replayed.fitted import Fitted
+from monitor.verdict.replayed.protections import Protections
 from monitor.verdict.typical import typical_departures
 
 # Three-point Gauss-Hermite: the multiplier's values in standard deviations, the ordinary departure first.
@@ -37,7 +37,10 @@ class Schedule:
     revenue: Floats
 
 
-def schedule_of(fitted: Fitted, protections: Protections, future_days: Ints, start: int) -> Schedule:
+def schedule_of(
+    fitted: Fitted, protections: Protections, future_days: Ints, start: int, authorised: Ints | None
+) -> Schedule:
+    """`authorised`, [departure, checkpoint], takes the place of the airline's top limits if another is advised."""
     series, model, intervals = fitted.series, fitted.model, fitted.intervals
     weekdays, rows, fares = typical_departures(series)
     steps, spread = len(model.curve.days_before), model.curve.multiplier_shape**-0.5
@@ -50,7 +53,14 @@ def schedule_of(fitted: Fitted, protections: Protections, future_days: Ints, sta
     for weekday, row, own_fares in zip(weekdays, rows, fares, strict=True):
         is_alike = (weekday_of(future_days) == weekday) | ("weekday" not in model.effects)
         scale = model.future_scale[is_alike].mean(axis=0) * series.is_present[row]
-        cabin = fitted.inventory.cabin(np.array([row]), steps, own_fares)
+        limits = (fitted.original.history.authorised if authorised is None else authorised)[row]
+        final = max(int(limits[-1]), int(fitted.inventory.final[row]) * (authorised is None))
+        cabin = Cabin(
+            fares=own_fares,
+            authorised=np.append(limits[0], limits[:-1]),
+            final=final,
+            denied_cost=fitted.inventory.denied_cost[row],
+        )
         solved = solve(model.curve, cabin, multipliers[:, None] * scale)
         # The season moves on, so the system's protections are carried forward as their distance from the programme's.
         is_own = is_recent & (series.weekdays == weekday)
@@ -66,8 +76,10 @@ def schedule_of(fitted: Fitted, protections: Protections, future_days: Ints, sta
             {
                 "scale": scale,
                 "authorised": cabin.authorised,
-                "protected": solved.protected[0],
-                "current": np.maximum.accumulate(current, axis=1),
+                "protected": shut_off_sale(solved.protected[0], model.curve.is_on_sale, cabin.authorised),
+                "current": shut_off_sale(
+                    np.maximum.accumulate(current, axis=1), model.curve.is_on_sale, cabin.authorised
+                ),
                 "emsr_a": np.minimum(by_emsr_a(model.curve, cabin, scale[None])[0], cabin.authorised[:, None]),
                 "emsr_b": np.minimum(by_emsr_b(model.curve, cabin, scale[None])[0], cabin.authorised[:, None]),
                 "revenue": _WEIGHTS @ solved.revenue,

@@ -5,8 +5,8 @@ import numpy as np
 from monitor.evidence.moving import Margins
 from monitor.support.arrays import Flags
 from monitor.verdict.finding import FollowUp, Recommendation, outcome_of
-from monitor.verdict.moving.fitted import Fitted
-from monitor.verdict.moving.protections import Protections
+from monitor.verdict.replayed.fitted import Fitted
+from monitor.verdict.replayed.protections import Protections
 
 _BEFORE, _LATELY = 56, 14  # departures that stand for the system before the advice, and for the system now
 

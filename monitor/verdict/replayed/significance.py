@@ -14,7 +14,7 @@ from scipy.special import stdtr
 from monitor.evidence.moving import Margins
 from monitor.stats.means import mean_of
 from monitor.support.arrays import Flags, Floats, Ints
-from monitor.verdict.moving.fitted import Fitted
+from monitor.verdict.replayed.fitted import Fitted
 
 _FEWEST_DEPARTURES = 5
 # How the chance of a false alarm is shared out among the groups tested (weighted Bonferroni).
@@ -86,7 +86,7 @@ def _test(margins: Margins, rows: Ints) -> OneSided:
         sums = np.bincount(departure[is_in], values[is_in])[np.bincount(departure[is_in]) > 0]
         if len(sums) < _FEWEST_DEPARTURES:
             return 1.0
-        mean = mean_of(sums)
+        mean = mean_of(sums.astype(float))
         # Seats that all flew empty have no spread. One departure unlike the rest would give them this much.
         error = max(mean.error, float(np.abs(sums).mean()) / len(sums), 1e-12)
         return float(stdtr(len(sums) - 1, -mean.value / error))

@@ -12,8 +12,8 @@ import numpy as np
 from monitor.stats.means import Mean, mean_of
 from monitor.stats.splines import spline_weights
 from monitor.support.arrays import Flags, Floats, Ints
-from monitor.verdict.moving.fitted import Fitted
-from monitor.verdict.moving.replay import Replay
+from monitor.verdict.replayed.fitted import Fitted
+from monitor.verdict.replayed.replay import Replay
 
 FACTORS = np.array([0.3, 0.45, 0.58, 0.7, 0.8, 0.9, 1.0, 1.11, 1.25, 1.43, 1.7, 2.2, 3.0])
 _PERCENTS = np.arange(-70, 201)

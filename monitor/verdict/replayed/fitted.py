@@ -5,35 +5,46 @@ from functools import cached_property
 
 import numpy as np
 
+from monitor.core.groups import without_groups
 from monitor.core.intervals import Intervals, intervals_of
 from monitor.core.series import Series
+from monitor.demand.arrivals.cancellations import shown_cancellations
 from monitor.demand.arrivals.curve import Expected
-from monitor.demand.arrivals.fit import ArrivalModel, fit_arrivals
+from monitor.demand.arrivals.fit import ArrivalModel, fit_arrivals, shows_shoppers
 from monitor.policy.rules import Inventory
 from monitor.policy.transformation import transformed
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.control import Night
 
+_FEWEST_CHECKPOINTS = 3  # with fewer, no booking is on hand at the start of an interval
+_CANCELLED_SHARE = 0.01  # of bookings; fewer do not hide that a class was full
 _OBSERVED_SHARE = 0.5  # of a departure's intervals; with fewer, its replay would be mostly the model's invention
 
 
 @dataclass(frozen=True)
 class Fitted:
+    """`series` is the `original` without its groups. `denied_cost` is that of a denied boarding, less the refund."""
+
+    original: Series
     series: Series
+    denied_cost: float | None
     intervals: Intervals
     model: ArrivalModel
 
     @cached_property
     def inventory(self) -> Inventory:
-        """A passenger denied boarding is taken to cost the top fare."""
+        """Unless its cost is set, a denied boarding is taken to cost the top fare, refund included."""
         series, history = self.series, self.series.history
         final = np.where(history.is_seen[:, -1], history.limits[:, -1].max(axis=1), series.capacity)
+        paid = float(np.vdot(series.bookings, series.fares)) / max(int(series.bookings.sum()), 1)
         return Inventory(
             timeline=self.intervals,
             fares=series.fares,
             scale=self.model.scale,
             final=np.maximum(final, np.minimum(series.physical_seats, series.capacity)),
-            denied_cost=series.fares.max(axis=1),
+            denied_cost=series.fares.max(axis=1)
+            if self.denied_cost is None
+            else np.full(len(final), paid + self.denied_cost),
         )
 
     @cached_property
@@ -77,6 +88,24 @@ class Fitted:
         return self.series.history.days_before[np.maximum(self.intervals.first_step - 1, 0)]
 
 
-def fit_series(series: Series, night: Night) -> Fitted:
-    intervals = intervals_of(series.history)
-    return Fitted(series, intervals, fit_arrivals(series.history, intervals, series.days, night.future_days))
+def fit_series(original: Series, night: Night) -> Fitted:
+    series = without_groups(original)
+    intervals = intervals_of(series.history, series.control == "fixed")
+    model = fit_arrivals(
+        series.history, intervals, series.days, night.future_days, series.usual_fares, night.settings.frat5
+    )
+    return Fitted(original, series, night.settings.denied_boarding_cost, intervals, model)
+
+
+def needs_replay(series: Series, night: Night) -> bool:
+    """Whether fixed limits face what the paper's model leaves out: cancellations by date, or buy-up."""
+    if (
+        len(series.history.days_before) < _FEWEST_CHECKPOINTS
+        or len(series.classes) < 2
+        or len(series.days) < night.settings.min_departures
+    ):
+        return False
+    intervals = intervals_of(series.history, is_fixed=True)
+    if shown_cancellations(intervals).sum() > _CANCELLED_SHARE * series.bookings.sum():
+        return True
+    return shows_shoppers(series.history, intervals, series.days, series.usual_fares, night.settings.frat5)

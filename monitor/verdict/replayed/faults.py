@@ -1,6 +1,6 @@
 """Names what is wrong with a system, where the replay and the counted seat values agree, and says it in words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,12 +8,13 @@ from monitor.evidence.moving import Margins
 from monitor.support.arrays import Flags
 from monitor.support.days import WEEKDAYS
 from monitor.support.text import in_words, nest_in_words
-from monitor.verdict.moving.adjustment import Adjustment, Block
-from monitor.verdict.moving.fitted import Fitted
-from monitor.verdict.moving.significance import Significance
+from monitor.verdict.replayed.adjustment import Adjustment, Block
+from monitor.verdict.replayed.fitted import Fitted
+from monitor.verdict.replayed.significance import Significance
 
 CONFIRMING_LEVEL = 0.1  # the series' own test guards against false alarms; this only has to confirm a direction
 _MAIN_SHARE = 0.4  # of the loss: an adjustment that recovers this much is the finding
+_SPIRAL_SHARE = 0.03  # of sales made at an adjusted fare of 0 or less; a system that allows for buy-up makes none
 _ONSET_SHARE = 0.1  # of the evidence: a fault is dated from the checkpoint by which this much has built up
 
 
@@ -44,11 +45,31 @@ class Diagnosis:
     blocks: list[Block]
     loss: float
     start: int
+    is_fixed: bool
 
     def faults(self) -> list[Fault]:
         """The simplest account that covers the loss: weekdays, all protections, some of them, or the booking pace."""
         accounts = (self._by_weekday, self._overall, self._by_block, self._by_pace, self._unexplained)
-        return next(filter(None, (account() for account in accounts)), [])
+        faults = next(filter(None, (account() for account in accounts)), [])
+        return [self._as_spiral(faults[0]), *faults[1:]] if faults and not faults[0].is_over else faults
+
+    def _as_spiral(self, fault: Fault) -> Fault:
+        """The spiral down (Cooper and others, 2006): a class stays open although each seat it adds earns nothing."""
+        fitted = self.fitted
+        sold = fitted.model.sold * (fitted.intervals.departure >= self.start)[:, None]
+        needless = (sold * (fitted.adjusted_fares <= 0)).sum(axis=0)
+        if not fitted.model.shoppers or needless.sum() <= _SPIRAL_SHARE * sold.sum():
+            return fault
+        remedy = (
+            f"raise its protections by {fault.percent}%, and"
+            if fault.percent and not fault.weekdays
+            else "close it earlier, and"
+        )
+        words = (
+            f"has spiralled down: {fitted.series.classes[int(needless.argmax())]} stays open, so customers who would "
+            f"pay more buy it and dearer classes seem to have no demand; {remedy} forecast what customers will pay"
+        )
+        return replace(fault, words=words)
 
     def _is_confirmed(self, is_over: bool) -> bool:
         return self.significance.directions.towards(is_over) <= CONFIRMING_LEVEL
@@ -85,7 +106,7 @@ class Diagnosis:
 
     def _by_pace(self) -> list[Fault]:
         slow, busy = self.significance.slow, self.significance.busy
-        if max(slow.over, busy.under) > CONFIRMING_LEVEL:
+        if self.is_fixed or max(slow.over, busy.under) > CONFIRMING_LEVEL:
             return []
         words = (
             "does not follow its bookings on hand: it holds too many seats on slow departures and too few on busy "
@@ -95,9 +116,14 @@ class Diagnosis:
 
     def _unexplained(self) -> list[Fault]:
         sides = [is_over for is_over in (True, False) if self._is_confirmed(is_over)]
-        amount = "the wrong number of" if len(sides) > 1 else "too many" if sides == [True] else "too few"
-        words = f"holds {amount} seats in a way that no one adjustment mends; compare its protections with the schedule"
+        remedy = "load the optimal limits" if self.is_fixed else "compare its protections with the schedule"
+        words = f"holds {' and '.join(map(self._clearest, sides))}, which no one adjustment mends; {remedy}"
         return [Fault(is_over=is_over, words=words) for is_over in sides]
+
+    def _clearest(self, is_over: bool) -> str:
+        """Such as "too few seats for Y and B": the nest whose seat values err most surely in this direction."""
+        nest = int(np.argmin([one.towards(is_over) for one in self.significance.nests]))
+        return f"too {'many' if is_over else 'few'} seats for {nest_in_words(self.fitted.series.classes[: nest + 1])}"
 
     def _adjusted(
         self, percent: int, is_in: Flags, weekdays: tuple[int, ...] = (), block: Block | None = None

@@ -8,7 +8,7 @@ import numpy as np
 from monitor.policy.selling import Rule
 from monitor.stats.change_points import last_change_point
 from monitor.support.arrays import Floats
-from monitor.verdict.moving.fitted import Fitted
+from monitor.verdict.replayed.fitted import Fitted
 
 _PRIOR_SEATS = 20.0  # a ratio over fewer seats than this leans on the wider one
 _FAR_PAST = 3  # times the seats: such a protection says "never open", and is no quantity to compare
@@ -29,6 +29,7 @@ class Protections:
     programme: Floats
     seen_seats: Floats
     yardstick_seats: Floats
+    pace: Floats  # [interval]: the multiplier at which the yardstick was taken
 
     def log_ratio(self, rows: np.ndarray) -> float:
         """How far the airline's protections lie above the yardstick's, over these intervals."""
@@ -42,7 +43,7 @@ def protections_of(fitted: Fitted, rules: Mapping[str, Rule]) -> Protections:
     shrunk towards the departure's, which is shrunk towards the series'.
     """
     intervals = fitted.intervals
-    availability = np.where(intervals.is_observed[:, None], fitted.model.availability, intervals.availability)
+    availability = intervals.availability + np.maximum(fitted.model.availability - fitted.model.room, 0)
     at_least = (availability[:, :1] - availability) * intervals.is_started[:, None]
     is_exact = intervals.is_started[:, None] & (availability > 0)
     wanted_by = {name: rule.at(fitted.pace, intervals.departure) for name, rule in rules.items()}
@@ -65,6 +66,7 @@ def protections_of(fitted: Fitted, rules: Mapping[str, Rule]) -> Protections:
         programme=wanted_by["programme"],
         seen_seats=seen,
         yardstick_seats=wanted,
+        pace=fitted.pace,
     )
 
 
@@ -77,7 +79,7 @@ def regime_start(fitted: Fitted, protections: Protections) -> int:
     intervals = fitted.intervals
     seen, wanted = (intervals.by_departure(one) for one in (protections.seen_seats, protections.yardstick_seats))
     gap = np.log((seen + _PRIOR_SEATS) / (wanted + _PRIOR_SEATS))
-    expected = intervals.by_departure(protections.yardstick_seats * np.log(fitted.pace)) / (wanted + 1e-9)
+    expected = intervals.by_departure(protections.yardstick_seats * np.log(protections.pace)) / (wanted + 1e-9)
 
     def last_step(values: Floats, unit: float) -> int:
         scaled = np.clip((values - np.median(values)) / unit, -2, 2)

@@ -9,7 +9,7 @@ from monitor.demand.arrivals.requests import Requests, unconstrained_requests
 from monitor.policy.selling import Departures, Rule, Sales
 from monitor.support.arrays import Floats
 from monitor.verdict.finding import Opportunity
-from monitor.verdict.moving.fitted import Fitted
+from monitor.verdict.replayed.fitted import Fitted
 
 _DEPARTURES_WANTED = 360  # draws are repeated until about this many replayed departures stand behind a figure
 _MOST_DRAWS = 4
@@ -20,6 +20,11 @@ class Replay:
     departures: Departures
     draws: list[Requests]
     recorded: Floats
+    is_fixed: bool
+
+    def rule(self, factor: Floats | float) -> Rule:
+        """The airline's own protections, multiplied by `factor`."""
+        return Rule.given(self.recorded * factor, self.is_fixed)
 
     def revenue(self, rule: Rule) -> Floats:
         """[departure], averaged over the draws."""
@@ -31,39 +36,46 @@ class Replay:
 
     def gain(self, factor: Floats | float) -> Floats:
         """[departure]: what the airline's own protections would have earned more, multiplied by `factor`."""
-        return self.revenue(Rule.given(self.recorded * factor)) - self.as_run
+        return self.revenue(self.rule(factor)) - self.as_run
 
     @cached_property
     def as_run(self) -> Floats:
-        return self.revenue(Rule.given(self.recorded))
+        return self.revenue(self.rule(1.0))
 
 
-def replay_of(fitted: Fitted, recorded: Floats, scored: int) -> Replay:
+def replay_of(fitted: Fitted, recorded: Floats, is_fixed: bool, scored: int) -> Replay:
     """`scored` is the number of departures that the findings will rest on."""
     intervals, inventory = fitted.intervals, fitted.inventory
-    # Seats that were sold beyond the top limit, such as cancelled ones sold again, are there for every rule to sell.
-    extra = np.maximum(fitted.model.availability[:, 0] - intervals.availability[:, 0], 0)
+    # Seats that were sold beyond the top limit, as by an override, are there for every rule to sell.
+    extra = np.maximum(fitted.model.availability[:, 0] - fitted.model.room[:, 0], 0)
     timeline = replace(intervals, authorised=intervals.authorised + extra)
     departures = replace(inventory, timeline=timeline).for_sale(fitted.model.curve)
     random = np.random.default_rng(fitted.series.series_id)
     count = min(-(-_DEPARTURES_WANTED // max(scored, 1)), _MOST_DRAWS)
-    return Replay(departures, [unconstrained_requests(fitted.model, intervals, random) for _ in range(count)], recorded)
+    return Replay(
+        departures, [unconstrained_requests(fitted.model, intervals, random) for _ in range(count)], recorded, is_fixed
+    )
 
 
 def opportunity_of(fitted: Fitted, replay: Replay) -> Opportunity:
     """The benchmarks are taken relative to the replay as run, so that its small error cancels."""
-    series = fitted.series
+    series = fitted.original
     revenue, sold = float(np.vdot(series.bookings, series.fares)), series.nest_bookings[:, -1]
-    unit = revenue / max(float(replay.as_run.sum()), 1e-9)
+    replayed = float(
+        np.vdot(fitted.series.bookings, series.fares)
+    )  # groups are left out of it, and alike under all rules
+    unit = replayed / max(float(replay.as_run.sum()), 1e-9)
     hindsight = np.mean([replay.departures.hindsight_revenue(requests).sum() for requests in replay.draws])
     refused = refused_requests(fitted)
     turned_away = refused.sum(axis=1)
     return Opportunity(
         revenue=revenue,
         no_control_revenue=revenue + unit * float(replay.gain(0.0).sum()),
-        hindsight_revenue=max(unit * float(hindsight), revenue),
+        hindsight_revenue=revenue + max(unit * float(hindsight) - replayed, 0.0),
         spill=float(turned_away.sum()),
-        spoilage=float(np.minimum(turned_away, np.maximum(fitted.inventory.final - sold, 0)).sum()),
+        spoilage=float(
+            np.minimum(turned_away, np.maximum(fitted.inventory.final - fitted.series.nest_bookings[:, -1], 0)).sum()
+        ),
         seats_sold=int(sold.sum()),
         seats_flown=int(series.physical_seats.sum()),
         estimated_demand=series.bookings + refused,

@@ -1,15 +1,14 @@
-"""The result tables of a series with moving limits. A row's `days_before` is the checkpoint that begins its step."""
+"""The result tables of a series audited by replay. A row's `days_before` is the checkpoint that begins its step."""
 
 import numpy as np
 
-from monitor.policy.selling import Sales
 from monitor.policy.transformation import transformed
 from monitor.support.arrays import Floats, Ints
 from monitor.verdict.finding import Opportunity
-from monitor.verdict.moving.adjustment import FACTORS
-from monitor.verdict.moving.faults import Diagnosis
-from monitor.verdict.moving.fitted import Fitted
-from monitor.verdict.moving.schedule import Schedule
+from monitor.verdict.replayed.adjustment import FACTORS
+from monitor.verdict.replayed.fitted import Fitted
+from monitor.verdict.replayed.pricing import Pricing
+from monitor.verdict.replayed.schedule import Schedule
 from monitor.verdict.tables import NULL, Columns, booking_columns, cells
 
 
@@ -26,41 +25,30 @@ def interval_columns(fitted: Fitted) -> Columns:
         is_on_sale=intervals.is_on_sale,
         bookings=np.where(is_started, intervals.held, NULL),
         booking_limit=np.where(is_started, intervals.limits, NULL),
-        availability=np.where(is_started, intervals.availability * intervals.is_on_sale, NULL),
+        availability=np.where(is_started, model.room * intervals.is_on_sale, NULL),
         sold=np.where(is_observed, model.sold, NULL),
         cancelled=np.where(is_observed, model.sold - intervals.change, NULL),
     )
 
 
-def series_tables(
-    diagnosis: Diagnosis,
-    schedule: Schedule,
-    opportunity: Opportunity,
-    shares: dict[str, float],
-    as_run: Sales,
-    advised: Sales,
-    earned: Floats,
-    scored: Ints,
-) -> dict[str, Columns]:
-    """`shares` are each other policy's revenue over the programme's, and `earned` that of the `scored` departures."""
-    fitted = diagnosis.fitted
+def series_tables(fitted: Fitted, pricing: Pricing, schedule: Schedule, opportunity: Opportunity) -> dict[str, Columns]:
     intervals = fitted.intervals
     is_cut_off = intervals.is_observed[:, None] & intervals.is_on_sale & (fitted.model.open_share < 1)
     is_censored = intervals.by_departure(is_cut_off) > 0
     return {
-        "bookings": booking_columns(fitted.series, is_censored, opportunity.estimated_demand),
+        "bookings": booking_columns(fitted.original, is_censored, opportunity.estimated_demand),
         "demand": _demand(fitted, is_censored, opportunity),
-        "policy": _policy(fitted, schedule, shares),
+        "policy": _policy(fitted, schedule, pricing),
         "schedule": _schedule(fitted, schedule),
-        "booking_curve": _booking_curve(fitted, as_run, advised, scored),
-        "adjustments": _adjustments(diagnosis, schedule, earned, scored),
+        "booking_curve": _booking_curve(fitted, pricing),
+        "adjustments": _adjustments(fitted, pricing, schedule),
     }
 
 
 def _as_levels(protected: Ints, is_present: np.ndarray) -> Ints:
     """From seats kept from each class to seats held for it and all above, which the lowest class has none of."""
-    levels = np.full(np.broadcast_shapes(protected.shape, is_present.shape), NULL)
-    for k in range(levels.shape[-1] - 2, -1, -1):
+    levels = np.full(protected.shape, NULL)
+    for k in range(protected.shape[-1] - 2, -1, -1):
         levels[..., k] = np.where(is_present[..., k + 1], protected[..., k + 1], levels[..., k + 1])
     return levels
 
@@ -78,13 +66,15 @@ def _schedule(fitted: Fitted, schedule: Schedule) -> Columns:
     )
 
 
-def _policy(fitted: Fitted, schedule: Schedule, shares: dict[str, float]) -> Columns:
-    """The schedule's first checkpoint."""
+def _policy(fitted: Fitted, schedule: Schedule, pricing: Pricing) -> Columns:
+    """The schedule's first checkpoint. Each revenue is the programme's, times that policy's share in the replay."""
     curve, is_present = fitted.model.curve, fitted.series.is_present[schedule.rows]
     capacity, mean = schedule.authorised[:, 1, None], curve.requests.sum(axis=0) * schedule.scale
     variance = (curve.requests * (1 + curve.dispersion)).sum(axis=0) * schedule.scale + mean**2 / curve.multiplier_shape
-    columns = {"expected_revenue": schedule.revenue[:, None]}
-    columns |= {f"{name}_revenue": share * schedule.revenue[:, None] for name, share in shares.items()}
+    columns: Columns = {
+        f"{name.replace('best', 'expected')}_revenue": pricing.share(name) * schedule.revenue[:, None]
+        for name in ("best", "current", "emsra", "emsrb")
+    }
     policies = {
         "current_": schedule.current,
         "": schedule.protected,
@@ -108,7 +98,7 @@ def _policy(fitted: Fitted, schedule: Schedule, shares: dict[str, float]) -> Col
 
 
 def _demand(fitted: Fitted, is_censored: np.ndarray, opportunity: Opportunity) -> Columns:
-    series, curve = fitted.series, fitted.model.curve
+    series, curve = fitted.original, fitted.model.curve
     count, mean = series.is_present.sum(axis=0), curve.requests.sum(axis=0)
     variance = (curve.requests * (1 + curve.dispersion)).sum(axis=0) + mean**2 / curve.multiplier_shape
     return {
@@ -123,10 +113,11 @@ def _demand(fitted: Fitted, is_censored: np.ndarray, opportunity: Opportunity) -
     }
 
 
-def _booking_curve(fitted: Fitted, as_run: Sales, advised: Sales, scored: Ints) -> Columns:
+def _booking_curve(fitted: Fitted, pricing: Pricing) -> Columns:
     """The last checkpoint begins no step, and has only the bookings."""
     series, intervals, curve = fitted.series, fitted.intervals, fitted.model.curve
     history, steps = series.history, len(curve.days_before)
+    scored, as_run, advised = pricing.scored, pricing.as_run, pricing.advised
     is_counted = np.isin(intervals.departure, scored)
 
     def mean_by_step(values: Floats) -> Floats:
@@ -156,14 +147,16 @@ def _booking_curve(fitted: Fitted, as_run: Sales, advised: Sales, scored: Ints) 
         shoppers=curve.shoppers,
         dispersion=curve.dispersion,
         cancel_chance=curve.cancel_chance,
+        is_resold=curve.is_resold,
         multiplier_cv=curve.multiplier_shape**-0.5,
     )
 
 
-def _adjustments(diagnosis: Diagnosis, schedule: Schedule, earned: Floats, scored: Ints) -> Columns:
+def _adjustments(fitted: Fitted, pricing: Pricing, schedule: Schedule) -> Columns:
     """Weekdays share one response unless they clearly differ."""
-    gains, weekdays = diagnosis.adjustment.response.gains, diagnosis.fitted.series.weekdays[scored]
-    rows = [(weekdays == day) | (day not in diagnosis.adjustment.by_weekday) for day in schedule.weekdays.tolist()]
+    gains, weekdays = pricing.adjustment.response.gains, fitted.series.weekdays[pricing.scored]
+    earned = pricing.revenues["current"]
+    rows = [(weekdays == day) | (day not in pricing.adjustment.by_weekday) for day in schedule.weekdays.tolist()]
     return {
         "weekday": np.repeat(schedule.weekdays + 1, len(FACTORS)),
         "adjustment_pct": np.tile(np.round(100 * (FACTORS - 1)), len(rows)),

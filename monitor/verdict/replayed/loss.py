@@ -7,12 +7,15 @@ from monitor.policy.selling import Sales
 from monitor.stats.means import Mean
 from monitor.support.arrays import Ints
 from monitor.verdict.finding import Z_90, Loss
-from monitor.verdict.moving.fitted import Fitted
+from monitor.verdict.replayed.fitted import Fitted
 
 _MODEL_ERROR = 0.08  # of the loss: the refused requests are the model's, and no model is exactly right
 _BORROWED_ERROR = (
     0.25  # of the revenue from rates that are borrowed: they may be half off, at a margin of half the fare
 )
+_FRAT5_ELASTICITY = 0.7  # of the loss to FRAT5 - 1, which sets the fares that closing a class would bring
+_SHOPPERS_ERROR = 0.0015  # of revenue: every sale in the replay rests on a draw of what its customer would have paid
+_HIDDEN_SALES_ERROR = 0.004  # of revenue, for each unit of cancellation hazard whose sales had to be drawn
 
 
 def gain_error(fitted: Fitted, gain: Mean, as_run: Sales, better: Sales, scored: Ints) -> float:
@@ -21,7 +24,13 @@ def gain_error(fitted: Fitted, gain: Mean, as_run: Sales, better: Sales, scored:
     added = np.maximum(better.open_share - as_run.open_share, 0) * better.sold / np.maximum(better.open_share, 1e-9)
     borrowed = model.borrowed[model.periods.of_step[intervals.last_step]]
     unsure = intervals.by_departure(added * borrowed)[scored] * fitted.series.fares[scored]
-    return float(np.linalg.norm([gain.error, _MODEL_ERROR * gain.value, _BORROWED_ERROR * unsure.sum() / len(scored)]))
+    errors = [gain.error, _MODEL_ERROR * gain.value, _BORROWED_ERROR * unsure.sum() / len(scored)]
+    earned = float(as_run.revenue[scored].mean())
+    if model.shoppers:
+        errors += [_FRAT5_ELASTICITY * model.shoppers.frat5_error * gain.value, _SHOPPERS_ERROR * earned]
+    if intervals.cancelled is None and model.curve.cancel_chance.any():
+        errors.append(_HIDDEN_SALES_ERROR * float(model.curve.cancel_chance.mean(axis=1).sum()) * earned)
+    return float(np.linalg.norm(errors))
 
 
 def loss_of(earned: float, gain: Mean) -> Loss:

@@ -5,21 +5,24 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.demand.arrivals.fit import fit_arrivals
-from monitor.policy.rules import by_programme, learning_rule
 from monitor.stats.means import mean_of
-from monitor.support.arrays import Floats, Ints
+from monitor.support.arrays import Floats
 from monitor.verdict.finding import Z_90, Backtest, backtest_size
-from monitor.verdict.moving.adjustment import Response
-from monitor.verdict.moving.faults import Fault
-from monitor.verdict.moving.fitted import Fitted
-from monitor.verdict.moving.replay import Replay
+from monitor.verdict.replayed.faults import Fault
+from monitor.verdict.replayed.fitted import Fitted
+from monitor.verdict.replayed.pricing import Pricing
+from monitor.verdict.replayed.replay import Replay
+from monitor.verdict.replayed.steering import Steering
 
 
-def backtest(fitted: Fitted, replay: Replay, response: Response, faults: list[Fault], scored: Ints) -> Backtest | None:
-    """The remedy is the adjustment where that is the advice, and otherwise the programme, fitted afresh.
+def backtest(
+    fitted: Fitted, steering: Steering, pricing: Pricing, faults: list[Fault], frat5: tuple[float, ...]
+) -> Backtest | None:
+    """The remedy is the adjustment where that is the advice, and otherwise the best rule, fitted afresh.
 
     The later departures are replayed with the requests that the full model gives them.
     """
+    replay, response, scored = pricing.replay, pricing.adjustment.response, pricing.scored
     count = backtest_size(len(scored), len(fitted.series.days))
     if not count:
         return None
@@ -30,7 +33,7 @@ def backtest(fitted: Fitted, replay: Replay, response: Response, faults: list[Fa
             is_in = np.isin(weekdays, fault.weekdays or range(7))
             gains[is_in] = response[is_in].at(response[earlier][is_in[earlier]].best_percent)
     else:
-        gains = _programme_gains(fitted, replay, int(scored[-count]))[scored]
+        gains = np.array(_refitted_gains(fitted, steering, replay, int(scored[-count]), frat5)[scored])
     gain, unit = mean_of(gains[later]), 100 / max(float(replay.as_run[scored[later]].mean()), 1e-9)
     return Backtest(
         first_day=int(fitted.series.days[scored[-count]]),
@@ -42,12 +45,11 @@ def backtest(fitted: Fitted, replay: Replay, response: Response, faults: list[Fa
     )
 
 
-def _programme_gains(fitted: Fitted, replay: Replay, split: int) -> Floats:
+def _refitted_gains(fitted: Fitted, steering: Steering, replay: Replay, split: int, frat5: tuple[float, ...]) -> Floats:
     series, intervals = fitted.series, fitted.intervals
-    model = fit_arrivals(series.history, intervals.between(0, split), series.days[:split], series.days[split:])
+    model = fit_arrivals(
+        series.history, intervals.between(0, split), series.days[:split], series.days[split:], series.usual_fares, frat5
+    )
     inventory = replace(fitted.inventory, scale=np.vstack([model.scale, model.future_scale]))
     believed = replace(inventory, timeline=replay.departures.timeline).for_sale(model.curve)
-    return (
-        replace(replay, departures=believed).revenue(learning_rule(by_programme, model.curve, inventory))
-        - replay.as_run
-    )
+    return replace(replay, departures=believed).revenue(steering.best_rule(model.curve, inventory)) - replay.as_run

@@ -1,4 +1,4 @@
-"""What qualifies the verdict on moving limits. Nothing here is raised by an airline working in the normal way."""
+"""What qualifies the verdict of a replay. Nothing here is raised by an airline working in the normal way."""
 
 from collections.abc import Iterator
 
@@ -6,11 +6,12 @@ import numpy as np
 
 from monitor.policy.selling import Sales
 from monitor.support.text import in_words
-from monitor.verdict.caveats import of_fares, of_history, percent
+from monitor.verdict.caveats import of_fares, of_history, of_undated_cancellations, percent
 from monitor.verdict.control import Night
 from monitor.verdict.finding import Caveat
-from monitor.verdict.moving.fitted import Fitted
-from monitor.verdict.moving.replay import Replay
+from monitor.verdict.replayed.fitted import Fitted
+from monitor.verdict.replayed.pricing import Pricing
+from monitor.verdict.replayed.replay import Replay
 
 _BEYOND_SHARE, _MOSTLY_BEYOND = 0.03, 0.2  # of the seats sold; a few overrides are part of any airline's work
 _UNSEEN_SHARE = 0.3  # of intervals
@@ -19,13 +20,36 @@ _BORROWED_SHARE = 0.3  # of a class's demand
 _MORE_OPEN = 0.1  # of the intervals
 
 
-def caveats_of(fitted: Fitted, replay: Replay, advised: Sales, night: Night) -> list[Caveat]:
+def caveats_of(fitted: Fitted, pricing: Pricing, night: Night) -> list[Caveat]:
     return [
         *of_fares(fitted.series),
-        *_of_snapshots(fitted, replay, night.settings.nesting == "theft"),
-        *_of_demand(fitted, advised),
+        *_of_snapshots(fitted, pricing.replay, night.settings.nesting == "theft"),
+        *of_undated_cancellations(
+            fitted.series, could_fill=bool((pricing.as_run.open_share < fitted.intervals.is_on_sale).any())
+        ),
+        *_of_demand(fitted, pricing.advised),
+        *_of_willingness(fitted, night.settings.frat5),
         *of_history(fitted.series, night.as_of),
     ]
+
+
+def _of_willingness(fitted: Fitted, frat5: tuple[float, ...]) -> Iterator[Caveat]:
+    model, classes = fitted.model, fitted.series.classes
+    if not model.shoppers or (model.shoppers.is_seen and model.sign_of_shoppers == "rise"):
+        return
+    is_guess = model.sign_of_shoppers == "dominant"
+    so_far = np.cumsum(model.curve.requests.sum(axis=1))
+    halfway = model.curve.days_before[max(int(np.searchsorted(so_far, so_far[-1] / 2)) - 1, 0)]
+    yield Caveat(
+        "willingness_unseen",
+        model.shoppers.frat5_error,
+        f"{classes[-1]} is nearly always open{' and sells far more than any other class' * is_guess}, which is how a "
+        "spiral down looks, so what its customers would pay cannot be seen. The figures assume that half of those who "
+        f"shop would pay {frat5[0]:g} times the lowest fare early on and {frat5[-1]:g} times at departure (the frat5 "
+        f"setting), and the range of the loss is wide. {'No finding is raised. ' * is_guess}To find out, try closing "
+        f"{classes[-1]} from {halfway} days out on one departure in five, for eight weeks: the audit then measures it.",
+        holds_back=is_guess,
+    )
 
 
 def _of_snapshots(fitted: Fitted, replay: Replay, is_theft: bool) -> Iterator[Caveat]:
@@ -48,7 +72,7 @@ def _of_snapshots(fitted: Fitted, replay: Replay, is_theft: bool) -> Iterator[Ca
         yield Caveat(
             "theft_nesting",
             1.0,
-            "Moving limits are audited under standard nesting only. With theft nesting the snapshots do not show when "
+            "Moving limits, cancellations and buy-up are audited under standard nesting only. With theft nesting the snapshots do not show when "
             "a class closed, so no finding is raised.",
             holds_back=True,
         )

@@ -1,1 +1,0 @@
-"""The analyses of a series whose limits are reset at checkpoints before departure."""

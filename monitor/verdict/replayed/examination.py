@@ -1,0 +1,129 @@
+"""Runs every analysis of one series that is audited by replay."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.core.verdicts import leaning_of
+from monitor.evidence.moving import Margins
+from monitor.support.days import WEEKDAYS
+from monitor.verdict.control import Night
+from monitor.verdict.finding import Finding
+from monitor.verdict.overbooking import judge_overbooking
+from monitor.verdict.replayed.adjustment import blocks_of
+from monitor.verdict.replayed.backtest import backtest
+from monitor.verdict.replayed.caveats import caveats_of
+from monitor.verdict.replayed.faults import Diagnosis, Fault, faults_in_words
+from monitor.verdict.replayed.fitted import Fitted
+from monitor.verdict.replayed.followup import follow_up
+from monitor.verdict.replayed.loss import materiality_p_value
+from monitor.verdict.replayed.pricing import horizon_of, price
+from monitor.verdict.replayed.protections import regime_start
+from monitor.verdict.replayed.replay import opportunity_of
+from monitor.verdict.replayed.schedule import Schedule, schedule_of
+from monitor.verdict.replayed.significance import significance_of
+from monitor.verdict.replayed.steering import Steering
+from monitor.verdict.replayed.tables import series_tables
+from monitor.verdict.tables import Columns
+
+
+@dataclass(frozen=True, kw_only=True)
+class Examination:
+    """The finding, the series' own rows of the result tables, and the diagnosis that the evidence tables need."""
+
+    finding: Finding
+    tables: dict[str, Columns]
+    diagnosis: Diagnosis
+
+
+def examine(fitted: Fitted, steering: Steering, margins: Margins, night: Night) -> Examination:
+    series, settings, protections = fitted.series, night.settings, steering.protections
+    start = regime_start(fitted, protections)
+    pricing = price(fitted, steering, start)
+    loss, adjustment = pricing.loss, pricing.adjustment
+    is_material = loss.percent(loss.amount) >= settings.materiality_pct
+    has_blocks = is_material and not adjustment.by_weekday and not steering.is_fixed
+    diagnosis = Diagnosis(
+        fitted=fitted,
+        margins=margins,
+        significance=significance_of(fitted, margins, start),
+        adjustment=adjustment,
+        blocks=blocks_of(fitted, pricing.replay, pricing.scored, adjustment.percent) if has_blocks else [],
+        loss=loss.amount,
+        start=start,
+        is_fixed=steering.is_fixed,
+    )
+    faults = diagnosis.faults() if is_material else []
+    overbooking = judge_overbooking(series, fitted.inventory.final, horizon_of(fitted, pricing), settings)
+    authorised = overbooking.authorised if overbooking else None
+    schedule = steering.advise(schedule_of(fitted, protections, night.future_days, start, authorised))
+    given = night.recommendations.get(series.series_id)
+    finding = Finding(
+        series=fitted.original,
+        start=start,
+        # A flag needs both, so the larger p-value is the test's (the intersection-union test).
+        p_value=max(
+            diagnosis.significance.p_value, materiality_p_value(pricing.earned, pricing.gain, settings.materiality_pct)
+        ),
+        loss=loss,
+        leaning=leaning_of([fault.is_over for fault in faults]),
+        has_gain_to_test=is_material,
+        backtest=backtest(fitted, steering, pricing, faults, settings.frat5) if is_material else None,
+        opportunity=opportunity_of(fitted, pricing.replay),
+        demand_effects=fitted.model.effects,
+        caveats=caveats_of(fitted, pricing, night),
+        follow_up=follow_up(fitted, protections, margins, given) if given else None,
+        columns=_advice_columns(diagnosis, faults, schedule, pricing.earned)
+        | _demand_columns(fitted)
+        | (overbooking.columns if overbooking else {}),
+    )
+    tables = series_tables(fitted, pricing, schedule, finding.opportunity) | (
+        {"overbooking": overbooking.table} if overbooking else {}
+    )
+    kept = {name: table for name, table in tables.items() if name not in steering.unused_tables}
+    return Examination(finding=finding, tables=kept, diagnosis=diagnosis)
+
+
+def _demand_columns(fitted: Fitted) -> Columns:
+    model, total = fitted.model, max(float(fitted.model.curve.requests.sum()), 1e-9)
+    intervals, shoppers = fitted.intervals, model.shoppers
+    dated = float((model.sold - intervals.change).sum() / max(model.sold.sum(), 1))
+    return {
+        "is_replayed": True,
+        "cancellation_rate": 1 - (1 - dated) * (1 - fitted.series.conduct.undated),
+        "buy_up_share": max(1 - float((model.curve.rates * model.curve.is_on_sale).sum()) / total, 0.0)
+        if shoppers
+        else 0.0,
+        "frat5": float(np.average(shoppers.frat5, weights=shoppers.volume)) if shoppers else None,
+    }
+
+
+def _advice_columns(diagnosis: Diagnosis, faults: list[Fault], schedule: Schedule, earned: float) -> Columns:
+    """An overall adjustment is advised only where it clearly gains, and in a direction in which there is a fault."""
+    adjustment = diagnosis.adjustment
+    is_advised = adjustment.gain.z > 2 and any(f.percent and f.is_over == (adjustment.percent < 0) for f in faults)
+    columns: Columns = {
+        "adjustment_pct": adjustment.percent * is_advised,
+        "adjustment_gain_pct": 100 * adjustment.gain.value / max(earned, 1e-9) if is_advised else 0.0,
+        "action": faults_in_words(faults) or None,
+    }
+    for fault in reversed(faults):
+        columns[f"{'over' if fault.is_over else 'under'}_weekdays"] = (
+            ", ".join(WEEKDAYS[d] for d in fault.weekdays) or None
+        )
+        if fault.nest is not None:
+            is_concerned = np.isin(schedule.weekdays, fault.weekdays) | (
+                not set(fault.weekdays) & set(schedule.weekdays)
+            )
+            level = round(float(schedule.current[is_concerned, fault.step, fault.nest + 1].mean()))
+            columns |= {
+                "action_class": diagnosis.fitted.series.classes[fault.nest],
+                "action_weekday": int(schedule.weekdays[is_concerned][0]) + 1,
+                "action_weekdays": (schedule.weekdays[is_concerned] + 1).tolist(),
+                "action_days_before": int(diagnosis.fitted.series.history.days_before[fault.step - 1]),
+                "action_adjustment_pct": fault.percent,
+                "action_from": level,
+                "action_to": round(level * (1 + fault.percent / 100)),
+                "action_other_changes": 0,
+            }
+    return columns
