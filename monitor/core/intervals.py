@@ -74,7 +74,8 @@ class Timeline:
         rows = slice(self.offsets[first], self.offsets[end])
         own: dict[str, Any] = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         own = {name: None if values is None else values[rows] for name, values in own.items()}
-        return type(self)(**own | {"departure": self.departure[rows] - first})
+        own["departure"] = own["departure"] - first
+        return type(self)(**own)
 
 
 @dataclass(frozen=True, kw_only=True)

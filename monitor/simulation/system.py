@@ -204,11 +204,9 @@ def history_of(departures: Departures, sales: Sales, days_before: Ints, shows_ru
     authorised = departures.timeline.authorised.reshape(shape)[:, 1:]
     protected = np.maximum.accumulate(sales.protected.reshape(shape)[:, 1:], axis=2)
     held = nested(bookings[:, :-1])
-    limits = (
-        np.maximum(authorised - protected, 0)
-        if is_fixed
-        else held + np.maximum(authorised - held[..., :1] - protected, 0)
-    )
+    limits = authorised - protected - (0 if is_fixed else held[..., :1] - held)
+    # A system that resells has to show how far a class is past its limit. Another only shows that it is shut.
+    limits = np.maximum(limits, 0 if is_fixed or departures.is_resold else held)
     limits[..., :1] = authorised
     if shows_rules:
         limits *= departures.timeline.is_on_sale.reshape(shape)[:, 1:]

@@ -25,8 +25,20 @@ def hidden_cancellations(
 ) -> Ints:
     """[interval, class], with the same random numbers at every call. `open_share` places the shoppers."""
     cancelled = np.maximum(-intervals.change, 0).astype(np.int64)
-    availability = np.maximum(intervals.availability, nested(intervals.change + cancelled * (not is_resold)))
-    could_sell = intervals.room(np.minimum(intervals.held, 1)) if is_resold else intervals.availability
+    if is_resold:  # a limit then caps the net change, and a nest that ends above its limit has sold nothing
+        could_sell = intervals.room(np.maximum(-intervals.change, 0)) + (
+            intervals.limits == nested(intervals.held + intervals.change)
+        )
+        could_sell = could_sell * (
+            np.minimum.accumulate(np.where(intervals.is_on_sale, intervals.limits, 1), axis=1) > 0
+        )
+        room = np.where(
+            intervals.is_started[:, None], intervals.limits - nested(intervals.held), intervals.availability
+        )
+        availability = np.maximum(room, nested(intervals.change))
+    else:
+        could_sell = intervals.availability
+        availability = np.maximum(intervals.availability, nested(intervals.change + cancelled))
     is_open = intervals.is_observed[:, None] & intervals.is_on_sale & (could_sell > 0)
     shopping = np.where(cheaper_maximum(is_open.astype(float)) == 0, 1.0, cheapest_share(open_share))
     _draw(

@@ -72,8 +72,8 @@ def _of_snapshots(fitted: Fitted, replay: Replay, is_theft: bool) -> Iterator[Ca
         yield Caveat(
             "theft_nesting",
             1.0,
-            "Moving limits, cancellations and buy-up are audited under standard nesting only. With theft nesting the snapshots do not show when "
-            "a class closed, so no finding is raised.",
+            "Moving limits, cancellations and buy-up are audited under standard nesting only. With theft nesting "
+            "the snapshots do not show when a class closed, so no finding is raised.",
             holds_back=True,
         )
     unseen = float(1 - intervals.is_observed[~intervals.is_opening].mean())
