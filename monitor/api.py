@@ -39,6 +39,11 @@ class Audit(Mapping[str, pd.DataFrame]):
     adjustments: pd.DataFrame = field(default_factory=pd.DataFrame)
     booking_curve: pd.DataFrame = field(default_factory=pd.DataFrame)
     overbooking: pd.DataFrame = field(default_factory=pd.DataFrame)
+    outlook: pd.DataFrame = field(default_factory=pd.DataFrame)
+    upcoming: pd.DataFrame = field(default_factory=pd.DataFrame)
+    pace: pd.DataFrame = field(default_factory=pd.DataFrame)
+    forecasts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    months: pd.DataFrame = field(default_factory=pd.DataFrame)
     intervals: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __getitem__(self, name: str) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from monitor.archive import sides
 from monitor.archive.control import control_of
 from monitor.archive.histories import with_histories
 from monitor.archive.nesting import nest_all
+from monitor.archive.on_sale import with_departures_on_sale
 from monitor.archive.rejects import Departures, orphaned, reject_rows
 from monitor.archive.staging import load
 from monitor.archive.timing import with_timing
@@ -43,6 +45,8 @@ class Bucket:
     grain: str = "classes"
     is_per_class: bool = False
     control: str = "auto"
+    horizon: int = 0  # days past `last_day` whose departures are wanted, as they stood on `today`
+    today: int = 0
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class Counts:
     departures_rejected: int = 0
     departures_not_flown: int = 0
     departures_without_records: int = 0
+    departures_on_sale: int = 0
 
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(*(getattr(self, entry.name) + getattr(other, entry.name) for entry in fields(self)))
@@ -111,6 +116,12 @@ class _Reduction:
             kept = self.unflown.without(self.refused.without(self.snapshots))
             series = with_histories(series, kept, bucket.labels, self.is_from_protection)
         series = [replace(one, control=control_of(one, bucket.control)) for one in series]
+        # A snapshot or a booking of an unknown or later date is of no use to today's outlook.
+        is_dated = day - np.ceil(values_of(staged["days_before"], -np.inf)) <= bucket.today
+        is_on_sale = (day > bucket.last_day) & (day <= bucket.last_day + bucket.horizon) & (identity != NO_ID)
+        on_sale = staged.filter(is_on_sale & (is_dated | values_of(staged["problem"].is_valid())))
+        if bucket.grain != "classes" and len(on_sale):
+            series = self._with_on_sale(series, on_sale)
         is_rejected = self.refused.contains(rows)
         unflown = int((self.unflown.contains(rows) & ~is_rejected).sum())
         rejects = reject_rows(
@@ -133,6 +144,7 @@ class _Reduction:
             departures_not_flown=_departures(staged.filter(is_future))
             + len(self.unflown.reasons.keys() - self.refused.reasons.keys()),
             departures_without_records=len(self.without_records.reasons.keys() - self.refused.reasons.keys()),
+            departures_on_sale=_departures(on_sale) * (bucket.grain != "classes"),
         )
         return Reduced(series, rejects, counts)
 
@@ -195,32 +207,67 @@ class _Reduction:
         rows = rows.set_column(rows.column_names.index("problem"), "problem", problem)
         return rows.append_column("is_cancelled", pa.array(is_cancelled))
 
-    def _records(self, rows: pa.Table) -> pa.Table:
-        limits = next(
-            (side for side in self.bucket.sides if side.role == "limits" and "fare_class" in side.fields), None
+    @cached_property
+    def _limits(self) -> sides.Side | None:
+        """The limits file, if it lists classes."""
+        return next((side for side in self.bucket.sides if side.role == "limits" and "fare_class" in side.fields), None)
+
+    @cached_property
+    def _listing(self) -> dict[str, pa.Table]:
+        return (
+            self.side_tables["limits"] if self._limits else sides.Side("limits", "", frozenset(), [], [], []).tables()
         )
-        listing = self.side_tables["limits"] if limits else sides.Side("limits", "", frozenset(), [], [], []).tables()
-        table = self._joined(self.database.query("archive/records", staged=rows, **listing), "limits")
-        if limits:  # a listed class that this departure has neither a limit nor a record for was not on sale
-            table = table.filter(pc.field("is_matched") | (pc.field("records") > 0) | ~pc.field("is_listed"))
-        table = self._joined(table, "fares")
+
+    def _class_rows(self, records: pa.Table) -> pa.Table:
+        table = self._joined(self.database.query("archive/records", staged=records, **self._listing), "limits")
+        if self._limits:  # a listed class that this departure has neither a limit nor a record for was not on sale
+            is_listed_here = pc.field("is_matched") | (pc.field("records") > 0) | ~pc.field("is_listed")
+            table = table.filter(is_listed_here | (pc.field("day") > self.bucket.last_day))
+        return self._joined(table, "fares")
+
+    def _as_snapshots(self, records: pa.Table, finals: pa.Table, today: int | None = None) -> pa.Table:
+        """The records counted at each checkpoint. With `today`, the last one is that day and not the departure."""
+        limits = self._limits
+        options = {
+            "by_day": bool(limits and "departure_date" in limits.fields),
+            "by_checkpoint": bool(limits and limits.is_by_checkpoint),
+        }
+        wanted = self.database.query("archive/record_checkpoints", options, finals=finals, **self._listing)
+        rows = self.database.query(
+            "archive/record_snapshots", {"today": today}, staged=records, finals=finals, wanted=wanted
+        )
+        return rows if options["by_checkpoint"] else rows.drop_columns(["bookings_by_night", "cancelled_by_night"])
+
+    def _records(self, rows: pa.Table) -> pa.Table:
+        table = self._class_rows(rows)
         sold = table.group_by(["series_id", "day"], use_threads=False).aggregate([("records", "sum")])
         self.without_records.add(
             (row["series_id"], row["day"], "") for row in sold.filter(pc.field("records_sum") == 0).to_pylist()
         )
-        is_by_checkpoint, undated = bool(limits and limits.is_by_checkpoint), rows["days_before"].null_count
+        is_by_checkpoint, undated = self._limits and self._limits.is_by_checkpoint, rows["days_before"].null_count
         if undated == len(rows) or (undated and not is_by_checkpoint):
             return table
         self.refused.add_problems(table)
         dateless = rows.filter(pc.field("days_before").is_null()).select(["series_id", "day"]).to_pylist()
         self.refused.add((row["series_id"], row["day"], "a booking has no date") for row in dateless)
-        options = {"by_day": bool(limits and "departure_date" in limits.fields), "by_checkpoint": is_by_checkpoint}
-        wanted = self.database.query("archive/record_checkpoints", options, finals=table, **listing)
-        snapshots = self.database.query("archive/record_snapshots", staged=rows, finals=table, wanted=wanted)
         if is_by_checkpoint:
-            return self._finals(self._joined(snapshots, "limits"))
-        self._keep(snapshots.drop_columns(["bookings_by_night", "cancelled_by_night"]))
+            return self._finals(self._joined(self._as_snapshots(rows, table), "limits"))
+        self._keep(self._as_snapshots(rows, table))
         return table
+
+    def _with_on_sale(self, series: list[Series], rows: pa.Table) -> list[Series]:
+        """A departure with a row that cannot be read gets no outlook. It is rejected once it has flown."""
+        unreadable = Departures()
+        rows = self._with_statuses(rows) if self.bucket.grain == "records" else rows
+        unreadable.add_problems(rows)
+        rows = unreadable.without(rows)
+        if self.bucket.grain == "records":
+            rows = self._as_snapshots(rows, self._class_rows(rows), self.bucket.today)
+        if not len(rows):
+            return series
+        return with_departures_on_sale(
+            series, self._keep(self._joined(rows)), self.bucket.labels, self.is_from_protection
+        )
 
     def _with_timing(self, series: list[Series], rows: pa.Table) -> list[Series]:
         sales = self.database.query(f"archive/{self.bucket.grain[:-1]}_sales", staged=rows)

@@ -1,6 +1,6 @@
 """Lays snapshot rows out as each series' history."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -30,32 +30,43 @@ def with_histories(
     batch: Sequence[Series], rows: pa.Table, labels: Mapping[int, str], is_from_protection: bool
 ) -> list[Series]:
     """The same series with their snapshots. `is_from_protection` says that the limits are capacity less protection."""
+    return [
+        replace(series, snapshots=history_of(series, own, is_from_protection))
+        for series, own in zip(batch, rows_by_series(batch, rows, labels), strict=True)
+    ]
+
+
+def rows_by_series(
+    batch: Sequence[Series], rows: pa.Table, labels: Mapping[int, str]
+) -> Iterator[dict[str, np.ndarray]]:
+    """Each series' rows as columns. `column` is the class's place in the series, or -1. An empty count is left out."""
     names = [name for name in _COUNTS if name in rows.column_names and rows[name].null_count < len(rows)]
     columns = {name: values_of(rows[name], UNKNOWN) for name in (*names, "day", "class_id")}
-    columns |= {"days_before": values_of(rows["days_before"]), "closed": values_of(rows["closed"], False)}
+    columns |= {
+        name: values_of(rows[name], blank)
+        for name, blank in (("days_before", np.nan), ("closed", False), ("fare", np.nan))
+    }
     identity = values_of(rows["series_id"])
     order = np.argsort(identity, kind="stable")
     ranked, label_ids = identity[order], {text: number for number, text in labels.items()}
-    found = []
     for series in batch:
-        own = order[slice(*np.searchsorted(ranked, [series.series_id, series.series_id + 1]))]
+        span = order[slice(*np.searchsorted(ranked, [series.series_id, series.series_id + 1]))]
+        own = {name: values[span] for name, values in columns.items()}
         class_ids = np.array([label_ids[name] for name in series.classes])
-        history = _history(
-            series, {name: values[own] for name, values in columns.items()}, class_ids, is_from_protection
-        )
-        found.append(replace(series, snapshots=history))
-    return found
+        by_id = np.argsort(class_ids)
+        column = by_id[np.minimum(np.searchsorted(class_ids[by_id], own["class_id"]), len(by_id) - 1)]
+        yield own | {"column": np.where(class_ids[column] == own["class_id"], column, -1)}
 
 
-def _history(series: Series, rows: dict[str, np.ndarray], class_ids: Ints, is_from_protection: bool) -> History:
-    departure = np.searchsorted(series.days, rows["day"])
-    by_id = np.argsort(class_ids)
-    column = by_id[np.minimum(np.searchsorted(class_ids[by_id], rows["class_id"]), len(by_id) - 1)]
+def history_of(series: Series, rows: dict[str, np.ndarray], is_from_protection: bool) -> History:
+    is_own = (rows["column"] >= 0) & np.isin(rows["day"], series.days)
+    rows = rows if is_own.all() else {name: values[is_own] for name, values in rows.items()}
+    departure, column = np.searchsorted(series.days, rows["day"]), rows["column"]
     # Whole days, of which the latest snapshot counts. The day after departure is a checkpoint only if it is usual.
     days = np.ceil(rows["days_before"]).astype(np.int32)
     has_day_after = 2 * len(np.unique(departure[days < 0])) >= len(series.days)
     days_after, checkpoint = np.unique(-np.maximum(days, -1 if has_day_after else 0), return_inverse=True)
-    shape = (len(series.days), len(days_after), len(class_ids))
+    shape = (len(series.days), len(days_after), len(series.classes))
     latest_last = np.argsort(-rows["days_before"], kind="stable")
     cells = np.ravel_multi_index((departure, checkpoint, column), shape)[latest_last]
 

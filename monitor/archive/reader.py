@@ -93,7 +93,9 @@ class _Opening:
             raise InputError(f"{sources[0].place}: snapshots need a snapshot_date or days_before column. Add one.")
         last_flown = self._last_flown(staged, grain)
         as_of = to_day(settings.as_of) if settings.as_of else self._default_as_of(staged, last_flown, name)
-        self._stage_window(as_of, as_of)
+        horizon = settings.horizon if grain != "classes" else 0
+        self._stage_window(as_of, as_of + horizon)
+        today = as_of if settings.as_of else min(max(staged.last_seen_day, as_of), yesterday() + 1)
         first_day = as_of - settings.window + 1
         buckets = [replace(b, grain=grain) for b in self._buckets(staged, side_files, first_day, as_of, last_flown)]
         is_per_class = settings.protection == "per-class"
@@ -111,7 +113,10 @@ class _Opening:
             first_day,
             self.sources,
             side_files,
-            [replace(bucket, is_per_class=is_per_class, control=settings.control) for bucket in buckets],
+            [
+                replace(bucket, is_per_class=is_per_class, control=settings.control, horizon=horizon, today=today)
+                for bucket in buckets
+            ],
             days,
             sum(self.sources[number].rows for number in self.unread),
             len(self.unopened),

@@ -20,7 +20,7 @@ Limits = Annotated[str | None, Option(metavar="FILE", help="Limits and capacity 
 Config = Annotated[Path | None, Option(metavar="FILE", help="Settings in TOML. Options override them.")]
 RejectShare = Annotated[float | None, Option(help="Fail past this share of rejected departures. Default: 0.1.")]
 Endpoint = Annotated[str | None, Option(metavar="URL", help="S3 endpoint, if it is not AWS's.")]
-Charts = Annotated[int | None, Option(min=0, help="Draw charts for this many of the costliest series. Default: 10.")]
+Charts = Annotated[int | None, Option(min=0, help="Draw charts for only this many series. Default: all flagged.")]
 Currency = Annotated[str | None, Option(help="Currency to show where the input names none.")]
 Results = Annotated[Path, Argument(metavar="DIR", help="The --out folder of an audit.")]
 
@@ -42,6 +42,7 @@ def audit(
     false_discovery_rate: Annotated[float | None, Option(help="Across the network. Default: 0.05.")] = None,
     materiality_pct: Annotated[float | None, Option(help="Least loss to flag, in percent. Default: 0.25.")] = None,
     max_reject_share: RejectShare = None,
+    horizon: Annotated[int | None, Option(metavar="DAYS", help="How far ahead the outlook goes. Default: 90.")] = None,
     charts: Charts = None,
     currency: Currency = None,
     workers: Annotated[int | None, Option(help="Processes to use. Default: one per core, up to 8.")] = None,
@@ -70,6 +71,7 @@ def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> 
 
     with progress_display() as progress, run_audit(archive, out, settings, progress) as outcome:
         run, series = outcome.results.run, outcome.results.table("series")
+        on_sale = outcome.results.table("outlook", ["is_listed"])["is_listed"].to_pylist()
         flagged = series.slice(0, sum(run["verdicts"][verdict] for verdict in FLAGGED)).to_pylist()
     for line in input_lines(run, is_brief=True) + [f"Warning: {warning}" for warning in run["warnings"]]:
         say(line)
@@ -88,6 +90,8 @@ def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> 
             f"At stake per year: {stakes_in_words(flagged)}",
             *(f"  {sentence(row)}" for row in flagged[:_FINDINGS_SHOWN]),
         )
+    if on_sale:
+        show(f"On sale: {counted(len(on_sale), 'departure')}, of which {sum(on_sale):,} to act on")
     if outcome.is_backfill:
         say(f"Warning: {run['as_of']} is earlier than the published report, which stays. Only the history was updated.")
     else:

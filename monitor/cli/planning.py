@@ -117,6 +117,7 @@ def simulate(
     system: Annotated[str, Option(help="What resets them: emsrb, programme or mixed; fixed holds them.")] = "mixed",
     resale: Annotated[bool, Option("--resale", help="Sell their cancelled seats again at once.")] = False,
     checkpoints: Annotated[int, Option(help="How many, in the 180 days before departure.")] = 12,
+    future: Annotated[int, Option(help="Their departures still on sale, after the last flown.")] = 0,
     dispersion: Annotated[float, Option(help="Of their requests: variance over mean, less 1.")] = 0.0,
 ) -> None:
     """Write a simulated archive, with the truth beside it.
@@ -138,4 +139,4 @@ def demo(out: Annotated[Path, Option(metavar="DIR", help="Gets the archive and t
 
     made = simulate_demo(out)
     say(f"Simulated an airline in {made.archive}. What was planted is in {made.truth}.")
-    audit_and_summarise([str(made.archive)], out, Settings(currency="EUR", charts=7))
+    audit_and_summarise([str(made.archive)], out, Settings(currency="EUR"))

@@ -1,13 +1,15 @@
 """Bookings and limits as they stood at each checkpoint before departure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from monitor.support.arrays import Flags, Ints
 
 UNKNOWN = -1
+_BY_CHECKPOINT = ("is_seen", "bookings", "limits", "cancelled", "groups")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +30,27 @@ class History:
     cancelled: Ints | None = None
     groups: Ints | None = None
     advance_purchase: Ints | None = None
+
+    def take(self, rows: Ints) -> "History":
+        """These departures."""
+        cubes = {name: getattr(self, name) for name in (*_BY_CHECKPOINT, "advance_purchase")}
+        return replace(self, **{name: cube[rows] for name, cube in cubes.items() if cube is not None})
+
+    def on(self, days_before: Ints) -> "History":
+        """The same on more checkpoints, of which the new ones are not seen."""
+        place, cubes = np.searchsorted(-days_before, -self.days_before), dict[str, Any]()
+        for name in _BY_CHECKPOINT:
+            if (cube := getattr(self, name)) is not None:
+                cubes[name] = np.full(
+                    (len(cube), len(days_before), *cube.shape[2:]), UNKNOWN * (name == "limits"), cube.dtype
+                )
+                cubes[name][:, place] = cube
+        return replace(self, days_before=days_before, **cubes)
+
+    @cached_property
+    def latest(self) -> Ints:
+        """[departure]: the last checkpoint seen."""
+        return len(self.days_before) - 1 - self.is_seen[:, ::-1].argmax(axis=1)
 
     @cached_property
     def authorised(self) -> Ints:

@@ -4,7 +4,7 @@ Step s is the time that ends at checkpoint s, so step 0 is all the time before t
 or several where a departure was captured less often than its series.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -90,9 +90,21 @@ class Intervals(Timeline):
     is_observed: Flags
     held: Ints
     limits: Ints
-    availability: Ints
     change: Ints
     cancelled: Ints | None
+
+    @cached_property
+    def availability(self) -> Ints:
+        started = availability_of(self.limits, self.held, self.is_on_sale) * self.is_started[:, None]
+        return np.where(self.is_opening[:, None], UNLIMITED, started)
+
+    @cached_property
+    def has_sold(self) -> Flags:
+        return (self.change if self.cancelled is None else self.change + self.cancelled) > 0
+
+    def selling(self, is_on_sale: Flags) -> "Intervals":
+        """The same with these selling periods. A class that sold was on sale, whatever the rule."""
+        return replace(self, is_on_sale=is_on_sale | self.has_sold)
 
     def room(self, freed: Ints) -> Ints:
         """The availability, with these seats given back to be sold again."""
@@ -116,10 +128,19 @@ def availability_of(limits: Ints, bookings: Ints, is_on_sale: Flags) -> Ints:
 
 
 def intervals_of(history: History, is_fixed: bool = False) -> Intervals:
-    """Cut each departure at its own snapshots, at the usual ones that it lacks, and at departure."""
-    is_cut = history.is_seen | (history.is_seen.mean(axis=0) > _USUAL_SHARE)
-    is_cut[:, -1] = True
-    departure, end = np.nonzero(is_cut)
+    """Cut each departure at its own snapshots and at the usual ones that it lacks, and infer the selling periods."""
+    found = cut_at(history, history.is_seen | (history.is_seen.mean(axis=0) > _USUAL_SHARE), None)
+    days_out = np.where(found.is_opening, UNLIMITED, history.days_before[found.first_step - 1])
+    has_room = found.is_observed & (found.limits.max(axis=1) > found.held.sum(axis=1))
+    # Under fixed limits a class that has filled stays shut, which says nothing of a rule.
+    could_sell = has_room[:, None] & ((found.limits == 0) | (found.limits > nested(found.held)) | (not is_fixed))
+    last_day = _selling_ends(days_out, found.has_sold, could_sell, len(history.is_seen))
+    return found.selling(found.is_on_sale & (days_out[:, None] >= last_day))
+
+
+def cut_at(history: History, is_cut: Flags, is_on_sale: Flags | None) -> Intervals:
+    """Cut at these [departure, checkpoint] and at departure. `is_on_sale`, [step, class], has the selling periods."""
+    departure, end = np.nonzero(is_cut | (np.arange(is_cut.shape[1]) == is_cut.shape[1] - 1))
     is_opening = np.append(True, departure[1:] != departure[:-1])
     start = np.where(is_opening, -1, np.roll(end, 1))
     is_started = history.is_seen[departure, start] & ~is_opening
@@ -136,34 +157,23 @@ def intervals_of(history: History, is_fixed: bool = False) -> Intervals:
 
     held, change, limits = at_start(history.bookings), change_in(history.bookings), at_start(history.limits)
     cancelled = None if history.cancelled is None else np.maximum(change_in(history.cancelled), 0)
-    has_sold = (change if cancelled is None else change + cancelled) > 0
-    days_out = np.where(is_opening, UNLIMITED, history.days_before[start])
-    is_present = (history.limits != UNKNOWN).any(axis=1)[departure]
-    has_room = is_observed & (limits.max(axis=1) > held.sum(axis=1))
-    # Under fixed limits a class that has filled stays shut, which says nothing of a rule.
-    could_sell = has_room[:, None] & ((limits == 0) | (limits > nested(held)) | (not is_fixed))
-    last_day = _selling_ends(days_out, has_sold, could_sell, len(history.is_seen))
-    is_on_sale = is_present & (days_out[:, None] >= last_day)
+    is_offered = (history.limits != UNKNOWN).any(axis=1)[departure]
     if history.advance_purchase is not None:
         rule = history.advance_purchase[departure]
-        is_on_sale &= (days_out[:, None] > rule) | (rule <= 0)
-    is_on_sale |= has_sold
-    availability = availability_of(limits, held, is_on_sale) * is_started[:, None]
-    availability[is_opening] = UNLIMITED
+        is_offered &= is_opening[:, None] | (history.days_before[start, None] > rule) | (rule <= 0)
     return Intervals(
         departure=departure,
         first_step=start + 1,
         last_step=end,
-        is_on_sale=is_on_sale,
+        is_on_sale=is_offered,
         authorised=history.authorised[departure, np.maximum(start, 0)],
         is_started=is_started,
         is_observed=is_observed,
         held=held,
         limits=limits,
-        availability=availability,
         change=change,
         cancelled=cancelled,
-    )
+    ).selling(is_offered if is_on_sale is None else is_offered & is_on_sale[start + 1])
 
 
 def _selling_ends(days_out: Ints, has_sold: Flags, could_sell: Flags, departures: int) -> Ints:

@@ -1,7 +1,8 @@
 """One series' cleaned history."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,13 @@ class Series:
     groups: Ints
     snapshots: History | None = None
     control: str = "fixed"
+    on_sale: "Series | None" = None  # the departures that have not flown, as they stand
+
+    def take(self, rows: Ints) -> "Series":
+        """These departures."""
+        arrays = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        taken: dict[str, Any] = {name: own[rows] for name, own in arrays.items() if isinstance(own, np.ndarray)}
+        return replace(self, snapshots=self.snapshots and self.snapshots.take(rows), **taken)
 
     @cached_property
     def history(self) -> History:
@@ -71,6 +79,10 @@ class Series:
     @cached_property
     def weekdays(self) -> Ints:
         return weekday_of(self.days)
+
+    @cached_property
+    def revenue(self) -> Floats:
+        return np.einsum("dk,dk->d", self.bookings, self.fares)
 
     @cached_property
     def usual_fares(self) -> Floats:

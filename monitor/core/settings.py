@@ -24,6 +24,16 @@ class Acknowledgement:
 
 
 @dataclass(frozen=True)
+class SpecialDates:
+    """Departure dates, from `first` to `last`, that are unlike their neighbours. Identifiers left out match all."""
+
+    name: str
+    first: date
+    last: date
+    series: Mapping[str, str]
+
+
+@dataclass(frozen=True)
 class Settings:
     """Field names are the config file's keys. docs/configuration.md describes each."""
 
@@ -45,7 +55,7 @@ class Settings:
     timezone: str | None = None
     sheet: str | None = None
     currency: str | None = None
-    charts: int = 10
+    charts: int | None = None
     stale_days: int = 3
     history_days: int = 730
     workers: int = 0
@@ -60,6 +70,9 @@ class Settings:
     frat5: tuple[float, ...] = (1.2, 2.5)  # the cautious end of the trade's curves
     denied_boarding_cost: float | None = None
     denied_boarding_risk: float | None = None
+    horizon: int = 90
+    forecast_days: int = 56
+    special_dates: tuple[SpecialDates, ...] = ()
 
 
 _CHOICES = {
@@ -79,6 +92,8 @@ _RANGES: dict[str, tuple[float, float]] = {
     "max_reject_share": (0.0, 1.0),
     "denied_boarding_cost": (0.0, 1e12),
     "denied_boarding_risk": (1e-6, 0.5),
+    "horizon": (0, 730),
+    "forecast_days": (0, 36_500),
     "charts": (0, 1_000_000),
     "stale_days": (0, 36_500),
     "history_days": (1, 36_500),
@@ -118,10 +133,10 @@ def _checked(key: str, value: Any) -> Any:
         raise InputError(f"Unknown setting '{key}'. {suggestion(key, _NAMES)}")
     if key == "as_of":
         return _date(key, value)
-    if key == "acknowledge":
+    if key in ("acknowledge", "special_dates"):
         if not isinstance(value, list | tuple):
-            raise InputError("Write each acknowledgement under its own [[acknowledge]] heading.")
-        return tuple(_acknowledgement(entry) for entry in value)
+            raise InputError(f"Write each entry under its own [[{key}]] heading.")
+        return tuple(map(_acknowledgement if key == "acknowledge" else _special_dates, value))
     if key == "frat5":
         return _frat5(value)
     if key in ("columns", "statuses"):
@@ -190,11 +205,27 @@ def _table(key: str, value: Any) -> dict[str, str]:
 def _acknowledgement(entry: Any) -> Acknowledgement:
     if isinstance(entry, Acknowledgement):
         return entry
-    known = [*SERIES_KEYS, "until", "note"]
-    for key in entry if isinstance(entry, Mapping) else ():
-        if key not in known:
-            raise InputError(f"Unknown key '{key}' under [[acknowledge]]. {suggestion(key, known)}")
+    _check_keys("acknowledge", entry, ["until", "note"])
     if not isinstance(entry, Mapping) or not {"until", "note"} <= set(entry) or not set(SERIES_KEYS) & set(entry):
         raise InputError("Each [[acknowledge]] needs a flight (or another identifier), `until` and `note`.")
     series = {key: str(entry[key]) for key in SERIES_KEYS if key in entry}
     return Acknowledgement(_date("until", entry["until"]), str(entry["note"]), series)
+
+
+def _special_dates(entry: Any) -> SpecialDates:
+    if isinstance(entry, SpecialDates):
+        return entry
+    _check_keys("special_dates", entry, ["name", "date", "until"])
+    if not isinstance(entry, Mapping) or not {"name", "date"} <= set(entry):
+        raise InputError("Each [[special_dates]] needs a `name` and a `date`. Add `until` for several days.")
+    first, last = _date("date", entry["date"]), _date("until", entry.get("until", entry["date"]))
+    if last < first:
+        raise InputError(f"The special dates '{entry['name']}' end on {last}, before they begin. Swap date and until.")
+    return SpecialDates(str(entry["name"]), first, last, {key: str(entry[key]) for key in SERIES_KEYS if key in entry})
+
+
+def _check_keys(heading: str, entry: Any, own: list[str]) -> None:
+    known = [*SERIES_KEYS, *own]
+    for key in entry if isinstance(entry, Mapping) else ():
+        if key not in known:
+            raise InputError(f"Unknown key '{key}' under [[{heading}]]. {suggestion(key, known)}")

@@ -77,7 +77,7 @@ class Account:
         counts = self.counts
         notes = {
             "{:,} exact duplicate rows were counted once.": counts.duplicates,
-            "{:,} departures have not flown yet, and are left out.": counts.departures_not_flown,
+            "{:,} departures have not flown yet, and are left out of the verdicts.": counts.departures_not_flown,
             "{:,} departures have limits but no booking records, and count as selling nothing. If they were "
             "cancelled, take them out of the limits.": counts.departures_without_records,
             "Protection is read as seats for each class alone.": self.archive.is_per_class,

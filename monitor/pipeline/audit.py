@@ -15,6 +15,7 @@ import monitor
 from monitor.archive.reader import open_archive
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.settings import Settings
+from monitor.core.special_dates import covers
 from monitor.core.verdicts import FLAGGED, VERDICTS
 from monitor.pipeline import health
 from monitor.pipeline.account import Account
@@ -22,17 +23,18 @@ from monitor.pipeline.batch import Batch, audit_batch
 from monitor.pipeline.workers import Progress, Workers, open_workers
 from monitor.report.render import render_report
 from monitor.results import history
-from monitor.results.schema import FORMAT_VERSION, STORED
+from monitor.results.schema import FORMAT_VERSION, STORED, TABLES
 from monitor.results.site import ENTRIES, HOME, Site, open_site, own_files
 from monitor.results.store import PRODUCT, Results, open_results
 from monitor.results.writer import TableWriter, write_csv_copies, write_run, write_table
-from monitor.support.columnar import read_scratch
+from monitor.support.columnar import read_scratch, with_columns
 from monitor.support.days import to_date
 from monitor.support.errors import InputError
-from monitor.verdict.ranking import covers, judge_nests, rank_series
+from monitor.verdict.ranking import judge_nests, rank_departures, rank_series
 
 _AFTER_RANKING = ("nests", "nests_now", "checkpoints")  # their verdicts depend on the series'
-_STREAMED = [name for name in STORED if name not in ("series", "history", *_AFTER_RANKING)]
+_KEPT = ("history", "forecasts")  # from night to night
+_STREAMED = [name for name in STORED if name not in ("series", "outlook", *_KEPT, *_AFTER_RANKING)]
 
 
 @dataclass(frozen=True)
@@ -86,12 +88,15 @@ class _Night:
             series = rank_series(summaries, settings, as_of)
             series = history.record_night(previous, series, as_of, settings, self.edition, site.scratch / "spill")
             self._finish_tables(series)
+            tonight = Results(self.edition, {"format_version": FORMAT_VERSION})
+            history.record_forecasts(previous, tonight, as_of, settings, site.scratch / "spill")
         run = self._describe(account, series)
         write_run(self.edition, run)
         if previous and self._is_backfill(account.archive.as_of, previous):
             merged = site.new_edition()
-            site.carry_over(merged, own_files(previous) - {"tables/history.parquet"})
-            site.carry_over(merged, ["tables/history.parquet"], self.edition)
+            kept = {f"tables/{name}.parquet" for name in _KEPT if previous.has(name)}
+            site.carry_over(merged, own_files(previous) - kept)
+            site.carry_over(merged, kept, self.edition)
             site.publish(merged)
             return Outcome(open_results(self.edition), is_backfill=True)
         if with_report:
@@ -123,7 +128,7 @@ class _Night:
                 self.by_day.update(summary.departures_by_day)
                 self.batch_seconds.update(summary.seconds)
                 for name, path in summary.parts.items():
-                    if name in _AFTER_RANKING:
+                    if name not in writers:
                         self.waiting.append((name, path))
                         continue
                     table = read_scratch(path)
@@ -138,6 +143,14 @@ class _Night:
             with TableWriter(self.edition, name) as writer:
                 for path in (path for table, path in self.waiting if table == name):
                     writer.add(judge_nests(read_scratch(path), verdicts))
+        parts = [
+            with_columns(read_scratch(path), TABLES["outlook"].schema)
+            for name, path in self.waiting
+            if name == "outlook"
+        ]
+        outlook = pa.concat_tables([TABLES["outlook"].schema.empty_table(), *parts])
+        ranks = rank_departures(outlook, dict(zip(verdicts, series["currency"].to_pylist(), strict=True)))
+        write_table(self.edition, "outlook", outlook.drop_columns("rank").append_column("rank", pa.array(ranks)))
         write_csv_copies(self.edition)
 
     def _describe(self, account: Account, series: pa.Table) -> dict[str, Any]:
@@ -147,7 +160,7 @@ class _Night:
         warnings = health.archive_warnings(self.by_day, archive.first_day, archive.as_of, settings, previous)
         names = series.select(SERIES_KEYS).to_pylist() if settings.acknowledge else []
         for entry in settings.acknowledge:
-            if entry.until >= to_date(archive.as_of) and not any(covers(entry, row) for row in names):
+            if entry.until >= to_date(archive.as_of) and not any(covers(entry.series, row) for row in names):
                 warnings.append(f"The acknowledgement for {' '.join(entry.series.values())} matches no series.")
         flagged = sum(verdicts[verdict] for verdict in FLAGGED)
         return {

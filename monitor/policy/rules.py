@@ -51,6 +51,9 @@ class Inventory:
         timeline, largest = self.timeline, members[np.argmax(self.final[members])]
         own = slice(*timeline.offsets[largest : largest + 2])
         authorised = timeline.authorised[own][np.searchsorted(timeline.last_step[own], np.arange(steps))]
+        authorised[: timeline.last_step[own][0] + 1] = authorised[
+            min(timeline.last_step[own][0] + 1, steps - 1)
+        ]  # the opening has no limit
         return Cabin(
             fares=self.fares[members].mean(axis=0) if fares is None else fares,
             authorised=authorised,

@@ -61,7 +61,8 @@ class Sales:
 class Departures:
     """What is for sale. `fares` are [departure, class], and `final` is the most bookings that can fly.
 
-    `usual` and `multiplier_shape` are what a rule that learns believes about demand.
+    `usual` and `multiplier_shape` are what a rule that learns believes about demand. `prior`, [departure, 2], is
+    the gamma shape and rate of each multiplier where something is known of it already.
     """
 
     timeline: Timeline
@@ -71,6 +72,7 @@ class Departures:
     usual: Expected
     multiplier_shape: float
     is_resold: bool
+    prior: Floats | None = None
 
     def sell(self, requests: Requests, rule: Rule) -> Sales:
         timeline, shape = self.timeline, self.timeline.is_on_sale.shape
@@ -101,7 +103,7 @@ class Departures:
             rates=np.ascontiguousarray(self.usual.rates),
             shoppers=np.ascontiguousarray(self.usual.shoppers),
             dispersion=np.ascontiguousarray(self.usual.dispersion),
-            shape=self.multiplier_shape,
+            prior=np.full((len(self.fares), 2), self.multiplier_shape) if self.prior is None else self.prior,
             revenue=sales.revenue,
             sold=sales.sold,
             cancelled=sales.cancelled,
@@ -142,7 +144,7 @@ def _sell(
     rates: Floats,
     shoppers: Floats,
     dispersion: Floats,
-    shape: float,
+    prior: Floats,
     revenue: Floats,
     sold: Ints,
     cancelled: Ints,
@@ -153,7 +155,7 @@ def _sell(
     classes, request = fares.shape[1], 0
     held, room = np.zeros(classes, np.int64), np.zeros(classes, np.int64)
     for departure in range(len(offsets) - 1):
-        on_hand, seats, mean_seats = 0, shape, shape
+        on_hand, seats, mean_seats = 0, prior[departure, 0], prior[departure, 1]
         for k in range(classes):
             held[k] = 0
         for i in range(offsets[departure], offsets[departure + 1]):

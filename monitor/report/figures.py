@@ -83,6 +83,10 @@ def day(value: date | str) -> str:
     return f"{value.day}\u00a0{_MONTHS[value.month - 1]}\u00a0{value.year}"
 
 
+def weekday(value: date) -> str:
+    return WEEKDAYS[value.weekday()][:3]
+
+
 def weekdays(numbers: Sequence[int]) -> str:
     """ISO weekdays in words."""
     if len(numbers) == 1:

@@ -1,8 +1,9 @@
-"""The index and the digest."""
+"""The index and the digest, which also sum up the page of departures to act on."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from monitor.core.verdicts import FLAGGED
 from monitor.report.figures import Row, Stake, stakes_of
 from monitor.report.series_pages import series_rows
 from monitor.report.templates import write_page
+from monitor.report.upcoming import render_upcoming
 from monitor.results.store import Results
 from monitor.support.columnar import values_of
+from monitor.support.resources import query_text
 
 _MOST_POINTS = 1000  # of each kind, on the network chart
 _FEWEST_USED = 10  # seats held and later sold, for a mean value worth a mark
@@ -48,18 +51,28 @@ def render_overview(results: Results) -> None:
         for row in series_rows(results, results.table("series", _COLUMNS.split()))
     ]
     run = results.run
+    with results.connect(threads=1) as connection:
+        outlook = render_upcoming(results, connection)
+        months = connection.sql(query_text("report/trend")).to_arrow_table().to_pylist()
+    trends = [
+        (currency or run["settings"]["currency"], list(own))
+        for currency, own in groupby(months, key=lambda row: row["currency"])
+    ]
     context = {
         "run": run,
         "rows": rows,
         "flagged": [row for row in rows if row["verdict"] in FLAGGED],
         "resolved": [row for row in rows if row["status"] == "resolved"],
+        "outlook": outlook,
         "controls": {row["control"] for row in rows},
         "statuses": Counter(row["status"] for row in rows),
         "followups": Counter(results.table("followups", ["outcome"])["outcome"].to_pylist()),
         "network": _rollup("Network", rows),
     }
     groups = {key: _rollups(rows, key) for key in ("route", "cabin", "currency")}
-    write_page(results.folder / "index.html", "index.html", **context, groups=groups, picture=_picture(results))
+    write_page(
+        results.folder / "index.html", "index.html", **context, groups=groups, trends=trends, picture=_picture(results)
+    )
     write_page(results.folder / "digest.html", "digest.html", **context)
 
 
@@ -118,7 +131,7 @@ def _picture(results: Results) -> dict[str, Any] | None:
     nests, pairs = nests.filter(is_drawn), pairs[is_drawn]
     if not len(nests):
         return None
-    from monitor.report.charts import network_chart  # matplotlib is slow to import
+    from monitor.report.network_chart import network_chart  # matplotlib is slow to import
 
     points = {kind: pairs[values_of(pc.equal(nests["verdict"], kind))] for kind in _NEST_KINDS}
     step = -(-max(map(len, points.values())) // _MOST_POINTS)

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -12,8 +11,10 @@ import pyarrow as pa
 from monitor.core.fields import SERIES_KEYS
 from monitor.report.checkpoint_grids import grids_of
 from monitor.report.figures import Row
+from monitor.report.series_charts import charted_nest, charts_of
 from monitor.report.templates import write_page
 from monitor.results.store import Results
+from monitor.support.database import Database
 from monitor.support.resources import query_text
 from monitor.support.text import nest_in_words
 
@@ -62,57 +63,77 @@ _DETAILS = (
 
 def render_pages(results: Results, ids: Sequence[int], has_charts: bool) -> list[str]:
     """Write the pages of these series."""
+    every = series_rows(results, results.table("series", ids=ids))
     details = {name: _by_series(results.table(name, ids=ids)) for name in _DETAILS}
     plans = _plans(results.table("policy", ids=ids))
-    pages = []
-    with ExitStack() as stack:
-        connection = stack.enter_context(results.connect(threads=1)) if has_charts else None
-        for series in series_rows(results, results.table("series", ids=ids)):
-            identity, layout = series["series_id"], _LAYOUTS["replayed" if series["is_replayed"] else series["control"]]
-            own = {name: rows[identity] for name, rows in details.items()}
-            own_plans = sorted(plans[identity], key=lambda plan: series["action_weekday"] not in plan.weekdays)
-            charts = []
-            if connection:
-                from monitor.report.series_charts import charts_of  # matplotlib is slow to import
+    for series in every:
+        plans[series["series_id"]].sort(key=lambda plan: series["action_weekday"] not in plan.weekdays)
+    details |= _from_bookings(results, every, plans, has_charts)
+    for series in every:
+        own = {name: rows[series["series_id"]] for name, rows in details.items()}
+        _render_page(results, series, own, plans[series["series_id"]], has_charts)
+    return [series["page"] for series in every]
 
-                charts = charts_of(connection, series, own | {"policy": own_plans[0].rows})
-            classes = [row["fare_class"] for row in own["demand"]]
-            query = (
-                query_text(layout.query).replace("$series_id", str(identity)).replace("$since", f"'{series['since']}'")
+
+def _from_bookings(
+    results: Results, every: Sequence[Row], plans: dict[int, list[Plan]], has_charts: bool
+) -> dict[str, dict[int, list[dict[str, Any]]]]:
+    """The fill rates of the nests to chart, and the special dates flown."""
+    charted = [
+        {"series_id": series["series_id"], "nest": policy[nest]["class_rank"]}
+        for series in (every if has_charts else ())
+        if (nest := charted_nest(series, policy := plans[series["series_id"]][0].rows)) is not None
+    ]
+    found: dict[str, dict[int, list[dict[str, Any]]]] = {"fills": defaultdict(list), "special": defaultdict(list)}
+    has_special = bool(results.run["settings"].get("special_dates"))
+    if charted or has_special:
+        database, bookings = Database(), results.table("bookings", ids=[series["series_id"] for series in every])
+        if has_special:
+            found["special"] = _by_series(database.query("report/special_dates", bookings=bookings))
+        if charted:
+            departures = database.query("evidence/departures", bookings=bookings)
+            events = database.query("evidence/evidence", departures=departures)
+            found["fills"] = _by_series(
+                database.query("report/fill_over_time", nest_events=events, charted=pa.Table.from_pylist(charted))
             )
-            grids = {}
-            if own["booking_curve"]:
-                grids = grids_of(
-                    own["booking_curve"],
-                    own["checkpoints"],
-                    own["schedule"],
-                    own["nests_now"],
-                    series["action_weekday"],
-                )
-            write_page(
-                results.folder / series["page"],
-                layout.template,
-                run=results.run,
-                s=series,
-                plans=own_plans,
-                nests=[nest | {"words": nest_in_words(classes[: nest["nest"]])} for nest in own["nests_now"]],
-                demand=own["demand"],
-                caveats=own["caveats"],
-                followups=own["followups"],
-                overbooking=[row for row in own["overbooking"] if row["days_before"] in grids.get("days", ())]
-                + own["overbooking"][-1:],
-                charts=charts,
-                query=query,
-                tables=layout.tables,
-                **grids,
-            )
-            pages.append(series["page"])
-    return pages
+    return found
+
+
+def _render_page(
+    results: Results, series: Row, own: dict[str, list[dict[str, Any]]], plans: list[Plan], has_charts: bool
+) -> None:
+    layout = _LAYOUTS["replayed" if series["is_replayed"] else series["control"]]
+    classes = [row["fare_class"] for row in own["demand"]]
+    query = (
+        query_text(layout.query)
+        .replace("$series_id", str(series["series_id"]))
+        .replace("$since", f"'{series['since']}'")
+    )
+    grids = {}
+    if own["booking_curve"]:
+        grids = grids_of(
+            own["booking_curve"], own["checkpoints"], own["schedule"], own["nests_now"], series["action_weekday"]
+        )
+    write_page(
+        results.folder / series["page"],
+        layout.template,
+        run=results.run,
+        s=series,
+        plans=plans,
+        nests=[nest | {"words": nest_in_words(classes[: nest["nest"]])} for nest in own["nests_now"]],
+        overbooking=[row for row in own["overbooking"] if row["days_before"] in grids.get("days", ())]
+        + own["overbooking"][-1:],
+        charts=charts_of(series, own | {"policy": plans[0].rows}) if has_charts else [],
+        query=query,
+        tables=layout.tables,
+        **{name: own[name] for name in ("demand", "caveats", "followups", "special")},
+        **grids,
+    )
 
 
 def _by_series(table: pa.Table) -> dict[int, list[dict[str, Any]]]:
     grouped: dict[int, list[dict[str, Any]]] = defaultdict(list)
-    for row in table.drop_columns(list(SERIES_KEYS)).to_pylist():
+    for row in table.drop_columns([key for key in SERIES_KEYS if key in table.column_names]).to_pylist():
         grouped[row["series_id"]].append(row)
     return grouped
 

@@ -38,7 +38,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    names = ("money", "rough", "percent", "share", "day", "weekdays")
+    names = ("money", "rough", "percent", "share", "day", "weekday", "weekdays")
     environment.filters |= {name: getattr(figures, name) for name in names} | {
         "counted": counted,
         "whole": "{:,}".format,

@@ -1,6 +1,7 @@
 """The recommended limits as a workbook, in which flight 0042 stays 0042 and no name becomes a formula."""
 
 import io
+from datetime import date
 
 import pyarrow as pa
 import xlsxwriter
@@ -17,6 +18,7 @@ _HEADINGS = {
     "origin": "Origin",
     "destination": "Destination",
     "cabin": "Cabin",
+    "departure_date": "Departure",
     "verdict": "Verdict",
     "weekdays": "Weekdays",
     "adjustment_pct": "Change all protections by (%)",
@@ -25,6 +27,7 @@ _HEADINGS = {
     "days_before": "Days before",
     "fare_class": "Class",
     "fare": "Fare",
+    "bookings": "Booked",
     "current_booking_limit": "Current limit",
     "booking_limit": "Recommended limit",
     "current_protection": "Current protection",
@@ -36,11 +39,12 @@ _SHEETS = {
     "Recommended limits": "report/limit_changes",
     "Adjustments": "report/adjustments",
     "Schedule": "report/schedule_changes",
+    "Upcoming": "report/upcoming_limits",
 }
 
 
 def write_limits(results: Results) -> None:
-    """limits.xlsx: the flagged series, in worklist order. An empty sheet is left out, unless all are."""
+    """limits.xlsx: the flagged series and the departures to act on, by rank. Empty sheets are left out, if not all."""
     with results.connect(threads=1) as connection:
         tables = {title: connection.sql(query_text(query)).to_arrow_table() for title, query in _SHEETS.items()}
     content = io.BytesIO()
@@ -54,6 +58,7 @@ def _add_sheets(book: xlsxwriter.Workbook, title: str, table: pa.Table) -> None:
     names = [name for name in _HEADINGS if name in table.column_names]
     names = [name for name in names if not len(table) or table[name].null_count < len(table)]
     bold = book.add_format({"bold": True, "bg_color": "#16233a", "font_color": "#ffffff"})
+    as_date = book.add_format({"num_format": "yyyy-mm-dd"})
     for start in range(0, max(len(table), 1), _SHEET_ROWS):
         part = table.select(names).slice(start, _SHEET_ROWS)
         sheet = book.add_worksheet(title + (f" {start // _SHEET_ROWS + 1}" if start else ""))
@@ -66,5 +71,7 @@ def _add_sheets(book: xlsxwriter.Workbook, title: str, table: pa.Table) -> None:
         for line, row in enumerate(rows, start=1):
             for column, value in enumerate(row.values()):
                 value = weekdays(value) if isinstance(value, list) else value
-                if value is not None:
+                if isinstance(value, date):
+                    sheet.write_datetime(line, column, value, as_date)
+                elif value is not None:
                     (sheet.write_string if isinstance(value, str) else sheet.write_number)(line, column, value)

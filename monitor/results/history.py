@@ -25,7 +25,7 @@ def open_recommendations(previous: Results | None, as_of: date) -> dict[int, Rec
     """What each series was told to change, on nights before this one."""
     if previous is None:
         return {}
-    with _with_history(previous) as connection:
+    with _with_earlier(previous, "history") as connection:
         rows = (
             connection.sql(query_text("history/recommendations"), params={"as_of": as_of}).to_arrow_table().to_pylist()
         )
@@ -54,7 +54,7 @@ def record_night(
     parameters = {"as_of": as_of, "keep_after": latest - timedelta(days=settings.history_days)}
     marks = [tonight.slice(0, 0)]
     limits = {"memory_limit": settings.memory_limit, "temp_directory": str(spill)}
-    with TableWriter(folder, "history") as writer, _with_history(previous, **limits) as connection:
+    with TableWriter(folder, "history") as writer, _with_earlier(previous, "history", **limits) as connection:
         connection.register("tonight", tonight)
         for batch in connection.sql(query_text("history/nights"), params=parameters).to_arrow_reader(100_000):
             nights = with_columns(pa.Table.from_batches([batch]), tonight.schema)
@@ -65,10 +65,25 @@ def record_night(
     return pa.table({name: (marked if name in _STANDING else series)[name] for name in series.column_names})
 
 
-def _with_history(previous: Results | None, **config: str) -> duckdb.DuckDBPyConnection:
+def record_forecasts(previous: Results | None, tonight: Results, as_of: date, settings: Settings, spill: Path) -> None:
+    """Write the forecasts with this night's in them. Each is kept until `forecast_days` after its departure."""
+    latest = pc.max(tonight.table("series", ["last_departure"])["last_departure"]).as_py() or EPOCH
+    parameters = {"as_of": as_of, "keep_after": latest - timedelta(days=settings.forecast_days)}
+    limits = {"memory_limit": settings.memory_limit, "temp_directory": str(spill)}
+    with (
+        TableWriter(tonight.folder, "forecasts") as writer,
+        _with_earlier(previous, "forecasts", **limits) as connection,
+    ):
+        for name in ("outlook", "bookings"):
+            tonight.relation(connection, name).create_view(name)
+        for batch in connection.sql(query_text("history/forecasts"), params=parameters).to_arrow_reader(100_000):
+            writer.add(pa.Table.from_batches([batch]))
+
+
+def _with_earlier(previous: Results | None, name: str, **config: str) -> duckdb.DuckDBPyConnection:
     connection = open_duckdb(**config)
     if previous is None:
-        connection.register("earlier", TABLES["history"].schema.empty_table())
+        connection.register("earlier", TABLES[name].schema.empty_table())
         return connection
-    previous.relation(connection, "history").create_view("earlier")
+    previous.relation(connection, name).create_view("earlier")
     return connection

@@ -14,7 +14,8 @@ from monitor.support.columnar import repeated, values_of, with_columns
 from monitor.support.days import to_date
 from monitor.verdict.control import Audited, Night
 from monitor.verdict.finding import Finding
-from monitor.verdict.tables import Columns
+from monitor.verdict.months import month_columns
+from monitor.verdict.tables import Columns, stacked
 
 
 def tables_of(audits: Sequence[Audited]) -> dict[str, pa.Table]:
@@ -24,6 +25,9 @@ def tables_of(audits: Sequence[Audited]) -> dict[str, pa.Table]:
         "caveats": _listed("caveats", [_names(f) | vars(caveat) for f in findings for caveat in f.caveats]),
         "followups": _listed("followups", [row for finding in findings for row in _followup(finding)]),
     }
+    if findings:
+        months = stacked([finding.series for finding in findings], [month_columns(finding) for finding in findings])
+        audits = [*audits, Audited([], {"months": months})]
     for name in dict.fromkeys(name for audit in audits for name in audit.tables):
         parts = [_typed(name, audit.tables[name]) for audit in audits if name in audit.tables]
         table = pa.concat_tables(parts, promote_options="default")
@@ -106,7 +110,10 @@ def _summary(finding: Finding, night: Night) -> Columns:
         _departures_per_year(finding.series, night.as_of),
     )
     label, count = series_label(series.names), len(series.days)
-    room = chance.hindsight_revenue - chance.no_control_revenue
+    revenue, no_control, hindsight = (
+        float(one.sum()) for one in (chance.revenue, chance.no_control_revenue, chance.hindsight_revenue)
+    )
+    room, sold, flown = hindsight - no_control, int(series.bookings.sum()), int(series.physical_seats.sum())
     row = _names(finding) | {
         "series": label,
         "since": to_date(series.days[finding.start]),
@@ -121,17 +128,15 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "cancellation_rate": series.conduct.cancelled,
         "currency": series.currency or night.settings.currency,
         "backtest": "too_short" if finding.has_gain_to_test else "no_gain_expected",
-        "revenue": chance.revenue,
-        "no_control_revenue": chance.no_control_revenue,
-        "hindsight_revenue": chance.hindsight_revenue,
-        "opportunity_pct": 100 * (chance.revenue - chance.no_control_revenue) / room
-        if room > 0.002 * chance.revenue
-        else None,
+        "revenue": revenue,
+        "no_control_revenue": no_control,
+        "hindsight_revenue": hindsight,
+        "opportunity_pct": 100 * (revenue - no_control) / room if room > 0.002 * revenue else None,
         "spill_per_departure": chance.spill / count,
         "spoilage_per_departure": chance.spoilage / count,
-        "seats_sold": chance.seats_sold,
-        "seats_flown": chance.seats_flown,
-        "load_factor": chance.seats_sold / chance.seats_flown,
+        "seats_sold": sold,
+        "seats_flown": flown,
+        "load_factor": sold / flown,
         "demand_effects": ", ".join(sorted(finding.demand_effects)) or None,
         "caveats": len(finding.caveats),
         "page": page_of(label, series.series_id),

@@ -53,4 +53,4 @@ def _load() -> dict[str, Table]:
 
 TABLES = _load()
 STORED = [name for name, table in TABLES.items() if not table.is_view]
-CSV_COPIES = ("policy", "schedule")
+CSV_COPIES = ("policy", "schedule", "upcoming")

@@ -29,10 +29,13 @@ ENTRIES = {
     "digest.html": "digest.html",
     "limits.xlsx": "limits.xlsx",
     "policy.csv": "tables/policy.csv",
+    "upcoming.html": "upcoming.html",
+    "upcoming.csv": "tables/upcoming.csv",
     "series": "series",
     "tables": "tables",
     "run.json": "run.json",
 }
+_WITH_OUTLOOK = ("upcoming.html", "upcoming.csv")  # these are there only while some departure has an outlook
 
 
 class Site:
@@ -68,10 +71,13 @@ class Site:
                 _link(self.published.folder / name, edition / name)
         for path in [*(edition / "tables").glob("*.parquet"), edition / "run.json", edition / "tables", edition]:
             _sync(path)
+        absent = [name for name in _WITH_OUTLOOK if not (edition / ENTRIES[name]).exists()]
         for name in ENTRIES:
-            if not os.path.lexists(self.out / name):
+            if name not in absent and not os.path.lexists(self.out / name):
                 (self.out / name).symlink_to(_target(name))
         self._point(self._current, edition.name)
+        for name in filter(self._is_linked, absent):
+            (self.out / name).unlink()
         _sync(self._home)
 
     def clean(self) -> None:

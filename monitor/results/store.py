@@ -60,15 +60,16 @@ class Results:
                     groups = [
                         n for n, s in enumerate(spans) if s and s.has_min_max and any(s.min <= i <= s.max for i in ids)
                     ]
-                table = parquet.read_row_groups(
-                    groups, [c for c in wanted.names if c in parquet.schema_arrow.names], use_threads=False
-                )
+                stored = [column for column in wanted.names if column in parquet.schema_arrow.names]
+                parts = (parquet.read_row_group(group, stored, use_threads=False) for group in groups)
+                kept = [part.filter(pc.field("series_id").isin(ids)) if ids else part for part in parts]
+                table = pa.concat_tables(kept) if kept else parquet.read_row_groups([], stored)
         except (OSError, pa.ArrowException) as error:
             raise self._damaged(name, error) from None
         for column in (column for column in wanted if column.name not in table.column_names):
             value = pa.scalar(_EARLIER_VALUES.get(column.name), column.type)
             table = table.append_column(column, pa.repeat(value, len(table)))
-        return (table.filter(pc.field("series_id").isin(ids)) if ids else table).select(wanted.names)
+        return table.select(wanted.names)
 
     def relation(self, connection: duckdb.DuckDBPyConnection, name: str) -> duckdb.DuckDBPyRelation:
         """A table's file by absolute path, with the columns that its format lacks."""

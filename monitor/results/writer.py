@@ -94,8 +94,10 @@ def write_csv(path: Path, names: Sequence[str], batches: Iterable[pa.RecordBatch
 
 
 def write_csv_copies(folder: Path) -> None:
-    """tables/NAME.csv beside each table that people load into other systems."""
+    """tables/NAME.csv beside each table that people load into other systems. An empty one is kept only for policy."""
     for table in CSV_COPIES:
         with pq.ParquetFile(folder / "tables" / f"{table}.parquet") as parquet:
+            if table != "policy" and not parquet.metadata.num_rows:
+                continue
             names = [name for name in parquet.schema_arrow.names if name not in _CSV_SKIPS]
             write_csv(folder / "tables" / f"{table}.csv", names, parquet.iter_batches(columns=names, use_threads=False))

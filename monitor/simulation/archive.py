@@ -41,6 +41,7 @@ def simulate(
     layout: str = "single",
     snapshots: bool = False,
     faults: Sequence[str] = ("over", "under"),
+    future: int = 0,
     **world: Any,
 ) -> Simulated:
     """Write OUT/archive/ and OUT/_truth.csv. Other keywords are the fields of `World`. `end` defaults to yesterday."""
@@ -52,6 +53,10 @@ def simulate(
             raise InputError(f"Unknown fault '{fault}'. {suggestion(fault, FAULTS + MOVING_FAULTS)}")
         if fault in MOVING_FAULTS and not conditions.moving:
             raise InputError(f"Only moving limits can have the fault '{fault}'. Set moving too.")
+    if not 0 <= future <= 180 or (future and not conditions.moving):
+        raise InputError(
+            "future must be 0 to 180 days, and needs moving, since only those series have snapshots so far."
+        )
     if series < 1 or not 1 <= departures <= 15_000 or not 0 <= faulty <= 1 or seed < 0:
         raise InputError("series must be 1 or more, departures 1 to 15,000, faulty 0 to 1, and seed 0 or more.")
     archive, truth_path = out / "archive", out / "_truth.csv"
@@ -65,7 +70,7 @@ def simulate(
             truth_path.unlink(missing_ok=True)
     if truth_path.exists() or (archive.exists() and any(archive.iterdir())):
         raise InputError(f"{archive} holds files that simulate did not write. Choose another --out.")
-    days = (to_day(end) if end else yesterday()) - np.arange(departures)[::-1]
+    days = (to_day(end) if end else yesterday()) + np.arange(1 - departures, future + 1)
     truth: list[dict[str, Any]] = []
 
     def flights() -> Iterator[tuple[int, Flight | MovingFlight]]:
@@ -75,7 +80,11 @@ def simulate(
             random = np.random.default_rng([seed, number])
             # The last series are those with fixed limits, apart from any whose fault needs moving ones.
             is_moving = number < round(conditions.moving * series) or fault in MOVING_FAULTS
-            flight = run_system(random, days, conditions, fault) if is_moving else fly(random, days, conditions, fault)
+            flight = (
+                run_system(random, days, conditions, fault, future)
+                if is_moving
+                else fly(random, days[:departures], conditions, fault)
+            )
             truth.append(_truth(number, flight))
             yield number, flight
 

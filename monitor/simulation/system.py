@@ -139,13 +139,19 @@ class MovingFlight:
 
 
 def run_system(
-    random: np.random.Generator, days: Ints, world: World, fault: str = "none", future: int = 0
+    random: np.random.Generator,
+    days: Ints,
+    world: World,
+    fault: str = "none",
+    future: int = 0,
+    surges: Floats | float = 1.0,
 ) -> MovingFlight:
     """Simulate a series, of whose `days` the last `future` have not flown. Its forecast is right, but for the fault:
 
     over, under: always too high or too low. weekdays: too high on Tuesdays and too low on Fridays.
     mended: wrong until the last 90 days. stale: demand is up by 40% for the last 56 days. blind: it ignores the
     bookings on hand. erratic: it is off by chance on each departure. spiral: it ignores buy-up.
+    `surges` multiply each day's demand, unknown to the system.
     """
     market = draw_market(random, replace(world, classes=world.classes or int(random.integers(4, 11))))
     curve, seats, flown = (
@@ -172,7 +178,7 @@ def run_system(
         fault=fault,
         overbooks=world.system != "fixed",
         seats=seats,
-        scale=planned * np.where(np.arange(len(days)) >= flown - shift_days, 1 + shift, 1.0),
+        scale=surges * planned * np.where(np.arange(len(days)) >= flown - shift_days, 1 + shift, 1.0),
         planned=planned,
         forecast=planned * bias,
     )

@@ -28,6 +28,11 @@ class Night:
     def future_days(self) -> Ints:
         return self.as_of + np.arange(1, HORIZON_DAYS + 1)
 
+    @property
+    def forecast_days(self) -> Ints:
+        """The same, and on to the last departure that gets an outlook."""
+        return self.as_of + np.arange(1, max(HORIZON_DAYS, self.settings.horizon) + 1)
+
 
 @dataclass(frozen=True)
 class Audited:

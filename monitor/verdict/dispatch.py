@@ -4,13 +4,17 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from monitor.core.series import Series
+from monitor.core.special_dates import special_names
 from monitor.verdict.control import Audited, Control, Night
 from monitor.verdict.final_only import audit_final_only
 from monitor.verdict.fixed.control import audit_fixed
 from monitor.verdict.replayed.control import audit_replayed
 from monitor.verdict.replayed.fitted import needs_replay
 from monitor.verdict.replayed.steering import Holding, Resetting
+from monitor.verdict.tables import Columns, booking_columns, stacked
 
 _CONTROLS: dict[str, Control] = {
     "fixed": audit_fixed,
@@ -22,7 +26,21 @@ _FIXED_BY_REPLAY = partial(audit_replayed, Holding)
 
 def audit_series(batch: Sequence[Series], night: Night) -> list[Audited]:
     groups = defaultdict(list)
+    special, aside = [], []
     for series in batch:
+        names = special_names(series, night.settings.special_dates) if night.settings.special_dates else []
+        is_special = np.array([name is not None for name in names], bool)
+        if is_special.any() and not is_special.all():
+            aside.append(series.take(np.flatnonzero(is_special)))
+            special.append(_special_bookings(aside[-1], [name for name in names if name is not None]))
+            series = series.take(np.flatnonzero(~is_special))
         is_beyond_paper = series.control == "fixed" and needs_replay(series, night)
         groups[_FIXED_BY_REPLAY if is_beyond_paper else _CONTROLS[series.control]].append(series)
-    return [control(group, night) for control, group in groups.items()]
+    audits = [control(group, night) for control, group in groups.items()]
+    return audits + ([Audited([], {"bookings": stacked(aside, special)})] if aside else [])
+
+
+def _special_bookings(series: Series, names: list[str]) -> Columns:
+    """Departures on special dates stay in the bookings table, marked, and nothing is estimated of them."""
+    columns = booking_columns(series, series.is_censored, np.full(series.bookings.shape, np.nan))
+    return columns | {"special": np.repeat(names, series.is_present.sum(axis=1)).tolist()}

@@ -43,17 +43,18 @@ class Backtest:
         return "not_held" if self.gain <= 0 or self.high < self.predicted / 2 else "unclear"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Opportunity:
-    """Totals over the window. Spill is requests turned away; spoilage, seats flown empty although some were."""
+    """Revenues are by departure, and `estimated_demand` by departure and class. The rest are totals over the window.
 
-    revenue: float
-    no_control_revenue: float
-    hindsight_revenue: float
+    Spill is requests turned away; spoilage, seats flown empty although some were.
+    """
+
+    revenue: Floats
+    no_control_revenue: Floats
+    hindsight_revenue: Floats
     spill: float
     spoilage: float
-    seats_sold: int
-    seats_flown: int
     estimated_demand: Floats
 
 

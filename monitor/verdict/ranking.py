@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from monitor.core.fields import SERIES_KEYS
-from monitor.core.labels import label_key
 from monitor.core.settings import Acknowledgement, Settings
+from monitor.core.special_dates import covers
 from monitor.core.verdicts import FLAGGED
 from monitor.stats.discoveries import q_values
+from monitor.support.arrays import Ints
 from monitor.support.columnar import values_of
 
 _SERIOUS_PCT = 1.0  # `ok` promises that a loss of this size is ruled out, or after a full look is not even estimated
@@ -80,9 +81,11 @@ def _acknowledged(
     if live:
         flagged = np.flatnonzero(is_flagged)
         for index, row in zip(flagged, summaries.select(SERIES_KEYS).take(flagged).to_pylist(), strict=True):
-            notes[index] = next((entry for entry in live if covers(entry, row)), None)
+            notes[index] = next((entry for entry in live if covers(entry.series, row)), None)
     return notes
 
 
-def covers(entry: Acknowledgement, names: dict[str, str | None]) -> bool:
-    return all(label_key(value) == label_key(names[key]) for key, value in entry.series.items())
+def rank_departures(outlook: pa.Table, currencies: Mapping[int, str | None]) -> Ints:
+    """Each row's place: those to act on first, then by currency, then by gain."""
+    currency = np.array([currencies[identity] or "" for identity in outlook["series_id"].to_pylist()], str)
+    return np.argsort(np.lexsort((-values_of(outlook["gain"]), currency, ~values_of(outlook["is_listed"])))) + 1

@@ -1,18 +1,22 @@
 -- One row per departure, checkpoint and class: booking records as snapshots.
 -- Each departure gets the checkpoints that are `wanted` for it, and one at departure that holds every record.
+-- For departures still on sale, that last one is on the day $today instead, and later cancellations have not happened.
 -- `bookings` are those made before the checkpoint, and `bookings_by_night` those made by the end of its day.
 -- A booking that was cancelled at an unknown time is never on hand.
 with moments as (
     select
         series_id,
         day,
-        greatest(days_before, 0) as days_before
+        days_before,
+        false as is_last
     from wanted
+    where days_before > coalesce(day - $today, 0)
     union
     select
         series_id,
         day,
-        0 as days_before
+        coalesce(day - $today, 0) as days_before,
+        true as is_last
     from finals
 ),
 
@@ -35,7 +39,9 @@ events as (
         group_bookings,
         -bookings as seats
     from staged
-    where is_cancelled and bookings > 0 and cancelled_days_before is not null
+    where
+        is_cancelled and bookings > 0
+        and coalesce(day - ceil(cancelled_days_before) <= $today, cancelled_days_before is not null)
 ),
 
 sales as (
@@ -55,8 +61,8 @@ placed as (
     select
         sales.* exclude (days_before),
         moments.days_before,
-        moments.days_before = 0 or sales.days_before > moments.days_before as is_before,
-        moments.days_before = 0 or ceil(sales.days_before) >= ceil(moments.days_before) as is_by_night
+        moments.is_last or sales.days_before > moments.days_before as is_before,
+        moments.is_last or ceil(sales.days_before) >= ceil(moments.days_before) as is_by_night
     from moments
     inner join sales on moments.series_id = sales.series_id and moments.day = sales.day
 ),

@@ -5,6 +5,7 @@ with counted as (
         *,
         bool_and(demand is not null) over (partition by series_id, departure_date) as is_demand_known
     from bookings
+    where special is null
 ),
 
 summed as (

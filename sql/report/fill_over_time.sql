@@ -1,9 +1,12 @@
--- One row per departure of one nest: its fill rate and fare ratio over the 28 departures around it.
+-- One row per departure of each `charted` series and nest: its fill rate and fare ratio over the 28 departures around it.
 select
-    departure_date,
-    avg(is_reached::integer) over nearby as fill_reached,
-    avg(fare_ratio) over nearby as fare_ratio
+    nest_events.series_id,
+    nest_events.departure_date,
+    avg(nest_events.is_reached::integer) over nearby as fill_reached,
+    avg(nest_events.fare_ratio) over nearby as fare_ratio
 from nest_events
-where series_id = $series_id and nest = $nest
-window nearby as (order by departure_date rows between 14 preceding and 13 following)
-order by departure_date
+inner join charted on nest_events.series_id = charted.series_id and nest_events.nest = charted.nest
+window nearby as (
+    partition by nest_events.series_id order by nest_events.departure_date rows between 14 preceding and 13 following
+)
+order by nest_events.series_id, nest_events.departure_date

@@ -1,6 +1,6 @@
 """The booking curve: what an average departure is asked for, step by step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -47,6 +47,32 @@ class BookingCurve:
         """[step + 1]: that an average booking on hand as the step begins is still there at departure."""
         weights = self.requests.sum(axis=0) + 1e-12
         return np.append(np.cumprod(1 - (self.cancel_chance @ weights / weights.sum())[::-1])[::-1], 1.0)
+
+    def step_of(self, days_before: Ints) -> Ints:
+        """The step in which the time just before each of these checkpoints lies."""
+        return np.minimum(np.searchsorted(-self.days_before, -days_before), len(self.days_before) - 1)
+
+    def on(self, days_before: Ints) -> "BookingCurve":
+        """The same on more checkpoints, with requests and cancellations spread evenly over the days of a step."""
+
+        def split(by_step: Floats) -> Floats:
+            so_far = [np.interp(-days_before, -self.days_before, column) for column in np.cumsum(by_step, axis=0).T]
+            return np.maximum(np.diff(np.transpose(so_far), axis=0, prepend=0), 0)
+
+        return replace(
+            self,
+            days_before=days_before,
+            rates=split(self.rates),
+            shoppers=split(self.shoppers),
+            cancel_chance=-np.expm1(-split(-np.log1p(-self.cancel_chance))),
+            dispersion=self.dispersion[self.step_of(days_before)],
+            is_on_sale=self.is_on_sale[self.step_of(days_before)],
+        )
+
+    def from_step(self, step: int) -> "BookingCurve":
+        """What is still to come."""
+        arrays = ("days_before", "rates", "shoppers", "dispersion", "cancel_chance", "is_on_sale")
+        return replace(self, **{name: getattr(self, name)[step:] for name in arrays})
 
     def expected(self, timeline: Timeline, scale: Floats) -> "Expected":
         """The curve laid on a timeline. `scale` is [departure, class]; shoppers follow the lowest class's."""

@@ -36,6 +36,15 @@ def draw_requests(curve: BookingCurve, timeline: Timeline, scale: Floats, random
     return _requests(curve, timeline, expected, nothing.astype(np.int64), nothing, random)
 
 
+def requests_to_come(
+    curve: BookingCurve, timeline: Timeline, expected: Expected, held: Ints, random: np.random.Generator
+) -> Requests:
+    """Departures whose opening brings just the bookings `held`, [departure, class], which may yet cancel."""
+    sold = np.zeros(expected.rates.shape, np.int64)
+    sold[timeline.is_opening] = held
+    return _requests(curve, timeline, expected, sold, timeline.is_opening[:, None] * np.ones(sold.shape), random)
+
+
 def unconstrained_requests(model: ArrivalModel, intervals: Intervals, random: np.random.Generator) -> Requests:
     """A posterior draw: every seat sold, and the requests that came after their class had closed."""
     shape = model.curve.multiplier_shape

@@ -10,8 +10,10 @@ from monitor.verdict.control import Audited, Night
 from monitor.verdict.finding import Finding
 from monitor.verdict.fixed.examination import Examination, examine
 from monitor.verdict.fixed.tables import action_columns, tables_of
+from monitor.verdict.outlook.tables import outlook_tables
 from monitor.verdict.overbooking import Overbooking, judge_overbooking
-from monitor.verdict.tables import stacked_tables
+from monitor.verdict.replayed.fitted import fit_series
+from monitor.verdict.tables import Columns, stacked_tables
 
 _CONFIRMING_LEVEL = 0.1
 
@@ -21,9 +23,26 @@ def audit_fixed(batch: Sequence[Series], night: Night) -> Audited:
     examined = [examine(series, own, night) for series, own in zip(batch, evidence, strict=True)]
     del evidence
     overbooking = [judge_overbooking(series, series.capacity, None, night.settings) for series in batch]
-    tables = stacked_tables(batch, [{"overbooking": one.table} if one else {} for one in overbooking])
     findings = [_finding(*pair) for pair in zip(examined, overbooking, strict=True)]
-    return Audited(findings, tables | tables_of(examined, events, night.database))
+    own = [
+        ({"overbooking": one.table} if one else {}) | _outlook(finding, night)
+        for one, finding in zip(overbooking, findings, strict=True)
+    ]
+    return Audited(findings, stacked_tables(batch, own) | tables_of(examined, events, night.database))
+
+
+def _outlook(finding: Finding, night: Night) -> dict[str, Columns]:
+    """The paper's model has no booking curve, so one is fitted where there are departures on sale."""
+    series = finding.series
+    is_sound = series.control == "fixed" and not any(caveat.holds_back for caveat in finding.caveats)
+    if (
+        series.on_sale is None
+        or not is_sound
+        or len(series.history.days_before) < 2
+        or len(series.days) < night.settings.min_departures
+    ):
+        return {}
+    return outlook_tables(fit_series(series, night), None, finding.start, night)
 
 
 def _finding(examined: Examination, overbooking: Overbooking | None) -> Finding:

@@ -16,12 +16,10 @@ def opportunity_of(series: Series, demand: Ints) -> Opportunity:
     # One draw a departure is enough for a total over many; a short history takes them all.
     draws = demand[:1] if len(sold) > 200 else demand
     return Opportunity(
-        revenue=float(np.vdot(series.bookings, series.fares)),
-        no_control_revenue=float(no_control_revenue(draws, series.fares, seats).sum() / len(draws)),
-        hindsight_revenue=float(hindsight_revenue(draws, series.fares, seats).sum() / len(draws)),
+        revenue=series.revenue,
+        no_control_revenue=no_control_revenue(draws, series.fares, seats).mean(axis=0),
+        hindsight_revenue=hindsight_revenue(draws, series.fares, seats).mean(axis=0),
         spill=float(turned_away.sum() / len(demand)),
         spoilage=float(np.minimum(turned_away, seats - sold).sum() / len(demand)),
-        seats_sold=int(sold.sum()),
-        seats_flown=int(series.physical_seats.sum()),
         estimated_demand=demand.sum(axis=0) / len(demand),
     )

@@ -9,6 +9,7 @@ from monitor.evidence.moving import Margins
 from monitor.support.days import WEEKDAYS
 from monitor.verdict.control import Night
 from monitor.verdict.finding import Finding
+from monitor.verdict.outlook.tables import outlook_tables
 from monitor.verdict.overbooking import judge_overbooking
 from monitor.verdict.replayed.adjustment import blocks_of
 from monitor.verdict.replayed.backtest import backtest
@@ -80,6 +81,8 @@ def examine(fitted: Fitted, steering: Steering, margins: Margins, night: Night) 
     tables = series_tables(fitted, pricing, schedule, finding.opportunity) | (
         {"overbooking": overbooking.table} if overbooking else {}
     )
+    if not any(caveat.holds_back for caveat in finding.caveats):
+        tables |= outlook_tables(fitted, None if steering.is_fixed else protections, start, night)
     kept = {name: table for name, table in tables.items() if name not in steering.unused_tables}
     return Examination(finding=finding, tables=kept, diagnosis=diagnosis)
 

@@ -92,7 +92,7 @@ def fit_series(original: Series, night: Night) -> Fitted:
     series = without_groups(original)
     intervals = intervals_of(series.history, series.control == "fixed")
     model = fit_arrivals(
-        series.history, intervals, series.days, night.future_days, series.usual_fares, night.settings.frat5
+        series.history, intervals, series.days, night.forecast_days, series.usual_fares, night.settings.frat5
     )
     return Fitted(original, series, night.settings.denied_boarding_cost, intervals, model)
 

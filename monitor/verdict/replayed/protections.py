@@ -8,9 +8,11 @@ import numpy as np
 from monitor.policy.selling import Rule
 from monitor.stats.change_points import last_change_point
 from monitor.support.arrays import Floats
+from monitor.verdict.control import HORIZON_DAYS
 from monitor.verdict.replayed.fitted import Fitted
 
 _PRIOR_SEATS = 20.0  # a ratio over fewer seats than this leans on the wider one
+_COMPARED_CABINS = 2  # protections are compared up to this many times the seats; past that, both mean "shut"
 _FAR_PAST = 3  # times the seats: such a protection says "never open", and is no quantity to compare
 _GAP_UNIT = 0.55  # in logs: puts the least step that counts as a change at 8% of the protections
 _HINDSIGHT_UNIT = 1.0  # and at 15% against realised demand, which has spells of its own
@@ -86,3 +88,22 @@ def regime_start(fitted: Fitted, protections: Protections) -> int:
         return last_change_point(np.column_stack([scaled, np.zeros(len(gap))]), fitted.series.weekdays)
 
     return last_step(gap, _GAP_UNIT) or last_step(gap + expected - np.log(fitted.multiplier), _HINDSIGHT_UNIT)
+
+
+def usual_distance(fitted: Fitted, protections: Protections, start: int, weekday: int | None = None) -> Floats:
+    """[step, class]: the seats that the system has lately kept beyond the programme, on that weekday if it flew.
+
+    The season moves on, so it is this distance that carries forward, and not the protections themselves.
+    """
+    series, intervals = fitted.series, fitted.intervals
+    is_recent = (series.days > series.days[-1] - HORIZON_DAYS) & (np.arange(len(series.days)) >= start)
+    is_own = is_recent & (series.weekdays == weekday)
+    lately = (is_own if is_own.any() else is_recent)[intervals.departure] & intervals.is_started
+    seats = _COMPARED_CABINS * intervals.authorised[:, None]
+    distance = np.minimum(protections.recorded, seats) - np.minimum(protections.programme, seats)
+    totals = np.zeros(fitted.model.curve.rates.shape)
+    np.add.at(totals, intervals.first_step[lately], distance[lately])
+    counts = np.bincount(intervals.first_step[lately], minlength=len(totals))
+    return (totals / np.maximum(counts, 1)[:, None])[
+        np.maximum.accumulate(np.where(counts > 0, np.arange(len(totals)), 0))
+    ]

@@ -60,24 +60,17 @@ def replay_of(fitted: Fitted, recorded: Floats, is_fixed: bool, scored: int) -> 
 def opportunity_of(fitted: Fitted, replay: Replay) -> Opportunity:
     """The benchmarks are taken relative to the replay as run, so that its small error cancels."""
     series = fitted.original
-    revenue, sold = float(np.vdot(series.bookings, series.fares)), series.nest_bookings[:, -1]
-    replayed = float(
-        np.vdot(fitted.series.bookings, series.fares)
-    )  # groups are left out of it, and alike under all rules
-    unit = replayed / max(float(replay.as_run.sum()), 1e-9)
-    hindsight = np.mean([replay.departures.hindsight_revenue(requests).sum() for requests in replay.draws])
+    hindsight = np.mean([replay.departures.hindsight_revenue(requests) for requests in replay.draws], axis=0)
     refused = refused_requests(fitted)
     turned_away = refused.sum(axis=1)
     return Opportunity(
-        revenue=revenue,
-        no_control_revenue=revenue + unit * float(replay.gain(0.0).sum()),
-        hindsight_revenue=revenue + max(unit * float(hindsight) - replayed, 0.0),
+        revenue=series.revenue,
+        no_control_revenue=series.revenue + replay.gain(0.0),
+        hindsight_revenue=series.revenue + np.maximum(hindsight - replay.as_run, 0),
         spill=float(turned_away.sum()),
         spoilage=float(
             np.minimum(turned_away, np.maximum(fitted.inventory.final - fitted.series.nest_bookings[:, -1], 0)).sum()
         ),
-        seats_sold=int(sold.sum()),
-        seats_flown=int(series.physical_seats.sum()),
         estimated_demand=series.bookings + refused,
     )
 

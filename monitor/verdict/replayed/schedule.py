@@ -9,13 +9,11 @@ from monitor.policy.rules import by_emsr_a, by_emsr_b, by_programme
 from monitor.support.arrays import Floats, Ints, weekday_of
 from monitor.verdict.control import HORIZON_DAYS
 from monitor.verdict.replayed.fitted import Fitted
-from monitor.verdict.replayed.protections import Protections
+from monitor.verdict.replayed.protections import Protections, usual_distance
 from monitor.verdict.typical import typical_departures
 
 # Three-point Gauss-Hermite: the multiplier's values in standard deviations, the ordinary departure first.
 _NODES, _WEIGHTS = np.array([0.0, -np.sqrt(3), np.sqrt(3)]), np.array([4, 1, 1]) / 6
-
-_COMPARED_CABINS = 2  # protections are compared up to this many times the seats; past that, both mean "shut"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,18 +39,14 @@ def schedule_of(
     fitted: Fitted, protections: Protections, future_days: Ints, start: int, authorised: Ints | None
 ) -> Schedule:
     """`authorised`, [departure, checkpoint], takes the place of the airline's top limits if another is advised."""
-    series, model, intervals = fitted.series, fitted.model, fitted.intervals
+    series, model = fitted.series, fitted.model
     weekdays, rows, fares = typical_departures(series)
-    steps, spread = len(model.curve.days_before), model.curve.multiplier_shape**-0.5
+    spread = model.curve.multiplier_shape**-0.5
     multipliers = np.maximum(1 + spread * _NODES, 0)
-    is_recent = series.days > series.days[-1] - HORIZON_DAYS
-    is_recent[:start] = False
-    seats = _COMPARED_CABINS * intervals.authorised[:, None]
-    distance = np.minimum(protections.recorded, seats) - np.minimum(protections.programme, seats)
     days = []
     for weekday, row, own_fares in zip(weekdays, rows, fares, strict=True):
         is_alike = (weekday_of(future_days) == weekday) | ("weekday" not in model.effects)
-        scale = model.future_scale[is_alike].mean(axis=0) * series.is_present[row]
+        scale = model.future_scale[:HORIZON_DAYS][is_alike].mean(axis=0) * series.is_present[row]
         limits = (fitted.original.history.authorised if authorised is None else authorised)[row]
         final = max(int(limits[-1]), int(fitted.inventory.final[row]) * (authorised is None))
         cabin = Cabin(
@@ -62,13 +56,7 @@ def schedule_of(
             denied_cost=fitted.inventory.denied_cost[row],
         )
         solved = solve(model.curve, cabin, multipliers[:, None] * scale)
-        # The season moves on, so the system's protections are carried forward as their distance from the programme's.
-        is_own = is_recent & (series.weekdays == weekday)
-        lately = (is_own if is_own.any() else is_recent)[intervals.departure] & intervals.is_started
-        gaps = np.zeros(solved.protected[0].shape)
-        np.add.at(gaps, intervals.first_step[lately], distance[lately])
-        counts = np.bincount(intervals.first_step[lately], minlength=steps)
-        gaps = (gaps / np.maximum(counts, 1)[:, None])[np.maximum.accumulate(np.where(counts > 0, np.arange(steps), 0))]
+        gaps = usual_distance(fitted, protections, start, weekday)
         current = np.clip(
             np.rint(by_programme(model.curve, cabin, scale[None])[0] + gaps), 0, cabin.authorised[:, None]
         ).astype(np.int64)

@@ -1,0 +1,41 @@
+-- One row per as-of date and departure: the earlier nights' forecasts with tonight's in place of any for the same
+-- date, and the final bookings of those that have flown since.
+with nights as (
+    select * from earlier
+    where as_of <> $as_of and departure_date > $keep_after
+    union all by name
+    select
+        series_id,
+        carrier,
+        flight,
+        origin,
+        destination,
+        cabin,
+        departure_date,
+        days_before,
+        bookings,
+        forecast_bookings,
+        forecast_low,
+        forecast_high,
+        sell_out_chance,
+        alert,
+        $as_of as as_of
+    from outlook
+),
+
+flown as (
+    select
+        series_id,
+        departure_date,
+        sum(bookings)::integer as final_bookings
+    from bookings
+    where departure_date >= (select min(earlier.departure_date) from earlier)
+    group by series_id, departure_date
+)
+
+select
+    nights.* exclude (final_bookings),
+    coalesce(flown.final_bookings, nights.final_bookings) as final_bookings
+from nights
+left join flown on nights.series_id = flown.series_id and nights.departure_date = flown.departure_date
+order by nights.series_id, nights.departure_date, nights.as_of

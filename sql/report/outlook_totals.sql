@@ -1,0 +1,12 @@
+-- One row per currency: the departures on sale, and what there is to do about them.
+select
+    series.currency,
+    count(*) as departures,
+    count(*) filter (where outlook.is_listed) as to_act_on,
+    count(*) filter (where outlook.alert = 'ahead') as ahead,
+    count(*) filter (where outlook.alert = 'behind') as behind,
+    coalesce(sum(outlook.gain) filter (where outlook.is_listed), 0) as gain
+from outlook
+inner join series on outlook.series_id = series.series_id
+group by series.currency
+order by series.currency
