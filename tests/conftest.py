@@ -2,7 +2,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import monitor
-from tests.support import network
+from tests.support import moving_network, network
+
+REPLAYED = ("over", "none", "under", "blind")
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -17,4 +19,12 @@ def published(tmp_path_factory):
     monitor.audit(
         network(["over", "none", "under", "none", "weekdays", "none"], classes=4), out, currency="EUR", charts=2
     )
+    return out
+
+
+@pytest.fixture(scope="session")
+def replayed(tmp_path_factory):
+    """The same for four series with moving limits, and their departures still on sale."""
+    out = tmp_path_factory.mktemp("replayed") / "out"
+    monitor.audit(moving_network(REPLAYED, future=42), out, currency="EUR")
     return out

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -12,6 +13,7 @@ import pyarrow as pa
 from monitor.simulation.flight import fly
 from monitor.simulation.market import World
 from monitor.simulation.rows import as_table
+from monitor.simulation.system import history_of, run_system
 from monitor.support.days import to_day
 
 END = date(2025, 6, 30)
@@ -70,6 +72,33 @@ def flights(faults, departures=365, seed=0, **world):
 
 def network(faults, **options):
     return pa.concat_tables(as_table(number, one) for number, one in enumerate(flights(faults, **options)))
+
+
+def systems(faults, departures=365, future=0, late_factor=1.0, overbooks=True, seats=None, **world):
+    """Series of four classes whose limits are reset. The options after `future` tamper with the airline as drawn."""
+    days = to_day(END) + np.arange(1 - departures, future + 1)
+    found = []
+    for number, fault in enumerate(faults):
+        flight = run_system(np.random.default_rng([0, number]), days, World(classes=4, **world), fault, future)
+        if late_factor != 1 or not overbooks or seats:
+            airline = replace(
+                flight.airline,
+                overbooks=overbooks,
+                seats=flight.airline.seats * 0 + seats if seats else flight.airline.seats,
+            )
+            is_late = np.arange(len(airline.rule.protected)) % 12 >= 7
+            rule = replace(
+                airline.rule, protected=airline.rule.protected * np.where(is_late, late_factor, 1)[:, None, None]
+            )
+            sales = airline.believed.sell(flight.requests, replace(rule, protected=rule.protected * (not seats)))
+            history = history_of(airline.believed, sales, airline.curve.days_before, False, False)
+            flight = replace(flight, airline=airline, sales=sales, history=history)
+        found.append(flight)
+    return found
+
+
+def moving_network(faults, **options):
+    return pa.concat_tables(as_table(number, one) for number, one in enumerate(systems(faults, **options)))
 
 
 def run(*arguments, env=None, **options):

@@ -22,7 +22,8 @@ def control_of(series: Series, setting: str) -> str:
         return "moving"
     # A class that sold seats under a limit of 0 had another limit before.
     is_shut = (series.protection[:, :-1] == series.capacity[:, None]) & (series.bookings[:, 1:] > 0)
-    return "final_only" if is_shut.any(axis=1).mean() > 0.5 or _follow_bookings(series) else "fixed"
+    has_been_shut = is_shut.any(axis=1).sum() > max(len(is_shut) / 2, _FEWEST_PAIRS)
+    return "final_only" if has_been_shut or _follow_bookings(series) else "fixed"
 
 
 def limits_move(history: History) -> bool:

@@ -17,6 +17,7 @@ from monitor.support.arrays import Flags, Floats, Ints
 _MAX_ROUNDS = 4
 _SETTLED = 0.04  # the typical move of a log scale
 _MATERIAL_GAP, _KOLMOGOROV = 0.03, 1.2  # the second over the root of the count is what chance gives one time in ten
+_UNSEEN_TAIL = 7  # departures expected past the largest demand seen: to find none has a chance of 1 in 1,000
 _SEEN_SHARE = 0.8  # of departures uncensored
 # Four equally likely values of a censored demand. The last is the mean of an exponential's top quarter.
 _QUARTERS = np.array([0.875, 0.625, 0.375, 0.25 / np.e])
@@ -73,8 +74,14 @@ class DemandModel:
 
         A class that sells nothing or forty is one such. A smooth curve through it has a tail that it never showed.
         """
-        is_seen = self.sample.uncensored >= _SEEN_SHARE * self.sample.count.sum(axis=1)
-        return self.has_groups | (self.is_poor_fit & is_seen)
+        sample = self.sample
+        count = sample.count.sum(axis=1)
+        relative = sample.seats * np.exp(-sample.log_scale)
+        beyond = count * self.parametric.chance_of_at_least(
+            np.rint(relative.max(axis=1)).astype(int) + 1, np.zeros(len(count))
+        )
+        has_false_tail = beyond > _UNSEEN_TAIL + (count - sample.uncensored)
+        return self.has_groups | ((self.is_poor_fit | has_false_tail) & (sample.uncensored >= _SEEN_SHARE * count))
 
     @cached_property
     def shape(self) -> Shape:

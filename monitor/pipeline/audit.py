@@ -33,6 +33,7 @@ from monitor.support.errors import InputError
 from monitor.verdict.ranking import judge_nests, rank_departures, rank_series
 
 _AFTER_RANKING = ("nests", "nests_now", "checkpoints")  # their verdicts depend on the series'
+_SNAPSHOT_COST = 5  # a dated row takes at least this many times as long to audit as a final count
 _KEPT = ("history", "forecasts")  # from night to night
 _STREAMED = [name for name in STORED if name not in ("series", "outlook", *_KEPT, *_AFTER_RANKING)]
 
@@ -122,7 +123,9 @@ class _Night:
         summaries = []
         with ExitStack() as stack:
             writers = {name: stack.enter_context(TableWriter(self.edition, name)) for name in _STREAMED}
-            for summary in self.workers.map(audit_batch, batches, archive.rows):
+            for summary in self.workers.map(
+                audit_batch, batches, archive.rows * (1 if archive.grain == "classes" else _SNAPSHOT_COST)
+            ):
                 summaries.append(summary.series)
                 account.counts += summary.counts
                 self.by_day.update(summary.departures_by_day)

@@ -28,8 +28,8 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's names for mallopt
 class Workers:
     """Maps a function over items and yields the results in order, reporting progress under the name `stage`."""
 
-    def __init__(self, count: int, progress: Progress) -> None:
-        self.count, self.stage, self._progress = count, "", progress
+    def __init__(self, count: int, progress: Progress, least_rows: int = _POOL_ROWS) -> None:
+        self.count, self.stage, self._progress, self._least_rows = count, "", progress, least_rows
         self._pool: Any = None
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any], rows: int) -> Iterator[Any]:
@@ -44,7 +44,7 @@ class Workers:
             self._pool.shutdown(cancel_futures=True)
 
     def _results(self, function: Callable[[Any], Any], items: Sequence[Any], rows: int) -> Iterator[Any]:
-        if not self._pool and self.count > 1 and len(items) > 1 and rows >= _POOL_ROWS:
+        if not self._pool and self.count > 1 and len(items) > 1 and rows >= self._least_rows:
             from loky.backend import get_context  # unlike "spawn", it does not run the caller's script again
 
             self._pool = ProcessPoolExecutor(self.count, get_context("loky"), _attend, (os.getpid(),))
@@ -77,7 +77,7 @@ def open_workers(settings: Settings, scratch: Path, progress: Progress) -> Itera
 
         workers: Workers = ClusterWorkers(settings.scheduler, count, scratch, progress)
     else:
-        workers = Workers(count, progress)
+        workers = Workers(count, progress, 0 if settings.workers else _POOL_ROWS)
     try:
         yield workers
     finally:

@@ -80,7 +80,7 @@ def _spells(is_open: list[bool], edges: list[int]) -> str:
             words.append(
                 f"until {last}" if first == edges[0] else f"from {first}" if last == edges[-1] else f"{first} to {last}"
             )
-    return f"{', '.join(words)} days"
+    return f"{', '.join(words)} day{'' if words[-1].endswith(' 1') else 's'}"
 
 
 def _evidence(

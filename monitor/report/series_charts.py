@@ -35,10 +35,9 @@ def charts_of(series: Row, tables: Mapping[str, Sequence[Row]]) -> list[Chart]:
     """`tables` has the series' rows. Those of `policy` are one weekday's, and `fills` are of the charted nest."""
     drawn, policy, demand = [], tables["policy"], tables["demand"]
     if tables["booking_curve"]:
-        drawn = [
-            _booking_curve(tables["booking_curve"]),
-            _adjustments(series, tables["adjustments"], policy[0]["weekday"]),
-        ]
+        drawn = [_booking_curve(tables["booking_curve"])]
+        if any(row["gain_pct"] for row in tables["adjustments"]):
+            drawn.append(_adjustments(series, tables["adjustments"], policy[0]["weekday"]))
     elif (nest := charted_nest(series, policy)) is not None:
         words = nest_in_words([row["fare_class"] for row in policy[: nest + 1]])
         drawn = [_fill(series, tables["fills"], words), _revenue(series, policy, demand, nest, words)]

@@ -45,7 +45,7 @@ _SHEETS = {
 
 def write_limits(results: Results) -> None:
     """limits.xlsx: the flagged series and the departures to act on, by rank. Empty sheets are left out, if not all."""
-    with results.connect(threads=1) as connection:
+    with results.connect_to(("series", "policy", "schedule", "outlook", "upcoming"), threads=1) as connection:
         tables = {title: connection.sql(query_text(query)).to_arrow_table() for title, query in _SHEETS.items()}
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"constant_memory": True, "tmpdir": results.folder}) as book:

@@ -91,11 +91,16 @@ class Results:
             )
         )
 
-    def connect(self, **config: Any) -> duckdb.DuckDBPyConnection:
-        """An in-memory database with every table as a view of its file, by absolute path."""
+    def connect_to(self, names: Sequence[str], **config: Any) -> duckdb.DuckDBPyConnection:
+        """An in-memory database with these tables as views of their files."""
         connection = open_duckdb(**config)
-        for name in STORED:
+        for name in names:
             self.relation(connection, name).create_view(name)
+        return connection
+
+    def connect(self, **config: Any) -> duckdb.DuckDBPyConnection:
+        """The same with every table, and the views of the evidence."""
+        connection = self.connect_to(STORED, **config)
         for name, query in _VIEWS.items():
             connection.execute(f"create view {name} as\n{query_text(query)}")
         return connection

@@ -84,9 +84,7 @@ class Airline:
 
     @property
     def own_curve(self) -> BookingCurve:
-        """A system that has spiralled down takes each shopper for a customer of the cheapest class alone."""
-        curve = self.curve
-        return replace(curve, rates=curve.requests, shoppers=0 * curve.shoppers) if self.fault == "spiral" else curve
+        return self.curve.without_buy_up() if self.fault == "spiral" else self.curve
 
     def _by_class(self, scale: Floats) -> Floats:
         return np.tile(scale[:, None], len(self.market.fares))

@@ -90,7 +90,7 @@ select
     availability = 0 or is_reached or coalesce(used_days_before = days_before, false) as is_closed,
     is_own_limit and (availability = 0 or is_reached) as is_refused,
     availability > 0 and availability_below = 0 and not is_reached
-    and used_days_before is distinct from days_before as is_cheapest_open,
+    and coalesce(used_days_before <> days_before, true) as is_cheapest_open,
     later_fare is not null as is_used,
     coalesce(later_fare, 0) as seat_value,
     coalesce(last_fare, adjusted_fare) as next_fare

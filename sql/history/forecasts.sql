@@ -19,7 +19,7 @@ with nights as (
         forecast_high,
         sell_out_chance,
         alert,
-        $as_of as as_of
+        $as_of::date as as_of
     from outlook
 ),
 

@@ -1,4 +1,4 @@
--- Equations (39) and (40) for any slice of fixed limits, one row per nest. fill_exceeded lies between the two bounds shown.
+-- Equations (39) and (40) for any slice of fixed limits, one row per nest. fill_exceeded lies between the bounds.
 -- carrier: only this carrier
 -- flight: only this flight
 -- origin: only this origin

@@ -1,7 +1,7 @@
 -- One row per series and name of special dates that it flew on.
 select
     series_id,
-    special as name,
+    special,
     count(distinct departure_date) as departures,
     min(departure_date) as first_departure,
     max(departure_date) as last_departure

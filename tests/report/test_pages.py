@@ -12,6 +12,7 @@ import pytest
 import monitor
 from monitor.report.figures import money, rough
 from monitor.report.overview import render_overview
+from monitor.results.schema import TABLES
 from monitor.results.store import open_results
 from tests.report.browser import CHROMIUM, chromium
 from tests.support import network, paper, run
@@ -154,6 +155,55 @@ def test_charts_are_drawn_for_the_costliest_and_on_demand(published, tmp_path):
     assert run("report", out, "--series", "ZZ105").returncode == 0
     assert drawn() == costliest | {"ZZ105"} and len(list((out / "series").iterdir())) == 6
     assert run("report", out, "--series", "ZZ999").returncode == 2
+
+
+def test_every_flagged_series_has_its_charts(tmp_path):
+    series = monitor.audit(network(["under"] * 14, departures=120, classes=3), tmp_path).series
+    flagged = series[series.verdict == "under_protected"]
+    assert len(flagged) > 10 and all((tmp_path / page).read_text().count("<svg") == 3 for page in flagged.page)
+
+
+def test_the_departures_to_act_on_are_linked_and_fit_a_phone_and_a_page(browser, replayed):
+    for start in ("digest.html", "index.html"):
+        with visit(browser, replayed / start) as page:
+            page.click("text=Departures to act on")
+            page.click(".calendar a")
+            assert page.locator(".departure:target svg").is_visible() and "in seven days" in page.inner_text(":target")
+    for path in [replayed / "upcoming.html", replayed / "index.html", *(replayed / "series").iterdir()]:
+        with visit(browser, path, width=360) as page:
+            assert page.evaluate("document.documentElement.scrollWidth") <= 360
+            assert not re.search(r"\b(nan|inf|None)\b", page.inner_text("body"))
+            page.emulate_media(media="print")
+            page.set_viewport_size({"width": 720, "height": 1000})
+            assert page.evaluate("document.documentElement.scrollWidth") <= 720
+
+
+def test_a_hundred_thousand_departures_make_a_short_page(browser, replayed, tmp_path):
+    out, copies = shutil.copytree(replayed, tmp_path / "out"), 600
+    for name in ("series", "outlook"):
+        own = pd.read_parquet(out / "tables" / f"{name}.parquet")
+        frame = pd.concat(
+            own.assign(series_id=own.series_id + n, origin=f"A{n}", rank=own["rank"] + n * len(own))
+            for n in range(copies)
+        )
+        pq.write_table(pa.Table.from_pandas(frame, TABLES[name].schema, False), out / "tables" / f"{name}.parquet")
+    for name in ("pace", "upcoming"):
+        own = pd.read_parquet(out / "tables" / f"{name}.parquet")
+        own = pd.concat(own.assign(series_id=own.series_id + n) for n in range(30))
+        pq.write_table(pa.Table.from_pandas(own, TABLES[name].schema, False), out / "tables" / f"{name}.parquet")
+    render_overview(open_results(out))
+    assert (out / "upcoming.html").stat().st_size < 400_000
+    with visit(browser, out / "upcoming.html", width=360) as page:
+        assert "100,800 departures on sale" in page.inner_text("main") and page.locator(".departure").count() == 30
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 16
+
+
+def test_the_months_add_up_to_the_series(replayed):
+    months, series = (pd.read_parquet(replayed / "tables" / f"{name}.parquet") for name in ("months", "series"))
+    columns = ["departures", "seats_sold", "revenue", "no_control_revenue", "hindsight_revenue"]
+    assert months[columns].sum().tolist() == pytest.approx(series[columns].sum().tolist())
+    assert "By month" in (replayed / "index.html").read_text()
 
 
 def test_rounding():

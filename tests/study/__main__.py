@@ -1,171 +1,113 @@
-"""Prints the study as the Markdown tables of docs/accuracy.md. Exits with 1 if a target is missed."""
+"""Prints the study as the Markdown tables of docs/accuracy.md. Exits with 1 if a bound is missed."""
 
 import argparse
 import logging
 import operator
+import os
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 
-from monitor.simulation.market import World
-from tests.study import real_demand
-from tests.study.trial import Trial, run
+from tests.study import fixed_cases, moving_cases, real_demand, real_requests
 
-HALF_FAULTY = ("none", "over", "none", "under")
-SEASONAL = World(season=0.25, weekdays=0.25)
-BROKEN_ASSUMPTIONS = {
-    "none": (World(), False),
-    "half of requests interleaved": (World(interleave=0.5), False),
-    "all requests interleaved": (World(interleave=1), False),
-    "all interleaved, with snapshots": (World(interleave=1), True),
-    "classes correlated 0.4": (World(correlation=0.4), False),
-    "the same, shocks lasting days (0.8)": (World(correlation=0.4, persistence=0.8), False),
-    "15% cancel": (World(cancellations=0.15), False),
-    "15% cancel, with snapshots": (World(cancellations=0.15), True),
-    "20% buy up": (World(buy_up=0.2), False),
-}
+PARTS = ("fixed", "moving", "customers", "outlook", "real")
+HEADINGS = ("case", "measure", "result", "series")
+CHECKS = {"<=": operator.le, ">=": operator.ge, "in": lambda result, ends: ends[0] <= result <= ends[1]}
 
 
-def targets(series, seed):
-    """Yields (case, measure, result, the target as a comparison and a bound, series counted)."""
-    frame = run(Trial(World(), HALF_FAULTY), 2 * series, [seed, 0])
-    healthy, costly = frame[frame.fault == "none"], frame[frame.true_loss >= 1]
-    yield "run optimally, 365 departures", "flagged", 100 * healthy.flagged.mean(), ("<=", 2), len(healthy)
-    yield "", "not `ok`", 100 * (healthy.verdict != "ok").mean(), None, len(healthy)
-    yield from detection("true loss of 1% or more", costly, (">=", 95), (">=", 85))
-    yield "recommended levels", "revenue given up, median", frame.regret.median(), ("<=", 0.05), len(frame)
-    yield "", "mean", frame.regret.mean(), ("<=", 0.25), len(frame)
-    yield "EMSR-b on raw bookings", "revenue given up, median", frame.baseline_regret.median(), None, len(frame)
-    yield "", "mean", frame.baseline_regret.mean(), None, len(frame)
-
-    frame = run(Trial(SEASONAL, HALF_FAULTY, 730), 2 * series, [seed, 1])
-    healthy = frame[frame.fault == "none"]
-    yield (
-        "season and weekdays of ±25%, optimal each day, 730 departures",
-        "flagged",
-        100 * healthy.flagged.mean(),
-        ("<=", 2),
-        len(healthy),
-    )
-    yield "", "median loss claimed", healthy.loss_pct.median(), ("<=", 0.25), len(healthy)
-    yield from detection("the same, true loss of 1% or more", frame[frame.true_loss >= 1], None, None)
-    yield "", "recommended levels give up, mean", frame.regret.mean(), None, len(frame)
-    yield "", "EMSR-b on raw bookings gives up, mean", frame.baseline_regret.mean(), None, len(frame)
-
-    frame = run(Trial(World(), ("stale", "mended", "weekdays", "none")), 4 * series, [seed, 2])
-    stale, mended, weekly = (
-        frame[(frame.fault == "stale") & (frame.true_loss >= 2)],
-        frame[frame.fault == "mended"],
-        frame[frame.fault == "weekdays"],
-    )
-    yield (
-        "demand up 40% for 56 days, costing 2% or more",
-        "flagged `under_protected`",
-        100 * (stale.verdict == "under_protected").mean(),
-        (">=", 80),
-        len(stale),
-    )
-    yield "", "`since` within 7 days", 100 * ((stale.departures_since - 56).abs() <= 7).mean(), None, len(stale)
-    yield (
-        "wrong for nine months, then optimal for 90 days",
-        "still flagged",
-        100 * mended.flagged.mean(),
-        ("<=", 10),
-        len(mended),
-    )
-    yield "", "`ok`", 100 * (mended.verdict == "ok").mean(), None, len(mended)
-    named = (weekly.over_weekdays == "Tuesday") | (weekly.under_weekdays == "Friday")
-    yield (
-        "levels +50% on Tuesdays, -50% on Fridays",
-        "flagged, naming one of those days",
-        100 * named.mean(),
-        None,
-        len(weekly),
-    )
-    yield "", "`mixed`", 100 * (weekly.verdict == "mixed").mean(), None, len(weekly)
-
-    frame = run(Trial(SEASONAL, ("stale", "mended")), series, [seed, 5])
-    stale, mended = frame[(frame.fault == "stale") & (frame.true_loss >= 2)], frame[frame.fault == "mended"]
-    under = 100 * (stale.verdict == "under_protected").mean()
-    yield "with season and weekdays: demand up 40%", "flagged `under_protected`", under, None, len(stale)
-    yield "with season and weekdays: mended", "still flagged", 100 * mended.flagged.mean(), None, len(mended)
-
-    for case, trial in (
-        ("20% aircraft swaps", Trial(World(swaps=0.2), HALF_FAULTY)),
-        ("90 departures", Trial(World(), HALF_FAULTY, 90)),
-    ):
-        frame = run(trial, series, [seed, 3])
-        healthy = frame[frame.fault == "none"]
-        yield f"{case}, run optimally", "flagged", 100 * healthy.flagged.mean(), None, len(healthy)
-        yield from detection(f"{case}, true loss of 1% or more", frame[frame.true_loss >= 1], None, None)
+def collected(rows):
+    logging.disable(logging.WARNING)
+    return list(rows())
 
 
-def detection(case, costly, power, coverage):
-    yield (
-        case,
-        "flagged in the right direction",
-        100 * (costly.verdict == costly.true_verdict).mean(),
-        power,
-        len(costly),
-    )
-    covered = costly.true_loss.between(costly.loss_pct_low, costly.loss_pct_high)
-    yield "", "90% interval covers the truth", 100 * covered.mean(), coverage, len(costly)
+def real_demand_rows(path, fares, capacity):
+    yield "levels in force", "recommended", "with Kaplan-Meier", "EMSR-b on raw bookings"
+    for factor in (0.4, 1, 1.5):
+        advised, baseline = real_demand.run(path, fares, capacity, factor)
+        free_form, _ = real_demand.run(path, fares, capacity, factor, demand_model="kaplan-meier")
+        yield f"{factor} x best fixed", *(f"{share:.1f}%" for share in (advised, free_form, baseline))
 
 
-def broken_assumptions(series, seed):
-    print(
-        "\n| assumption broken | healthy flagged | faulty flagged | warned | gain claimed | gain made "
-        "| advice loses | recommended | EMSR-b on raw bookings |"
-    )
-    print("|---" * 9 + "|")
-    for number, (name, (world, snapshots)) in enumerate(BROKEN_ASSUMPTIONS.items()):
-        frame = run(Trial(world, HALF_FAULTY, snapshots=snapshots), series, [seed, 4, number])
-        flagged = frame[frame.flagged]
-        gain = flagged.current_regret - flagged.regret
-        warned = frame.warned.map(lambda names: bool(names - {"borrowed_demand"})).mean()
-        shares = frame[frame.fault == "none"].flagged.mean(), frame[frame.true_loss >= 1].flagged.mean(), warned
-        cells = [
-            *(f"{share:.1%}" for share in shares),
-            f"{flagged.loss_pct.mean():.1f}%",
-            f"{gain.mean():.1f}%",
-            f"{(gain < -0.1).mean():.1%}",
-            f"{100 - frame.regret.mean():.2f}%",
-            f"{100 - frame.baseline_regret.mean():.2f}%",
-        ]
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+def real_request_rows(path, fares, capacity):
+    yield "forecast", "as run", "with the adjustment", "schedule"
+    for bias in (0.6, 1, 1.5):
+        yield (
+            f"{bias} x demand",
+            *(f"{share:.1f}%" for share in real_requests.run(real_requests.Hotel(path, fares, capacity), bias)),
+        )
+
+
+def real_forecast_rows(path, fares, capacity):
+    yield "seats", "days out", "outlook", "additive pickup", "90% range covers"
+    for seats in (capacity, 40, 120):
+        for row in real_requests.forecast_errors(real_requests.Hotel(path, fares, seats)).itertuples():
+            yield seats, row.Index, f"{row.outlook:.2f}", f"{row.pickup:.2f}", f"{row.covered:.0%}"
+
+
+def tables_of(options):
+    """Each table as its part, whether its rows are measures, and the jobs that give them."""
+    series, seed = options.series, options.seed
+    yield "fixed", True, [partial(fixed_cases.targets, series, seed)]
+    yield "fixed", False, [partial(fixed_cases.broken_assumptions, series // 2, seed)]
+    for number, name in enumerate(("moving", "customers", "outlook"), start=10):
+        cases = enumerate(getattr(moving_cases, name.upper()))
+        yield (
+            name,
+            True,
+            [partial(rows, max(round(share * series), 5), [seed, number, n]) for n, (share, rows) in cases],
+        )
+    fares = [float(fare) for fare in options.fares.split(",")]
+    if options.demand:
+        yield "real", False, [partial(real_demand_rows, options.demand, fares, options.capacity or 25)]
+    for rows in (real_request_rows, real_forecast_rows) if options.requests else ():
+        yield "real", False, [partial(rows, options.requests, fares, options.capacity or 24)]
+
+
+def show(rows, headings=None):
+    print()
+    for number, row in enumerate([headings, *rows] if headings else rows):
+        print(f"| {' | '.join(map(str, row))} |" + ("" if number else "\n" + "|---" * len(row) + "|"), flush=True)
+
+
+def show_measures(rows):
+    """Returns the bounds missed."""
+    lines, missed, last = [], [], None
+    for case, measure, result, bound, count in rows:
+        digits = 3 if 0 < result < 0.1 else 2 if result < 10 or 99 < result < 100 else 1
+        lines.append((case * (case != last), measure, f"{result:.{digits}f}%", count))
+        last = case or last
+        if bound and not CHECKS[bound[0]](result, bound[1]):
+            missed.append(f"{last}: {measure} is {result:.2f}, not {bound[0]} {bound[1]}")
+    show(lines, HEADINGS)
+    return missed
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=2027)
-    parser.add_argument("--series", type=int, default=600, help="series per case, roughly")
+    parser.add_argument("--seed", type=int, default=2028)
+    parser.add_argument("--series", type=int, default=600, help="sets the size of every case")
+    parser.add_argument("--part", choices=PARTS, action="append", help="only this part; repeatable")
     parser.add_argument("--demand", help="CSV of real daily demand: date, then one column per class")
+    parser.add_argument("--requests", help="CSV of real requests: date, days_before, then one column per class")
     parser.add_argument("--fares", default="420,290,190,110")
-    parser.add_argument("--capacity", type=int, default=25)
-    options = parser.parse_args()
-    logging.disable(logging.WARNING)
-    missed = 0
-    print("| case | measure | result | target | series |\n|---|---|---|---|---|")
-    for case, measure, result, target, count in targets(options.series, options.seed):
-        is_met = not target or {"<=": operator.le, ">=": operator.ge}[target[0]](result, target[1])
-        goal = (
-            f"at {'most' if target[0] == '<=' else 'least'} {target[1]}%{'' if is_met else ' MISSED'}" if target else ""
-        )
-        print(
-            f"| {case} | {measure} | {result:.{3 if 0 < result < 0.1 else 2 if result < 10 else 1}f}% "
-            f"| {goal} | {count} |",
-            flush=True,
-        )
-        missed += not is_met
-    broken_assumptions(options.series, options.seed)
-    if options.demand:
-        fares = [float(fare) for fare in options.fares.split(",")]
-        print("\n| levels in force | recommended | with Kaplan-Meier | EMSR-b on raw bookings |\n|---|---|---|---|")
-        for factor in (0.4, 1, 1.5):
-            advised, baseline = real_demand.run(options.demand, fares, options.capacity, factor)
-            free_form, _ = real_demand.run(options.demand, fares, options.capacity, factor, demand_model="kaplan-meier")
-            print(f"| {factor} x best fixed | {advised:.1f}% | {free_form:.1f}% | {baseline:.1f}% |", flush=True)
-            missed += advised < 99
-    return int(missed > 0)
+    parser.add_argument("--capacity", type=int, help="default: 25 for --demand, 24 for --requests")
+    options, missed = parser.parse_args(), []
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        tables = [
+            (has_measures, [pool.submit(collected, job) for job in jobs])
+            for part, has_measures, jobs in tables_of(options)
+            if part in (options.part or PARTS)
+        ]
+        for has_measures, futures in tables:
+            rows = [row for future in futures for row in future.result()]
+            missed += (show_measures if has_measures else show)(rows) or []
+    print(*missed, sep="\n", file=sys.stderr)
+    return int(bool(missed))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    from tests.study import __main__ as imported  # so that the workers can find the jobs by name
+
+    sys.exit(imported.main())

@@ -35,10 +35,11 @@ def final_limits(table):
     return table.filter(pc.field("days_before") == 0).drop_columns("days_before")
 
 
-def run(world, faults, series, seed, departures=365, export=lambda table: table):
+def run(world, faults, series, seed, departures=365, export=None):
     """One row per series: the series table, the truth, and what the adjustment and the schedule would earn."""
     flights = flights_of(world, faults, series, seed, departures)
-    result = monitor.audit(export(table_of(flights)), workers=1)
+    table = table_of(flights)
+    result = monitor.audit(export(table) if export else table, workers=1)
     found, schedules = result.series.set_index("flight"), dict(list(result.schedule.groupby("flight")))
     truth = []
     for number in range(series):

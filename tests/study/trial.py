@@ -38,7 +38,7 @@ def run(trial, series, seed):
         for number in range(series)
     ]
     table = pa.concat_tables(as_table(number, flight, trial.snapshots) for number, flight in enumerate(flights))
-    result = monitor.audit(table)
+    result = monitor.audit(table, workers=1)
     policies = dict(list(result.policy.groupby("flight")))
     caveats = result.caveats.groupby("flight")["name"].agg(set)
     truth = []

@@ -33,8 +33,16 @@ class BookingCurve:
     @cached_property
     def requests(self) -> Floats:
         """Unconstrained demand: with every class open, the shoppers all ask for the cheapest on sale."""
-        is_cheapest = self.is_on_sale & (cheaper_maximum(self.is_on_sale.astype(float)) == 0)
-        return self.rates * self.is_on_sale + self.shoppers * is_cheapest
+        return self.rates * self.is_on_sale + self.shoppers * self.is_bottom
+
+    @cached_property
+    def is_bottom(self) -> Flags:
+        """The class is the cheapest on sale."""
+        return self.is_on_sale & (cheaper_maximum(self.is_on_sale.astype(float)) == 0)
+
+    def without_buy_up(self) -> "BookingCurve":
+        """As a system sees it that has spiralled down: each shopper is a customer of the cheapest class alone."""
+        return replace(self, rates=self.requests, shoppers=0 * self.shoppers)
 
     @cached_property
     def stay_chance(self) -> Floats:

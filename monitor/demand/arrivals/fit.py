@@ -73,6 +73,11 @@ class ArrivalModel:
     sign_of_shoppers: str | None
     is_converged: bool
 
+    @property
+    def is_willingness_assumed(self) -> bool:
+        """There are shoppers, but what they would pay comes from the stated curve and not from the archive."""
+        return bool(self.shoppers and not (self.shoppers.is_seen and self.sign_of_shoppers == "rise"))
+
 
 def fit_arrivals(
     history: History, intervals: Intervals, days: Ints, future_days: Ints, fares: Floats, frat5: tuple[float, ...]
@@ -217,7 +222,8 @@ class _Fit:
 
     def _update_rates(self, usual: Expected, opened: OpenTime, weight: Floats, with_test: bool) -> None:
         seen = self._exposures(usual, opened, weight)
-        if with_test and (sign := sign_of_shoppers(seen, self.fares, self.stated_frat5)):
+        is_bottom = self.periods.shares.T @ self.curve.is_bottom > 0
+        if with_test and (sign := sign_of_shoppers(seen, is_bottom, self.fares, self.stated_frat5)):
             self.sign, self.shoppers = sign, first_shoppers(seen, self.stated_frat5)
         sales, exposure = seen.cheapest_sales + seen.above_sales, seen.cheapest + seen.above
         if self.shoppers:

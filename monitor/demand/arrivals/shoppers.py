@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.demand.arrivals.rates import PRIOR_SALES
-from monitor.support.arrays import Floats
+from monitor.support.arrays import Flags, Floats
 
 _DETECTION_Z = 4.0  # shoppers change every fare in the audit, so chance must all but never let them in
 _UNFENCED_SHARE = 0.02  # of sales made above the cheapest class open; under it, the fares have no fences
@@ -60,11 +60,12 @@ def stated_frat5(ends: tuple[float, ...], periods: int) -> Floats:
     return np.interp((np.arange(periods) - 0.5) / max(periods - 1, 1), np.linspace(0, 1, len(ends)), ends)
 
 
-def sign_of_shoppers(seen: Exposures, fares: Floats, frat5: Floats) -> str | None:
+def sign_of_shoppers(seen: Exposures, is_bottom: Flags, fares: Floats, frat5: Floats) -> str | None:
     """What shows shoppers, if anything: a "rise" in a class's sales while it is the cheapest open; or, where the lowest
     is always open, that it is "dominant", or that no other sells at all because the fares are "unfenced".
 
     The rise is Rao's score test of no shoppers, with each class's rate in each period left free.
+    `is_bottom`, [period, class], marks the cheapest class on sale.
     """
     sales, exposure = seen.cheapest_sales + seen.above_sales, seen.cheapest + seen.above
     if len(fares) < 2 or sales.sum() < 1 / _UNFENCED_SHARE or not _markups(fares).any():
@@ -77,11 +78,17 @@ def sign_of_shoppers(seen: Exposures, fares: Floats, frat5: Floats) -> str | Non
     information = (weight**2 * rate * seen.cheapest * seen.above / (exposure + 1e-9)).sum()
     if score > _DETECTION_Z * np.sqrt(information + 1):
         return "rise"
-    totals, as_cheapest = sales.sum(axis=0), volume @ seen.cheapest
-    is_always_open = as_cheapest[:-1].sum() < _CLOSED_SHARE * as_cheapest.sum()
-    if not is_always_open or totals[-1] <= _DOMINANT * totals[:-1].max():
+    totals, as_cheapest = sales.sum(axis=0), volume[:, None] * seen.cheapest
+    is_upper = ~is_bottom.any(axis=0)  # in the paper's world every class has its turn as the cheapest
+    if not is_upper.any() or as_cheapest[~is_bottom].sum() >= _CLOSED_SHARE * as_cheapest.sum():
         return None
-    return "unfenced" if totals[:-1].sum() < _UNFENCED_SHARE * totals.sum() else "dominant"
+    others = np.where(is_bottom, 0, sales)
+    if (
+        totals[-1] <= _DOMINANT * totals[is_upper].max()
+        or sales[is_bottom].sum() <= _DOMINANT * others.max(axis=1).sum()
+    ):
+        return None
+    return "unfenced" if others.sum() < _UNFENCED_SHARE * totals.sum() else "dominant"
 
 
 def first_shoppers(seen: Exposures, frat5: Floats) -> Shoppers:

@@ -157,11 +157,13 @@ def _of_demand(series: Series, model: DemandModel, advice: Advice) -> Iterator[C
             f"{in_words(names)} {'was' if len(names) == 1 else 'were'} nearly always shut or sold out, so demand "
             "there is borrowed from neighbouring classes, and the range of the loss allows for it. Move in steps.",
         )
-    is_poor = model.is_poor_fit & ~model.is_lumpy
+    is_poor = model.is_poor_fit & np.logical_not(model.has_groups)
     if is_poor.any():
         names = [name for name, poor in zip(series.classes, is_poor, strict=True) if poor]
         remedy = (
-            'Compare with demand_model = "kaplan-meier".' if model.is_parametric else "Kaplan-Meier is used instead."
+            'Compare with demand_model = "kaplan-meier".'
+            if model.is_parametric and not model.is_lumpy[is_poor].all()
+            else "Kaplan-Meier is used instead."
         )
         yield Caveat(
             "poor_fit",

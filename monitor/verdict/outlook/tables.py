@@ -27,6 +27,10 @@ def outlook_tables(fitted: Fitted, protections: Protections | None, start: int, 
     on_sale = fitted.original.on_sale
     if on_sale is None or fitted.is_replayable.sum() < night.settings.min_departures:
         return {}
+    is_open = on_sale.history.days_before[on_sale.history.latest] > fitted.model.curve.days_before[-1]
+    if not is_open.any():  # they are past the last checkpoint that the series has ever had
+        return {}
+    on_sale = on_sale.take(np.flatnonzero(is_open))
     standing, distance = standing_of(fitted, on_sale, night), None
     if protections:
         past = fitted.model.curve

@@ -35,12 +35,13 @@ def backtest(
     else:
         gains = np.array(_refitted_gains(fitted, steering, replay, int(scored[-count]), frat5)[scored])
     gain, unit = mean_of(gains[later]), 100 / max(float(replay.as_run[scored[later]].mean()), 1e-9)
+    low = unit * (gain.value - Z_90 * gain.error)
     return Backtest(
         first_day=int(fitted.series.days[scored[-count]]),
         departures=count,
         predicted=100 * float(gains[earlier].sum()) / max(float(replay.as_run[scored[earlier]].sum()), 1e-9),
         gain=unit * gain.value,
-        low=unit * (gain.value - Z_90 * gain.error),
+        low=min(low, 0.0) if fitted.model.is_willingness_assumed else low,  # a replay cannot confirm what it assumes
         high=unit * (gain.value + Z_90 * gain.error),
     )
 

@@ -28,16 +28,22 @@ def caveats_of(fitted: Fitted, pricing: Pricing, night: Night) -> list[Caveat]:
             fitted.series, could_fill=bool((pricing.as_run.open_share < fitted.intervals.is_on_sale).any())
         ),
         *_of_demand(fitted, pricing.advised),
-        *_of_willingness(fitted, night.settings.frat5),
+        *_of_willingness(
+            fitted,
+            night.settings.frat5,
+            has_gain=pricing.loss.percent(pricing.loss.low) >= night.settings.materiality_pct,
+        ),
         *of_history(fitted.series, night.as_of),
     ]
 
 
-def _of_willingness(fitted: Fitted, frat5: tuple[float, ...]) -> Iterator[Caveat]:
+def _of_willingness(fitted: Fitted, frat5: tuple[float, ...], has_gain: bool) -> Iterator[Caveat]:
+    """A stated curve can show a gain, if nobody buys above the cheapest class. It cannot show that there is none."""
     model, classes = fitted.model, fitted.series.classes
-    if not model.shoppers or (model.shoppers.is_seen and model.sign_of_shoppers == "rise"):
+    if not (model.shoppers and model.is_willingness_assumed):
         return
     is_guess = model.sign_of_shoppers == "dominant"
+    holds_back = is_guess or not has_gain
     so_far = np.cumsum(model.curve.requests.sum(axis=1))
     halfway = model.curve.days_before[max(int(np.searchsorted(so_far, so_far[-1] / 2)) - 1, 0)]
     yield Caveat(
@@ -46,9 +52,9 @@ def _of_willingness(fitted: Fitted, frat5: tuple[float, ...]) -> Iterator[Caveat
         f"{classes[-1]} is nearly always open{' and sells far more than any other class' * is_guess}, which is how a "
         "spiral down looks, so what its customers would pay cannot be seen. The figures assume that half of those who "
         f"shop would pay {frat5[0]:g} times the lowest fare early on and {frat5[-1]:g} times at departure (the frat5 "
-        f"setting), and the range of the loss is wide. {'No finding is raised. ' * is_guess}To find out, try closing "
+        f"setting), and the range of the loss is wide. {'No verdict is given. ' * holds_back}To find out, try closing "
         f"{classes[-1]} from {halfway} days out on one departure in five, for eight weeks: the audit then measures it.",
-        holds_back=is_guess,
+        holds_back=holds_back,
     )
 
 

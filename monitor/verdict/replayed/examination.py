@@ -53,6 +53,7 @@ def examine(fitted: Fitted, steering: Steering, margins: Margins, night: Night) 
         loss=loss.amount,
         start=start,
         is_fixed=steering.is_fixed,
+        ignores_buy_up=protections.ignores_buy_up,
     )
     faults = diagnosis.faults() if is_material else []
     overbooking = judge_overbooking(series, fitted.inventory.final, horizon_of(fitted, pricing), settings)

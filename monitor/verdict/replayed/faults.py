@@ -46,6 +46,7 @@ class Diagnosis:
     loss: float
     start: int
     is_fixed: bool
+    ignores_buy_up: bool
 
     def faults(self) -> list[Fault]:
         """The simplest account that covers the loss: weekdays, all protections, some of them, or the booking pace."""
@@ -54,19 +55,21 @@ class Diagnosis:
         return [self._as_spiral(faults[0]), *faults[1:]] if faults and not faults[0].is_over else faults
 
     def _as_spiral(self, fault: Fault) -> Fault:
-        """The spiral down (Cooper and others, 2006): a class stays open although each seat it adds earns nothing."""
+        """The spiral down (Cooper and others, 2006): the protections are those of a system that ignores buy-up, or a
+        class stays open although each seat that it adds earns nothing."""
         fitted = self.fitted
         sold = fitted.model.sold * (fitted.intervals.departure >= self.start)[:, None]
         needless = (sold * (fitted.adjusted_fares <= 0)).sum(axis=0)
-        if not fitted.model.shoppers or needless.sum() <= _SPIRAL_SHARE * sold.sum():
+        if not fitted.model.shoppers or not (self.ignores_buy_up or needless.sum() > _SPIRAL_SHARE * sold.sum()):
             return fault
+        diluted = (sold * (fitted.series.fares[fitted.intervals.departure] - fitted.adjusted_fares)).sum(axis=0)
         remedy = (
             f"raise its protections by {fault.percent}%, and"
             if fault.percent and not fault.weekdays
             else "close it earlier, and"
         )
         words = (
-            f"has spiralled down: {fitted.series.classes[int(needless.argmax())]} stays open, so customers who would "
+            f"has spiralled down: {fitted.series.classes[int(diluted.argmax())]} stays open, so customers who would "
             f"pay more buy it and dearer classes seem to have no demand; {remedy} forecast what customers will pay"
         )
         return replace(fault, words=words)

@@ -35,8 +35,9 @@ def gain_error(fitted: Fitted, gain: Mean, as_run: Sales, better: Sales, scored:
 
 def loss_of(earned: float, gain: Mean) -> Loss:
     """`earned` and `gain` are per departure. A system that beats every alternative has lost nothing."""
+    earned = max(earned, 0.0)  # denied boardings can cost more than a departure earns
     amount, margin = max(gain.value, 0.0), Z_90 * gain.error
-    return Loss(earned + amount, amount, max(gain.value - margin, 0.0), amount + margin)
+    return Loss(earned + amount, amount, max(gain.value - margin, 0.0), min(amount + margin, earned + amount))
 
 
 def materiality_p_value(earned: float, gain: Mean, materiality_pct: float) -> float:

@@ -1,6 +1,6 @@
 """The protections that the airline's system set, and how they stand to the programme's."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,17 +32,18 @@ class Protections:
     seen_seats: Floats
     yardstick_seats: Floats
     pace: Floats  # [interval]: the multiplier at which the yardstick was taken
+    ignores_buy_up: bool = False  # so does the yardstick
 
     def log_ratio(self, rows: np.ndarray) -> float:
         """How far the airline's protections lie above the yardstick's, over these intervals."""
         return float(np.log((self.seen_seats[rows].sum() + 1) / (self.yardstick_seats[rows].sum() + 1)))
 
 
-def protections_of(fitted: Fitted, rules: Mapping[str, Rule]) -> Protections:
+def protections_of(fitted: Fitted, rules: Mapping[str, Rule], naive: Sequence[Rule]) -> Protections:
     """A shut class shows only that at least all unsold seats were kept from it, and a missing snapshot shows nothing.
 
     There, the protection is taken as the yardstick's times the ratio that the open classes show: in that interval,
-    shrunk towards the departure's, which is shrunk towards the series'.
+    shrunk towards the departure's, which is shrunk towards the series'. `naive` are rules that ignore buy-up.
     """
     intervals = fitted.intervals
     availability = intervals.availability + np.maximum(fitted.model.availability - fitted.model.room, 0)
@@ -57,7 +58,9 @@ def protections_of(fitted: Fitted, rules: Mapping[str, Rule]) -> Protections:
         own = yardstick * is_compared
         return float(np.square(at_least * is_compared - own * (seen / (own.sum(axis=1) + 1e-9))[:, None]).sum())
 
-    yardstick = min(wanted_by.values(), key=residual)
+    candidates = [*wanted_by.values(), *(rule.at(fitted.pace, intervals.departure) for rule in naive)]
+    nearest = int(np.argmin([residual(one) for one in candidates]))
+    yardstick = candidates[nearest]
     wanted = (yardstick * is_compared).sum(axis=1)
     ratio = (seen.sum() + _PRIOR_SEATS) / (wanted.sum() + _PRIOR_SEATS)
     ratio = (intervals.by_departure(seen) + _PRIOR_SEATS * ratio) / (intervals.by_departure(wanted) + _PRIOR_SEATS)
@@ -69,6 +72,7 @@ def protections_of(fitted: Fitted, rules: Mapping[str, Rule]) -> Protections:
         seen_seats=seen,
         yardstick_seats=wanted,
         pace=fitted.pace,
+        ignores_buy_up=nearest >= len(wanted_by),
     )
 
 

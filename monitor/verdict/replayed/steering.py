@@ -55,7 +55,10 @@ class Resetting:
 
     @cached_property
     def protections(self) -> Protections:
-        return protections_of(self.fitted, {name: self.rules[name] for name in METHODS})
+        curve, inventory, naive = self.fitted.model.curve, self.fitted.inventory, []
+        if self.fitted.model.shoppers:
+            naive = [learning_rule(METHODS[name], curve.without_buy_up(), inventory) for name in ("emsrb", "programme")]
+        return protections_of(self.fitted, {name: self.rules[name] for name in METHODS}, naive)
 
     def advise(self, schedule: Schedule) -> Schedule:
         return schedule
