@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -14,18 +13,16 @@ from monitor.archive.control import control_of
 from monitor.archive.histories import with_histories
 from monitor.archive.nesting import nest_all
 from monitor.archive.on_sale import with_departures_on_sale
+from monitor.archive.records import Records
 from monitor.archive.rejects import Departures, orphaned, reject_rows
 from monitor.archive.staging import load
 from monitor.archive.timing import with_timing
 from monitor.archive.typed import NO_ID
-from monitor.core.labels import Names, label_key
+from monitor.core.labels import Names
 from monitor.core.series import Series
 from monitor.support.arrays import compact
 from monitor.support.columnar import encode, values_of
 from monitor.support.database import Database
-
-_SOLD = "CONFIRMED BOOKED SOLD TICKETED FLOWN BOARDED ACTIVE OK HK KK RR TK SS NOSHOW CHECKEDIN"
-_CANCELLED = "CANCELLED CANCELED CANCEL CXL CNL CANX XX HX XL X REFUNDED VOID VOIDED WAITLISTED HL UC UN"
 
 
 @dataclass(frozen=True)
@@ -85,7 +82,10 @@ class _Reduction:
     def __init__(self, bucket: Bucket, database: Database) -> None:
         self.bucket, self.database = bucket, database
         self.refused, self.unflown = Departures(), Departures()
-        self.side_tables = {side.role: side.tables() for side in bucket.sides}
+        self.joins = sides.Joins(bucket.sides, database)
+        self.records = Records(
+            joins=self.joins, labels=bucket.labels, statuses=bucket.statuses, last_day=bucket.last_day
+        )
         self.snapshots: pa.Table | None = None
         self.is_from_protection = False
         self.without_records = Departures()
@@ -102,7 +102,7 @@ class _Reduction:
             dateless = strays.filter(pc.field("series_id") != NO_ID)
             self.refused.add(orphaned(rows, dateless, bucket.nameless, bucket.labels))
         if bucket.grain == "records":
-            rows = self._with_statuses(rows)
+            rows = self.records.with_statuses(rows)
         self.refused.add_problems(rows)
         reduce = {"classes": self._classes, "snapshots": self._snapshots, "records": self._records}[bucket.grain]
         table = reduce(self.refused.without(rows))
@@ -155,17 +155,11 @@ class _Reduction:
         most = pc.max(strays.group_by("class_id").aggregate([([], "count_all")])["count_all"]).as_py()
         return max(most - len(self.refused.reasons), 0)
 
-    def _joined(self, rows: pa.Table, role: str | None = None) -> pa.Table:
-        for side in self.bucket.sides:
-            if role in (None, side.role):
-                rows = sides.join(self.database, rows, side, self.side_tables[side.role])
-        return rows
-
     def _classes(self, rows: pa.Table) -> pa.Table:
-        return self._joined(self.database.query("archive/classes", staged=rows) if _has_repeats(rows) else rows)
+        return self.joins.onto(self.database.query("archive/classes", staged=rows) if _has_repeats(rows) else rows)
 
     def _snapshots(self, rows: pa.Table) -> pa.Table:
-        return self._finals(self._joined(rows))
+        return self._finals(self.joins.onto(rows))
 
     def _keep(self, rows: pa.Table) -> pa.Table:
         """Keep these snapshots for the histories, with limits in place of protection."""
@@ -185,97 +179,43 @@ class _Reduction:
         self.unflown.add((row["series_id"], row["day"], "") for row in waiting.select(["series_id", "day"]).to_pylist())
         return self.unflown.without(table)
 
-    def _with_statuses(self, rows: pa.Table) -> pa.Table:
-        """The rows with `is_cancelled`, and a problem where the status is unknown."""
-        known = dict.fromkeys(_SOLD.split(), "sold") | dict.fromkeys(_CANCELLED.split(), "cancelled")
-        known |= {_word(status): meaning for status, meaning in self.bucket.statuses.items()}
-        codes, ids = encode(rows["status_id"])
-        texts = [self.bucket.labels[identity] for identity in ids.to_pylist()]
-        meanings = [*(known.get(_word(text)) for text in texts), "sold"]
-        doubts = [
-            None if meaning else f"status '{text}' is unknown; give it as sold or cancelled under [statuses]"
-            for text, meaning in zip([*texts, ""], meanings, strict=True)
-        ]
-        is_cancelled = np.array([meaning == "cancelled" for meaning in meanings])[codes]
-        flagged, seats = values_of(rows["cancelled"], 0), values_of(rows["bookings"], 0)
-        is_cancelled |= (flagged > 0) | values_of(rows["cancelled_days_before"].is_valid())
-        partly = pc.if_else(
-            (flagged > 1) & (flagged < seats), "only a part is cancelled; give that as a negative row", None
-        )
-        no_seats = pc.if_else(rows["bookings"].is_null(), "bookings is empty", None)
-        problem = pc.coalesce(rows["problem"], pa.array(doubts, pa.string()).take(codes), no_seats, partly)
-        rows = rows.set_column(rows.column_names.index("problem"), "problem", problem)
-        return rows.append_column("is_cancelled", pa.array(is_cancelled))
-
-    @cached_property
-    def _limits(self) -> sides.Side | None:
-        """The limits file, if it lists classes."""
-        return next((side for side in self.bucket.sides if side.role == "limits" and "fare_class" in side.fields), None)
-
-    @cached_property
-    def _listing(self) -> dict[str, pa.Table]:
-        return (
-            self.side_tables["limits"] if self._limits else sides.Side("limits", "", frozenset(), [], [], []).tables()
-        )
-
-    def _class_rows(self, records: pa.Table) -> pa.Table:
-        table = self._joined(self.database.query("archive/records", staged=records, **self._listing), "limits")
-        if self._limits:  # a listed class that this departure has neither a limit nor a record for was not on sale
-            is_listed_here = pc.field("is_matched") | (pc.field("records") > 0) | ~pc.field("is_listed")
-            table = table.filter(is_listed_here | (pc.field("day") > self.bucket.last_day))
-        return self._joined(table, "fares")
-
-    def _as_snapshots(self, records: pa.Table, finals: pa.Table, today: int | None = None) -> pa.Table:
-        """The records counted at each checkpoint. With `today`, the last one is that day and not the departure."""
-        limits = self._limits
-        options = {
-            "by_day": bool(limits and "departure_date" in limits.fields),
-            "by_checkpoint": bool(limits and limits.is_by_checkpoint),
-        }
-        wanted = self.database.query("archive/record_checkpoints", options, finals=finals, **self._listing)
-        rows = self.database.query(
-            "archive/record_snapshots", {"today": today}, staged=records, finals=finals, wanted=wanted
-        )
-        return rows if options["by_checkpoint"] else rows.drop_columns(["bookings_by_night", "cancelled_by_night"])
-
     def _records(self, rows: pa.Table) -> pa.Table:
-        table = self._class_rows(rows)
+        table = self.records.class_rows(rows)
         sold = table.group_by(["series_id", "day"], use_threads=False).aggregate([("records", "sum")])
         self.without_records.add(
             (row["series_id"], row["day"], "") for row in sold.filter(pc.field("records_sum") == 0).to_pylist()
         )
-        is_by_checkpoint, undated = self._limits and self._limits.is_by_checkpoint, rows["days_before"].null_count
+        is_by_checkpoint, undated = (
+            self.records.limits and self.records.limits.is_by_checkpoint,
+            rows["days_before"].null_count,
+        )
         if undated == len(rows) or (undated and not is_by_checkpoint):
             return table
         self.refused.add_problems(table)
         dateless = rows.filter(pc.field("days_before").is_null()).select(["series_id", "day"]).to_pylist()
         self.refused.add((row["series_id"], row["day"], "a booking has no date") for row in dateless)
         if is_by_checkpoint:
-            return self._finals(self._joined(self._as_snapshots(rows, table), "limits"))
-        self._keep(self._as_snapshots(rows, table))
+            return self._finals(self.joins.onto(self.records.as_snapshots(rows, table), "limits"))
+        self._keep(self.records.as_snapshots(rows, table))
         return table
 
     def _with_on_sale(self, series: list[Series], rows: pa.Table) -> list[Series]:
         """A departure with a row that cannot be read gets no outlook. It is rejected once it has flown."""
         unreadable = Departures()
-        rows = self._with_statuses(rows) if self.bucket.grain == "records" else rows
+        rows = self.records.with_statuses(rows) if self.bucket.grain == "records" else rows
         unreadable.add_problems(rows)
         rows = unreadable.without(rows)
         if self.bucket.grain == "records":
-            rows = self._as_snapshots(rows, self._class_rows(rows), self.bucket.today)
+            rows = self.records.as_snapshots(rows, self.records.class_rows(rows), self.bucket.today)
         if not len(rows):
             return series
         return with_departures_on_sale(
-            series, self._keep(self._joined(rows)), self.bucket.labels, self.is_from_protection
+            series, self._keep(self.joins.onto(rows)), self.bucket.labels, self.is_from_protection
         )
 
     def _with_timing(self, series: list[Series], rows: pa.Table) -> list[Series]:
         sales = self.database.query(f"archive/{self.bucket.grain[:-1]}_sales", staged=rows)
         return with_timing(series, sales, self.bucket.labels)
-
-
-def _word(status: str) -> str:
-    return "".join(filter(str.isalnum, label_key(status)))
 
 
 def _departures(rows: pa.Table) -> int:

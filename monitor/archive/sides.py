@@ -89,7 +89,26 @@ class SideFile:
         return Side(self.role, self.name, self.fields, links, parts, places)
 
 
-def join(database: Database, rows: pa.Table, side: Side, tables: Mapping[str, pa.Table]) -> pa.Table:
+@dataclass(frozen=True)
+class Joins:
+    """A bucket's side files, read once."""
+
+    sides: Sequence[Side]
+    database: Database
+
+    @cached_property
+    def tables(self) -> dict[str, dict[str, pa.Table]]:
+        return {side.role: side.tables() for side in self.sides}
+
+    def onto(self, rows: pa.Table, role: str | None = None) -> pa.Table:
+        """The rows with the values of that side file, or of both."""
+        for side in self.sides:
+            if role in (None, side.role):
+                rows = _join(self.database, rows, side, self.tables[side.role])
+        return rows
+
+
+def _join(database: Database, rows: pa.Table, side: Side, tables: Mapping[str, pa.Table]) -> pa.Table:
     """The same rows in the same order, with the side file's values laid over their own.
 
     A row that matches nothing, or matches rows that disagree, gets a problem. `is_matched` says which matched.

@@ -28,7 +28,7 @@ FIELDS = {
     "booking_limit": ("count", "au classau auth authorization authorisation limit"),
     "class_rank": ("count", "nestingorder rank"),
     "closed": ("flag", "isclosed"),
-    "advance_purchase": ("count", "ap apdays advancepurchasedays advpurchase"),
+    "advance_purchase": ("count", "apdays advancepurchasedays advpurchase"),
     "cancelled": ("count", "canceled cancellations cumcancelled cxl iscancelled iscanceled"),
     "no_shows": ("count", "noshow nosho"),
     "group_bookings": ("count", "groups groupseats grpbkd groupsold"),

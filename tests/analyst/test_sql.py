@@ -149,11 +149,27 @@ def test_the_walkthrough_in_the_docs_runs_and_shows_what_it_says(tmp_path):
     done = run("demo", cwd=tmp_path)
     assert done.returncode == 0 and "Open demo/index.html" in done.stdout
     connection = monitor.connect(tmp_path / "demo")
-    worst, overall, weekdays, levels = (
+    worst, overall, weekdays, levels, values = (
         connection.sql(query).df() for query in re.findall(r"```sql\n(.*?)```", page, re.DOTALL)
     )
-    assert "ZZ123" in worst.flight.tolist() and overall.gap.abs().max() < 0.1
+    assert "ZZ113" in worst.flight.tolist() and overall.gap.abs().max() < 0.1
     assert weekdays.sort_values("gap").day.tolist()[::6] == ["Tuesday", "Friday"]
-    assert (levels.current_protection > levels.protection).tolist() == [True, True, False, False]
+    assert (levels.current_protection > levels.protection).tolist() == [True] * 4 + [False] * 4
+    assert len(values) == 11 and (values.seat_value < values.next_fare).all()
     for command in re.findall(r"^seat-monitor ((?:sql|what-if) demo .*)$", page, re.MULTILINE):
         assert run(*command.split(), cwd=tmp_path).returncode == 0
+
+
+def test_the_investigations_by_checkpoint_find_what_was_planted(replayed):
+    with monitor.connect(replayed) as connection:
+
+        def run_for(name, flight):
+            chosen = investigation(name)
+            return connection.sql(chosen.text, params=chosen.bind([f"flight={flight}"])).df()
+
+        for name in ("value_by_checkpoint", "value_by_weekday"):
+            found = run_for(name, "ZZ100").query("refusals >= 50")
+            assert len(found) and (found.seat_value < found.next_fare).mean() > 0.9
+        by_pace = run_for("value_by_pace", "ZZ103").query("refusals >= 50")
+        assert (by_pace.seat_value / by_pace.next_fare).groupby(by_pace.pace).mean().is_monotonic_increasing
+        assert run_for("closures", "ZZ100").shut_share.mean() > run_for("closures", "ZZ102").shut_share.mean()

@@ -13,6 +13,7 @@ BROKEN_ASSUMPTIONS = {
     "classes correlated 0.4": (World(correlation=0.4), False),
     "the same, shocks lasting days (0.8)": (World(correlation=0.4, persistence=0.8), False),
     "15% cancel": (World(cancellations=0.15), False),
+    "15% cancel, with snapshots": (World(cancellations=0.15), True),
     "20% buy up": (World(buy_up=0.2), False),
 }
 
@@ -116,7 +117,8 @@ def broken_assumptions(series, seed):
         "EMSR-b on raw bookings",
     )
     for number, (name, (world, snapshots)) in enumerate(BROKEN_ASSUMPTIONS.items()):
-        frame = run(Trial(world, HALF_FAULTY, snapshots=snapshots), series, [seed, 4, number])
+        count = series // 5 if snapshots and world.cancellations else series  # these are replayed, which is slow
+        frame = run(Trial(world, HALF_FAULTY, snapshots=snapshots), count, [seed, 4, number])
         flagged = frame[frame.flagged]
         gain = flagged.current_regret - flagged.regret
         warned = frame.warned.map(lambda names: bool(names - {"borrowed_demand"})).mean()

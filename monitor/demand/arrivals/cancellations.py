@@ -6,12 +6,15 @@ decline, which gives their rate.
 
 import numpy as np
 
-from monitor.core.intervals import Intervals, nested
+from monitor.core.intervals import UNLIMITED, Intervals, nested
 from monitor.support.arrays import Floats, Ints
 from monitor.support.compiler import compiled
 
 _PRIOR_CANCELLATIONS = 30.0  # a period or class keeps near the overall chance until it has shown about this many
-_RESALE_Z = 4.0  # of the difference between two Poisson counts
+_SHAPE_Z = 3.0  # of the difference between two Poisson counts
+_SHOULDER, _BEYOND = (1, 2), (5, 6)  # seats short of a limit
+_SHOULDER_RISE = 1.1  # demand that far exceeds a limit rises towards it too, but then nearly always reaches it:
+_SHOULDER_SHARE = 0.25  # so the shoulder must also be this large against the spike
 _MOST_CHANCE = 0.9
 MOST_HIDDEN = 200  # cancellations in one interval
 
@@ -49,7 +52,20 @@ def is_resold(intervals: Intervals, mean_cancelled: Floats) -> bool:
         intervals.is_observed[:, None] & intervals.is_on_sale & (intervals.limits > 0) & (nested(mean_cancelled) >= 1)
     )
     at_limit, one_short = (int((is_telling & (slack == seats)).sum()) for seats in (0, 1))
-    return at_limit - one_short > _RESALE_Z * np.sqrt(at_limit + one_short + 1)
+    return at_limit - one_short > _SHAPE_Z * np.sqrt(at_limit + one_short + 1)
+
+
+def stops_short(intervals: Intervals, sold: Ints, availability: Ints) -> bool:
+    """Whether sales pile up just under their limits, as when a class fills and loses bookings within one interval.
+
+    A limit alone puts a spike at no slack and leaves the seats before it as they were. This makes a shoulder there.
+    """
+    is_own_limit = np.diff(availability, axis=1, prepend=UNLIMITED) < 0
+    is_telling = (intervals.is_observed & intervals.is_started)[:, None] & intervals.is_on_sale & is_own_limit
+    slack = (availability - nested(sold))[is_telling & (availability >= _BEYOND[-1])]
+    at_limit, shoulder, beyond = (int(np.isin(slack, seats).sum()) for seats in ([0], _SHOULDER, _BEYOND))
+    is_raised = shoulder - _SHOULDER_RISE * beyond > _SHAPE_Z * np.sqrt(shoulder + _SHOULDER_RISE**2 * beyond + 1)
+    return bool(is_raised and shoulder > _SHOULDER_SHARE * at_limit)
 
 
 def visible_shares(mean_cancelled: Floats, mean_sold: Floats, dispersion: Floats) -> Floats:

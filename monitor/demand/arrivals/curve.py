@@ -19,6 +19,7 @@ class BookingCurve:
     cancel_chance: that a booking on hand at the start of the step is cancelled during it.
     multiplier_shape: each departure's demand is scaled by a gamma variable with this shape and a mean of 1.
     is_resold: a cancelled seat goes on sale again at once, and not only at the next checkpoint.
+    early_share: of a step's cancel_chance, that which falls on a booking made during the step itself.
     """
 
     days_before: Ints
@@ -29,6 +30,7 @@ class BookingCurve:
     is_on_sale: Flags
     multiplier_shape: float
     is_resold: bool = False
+    early_share: float = 0.0
 
     @cached_property
     def requests(self) -> Floats:
@@ -48,7 +50,7 @@ class BookingCurve:
     def stay_chance(self) -> Floats:
         """That a booking made in the step is still there at departure."""
         kept = np.cumprod(1 - self.cancel_chance[::-1], axis=0)[::-1]
-        return np.vstack([kept[1:], np.ones(kept.shape[1])])
+        return np.vstack([kept[1:], np.ones(kept.shape[1])]) * (1 - self.early_share * self.cancel_chance)
 
     @cached_property
     def kept_chance(self) -> Floats:

@@ -6,10 +6,9 @@ Each round takes its expectation (closing.py), then updates the multipliers, the
 Counts are weighted by 1 / (1 + dispersion x exposure), which makes Poisson's equations the negative binomial's.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammaln
 
 from monitor.core.history import History
 from monitor.core.intervals import Intervals, nested
@@ -17,13 +16,15 @@ from monitor.demand.arrivals.cancellations import (
     cancel_chances,
     is_resold,
     shown_cancellations,
+    stops_short,
     visible_shares,
 )
 from monitor.demand.arrivals.closing import OpenTime, open_time
 from monitor.demand.arrivals.curve import BookingCurve, Expected, cheapest_share
 from monitor.demand.arrivals.hidden_sales import hidden_cancellations
-from monitor.demand.arrivals.periods import Periods, periods_of
-from monitor.demand.arrivals.rates import PRIOR_SALES, shrunk_dispersion, shrunk_rates, smooth_rates
+from monitor.demand.arrivals.model import ArrivalModel
+from monitor.demand.arrivals.periods import periods_of
+from monitor.demand.arrivals.rates import PRIOR_SALES, shrunk_rates, smooth_rates
 from monitor.demand.arrivals.shoppers import (
     Exposures,
     Shoppers,
@@ -33,50 +34,19 @@ from monitor.demand.arrivals.shoppers import (
     sign_of_shoppers,
     stated_frat5,
 )
+from monitor.demand.arrivals.spread import SHAPES, dispersion_moments, likeliest_shape, shrunk_dispersion
 from monitor.demand.calendar import Calendar, calendar_of
 from monitor.demand.effects import Effects, next_effects
 from monitor.support.arrays import Floats, Ints
 
-_SHAPES = np.geomspace(0.02, 1.0, 49) ** -2  # for multipliers whose coefficient of variation is 0.02 to 1
 # Choosing effects and drawing cancellations are discrete, so they have to stop before the rest can settle. With
 # shoppers the calendar needs longer: closing the cheap classes on busy days evens the sales out, and hides it at first.
-_CALENDAR_ROUNDS, _CALENDAR_ROUNDS_WITH_SHOPPERS, _CANCELLATION_ROUNDS = 4, 30, 7
+_CALENDAR_ROUNDS, _CALENDAR_ROUNDS_WITH_SHOPPERS, _CANCELLATION_ROUNDS = 4, 30, 10
+_EARLY_SHARE = 0.5  # a booking is on average made halfway through its interval
 _SHOPPERS_ROUND = 1  # by which the multipliers are good enough for busy days not to pass for buy-up
 _FEWEST_ROUNDS, _MOST_ROUNDS = 5, 60
 _SETTLED = 0.005  # mean relative move of the rates in a round: far below their standard errors
 _RECENT_DEPARTURES = 56  # whose selling periods are taken to hold for the future
-
-
-@dataclass(frozen=True, kw_only=True)
-class ArrivalModel:
-    """A fitted series. `sold` are gross sales. `room` is the availability with any seats that were freed for resale,
-    and `availability` the same, raised where sales passed it.
-
-    `scale` and `future_scale` are the calendar's, [day, class]. A departure's multiplier has a gamma posterior with
-    shape `multiplier_shape + seats` and rate `multiplier_shape + mean_seats`, summed over its intervals.
-    `borrowed`, [period, class], is the share of each rate that comes from the smooth pattern and not from sales.
-    """
-
-    curve: BookingCurve
-    periods: Periods
-    scale: Floats
-    future_scale: Floats
-    effects: frozenset[str]
-    sold: Ints
-    room: Ints
-    availability: Ints
-    open_share: Floats
-    seats: Floats
-    mean_seats: Floats
-    borrowed: Floats
-    shoppers: Shoppers | None
-    sign_of_shoppers: str | None
-    is_converged: bool
-
-    @property
-    def is_willingness_assumed(self) -> bool:
-        """There are shoppers, but what they would pay comes from the stated curve and not from the archive."""
-        return bool(self.shoppers and not (self.shoppers.is_seen and self.sign_of_shoppers == "rise"))
 
 
 def fit_arrivals(
@@ -124,7 +94,7 @@ class _Fit:
             dispersion=np.zeros((steps, classes)),
             cancel_chance=self.periods.spread(chances),
             is_on_sale=_usually_on_sale(intervals.between(max(departures - _RECENT_DEPARTURES, 0), departures), steps),
-            multiplier_shape=float(np.median(_SHAPES)),
+            multiplier_shape=float(np.median(SHAPES)),
             is_resold=self.is_resold,
         )
 
@@ -181,10 +151,11 @@ class _Fit:
         opened, weight = self._expectation(usual)
         seats, mean_seats = (intervals.by_departure(weight * one) for one in (self.sold, usual.sales(opened.share)))
         total, mean_total = seats.sum(axis=1), mean_seats.sum(axis=1)
-        shape = _likeliest_shape(total, mean_total)
+        shape = likeliest_shape(total, mean_total)
         self.multiplier = (shape + total) / (shape + mean_total)
         expected = usual.times(self.multiplier[intervals.departure])
-        dispersion = self._dispersion(expected, opened, 1 / (shape + total))
+        moments = dispersion_moments(self.sold, expected, opened, 1 / (shape + total[intervals.departure]))
+        dispersion = shrunk_dispersion(*map(self._by_period, moments))
         self._update_rates(usual, opened, weight, with_test)
         # Parameter expansion: the multipliers average 1, so a drift in them belongs to the rates.
         drift = float(self.multiplier.mean())
@@ -266,30 +237,20 @@ class _Fit:
         is_telling = is_shut | ~intervals.is_on_sale | (opened.share == 1)
         chances = cancel_chances(self.shown * is_telling, held * visible * is_telling, self.overlap)
         cancel_chance = self.periods.spread(chances)
-        mean_cancelled = held * -np.expm1(intervals.total(np.log1p(-cancel_chance)))
+        early_share = curve.early_share
+        if (
+            not early_share
+            and (self.sold != intervals.change + self.shown).any()
+            and stops_short(intervals, self.sold, self.availability)
+        ):
+            early_share = _EARLY_SHARE
+        at_risk = held + early_share * self.sold
+        mean_cancelled = at_risk * -np.expm1(intervals.total(np.log1p(-cancel_chance)))
         self.is_resold = is_resold(intervals, mean_cancelled)
-        self.curve = replace(curve, cancel_chance=cancel_chance, is_resold=self.is_resold)
+        self.curve = replace(curve, cancel_chance=cancel_chance, is_resold=self.is_resold, early_share=early_share)
         self._set_sales(
             intervals.change + hidden_cancellations(intervals, expected, opened.share, mean_cancelled, self.is_resold)
         )
-
-    def _dispersion(self, expected: Expected, opened: OpenTime, multiplier_variance: Floats) -> Floats:
-        """From E[(X - mean)^2 - X], where X adds to the sales the requests that came after the class closed."""
-        is_open = opened.share > 0
-        mean_sold, mean_rest = expected.sales(opened.share), expected.rates * (1 - opened.share)
-        mean = mean_sold + mean_rest
-        size = mean / np.maximum(expected.dispersion, 1e-6) + 1e-9
-        surge = (size + self.sold) / (size + mean_sold)
-        rest = mean_rest * surge
-        rest_pairs = (rest**2 + (expected.rates * surge) ** 2 * opened.variance) * (1 + 1 / (size + self.sold))
-        excess = (self.sold - mean) ** 2 - self.sold + 2 * (self.sold - mean) * rest + rest_pairs
-        # A rush that hits several classes at once says no more of the rest of the departure than one within a class.
-        residual = (self.sold + rest - mean) * is_open
-        excess += residual * (residual.sum(axis=1, keepdims=True) - residual)
-        excess += (
-            mean * (mean * is_open).sum(axis=1, keepdims=True) * multiplier_variance[self.intervals.departure, None]
-        )
-        return shrunk_dispersion(*(self._by_period(one * is_open) for one in (excess, mean, np.ones(mean.shape))))
 
 
 def _distance(one: BookingCurve, other: BookingCurve) -> float:
@@ -297,13 +258,6 @@ def _distance(one: BookingCurve, other: BookingCurve) -> float:
     spread = np.abs(np.log((1 + one.dispersion) / (1 + other.dispersion))) / 2
     moves = [np.abs(one.rates - other.rates) + np.abs(one.shoppers - other.shoppers), spread * one.requests]
     return float(max(move.sum() for move in moves) / (one.requests.sum() + 1e-9))
-
-
-def _likeliest_shape(seats: Floats, mean_seats: Floats) -> float:
-    """Maximum likelihood for the multiplier's shape, under which a departure's sales are negative binomial."""
-    shape = _SHAPES[:, None]
-    likelihood = gammaln(shape + seats) - gammaln(shape) + shape * np.log(shape)
-    return float(_SHAPES[(likelihood - (shape + seats) * np.log(shape + mean_seats)).sum(axis=1).argmax()])
 
 
 def _usually_on_sale(intervals: Intervals, steps: int) -> np.ndarray:

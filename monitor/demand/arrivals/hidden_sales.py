@@ -52,7 +52,7 @@ def hidden_cancellations(
         is_resold,
         cancelled,
     )
-    return np.minimum(cancelled, np.maximum(intervals.held, -intervals.change))
+    return cancelled
 
 
 @compiled

@@ -1,16 +1,16 @@
-"""Request rates and their dispersion by period and class, each shrunk towards a smooth pattern where data is thin."""
+"""Request rates by period and class, shrunk towards a smooth pattern where data is thin."""
 
 import numpy as np
 
-from monitor.support.arrays import Floats
+from monitor.support.arrays import Flags, Floats
 
 PRIOR_SALES = 2.0  # the smooth pattern counts for as much as this many sales in each period and class
 _CLASS_STEP_SD = 0.7  # in logs: how far a class's demand is expected to lie from its neighbour's
 _TILT_SD = 4.0  # weak: the dearest class's share may well grow fifty-fold against the cheapest's
 _LEVEL_SD = 3.0  # in logs: only keeps a period with no sales finite
+_SEEN_EXPOSURE = 1.0  # one ordinary departure, open throughout
+_REACH = 1.5
 _NEWTON_STEPS = 12
-_DISPERSION_SPREAD = 0.7  # coefficient of variation expected of the dispersion, between periods and classes
-_MOST_DISPERSION = 40.0
 
 
 def smooth_rates(sales: Floats, exposure: Floats, start: Floats | None = None) -> Floats:
@@ -39,20 +39,20 @@ def smooth_rates(sales: Floats, exposure: Floats, start: Floats | None = None) -
         fitted += np.clip(move, -2, 2)
         if np.abs(move).max() < 0.01:
             break
-    return np.exp(fitted + offset).reshape(periods, classes)
+    return _within_reach(np.exp(fitted + offset).reshape(periods, classes), exposure >= _SEEN_EXPOSURE)
+
+
+def _within_reach(pattern: Floats, is_seen: Flags) -> Floats:
+    """A steady drift cannot describe a class that peaks and fades, so it is not carried far past what was seen.
+
+    No rate may pass the largest seen in its period by more than _REACH; nor, after a class was last seen, its own.
+    """
+    seen = np.where(is_seen, pattern, 0.0)
+    most = np.where(is_seen.any(axis=1, keepdims=True), seen.max(axis=1, keepdims=True), seen.max() or pattern.min())
+    is_after = (np.cumsum(is_seen[::-1], axis=0)[::-1] == 0) & is_seen[1:].any(axis=0)
+    return np.minimum(pattern, _REACH * np.where(is_after, np.minimum(most, seen.max(axis=0)), most))
 
 
 def shrunk_rates(sales: Floats, exposure: Floats, pattern: Floats) -> Floats:
     """The posterior mean of each rate under a gamma prior whose mean is the pattern."""
     return (sales + PRIOR_SALES) / (exposure + PRIOR_SALES / pattern)
-
-
-def shrunk_dispersion(excess: Floats, mean: Floats, count: Floats) -> Floats:
-    """Variance over mean, less 1, from sums over intervals of (X - mean)^2 - X, of the mean, and of 1.
-
-    Each moment estimate is shrunk towards the pooled one by its sampling variance under the negative binomial.
-    """
-    pooled = max(float(excess.sum() / (mean.sum() + 1e-9)), 0.0)
-    noise = 2 * (1 + pooled) ** 2 / (count + 1e-9) + 6 * pooled * (1 + pooled) ** 2 / (mean + 1e-9)
-    prior = (_DISPERSION_SPREAD * pooled) ** 2
-    return np.clip(pooled + prior / (prior + noise) * (excess / (mean + 1e-9) - pooled), 0.0, _MOST_DISPERSION)

@@ -7,7 +7,7 @@ import numpy as np
 from monitor.core.intervals import Intervals, Timeline
 from monitor.demand.arrivals.closing import open_time
 from monitor.demand.arrivals.curve import BookingCurve, Expected, cheaper_maximum
-from monitor.demand.arrivals.fit import ArrivalModel
+from monitor.demand.arrivals.model import ArrivalModel
 from monitor.support.arrays import Flags, Floats, Ints
 
 STAYS = 2**31 - 1
@@ -119,9 +119,11 @@ def _leaves(
     """By inverting the cumulative hazard. It runs on through later departures, and to get that far is to stay."""
     leaves = np.full(len(interval), STAYS)
     if curve.cancel_chance.any():
-        hazard = np.cumsum(timeline.total(-np.log1p(-curve.cancel_chance)), axis=0)
+        by_interval = timeline.total(-np.log1p(-curve.cancel_chance))
+        hazard = np.cumsum(by_interval, axis=0)
         last = timeline.offsets[timeline.departure[interval] + 1] - 1
-        lifetime = hazard[interval, fare_class] + random.exponential(size=len(interval))
+        early = curve.early_share * by_interval[interval, fare_class] * ~timeline.is_opening[interval]
+        lifetime = hazard[interval, fare_class] - early + random.exponential(size=len(interval))
         is_cancelled = lifetime < hazard[last, fare_class]
         for k in range(hazard.shape[1]):
             own = is_cancelled & (fare_class == k)

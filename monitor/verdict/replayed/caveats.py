@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from monitor.demand.arrivals.cancellations import stops_short
 from monitor.policy.selling import Sales
 from monitor.support.text import in_words
 from monitor.verdict.caveats import of_fares, of_history, of_undated_cancellations, percent
@@ -73,6 +74,15 @@ def _of_snapshots(fitted: Fitted, replay: Replay, is_theft: bool) -> Iterator[Ca
             + ("No finding is raised. " if is_common else "The loss is understated. ")
             + "Export a snapshot each time the limits are reset.",
             is_common,
+        )
+    if fitted.model.curve.cancel_chance.any() and stops_short(intervals, fitted.model.sold, fitted.model.availability):
+        yield Caveat(
+            "stops_short",
+            1.0,
+            "Sales pile up just under their limits, as when a class fills and loses bookings again between two "
+            "snapshots. Its demand is then hidden, so no finding is raised. Export snapshots more often, or booking "
+            "records with their cancellations dated.",
+            holds_back=True,
         )
     if is_theft:
         yield Caveat(

@@ -10,7 +10,8 @@ from monitor.core.intervals import Intervals, intervals_of
 from monitor.core.series import Series
 from monitor.demand.arrivals.cancellations import shown_cancellations
 from monitor.demand.arrivals.curve import Expected
-from monitor.demand.arrivals.fit import ArrivalModel, fit_arrivals, shows_shoppers
+from monitor.demand.arrivals.fit import fit_arrivals, shows_shoppers
+from monitor.demand.arrivals.model import ArrivalModel
 from monitor.policy.rules import Inventory
 from monitor.policy.transformation import transformed
 from monitor.support.arrays import Flags, Floats, Ints
