@@ -14,7 +14,7 @@ _BORROWED_ERROR = (
     0.25  # of the revenue from rates that are borrowed: they may be half off, at a margin of half the fare
 )
 _FRAT5_ELASTICITY = 0.7  # of the loss to FRAT5 - 1, which sets the fares that closing a class would bring
-_SHOPPERS_ERROR = 0.0015  # of revenue: every sale in the replay rests on a draw of what its customer would have paid
+_SHOPPERS_ERROR = 0.0025  # of revenue: each sale rests on a drawn willingness to pay. Measured on well-run series
 _HIDDEN_SALES_ERROR = 0.004  # of revenue, for each unit of cancellation hazard whose sales had to be drawn
 
 

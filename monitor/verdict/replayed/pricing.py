@@ -55,8 +55,10 @@ def price(fitted: Fitted, steering: Steering, start: int) -> Pricing:
     revenues = {name: replay.revenue(rule)[scored] for name, rule in steering.rules.items()}
     revenues["current"] = replay.as_run[scored]
     adjustment = adjustment_of(fitted, replay, scored)
-    gains = [mean_of(revenues["best"] - revenues["current"]), adjustment.gain, adjustment.weekday_gain]
+    by_rule = mean_of(revenues["best"] - revenues["current"])
+    gains = [by_rule, adjustment.gain, adjustment.weekday_gain]
     best = max(filter(None, gains), key=lambda gain: gain.value)
+    best = Mean(best.value, max(best.error, by_rule.error / 2))  # changing nothing has no error, and proves nothing
     as_run, advised = replay.sales(replay.rule(1.0)), replay.sales(steering.rules["best"])
     return Pricing(
         replay=replay,
