@@ -31,7 +31,6 @@ class Horizon:
     `gain_pct` prices another `authorised` by replay, with the limit at departure unchanged.
     """
 
-    days_before: Ints
     stay_chance: Floats
     authorised: Ints
     gain_pct: Callable[[Ints], float]
@@ -48,74 +47,91 @@ class Overbooking:
 
 def judge_overbooking(series: Series, final: Ints, horizon: Horizon | None, settings: Settings) -> Overbooking | None:
     """`final` is each departure's limit at departure. Gives None where there is nothing to judge from."""
-    is_counted = series.no_shows >= 0
-    has_no_shows = is_counted.sum() >= settings.min_departures
-    if not has_no_shows and horizon is None:
-        return None
-    sold = series.nest_bookings[:, -1]
-    fare = float(np.vdot(series.bookings, series.fares)) / max(int(sold.sum()), 1)
-    rate, correlation = _no_show_rate(series.no_shows[is_counted], sold[is_counted]) if has_no_shows else (0.0, 0.0)
-    stays = np.append(horizon.stay_chance if horizon else [], 1.0)
-    current = np.column_stack([horizon.authorised, final]) if horizon else final[:, None]
+    has_no_shows = (series.no_shows >= 0).sum() >= settings.min_departures
+    return _Judgement(series, final, horizon, settings, has_no_shows).run() if has_no_shows or horizon else None
 
-    def shows(seats: int, stay: float, show_rate: float) -> Shows:
-        return Shows(seats=seats, chance=stay * show_rate, correlation=correlation if show_rate < 1 else 0.0)
 
-    def limits(seats: Ints, show_rate: float) -> Ints:
-        distinct, place = np.unique(seats, return_inverse=True)
-        cost, risk = settings.denied_boarding_cost, settings.denied_boarding_risk
-        by_size = [
-            [shows(size, stay, show_rate).limit(fare=fare, cost=cost, risk=risk) for stay in stays]
-            for size in distinct.tolist()
+class _Judgement:
+    """Without no-shows, the airline's limit at departure stands in for the seats, and everyone is taken to show."""
+
+    def __init__(
+        self, series: Series, final: Ints, horizon: Horizon | None, settings: Settings, has_no_shows: bool
+    ) -> None:
+        self.series, self.final, self.horizon, self.settings = series, final, horizon, settings
+        self.has_no_shows, self.sold = has_no_shows, series.nest_bookings[:, -1]
+        self.is_counted = (series.no_shows >= 0) | (not has_no_shows)
+        self.no_shows = np.maximum(series.no_shows, 0) * has_no_shows
+        self.rate, self.correlation = _no_show_rate(self.no_shows[self.is_counted], self.sold[self.is_counted])
+        self.seats = series.physical_seats if has_no_shows else final
+        self.stays = np.append(horizon.stay_chance if horizon else [], 1.0)
+        self.current = np.column_stack([horizon.authorised, final]) if horizon else final[:, None]
+        self.usual = int(np.median(typical_departures(series)[1]))
+
+    def run(self) -> Overbooking:
+        advised, gain = self._at_departure() if self.has_no_shows else None, None
+        if advised is None and self.horizon:
+            advised, gain = self._by_checkpoint(self.horizon)
+        kept = self.current if advised is None else advised
+        change = (kept - self.current)[self.usual :]
+        direction = change[:, -1].sum() or change.sum()
+        beyond_seats = np.maximum(self.sold - self.no_shows - self.seats, 0)
+        return Overbooking(
+            authorised=advised,
+            columns={
+                "overbooking": "too_low" if direction > 0 else "too_high" if direction < 0 else "ok",
+                "overbooking_gain_pct": gain,
+                "no_show_rate": self.rate if self.has_no_shows else None,
+                "denied_per_departure": float(beyond_seats[self.is_counted].mean()),
+            },
+            table={
+                "days_before": self.series.history.days_before[-len(self.stays) :],
+                "seats": np.full(len(self.stays), self.seats[self.usual]),
+                "show_chance": self.stays * (1 - self.rate),
+                **self._outcomes("current_", self.current[self.usual]),
+                **self._outcomes("", kept[self.usual]),
+            },
+        )
+
+    def _at_departure(self) -> Ints | None:
+        """New limits, if the one at departure is clearly off."""
+        advised = self._limits(self.seats, self.rate, self.correlation)
+        change = float(np.median((advised[:, -1] - self.final)[self.usual :]))
+        is_useless = change > 0 and (self.sold >= self.final).mean() < _FULL_SHARE
+        return advised if abs(change) > _SLACK_SHARE * self.seats[self.usual] and not is_useless else None
+
+    def _by_checkpoint(self, horizon: Horizon) -> tuple[Ints | None, float | None]:
+        """New limits that end at the airline's own, with their gain, if they earn more or the risk set is not met."""
+        advised = self._limits(self.final, 0.0, 0.0)
+        gain, risk = horizon.gain_pct(advised[:, :-1]), self.settings.denied_boarding_risk
+        oversold = int((self.sold > self.final).sum())
+        is_too_risky = risk and oversold and bdtrc(oversold - 1, len(self.sold), risk) < _RISK_LEVEL
+        return (advised, gain) if gain >= max(self.settings.materiality_pct, 1e-9) or is_too_risky else (None, None)
+
+    def _limits(self, seats: Ints, no_show_rate: float, correlation: float) -> Ints:
+        """[departure, checkpoint]"""
+        fare = float(self.series.revenue.sum()) / max(int(self.sold.sum()), 1)
+        cost, risk = self.settings.denied_boarding_cost, self.settings.denied_boarding_risk
+        sizes, place = np.unique(seats, return_inverse=True)
+        limits = [
+            Shows(seats=size, chance=stay * (1 - no_show_rate), correlation=correlation).limit(
+                fare=fare, cost=cost, risk=risk
+            )
+            for size in sizes.tolist()
+            for stay in self.stays
         ]
-        return np.array(by_size)[place]
+        return np.reshape(limits, (len(sizes), -1))[place]
 
-    seats = series.physical_seats if has_no_shows else final
-    advised, row = limits(seats, 1 - rate), int(np.median(typical_departures(series)[1]))
-    gain, change = None, 0.0
-    if has_no_shows:
-        change = float(np.median((advised[:, -1] - final)[row:]))
-        is_useless = change > 0 and (sold >= final).mean() < _FULL_SHARE
-        change *= not is_useless and abs(change) > _SLACK_SHARE * seats[row]
-    if horizon and not change:
-        advised = limits(final, 1.0)
-        gain = horizon.gain_pct(advised[:, :-1])
-        risk, oversold = settings.denied_boarding_risk, int((sold > final).sum())
-        is_too_risky = bool(risk and oversold and bdtrc(oversold - 1, len(sold), risk) < _RISK_LEVEL)
-        if gain >= max(settings.materiality_pct, 1e-9) or is_too_risky:
-            change = -1 if is_too_risky else float((advised - current).sum())
-    kept = advised if change else current
-    now, then = (
-        [
-            shows(int(seats[row]), stay, 1 - rate).outcome(int(limit))
-            for stay, limit in zip(stays, own[row], strict=True)
+    def _outcomes(self, prefix: str, limits: Ints) -> Columns:
+        seats = int(self.seats[self.usual])
+        outcomes = [
+            Shows(seats=seats, chance=stay * (1 - self.rate), correlation=self.correlation).outcome(limit)
+            for stay, limit in zip(self.stays, limits.tolist(), strict=True)
         ]
-        for own in (current, kept)
-    )
-    boarding = (sold - np.maximum(series.no_shows, 0) - seats)[is_counted | (not has_no_shows)]
-    return Overbooking(
-        authorised=advised if change else None,
-        columns={
-            "overbooking": "too_low" if change > 0 else "too_high" if change < 0 else "ok",
-            "overbooking_gain_pct": gain if change else None,
-            "no_show_rate": rate if has_no_shows else None,
-            "denied_per_departure": float(np.maximum(boarding, 0).mean()),
-        },
-        table={
-            "days_before": np.append(horizon.days_before if horizon else [], series.history.days_before[-1]).astype(
-                int
-            ),
-            "seats": np.full(len(stays), seats[row]),
-            "show_chance": stays * (1 - rate),
-            "current_authorised_capacity": current[row],
-            "authorised_capacity": kept[row],
-        }
-        | {
-            f"{prefix}{name}": np.array([getattr(one, name) for one in outcomes])
-            for prefix, outcomes in (("current_", now), ("", then))
+        columns = {
+            name: np.array([getattr(one, name) for one in outcomes])
             for name in ("oversell_chance", "denied", "spoiled")
-        },
-    )
+        }
+        return {prefix + name: values for name, values in (columns | {"authorised_capacity": limits}).items()}
 
 
 def _no_show_rate(no_shows: Ints, sold: Ints) -> tuple[float, float]:

@@ -9,12 +9,14 @@ from pathlib import Path
 import monitor
 from tests.benchmarks import baselines, measure
 
+# Each has its share of the series asked for, and how it differs from the reference.
 WORKLOADS = {
-    "reference, one file": {},
-    "partitioned by flight": {"layout": "flight"},
-    "partitioned by date": {"layout": "date"},
-    "seasons and weekdays of ±25%": {"season": 0.25, "weekdays": 0.25},
-    "five snapshots a departure": {"snapshots": True},
+    "reference, one file": (1, {}),
+    "partitioned by flight": (1, {"layout": "flight"}),
+    "partitioned by date": (1, {"layout": "date"}),
+    "seasons and weekdays of ±25%": (1, {"season": 0.25, "weekdays": 0.25}),
+    "five snapshots a departure": (0.2, {"snapshots": True}),
+    "moving limits": (0.1, {"moving": 1, "departures": 365, "future": 56, "classes": 0}),
 }
 
 
@@ -50,13 +52,15 @@ def main():
             ours, theirs = baselines.solver_seconds(classes, seats)
             line(f"{classes} x {seats}", f"{1e6 * ours:.1f}", f"{1e3 * theirs:.1f}", f"{theirs / ours:,.0f}x")
 
-        workloads = {name: {"series": options.series} | extra for name, extra in WORKLOADS.items()}
+        workloads = {
+            name: {"series": round(share * options.series)} | extra for name, (share, extra) in WORKLOADS.items()
+        }
         workloads["ten times the series, by date"] = {"series": 10 * options.series, "layout": "date"}
         runs = {}
         for name, arguments in list(workloads.items())[: 1 if options.quick else None]:
-            made = monitor.simulate(folder / "simulated", classes=12, **arguments)
+            made = monitor.simulate(folder / "simulated", **{"classes": 12} | arguments)
             own_scan = baselines.scan_seconds(
-                made.archive, "booking_limit" if "snapshots" in arguments else "protection"
+                made.archive, "booking_limit" if {"snapshots", "moving"} & set(arguments) else "protection"
             )
             if not runs:
                 scan, script = own_scan, baselines.script_seconds(made.archive)

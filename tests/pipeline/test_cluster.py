@@ -12,7 +12,7 @@ import pytest
 
 import monitor
 from monitor.pipeline import workers
-from tests.support import assert_same_tables, network, run
+from tests.support import assert_same_tables, moving_network, network, run
 
 SMALL_BATCHES = {"batch_rows": 3000, "charts": 0}
 
@@ -32,6 +32,12 @@ def alone(archive):
 def test_local_processes_give_the_same_tables(archive, alone, monkeypatch):
     monkeypatch.setattr(workers, "_POOL_ROWS", 0)
     assert_same_tables(monitor.audit(archive, workers=2, **SMALL_BATCHES), alone, list(alone))
+
+
+def test_replayed_series_do_not_depend_on_their_batch():
+    history = moving_network(["over", "none", "under"], departures=60, future=10, cancellations=0.1)
+    together = monitor.audit(history, workers=1, charts=0)
+    assert_same_tables(monitor.audit(history, workers=1, **SMALL_BATCHES), together, list(together))
 
 
 def test_a_local_cluster_gives_the_same_tables(archive, alone, tmp_path):

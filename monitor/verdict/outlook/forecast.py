@@ -39,7 +39,7 @@ def forecast_of(fitted: Fitted, standing: Standing, distance: Floats | None) -> 
     """`distance`, [step, class], is how far the airline keeps from the programme; None if its limits are fixed."""
     series, curve, intervals, now = standing.series, standing.curve, standing.intervals, standing.now
     count, held = len(now), intervals.held[now]
-    denied_cost = series.fares.max(axis=1) * fitted.inventory.denied_cost[-1] / max(fitted.series.fares[-1].max(), 1e-9)
+    denied_cost = fitted.denied_costs(series.fares)
     protected, values = _programmes(standing, denied_cost)
     seats_left = np.maximum(intervals.authorised[now] - held.sum(axis=1), 0)[:, None]
 

@@ -34,19 +34,22 @@ class Fitted:
 
     @cached_property
     def inventory(self) -> Inventory:
-        """Unless its cost is set, a denied boarding is taken to cost the top fare, refund included."""
         series, history = self.series, self.series.history
         final = np.where(history.is_seen[:, -1], history.limits[:, -1].max(axis=1), series.capacity)
-        paid = float(np.vdot(series.bookings, series.fares)) / max(int(series.bookings.sum()), 1)
         return Inventory(
             timeline=self.intervals,
             fares=series.fares,
             scale=self.model.scale,
             final=np.maximum(final, np.minimum(series.physical_seats, series.capacity)),
-            denied_cost=series.fares.max(axis=1)
-            if self.denied_cost is None
-            else np.full(len(final), paid + self.denied_cost),
+            denied_cost=self.denied_costs(series.fares),
         )
+
+    def denied_costs(self, fares: Floats) -> Floats:
+        """[departure]: the cost of a denied boarding, refund included. Unless it is set, it is the top fare."""
+        if self.denied_cost is None:
+            return fares.max(axis=1)
+        paid = float(np.vdot(self.series.bookings, self.series.fares)) / max(int(self.series.bookings.sum()), 1)
+        return np.full(len(fares), paid + self.denied_cost)
 
     @cached_property
     def usual(self) -> Expected:
