@@ -152,7 +152,7 @@ def test_the_walkthrough_in_the_docs_runs_and_shows_what_it_says(tmp_path):
     worst, overall, weekdays, levels, values = (
         connection.sql(query).df() for query in re.findall(r"```sql\n(.*?)```", page, re.DOTALL)
     )
-    assert "ZZ113" in worst.flight.tolist() and overall.gap.abs().max() < 0.1
+    assert "ZZ113" in worst.flight.tolist() and overall.gap.between(0, weekdays.gap.abs().max() / 3).all()
     assert weekdays.sort_values("gap").day.tolist()[::6] == ["Tuesday", "Friday"]
     assert (levels.current_protection > levels.protection).tolist() == [True] * 4 + [False] * 4
     assert len(values) == 11 and (values.seat_value < values.next_fare).all()
@@ -169,7 +169,8 @@ def test_the_investigations_by_checkpoint_find_what_was_planted(replayed):
 
         for name in ("value_by_checkpoint", "value_by_weekday"):
             found = run_for(name, "ZZ100").query("refusals >= 50")
-            assert len(found) and (found.seat_value < found.next_fare).mean() > 0.9
+            dearest = found[found.nest == found.nest.min()]  # where a cheaper class is shut, it may well deserve to be
+            assert len(dearest) >= 5 and (dearest.seat_value < dearest.next_fare).all()
         by_pace = run_for("value_by_pace", "ZZ103").query("refusals >= 50")
         assert (by_pace.seat_value / by_pace.next_fare).groupby(by_pace.pace).mean().is_monotonic_increasing
         assert run_for("closures", "ZZ100").shut_share.mean() > run_for("closures", "ZZ102").shut_share.mean()

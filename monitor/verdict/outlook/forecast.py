@@ -16,9 +16,7 @@ from monitor.verdict.replayed.fitted import Fitted
 
 _DRAWS = 119  # so that the 6th and the 114th in order enclose a fresh one nine times in ten
 _RANGE = (5, 113)
-GAIN_DAYS = (
-    7  # a change is priced over the coming week, so that its worth does not depend on how often limits are reset
-)
+GAIN_DAYS = 7  # a change is priced over a week, so that its worth does not depend on how often limits are reset
 
 
 @dataclass(frozen=True, kw_only=True)
