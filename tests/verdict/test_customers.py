@@ -17,7 +17,8 @@ from tests.support import history, moving_network, paper, systems
 def test_only_the_biased_system_is_flagged(world, column, share, system):
     result = monitor.audit(moving_network(["none", "over"], departures=250, system=system, **world))
     series = result.series.sort_values("flight")
-    assert series.verdict.tolist() == ["ok", "over_protected"] and not series.caveats.any() and series.is_replayed.all()
+    assert series.verdict.tolist() == ["ok", "over_protected"] and series.is_replayed.all()
+    assert set(result.caveats.name) <= ({"borrowed_demand"} if system == "fixed" else set())  # these can shut a class
     assert series[column].tolist() == pytest.approx([share] * 2, rel=0.25)
     assert set(series.control) == {"fixed" if system == "fixed" else "moving"}
 

@@ -35,7 +35,8 @@ def expected():
 
 def test_forecasts_alerts_and_limits_against_the_truth():
     found = outlook.measures(outlook.run(World(classes=4, season=0.2, weekdays=0.15), ["none", "over"], 4, [0]))
-    assert found["error"] < 1.15 and 85 <= found["covered"] <= 98 and found["limit_error"] < 2
+    assert found["error"] < 1.15 and found["limit_error"] < 2
+    assert 85 <= found["covered"] <= 99  # the study's 96, plus two standard errors for 200 departures
     assert found["surges_alerted"] >= 60 and found["ordinary_alerted"] <= 6 and found["listed"] < 2
 
 
