@@ -48,6 +48,12 @@ def what_if(
         )
     tables = {name: results.table(name, ids=ids).to_pylist() for name in _TABLES}
     policy = tables["policy"]
+    if (
+        adjustment_pct is not None
+        and len(tables["demand"]) > 1
+        and all(row["current_protection"] is None for row in policy)
+    ):
+        raise InputError(f"The archive does not show the protections of {found[0]['series']}. Give levels to price.")
     days = {day: list(rows) for day, rows in groupby(policy, key=lambda row: row["weekday"])}
     if weekday is not None and weekday not in days:
         raise InputError(
@@ -62,6 +68,7 @@ def what_if(
             yours, current, best = (_price_replayed if tables["booking_curve"] else _price_exactly)(
                 rows, tables, own, adjustment_pct
             )
+            current = np.nan if rows[0]["current_revenue"] is None else current
             priced.append(
                 {
                     "weekday": day,

@@ -1,5 +1,6 @@
 """Reduces one bucket of staged rows, at any grain, to cleaned series and rejects."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -9,8 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monitor.archive import sides
+from monitor.archive.completion import with_controls, without_void_classes
+from monitor.archive.contradictions import contradiction_of
 from monitor.archive.control import control_of
-from monitor.archive.histories import with_histories
+from monitor.archive.histories import Origin, with_histories
+from monitor.archive.inferred_limits import with_inferred_limits
 from monitor.archive.nesting import nest_all
 from monitor.archive.on_sale import with_departures_on_sale
 from monitor.archive.records import Records
@@ -18,14 +22,15 @@ from monitor.archive.rejects import Departures, orphaned, reject_rows
 from monitor.archive.staging import load
 from monitor.archive.timing import with_timing
 from monitor.archive.typed import NO_ID
-from monitor.core.labels import Names
+from monitor.core.doubts import Doubt
+from monitor.core.labels import Names, series_label
 from monitor.core.series import Series
 from monitor.support.arrays import compact
 from monitor.support.columnar import encode, values_of
 from monitor.support.database import Database
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Bucket:
     """All that a worker needs to read some whole series."""
 
@@ -40,10 +45,16 @@ class Bucket:
     last_flown_day: int
     last_seen_day: int
     grain: str = "classes"
-    is_per_class: bool = False
+    record_of_control: str
+    capacity: int | None
+    protection: str = "cumulative"
     control: str = "auto"
     horizon: int = 0  # days past `last_day` whose departures are wanted, as they stood on `today`
     today: int = 0
+
+    @property
+    def is_per_class(self) -> bool:
+        return self.protection == "per-class"
 
 
 @dataclass(frozen=True)
@@ -71,6 +82,12 @@ class Reduced:
     series: list[Series]
     rejects: pa.Table
     counts: Counts
+    notes: list[str]
+
+    @property
+    def contradicted(self) -> list[Doubt]:
+        """The series whose data speak against the way in which they are read."""
+        return [Doubt(series_label(one.names), text) for one in self.series if (text := one.conduct.contradiction)]
 
 
 def reduce_bucket(bucket: Bucket, database: Database) -> Reduced:
@@ -82,12 +99,12 @@ class _Reduction:
     def __init__(self, bucket: Bucket, database: Database) -> None:
         self.bucket, self.database = bucket, database
         self.refused, self.unflown = Departures(), Departures()
-        self.joins = sides.Joins(bucket.sides, database)
+        self.joins = sides.Joins(bucket.sides, bucket.labels, database)
         self.records = Records(
             joins=self.joins, labels=bucket.labels, statuses=bucket.statuses, last_day=bucket.last_day
         )
         self.snapshots: pa.Table | None = None
-        self.is_from_protection = False
+        self.has_protection = False
         self.without_records = Departures()
 
     def run(self) -> Reduced:
@@ -104,17 +121,23 @@ class _Reduction:
         if bucket.grain == "records":
             rows = self.records.with_statuses(rows)
         self.refused.add_problems(rows)
-        reduce = {"classes": self._classes, "snapshots": self._snapshots, "records": self._records}[bucket.grain]
+        reduce = {"classes": self._classes, "records": self._records}.get(bucket.grain, self._snapshots)
         table = reduce(self.refused.without(rows))
         self.refused.add_problems(table)
-        table = self.refused.without(table)
+        table, notes = without_void_classes(
+            self.refused.without(table), bucket.is_per_class, bucket.labels, bucket.sides, self.database
+        )
         series, faults = nest_all(table, bucket.names, bucket.labels, bucket.is_per_class)
         self.refused.add(faults)
         if bucket.grain != "classes":
-            series = self._with_timing(series, self.unflown.without(self.refused.without(rows)))
+            dated = self.snapshots if bucket.grain == "intervals" else rows
+            series = self._with_timing(series, self.unflown.without(self.refused.without(dated)))
         if self.snapshots is not None:
             kept = self.unflown.without(self.refused.without(self.snapshots))
-            series = with_histories(series, kept, bucket.labels, self.is_from_protection)
+            series = with_histories(series, kept, bucket.labels, self._origin)
+        if bucket.record_of_control != "limits":
+            series = [with_inferred_limits(one, bucket.record_of_control) for one in series]
+        series = self._with_contradictions(series, rows, strays)
         series = [replace(one, control=control_of(one, bucket.control)) for one in series]
         # A snapshot or a booking of an unknown or later date is of no use to today's outlook.
         is_dated = day - np.ceil(values_of(staged["days_before"], -np.inf)) <= bucket.today
@@ -146,7 +169,7 @@ class _Reduction:
             departures_without_records=len(self.without_records.reasons.keys() - self.refused.reasons.keys()),
             departures_on_sale=_departures(on_sale) * (bucket.grain != "classes"),
         )
-        return Reduced(series, rejects, counts)
+        return Reduced(series, rejects, counts, notes)
 
     def _stray_departures(self, strays: pa.Table) -> int:
         """At least how many departures the rows without a date or flight stand for, beyond those refused."""
@@ -155,16 +178,41 @@ class _Reduction:
         most = pc.max(strays.group_by("class_id").aggregate([([], "count_all")])["count_all"]).as_py()
         return max(most - len(self.refused.reasons), 0)
 
+    def _with_contradictions(self, batch: list[Series], rows: pa.Table, strays: pa.Table) -> list[Series]:
+        has_strays = self.bucket.grain == "records" and len(strays)
+        lost, kept = (Counter(one["series_id"].to_pylist() if has_strays else ()) for one in (strays, rows))
+        return [
+            replace(one, conduct=replace(one.conduct, contradiction=found)) if found else one
+            for one in batch
+            for found in [
+                contradiction_of(one, self.bucket.grain == "snapshots", lost[one.series_id], kept[one.series_id])
+            ]
+        ]
+
+    def _completed(self, rows: pa.Table) -> pa.Table:
+        bucket = self.bucket
+        return with_controls(rows, bucket.record_of_control, bucket.protection, bucket.capacity, self.database)
+
     def _classes(self, rows: pa.Table) -> pa.Table:
-        return self.joins.onto(self.database.query("archive/classes", staged=rows) if _has_repeats(rows) else rows)
+        rows = self.database.query("archive/classes", staged=rows) if _has_repeats(rows) else rows
+        return self._completed(self.joins.onto(rows))
 
     def _snapshots(self, rows: pa.Table) -> pa.Table:
-        return self._finals(self.joins.onto(rows))
+        return self._finals(self.joins.onto(self._running_totals(rows)))
+
+    def _running_totals(self, rows: pa.Table) -> pa.Table:
+        return self.database.query("archive/intervals", staged=rows) if self.bucket.grain == "intervals" else rows
+
+    @property
+    def _origin(self) -> Origin:
+        return Origin(has_protection=self.has_protection, is_by_interval=self.bucket.grain == "intervals")
 
     def _keep(self, rows: pa.Table) -> pa.Table:
         """Keep these snapshots for the histories, with limits in place of protection."""
-        self.is_from_protection = rows["booking_limit"].null_count == len(rows)
-        if self.is_from_protection:
+        rows = self._completed(rows)
+        is_converted = pc.and_(rows["booking_limit"].is_null(), rows["protection"].is_valid())
+        self.has_protection = rows["booking_limit"].null_count == len(rows) or pc.any(is_converted).as_py()
+        if self.has_protection:
             rows = self.database.query(
                 "archive/snapshot_limits", {"is_per_class": self.bucket.is_per_class}, staged=rows
             )
@@ -180,7 +228,8 @@ class _Reduction:
         return self.unflown.without(table)
 
     def _records(self, rows: pa.Table) -> pa.Table:
-        table = self.records.class_rows(rows)
+        listed = self.records.class_rows(rows)
+        table = self._completed(listed)
         sold = table.group_by(["series_id", "day"], use_threads=False).aggregate([("records", "sum")])
         self.without_records.add(
             (row["series_id"], row["day"], "") for row in sold.filter(pc.field("records_sum") == 0).to_pylist()
@@ -195,26 +244,27 @@ class _Reduction:
         dateless = rows.filter(pc.field("days_before").is_null()).select(["series_id", "day"]).to_pylist()
         self.refused.add((row["series_id"], row["day"], "a booking has no date") for row in dateless)
         if is_by_checkpoint:
-            return self._finals(self.joins.onto(self.records.as_snapshots(rows, table), "limits"))
-        self._keep(self.records.as_snapshots(rows, table))
+            return self._finals(self.joins.onto(self.records.as_snapshots(rows, listed), "limits"))
+        self._keep(self.records.as_snapshots(rows, listed))
         return table
 
     def _with_on_sale(self, series: list[Series], rows: pa.Table) -> list[Series]:
         """A departure with a row that cannot be read gets no outlook. It is rejected once it has flown."""
         unreadable = Departures()
-        rows = self.records.with_statuses(rows) if self.bucket.grain == "records" else rows
+        rows = self.records.with_statuses(rows) if self.bucket.grain == "records" else self._running_totals(rows)
         unreadable.add_problems(rows)
         rows = unreadable.without(rows)
         if self.bucket.grain == "records":
             rows = self.records.as_snapshots(rows, self.records.class_rows(rows), self.bucket.today)
         if not len(rows):
             return series
-        return with_departures_on_sale(
-            series, self._keep(self.joins.onto(rows)), self.bucket.labels, self.is_from_protection
-        )
+        rows = self._keep(self.joins.onto(rows))
+        return with_departures_on_sale(series, rows, self.bucket.labels, self._origin)
 
     def _with_timing(self, series: list[Series], rows: pa.Table) -> list[Series]:
-        sales = self.database.query(f"archive/{self.bucket.grain[:-1]}_sales", staged=rows)
+        sales = self.database.query(
+            f"archive/{'record' if self.bucket.grain == 'records' else 'snapshot'}_sales", staged=rows
+        )
         return with_timing(series, sales, self.bucket.labels)
 
 

@@ -1,5 +1,6 @@
 """Columns of any Arrow type to text, numbers, days and flags. Text is parsed once per distinct value."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -74,6 +75,19 @@ def as_days(column: Column, order: str | None, is_forced: bool, zone: str | None
         return _parse(column, lambda text: _pick(dates.readings(text, zone), order, is_forced))
     is_absurd = (days < dates.FIRST_DAY) | (days > dates.LAST_DAY)
     return Parsed(np.where(is_absurd, np.nan, days) if is_absurd.any() else days, is_absurd)
+
+
+def as_time_of_day(column: Column, zone: str | None) -> Floats:
+    """As a share of the day, from 07:15, 0715 or a timestamp; NaN from anything else."""
+    if pa.types.is_timestamp(column.type):
+        return as_days(column, None, False, zone).values % 1
+
+    def time(text: str) -> float | None:
+        clock = re.sub(r"^(\d?\d)[.h]?(\d\d)$", r"\1:\2", text.zfill(4))
+        moments = dates.readings(f"2000-01-01 {clock}") or dates.readings(text.replace("1899-12-3", "2000-01-3"), zone)
+        return next((moment % 1 for moment in moments.values()), None)
+
+    return _parse(column, time).values
 
 
 def as_flags(column: Column) -> Parsed:

@@ -13,9 +13,11 @@ _UNEXPLAINED_SHARE = 0.75
 
 
 def control_of(series: Series, setting: str) -> str:
-    """fixed, moving or final_only. Moving limits of which the archive has only one snapshot are final_only."""
+    """fixed, moving, final_only or unknown. Moving limits of which the archive has only one snapshot are final_only."""
     history = series.history
     has_snapshots = len(history.days_before) > 1 and (history.is_seen.sum(axis=1) > 1).any()
+    if series.control in ("unknown", "final_only") and setting != "unknown":  # its limits could not be inferred
+        return series.control
     if setting != "auto":
         return "final_only" if setting == "moving" and not has_snapshots else setting
     if has_snapshots and len(series.classes) > 1 and limits_move(history):

@@ -1,15 +1,16 @@
-"""Settles day-or-month order and the decimal mark from whole columns, or asks for the setting."""
+"""Settles day-or-month order, the decimal mark and the way days count from whole columns, or asks for the setting."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from monitor.archive import dates, numerals
-from monitor.support.errors import InputError
+from monitor.core.doubts import Doubt, DoubtError, quoted
 
 _ADVICE = {
-    "date_order": ("could be day first or month first", '"day-first" or "month-first"'),
-    "decimal": ("could have a decimal mark or a thousands mark", '"point" or "comma"'),
+    "date_order": ("could be day first or month first", ("day-first", "month-first")),
+    "decimal": ("could have a decimal mark or a thousands mark", ("point", "comma")),
 }
+_AFTER_DEPARTURE_DAYS = 14  # no export goes on taking snapshots for longer after the flight has left
 
 
 @dataclass
@@ -62,4 +63,29 @@ def settle(clues: Clues, configured: str, elsewhere: set[str], place: str) -> st
     doubt, choices = _ADVICE[clues.setting]
     both = " and ".join(f"'{text}'" for text in clues.proven.values())
     mixed = f" The file has both {both}." if both else ""
-    raise InputError(f"{place}: {clues.open_example} {doubt}.{mixed} Set {clues.setting} = {choices} in the config.")
+    values = quoted(*choices)
+    message = f"{clues.open_example} {doubt}.{mixed} Set {clues.setting} = {' or '.join(values)} in the config."
+    raise DoubtError([Doubt(place, message, settings={clues.setting: values})])
+
+
+def departure_count(spans: Mapping[str, tuple[float, float]], configured: str) -> float | None:
+    """For a days_before that counts upwards, its value on the day of departure; None if it counts down.
+
+    `spans` has the column's least and greatest value in each file. Days that run from well below 0 up to it count
+    upwards, and so does a 1 after them, on the day after departure.
+    """
+    if not spans or configured == "down":
+        return None
+    least, most = min(low for low, _ in spans.values()), max(high for _, high in spans.values())
+    if configured == "up":
+        return 0 if least < 0 else most
+    if most <= 1 and least < -1:
+        return 0
+    for place, (low, high) in spans.items():
+        if high <= 1 and low < -_AFTER_DEPARTURE_DAYS:
+            message = (
+                f"its days_before count up from {low:g}, but other files' count down from {most:g}. Export them "
+                'alike. If these rows really are from after departure, set days_count = "down".'
+            )
+            raise DoubtError([Doubt(place, message)])
+    return None

@@ -18,12 +18,14 @@ import pyarrow as pa
 import pyarrow.csv
 
 from monitor.archive.grid import HEADER_SEARCH_ROWS, Grid, find_header
-from monitor.core.bounds import MAX_LINE_BYTES
+from monitor.core.bounds import MAX_COPIES, MAX_LINE_BYTES
 from monitor.core.fields import recognise
 from monitor.support.errors import InputError
 
 _BLOCK_CHARACTERS = 8 << 20
 _SEPARATORS = ",;\t|"
+_RARE_SEPARATORS = "^~\x01\x1f: "  # \x01 is Hive's
+_BLANK_RUN = 200  # characters of blank rows that are cut out, and never parsed
 _CODE_PAGES = (
     "cp1250",
     "cp1251",
@@ -118,7 +120,9 @@ def guessed_encoding(stream: IO[bytes], place: str) -> str:
     return best.encoding
 
 
-def read_delimited(stream: IO[bytes], encoding: str, configured: Mapping[str, str], place: str) -> Grid:
+def read_delimited(
+    stream: IO[bytes], encoding: str, separator: str | None, configured: Mapping[str, str], place: str
+) -> Grid:
     """Find the separator and the header, and hand over the rows in chunks."""
     text = io.TextIOWrapper(unpacked(stream, place), encoding, newline=None)
     lines: list[str] = []
@@ -130,20 +134,52 @@ def read_delimited(stream: IO[bytes], encoding: str, configured: Mapping[str, st
             )
         lines.append(_checked(line, len(lines) + 1, place))
     if not any(line.strip() for line in lines):
-        raise InputError(f"{place} is empty. Export it again, or remove it from the archive.")
+        extent = f" in its first {len(lines)} lines" * (len(lines) == HEADER_SEARCH_ROWS)
+        raise InputError(f"{place} is empty{extent}. Export it again, or remove it from the archive.")
     csv.field_size_limit(MAX_LINE_BYTES)
-    splits = {mark: [_cells(line, mark) for line in lines] for mark in _SEPARATORS}
-    found = {mark: find_header(rows, configured) for mark, rows in splits.items()}
-    separator = max(found, key=lambda mark: (found[mark][1], len(splits[mark][found[mark][0]])))
-    index = found[separator][0]
-    headers = splits[separator][index]
+    separator = separator or _separator_of(lines, configured)
+    rows = [_cells(line, separator) for line in lines]
+    index = find_header(rows, configured)[0]
+    headers = rows[index]
     # Exports often stop a row early where the last cells are empty, as the lowest class's protection is.
     needed = len(headers)
     while needed and (not headers[needed - 1].strip() or _is_protection(headers[needed - 1], configured)):
         needed -= 1
     blocks = _blocks(text, "".join(lines[index + 1 :]), index + 2, place)
-    chunks = (_parse(block, first, separator, len(headers), needed, place) for first, block in blocks)
+    chunks = (
+        _parse(piece, line, separator, len(headers), needed, place)
+        for first, block in blocks
+        for line, piece in _without_blank_runs(block, first, separator)
+    )
     return Grid(None, headers, index + 1, separator, chunks)
+
+
+def _separator_of(lines: list[str], configured: Mapping[str, str]) -> str:
+    """The mark under which a line names most fields. Names hold the rare ones too, so those must also cut the next
+    line into as many cells."""
+
+    def merit(mark: str) -> tuple[bool, int, bool, int]:
+        rows = [_cells(line, mark) for line in lines if line.strip()]
+        index, score = find_header(rows, configured)
+        width, is_usual = len(rows[index]), mark in _SEPARATORS
+        is_even = is_usual or all(len(row) in (width, width - 1) for row in rows[index + 1 : index + 2])
+        return width > 1 and is_even, score, is_usual, width
+
+    return max(_SEPARATORS + _RARE_SEPARATORS, key=merit)
+
+
+def _without_blank_runs(block: str, first: int, separator: str) -> Iterator[tuple[int, str]]:
+    """The stretches between long runs of blank rows, each with the number of its first line."""
+    blanks, start = f" \t\n{separator}", 0
+    for run in [*re.finditer(f"\n[{re.escape(blanks)}]{{{_BLANK_RUN},}}", block), None]:
+        piece = block[start : run.start() + 1 if run else None]
+        if run and piece.count('"') % 2:
+            continue
+        if piece.strip(blanks):
+            yield first, piece
+        if run:
+            end = block.rfind("\n", 0, run.end()) + 1
+            first, start = first + block.count("\n", start, end), end
 
 
 def _is_protection(header: str, configured: Mapping[str, str]) -> bool:
@@ -183,8 +219,21 @@ def _blocks(text: IO[str], block: str, first: int, place: str) -> Iterator[tuple
         first, block = first + block.count("\n"), ""
 
 
+def _refuse_copies(block: str, first: int, separator: str, place: str) -> None:
+    """A packed file can hold millions of copies of a line in a few kilobytes. The middle line is the one tried."""
+    start = block.rfind("\n", 0, len(block) // 2) + 1
+    line = block[start : block.find("\n", start) + 1]
+    if line.strip(f" \t\n{separator}") and 2 * block.count("\n" + line) > MAX_COPIES:  # of neighbours, every second
+        number = first + block.count("\n", 0, start)
+        raise InputError(
+            f"{place}, line {number}: this row has thousands of copies, more than any departure has seats. Check the "
+            "export, for a join that multiplies its rows."
+        )
+
+
 def _parse(block: str, first: int, separator: str, width: int, needed: int, place: str) -> pa.Table:
     """Arrow reads a regular block quickly. Any other goes through the csv module, which keeps line numbers."""
+    _refuse_copies(block, first, separator, place)
     names = [str(position) for position in range(width)]
     if ' "' not in block and block.count('"') % 2 == 0:
         try:
@@ -199,10 +248,14 @@ def _parse(block: str, first: int, separator: str, width: int, needed: int, plac
         except pa.ArrowInvalid:
             pass
     reader = csv.reader(chain(io.StringIO(block), ["\n"]), delimiter=separator, skipinitialspace=True)
-    rows, numbers, problems, line = [], [], [], first
+    rows: list[list[str]] = []
+    numbers, problems, line = [], [], first
     try:
         for cells in reader:
             last = first + reader.line_num - 1
+            if not cells and rows:
+                line = last + 1
+                continue
             if last > line and any(cell.count(separator) >= width - 1 and "\n" in cell for cell in cells):
                 raise csv.Error
             is_ragged = len(cells) < needed or any(cell.strip() for cell in cells[width:])

@@ -55,14 +55,15 @@ def furniture(chunk: pa.Table, grid: Grid, mapping: Mapping[str, int]) -> tuple[
         is_suspect |= np.array([*odd, True])[codes]
     is_blank, is_other = np.zeros(len(chunk), bool), np.zeros(len(chunk), bool)
     suspects = np.flatnonzero(is_suspect)
+    if len(suspects):
+        trimmed = (pc.utf8_trim_whitespace(chunk[str(at)].take(suspects)) for at in range(len(grid.headers)))
+        is_blank[suspects] = np.all([values_of(pc.equal(column, ""), True) for column in trimmed], axis=0)
+        suspects = suspects[~is_blank[suspects]]
     columns = [chunk[str(position)].take(suspects).to_pylist() for position in range(len(grid.headers))]
     numbers = values_of(chunk["row"])
     for index, row in zip(suspects, zip(*columns, strict=True), strict=True):
         cells = [(cell or "").strip() for cell in row]
-        if not any(cells):
-            is_blank[index] = True
-        else:
-            is_other[index] = _is_furniture(cells, grid, mapping, numbers[index] == grid.header_row + 1)
+        is_other[index] = not any(cells) or _is_furniture(cells, grid, mapping, numbers[index] == grid.header_row + 1)
     return is_blank, is_other
 
 

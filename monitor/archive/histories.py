@@ -1,7 +1,7 @@
 """Lays snapshot rows out as each series' history."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +17,7 @@ from monitor.support.columnar import values_of
 _COUNTS = (
     "bookings",
     "booking_limit",
+    "available",
     "capacity",
     "cancelled",
     "group_bookings",
@@ -26,12 +27,18 @@ _COUNTS = (
 )
 
 
-def with_histories(
-    batch: Sequence[Series], rows: pa.Table, labels: Mapping[int, str], is_from_protection: bool
-) -> list[Series]:
-    """The same series with their snapshots. `is_from_protection` says that the limits are capacity less protection."""
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """What the snapshots were made from: protection in place of limits, or sales per interval."""
+
+    has_protection: bool
+    is_by_interval: bool
+
+
+def with_histories(batch: Sequence[Series], rows: pa.Table, labels: Mapping[int, str], origin: Origin) -> list[Series]:
+    """The same series with their snapshots."""
     return [
-        replace(series, snapshots=history_of(series, own, is_from_protection))
+        replace(series, snapshots=history_of(series, own, origin))
         for series, own in zip(batch, rows_by_series(batch, rows, labels), strict=True)
     ]
 
@@ -58,7 +65,7 @@ def rows_by_series(
         yield own | {"column": np.where(class_ids[column] == own["class_id"], column, -1)}
 
 
-def history_of(series: Series, rows: dict[str, np.ndarray], is_from_protection: bool) -> History:
+def history_of(series: Series, rows: dict[str, np.ndarray], origin: Origin) -> History:
     is_own = (rows["column"] >= 0) & np.isin(rows["day"], series.days)
     rows = rows if is_own.all() else {name: values[is_own] for name, values in rows.items()}
     departure, column = np.searchsorted(series.days, rows["day"]), rows["column"]
@@ -79,9 +86,13 @@ def history_of(series: Series, rows: dict[str, np.ndarray], is_from_protection: 
     is_present = series.is_present[:, None]
     bookings, limits, seats = cube("bookings"), cube("booking_limit"), cube("capacity").max(axis=2, keepdims=True)
     seats = np.where(seats > 0, seats, series.physical_seats[:, None, None])
-    limits = np.where(limits > UNLIMITED_FACTOR * seats, seats, limits)
-    limits[..., :1] = np.where(limits[..., :1] < 0, seats, limits[..., :1])
+    is_unlimited = limits > UNLIMITED_FACTOR * seats
+    top = np.where(is_unlimited[..., :1] | (limits[..., :1] < 0), seats, limits[..., :1])
+    limits = np.concatenate([top, np.where(is_unlimited, top, limits)[..., 1:]], axis=2)
     is_seen = (((bookings >= 0) & (limits >= 0)) | ~is_present).all(axis=2)
+    available = cube("available") if "available" in rows else None
+    if available is not None:
+        is_seen &= ((available >= 0) | ~is_present).all(axis=2)
     limits[..., 1:] *= cube("closed")[..., 1:] != 1
     history = History(
         days_before=-days_after,
@@ -91,12 +102,17 @@ def history_of(series: Series, rows: dict[str, np.ndarray], is_from_protection: 
         cancelled=np.maximum(cube("cancelled"), 0) if (rows.get("cancelled", np.zeros(1)) > 0).any() else None,
         groups=np.maximum(cube("group_bookings"), 0) if (rows.get("group_bookings", np.zeros(1)) > 0).any() else None,
         advance_purchase=cube("advance_purchase").max(axis=1) if "advance_purchase" in rows else None,
+        available=available,
     )
     readings = [history]
     if "bookings_by_night" in rows:  # a snapshot may have been taken before or after the bookings of its own date
         cancelled = None if history.cancelled is None else np.maximum(cube("cancelled_by_night"), 0)
         readings.append(replace(history, bookings=np.maximum(cube("bookings_by_night"), 0), cancelled=cancelled))
-    if is_from_protection and limits_move(history):  # a protection may count all seats, or only those still unsold
+    if origin.is_by_interval and available is None:  # a row's limit may be the one under which its seats were sold
+        readings.append(
+            replace(history, limits=np.concatenate([history.limits[:, 1:], history.limits[:, -1:]], axis=1))
+        )
+    if origin.has_protection and limits_move(history):  # a protection may count all seats, or only those still unsold
         readings += [replace(one, limits=_less_sold_above(one)) for one in readings]
     return max(readings, key=_agreement) if len(readings) > 1 else history
 

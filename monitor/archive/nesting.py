@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from monitor.core.bounds import MAX_CLASSES, MAX_SEATS, UNLIMITED_FACTOR
+from monitor.core.bounds import MAX_CLASSES, MAX_SEATS, NO_LIMIT, UNLIMITED_FACTOR
 from monitor.core.labels import Names, series_label
 from monitor.core.series import Conduct, Series, has_lower_class
 from monitor.support.arrays import Flags, Floats, Ints, compact
@@ -16,6 +16,7 @@ from monitor.support.columnar import encode, values_of
 from monitor.support.errors import InputError
 
 _MISSING = -(10**6)
+_ALL_NINES = (999, 9_999, 99_999, NO_LIMIT)  # as a limit, these mean that there is none
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class ClassRows:
     capacity: Ints
     protection: Ints
     booking_limit: Ints
+    available: Ints
     class_rank: Ints
     demand: Ints
     closed: Flags
@@ -183,11 +185,15 @@ class _Builder:
         is_unfinished = (is_present & ~has_lower & (given > 0) & (levels < physical[:, None]))[:, :-1].any(axis=1)
         if rows.booking_limit.max() >= 0:
             limits = _from_below(spread(rows.booking_limit, _MISSING), is_present)
-            top = np.where(
-                (physical > 0) & ((limits[:, 0] < 0) | (limits[:, 0] > UNLIMITED_FACTOR * physical)),
-                physical,
-                limits[:, 0],
+            is_unlimited = np.where(
+                physical[:, None] > 0, limits > UNLIMITED_FACTOR * physical[:, None], np.isin(limits, _ALL_NINES)
             )
+            self._refuse(
+                is_unlimited[:, 0] & (physical < 0),
+                "capacity is empty, and no limit gives it (set capacity, if it is fixed)",
+            )
+            top = np.where((physical > 0) & ((limits[:, 0] < 0) | is_unlimited[:, 0]), physical, limits[:, 0])
+            limits = np.where(is_unlimited, top[:, None], limits)
             is_complete = ((limits[:, 1:] >= 0) | ~is_present[:, 1:]).all(axis=1) & (top >= 0)
             is_used = is_complete & (limits.max(axis=1) >= 0)
             capacity, is_lacking = np.where(is_used, top, physical), is_lacking & ~is_used[:, None]
@@ -227,6 +233,7 @@ class _Builder:
             ),
             no_shows=np.where(no_shows.max(axis=1) >= 0, np.maximum(no_shows, 0).sum(axis=1), -1),
             groups=np.maximum(spread(rows.group_bookings, _MISSING), 0),
+            available=np.maximum(spread(rows.available, _MISSING), -1) if rows.available.max() >= 0 else None,
         )
 
 

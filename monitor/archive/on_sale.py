@@ -6,23 +6,24 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from monitor.archive.histories import history_of, rows_by_series
+from monitor.archive.histories import Origin, history_of, rows_by_series
+from monitor.archive.inferred_limits import limits_on_sale
 from monitor.core.history import UNKNOWN
 from monitor.core.series import Series
 
 
 def with_departures_on_sale(
-    batch: Sequence[Series], rows: pa.Table, labels: Mapping[int, str], is_from_protection: bool
+    batch: Sequence[Series], rows: pa.Table, labels: Mapping[int, str], origin: Origin
 ) -> list[Series]:
     """`rows` are snapshots of future departures. One with no whole snapshot, or with sales in a class that has never
     flown, is left out."""
     return [
-        replace(series, on_sale=_on_sale(series, own, is_from_protection))
+        replace(series, on_sale=_on_sale(series, own, origin))
         for series, own in zip(batch, rows_by_series(batch, rows, labels), strict=True)
     ]
 
 
-def _on_sale(series: Series, rows: dict[str, np.ndarray], is_from_protection: bool) -> Series | None:
+def _on_sale(series: Series, rows: dict[str, np.ndarray], origin: Origin) -> Series | None:
     if not len(rows["day"]) or "bookings" not in rows:
         return None
     is_new = rows["column"] < 0
@@ -42,14 +43,15 @@ def _on_sale(series: Series, rows: dict[str, np.ndarray], is_from_protection: bo
     fares[cell[0][has_fare], cell[1][has_fare]] = rows["fare"][latest_last][has_fare]
     if has_seats.any():
         seats[cell[0][has_seats]] = rows["capacity"][latest_last][has_seats]
-    if series.control == "fixed":
+    if series.control == "fixed" and "available" not in rows:
         limits = (usual.capacity[:, None] - np.pad(usual.protection[:, :-1], ((0, 0), (1, 0))))[
             departure, rows["column"]
         ]
         given = rows.get("booking_limit", np.full(len(limits), UNKNOWN))
         rows["booking_limit"] = np.where(given < 0, limits, given)
     shell = replace(usual, days=days, is_present=is_present, fares=fares, physical_seats=seats)
-    history = history_of(shell, rows, is_from_protection)
+    history = history_of(shell, rows, origin)
+    history = history if history.available is None else limits_on_sale(series, shell, history)
     latest = (np.arange(len(days)), history.latest)
     found = replace(
         shell,

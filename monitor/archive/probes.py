@@ -1,101 +1,140 @@
 """Tells from a sample of the rows what the headers leave open: the grain, and how protection is counted."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
 from monitor.archive.bucket import Bucket, reduce_bucket
+from monitor.archive.contradictions import Steps, is_upside_down
+from monitor.archive.needs import missing_doubts
+from monitor.archive.source import Source
 from monitor.archive.staging import load
-from monitor.archive.survey import Source
-from monitor.core.fields import PASSENGER_HEADERS, TIME_FIELDS, missing_error, plain
+from monitor.core.doubts import Doubt, DoubtError, quoted
+from monitor.core.fields import LEAD_TIME_HEADERS, PASSENGER_HEADERS, PICKUP_HEADERS, TIME_FIELDS, plain
 from monitor.core.series import Series
+from monitor.core.settings import Settings
 from monitor.support.database import Database
 from monitor.support.errors import InputError
 
-
-def time_field(sources: Sequence[Source]) -> str | None:
-    """The field that dates a snapshot or a booking."""
-    return next((name for name in TIME_FIELDS if any(name in source.fields for source in sources)), None)
+_MANY = 1.5  # rows for each departure and class; a few restated rows do not make snapshots or records
 
 
-def detect_grain(sample: Bucket, sources: Sequence[Source], database: Database) -> str:
-    """classes, snapshots or records."""
-    source, time = sources[0], time_field(sources)
-    header = plain(source.headers.get("bookings", ""))
-    if time == "snapshot_date" and "booking_date" not in source.fields:
-        return "snapshots"
+def detect_grain(sample: Bucket, sources: Sequence[Source], settings: Settings, database: Database) -> str:
+    """classes, snapshots, intervals or records: the setting's, or else the one that the rows bear out."""
+    source, grain = sources[0], settings.grain
+    time = next((name for name in TIME_FIELDS if any(name in one.fields for one in sources)), None)
+    if grain in ("snapshots", "intervals") and not time:
+        raise InputError(f"{source.place}: {grain} need a snapshot_date or days_before column. Add one.")
+    if grain not in ("auto", "snapshots"):
+        return grain
     rows = load(sample.parts)
-    if (
-        time is None
-        and header
-        and len(rows) <= 1.5 * len(rows.group_by(["series_id", "day", "class_id"]).aggregate([]))
-    ):
+    is_undated = time is None and "bookings" in source.fields
+    if is_undated and len(rows) <= _MANY * len(rows.group_by(["series_id", "day", "class_id"]).aggregate([])):
         return "classes"
-    [seen] = database.query("archive/grain", staged=rows).to_pylist()
-    has_many = seen["row_count"] > 1.5 * seen["class_count"]
+    [seen] = database.query("archive/grain", {"capacity": settings.capacity}, staged=rows).to_pylist()
+    steps = Steps(**{entry.name: seen[entry.name] for entry in fields(Steps)})
+    is_backwards = time == "days_before" and steps.run_backwards and not steps.fit_the_cabin
+    if is_backwards and settings.days_count == "auto":
+        message = (
+            f"bookings fall as '{source.header_of('days_before')}' runs down, so it seems to count upwards. If it "
+            'counts days, and is greatest at departure, set days_count = "up". If it numbers the snapshots, export '
+            "their days before departure or their dates."
+        )
+        raise DoubtError([Doubt(source.place, message, settings={"days_count": quoted("up", "down")})])
+    return grain if grain != "auto" else _likeliest_grain(source, time, seen, steps)
+
+
+def _likeliest_grain(source: Source, time: str | None, seen: Mapping[str, Any], steps: Steps) -> str:
+    """`seen` is the row of sql/archive/grain.sql."""
+    header, has_many = source.header_of("bookings"), seen["row_count"] > _MANY * seen["class_count"]
+    is_of_passengers = source.is_headed("bookings", PASSENGER_HEADERS)
+    is_crowded = seen["row_count"] > 1.2 * seen["moment_count"]
     if not header:
         if not has_many:
-            raise missing_error(source.place, ["bookings"], [*source.headers.values(), *source.ignored], "archive")
+            raise DoubtError(list(missing_doubts(source, ["bookings"], "archive")))
         return "records"
     if time is None:
         if seen["mean_seats"] >= 3:  # too many for single bookings: the same departures were loaded more than once
             return "classes"
-        if header in PASSENGER_HEADERS or "status" in source.fields:
+        if is_of_passengers or "status" in source.fields:
             return "records"
-        raise InputError(
-            f"{source.place}: departures list each class several times. If every row is a booking, set "
-            'grain = "records" in the config; if the rows are copies, set grain = "classes".'
+        message = (
+            'departures list each class several times. If every row is a booking, set grain = "records" in the '
+            'config; if the rows are copies, set grain = "classes".'
         )
-    if not has_many and not seen["negative_count"] and header not in PASSENGER_HEADERS:
-        return "snapshots" if time == "days_before" else "classes"
-    looks_cumulative = (
-        seen["rise_seats"] > 3 * seen["fall_seats"] and seen["negative_count"] < 0.005 * seen["row_count"]
+        raise DoubtError([Doubt(source.place, message, settings={"grain": quoted("records", "classes")})])
+    is_lead_time = source.is_headed("days_before", LEAD_TIME_HEADERS)
+    is_of_snapshots = (time == "days_before" and not is_lead_time) or (
+        time == "snapshot_date" and "booking_date" not in source.fields
     )
-    if header.startswith("cum") or (looks_cumulative and header not in PASSENGER_HEADERS):
+    by_interval = "intervals" if seen["zero_count"] and not is_crowded else "records"  # records leave out no sales
+    if source.is_headed("bookings", PICKUP_HEADERS):
+        return by_interval
+    if not has_many and not seen["negative_count"] and (time == "snapshot_date" or not is_of_passengers):
+        return "snapshots" if is_of_snapshots else "classes"
+    is_rising = steps.rise_seats > 3 * steps.fall_seats and seen["negative_count"] < 0.005 * seen["row_count"]
+    is_said_total = plain(header).startswith("cum") or (is_of_snapshots and time == "snapshot_date")
+    if not steps.are_like_intervals and (is_said_total or (is_rising and not is_of_passengers)):
         return "snapshots"
-    is_crowded = seen["row_count"] > 1.2 * seen["moment_count"]
-    if (header in PASSENGER_HEADERS and is_crowded) or (
-        not looks_cumulative and (header in PASSENGER_HEADERS or time != "days_before")
+    if not is_said_total and (
+        (is_of_passengers and is_crowded) or (not is_rising and (is_of_passengers or not is_of_snapshots))
     ):
         return "records"
-    raise InputError(
-        f"{source.place}: cannot tell whether '{source.headers['bookings']}' is a running total or each row's own "
-        'seats. Set grain = "snapshots" or "records" in the config.'
+    if steps.add_up_to_the_cabin:
+        return by_interval
+    choices = [by_interval, "snapshots"] if steps.are_like_intervals else ["snapshots", by_interval]
+    message = (
+        f"cannot tell whether '{header}' is a running total or each row's own seats. Set grain = \"snapshots\" for "
+        f'the first, or grain = "{by_interval}" for the second.'
     )
+    raise DoubtError([Doubt(source.place, message, settings={"grain": quoted(*choices)})])
 
 
-def detect_per_class(sample: Bucket, sources: Sequence[Source], database: Database) -> bool:
-    """Whether protection is per class. Under the right reading, sales respect the limits and often stop at them."""
-    source = next((one for one in sources if "protection" in one.headers and "booking_limit" not in one.fields), None)
+def detect_protection(sample: Bucket, sources: Sequence[Source], database: Database) -> str:
+    """cumulative, per-class or limits. Under the right reading, sales respect the limits and often stop at them."""
+    source = next((one for one in sources if "protection" in one.fields and "booking_limit" not in one.fields), None)
     if source is None:
-        return False
-    is_documented = plain(source.headers["protection"]) == "protection"
-    cumulative = reduce_bucket(replace(sample, is_per_class=False), database).series
+        return "cumulative"
+
+    def read_as(protection: str) -> list[Series]:
+        return reduce_bucket(replace(sample, protection=protection), database).series
+
+    is_documented, cumulative = source.is_headed("protection", ("protection",)), read_as("cumulative")
     broken, stops = _agreement(cumulative)
     if is_documented and not broken and stops > 0.1:
-        return False
-    per_class = reduce_bucket(replace(sample, is_per_class=True), database).series
+        return "cumulative"
+    per_class = read_as("per-class")
+    own_broken, own_stops = _agreement(per_class)
+    if broken > 0.5 and _are_limits(read_as("limits"), per_class):
+        return "limits"
     if len(cumulative) == len(per_class) and all(
         np.array_equal(one.protection, other.protection) for one, other in zip(cumulative, per_class, strict=True)
     ):
-        return False
-    own_broken, own_stops = _agreement(per_class)
+        return "cumulative"
     if own_broken > broken + 0.02 or (stops > 1.2 * own_stops and broken <= own_broken):
-        return False
+        return "cumulative"
     if own_broken < 0.1 and (own_stops > 1.2 * stops + 0.01 or (broken > own_broken + 0.3 and not is_documented)):
-        return True
+        return "per-class"
     if is_documented:
-        return False
-    raise InputError(
-        f"{source.place}: cannot tell whether '{source.headers['protection']}' holds seats for each class alone or "
-        'for it and all above it. Set protection = "per-class" or "cumulative" in the config.'
+        return "cumulative"
+    message = (
+        f"cannot tell whether '{source.header_of('protection')}' holds seats for each class alone or for it and all "
+        'above it. Set protection = "per-class" or "cumulative" in the config.'
     )
+    raise DoubtError([Doubt(source.place, message, settings={"protection": quoted("per-class", "cumulative")})])
+
+
+def _are_limits(series: Sequence[Series], per_class: Sequence[Series]) -> bool:
+    """Whether the column reads soundly as booking limits, the top one being about the cabin, and not per class."""
+    spans_cabin = all(one.capacity.mean() > 0.9 * one.physical_seats.mean() for one in series)
+    return bool(series) and spans_cabin and _agreement(series)[0] < min(0.1, _agreement(per_class)[0])
 
 
 def _agreement(series: Sequence[Series]) -> tuple[float, float]:
     """Per departure: how often the limits are impossible, and how many classes stop exactly at theirs."""
     departures = max(sum(len(one.days) for one in series), 1)
-    broken = sum(max(one.beyond_limits, one.conduct.unnested) * len(one.days) for one in series)
+    broken = sum(max(one.beyond_limits, one.conduct.unnested, is_upside_down(one)) * len(one.days) for one in series)
     stops = sum(int(((one.bookings == one.offered) & (one.offered > 0))[:, 1:].sum()) for one in series)
     return broken / departures, stops / departures

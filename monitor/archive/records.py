@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 
 from monitor.archive import sides
 from monitor.core.labels import label_key
-from monitor.support.columnar import encode, values_of
+from monitor.support.columnar import encode, values_of, with_column
 
-_SOLD = "CONFIRMED BOOKED SOLD TICKETED FLOWN BOARDED ACTIVE OK HK KK RR TK SS NOSHOW CHECKEDIN"
+_SOLD = "CONFIRMED BOOKED SOLD TICKETED FLOWN BOARDED ACTIVE OK HK KK RR TK SS NOSHOW CHECKEDIN CHECKOUT CHECKEDOUT"
 _CANCELLED = "CANCELLED CANCELED CANCEL CXL CNL CANX XX HX XL X REFUNDED VOID VOIDED WAITLISTED HL UC UN"
 
 
@@ -38,13 +38,15 @@ class Records:
         ]
         is_cancelled = np.array([meaning == "cancelled" for meaning in meanings])[codes]
         flagged, seats = values_of(rows["cancelled"], 0), values_of(rows["bookings"], 0)
-        is_cancelled |= (flagged > 0) | values_of(rows["cancelled_days_before"].is_valid())
+        # The date of a booking that is said to stand is that of some other change, such as its check-in.
+        is_unsaid = values_of(rows["cancelled"].is_null()) & (codes == len(ids))
+        is_cancelled |= (flagged > 0) | (is_unsaid & values_of(rows["cancelled_days_before"].is_valid()))
         partly = pc.if_else(
             (flagged > 1) & (flagged < seats), "only a part is cancelled; give that as a negative row", None
         )
         no_seats = pc.if_else(rows["bookings"].is_null(), "bookings is empty", None)
         problem = pc.coalesce(rows["problem"], pa.array(doubts, pa.string()).take(codes), no_seats, partly)
-        rows = rows.set_column(rows.column_names.index("problem"), "problem", problem)
+        rows = with_column(rows, "problem", problem)
         return rows.append_column("is_cancelled", pa.array(is_cancelled))
 
     @cached_property

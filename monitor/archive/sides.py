@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -10,23 +10,27 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from monitor.archive.slots import nearest_slot
+from monitor.archive.source import Source
 from monitor.archive.staging import Staged, bucket_of, load
-from monitor.archive.survey import Source
 from monitor.core.fields import SERIES_KEYS
-from monitor.core.labels import Names, label_key
-from monitor.support.columnar import values_of
+from monitor.core.labels import Names, label_key, without_time
+from monitor.support.columnar import encode, values_of, with_column
 from monitor.support.database import Database
 from monitor.support.errors import InputError
 
 _GIVES = {
     "fares": ("fare", "currency_id", "class_rank", "advance_purchase"),
-    "limits": ("capacity", "protection", "booking_limit", "class_rank", "closed", "advance_purchase"),
+    "limits": ("capacity", "protection", "booking_limit", "available", "class_rank", "closed", "advance_purchase"),
 }
 
 
 @dataclass(frozen=True)
 class Side:
-    """The part of a fares or limits file that one bucket needs. `links` pairs its series with the file's."""
+    """The part of a fares or limits file that one bucket needs. `links` pairs its series with the file's.
+
+    `slots` has, for a series that is one of a flight's several departures a day, its own time and all of them.
+    """
 
     role: str
     name: str
@@ -34,6 +38,7 @@ class Side:
     links: Sequence[tuple[int, int]]
     parts: Sequence[tuple[Path, int]]
     places: Sequence[str]
+    slots: Mapping[int, tuple[int, tuple[int, ...]]] = field(default_factory=dict)
 
     @property
     def is_by_checkpoint(self) -> bool:
@@ -52,8 +57,16 @@ class Side:
                 if any(value is None and name in self.fields for name, value in keys.items()):
                     raise InputError(f"{problems[index]}, so the row cannot be joined. Correct it or remove it.")
             rows = rows.drop_columns("problem").append_column("problem", pa.array(problems, pa.string()))
-        pairs = np.array(self.links, np.int64).reshape(-1, 2)
-        return {"side": rows, "links": pa.table({"series_id": pairs[:, 0], "side_id": pairs[:, 1]})}
+        pairs, timed = np.array(self.links, np.int64).reshape(-1, 2), []
+        for pair in (pair for pair in pairs if pair[0] in self.slots):
+            minute, slots = self.slots[pair[0]]
+            own = rows.filter(pc.field("series_id") == pair[1])
+            given = values_of(own["minute"], -1)
+            own = own.filter((given < 0) | (nearest_slot(given, slots) == slots.index(minute)))
+            timed.append(with_column(own, "series_id", pa.repeat(int(pair[0]), len(own))))
+            pair[1] = pair[0]
+        links = pa.table({"series_id": pairs[:, 0], "side_id": pairs[:, 1]})
+        return {"side": pa.concat_tables([rows, *timed]), "links": links}
 
 
 @dataclass(frozen=True)
@@ -68,11 +81,15 @@ class SideFile:
 
     @cached_property
     def fields(self) -> frozenset[str]:
-        return frozenset().union(*(source.fields for source in self.sources))
+        """Strings of availability name their own classes."""
+        given = frozenset().union(*(source.fields for source in self.sources))
+        return given | {"fare_class"} if "available" in given else given
 
     def _key(self, names: Names) -> tuple[str, ...]:
         shared = self.fields & self.archive_fields
-        return tuple(label_key(name) for key, name in zip(SERIES_KEYS, names, strict=True) if key in shared)
+        return tuple(
+            without_time(label_key(name)) for key, name in zip(SERIES_KEYS, names, strict=True) if key in shared
+        )
 
     @cached_property
     def _by_key(self) -> dict[tuple[str, ...], list[int]]:
@@ -81,12 +98,14 @@ class SideFile:
             grouped[self._key(names)].append(identity)
         return dict(grouped)
 
-    def part_for(self, series: Mapping[int, Names]) -> Side:
+    def part_for(self, series: Mapping[int, Names], slots: Mapping[int, tuple[int, tuple[int, ...]]]) -> Side:
         links = [(own, other) for own, names in series.items() for other in self._by_key.get(self._key(names), ())]
         buckets = np.unique(bucket_of(np.array([other for _, other in links], np.int64), self.staged.buckets))
         parts = [part for bucket in buckets.tolist() for part in self.staged.parts[bucket]]
         places = [f"{source.place}, {source.unit}" for source in self.sources]
-        return Side(self.role, self.name, self.fields, links, parts, places)
+        return Side(
+            self.role, self.name, self.fields, links, parts, places, {own: slots[own] for own in series if own in slots}
+        )
 
 
 @dataclass(frozen=True)
@@ -94,6 +113,7 @@ class Joins:
     """A bucket's side files, read once."""
 
     sides: Sequence[Side]
+    labels: Mapping[int, str]
     database: Database
 
     @cached_property
@@ -104,14 +124,17 @@ class Joins:
         """The rows with the values of that side file, or of both."""
         for side in self.sides:
             if role in (None, side.role):
-                rows = _join(self.database, rows, side, self.tables[side.role])
+                rows = _join(self.database, rows, side, self.tables[side.role], self.labels)
         return rows
 
 
-def _join(database: Database, rows: pa.Table, side: Side, tables: Mapping[str, pa.Table]) -> pa.Table:
+def _join(
+    database: Database, rows: pa.Table, side: Side, tables: Mapping[str, pa.Table], labels: Mapping[int, str]
+) -> pa.Table:
     """The same rows in the same order, with the side file's values laid over their own.
 
-    A row that matches nothing, or matches rows that disagree, gets a problem. `is_matched` says which matched.
+    A row that matches nothing, or matches rows that disagree, gets a problem, but a class that sold nothing needs no
+    fare. `is_matched` says which matched.
     """
     keys = rows.select(["series_id", "day", "class_id"]).append_column("place", pa.array(np.arange(len(rows))))
     is_dated = "days_before" in rows.column_names
@@ -124,10 +147,19 @@ def _join(database: Database, rows: pa.Table, side: Side, tables: Mapping[str, p
     for name in (name for name in _GIVES[side.role] if name in rows.column_names):
         rows = _overlay(rows, name, [found[name], rows[name]])
     needed = "fare" if side.role == "fares" else "booking_limit" if "booking_limit" in side.fields else "capacity"
+    needed = "available" if needed == "capacity" and "available" in side.fields else needed
     is_unmatched = (at < 0) & values_of(rows[needed].is_null()) & (needed != "capacity" or not options["by_class"])
+    if needed == "fare":
+        is_unmatched &= values_of(rows["bookings"], 1) != 0
+    codes, ids = encode(rows["class_id"])
     complaints = [
-        pc.if_else(found["is_conflict"], f"rows of {side.name} that disagree match this row", None),
-        pc.if_else(is_unmatched, f"no row of {side.name} matches this row", None),
+        pa.array([f"{wrong} class {labels[one]} of this flight and date" for one in ids.to_pylist()], pa.string()).take(
+            pa.array(codes, mask=~is_wrong | (codes == len(ids)))
+        )
+        for wrong, is_wrong in (
+            (f"rows of {side.name} that disagree match", values_of(found["is_conflict"], False)),
+            (f"no row of {side.name} matches", is_unmatched),
+        )
     ]
     rows = _overlay(rows, "problem", [rows["problem"], found["problem"], *complaints])
     return rows.select([name for name in rows.column_names if name != "is_matched"]).append_column(
@@ -137,4 +169,4 @@ def _join(database: Database, rows: pa.Table, side: Side, tables: Mapping[str, p
 
 def _overlay(rows: pa.Table, name: str, layers: Iterable[pa.ChunkedArray]) -> pa.Table:
     kind = rows[name].type
-    return rows.set_column(rows.column_names.index(name), name, pc.coalesce(*(layer.cast(kind) for layer in layers)))
+    return with_column(rows, name, pc.coalesce(*(layer.cast(kind) for layer in layers)))

@@ -15,15 +15,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from monitor.archive import layout
+from monitor.archive.slots import Slots, with_slots
+from monitor.archive.source import Piece, Source
 from monitor.archive.storage import open_file
-from monitor.archive.survey import Piece, Source, damage_as_error, int96_columns
+from monitor.archive.survey import damage_as_error, int96_columns
 from monitor.archive.typed import NO_ID, ROWS, Style, to_rows
+from monitor.core.bounds import MAX_COPIES
 from monitor.core.fields import SERIES_KEYS, kind_of
 from monitor.core.labels import ID_BITS, Catalogue, label_key, spelling
 from monitor.core.settings import Settings
 from monitor.support.arrays import Ints
 from monitor.support.columnar import encode, read_scratch, repeated, values_of, with_columns, write_scratch
 from monitor.support.days import yesterday
+from monitor.support.errors import InputError
 
 CHUNK_ROWS = 500_000
 _NEVER = -(10**9)
@@ -50,12 +55,14 @@ class Staged:
     last_final_day: int = _NEVER  # the latest past departure that has a row dated on or after it
     last_seen_day: int = _NEVER  # the latest snapshot or booking date
     nameless: set[tuple[int, int]] = field(default_factory=set)  # (day, class) of the rows without a flight
+    minutes: set[int] = field(default_factory=set)  # the times of departure
 
     def update(self, other: "Staged") -> None:
         for bucket, parts in other.parts.items():
             self.parts[bucket] += parts
         self.catalogue.update(other.catalogue)
         self.days |= other.days
+        self.minutes |= other.minutes
         self.nameless |= other.nameless
         self.last_final_day = max(self.last_final_day, other.last_final_day)
         self.last_seen_day = max(self.last_seen_day, other.last_seen_day)
@@ -66,13 +73,20 @@ def bucket_of(series_ids: Ints, buckets: int) -> Ints:
     return ((series_ids >> (ID_BITS - 24)) * buckets) >> 24
 
 
-def stage(readings: Sequence[Reading], buckets: int, role: str, settings: Settings, scratch: Path) -> Staged:
+def stage(
+    readings: Sequence[Reading], buckets: int, role: str, slots: Slots, settings: Settings, scratch: Path
+) -> Staged:
     """Type these pieces and write them to scratch files."""
     staged = Staged(buckets)
     raws = ((reading.style, raw) for reading in readings for raw in _raw_tables(reading, settings))
     for (style, _), alike in groupby(raws, key=lambda pair: (pair[0], pair[1].schema)):
         for raw in _chunks(raw for _, raw in alike):
-            rows = to_rows(raw, style, role, settings, staged.catalogue)
+            try:
+                rows = with_slots(to_rows(raw, style, role, settings, staged.catalogue), slots, staged.catalogue)
+                _refuse_copies(rows)
+            except InputError as error:
+                [place] = {one.source.place for one in readings if one.number == raw["source"][0].as_py()}
+                raise InputError(f"{place}: {error}") from None
             _note_dates(rows, staged)
             _deal(rows, staged, scratch)
     for reading in readings:
@@ -119,14 +133,29 @@ def _raw_tables(reading: Reading, settings: Settings) -> Iterator[pa.Table]:
     for table in tables:
         zeros = np.zeros(len(table), np.int32)
         for name, (_, value) in source.folders.items():
+            if name not in source.headers and name in layout.fields_in(source.headers):
+                continue
             if name not in source.headers or table[name].null_count == len(table):
                 table = table.drop_columns([name] if name in source.headers else [])
                 table = table.append_column(name, repeated([value], zeros))
-        yield table.append_column("source", pa.array(zeros + reading.number))
+        yield from layout.reshaped(table.append_column("source", pa.array(zeros + reading.number)))
+
+
+def _refuse_copies(rows: pa.Table) -> None:
+    """A Parquet file can hold millions of copies of a row in a few kilobytes, and they would all meet in one batch."""
+    room = MAX_COPIES
+    for name in ("day", "series_id", "class_id", "days_before"):
+        if room < len(rows) and name in rows.column_names:
+            room *= len(pc.unique(rows[name]))
+    if room < len(rows):
+        raise InputError(
+            "a row has thousands of copies, more than any departure has seats. Check the export, for a join that "
+            "multiplies its rows."
+        )
 
 
 def _parquet_tables(source: Source, pieces: Sequence[Piece], settings: Settings) -> Iterator[pa.Table]:
-    labels = [header for name, header in source.headers.items() if kind_of(name) == "label"]
+    labels = [header for name, header in source.headers.items() if kind_of(layout.field_of(name)) == "label"]
     with open_file(source.file, settings.s3_endpoint) as stream, damage_as_error(source.file):
         parquet = pq.ParquetFile(
             stream, read_dictionary=labels, coerce_int96_timestamp_unit="ms", page_checksum_verification=True
@@ -159,6 +188,8 @@ def _note_dates(rows: pa.Table, staged: Staged) -> None:
     if "day" not in rows.column_names:
         return
     staged.days.update(pc.unique(rows["day"]).drop_null().to_pylist())
+    if "minute" in rows.column_names:
+        staged.minutes.update(pc.unique(rows["minute"]).drop_null().to_pylist())
     if "days_before" in rows.column_names:
         day, before = values_of(rows["day"], _NEVER), values_of(rows["days_before"], np.inf)
         staged.last_final_day = int(day[(before <= 0) & (day <= yesterday())].max(initial=staged.last_final_day))

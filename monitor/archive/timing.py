@@ -18,6 +18,7 @@ def with_timing(series: list[Series], sales: pa.Table, labels: Mapping[int, str]
     timed = []
     for one in series:
         own = identity == one.series_id
+        own[own] = np.isin(names[own], one.classes)
         dated = own & ~np.isnan(before)
         times, moment = np.unique(-before[dated], return_inverse=True)
         seats = np.zeros((len(one.classes), len(times)))

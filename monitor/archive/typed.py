@@ -7,12 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from monitor.archive import cells, numerals
-from monitor.core.bounds import MAX_FARE, MAX_LABEL_CHARACTERS, MAX_SEATS
+from monitor.core.bounds import MAX_FARE, MAX_LABEL_CHARACTERS, MAX_LABELS, MAX_SEATS, NO_LIMIT
 from monitor.core.fields import SERIES_KEYS, TIME_FIELDS
 from monitor.core.labels import Catalogue, spelling
 from monitor.core.settings import Settings
 from monitor.support.arrays import Flags, Floats, Ints, compact
 from monitor.support.columnar import encode, values_of
+from monitor.support.errors import InputError
 
 NO_ID = 0
 _COUNTS = (
@@ -20,6 +21,7 @@ _COUNTS = (
     "capacity",
     "protection",
     "booking_limit",
+    "available",
     "class_rank",
     "demand",
     "advance_purchase",
@@ -31,6 +33,7 @@ ROWS = pa.schema(
     {
         "series_id": pa.int64(),
         "day": pa.int32(),
+        "minute": pa.int32(),
         "class_id": pa.int32(),
         "days_before": pa.float64(),
         "cancelled_days_before": pa.float64(),
@@ -47,16 +50,23 @@ ROWS = pa.schema(
     }
 )
 _YES_OR_COUNT = ("cancelled", "no_shows", "group_bookings")  # a booking record may say yes or no
-_MOST = {"booking_limit": 999_999, "protection": 999_999, "demand": 100_000, "class_rank": 999_999}
+_MOST = dict.fromkeys(("booking_limit", "protection", "available", "class_rank"), NO_LIMIT) | {"demand": 100_000}
+_ONE_SERIES = "ALL"  # the flight of an archive that has none
 
 
 @dataclass(frozen=True)
 class Style:
-    """How a source's open dates and numbers are read, and the currency that its fare header names."""
+    """How a source's open dates and numbers are read, and the currency that its fare header names.
+
+    `departure_count` is the value at departure of a days_before that counts upwards. `replaced` are the fields that a
+    side file gives, so that a bad value of one is only a missing one.
+    """
 
     date_order: str | None
     decimal: str | None
     currency: str | None
+    departure_count: float | None = None
+    replaced: frozenset[str] = frozenset()
 
 
 def header_currency(header: str) -> str | None:
@@ -82,15 +92,20 @@ class _Converter:
     def convert(self, role: str) -> pa.Table:
         out = {"series_id": self._series(role), "source": self.raw["source"], "row": self.raw["row"]}
         if "departure_date" in self.names:
-            day = np.floor(self._days("departure_date", is_required=True))
+            moment = self._days("departure_date", is_required=True)
+            day = np.floor(moment)
             out["day"] = _whole(day)
+            if (minute := self._minutes(moment - day)) is not None:
+                out["minute"] = minute
         time = next((name for name in TIME_FIELDS if name in self.names and role != "fares"), None)
         if time == "days_before":
-            out["days_before"] = pa.array(self._number(time, -10_000, 10_000), from_pandas=True)
+            count, end = self._number(time, -10_000, 10_000), self.style.departure_count
+            out["days_before"] = pa.array(count if end is None else end - count, from_pandas=True)
         elif time and "day" in out:
             out["days_before"] = pa.array(day - self._days(time), from_pandas=True)
-        if "cancellation_date" in self.names and "day" in out:
-            out["cancelled_days_before"] = pa.array(day - self._days("cancellation_date"), from_pandas=True)
+        for name in ("cancellation_date", "status_date"):
+            if name in self.names and "day" in out:
+                out["cancelled_days_before"] = pa.array(day - self._days(name), from_pandas=True)
         if "fare_class" in self.names:
             out["class_id"] = self._labels("fare_class")
             self._fault(values_of(out["class_id"].is_null()), "fare_class", "is empty")
@@ -119,7 +134,7 @@ class _Converter:
         return pa.table(out)
 
     def _fault(self, is_wrong: Flags, name: str, complaint: str) -> None:
-        if is_wrong.any():
+        if name not in self.style.replaced and is_wrong.any():
             rows = np.flatnonzero(is_wrong)
             for row, text in zip(rows.tolist(), cells.as_text(self.raw[name].take(rows)), strict=True):
                 shown = f" '{text.strip()[:40]}'" if text and text.strip() else ""
@@ -127,6 +142,11 @@ class _Converter:
 
     def _spellings(self, name: str) -> tuple[Ints, list[str | None]]:
         codes, distinct = encode(self.raw[name])
+        if len(distinct) > MAX_LABELS and name not in SERIES_KEYS:
+            raise InputError(
+                f"the column read as {name} has {len(distinct):,} different values, past the limit of {MAX_LABELS:,}. "
+                "Name the right one under [columns]."
+            )
         texts = [*cells.as_text(distinct), None]
         is_long = np.array([len(text or "") > MAX_LABEL_CHARACTERS for text in texts])
         if is_long.any():
@@ -139,7 +159,7 @@ class _Converter:
         found: list[tuple[str | None, ...]] = [()]
         for name in SERIES_KEYS:
             if name not in self.names:
-                found = [(*names, None) for names in found]
+                found = [(*names, _ONE_SERIES if (name, role) == ("flight", "archive") else None) for names in found]
                 continue
             own, texts = self._spellings(name)
             pairs, codes = compact(codes * len(texts) + own)
@@ -157,6 +177,13 @@ class _Converter:
 
     def _labels(self, name: str) -> pa.Array:
         return self._ids(*self._spellings(name))
+
+    def _minutes(self, time_of_day: Floats) -> pa.Array | None:
+        """The minute of departure, from its own column or the date's. None if neither has a time."""
+        if "departure_time" in self.names:
+            stated = cells.as_time_of_day(self.raw["departure_time"], self.settings.timezone)
+            time_of_day = np.where(np.isnan(stated), time_of_day, stated)
+        return _whole(np.floor(1440 * time_of_day + 1e-3)) if (time_of_day > 0).any() else None
 
     def _currency(self) -> pa.Array | None:
         if "currency" in self.names:
@@ -194,7 +221,7 @@ class _Converter:
         if (is_negative := fares < 0).any():  # a cancellation may carry its refund
             is_refund = "bookings" in self.names and self._number("bookings", -MAX_SEATS, MAX_SEATS) < 0
             self._fault(is_negative & np.logical_not(is_refund), "fare", "is negative")
-            fares = np.abs(fares)
+            fares = np.where(is_negative & np.logical_not(is_refund), np.nan, np.abs(fares))
         return pa.array(fares, from_pandas=True)
 
     def _count(self, name: str) -> pa.Array:
@@ -202,11 +229,12 @@ class _Converter:
             flags = cells.as_flags(self.raw[name])
             if not flags.is_unreadable.any():
                 return _whole(flags.values)
-        # Whether bookings may be negative depends on the grain, which is not known yet.
-        values = self._number(name, -MAX_SEATS if name == "bookings" else 0, _MOST.get(name, MAX_SEATS))
+        # Whether bookings may be negative depends on the grain, which is not known yet. Oversold seats are.
+        values = self._number(name, -MAX_SEATS if name in ("bookings", "available") else 0, _MOST.get(name, MAX_SEATS))
         if not pa.types.is_integer(self.raw[name].type):
-            self._fault(np.abs(values - np.rint(values)) > 1e-6, name, "is not a whole number")
-            values = np.rint(values)
+            is_fraction = np.abs(values - np.rint(values)) > 1e-6
+            self._fault(is_fraction, name, "is not a whole number")
+            values = np.where(is_fraction, np.nan, np.rint(values))
         return _whole(values)
 
 

@@ -10,10 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from monitor.archive.grid import HEADER_SEARCH_ROWS, Grid, find_header
-from monitor.core.bounds import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS
+from monitor.core.bounds import MAX_EMPTY_CELLS, MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS
 from monitor.support.errors import InputError, first_line, suggestion
 
 _REMEDY = "Export the data as CSV or Parquet."
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
 
 
 def is_workbook(stream: IO[bytes]) -> bool:
@@ -57,14 +58,24 @@ def _check_size(content: bytes, place: str) -> None:
         raise InputError(f"{place} unpacks to more than the limit of {MAX_WORKBOOK_BYTES >> 20:,} MB. {_REMEDY}")
     for member in members:
         if package and re.fullmatch(r"xl/worksheets/[^/]+\.xml", member.filename):
-            rows, columns = 1, 26
             with package.open(member) as sheet:
-                while block := sheet.read(1 << 22):
-                    rows = max([rows, *map(int, re.findall(rb'row r="(\d+)"', block))])
-                    for letters in set(re.findall(rb'c r="([A-Z]{2,3})\d+"[^>]*[^/]>', block)):
-                        columns = max(columns, sum((c - 64) * 26**power for power, c in enumerate(reversed(letters))))
-            if rows * columns > MAX_WORKBOOK_CELLS:
+                rows, letters, filled = _extent(sheet)
+            columns = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+            if rows * columns > min(MAX_WORKBOOK_CELLS, 2 * filled + MAX_EMPTY_CELLS):
+                is_full = rows * columns > MAX_WORKBOOK_CELLS
+                limit = f"{MAX_WORKBOOK_CELLS:,} cells" if is_full else f"{MAX_EMPTY_CELLS:,} empty cells"
                 raise InputError(
-                    f"{place} has a sheet of {rows:,} rows by {columns:,} columns, past the limit of "
-                    f"{MAX_WORKBOOK_CELLS:,} cells. Delete the stray cells. {_REMEDY}"
+                    f"{place} has a sheet that reaches to {letters.decode()}{rows}, past the limit of {limit}. "
+                    f"Delete the stray cells. {_REMEDY}"
                 )
+
+
+def _extent(sheet: IO[bytes]) -> tuple[int, bytes, int]:
+    """The last row and the last column that hold a value, and how many cells do."""
+    rows, columns, filled, rest = 1, {b"A"}, 0, b""
+    while block := sheet.read(1 << 22):
+        whole, _, rest = (rest[-1000:] + block).rpartition(b">")
+        if cells := _FILLED_CELL.findall(whole + b">"):
+            letters, numbers = zip(*cells, strict=True)
+            rows, columns, filled = max(rows, *map(int, set(numbers))), columns | set(letters), filled + len(cells)
+    return rows, max(columns, key=lambda letters: (len(letters), letters)), filled

@@ -71,6 +71,11 @@ def input_lines(run: Mapping[str, Any], is_brief: bool) -> list[str]:
     return lines + [f"Note: {note}" for note in run["notes"]]
 
 
+def doubt_lines(run: Mapping[str, Any]) -> list[str]:
+    heading = ["Lines for the config, if the columns are what they look like:"] * bool(run["config_lines"])
+    return [*(f"Doubt: {doubt}" for doubt in run["doubts"]), *heading, *(f"  {line}" for line in run["config_lines"])]
+
+
 def row_lines(run: Mapping[str, Any]) -> list[str]:
     rows = run["rows"]
     return [

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from monitor.cli.console import input_lines, new_file, progress_display, row_lines, say, show
+from monitor.cli.console import doubt_lines, input_lines, new_file, progress_display, row_lines, say, show
 from monitor.support.text import counted, table_lines
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ Window = Annotated[int | None, Option(metavar="DAYS", help="Days of history. Def
 Fares = Annotated[str | None, Option(metavar="FILE", help="Fares in their own file.")]
 Limits = Annotated[str | None, Option(metavar="FILE", help="Limits and capacity in their own file.")]
 Config = Annotated[Path | None, Option(metavar="FILE", help="Settings in TOML. Options override them.")]
-RejectShare = Annotated[float | None, Option(help="Fail past this share of rejected departures. Default: 0.1.")]
+RejectShare = Annotated[float | None, Option(help="Fail past this share of rejected departures or rows. Default: 0.1.")]
 Endpoint = Annotated[str | None, Option(metavar="URL", help="S3 endpoint, if it is not AWS's.")]
 Charts = Annotated[int | None, Option(min=0, help="Draw charts for only this many series. Default: all flagged.")]
 Currency = Annotated[str | None, Option(help="Currency to show where the input names none.")]
@@ -118,7 +118,7 @@ def check(
     options = {key: value for key, value in locals().items() if key not in ("archive", "write_config", "rejects")}
     from monitor.core.settings import load_settings
     from monitor.pipeline.check import check_archive, starter_config
-    from monitor.pipeline.health import refuse_if_too_many_rejects
+    from monitor.pipeline.health import refuse_if_unusable
     from monitor.results.writer import write_csv
 
     settings = load_settings(**options)
@@ -137,13 +137,14 @@ def check(
         )
         show(*table_lines(list(series[0]), [list(line.values()) for line in series[:_SERIES_SHOWN]]))
         show(*[f"and {len(series) - _SERIES_SHOWN:,} more"] * (len(series) > _SERIES_SHOWN))
+    show(*doubt_lines(checked.description))
     if write_config:
         write_config.write_text(starter_config(checked.description, settings), encoding="utf-8")
         say(f"Wrote {write_config}")
     if rejects:
         write_csv(rejects, checked.rejects.column_names, checked.rejects.to_batches())
         say(f"Wrote {rejects}")
-    refuse_if_too_many_rejects(checked.counts, settings, [])
+    refuse_if_unusable(checked.counts, checked.description["as_of"], settings, [])
 
 
 def report(

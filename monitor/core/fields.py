@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
-from monitor.support.errors import InputError
+from monitor.core.doubts import Doubt, quoted
 
 SERIES_KEYS = ("carrier", "flight", "origin", "destination", "cabin")
 
@@ -15,35 +15,55 @@ FIELDS = {
     "origin": ("label", "orig origcd origincode departurestation boardpoint"),
     "destination": ("label", "dest destcd destinationcode arrivalstation offpoint"),
     "cabin": ("label", "compartment cabclass cabinclass cabincode cmp"),
-    "departure_date": ("date", "depdate depdt departuredt flightdate fltdate fltdt std dd departure date"),
+    "departure_date": (
+        "date",
+        "depdate depdt departuredt flightdate fltdate fltdt departuredatetime traveldate std dd departure date",
+    ),
+    "departure_time": ("time", "deptime scheduleddeparturetime flighttime"),
     "fare_class": ("label", "rbd bookingclass bkgclass classofservice coscd classcode segclasscode cos class"),
     "fare": ("money", "fareamount avgfare averagefare price"),
     "currency": ("label", "currencycode ccy curr"),
     "bookings": (
         "count",
-        "sold bkd booked classsold seatssold passbk cumbookings pax paxcnt paxcount passengers seats",
+        "sold bkd booked classsold seatssold passbk cumbookings pax paxcnt paxcount passengers seats "
+        "pickup newbookings numpassengers numpax partysize",
     ),
     "capacity": ("count", "saleablecapacity adjustedcapacity lid cap"),
     "protection": ("count", "prot protectionlevel protected"),
     "booking_limit": ("count", "au classau auth authorization authorisation limit"),
+    "available": ("count", "sa seatsavailable avail availability availableseats classavailability avl"),
     "class_rank": ("count", "nestingorder rank"),
     "closed": ("flag", "isclosed"),
     "advance_purchase": ("count", "apdays advancepurchasedays advpurchase"),
-    "cancelled": ("count", "canceled cancellations cumcancelled cxl iscancelled iscanceled"),
+    "cancelled": (
+        "count",
+        "canceled cancellations cumcancelled cxl iscancelled iscanceled cancelflag cancelledflag canceledflag",
+    ),
     "no_shows": ("count", "noshow nosho"),
     "group_bookings": ("count", "groups groupseats grpbkd groupsold"),
     "demand": ("count", "truedemand"),
     "snapshot_date": ("date", "snapdate snapshotdt capturedate"),
-    "days_before": ("number", "dtd daysprior daysbeforedeparture daystodeparture ndo"),
+    "days_before": (
+        "number",
+        "dtd daysprior daysbeforedeparture daystodeparture ndo leadtime leaddays purchaselead daysinadvance",
+    ),
     "booking_date": ("date", "bkgdate credate createdutc createddate creationdate"),
     "cancellation_date": ("date", "canceldate cancelleddate canceleddate cxldate cancelledon"),
-    "status": ("label", "bookingstatus statuscode segmentstatus"),
+    "status": ("label", "bookingstatus statuscode segmentstatus reservationstatus"),
+    "status_date": ("date", "reservationstatusdate"),
     "valid_from": ("date", "effectivefrom effectivedate effdate startdate"),
     "valid_to": ("date", "validuntil effectiveto discontinuedate discdate enddate"),
 }
 TIME_FIELDS = ("days_before", "snapshot_date", "booking_date")
-PASSENGER_HEADERS = ("pax", "paxcnt", "paxcount", "passengers", "seats")
-_GUESSWORK = ("date", "departure", "class", "seats", "price", "limit", "rank", "cap", "std", "dd")
+LIMIT_FIELDS = frozenset({"protection", "booking_limit"})
+PASSENGER_HEADERS = ("pax", "paxcnt", "paxcount", "passengers", "seats", "numpassengers", "numpax", "partysize")
+PICKUP_HEADERS = ("pickup", "newbookings")  # sales per interval
+LEAD_TIME_HEADERS = ("leadtime", "leaddays", "purchaselead", "daysinadvance")  # these date a booking, not a snapshot
+# A header that gives way to any other for the same field, without a question.
+_GUESSWORK = (
+    *("date", "departure", "class", "seats", "price", "limit", "rank", "cap", "std", "dd", "reservationstatus"),
+    *("numpassengers", "numpax", "partysize", *PICKUP_HEADERS, *LEAD_TIME_HEADERS),
+)
 
 
 def plain(header: str) -> str:
@@ -72,49 +92,23 @@ def recognise(header: str, configured: Mapping[str, str]) -> tuple[str, int] | N
     return None if found and configured.get(found[0]) == "" else found
 
 
-def map_headers(headers: Sequence[str], configured: Mapping[str, str], place: str) -> dict[str, int]:
-    """Each field's position among the headers."""
+def map_headers(
+    headers: Sequence[str], configured: Mapping[str, str], place: str
+) -> tuple[dict[str, int], dict[str, Doubt]]:
+    """Each field's position among the headers, and a doubt for each field that two of them could be."""
     rivals: dict[str, list[tuple[int, int]]] = {}
     for position, header in enumerate(headers):
         if found := recognise(header, configured):
             rivals.setdefault(found[0], []).append((found[1], position))
+    doubts = {}
     for name, candidates in rivals.items():
         candidates.sort()
         if len(candidates) > 1:
             (rank, first), (next_rank, second) = candidates[:2]
-            is_toss_up = rank > 1 and kind_of(name) != "date" and plain(headers[second]) not in _GUESSWORK
-            if rank == next_rank or is_toss_up:
-                raise InputError(
-                    f"{place}: both '{headers[first]}' and '{headers[second]}' could be {name}. Rename one, or name "
-                    f'the right one in the config: [columns] {name} = "{headers[first]}".'
-                )
-    return {name: candidates[0][1] for name, candidates in rivals.items()}
-
-
-def missing_fields(found: Iterable[str], role: str, has_fares: bool, has_limits: bool) -> list[str]:
-    """What a file of this role (archive, fares or limits) must have and lacks."""
-    have = set(found)
-    needs: dict[str, bool] = {}
-    if role == "archive":
-        needs = {name: name in have for name in ("flight", "departure_date", "fare_class")}
-        needs["bookings"] = bool(have & {"bookings", "booking_date", "status"})
-        needs["fare"] = has_fares or "fare" in have
-        needs["capacity"] = has_limits or bool(have & {"capacity", "booking_limit"})
-        needs["protection or booking_limit"] = has_limits or bool(have & {"protection", "booking_limit"})
-    elif role == "fares":
-        needs = {name: name in have for name in ("fare_class", "fare")}
-    else:
-        needs["protection or booking_limit"] = bool(have & {"protection", "booking_limit", "capacity"})
-        needs["fare_class"] = "fare_class" in have or not have & {"protection", "booking_limit"}
-    return [name for name, is_met in needs.items() if not is_met]
-
-
-def missing_error(place: str, missing: Sequence[str], headers: Sequence[str], role: str) -> InputError:
-    """One message that says what to add."""
-    seen = ", ".join(header.strip()[:40] for header in headers[:30] if header.strip()) or "none"
-    remedy = f'Add it, or name its header in the config: [columns] {missing[0].split()[0]} = "HEADER".'
-    if role == "archive" and "fare" in missing:
-        remedy += " Fares can come from their own file with --fares."
-    if role == "archive" and {"capacity", "protection or booking_limit"} & set(missing):
-        remedy += " Limits and capacity can come from their own file with --limits."
-    return InputError(f"{place}: no column for {'; '.join(missing)}. Its columns are: {seen}. {remedy}")
+            one, other = headers[first], headers[second]
+            if rank == next_rank:  # the config could not tell them apart either
+                doubts[name] = Doubt(place, f"both '{one}' and '{other}' could be {name}. Rename one.")
+            elif rank > 1 and kind_of(name) not in ("date", "time") and plain(other) not in _GUESSWORK:
+                message = f"both '{one}' and '{other}' could be {name}. Name the right one under [columns]."
+                doubts[name] = Doubt(place, message, columns={name: quoted(one, other)})
+    return {name: candidates[0][1] for name, candidates in rivals.items()}, doubts

@@ -9,7 +9,7 @@ import numpy as np
 from monitor.support.arrays import Flags, Ints
 
 UNKNOWN = -1
-_BY_CHECKPOINT = ("is_seen", "bookings", "limits", "cancelled", "groups")
+_BY_CHECKPOINT = ("is_seen", "bookings", "limits", "cancelled", "groups", "available")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +20,7 @@ class History:
     `limits` are nested booking limits, UNKNOWN for a class that the departure lacks. `cancelled` counts seats
     cancelled so far, and `groups` those on hand that are
     groups', where the archive does. `advance_purchase`, [departure, class], is the number of days before
-    departure at which a class goes off sale, or UNKNOWN.
+    departure at which a class goes off sale, or UNKNOWN. `available` is there if the limits are inferred from it.
     """
 
     days_before: Ints
@@ -30,6 +30,7 @@ class History:
     cancelled: Ints | None = None
     groups: Ints | None = None
     advance_purchase: Ints | None = None
+    available: Ints | None = None
 
     def take(self, rows: Ints) -> "History":
         """These departures."""

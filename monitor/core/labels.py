@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from monitor.support.errors import InputError
+
 ID_BITS = 52  # exact in a double, so that an id survives JSON and pandas
 Names = tuple[str | None, ...]
 
@@ -26,8 +28,19 @@ def spelling(text: str | None) -> str | None:
 def label_key(text: str | None) -> str:
     """What all spellings of a name share: no case, and no zeros in front of a flight number."""
     key = (spelling(text) or "").upper()
+    if (flight := without_time(key)) != key:
+        return label_key(flight) + key[len(flight) :]
     numbered = re.fullmatch(r"([A-Z]{2,3}|\d[A-Z])? ?0*(\d+[A-Z]?)", key)
     return (numbered[1] or "") + numbered[2] if numbered else key
+
+
+def with_time(flight: str, minute: int) -> str:
+    """The name of one of a flight's several departures a day."""
+    return f"{flight} {minute // 60:02}:{minute % 60:02}"
+
+
+def without_time(flight: str) -> str:
+    return re.sub(r" \d\d:\d\d$", "", flight)
 
 
 def _digest(keys: Iterable[str], bits: int) -> int:
@@ -73,7 +86,10 @@ class Catalogue:
 
 def _fuller(one: str, other: str) -> str:
     if label_key(one) != label_key(other):
-        raise RuntimeError(f"'{one}' and '{other}' have the same id")
+        raise InputError(
+            f"The input has so many different names that '{one}' and '{other}' cannot be told apart. Check which "
+            "columns are read as fare_class, status and currency, and name the right ones under [columns]."
+        )
     return min(one, other, key=lambda text: (" " in text, -len(text), text))
 
 

@@ -25,6 +25,8 @@ class Conduct:
     late: float | None = None  # of pairs of bookings: the cheaper one came later
     cancelled: float | None = None  # of seats booked
     undated: float = 0.0  # of seats booked: cancelled at a time that is not known
+    capped: float = 0.0  # of open classes at a snapshot: the limit is known only to leave some seats
+    contradiction: str | None = None  # what speaks against the way in which the input is read
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Series:
     conduct: Conduct
     no_shows: Ints
     groups: Ints
+    available: Ints | None = None  # at departure, where the archive has that in place of limits
     snapshots: History | None = None
     control: str = "fixed"
     on_sale: "Series | None" = None  # the departures that have not flown, as they stand
@@ -74,6 +77,7 @@ class Series:
             is_seen=np.ones((len(self.days), 1), bool),
             bookings=self.bookings[:, None],
             limits=np.where(self.is_present, limits, UNKNOWN)[:, None],
+            available=None if self.available is None else self.available[:, None],
         )
 
     @cached_property

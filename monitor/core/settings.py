@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from monitor.core.bounds import MAX_SEATS
 from monitor.core.fields import FIELDS, SERIES_KEYS
 from monitor.support.errors import InputError, first_line, suggestion
 from monitor.support.text import decoded
@@ -73,13 +74,19 @@ class Settings:
     horizon: int = 90
     forecast_days: int = 56
     special_dates: tuple[SpecialDates, ...] = ()
+    separator: str | None = None
+    days_count: str = "auto"
+    departure_times: str = "auto"
+    capacity: int | None = None
 
 
 _CHOICES = {
     "demand_model": ("parametric", "kaplan-meier"),
-    "grain": ("auto", "classes", "snapshots", "records"),
-    "protection": ("auto", "cumulative", "per-class"),
-    "control": ("auto", "fixed", "moving", "final_only"),
+    "grain": ("auto", "classes", "snapshots", "intervals", "records"),
+    "protection": ("auto", "cumulative", "per-class", "limits"),
+    "days_count": ("auto", "down", "up"),
+    "departure_times": ("auto", "apart", "together"),
+    "control": ("auto", "fixed", "moving", "final_only", "unknown"),
     "nesting": ("standard", "theft"),
     "date_order": ("auto", "day-first", "month-first"),
     "decimal": ("auto", "point", "comma"),
@@ -93,6 +100,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     "denied_boarding_cost": (0.0, 1e12),
     "denied_boarding_risk": (1e-6, 0.5),
     "horizon": (0, 730),
+    "capacity": (1, MAX_SEATS),
     "forecast_days": (0, 36_500),
     "charts": (0, 1_000_000),
     "stale_days": (0, 36_500),
@@ -161,6 +169,10 @@ def _text(key: str, value: str) -> str:
         value = {".": "point", ",": "comma"}.get(value, value)
     if key in _CHOICES and value not in _CHOICES[key]:
         raise InputError(f"{key} cannot be '{value}'. {suggestion(value, _CHOICES[key])}")
+    if key == "separator":
+        value = {"tab": "\t", "\\t": "\t", "space": " "}.get(value, value)
+        if len(value) != 1 or not value.isascii() or value.isalnum() or value in '"\r\n\0':
+            raise InputError(f'separator must be one ASCII mark such as ";", or "tab" or "space", not {value!r}.')
     if key == "memory_limit" and not re.fullmatch(r"\d+(\.\d+)? ?[MGT]i?B", value, re.IGNORECASE):
         raise InputError(f"memory_limit must be a size such as 500MB or 2GB, not '{value}'.")
     if key in ("s3_endpoint", "scheduler", "fares", "limits") and re.search(r"://[^/]*@", value):

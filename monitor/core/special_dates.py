@@ -5,15 +5,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from monitor.core.fields import SERIES_KEYS
-from monitor.core.labels import label_key
+from monitor.core.labels import label_key, without_time
 from monitor.core.series import Series
 from monitor.core.settings import SpecialDates
 from monitor.support.days import to_day
 
 
 def covers(wanted: Mapping[str, str], names: Mapping[str, str | None]) -> bool:
-    """Whether a series has all these identifiers, however they are spelt."""
-    return all(label_key(value) == label_key(names[key]) for key, value in wanted.items())
+    """Whether a series has all these identifiers, however they are spelt. A flight covers each of its times of day."""
+    spellings = {key: (label_key(names[key]), without_time(label_key(names[key]))) for key in wanted}
+    return all(label_key(value) in spellings[key] for key, value in wanted.items())
 
 
 def special_names(series: Series, entries: Sequence[SpecialDates]) -> list[str | None]:

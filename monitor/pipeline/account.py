@@ -6,14 +6,17 @@ from typing import Any
 
 import pyarrow as pa
 
+from monitor.archive import layout
 from monitor.archive.bucket import Counts
 from monitor.archive.reader import Archive
-from monitor.archive.survey import Source
+from monitor.archive.source import Source
+from monitor.core.doubts import Doubt, config_lines, doubts_in_words
 from monitor.support.columnar import repeated, values_of
 from monitor.support.days import to_date
 
 _FILES_LISTED = 200
 _REASONS_LISTED = 5
+_DOUBTS_LISTED = 20
 
 
 @dataclass
@@ -24,9 +27,18 @@ class Account:
     counts: Counts = field(init=False)
     kinds: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
+    notes: set[str] = field(default_factory=set)
+    doubts: list[Doubt] = field(init=False)
 
     def __post_init__(self) -> None:
         self.counts = Counts(read=self.archive.rows_unread, outside_window=self.archive.rows_unread)
+        self.doubts = list(self.archive.doubts)
+
+    def add(self, counts: Counts, notes: list[str], doubts: list[Doubt]) -> None:
+        """Take in one bucket."""
+        self.counts += counts
+        self.notes.update(notes)
+        self.doubts += doubts
 
     def located(self, rejects: pa.Table) -> pa.Table:
         """A bucket's rejects with their files named."""
@@ -59,9 +71,9 @@ class Account:
             "as_of": to_date(archive.as_of).isoformat(),
             "window_start": to_date(archive.first_day).isoformat(),
             "grain": archive.grain,
-            "protection": "per-class" if archive.is_per_class else "cumulative",
+            "protection": archive.protection,
             "mapping": self.mapping(),
-            "ignored_columns": sorted({header for source in archive.sources for header in source.ignored}),
+            "ignored_columns": sorted({header for source in archive.sources for header in source.samples}),
             "files": len({source.file.name for source in archive.sources}),
             "files_unopened": archive.files_unopened,
             "inputs": [
@@ -70,7 +82,9 @@ class Account:
             "rows": {name: count for name, count in counts.items() if not name.startswith("departures_")},
             "departures": {name[11:]: count for name, count in counts.items() if name.startswith("departures_")},
             "reject_examples": self.commonest_rejects(),
-            "notes": archive.notes + self._notes(),
+            "notes": archive.notes + sorted(self.notes) + self._notes(),
+            "doubts": doubts_in_words(self.doubts)[:_DOUBTS_LISTED],
+            "config_lines": config_lines(self.doubts),
         }
 
     def _notes(self) -> list[str]:
@@ -80,7 +94,6 @@ class Account:
             "{:,} departures have not flown yet, and are left out of the verdicts.": counts.departures_not_flown,
             "{:,} departures have limits but no booking records, and count as selling nothing. If they were "
             "cancelled, take them out of the limits.": counts.departures_without_records,
-            "Protection is read as seats for each class alone.": self.archive.is_per_class,
         }
         return [note.format(count) for note, count in notes.items() if count]
 
@@ -88,6 +101,14 @@ class Account:
 def _headers(sources: list[Source]) -> dict[str, list[str]]:
     headers: dict[str, dict[str, None]] = {}
     for source in sources:
-        for name, header in ({name: key for name, (key, _) in source.folders.items()} | source.headers).items():
-            headers.setdefault(name, {})[header.strip()] = None
+        own = {name: key for name, (key, _) in source.folders.items()}
+        for key, header in source.headers.items():
+            name = layout.field_of(key)
+            if layout.is_date_part(key):
+                parts = (source.headers[part] for part in source.headers if layout.field_of(part) == name)
+                own[name] = " + ".join(part.strip() for part in parts)
+            else:
+                own[key] = header
+        for key, header in own.items():
+            headers.setdefault(layout.field_of(key), {})[header.strip()] = None
     return {name: list(found) for name, found in headers.items()}

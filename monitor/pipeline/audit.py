@@ -14,6 +14,7 @@ import pyarrow as pa
 import monitor
 from monitor.archive.reader import open_archive
 from monitor.core.fields import SERIES_KEYS
+from monitor.core.published import ENTRIES, HOME
 from monitor.core.settings import Settings
 from monitor.core.special_dates import covers
 from monitor.core.verdicts import FLAGGED, VERDICTS
@@ -24,12 +25,11 @@ from monitor.pipeline.workers import Progress, Workers, open_workers
 from monitor.report.render import render_report
 from monitor.results import history
 from monitor.results.schema import FORMAT_VERSION, STORED, TABLES
-from monitor.results.site import ENTRIES, HOME, Site, open_site, own_files
+from monitor.results.site import Site, open_site, own_files
 from monitor.results.store import PRODUCT, Results, open_results
 from monitor.results.writer import TableWriter, write_csv_copies, write_run, write_table
 from monitor.support.columnar import read_scratch, with_columns
 from monitor.support.days import to_date
-from monitor.support.errors import InputError
 from monitor.verdict.ranking import judge_nests, rank_departures, rank_series
 
 _AFTER_RANKING = ("nests", "nests_now", "checkpoints")  # their verdicts depend on the series'
@@ -80,11 +80,7 @@ class _Night:
         as_of = to_date(account.archive.as_of)
         with self._stage("audit"):
             summaries = self._audit(account)
-        health.refuse_if_too_many_rejects(account.counts, settings, account.commonest_rejects())
-        if not account.counts.departures_used and not account.counts.rejected:
-            raise InputError(
-                f"No departure up to {as_of} has its final bookings in the archive. Export flown departures."
-            )
+        health.refuse_if_unusable(account.counts, as_of, settings, account.commonest_rejects())
         with self._stage("rank"):
             series = rank_series(summaries, settings, as_of)
             series = history.record_night(previous, series, as_of, settings, self.edition, site.scratch / "spill")
@@ -127,7 +123,7 @@ class _Night:
                 audit_batch, batches, archive.rows * (1 if archive.grain == "classes" else _SNAPSHOT_COST)
             ):
                 summaries.append(summary.series)
-                account.counts += summary.counts
+                account.add(summary.counts, summary.notes, summary.contradicted)
                 self.by_day.update(summary.departures_by_day)
                 self.batch_seconds.update(summary.seconds)
                 for name, path in summary.parts.items():
@@ -160,7 +156,10 @@ class _Night:
         settings, archive = self.settings, account.archive
         previous = self.site.published.run if self.site.published else None
         verdicts = Counter(series["verdict"].to_pylist())
-        warnings = health.archive_warnings(self.by_day, archive.first_day, archive.as_of, settings, previous)
+        described = account.describe()
+        warnings = described["doubts"] + health.archive_warnings(
+            self.by_day, archive.first_day, archive.as_of, settings, previous
+        )
         names = series.select(SERIES_KEYS).to_pylist() if settings.acknowledge else []
         for entry in settings.acknowledge:
             if entry.until >= to_date(archive.as_of) and not any(covers(entry.series, row) for row in names):
@@ -171,7 +170,7 @@ class _Night:
             "product": PRODUCT,
             "product_version": monitor.__version__,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
-            **account.describe(),
+            **described,
             "warnings": warnings,
             "series": len(series),
             "verdicts": {verdict: verdicts[verdict] for verdict in VERDICTS},

@@ -12,6 +12,7 @@ import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from monitor.archive.bucket import Bucket, Counts, reduce_bucket
+from monitor.core.doubts import Doubt
 from monitor.core.settings import Settings
 from monitor.support.columnar import write_scratch
 from monitor.support.database import Database
@@ -27,13 +28,15 @@ class Batch:
     scratch: Path
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Summary:
     """All that comes back from a worker. The tables stay in the scratch files named by `parts`."""
 
     series: pa.Table
     parts: dict[str, Path]
     counts: Counts
+    notes: list[str]
+    contradicted: list[Doubt]
     departures_by_day: Counter[int]
     seconds: dict[str, float]
 
@@ -62,9 +65,11 @@ def audit_batch(batch: Batch) -> Summary:
         np.concatenate([np.empty(0, int), *(series.days for series in reduced.series)]), return_counts=True
     )
     return Summary(
-        summaries_of(audits, night),
-        parts,
-        reduced.counts,
-        Counter(dict(zip(days.tolist(), flown.tolist(), strict=True))),
-        dict(zip(("reduce", "model", "tables"), np.diff(clock).tolist(), strict=True)),
+        series=summaries_of(audits, night),
+        parts=parts,
+        counts=reduced.counts,
+        notes=reduced.notes,
+        contradicted=reduced.contradicted,
+        departures_by_day=Counter(dict(zip(days.tolist(), flown.tolist(), strict=True))),
+        seconds=dict(zip(("reduce", "model", "tables"), np.diff(clock).tolist(), strict=True)),
     )

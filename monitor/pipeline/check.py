@@ -1,17 +1,18 @@
 """Reads an archive as the audit would, and reports on it without auditing."""
 
-import json
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from monitor.archive.bucket import Bucket, Counts, reduce_bucket
+from monitor.archive.bucket import Bucket, Counts, Reduced, reduce_bucket
 from monitor.archive.reader import open_archive
+from monitor.core.doubts import Doubt, quoted
+from monitor.core.fields import recognise
 from monitor.core.labels import series_label
 from monitor.core.settings import Settings
 from monitor.pipeline.account import Account
@@ -20,6 +21,11 @@ from monitor.results.schema import TABLES
 from monitor.support.columnar import with_columns
 from monitor.support.database import Database
 from monitor.support.days import to_date
+
+_READING_SETTINGS = (
+    *("fares", "limits", "date_order", "decimal", "encoding", "separator", "timezone", "sheet", "s3_endpoint"),
+    *("days_count", "departure_times", "control"),
+)
 
 
 @dataclass(frozen=True)
@@ -42,36 +48,44 @@ def check_archive(inputs: Sequence[str], settings: Settings, progress: Progress)
         workers.stage = "check"
         series, rejects = [], []
         work = partial(_check_bucket, memory_limit=settings.memory_limit)
-        for lines, refused, counts in workers.map(work, account.archive.buckets, account.archive.rows):
+        for lines, reduced, doubts in workers.map(work, account.archive.buckets, account.archive.rows):
             series += lines
-            rejects.append(with_columns(account.located(refused), TABLES["rejects"].schema))
-            account.counts += counts
+            rejects.append(with_columns(account.located(reduced.rejects), TABLES["rejects"].schema))
+            account.add(reduced.counts, reduced.notes, doubts)
     series.sort(key=lambda line: line["series"])
     return Checked(account.describe(), account.counts, series, pa.concat_tables(rejects))
 
 
 def starter_config(description: dict[str, Any], settings: Settings) -> str:
     """A config that pins down what was detected, so that later exports are read alike."""
-
-    def quoted(text: str) -> str:
-        return json.dumps(text, ensure_ascii=False)
-
-    lines = ["# Settings for seat-monitor. Pass this file with --config.", f"grain = {quoted(description['grain'])}"]
+    values = {"grain": description["grain"]}
     if any("protection" in headers for headers in description["mapping"].values()):
-        lines.append(f"protection = {quoted(description['protection'])}")
-    for key in ("fares", "limits", "date_order", "decimal", "encoding", "timezone", "sheet", "s3_endpoint"):
-        value = getattr(settings, key)
-        if value not in (None, "auto"):
-            is_path = key in ("fares", "limits") and "://" not in value
-            lines.append(f"{key} = {quoted(str(Path(value).absolute()) if is_path else value)}")
-    lines += [f"{key} = {getattr(settings, key)}" for key in ("window", "materiality_pct", "max_reject_share")]
-    lines += ['# currency = "EUR"', "", "[columns]"]
-    lines += [f"{name} = {quoted(found[0])}" for name, found in description["mapping"]["archive"].items()]
-    lines += [f"# not used: {quoted(header)}" for header in description["ignored_columns"]]
+        values["protection"] = description["protection"]
+    for key in _READING_SETTINGS:
+        if (value := getattr(settings, key)) not in (None, "auto"):
+            values[key] = str(Path(value).absolute()) if key in ("fares", "limits") and "://" not in value else value
+    lines = ["# Settings for seat-monitor. Pass this file with --config.", *_assignments(values)]
+    numbers = ("capacity", "window", "materiality_pct", "max_reject_share")
+    lines += [f"{key} = {getattr(settings, key)}" for key in numbers if getattr(settings, key) is not None]
+    # A field with a column for each class has no one header to name.
+    columns = {
+        name: found[0]
+        for name, found in description["mapping"]["archive"].items()
+        if " + " in found[0] or recognise(found[0], settings.columns)
+    }
+    lines += ['# currency = "EUR"', "", "[columns]", *_assignments(columns | dict(settings.columns))]
+    lines += [f"# not used: {header}" for header in quoted(*description["ignored_columns"])]
+    if settings.statuses:
+        lines += ["", "[statuses]", *_assignments({quoted(key)[0]: value for key, value in settings.statuses.items()})]
     return "\n".join(lines) + "\n"
 
 
-def _check_bucket(bucket: Bucket, memory_limit: str) -> tuple[list[dict[str, Any]], pa.Table, Counts]:
+def _assignments(values: dict[str, str]) -> list[str]:
+    return [f"{key} = {value}" for key, value in zip(values, quoted(*values.values()), strict=True)]
+
+
+def _check_bucket(bucket: Bucket, memory_limit: str) -> tuple[list[dict[str, Any]], Reduced, list[Doubt]]:
+    """A line for each series, the rest of the reduction, and its doubts."""
     reduced = reduce_bucket(bucket, Database(memory_limit))
     lines = [
         {
@@ -88,4 +102,4 @@ def _check_bucket(bucket: Bucket, memory_limit: str) -> tuple[list[dict[str, Any
         }
         for series in reduced.series
     ]
-    return lines, reduced.rejects, reduced.counts
+    return lines, replace(reduced, series=[]), reduced.contradicted

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from monitor.archive.bucket import Counts
-from monitor.archive.survey import listed
 from monitor.core.settings import Settings
 from monitor.support.days import to_date, to_day, yesterday
 from monitor.support.errors import InputError
+from monitor.support.text import listed
 
 _SHRINKAGE = 0.005
 
@@ -57,15 +57,23 @@ def archive_warnings(
     return warnings
 
 
-def refuse_if_too_many_rejects(counts: Counts, settings: Settings, examples: list[str]) -> None:
-    share = counts.departures_rejected / max(counts.departures_rejected + counts.departures_used, 1)
-    if share > settings.max_reject_share:
-        raise InputError(
-            f"{counts.departures_rejected:,} departures ({share:.0%}) are rejected, more than max_reject_share "
-            f"({settings.max_reject_share:g}) allows, so nothing is published.\n"
-            + "".join(f"  {example}\n" for example in examples)
-            + "Correct the input (`seat-monitor check --rejects FILE` lists every row), or raise --max-reject-share."
-        )
+def refuse_if_unusable(counts: Counts, as_of: date | str, settings: Settings, examples: list[str]) -> None:
+    """Rejects count by departure and by row, since a booking record without a date belongs to no departure."""
+    shares = {
+        "departures": (counts.departures_rejected, counts.departures_rejected + counts.departures_used),
+        "rows": (counts.rejected, counts.rejected + counts.used),
+    }
+    for noun, (rejected, total) in shares.items():
+        if rejected > settings.max_reject_share * total:
+            raise InputError(
+                f"{rejected:,} {noun} ({rejected / total:.0%}) are rejected, more than max_reject_share "
+                f"({settings.max_reject_share:g}) allows, so nothing is published.\n"
+                + "".join(f"  {example}\n" for example in examples)
+                + "Correct the input (`seat-monitor check --rejects FILE` lists every row)"
+                + (", or raise --max-reject-share." if counts.used else ".")
+            )
+    if not counts.departures_used and not counts.rejected:
+        raise InputError(f"No departure up to {as_of} has its final bookings in the archive. Export flown departures.")
 
 
 def _gaps(departures_by_day: Mapping[int, int]) -> list[str]:

@@ -14,6 +14,7 @@ from monitor.report.figures import Row
 from monitor.report.series_charts import charted_nest, charts_of
 from monitor.report.templates import write_page
 from monitor.results.store import Results
+from monitor.support.columnar import values_of
 from monitor.support.database import Database
 from monitor.support.resources import query_text
 from monitor.support.text import nest_in_words
@@ -47,6 +48,7 @@ _LAYOUTS = {
         "series_replayed.html", "report/reproduce_checkpoints", ("series", "checkpoints", "schedule", "booking_curve")
     ),
     "final_only": _Layout("series.html", "report/reproduce", ("series", "demand")),
+    "unknown": _Layout("series_unknown.html", "report/reproduce_bookings", ("series", "nests", "policy", "demand")),
 }
 _DETAILS = (
     "nests_now",
@@ -143,7 +145,7 @@ def _plans(policy: pa.Table) -> dict[int, list[Plan]]:
     keys: Sequence[tuple[Any, ...]] = list(
         zip(
             *(
-                policy[name].to_numpy().tolist()
+                values_of(policy[name], 0).tolist()
                 for name in ("series_id", "weekday", "current_revenue", "expected_revenue", "capacity")
             ),
             strict=True,

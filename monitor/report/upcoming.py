@@ -41,7 +41,7 @@ def render_upcoming(results: Results, connection: duckdb.DuckDBPyConnection) -> 
     summary = {
         "totals": totals,
         "listed": listed,
-        **{name: sum(row[name] for row in totals) for name in ("departures", "to_act_on", "ahead", "behind")},
+        **{name: sum(row[name] for row in totals) for name in ("departures", "priced", "to_act_on", "ahead", "behind")},
     }
     write_page(
         results.folder / PAGE,

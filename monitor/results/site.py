@@ -18,23 +18,11 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from monitor.core.published import ENTRIES, HOME
 from monitor.results.schema import CSV_COPIES, STORED
 from monitor.results.store import PRODUCT, Results, open_results
 from monitor.support.errors import InputError
 
-HOME = "_seat-monitor"
-# Each public name and where it lies within an edition. run.json comes last: it marks the others as the product's.
-ENTRIES = {
-    "index.html": "index.html",
-    "digest.html": "digest.html",
-    "limits.xlsx": "limits.xlsx",
-    "policy.csv": "tables/policy.csv",
-    "upcoming.html": "upcoming.html",
-    "upcoming.csv": "tables/upcoming.csv",
-    "series": "series",
-    "tables": "tables",
-    "run.json": "run.json",
-}
 _WITH_OUTLOOK = ("upcoming.html", "upcoming.csv")  # these are there only while some departure has an outlook
 
 

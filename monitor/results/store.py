@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from monitor.core.labels import label_key
+from monitor.core.labels import label_key, without_time
 from monitor.results.schema import FORMAT_VERSION, STORED, TABLES
 from monitor.support.database import open_duckdb
 from monitor.support.errors import InputError, first_line, suggestion
@@ -110,7 +110,10 @@ class Results:
         rows = self.table("series", ["series_id", "series", "carrier", "flight"]).to_pylist()
         key = label_key(wanted)
         found = [row for row in rows if key in (label_key(row["series"]), str(row["series_id"]))] or [
-            row for row in rows if key in (label_key(row["flight"]), label_key((row["carrier"] or "") + row["flight"]))
+            row
+            for row in rows
+            for flight in {row["flight"], without_time(row["flight"])}
+            if key in (label_key(flight), label_key((row["carrier"] or "") + flight))
         ]
         if not found:
             flights = list(dict.fromkeys(row["flight"] for row in rows))

@@ -36,6 +36,11 @@ def repeated(values: Sequence[str | None], codes: Ints) -> pa.DictionaryArray:
     return pa.DictionaryArray.from_arrays(taken, pa.array(distinct or [""], pa.string()), safe=False)
 
 
+def with_column(table: pa.Table, name: str, values: pa.Array | pa.ChunkedArray) -> pa.Table:
+    """The table with these values in place of a column's."""
+    return table.set_column(table.column_names.index(name), name, values)
+
+
 def with_columns(table: pa.Table, schema: pa.Schema) -> pa.Table:
     """The table in exactly this schema, with nulls for the columns that it lacks."""
     present = set(table.column_names)

@@ -1,7 +1,7 @@
 """Plain text, in and out."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -55,3 +55,9 @@ def _cell(value: Any, decimals: int) -> str:
     if isinstance(value, float):
         return f"{value:.{decimals}f}" if not value or 10.0**-decimals <= abs(value) < 1e15 else f"{value:.3g}"
     return "" if value is None else printable(str(value)).replace("\n", "\\n")
+
+
+def listed(items: Iterable[str], most: int = 5) -> str:
+    """The first few items, and how many more there are."""
+    items = list(items)
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")

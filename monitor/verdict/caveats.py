@@ -13,6 +13,11 @@ def percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.005 else "under 1%"
 
 
+def of_reading(series: Series) -> Iterator[Caveat]:
+    if text := series.conduct.contradiction:
+        yield Caveat("contradictory_reading", 1.0, f"{text} No finding is raised until then.", holds_back=True)
+
+
 def of_fares(series: Series) -> Iterator[Caveat]:
     is_inverted = (series.fares[:, 1:] > series.fares[:, :-1]) & series.is_nest[:, :-1]
     if is_inverted.any():

@@ -11,15 +11,17 @@ from monitor.core.special_dates import special_names
 from monitor.verdict.control import Audited, Control, Night
 from monitor.verdict.final_only import audit_final_only
 from monitor.verdict.fixed.control import audit_fixed
-from monitor.verdict.replayed.control import audit_replayed
+from monitor.verdict.replayed.control import audit_capped, audit_replayed
 from monitor.verdict.replayed.fitted import needs_replay
 from monitor.verdict.replayed.steering import Holding, Resetting
 from monitor.verdict.tables import Columns, booking_columns, stacked
+from monitor.verdict.unknown import audit_unknown
 
 _CONTROLS: dict[str, Control] = {
     "fixed": audit_fixed,
     "moving": partial(audit_replayed, Resetting),
     "final_only": audit_final_only,
+    "unknown": audit_unknown,
 }
 _FIXED_BY_REPLAY = partial(audit_replayed, Holding)
 
@@ -34,10 +36,15 @@ def audit_series(batch: Sequence[Series], night: Night) -> list[Audited]:
             aside.append(series.take(np.flatnonzero(is_special)))
             special.append(_special_bookings(aside[-1], [name for name in names if name is not None]))
             series = series.take(np.flatnonzero(~is_special))
-        is_beyond_paper = series.control == "fixed" and needs_replay(series, night)
-        groups[_FIXED_BY_REPLAY if is_beyond_paper else _CONTROLS[series.control]].append(series)
+        groups[_control_for(series, night)].append(series)
     audits = [control(group, night) for control, group in groups.items()]
     return audits + ([Audited([], {"bookings": stacked(aside, special)})] if aside else [])
+
+
+def _control_for(series: Series, night: Night) -> Control:
+    if series.control == "fixed" and needs_replay(series, night):
+        return _FIXED_BY_REPLAY
+    return audit_capped if series.control == "moving" and series.conduct.capped else _CONTROLS[series.control]
 
 
 def _special_bookings(series: Series, names: list[str]) -> Columns:

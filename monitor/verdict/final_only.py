@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from monitor.core.series import Series
+from monitor.verdict.caveats import of_reading
 from monitor.verdict.control import Audited, Night
-from monitor.verdict.finding import Caveat
+from monitor.verdict.finding import Caveat, Finding
 from monitor.verdict.fixed.control import audit_fixed
 from monitor.verdict.overbooking import OVERBOOKING_COLUMNS
 
@@ -23,20 +24,21 @@ _CAVEAT = Caveat(
 def audit_final_only(batch: Sequence[Series], night: Night) -> Audited:
     """The tables are filled as if the limits had been fixed, but no loss, test or advice is given."""
     audited = audit_fixed(batch, night)
-    findings = [
-        replace(
-            finding,
-            start=0,
-            p_value=1.0,
-            loss=None,
-            leaning="ok",
-            has_gain_to_test=False,
-            backtest=None,
-            caveats=[_CAVEAT],
-            follow_up=None,
-            columns={name: value for name, value in finding.columns.items() if name in OVERBOOKING_COLUMNS},
-        )
-        for finding in audited.findings
-    ]
+    findings = [without_verdict(one, [*of_reading(one.series), _CAVEAT]) for one in audited.findings]
     tables = audited.tables | {"nests_now": audited.tables["nests"]}
     return Audited(findings, tables | {"policy": tables["policy"].drop_columns("current_revenue")})
+
+
+def without_verdict(finding: Finding, caveats: list[Caveat]) -> Finding:
+    return replace(
+        finding,
+        start=0,
+        p_value=1.0,
+        loss=None,
+        leaning="ok",
+        has_gain_to_test=False,
+        backtest=None,
+        caveats=caveats,
+        follow_up=None,
+        columns={name: value for name, value in finding.columns.items() if name in OVERBOOKING_COLUMNS},
+    )

@@ -4,7 +4,7 @@ with signed as (
         *,
         hash(
             fare, currency_id, bookings, capacity, protection, booking_limit, class_rank, demand, closed,
-            cancelled, no_shows, group_bookings
+            available, cancelled, no_shows, group_bookings
         ) as signature
     from staged
 )
@@ -19,6 +19,7 @@ select
     any_value(capacity) as capacity,
     any_value(protection) as protection,
     any_value(booking_limit) as booking_limit,
+    any_value(available) as available,
     any_value(class_rank) as class_rank,
     any_value(demand) as demand,
     any_value(closed) as closed,

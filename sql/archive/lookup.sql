@@ -8,7 +8,7 @@ with keyed as (
         coalesce(day, 0) as day_key,
         coalesce(valid_from, 0) as first_day,
         coalesce(days_before, 0) as time_key,
-        hash(fare, currency_id, capacity, protection, booking_limit, class_rank, closed) as signature
+        hash(fare, currency_id, capacity, protection, booking_limit, available, class_rank, closed) as signature
     from side
 ),
 
@@ -68,6 +68,7 @@ select
     any_value(dated.capacity) as capacity,
     any_value(dated.protection) as protection,
     any_value(dated.booking_limit) as booking_limit,
+    any_value(dated.available) as available,
     any_value(dated.class_rank) as class_rank,
     any_value(dated.closed) as closed,
     any_value(dated.advance_purchase) as advance_purchase,

@@ -106,6 +106,7 @@ select
     sold.no_shows,
     sold.group_bookings,
     null::integer as demand,
+    null::integer as available,
     null::boolean as closed,
     coalesce(sold.records, 0) as records,
     coalesce(sold.bookings, 0) as bookings,

@@ -32,8 +32,10 @@ levels as (
 
 select
     staged.* exclude (booking_limit),
-    (staged.capacity - if(levels.held_seats > staged.capacity, staged.capacity, levels.held_seats))::integer
-        as booking_limit
+    coalesce(
+        staged.booking_limit,
+        staged.capacity - if(levels.held_seats > staged.capacity, staged.capacity, levels.held_seats)
+    )::integer as booking_limit
 from staged
 left join levels
     on

@@ -18,7 +18,8 @@ signed as (
     select
         staged.*,
         classes.class_order,
-        hash(staged.bookings, staged.booking_limit, staged.protection, staged.capacity, staged.fare) as signature
+        hash(staged.bookings, staged.booking_limit, staged.protection, staged.available, staged.capacity, staged.fare)
+            as signature
     from staged
     inner join classes on staged.series_id = classes.series_id and staged.class_id = classes.class_id
 ),

@@ -1,5 +1,5 @@
 -- One row per departure and nest, with the series' identifiers, as the analyst sees it: first_refusals.sql for a
--- series that was audited by replay, and evidence.sql for the others.
+-- series that was audited by replay, and evidence.sql for the others. Without limits there is none.
 with events as (
     select
         *,
@@ -23,3 +23,4 @@ select
     series.is_replayed
 from events
 inner join series on events.series_id = series.series_id and events.is_replayed = series.is_replayed
+where series.control <> 'unknown'

@@ -2,6 +2,7 @@
 select
     series.currency,
     count(*) as departures,
+    count(outlook.gain) as priced,
     count(*) filter (where outlook.is_listed) as to_act_on,
     count(*) filter (where outlook.alert = 'ahead') as ahead,
     count(*) filter (where outlook.alert = 'behind') as behind,

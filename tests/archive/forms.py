@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+import numpy as np
 import pandas as pd
 
 from tests.support import paper, with_limits
@@ -44,3 +45,44 @@ def side_files(frame, folder):
     frame[["flight", "fare_class", "fare"]].drop_duplicates().to_csv(folder / "fares.csv", index=False)
     with_limits(frame).drop(columns=["fare", "bookings"]).to_csv(folder / "limits.csv", index=False)
     return {"fares": folder / "fares.csv", "limits": folder / "limits.csv"}
+
+
+def pickups(frame):
+    """Each class sells over four intervals, and a row has the sales of its own."""
+    rows, random = [], np.random.default_rng(0)
+    for row in with_limits(frame).to_dict("records"):
+        sales = random.multinomial(row["bookings"], [0.25] * 4)
+        rows += [row | {"days_before": days, "bookings": own} for days, own in zip((28, 14, 7, 0), sales, strict=True)]
+    return pd.DataFrame(rows)
+
+
+def running_totals(frame):
+    rows = pickups(frame)
+    return rows.assign(bookings=rows.groupby(["flight", "departure_date", "fare_class"]).bookings.cumsum())
+
+
+def wide(frame, pattern):
+    """A column for each class and field, headed by the pattern."""
+    rows = with_limits(frame).rename(columns={"bookings": "Sold", "booking_limit": "AU", "fare": "Fare"})
+    table = rows.pivot(index=["flight", "departure_date", "capacity"], columns="fare_class")
+    table.columns = [pattern.format(field=field, fare_class=fare_class) for field, fare_class in table.columns]
+    return table.reset_index()
+
+
+def seats(result):
+    """Bookings by flight, date and class."""
+    rows = result if isinstance(result, pd.DataFrame) else result.bookings
+    return rows.set_index(["flight", "departure_date", "fare_class"]).bookings.sort_index().to_dict()
+
+
+RESTATED = paper(20, seed=1, flight="ZZ 1")
+
+
+def restated_delta_table(folder, has_checkpoint=True):
+    """A table whose first version has been overwritten with RESTATED."""
+    import deltalake
+
+    for rows in (paper(25, flight="ZZ 1"), RESTATED):
+        deltalake.write_deltalake(folder, rows, partition_by=["flight"], mode="overwrite")
+    if has_checkpoint:
+        deltalake.DeltaTable(folder).create_checkpoint()

@@ -1,6 +1,7 @@
 import gzip
 from datetime import timedelta
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -50,9 +51,7 @@ def test_a_row_with_too_many_cells_is_rejected_by_its_line(tmp_path):
     assert rejects.row.tolist() == [4, 5, 6] and "8 cells" in rejects.reason[1]
 
 
-@pytest.mark.parametrize(
-    "column", ["flight", "departure_date", "fare_class", "fare", "capacity", "protection", "bookings"]
-)
+@pytest.mark.parametrize("column", ["flight", "departure_date", "fare_class", "fare", "capacity", "bookings"])
 def test_a_missing_column_is_named(tmp_path, column):
     paper().drop(columns=column).to_parquet(tmp_path / "a.parquet")
     with pytest.raises(InputError, match=rf"a\.parquet: no column for {column}"):
@@ -130,3 +129,32 @@ def test_partitions_outside_the_window_are_never_opened(tmp_path):
         next((tmp_path / f"departure_date={day}").iterdir()).write_bytes(b"damaged")
     run = monitor.audit(tmp_path, as_of="2025-06-25", window=10).run
     assert (run["rows"]["used"], run["files_unopened"]) == (30, 20)
+
+
+def test_a_class_column_of_countless_labels_is_refused():
+    rows = paper(1).sample(120_000, replace=True, random_state=0).assign(fare_class=np.arange(120_000))
+    with pytest.raises(InputError, match="fare_class has 120,000 different values"):
+        monitor.audit(rows)
+
+
+@pytest.mark.parametrize("blank", ["\n", " \t\n", ",,,,,,\n"])
+def test_runs_of_blank_lines_keep_the_line_numbers(tmp_path, blank):
+    lines = paper(40).assign(fare=[1000, 700, 600] * 39 + [1000, 700, -1]).to_csv(index=False).splitlines(keepends=True)
+    (tmp_path / "a.csv").write_text("".join([*lines[:60], blank * 100_000, *lines[60:], blank * 300]))
+    result = monitor.audit(tmp_path)
+    assert result.run["rows"]["read"] == 120 and result.rejects.row.tolist() == [100_119, 100_120, 100_121]
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet"])
+def test_countless_copies_of_a_row_are_refused(tmp_path, form):
+    getattr(paper(1).iloc[[0] * 30_000], f"to_{form}")(tmp_path / f"a.{form}", index=False)
+    with pytest.raises(InputError, match=rf"a\.{form}.*thousands of copies"):
+        monitor.audit(tmp_path)
+
+
+def test_a_stray_far_cell_is_named(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["AW999001"] = "flight", "x"
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(InputError, match="reaches to AW999001"):
+        monitor.audit(tmp_path)

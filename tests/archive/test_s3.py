@@ -8,6 +8,7 @@ from moto import settings as moto_settings
 from moto.server import ThreadedMotoServer
 
 import monitor
+from tests.archive.forms import RESTATED, restated_delta_table, seats
 from tests.support import assert_same_tables, paper, run
 
 SECRETS = {
@@ -80,3 +81,24 @@ def test_a_missing_extra(endpoint, monkeypatch):
     monkeypatch.setitem(sys.modules, "s3fs", None)
     with pytest.raises(monitor.InputError, match="s3 extra"):
         monitor.audit("s3://lake/history", s3_endpoint=endpoint)
+
+
+@pytest.fixture(scope="module")
+def tables(endpoint, tmp_path_factory):
+    folder, client = tmp_path_factory.mktemp("delta"), boto3.client("s3", endpoint_url=endpoint)
+    restated_delta_table(folder)
+    client.create_bucket(Bucket="tables")
+    for path in filter(lambda path: path.is_file(), folder.rglob("*")):
+        client.put_object(Bucket="tables", Key=f"delta/t/{path.relative_to(folder)}", Body=path.read_bytes())
+    for key in ("Iceberg/t/metadata/v1.metadata.json", "Hudi/t/.hoodie/hoodie.properties"):
+        for name in (key, f"{key.partition('/')[0]}/t/data/a.parquet"):
+            client.put_object(Bucket="tables", Key=name, Body=paper().to_parquet())
+    return endpoint
+
+
+@pytest.mark.parametrize("route", ["", "/t", "/t/*/*.parquet"])
+def test_lake_tables_by_every_route(tables, route):
+    assert seats(monitor.audit(f"s3://tables/delta{route}", s3_endpoint=tables)) == seats(RESTATED)
+    for kind in ("Iceberg", "Hudi"):
+        with pytest.raises(monitor.InputError, match=f"{kind} table"):
+            monitor.audit(f"s3://tables/{kind}{route}", s3_endpoint=tables)

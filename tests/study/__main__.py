@@ -11,7 +11,7 @@ from multiprocessing import get_context
 
 from tests.study import fixed_cases, moving_cases, real_demand, real_requests
 
-PARTS = ("fixed", "moving", "customers", "outlook", "real")
+PARTS = ("fixed", "moving", "customers", "outlook", "availability", "real")
 HEADINGS = ("case", "measure", "result", "series")
 CHECKS = {"<=": operator.le, ">=": operator.ge, "in": lambda result, ends: ends[0] <= result <= ends[1]}
 
@@ -50,7 +50,7 @@ def tables_of(options):
     series, seed = options.series, options.seed
     yield "fixed", True, [partial(fixed_cases.targets, series, seed)]
     yield "fixed", False, [partial(fixed_cases.broken_assumptions, series // 2, seed)]
-    for number, name in enumerate(("moving", "customers", "outlook"), start=10):
+    for number, name in enumerate(("moving", "customers", "outlook", "availability"), start=10):
         cases = enumerate(getattr(moving_cases, name.upper()))
         yield (
             name,

@@ -97,3 +97,16 @@ def schedule_share(flight, schedule, world):
         for table in (ours, best)
     ]
     return 100 * earned[0] / earned[1]
+
+
+def availability(table, cap=None):
+    """The same rows with the seats on sale in place of limits; with a cap of 1, only whether the class was closed."""
+    rows = table.to_pandas()
+    keys = [name for name in ("flight", "departure_date", "days_before") if name in rows]
+    if "booking_limit" not in rows:
+        rows["booking_limit"] = rows.capacity - rows.groupby(keys, observed=True).protection.shift().fillna(0)
+    sold = rows.groupby(keys, observed=True).bookings
+    rows["room"] = rows.booking_limit - (sold.transform("sum") - sold.cumsum() + rows.bookings)
+    seats = rows.groupby(keys, observed=True).room.cummin().clip(0, cap).astype(int)
+    rows = rows.drop(columns=["room", "booking_limit", "protection"], errors="ignore")
+    return rows.assign(closed=seats == 0) if cap == 1 else rows.assign(available=seats)

@@ -140,3 +140,7 @@ CUSTOMERS = [
     (0.1, groups_that_never_fill),
 ]
 OUTLOOK = [(0.12, departures_on_sale)]
+AVAILABILITY = [
+    _case("availability capped at 9", 0.15, export=partial(moving.availability, cap=9), bounds=(2, *[None] * 7)),
+    _case("only which classes were closed", 0.15, export=partial(moving.availability, cap=1), bounds=(2, *[None] * 7)),
+]

@@ -10,7 +10,7 @@ from monitor.demand.censored import WELL_SEEN
 from monitor.demand.model import DemandModel
 from monitor.policy.solver import booking_limits
 from monitor.support.text import in_words
-from monitor.verdict.caveats import of_fares, of_history, of_undated_cancellations, percent
+from monitor.verdict.caveats import of_fares, of_history, of_reading, of_undated_cancellations, percent
 from monitor.verdict.finding import Caveat
 from monitor.verdict.fixed.advice import Advice
 
@@ -21,6 +21,7 @@ _MIN_OFFERED = 8
 
 def caveats_of(series: Series, model: DemandModel, advice: Advice, as_of: int, is_theft: bool) -> list[Caveat]:
     return [
+        *of_reading(series),
         *of_fares(series),
         *_of_controls(series, is_theft),
         *_of_hidden_closure(series, model),

@@ -34,7 +34,10 @@ def audit_fixed(batch: Sequence[Series], night: Night) -> Audited:
 def _outlook(finding: Finding, night: Night) -> dict[str, Columns]:
     """The paper's model has no booking curve, so one is fitted where there are departures on sale."""
     series = finding.series
-    is_sound = series.control == "fixed" and not any(caveat.holds_back for caveat in finding.caveats)
+    is_sound = {
+        "fixed": not any(caveat.holds_back for caveat in finding.caveats),
+        "unknown": not series.conduct.contradiction,
+    }.get(series.control, False)
     if (
         series.on_sale is None
         or not is_sound

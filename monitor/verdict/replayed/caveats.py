@@ -7,7 +7,7 @@ import numpy as np
 from monitor.demand.arrivals.cancellations import stops_short
 from monitor.policy.selling import Sales
 from monitor.support.text import in_words
-from monitor.verdict.caveats import of_fares, of_history, of_undated_cancellations, percent
+from monitor.verdict.caveats import of_fares, of_history, of_reading, of_undated_cancellations, percent
 from monitor.verdict.control import Night
 from monitor.verdict.finding import Caveat
 from monitor.verdict.replayed.fitted import Fitted
@@ -23,6 +23,7 @@ _MORE_OPEN = 0.1  # of the intervals
 
 def caveats_of(fitted: Fitted, pricing: Pricing, night: Night) -> list[Caveat]:
     return [
+        *of_reading(fitted.series),
         *of_fares(fitted.series),
         *_of_snapshots(fitted, pricing.replay, night.settings.nesting == "theft"),
         *of_undated_cancellations(
@@ -83,6 +84,14 @@ def _of_snapshots(fitted: Fitted, replay: Replay, is_theft: bool) -> Iterator[Ca
             "snapshots. Its demand is then hidden, so no finding is raised. Export snapshots more often, or booking "
             "records with their cancellations dated.",
             holds_back=True,
+        )
+    if series.conduct.capped:
+        yield Caveat(
+            "capped_availability",
+            series.conduct.capped,
+            f"For {percent(series.conduct.capped)} of the classes on sale, the archive shows that they were open but "
+            "not how many seats they had. The loss is approximate, and no adjustment or change to the limits in force "
+            "can be priced. Export booking_limit, or availability without a cap.",
         )
     if is_theft:
         yield Caveat(

@@ -13,9 +13,10 @@ from monitor.support.database import Database
 from monitor.verdict.control import Audited, Night
 from monitor.verdict.replayed.examination import Examination, examine
 from monitor.verdict.replayed.fitted import fit_series
-from monitor.verdict.replayed.steering import Steering
+from monitor.verdict.replayed.steering import Resetting, Steering
 from monitor.verdict.replayed.tables import interval_columns
 from monitor.verdict.tables import stacked, stacked_tables, with_nest_tests
+from monitor.verdict.unseen import without_limits_in_force
 
 
 def audit_replayed(steering: type[Steering], batch: Sequence[Series], night: Night) -> Audited:
@@ -38,6 +39,16 @@ def audit_replayed(steering: type[Steering], batch: Sequence[Series], night: Nig
         "checkpoints": _checkpoints(examined, now, night.database),
     }
     return Audited([one.finding for one in examined], tables)
+
+
+def audit_capped(batch: Sequence[Series], night: Night) -> Audited:
+    """Moving limits known only from capped availability. The replay prices what was open and shut, but the seats that
+    the system protected are not seen, so there are none to show or to adjust."""
+    audited = audit_replayed(Resetting, batch, night)
+    tables = without_limits_in_force(
+        audited.tables, checkpoints=("protection",), nests=("protection",), nests_now=("protection",)
+    )
+    return Audited(audited.findings, {name: table for name, table in tables.items() if name != "adjustments"})
 
 
 def _nests(examined: Sequence[Examination], events: pa.Table, bookings: pa.Table, database: Database) -> pa.Table:
@@ -71,7 +82,7 @@ def _checkpoints(examined: Sequence[Examination], events: pa.Table, database: Da
         is_own = identity == series.series_id
         step = np.searchsorted(-series.history.days_before, -days_before) + 1
         percents[is_own] = one.finding.columns["adjustment_pct"]
-        for block in one.diagnosis.blocks:
+        for block in () if series.conduct.capped else one.diagnosis.blocks:
             percents[is_own & np.isin(step, block.steps) & np.isin(nest - 1, block.nests)] = block.percent
     over, under = (ndtr(-values_of(table[name])) for name in ("z_over", "z_under"))
     table = table.drop_columns(["z_over", "z_under"]).append_column("adjustment_pct", pa.array(percents))

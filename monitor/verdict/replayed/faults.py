@@ -52,7 +52,15 @@ class Diagnosis:
         """The simplest account that covers the loss: weekdays, all protections, some of them, or the booking pace."""
         accounts = (self._by_weekday, self._overall, self._by_block, self._by_pace, self._unexplained)
         faults = next(filter(None, (account() for account in accounts)), [])
+        if self.fitted.series.conduct.capped:
+            faults = [self._without_amount(fault) if fault.percent else fault for fault in faults]
         return [self._as_spiral(faults[0]), *faults[1:]] if faults and not faults[0].is_over else faults
+
+    def _without_amount(self, fault: Fault) -> Fault:
+        """Capped availability hides the protections that an adjustment would multiply."""
+        when = f" on {in_words([WEEKDAYS[day] + 's' for day in fault.weekdays])}" if fault.weekdays else ""
+        words = f"holds {self._clearest(fault.is_over)}{when}; compare its protections with the schedule"
+        return Fault(is_over=fault.is_over, words=words, weekdays=fault.weekdays)
 
     def _as_spiral(self, fault: Fault) -> Fault:
         """The spiral down (Cooper and others, 2006): the protections are those of a system that ignores buy-up, or a

@@ -14,6 +14,7 @@ _MODEL_ERROR = 0.08  # of the loss: the refused requests are the model's, and no
 _BORROWED_ERROR = 0.25  # of the revenue from borrowed rates: they may be half off, at a margin of half the fare
 _FRAT5_ELASTICITY = 0.7  # of the loss to FRAT5 - 1, which sets the fares that closing a class would bring
 _SHOPPERS_ERROR = 0.0025  # of revenue: each sale rests on a drawn willingness to pay. Measured on well-run series
+_CAPPED_ERROR = 0.2  # of the loss, where no open class shows its seats: limits reached between snapshots go unseen
 _HIDDEN_SALES_ERROR = 0.004  # of revenue, for each unit of cancellation hazard whose sales had to be drawn
 
 
@@ -25,6 +26,7 @@ def gain_error(fitted: Fitted, gain: Mean, as_run: Sales, better: Sales, scored:
     unsure = intervals.by_departure(added * borrowed)[scored] * fitted.series.fares[scored]
     errors = [gain.error, _MODEL_ERROR * gain.value, _BORROWED_ERROR * unsure.sum() / len(scored)]
     earned = float(as_run.revenue[scored].mean())
+    errors.append(_CAPPED_ERROR * fitted.series.conduct.capped * gain.value)
     if model.shoppers:
         errors += [_FRAT5_ELASTICITY * model.shoppers.frat5_error * gain.value, _SHOPPERS_ERROR * earned]
     if intervals.cancelled is None and model.curve.cancel_chance.any():

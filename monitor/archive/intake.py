@@ -1,0 +1,245 @@
+"""Finds and surveys the input's files, stops on all their doubts at once, and stages the rows that a window needs."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import pyarrow as pa
+
+from monitor.archive import dates, needs, suspects
+from monitor.archive.conventions import departure_count, proven_by, settle
+from monitor.archive.listing import find_files
+from monitor.archive.slots import Slots
+from monitor.archive.source import Source
+from monitor.archive.staging import CHUNK_ROWS, Reading, Staged, split, stage
+from monitor.archive.storage import File
+from monitor.archive.survey import folder_fields, survey_files, survey_table
+from monitor.archive.typed import Style, header_currency
+from monitor.core.doubts import Doubt, DoubtError
+from monitor.core.fields import LEAD_TIME_HEADERS, LIMIT_FIELDS
+from monitor.core.settings import Settings
+from monitor.support.days import yesterday
+from monitor.support.errors import InputError
+from monitor.support.mapping import Mapper
+
+_MOST_AT_ONCE = 128  # buckets
+_JOB_BYTES, _JOB_FILES = 32 << 20, 100
+_Settled = TypeVar("_Settled")
+
+
+class Intake:
+    """`unopened` files lie in folders outside the window so far, and `unread` numbers the sources not yet staged."""
+
+    def __init__(
+        self,
+        inputs: Sequence[str] | pa.Table,
+        settings: Settings,
+        scratch: Path,
+        mapper: Mapper,
+        exclude: Sequence[str],
+    ) -> None:
+        self.settings, self.scratch, self.mapper = settings, scratch, mapper
+        self.notes: list[str] = []
+        self.sources: list[Source] = []
+        self.unopened: list[tuple[File, int | None]] = []
+        self.unread: list[int] = []
+        self.staged: Staged | None = None
+        self.slots: Slots = {}
+        self.side_paths = {
+            role: path for role, path in (("limits", settings.limits), ("fares", settings.fares)) if path
+        }
+        if isinstance(inputs, pa.Table):
+            self.sources, self.unread = [survey_table(inputs, "DataFrame", settings, scratch)], [0]
+            self.notes += self.sources[0].notes
+        else:
+            files = self._find(inputs, [*exclude, *self.side_paths.values()])
+            self.unopened = [(file, self._folder_day(file)) for file in files]
+        self.sides = {role: self._survey_side(role, path) for role, path in self.side_paths.items()}
+
+    @property
+    def filled(self) -> list[Source]:
+        return [source for source in self.sources if source.rows]
+
+    @property
+    def side_fields(self) -> set[str]:
+        return {name for sources in self.sides.values() for source in sources for name in source.fields}
+
+    def stage_window(self, newest: int | None, last_day: int | None) -> None:
+        """Stage the files that may hold rows of the window ending at `newest`, and are not staged yet."""
+
+        def is_wanted(days: tuple[int, int] | None) -> bool:
+            if days is None:
+                return True
+            return (newest is None or days[1] > newest - self.settings.window) and (
+                last_day is None or days[0] <= last_day
+            )
+
+        wanted = [is_wanted(None if day is None else (day, day)) for _, day in self.unopened]
+        files = [file for (file, _), is_in in zip(self.unopened, wanted, strict=True) if is_in]
+        self.unopened = [entry for entry, is_in in zip(self.unopened, wanted, strict=True) if not is_in]
+        known = len(self.sources)
+        self.sources += self._survey(files, "archive")
+        self.unread += range(known, len(self.sources))
+        if (files or not self.staged) and (doubts := self._doubts()):
+            raise DoubtError(doubts)
+        if newest is None:
+            newest = max((s.days[1] for s in self.sources if s.days and s.days[1] <= yesterday()), default=None)
+        numbers = [number for number in self.unread if is_wanted(self.sources[number].days)]
+        self.unread = sorted(set(self.unread) - set(numbers))
+        if any(self.sources[number].rows for number in numbers):
+            self.staged = self._stage(self.sources, numbers, "archive", self.staged)
+
+    def restage(self, slots: Slots) -> Staged:
+        """Stage the same rows again, with these flights' departures apart."""
+        self.slots, numbers = slots, sorted(set(range(len(self.sources))) - set(self.unread))
+        self.staged = self._stage(self.sources, numbers, "archive", None)
+        return self.staged
+
+    def stage_side(self, role: str) -> Staged:
+        return self._stage(self.sides[role], range(len(self.sides[role])), role, None)
+
+    def record_doubts(self, sources: Sequence[Source]) -> list[Doubt]:
+        """The doubts that these sources raise if they are booking records."""
+        checks = (suspects.cancellation_doubts, suspects.party_doubts)
+        return [doubt for source in sources for check in checks for doubt in check(source, self.settings.columns)]
+
+    def _doubts(self) -> list[Doubt]:
+        """All that can be told before the rows are read."""
+        settings, elsewhere, doubts = self.settings, self.side_fields, []
+        for role, sources in {"archive": self.sources, **self.sides}.items():
+            given = elsewhere | needs.presumed_fields(settings) if self._has_unusable_side() else elsewhere
+            for source in sources:
+                missing = needs.missing_fields(source, role, settings, given) if source.columns else []
+                doubts += [*source.doubts, *needs.missing_doubts(source, missing, role)]
+            list(self._styles(sources, role, doubts))
+        doubts += needs.control_doubts(self.filled, elsewhere)
+        if doubts:
+            doubts += self.record_doubts([source for source in self.filled if self._is_surely_records(source)])
+        return doubts
+
+    def _has_unusable_side(self) -> bool:
+        """If so, it is the side file that is blamed for what it should give, and not the archive too."""
+        sides = ((role, source) for role, sources in self.sides.items() for source in sources)
+        return any(needs.missing_fields(source, role, self.settings, ()) for role, source in sides)
+
+    def _is_surely_records(self, source: Source) -> bool:
+        is_dated = "booking_date" in source.fields or source.is_headed("days_before", LEAD_TIME_HEADERS)
+        return self.settings.grain == "records" or (self.settings.grain == "auto" and is_dated)
+
+    def _styles(self, sources: Sequence[Source], role: str, doubts: list[Doubt]) -> Iterator[Style]:
+        """How to read each source. What cannot be settled is added to `doubts`."""
+
+        def settled(decide: Callable[..., _Settled], *arguments: object) -> _Settled | None:
+            try:
+                return decide(*arguments)
+            except DoubtError as error:
+                doubts.extend(error.doubts)
+                return None
+
+        settings, replaced = self.settings, self.side_fields & {"fare", "capacity", *LIMIT_FIELDS}
+        orders = proven_by(source.date_clues for source in [*self.sources, *sources])
+        marks = proven_by(source.number_clues for source in sources)
+        spans = {source.place: source.days_before for source in sources if source.days_before}
+        count = settled(departure_count, spans, settings.days_count)
+        for source in sources:
+            yield Style(
+                date_order=settled(settle, source.date_clues, settings.date_order, orders, source.place),
+                decimal=settled(settle, source.number_clues, settings.decimal, marks, source.place),
+                currency=header_currency(source.header_of("fare")),
+                departure_count=count,
+                replaced=frozenset(replaced | {"available"} if replaced & LIMIT_FIELDS else replaced)
+                if role == "archive"
+                else frozenset(),
+            )
+
+    def _find(self, paths: Sequence[str], exclude: Sequence[str]) -> list[File]:
+        files, notes = find_files(paths, self.settings.s3_endpoint, exclude)
+        self.notes += notes
+        return files
+
+    def _folder_day(self, file: File) -> int | None:
+        """The departure date in a file's folder. A bare date= is not trusted: it is often the day of the load."""
+        key, value = folder_fields(file, self.settings).get("departure_date", ("", None))
+        is_sure = key.lower() != "date" or self.settings.columns.get("departure_date") == key
+        days = {int(day) for day in dates.readings(value or "").values()}
+        return days.pop() if is_sure and len(days) == 1 else None
+
+    def _survey(self, files: Sequence[File], role: str) -> list[Source]:
+        groups: list[list[File]] = []
+        size = math.inf
+        for file in files:
+            if size > _JOB_BYTES or len(groups[-1]) >= _JOB_FILES:
+                groups, size = [*groups, []], 0
+            groups[-1].append(file)
+            size += file.size
+        work = partial(survey_files, role=role, settings=self.settings, scratch=self.scratch)
+        sources = [source for found in self.mapper(work, groups, sum(f.size for f in files) // 8) for source in found]
+        self.notes += [note for source in sources for note in source.notes]
+        return sources
+
+    def _survey_side(self, role: str, path: str) -> list[Source]:
+        sources = [source for source in self._survey(self._find([path], ()), role) if source.rows or source.doubts]
+        if not sources:
+            raise InputError(f"{path} is empty: it has no rows of {role}. Export it again.")
+        return sources
+
+    def _stage(self, sources: Sequence[Source], numbers: Sequence[int], role: str, staged: Staged | None) -> Staged:
+        rows = sum(sources[number].rows for number in numbers)
+        # Dealing straight into many buckets would cut the rows into a number of scraps that grows with the square
+        # of the archive. Past a point, they go into coarse buckets first, and each of those is then split.
+        wanted = staged.buckets if staged else max(1, math.ceil(rows / self.settings.batch_rows))
+        fan = 1 if wanted <= _MOST_AT_ONCE else 1 << wanted.bit_length() // 2
+        staged = staged or Staged(math.ceil(wanted / fan) * fan)
+        coarse = Staged(max(staged.buckets // fan, 1))
+        work = partial(
+            stage,
+            buckets=coarse.buckets,
+            role=role,
+            slots=self.slots if role == "archive" else {},
+            settings=self.settings,
+            scratch=self.scratch,
+        )
+        for part in self.mapper(work, list(self._tasks(sources, numbers, role)), rows):
+            coarse.update(part)
+        if fan > 1:
+            parts, coarse.parts = list(coarse.parts.values()), {}
+            for part in self.mapper(partial(split, buckets=staged.buckets, scratch=self.scratch), parts, rows):
+                staged.update(part)
+            for path in {path for one in parts for path, _ in one}:
+                path.unlink()
+        staged.update(coarse)
+        return staged
+
+    def _tasks(self, sources: Sequence[Source], numbers: Sequence[int], role: str) -> Iterator[list[Reading]]:
+        styles = list(self._styles(sources, role, []))
+        task: list[Reading] = []
+        rows = 0
+        for number in numbers:
+            source, style = sources[number], styles[number]
+            self.notes += _style_notes(source, style)
+            bare, pieces = replace(source, pieces=[], samples={}), []
+            for piece in source.pieces:
+                pieces.append(piece)
+                rows += piece.rows
+                if rows >= CHUNK_ROWS:
+                    yield [*task, Reading(number, bare, pieces, style)]
+                    task, pieces, rows = [], [], 0
+            if pieces:
+                task.append(Reading(number, bare, pieces, style))
+        if task:
+            yield task
+
+
+def _style_notes(source: Source, style: Style) -> Iterator[str]:
+    if source.date_clues.open_example and style.date_order:
+        yield f"Dates such as 01/02 are read {style.date_order.replace('-', ' ')}."
+    if source.number_clues.open_example:
+        yield f"Numbers such as 1.200 and 1,200 are read with a decimal {style.decimal}."
+    if source.days_before and style.departure_count is not None:
+        yield (
+            f"'{source.header_of('days_before')}' is read as counting up to {style.departure_count:g} at departure "
+            "(the days_count setting)."
+        )

@@ -1,0 +1,113 @@
+"""Finds the files of an archive, on disk or in S3."""
+
+import glob
+import os
+import re
+from collections.abc import Sequence
+
+from monitor.archive.lakes import Folders, current_files
+from monitor.archive.storage import File, s3_errors, s3_system
+from monitor.support.errors import InputError
+from monitor.support.text import listed
+
+_DATA_NAME = re.compile(
+    r"[^.]+|.*\.(parquet|parq|pq|csv|tsv|tab|txt|psv|xlsx|xlsm|xls|zip|gz|bz2|xz|zst)", re.IGNORECASE
+)
+
+
+def find_files(paths: Sequence[str], endpoint: str | None, exclude: Sequence[str] = ()) -> tuple[list[File], list[str]]:
+    """The data files under these files, folders, globs and URLs, each once, and notes on those passed over."""
+    if not paths:
+        raise InputError("No archive was given. Give a file, a folder, a glob or an s3:// URL.")
+    files: dict[str, File] = {}
+    passed_over, notes = [], []
+    excluded = tuple(os.path.realpath(path) + "/" if "://" not in path else path + "/" for path in exclude)
+    for path in paths:
+        is_remote = _is_remote(path)
+        path = path.removeprefix("file://")
+        root, every = _list_s3(path, endpoint) if is_remote else _list_local(path)
+        folders = Folders(root, every if is_remote else None, endpoint, is_whole=root == path)
+        found = []
+        for file in sorted(every, key=lambda file: file.name):
+            parts = file.name[len(root) :].strip("/").split("/")
+            if parts != [""]:
+                if any(map(_is_leftover, parts)) or (_identity(file) + "/").startswith(excluded):
+                    continue
+                if results := folders.results_holding(file):
+                    notes.append(f"Passed over the results of an audit in {results}.")
+                    continue
+                if not _DATA_NAME.fullmatch(parts[-1]) or parts[-1].lower().startswith("readme") or not file.size:
+                    passed_over.append(file.name)
+                    continue
+            found.append(file)
+        found = current_files(found, folders, notes)
+        if not found:
+            raise InputError(f"{path} is empty: it holds no Parquet, CSV or Excel file to read. Check the path.")
+        for file in found:
+            files.setdefault(_identity(file), file)
+    if passed_over:
+        notes.append(f"Passed over files that are empty or not tables: {listed(passed_over)}.")
+    return list(files.values()), notes
+
+
+def _identity(file: File) -> str:
+    return file.location if "://" in file.location else os.path.realpath(file.location)
+
+
+def _is_leftover(name: str) -> bool:
+    """Spark's and Excel's working files, such as _SUCCESS, _temporary/, .crc and ~$book.xlsx."""
+    return (
+        name.startswith((".", "~$"))
+        or (name.startswith("_") and "=" not in name)
+        or name.endswith((".crc", "$folder$"))
+    )
+
+
+def _is_remote(path: str) -> bool:
+    scheme = re.match(r"(\w+)://", path)
+    if not scheme or scheme[1] == "file":
+        return False
+    if scheme[1] != "s3":
+        raise InputError(f"{scheme[1]}:// URLs are not supported. Give a local path or an s3:// URL.")
+    if "@" in path or re.search(r"\?.*=", path):
+        raise InputError("An s3:// URL must not hold credentials. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.")
+    return True
+
+
+def _fixed_part(pattern: str) -> str:
+    return re.split(r"[*?\[]", pattern)[0].rpartition("/")[0]
+
+
+def _list_local(path: str) -> tuple[str, list[File]]:
+    exists = os.path.lexists(path)
+    matches = [path] if exists else glob.glob(path, recursive=True)
+    if not matches:
+        raise InputError(f"{path} does not exist. Give a file, a folder, a glob or an s3:// URL.")
+    root = path if exists else _fixed_part(path)
+
+    def refuse(error: OSError) -> None:
+        raise error
+
+    try:
+        names = [match for match in matches if not os.path.isdir(match)]
+        for match in filter(os.path.isdir, matches):
+            for folder, children, entries in os.walk(match, onerror=refuse, followlinks=True):
+                children[:] = [child for child in children if not _is_leftover(child)]
+                names += [os.path.join(folder, entry) for entry in entries if not _is_leftover(entry)]
+        return root, [File(name, os.path.abspath(name), os.path.getsize(name)) for name in names]
+    except OSError as error:
+        raise InputError(f"Cannot read {error.filename}: {error.strerror}. Check it and its permissions.") from None
+
+
+def _list_s3(url: str, endpoint: str | None) -> tuple[str, list[File]]:
+    is_pattern = glob.has_magic(url)
+    with s3_errors(url):
+        system = s3_system(endpoint)
+        system.invalidate_cache()
+        entries = system.glob(url, detail=True) if is_pattern else system.find(url, detail=True)
+        for name in [name for name, entry in entries.items() if entry["type"] == "directory"]:
+            entries |= system.find(name, detail=True)
+    if not entries:
+        raise InputError(f"Nothing found at {url}. Check the bucket, the prefix and the right to list them.")
+    files = [File(f"s3://{name}", f"s3://{name}", e["size"]) for name, e in entries.items() if e["type"] == "file"]
+    return (_fixed_part(url) if is_pattern else url), [file for file in files if not file.name.endswith("/")]

@@ -1,0 +1,158 @@
+"""The fields that each kind of file must have, and the columns that could stand in for those that it lacks."""
+
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+
+from monitor.archive import dates, layout, numerals
+from monitor.archive.availability import seats_by_class
+from monitor.archive.source import Source
+from monitor.core.doubts import Doubt, quoted
+from monitor.core.fields import LEAD_TIME_HEADERS, LIMIT_FIELDS, plain
+from monitor.core.settings import Settings
+
+_OFFERED = 4  # columns, for one field
+_CONTROL = frozenset({*LIMIT_FIELDS, "available", "closed"})
+_REMEDIES = {
+    "flight": 'If the file is all one series, set flight = "" under [columns].',
+    "departure_date": 'A date in three columns is given as "YEAR + MONTH + DAY", with their headers.',
+    "fare_class": "A column for each class is headed like Sold Y or Y_AU.",
+    "bookings": 'If each row is one seat booked, set grain = "records".',
+    "fare": "Fares can come from their own file with --fares.",
+    "capacity": "If it never changes, set capacity to the number of seats. It can also come with --limits.",
+}
+
+
+def _are_dates(texts: Sequence[str]) -> bool:
+    return all(dates.readings(text) and not re.fullmatch(r"[\d.]{5,7}", text) for text in texts)
+
+
+def _are_numbers(texts: Sequence[str]) -> bool:
+    return all(numerals.readings(text)[0] for text in texts) and not set(texts) <= {"0", "1"}
+
+
+def _are_counts(texts: Sequence[str]) -> bool:
+    return all(re.fullmatch(r"-?\d{1,4}(\.0+)?", text) for text in texts) and set(texts) != {"0"}
+
+
+def _are_names(texts: Sequence[str]) -> bool:
+    return not _are_dates(texts) and not any(numerals.readings(text)[0] and text[0].isdigit() for text in texts)
+
+
+# What a field's values look like, and words in a header that make the column likelier.
+_SIGNS: dict[str, tuple[Callable[[Sequence[str]], bool], str]] = {
+    "flight": (lambda texts: _are_names(texts) or _are_counts(texts), "fl|vol|vuelo|hotel|train|service|route|leg"),
+    "departure_date": (_are_dates, "dep|leav|fl|travel|arriv|abflug"),
+    "fare_class": (_are_names, "[ck]las|rbd|bucket|segment|tarif|fare|band|rate"),
+    "bookings": (_are_counts, "book|sold|sale|pax|passeng|seat|qty|quantity|verkauf|count"),
+    "fare": (_are_numbers, "fare|pri[cx]|preis|tarif|^adr$|rate|amount|yield"),
+    "capacity": (_are_counts, "[ck]ap|seat|room|sitz"),
+    "booking_limit": (_are_counts, "lim|auth|^au|alloc|kontingent|quota"),
+}
+
+
+def candidates(source: Source, name: str, is_hinted: bool = False) -> list[str]:
+    """The unused columns whose values would do for a field; only those whose header hints at it, if any does."""
+    fits, hints = _SIGNS[name]
+    found = [header for header, texts in source.samples.items() if texts and fits(texts)]
+    hinted = [header for header in found if re.search(hints, plain(header))]
+    return (hinted if hinted or is_hinted else found)[:_OFFERED]
+
+
+def superseded(headers: Mapping[str, str]) -> set[str]:
+    """The fields, of those that these headers give by key, for which the same table has a better source."""
+    fields, spare = layout.fields_in(headers), set()
+    if fields & LIMIT_FIELDS:
+        spare.add("available")
+    if fields & {"booking_date", "snapshot_date"} and plain(headers.get("days_before", "")) in LEAD_TIME_HEADERS:
+        spare.add("days_before")
+    if "cancellation_date" in fields or not fields & {"status", "cancelled"}:
+        spare.add("status_date")
+    return spare
+
+
+def presumed_fields(settings: Settings) -> set[str]:
+    """What the side files may give, before they have been read."""
+    return ({"fare"} if settings.fares else set()) | ({"capacity"} if settings.limits else set())
+
+
+def missing_fields(source: Source, role: str, settings: Settings, elsewhere: Collection[str]) -> list[str]:
+    """What a table of this role (archive, fares or limits) lacks. `elsewhere` are the fields of the side files."""
+    have = source.fields
+    if role == "fares":
+        needs = {name: name in have for name in ("fare_class", "fare")}
+    elif role == "limits":
+        needs = {
+            "booking_limit": bool(have & {*_CONTROL, "capacity"}),
+            "fare_class": "fare_class" in have or not have & _CONTROL or have & _CONTROL == {"available"},
+        }
+    else:
+        is_records = settings.grain == "records" or source.is_headed("days_before", LEAD_TIME_HEADERS)
+        joined = have | set(elsewhere)
+        needs = {
+            "flight": "flight" in have or settings.columns.get("flight") == "",
+            "departure_date": "departure_date" in have,
+            "fare_class": "fare_class" in have,
+            "bookings": is_records or bool(have & {"bookings", "booking_date", "status"}),
+            "fare": "fare" in joined,
+            "capacity": bool(settings.capacity or joined & {"capacity", "booking_limit", "available"}),
+        }
+    return [name for name, is_met in needs.items() if not is_met]
+
+
+def missing_doubts(source: Source, missing: Sequence[str], role: str) -> Iterator[Doubt]:
+    """A doubt for each missing field, with only such remedies as this table allows, and one that lists its columns."""
+    if len(source.columns) == 1 and source.unit == "line":
+        message = f"its header is one column, '{source.columns[0][:80]}'. Set separator to the mark between its names."
+        marks = sorted(set(re.findall(r"[^\w\"\x80-\U0010ffff]", source.columns[0])), key=source.columns[0].count)
+        if marks:
+            yield Doubt(source.place, message, settings={"separator": quoted(*marks[::-1][:_OFFERED])})
+            return
+    taken: set[str] = set()
+    hinted = {header for name in missing for header in candidates(source, name, is_hinted=True)}
+    for name in missing:
+        own = candidates(source, name, is_hinted=True) or [h for h in candidates(source, name) if h not in hinted]
+        found = [header for header in own if header not in taken]
+        is_likely = bool(found) and (found[0] in hinted or name not in ("capacity", "flight"))
+        remedy = "Name its header under [columns], or add it." if found else "Add it."
+        if role == "archive":
+            remedy += f" {_REMEDIES[name]}"
+        columns = {name: quoted(*found[: _OFFERED * is_likely], *[""] * (name == "flight"))}
+        taken.update(found[: 1 * is_likely])
+        settings = {"# capacity": ["SEATS"]} if name == "capacity" and not is_likely else {}
+        yield Doubt(source.place, f"no column for {name}. {remedy}", settings, columns)
+    if missing:
+        yield Doubt(source.place, f"its columns are: {', '.join(header[:60] for header in source.columns) or 'none'}.")
+
+
+def record_of_control(fields: Collection[str]) -> str:
+    """What the archive and its limits file have of the airline's control: limits, available, closed or none."""
+    if LIMIT_FIELDS & set(fields):
+        return "limits"
+    return next((name for name in ("available", "closed") if name in fields), "none")
+
+
+def control_doubts(sources: Sequence[Source], elsewhere: Collection[str]) -> Iterator[Doubt]:
+    """Files with less of the control than the others have. Read with them, they would pass for having no limits."""
+    best = record_of_control({name for source in sources for name in source.fields} | set(elsewhere))
+    wanted = "protection or booking_limit" if best == "limits" else best
+    for source in sources:
+        if record_of_control(source.fields | set(elsewhere)) != best:
+            found = candidates(source, "booking_limit") if best == "limits" else []
+            remedy = "Name its header under [columns]" if found else "Add it"
+            message = f"no column for {wanted}, which other files have. {remedy}, or audit the file apart."
+            yield Doubt(source.place, message, columns={"booking_limit": quoted(*found)})
+
+
+def no_control_doubt(source: Source) -> Doubt:
+    """Not an error: the audit goes on without a verdict."""
+    strings = [header for header, texts in source.samples.items() if texts and all(map(_is_string, texts))]
+    return Doubt(
+        source.place,
+        "no column for booking_limit, protection, available or closed. No verdict on the airline's levels is "
+        "possible, and closures cannot be seen.",
+        columns={"booking_limit": quoted(*candidates(source, "booking_limit", True)), "available": quoted(*strings)},
+    )
+
+
+def _is_string(text: str) -> bool:
+    return len(seats_by_class(text)) > 1

@@ -1,0 +1,93 @@
+"""One table of input, and what the first look at it found."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from monitor.archive import layout, numerals
+from monitor.archive.cells import as_text, is_textual
+from monitor.archive.conventions import Clues
+from monitor.archive.storage import File
+from monitor.core.doubts import Doubt
+from monitor.core.fields import kind_of, plain
+
+_SAMPLE_VALUES = 50
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A row group of a Parquet file, or a scratch file."""
+
+    rows: int
+    row_group: int = 0
+    first_row: int = 1
+    scratch: Path | None = None
+
+
+@dataclass
+class Source:
+    """A file, or a sheet of a workbook. `headers` are by key (layout.py), and `samples` hold some values of each
+    column that is not used. `days_before` is the least and the greatest value of that column."""
+
+    file: File
+    sheet: str | None = None
+    unit: str = "row"
+    columns: list[str] = field(default_factory=list)
+    headers: dict[str, str] = field(default_factory=dict)
+    folders: dict[str, tuple[str, str | None]] = field(default_factory=dict)
+    samples: dict[str, list[str]] = field(default_factory=dict)
+    pieces: list[Piece] = field(default_factory=list)
+    days: tuple[int, int] | None = None
+    days_before: tuple[float, float] | None = None
+    notes: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    date_clues: Clues = field(default_factory=lambda: Clues("date_order"))
+    number_clues: Clues = field(default_factory=lambda: Clues("decimal"))
+
+    @property
+    def place(self) -> str:
+        return self.file.name if self.sheet is None else f"{self.file.name}, sheet '{self.sheet}'"
+
+    @property
+    def rows(self) -> int:
+        """A row with columns for several classes counts once for each."""
+        return sum(piece.rows for piece in self.pieces) * max(len(layout.classes_in(self.headers)), 1)
+
+    @property
+    def fields(self) -> set[str]:
+        return layout.fields_in(self.headers) | self.folders.keys()
+
+    def header_of(self, name: str) -> str:
+        """The header or the folder's key that gives a field; the first, if several do."""
+        given = (header for key, header in self.headers.items() if layout.field_of(key) == name)
+        return next(given, self.folders.get(name, ("",))[0])
+
+    def is_headed(self, name: str, headers: tuple[str, ...]) -> bool:
+        return plain(self.header_of(name)) in headers
+
+    def needs_a_look(self, key: str, kind: pa.DataType) -> bool:
+        """Whether the column's values could settle how it is read."""
+        is_parsed = kind_of(layout.field_of(key)) in ("date", "money", "count") and not layout.is_date_part(key)
+        return key == "days_before" or (is_parsed and is_textual(kind))
+
+    def observe(self, key: str, column: pa.ChunkedArray, separator: str | None) -> None:
+        if not self.needs_a_look(key, column.type):
+            return
+        texts = [text for text in as_text(pc.unique(column)) if text]
+        if is_textual(column.type):
+            clues = self.date_clues if kind_of(layout.field_of(key)) == "date" else self.number_clues
+            clues.observe(self.headers.get(key) or self.folders[key][0], texts, separator)
+        if key == "days_before":
+            days = [min(options.values(), key=abs) for text in texts if (options := numerals.readings(text)[0])]
+            if days := [*days, *(self.days_before or ())]:
+                self.days_before = min(days), max(days)
+
+    def sample(self, header: str, column: pa.ChunkedArray) -> None:
+        """Keep some of the values of a column that is not used."""
+        if header in self.samples and not self.samples[header] and not pa.types.is_nested(column.type):
+            texts = [] if pa.types.is_null(column.type) else as_text(pc.unique(column)[:_SAMPLE_VALUES])
+            self.samples[header] = [
+                text for one in texts if (text := (one or "").strip()[:60]).lower() not in numerals.EMPTY
+            ]

@@ -1,0 +1,15 @@
+"""The names in a folder of results, which is written by results/site.py and must never be read as an archive."""
+
+HOME = "_seat-monitor"
+# Each public name and where it lies within an edition. run.json comes last: it marks the others as the product's.
+ENTRIES = {
+    "index.html": "index.html",
+    "digest.html": "digest.html",
+    "limits.xlsx": "limits.xlsx",
+    "policy.csv": "tables/policy.csv",
+    "upcoming.html": "upcoming.html",
+    "upcoming.csv": "tables/upcoming.csv",
+    "series": "series",
+    "tables": "tables",
+    "run.json": "run.json",
+}

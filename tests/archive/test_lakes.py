@@ -1,0 +1,80 @@
+"""Delta tables are read at their latest version by every route. Other lake tables, and results, are never input."""
+
+import json
+import shutil
+import sys
+
+import pytest
+
+import monitor
+from monitor import InputError
+from tests.archive.forms import RESTATED, restated_delta_table, seats
+from tests.support import paper
+
+ROUTES = ["lake/table", "lake", "lake/table/*/*.parquet", "**/*.parquet", "lake/table/flight=ZZ%201"]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("delta")
+    restated_delta_table(folder / "lake" / "table")
+    return folder
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_replaced_rows_of_a_delta_table_are_not_read(folder, route):
+    result = monitor.audit(f"{folder}/{route}")
+    assert seats(result) == seats(RESTATED) and result.run["rows"]["read"] == len(RESTATED)
+
+
+def test_a_missing_extra(folder, monkeypatch):
+    monkeypatch.setitem(sys.modules, "deltalake", None)
+    with pytest.raises(InputError, match="needs the delta extra"):
+        monitor.audit(folder)
+
+
+def test_a_damaged_log_and_deletion_vectors_are_refused(tmp_path):
+    restated_delta_table(tmp_path, has_checkpoint=False)
+    log = tmp_path / "_delta_log"
+    actions = map(json.loads, (log / f"{1:020}.json").read_text().splitlines())
+    added = next(action["add"] for action in actions if "add" in action)
+    vector = {
+        "storageType": "u",
+        "pathOrInlineDv": "ab^-aqEH.-t@S}K{vb[*k^",
+        "offset": 4,
+        "sizeInBytes": 40,
+        "cardinality": 6,
+    }
+    features = dict.fromkeys(("readerFeatures", "writerFeatures"), ("deletionVectors",))
+    commit = [
+        {"protocol": {"minReaderVersion": 3, "minWriterVersion": 7, **features}},
+        {"remove": {"path": added["path"], "dataChange": True}},
+        {"add": added | {"deletionVector": vector}},
+    ]
+    (log / f"{2:020}.json").write_text("\n".join(map(json.dumps, commit)))
+    with pytest.raises(InputError, match="deletion vectors"):
+        monitor.audit(tmp_path)
+    (log / f"{2:020}.json").write_text("half writ")
+    with pytest.raises(InputError, match="Cannot read the log"):
+        monitor.audit(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("marker", "kind"), [("metadata/v1.metadata.json", "Iceberg"), (".hoodie/hoodie.properties", "Hudi")]
+)
+@pytest.mark.parametrize("route", ["", "table", "table/data", "*/data/*.parquet", "table/data/a.parquet"])
+def test_iceberg_and_hudi_are_refused(tmp_path, marker, kind, route):
+    for path in (tmp_path / "table" / marker, tmp_path / "table/data/a.parquet"):
+        path.parent.mkdir(parents=True)
+        paper().to_parquet(path)
+    with pytest.raises(InputError, match=f"{kind} table"):
+        monitor.audit(f"{tmp_path}/{route}")
+
+
+@pytest.mark.parametrize("route", ["", "**/*.parquet"])
+def test_results_inside_an_archive_are_not_read(tmp_path, published, route):
+    paper().to_parquet(tmp_path / "a.parquet")
+    shutil.copytree(published, tmp_path / "last night", symlinks=True)
+    shutil.copytree(published, tmp_path / "copy", ignore=shutil.ignore_patterns("_seat-monitor"))
+    result = monitor.audit(f"{tmp_path}/{route}")
+    assert result.run["files"] == 1 and sum("results of an audit" in note for note in result.run["notes"]) == 2
