@@ -12,9 +12,10 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from monitor.core.settings import load_settings
+from monitor.core.settings import Settings, load_settings
 from monitor.pipeline.audit import run_audit
 from monitor.results.schema import STORED
+from monitor.support.errors import InputError
 
 _LOG = logging.getLogger("monitor")
 
@@ -65,15 +66,20 @@ def audit(
     archive: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | pd.DataFrame | pa.Table,
     out: str | Path | None = None,
     *,
-    config: str | Path | None = None,
-    **settings: Any,
+    config: str | Path | Settings | None = None,
+    settings: Settings | None = None,
+    **overrides: Any,
 ) -> Audit:
     """Audit files, folders, globs or a DataFrame. With `out`, also publish the report there, as the command does.
 
-    Other keywords are the settings of the config file, and override it. Bad input raises `InputError`.
-    Warnings go to the logger "monitor".
+    `config` is a TOML file, or `settings` the same as an object. Other keywords override either. Bad input
+    raises `InputError`. Warnings go to the logger "monitor".
     """
-    chosen = load_settings(config, **settings)
+    if config is not None and settings is not None:
+        raise InputError("Give config or settings, not both.")
+    if not isinstance(settings, Settings | None):
+        raise InputError("settings must be a monitor.Settings. Give single settings as keywords.")
+    chosen = load_settings(settings or config, **overrides)
     if isinstance(archive, pd.DataFrame):
         inputs = _as_arrow(archive)
     elif isinstance(archive, pa.Table):

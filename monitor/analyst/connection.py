@@ -2,13 +2,16 @@
 
 import os
 import uuid
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
 import pyarrow as pa
 
+from monitor.analyst.guard import PROTOCOL, guard
 from monitor.results.schema import TABLES
 from monitor.results.store import open_results
+from monitor.support.database import open_duckdb
 from monitor.support.errors import InputError, first_line
 
 
@@ -18,6 +21,15 @@ def connect(folder: str | Path) -> duckdb.DuckDBPyConnection:
     The tables are views of the files, so nothing done to them here changes the results.
     """
     connection = open_results(folder).connect()
+    _describe(connection, "view")
+    return connection
+
+
+def connect_guarded(folder: str | Path) -> duckdb.DuckDBPyConnection:
+    """The same for SQL typed at the command line, where no statement may write among the results."""
+    results, connection = open_results(folder), open_duckdb()
+    guard(connection, results)
+    replace(results, protocol=PROTOCOL).connect(connection)
     _describe(connection, "view")
     return connection
 
@@ -35,7 +47,8 @@ def export_database(folder: str | Path, target: Path) -> None:
                 copy.from_arrow(source.table(name).to_arrow_reader(100_000)).create(name)
             _describe(copy, "table")
         os.replace(partial, target)
-    except duckdb.Error as error:
+    except (duckdb.Error, OSError, pa.ArrowException) as error:
+        results.verify()
         raise InputError(f"Cannot write {target}: {first_line(error)}. Check the folder and its free space.") from None
     finally:
         for path in (partial, Path(f"{partial}.wal")):

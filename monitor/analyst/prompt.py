@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -31,20 +32,14 @@ def investigation_lines() -> list[str]:
 
 def run_prompt(connection: duckdb.DuckDBPyConnection, form: str) -> None:
     """Read and answer until the end of input. History is kept in the user's state folder, not with the results."""
-    import readline
-
-    history = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "seat-monitor" / "sql_history"
-    with suppress(OSError):
-        history.parent.mkdir(parents=True, exist_ok=True)
-        readline.read_history_file(history)
-    readline.set_history_length(1000)
+    keep_history = _line_editing()
     print(_HELP)
     text = ""
     while True:
         try:
             text += input("...> " if text else "sql> ") + "\n"
             with suppress(OSError):
-                readline.write_history_file(history)
+                keep_history()
             if text.strip().rstrip(";") in (".quit", ".exit", "quit", "exit"):
                 return
             if text.lstrip().startswith("."):
@@ -62,6 +57,20 @@ def run_prompt(connection: duckdb.DuckDBPyConnection, form: str) -> None:
             return
         sys.stdout.flush()
         text = ""
+
+
+def _line_editing() -> Callable[[], None]:
+    """Turn it on where Python has it, which is not on Windows. Returns what saves the history."""
+    try:
+        import readline
+    except ImportError:
+        return lambda: None
+    history = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "seat-monitor" / "sql_history"
+    with suppress(OSError):
+        history.parent.mkdir(parents=True, exist_ok=True)
+        readline.read_history_file(history)
+    readline.set_history_length(1000)
+    return lambda: readline.write_history_file(history)
 
 
 def _is_outside_quotes(text: str) -> bool:

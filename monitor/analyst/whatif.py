@@ -37,7 +37,7 @@ def what_if(
     if sum(given is not None for given in (protection, booking_limits, adjustment_pct)) != 1:
         raise InputError("Give either protection levels or booking limits, dearest class first, or an adjustment.")
     results = open_results(folder)
-    found = results.find_series(series)
+    found = results.find_series(str(series))
     if len(found) > 1:
         raise InputError(f"'{series}' fits several series. Name one of: {'; '.join(row['series'] for row in found)}.")
     ids = [found[0]["series_id"]]
@@ -114,7 +114,7 @@ def _adjusted(policy: Rows, percent: float) -> list[int]:
 
 def _levels(policy: Rows, protection: Sequence[float] | None, limits: Sequence[float] | None) -> list[int]:
     capacity, classes = policy[0]["capacity"], [row["fare_class"] for row in policy]
-    given = list(protection if protection is not None else limits or ())
+    given = list(protection if protection is not None else () if limits is None else limits)
     needed = classes[:-1] if protection is not None else classes
     if len(given) != len(needed):
         kind = "protection levels" if protection is not None else "booking limits"

@@ -145,6 +145,9 @@ class _Reduction:
         on_sale = staged.filter(is_on_sale & (is_dated | values_of(staged["problem"].is_valid())))
         if bucket.grain != "classes" and len(on_sale):
             series = self._with_on_sale(series, on_sale)
+        is_ahead = (day > bucket.last_day) & (is_future if bucket.grain == "classes" else is_dated)
+        ahead = set(np.unique(identity[is_ahead]).tolist())
+        series = [replace(one, has_departures_ahead=True) if one.series_id in ahead else one for one in series]
         is_rejected = self.refused.contains(rows)
         unflown = int((self.unflown.contains(rows) & ~is_rejected).sum())
         rejects = reject_rows(

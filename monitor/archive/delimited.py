@@ -145,13 +145,14 @@ def read_delimited(
     needed = len(headers)
     while needed and (not headers[needed - 1].strip() or _is_protection(headers[needed - 1], configured)):
         needed -= 1
-    blocks = _blocks(text, "".join(lines[index + 1 :]), index + 2, place)
-    chunks = (
-        _parse(piece, line, separator, len(headers), needed, place)
-        for first, block in blocks
-        for line, piece in _without_blank_runs(block, first, separator)
-    )
-    return Grid(None, headers, index + 1, separator, chunks)
+
+    def chunks(separator: str) -> Iterator[pa.Table]:
+        for start, block in _blocks(text, "".join(lines[index + 1 :]), index + 2, place):
+            for first, piece in _without_blank_runs(block, start, separator):
+                _refuse_copies(piece, first, lines[index], separator, place)
+                yield _parse(piece, first, separator, len(headers), needed, place)
+
+    return Grid(None, headers, index + 1, separator, chunks(separator))
 
 
 def _separator_of(lines: list[str], configured: Mapping[str, str]) -> str:
@@ -219,11 +220,12 @@ def _blocks(text: IO[str], block: str, first: int, place: str) -> Iterator[tuple
         first, block = first + block.count("\n"), ""
 
 
-def _refuse_copies(block: str, first: int, separator: str, place: str) -> None:
+def _refuse_copies(block: str, first: int, header: str, separator: str, place: str) -> None:
     """A packed file can hold millions of copies of a line in a few kilobytes. The middle line is the one tried."""
     start = block.rfind("\n", 0, len(block) // 2) + 1
     line = block[start : block.find("\n", start) + 1]
-    if line.strip(f" \t\n{separator}") and 2 * block.count("\n" + line) > MAX_COPIES:  # of neighbours, every second
+    # Of copies that follow each other, every second is counted. A blank line may repeat, and so may a header.
+    if 2 * block.count("\n" + line) > MAX_COPIES and line.strip(f" \t\n{separator}") and line != header:
         number = first + block.count("\n", 0, start)
         raise InputError(
             f"{place}, line {number}: this row has thousands of copies, more than any departure has seats. Check the "
@@ -233,7 +235,6 @@ def _refuse_copies(block: str, first: int, separator: str, place: str) -> None:
 
 def _parse(block: str, first: int, separator: str, width: int, needed: int, place: str) -> pa.Table:
     """Arrow reads a regular block quickly. Any other goes through the csv module, which keeps line numbers."""
-    _refuse_copies(block, first, separator, place)
     names = [str(position) for position in range(width)]
     if ' "' not in block and block.count('"') % 2 == 0:
         try:

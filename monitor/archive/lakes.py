@@ -12,7 +12,7 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
-from monitor.archive.storage import File, redact, s3_errors, s3_system
+from monitor.archive.storage import File, redact, s3_errors, s3_system, slashed
 from monitor.core.published import ENTRIES, HOME
 from monitor.support.errors import InputError, first_line
 
@@ -28,7 +28,7 @@ class Folders:
 
     def __init__(self, root: str, listing: Sequence[File] | None, endpoint: str | None, is_whole: bool) -> None:
         self.is_remote, self.endpoint, self.is_whole = listing is not None, endpoint, is_whole
-        self.root = root.rstrip("/") if self.is_remote else os.path.abspath(root)
+        self.root = root.rstrip("/") if self.is_remote else slashed(os.path.abspath(root))
         self._listed = {path for file in listing or () for path in (file.location, *_above(file.location))}
         self._metadata = {posixpath.dirname(path) for path in self._listed if path.endswith(".metadata.json")}
         self._tables: dict[str, str | None] = {}
@@ -145,7 +145,7 @@ def _delta_files(folder: str, endpoint: str | None) -> tuple[int, list[File]]:
         path = unquote(row["path"]).removeprefix("file://")
         path = path if "://" in path else posixpath.join(folder, path)
         partitions = {key: None if value is None else str(value) for key, value in (row.get("partition") or {}).items()}
-        files.append(File(path, path, row["size_bytes"], partitions))
+        files.append(File(path, path, row["size_bytes"], logged_partitions=partitions))
     return version, files
 
 

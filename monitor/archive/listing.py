@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from monitor.archive.lakes import Folders, current_files
-from monitor.archive.storage import File, s3_errors, s3_system
+from monitor.archive.storage import File, first_contact, local_version, s3_errors, s3_system, slashed
 from monitor.support.errors import InputError
 from monitor.support.text import listed
 
@@ -21,10 +21,10 @@ def find_files(paths: Sequence[str], endpoint: str | None, exclude: Sequence[str
         raise InputError("No archive was given. Give a file, a folder, a glob or an s3:// URL.")
     files: dict[str, File] = {}
     passed_over, notes = [], []
-    excluded = tuple(os.path.realpath(path) + "/" if "://" not in path else path + "/" for path in exclude)
+    excluded = tuple(slashed(os.path.realpath(path)) + "/" if "://" not in path else path + "/" for path in exclude)
     for path in paths:
         is_remote = _is_remote(path)
-        path = path.removeprefix("file://")
+        path = slashed(path.removeprefix("file://"))
         root, every = _list_s3(path, endpoint) if is_remote else _list_local(path)
         folders = Folders(root, every if is_remote else None, endpoint, is_whole=root == path)
         found = []
@@ -51,7 +51,7 @@ def find_files(paths: Sequence[str], endpoint: str | None, exclude: Sequence[str
 
 
 def _identity(file: File) -> str:
-    return file.location if "://" in file.location else os.path.realpath(file.location)
+    return file.location if "://" in file.location else slashed(os.path.realpath(file.location))
 
 
 def _is_leftover(name: str) -> bool:
@@ -94,13 +94,19 @@ def _list_local(path: str) -> tuple[str, list[File]]:
             for folder, children, entries in os.walk(match, onerror=refuse, followlinks=True):
                 children[:] = [child for child in children if not _is_leftover(child)]
                 names += [os.path.join(folder, entry) for entry in entries if not _is_leftover(entry)]
-        return root, [File(name, os.path.abspath(name), os.path.getsize(name)) for name in names]
+        return root, [_local_file(name) for name in names]
     except OSError as error:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}. Check it and its permissions.") from None
 
 
+def _local_file(name: str) -> File:
+    status = os.stat(name)
+    return File(slashed(name), slashed(os.path.abspath(name)), status.st_size, local_version(status))
+
+
 def _list_s3(url: str, endpoint: str | None) -> tuple[str, list[File]]:
     is_pattern = glob.has_magic(url)
+    first_contact(url, endpoint)
     with s3_errors(url):
         system = s3_system(endpoint)
         system.invalidate_cache()
@@ -109,5 +115,9 @@ def _list_s3(url: str, endpoint: str | None) -> tuple[str, list[File]]:
             entries |= system.find(name, detail=True)
     if not entries:
         raise InputError(f"Nothing found at {url}. Check the bucket, the prefix and the right to list them.")
-    files = [File(f"s3://{name}", f"s3://{name}", e["size"]) for name, e in entries.items() if e["type"] == "file"]
+    files = [
+        File(f"s3://{name}", f"s3://{name}", e["size"], e.get("ETag"))
+        for name, e in entries.items()
+        if e["type"] == "file"
+    ]
     return (_fixed_part(url) if is_pattern else url), [file for file in files if not file.name.endswith("/")]

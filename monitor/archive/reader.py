@@ -1,5 +1,6 @@
 """Opens an archive: settles how to read it, fixes the window, and deals the rows into buckets."""
 
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from monitor.archive.sides import SideFile
 from monitor.archive.slots import RETIMED_MINUTES, Timetable, slot_names, timetable_of
 from monitor.archive.source import Source
 from monitor.archive.staging import Staged, bucket_of, load
+from monitor.archive.storage import ChangedError
 from monitor.core.doubts import Doubt, DoubtError
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import Names, series_id, series_label
@@ -27,6 +29,7 @@ from monitor.support.mapping import Mapper
 from monitor.support.text import counted, listed
 
 _COMPLETE_WITHIN_DAYS = 7  # booking records that reach this close to the last departure are a finished history
+_WAITS_SECONDS = (1, 5)  # for an export to finish
 _READING_NOTES = {
     "intervals": "Each row is read as the sales of one interval, and these are added up (the grain setting).",
     "per-class": "Protection is read as seats for each class alone.",
@@ -61,9 +64,21 @@ class Archive:
 def open_archive(
     inputs: Sequence[str] | pa.Table, settings: Settings, scratch: Path, mapper: Mapper, exclude: Sequence[str] = ()
 ) -> Archive:
-    """Stage the rows in `scratch`, ready to be reduced bucket by bucket."""
+    """Stage the rows in `scratch`, ready to be reduced bucket by bucket.
+
+    If a file changes meanwhile, the whole archive is read again, so that no two of its versions are mixed.
+    """
     name = "The table" if isinstance(inputs, pa.Table) else listed(inputs)
-    return _Opening(Intake(inputs, settings, scratch, mapper, exclude), name).open()
+
+    def attempt() -> Archive:
+        return _Opening(Intake(inputs, settings, scratch, mapper, exclude), name).open()
+
+    for seconds in _WAITS_SECONDS:
+        try:
+            return attempt()
+        except ChangedError:
+            time.sleep(seconds)
+    return attempt()
 
 
 class _Opening:
@@ -88,7 +103,7 @@ class _Opening:
         if staged.days and not any(first_day <= day <= min(as_of, last_flown) for day in staged.days):
             raise self._nothing(as_of)
         buckets = [replace(bucket, grain=grain) for bucket in self._buckets(first_day, as_of, last_flown)]
-        protection = settings.protection
+        protection: str = settings.protection
         if protection == "auto":
             givers = [source for side in self.side_files for source in side.sources] + intake.filled
             protection = probes.detect_protection(_sample(buckets), givers, self.database)

@@ -1,24 +1,38 @@
 """Opens the files of an archive, on disk or in S3."""
 
+import io
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import IO, Any
 from urllib.parse import unquote
 
-from monitor.support.errors import InputError, first_line
+from monitor.support.errors import InputError, RunError, first_line
 
 _SECRETS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
+
+# botocore waits a random part of 1, 2, 4, 8, 16 and then 20 seconds between attempts: about a minute in all.
+_ATTEMPTS = 11
+_BLOCK_BYTES = 8 << 20
+
+
+class ChangedError(InputError):
+    """A file was replaced or removed after the archive was listed."""
 
 
 @dataclass(frozen=True)
 class File:
-    """`name` is for messages; `location` is absolute, so that any worker can open it."""
+    """`name` is for messages; `location` is absolute, so that any worker can open it.
+
+    `version` is what tells a replacement apart: size and time on disk, and the ETag in S3. A Delta table's files have
+    none, since they never change.
+    """
 
     name: str
     location: str
     size: int
+    version: str | None = None
     logged_partitions: Mapping[str, str | None] | None = None  # by a Delta table's log
 
     @property
@@ -31,23 +45,79 @@ class File:
         return found | dict(self.logged_partitions or {})
 
 
+def slashed(path: str) -> str:
+    """A local path with the separator of URLs, which Windows takes too."""
+    return path.replace(os.sep, "/")
+
+
+def local_version(status: os.stat_result) -> str:
+    return f"{status.st_size} {status.st_mtime_ns}"
+
+
 @contextmanager
 def open_file(file: File, endpoint: str | None) -> Iterator[IO[bytes]]:
-    """The file's bytes. A failure to fetch them becomes an error that names the file."""
+    """The file's bytes, as they were when it was listed. A failure to fetch them becomes an error that names the file.
+
+    Its version is checked afterwards, also after a failure: a file that is being replaced can look damaged.
+    """
+    try:
+        with _opened(file, endpoint) as stream:
+            yield stream
+    except Exception as error:
+        if not isinstance(error, RunError):
+            _check_version(file, endpoint)
+        raise
+    _check_version(file, endpoint)
+
+
+def _opened(file: File, endpoint: str | None) -> IO[bytes]:
     if "://" in file.location:
-        with s3_errors(file.name):
-            stream = s3_system(endpoint).open(file.location, "rb", size=file.size, block_size=8 << 20)
-            stream.read(1)
-            stream.seek(0)
+        return io.BufferedReader(_Object(file, endpoint), _BLOCK_BYTES)
+    try:
+        return open(file.location, "rb")
+    except OSError as error:
+        raise InputError(f"Cannot read {file.name}: {error.strerror}. Check the file and its permissions.") from None
+
+
+class _Object(io.RawIOBase):
+    """An object in S3. Its reads fail as S3's errors, so that no reader takes them for damage to the file."""
+
+    def __init__(self, file: File, endpoint: str | None) -> None:
+        self._file, self._system, self._position = file, s3_system(endpoint), 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._file.size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        end = min(self._position + len(buffer), self._file.size)
+        if end <= self._position:
+            return 0
+        with s3_errors(self._file.name):
+            data = self._system.cat_file(self._file.location, start=self._position, end=end)
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+
+def _check_version(file: File, endpoint: str | None) -> None:
+    if file.version is None:
+        return
+    now = None
+    if "://" in file.location:
+        with s3_errors(file.name), suppress(FileNotFoundError):
+            now = s3_system(endpoint).info(file.location, refresh=True).get("ETag")
     else:
-        try:
-            stream = open(file.location, "rb")  # noqa: SIM115
-        except OSError as error:
-            raise InputError(
-                f"Cannot read {file.name}: {error.strerror}. Check the file and its permissions."
-            ) from None
-    with stream:
-        yield stream
+        with suppress(OSError):
+            now = local_version(os.stat(file.location))
+    if now != file.version:
+        raise ChangedError(f"{file.name} keeps changing while it is read. Run the audit once the export has finished.")
 
 
 def redact(text: str) -> str:
@@ -57,27 +127,54 @@ def redact(text: str) -> str:
     return text
 
 
-def s3_system(endpoint: str | None) -> Any:
+def s3_system(endpoint: str | None, is_patient: bool = True) -> Any:
     try:
         import s3fs
     except ImportError:
         raise InputError(
             "Reading s3:// needs the s3 extra. In the project's folder, run: pip install '.[s3]'"
         ) from None
-    patience = {"connect_timeout": 3, "read_timeout": 30, "retries": {"max_attempts": 1, "mode": "standard"}}
+    retries = {"total_max_attempts": _ATTEMPTS if is_patient else 1, "mode": "standard"}
+    patience = {"connect_timeout": 3, "read_timeout": 30, "retries": retries}
     system = s3fs.S3FileSystem(endpoint_url=endpoint, config_kwargs=patience)
-    system.retries = 2
+    system.retries = 2  # s3fs's own, which also cover a transfer that breaks off
     return system
+
+
+def first_contact(url: str, endpoint: str | None) -> None:
+    """Fail at once if nothing answers. Any answer, even an error, shows a service that is worth waiting for."""
+    system = s3_system(endpoint, is_patient=False)
+    from botocore import exceptions
+
+    try:
+        system.call_s3("head_bucket", Bucket=url.removeprefix("s3://").partition("/")[0])
+    except exceptions.ConnectionError as error:
+        raise InputError(
+            f"Cannot reach {url}: {redact(first_line(error))}. Check s3_endpoint and the network."
+        ) from None
+    except Exception:  # the patient client will meet it again, if it lasts
+        return
 
 
 @contextmanager
 def s3_errors(url: str) -> Iterator[None]:
     try:
         yield
-    except InputError:
+    except (InputError, RunError, MemoryError):
         raise
     except PermissionError:
         raise InputError(f"Access to {url} was refused. Check the credentials and the bucket's policy.") from None
     except Exception as error:  # botocore, aiohttp and s3fs each have their own family
-        reason = redact(first_line(error))
+        reason = redact(first_line(error)).rstrip(".")
+        if _is_passing(error):
+            raise RunError(f"S3 kept failing on {url}: {reason}. Run again once the service has recovered.") from None
         raise InputError(f"Cannot read {url}: {reason}. Check the URL, s3_endpoint and the credentials.") from None
+
+
+def _is_passing(error: BaseException) -> bool:
+    """A failure of the service or the network, and not of the request."""
+    from botocore import exceptions
+
+    cause = error.__cause__ or error
+    status = (getattr(cause, "response", None) or {}).get("ResponseMetadata", {}).get("HTTPStatusCode", 0)
+    return status >= 500 or isinstance(cause, exceptions.ConnectionError | exceptions.HTTPClientError)

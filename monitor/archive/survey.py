@@ -3,7 +3,6 @@
 Parquet files stay where they are. Text files and workbooks are parsed once, into scratch files of text cells.
 """
 
-import errno
 import lzma
 import re
 import uuid
@@ -27,7 +26,7 @@ from monitor.core.fields import map_headers
 from monitor.core.settings import Settings
 from monitor.support.columnar import values_of, write_scratch
 from monitor.support.days import to_day
-from monitor.support.errors import InputError, first_line
+from monitor.support.errors import InputError, first_line, is_disk_full
 from monitor.support.text import listed
 
 _DAMAGE = (pa.ArrowException, OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
@@ -87,7 +86,7 @@ def damage_as_error(file: File) -> Iterator[None]:
     try:
         yield
     except _DAMAGE as error:
-        if isinstance(error, MemoryError) or getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if isinstance(error, MemoryError) or is_disk_full(error):
             raise
         raise InputError(
             f"Cannot read {file.name}: {redact(first_line(error)).rstrip('.')}. "

@@ -1,7 +1,7 @@
 """The command line. It parses and prints; the libraries are imported only by the command that needs them."""
 
-import errno
 import os
+import re
 import signal
 import sys
 import traceback
@@ -12,12 +12,17 @@ import typer
 import monitor
 from monitor.cli import analysis, nightly, planning
 from monitor.cli.console import say
-from monitor.support.errors import InputError, first_line
+from monitor.support.errors import InputError, RunError, first_line, is_disk_full
+
+# How libraries say it that do not raise MemoryError.
+_OUT_OF_MEMORY = re.compile(
+    r"out of memory|cannot allocate|bad_alloc|failed to map segment|start new thread", re.IGNORECASE
+)
 
 app = typer.Typer(
     help="Find the flights that protect too many or too few seats, what that costs, and the right levels.",
     epilog="Start with: seat-monitor demo\n\n"
-    "Exit status: 0 done, 1 internal failure, 2 bad input or usage, 3 flags raised.",
+    "Exit status: 0 done, 1 failure of the run, 2 bad input or usage, 3 flags raised.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -56,24 +61,44 @@ def main() -> None:
     """Run a command, turning every failure into a message and the documented exit status."""
     # The work is spread over processes, each of which should keep to one core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    stops: list[int] = []
+
+    def stop(number: int, _: object) -> None:
+        """Later signals are ignored: the cleaning up is brief, and cutting it short could leave workers behind."""
+        stops.append(number)
+        if len(stops) == 1:
+            sys.exit(128 + number)
+
+    signal.signal(signal.SIGTERM, stop)
+    if sys.argv[1:2] != ["sql"]:  # whose prompt goes on after Ctrl-C
+        signal.signal(signal.SIGINT, stop)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
     try:
         app(prog_name="seat-monitor")
-    except InputError as error:
-        say(f"Error: {error}")
-        sys.exit(2)
-    except Exception as error:
-        from monitor.archive.storage import redact
+    except BaseException as error:
+        if stops:  # a library may have turned the signal into an error of its own
+            say("Stopped. What is published is whole.")
+            sys.stdout.flush()
+            os._exit(128 + stops[0])
+        if not isinstance(error, Exception):
+            raise
+        say(_explained(error))
+        sys.exit(2 if isinstance(error, InputError) else 1)
 
-        if os.environ.get("SEAT_MONITOR_DEBUG"):
-            say(redact(traceback.format_exc()))
-        if any(os.strerror(code) in str(error) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)):
-            say(f"Error: the disk is full ({first_line(error)}). Published results are untouched. Free some space.")
-        else:
-            say(
-                f"Internal error: {type(error).__name__}: {redact(first_line(error))}. "
-                "Published results are untouched. Set SEAT_MONITOR_DEBUG=1 to see where."
-            )
-        sys.exit(1)
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return f"Error: {error}"
+    from monitor.archive.storage import redact
+
+    if os.environ.get("SEAT_MONITOR_DEBUG"):
+        say(redact(traceback.format_exc()))
+    reason, untouched = redact(first_line(error)), "Published results are untouched."
+    if isinstance(error, RunError):
+        return f"Error: {error} {untouched}"
+    if is_disk_full(error):
+        return f"Error: the disk is full ({reason}). {untouched} Free some space."
+    if isinstance(error, MemoryError) or _OUT_OF_MEMORY.search(str(error)):
+        return f"Error: out of memory ({reason}). {untouched} Give the job more, or lower --workers and batch_rows."
+    return f"Internal error: {type(error).__name__}: {reason}. {untouched} Set SEAT_MONITOR_DEBUG=1 to see where."

@@ -43,7 +43,7 @@ def sql(
         return say(f"Wrote {export}")
     if form == "parquet" and not output and sys.stdout.isatty():
         raise InputError("Parquet is not for a terminal. Add --output FILE.")
-    with connection.connect(folder) as database:
+    with connection.connect_guarded(folder) as database:
         parameters: dict[str, Any] | None = None
         if run:
             chosen = investigations.investigation(run)

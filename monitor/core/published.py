@@ -13,3 +13,4 @@ ENTRIES = {
     "tables": "tables",
     "run.json": "run.json",
 }
+POINTER = "current.txt"  # in HOME, where there are no symbolic links: the name of the published edition

@@ -10,6 +10,8 @@ from monitor.core.history import UNKNOWN, History
 from monitor.core.labels import Names
 from monitor.support.arrays import Flags, Floats, Ints, weekday_of
 
+_IDLE_DAYS, _IDLE_GAPS = 28, 4
+
 
 def has_lower_class(is_present: Flags) -> Flags:
     classes = is_present.shape[1]
@@ -59,6 +61,12 @@ class Series:
     snapshots: History | None = None
     control: str = "fixed"
     on_sale: "Series | None" = None  # the departures that have not flown, as they stand
+    has_departures_ahead: bool = False  # whether or not they can be used
+
+    def is_discontinued(self, as_of: int) -> bool:
+        """Nothing is on sale, and it has not flown for four weeks, nor for four of its usual gaps."""
+        usual_gap = float(np.median(np.diff(self.days))) if len(self.days) > 1 else 0.0
+        return not self.has_departures_ahead and bool(as_of - self.days[-1] > max(_IDLE_DAYS, _IDLE_GAPS * usual_gap))
 
     def take(self, rows: Ints) -> "Series":
         """These departures."""

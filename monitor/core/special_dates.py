@@ -7,7 +7,7 @@ import numpy as np
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import label_key, without_time
 from monitor.core.series import Series
-from monitor.core.settings import SpecialDates
+from monitor.core.setting_values import SpecialDates
 from monitor.support.days import to_day
 
 

@@ -24,8 +24,9 @@ from monitor.pipeline.batch import Batch, audit_batch
 from monitor.pipeline.workers import Progress, Workers, open_workers
 from monitor.report.render import render_report
 from monitor.results import history
+from monitor.results.editions import own_files
 from monitor.results.schema import FORMAT_VERSION, STORED, TABLES
-from monitor.results.site import Site, open_site, own_files
+from monitor.results.site import Site, open_site
 from monitor.results.store import PRODUCT, Results, open_results
 from monitor.results.writer import TableWriter, write_csv_copies, write_run, write_table
 from monitor.support.columnar import read_scratch, with_columns
@@ -112,8 +113,15 @@ class _Night:
         """Run the batches, appending each one's tables as it arrives."""
         archive = account.archive
         given = history.open_recommendations(self.site.published, to_date(archive.as_of))
+        since = history.open_findings(self.site.published, to_date(archive.as_of))
         batches = [
-            Batch(bucket, {key: given[key] for key in bucket.names if key in given}, self.settings, self.site.scratch)
+            Batch(
+                bucket=bucket,
+                recommendations={key: given[key] for key in bucket.names if key in given},
+                open_since={key: since[key] for key in bucket.names if key in since},
+                settings=self.settings,
+                scratch=self.site.scratch,
+            )
             for bucket in archive.buckets
         ]
         summaries = []

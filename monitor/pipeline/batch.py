@@ -20,10 +20,11 @@ from monitor.verdict.control import Night
 from monitor.verdict.finding import Recommendation
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Batch:
     bucket: Bucket
     recommendations: Mapping[int, Recommendation]
+    open_since: Mapping[int, int]
     settings: Settings
     scratch: Path
 
@@ -50,7 +51,13 @@ def audit_batch(batch: Batch) -> Summary:
     bucket, settings, attempt = batch.bucket, batch.settings, uuid.uuid4().hex
     clock = [time.thread_time()]
     database = Database(settings.memory_limit, batch.scratch)
-    night = Night(as_of=bucket.last_day, settings=settings, recommendations=batch.recommendations, database=database)
+    night = Night(
+        as_of=bucket.last_day,
+        settings=settings,
+        recommendations=batch.recommendations,
+        open_since=batch.open_since,
+        database=database,
+    )
     with threadpool_limits(1, "blas"):
         reduced = reduce_bucket(bucket, database)
         clock.append(time.thread_time())

@@ -1,15 +1,19 @@
 """Workers on a Dask cluster. They read the archive and write their tables themselves, on shared storage."""
 
 import logging
+import os
+import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import monitor
 from monitor.pipeline.workers import Progress, Workers, in_order
-from monitor.support.errors import InputError
+from monitor.support.errors import InputError, RunError
 
 _CONNECT_SECONDS = 5
 _NO_WORKER_SECONDS = 30
@@ -44,12 +48,37 @@ class ClusterWorkers(Workers):
                 f"Cannot reach a Dask scheduler at {address}. Check the address, or use --scheduler local."
             ) from None
 
-    def close(self) -> None:
-        self._client.close()
+    def close(self, is_urgent: bool = False) -> None:
+        """Jobs still under way are cancelled with the client. A cluster of our own is not left to finish them."""
+        for nanny in self._cluster.workers.values() if is_urgent and self._cluster else ():
+            nanny.status = type(nanny.status).closing  # or it would start its worker again
+            with suppress(OSError, AttributeError, TypeError):
+                os.kill(nanny.pid, signal.SIGTERM)
+        with suppress(OSError):
+            self._client.close(timeout=1 if is_urgent else 30)
         if self._cluster:
             self._cluster.close()
 
     def _results(self, function: Callable[[Any], Any], items: Sequence[Any], rows: int) -> Iterator[Any]:
+        from distributed import KilledWorker
+        from distributed.comm import CommClosedError
+
+        try:
+            yield from self._jobs(function, items)
+        except KilledWorker:
+            raise RunError(
+                "A batch killed several Dask workers in turn, most likely for lack of memory. Give them more, or lower "
+                "batch_rows."
+            ) from None
+        except Exception as error:
+            is_lost = self._client.status != "running" or isinstance(error, CancelledError | CommClosedError)
+            if isinstance(error, InputError | RunError) or not is_lost:
+                raise
+            raise RunError(
+                f"The Dask scheduler at {self._address} was lost. Start it and run again, or leave out --scheduler."
+            ) from None
+
+    def _jobs(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         task = partial(_run, function, self._scratch, monitor.__version__)
         threads = sum(self._client.nthreads().values())
 
@@ -86,5 +115,5 @@ def _run(function: Callable[[Any], Any], scratch: Path, version: str, item: Any)
         return False, InputError(f"A worker cannot see {scratch.parent}. Put --out on storage that all workers share.")
     try:
         return True, function(item)
-    except InputError as error:
+    except (InputError, RunError, MemoryError) as error:
         return False, error

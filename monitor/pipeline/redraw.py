@@ -7,7 +7,8 @@ from monitor.core.settings import Settings
 from monitor.pipeline.workers import Progress, open_workers
 from monitor.report.render import render_report
 from monitor.report.series_pages import render_pages
-from monitor.results.site import open_site, own_files
+from monitor.results.editions import own_files
+from monitor.results.site import open_site
 from monitor.results.store import open_results
 from monitor.results.writer import write_run
 

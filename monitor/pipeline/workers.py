@@ -9,19 +9,23 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from monitor.core.settings import Settings
+from monitor.pipeline.machine import default_workers
+from monitor.support.errors import RunError
 
 Progress = Callable[[str, int, int], None]  # the stage, steps done, steps in all
 
 _POOL_ROWS = 1_000_000  # below this, starting processes costs more than it saves
-_MOST_WORKERS = 8
+_POOL_ATTEMPTS = 3
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's names for mallopt
 
 
@@ -39,19 +43,36 @@ class Workers:
             self._progress(self.stage, done, len(items))
             yield result
 
-    def close(self) -> None:
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+    def close(self, is_urgent: bool = False) -> None:
+        """With `is_urgent`, jobs under way are not waited for."""
+        pool, self._pool = self._pool, None
+        if pool:
+            for process in list(pool._processes.values()) if is_urgent else ():
+                process.kill()
+            pool.shutdown(cancel_futures=True)
 
     def _results(self, function: Callable[[Any], Any], items: Sequence[Any], rows: int) -> Iterator[Any]:
-        if not self._pool and self.count > 1 and len(items) > 1 and rows >= self._least_rows:
-            from loky.backend import get_context  # unlike "spawn", it does not run the caller's script again
+        """A pool that loses a process is started again with half as many, since it is mostly memory that ran out."""
+        if not self._pool and not (self.count > 1 and len(items) > 1 and rows >= self._least_rows):
+            yield from map(function, items)
+            return
+        from loky.backend import get_context  # unlike "spawn", it does not run the caller's script again
 
-            self._pool = ProcessPoolExecutor(self.count, get_context("loky"), _attend, (os.getpid(),))
-        if not self._pool:
-            return map(function, items)
-        return in_order(
-            lambda item: self._pool.submit(_tidily, function, item), lambda job: job.result(), items, 3 * self.count
+        done = 0
+        for _ in range(_POOL_ATTEMPTS):
+            self._pool = self._pool or ProcessPoolExecutor(self.count, get_context("loky"), _attend, (os.getpid(),))
+            try:
+                submit = partial(self._pool.submit, _tidily, function)
+                for result in in_order(submit, Future.result, items[done:], 3 * self.count):
+                    done += 1
+                    yield result
+                return
+            except BrokenProcessPool:
+                self.close(is_urgent=True)
+                self.count = max(self.count // 2, 1)
+        raise RunError(
+            f"A worker process was killed {_POOL_ATTEMPTS} times, most likely for lack of memory. Give the job more, "
+            "or lower batch_rows and --memory-limit."
         )
 
 
@@ -70,8 +91,7 @@ def in_order(
 
 @contextmanager
 def open_workers(settings: Settings, scratch: Path, progress: Progress) -> Iterator[Workers]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    count = settings.workers or min(cores, _MOST_WORKERS)
+    count = settings.workers or default_workers()
     if settings.scheduler:
         from monitor.pipeline.cluster import ClusterWorkers
 
@@ -80,8 +100,10 @@ def open_workers(settings: Settings, scratch: Path, progress: Progress) -> Itera
         workers = Workers(count, progress, 0 if settings.workers else _POOL_ROWS)
     try:
         yield workers
-    finally:
-        workers.close()
+    except BaseException:
+        workers.close(is_urgent=True)
+        raise
+    workers.close()
 
 
 def _tidily(function: Callable[[Any], Any], item: Any) -> Any:

@@ -42,6 +42,15 @@ def open_recommendations(previous: Results | None, as_of: date) -> dict[int, Rec
     }
 
 
+def open_findings(previous: Results | None, as_of: date) -> dict[int, int]:
+    """The day from which each series with an open finding was judged when it was last flagged."""
+    if previous is None:
+        return {}
+    with _with_earlier(previous, "history") as connection:
+        rows = connection.sql(query_text("history/open_findings"), params={"as_of": as_of}).to_arrow_table().to_pylist()
+    return {row["series_id"]: to_day(row["since"]) for row in rows}
+
+
 def record_night(
     previous: Results | None, series: pa.Table, as_of: date, settings: Settings, folder: Path, spill: Path
 ) -> pa.Table:

@@ -124,6 +124,7 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "classes": len(series.classes),
         "p_value": finding.p_value,
         "control": series.control,
+        "is_discontinued": series.is_discontinued(night.as_of),
         "is_replayed": False,
         "cancellation_rate": series.conduct.cancelled,
         "currency": series.currency or night.settings.currency,
@@ -161,9 +162,9 @@ def _summary(finding: Finding, night: Night) -> Columns:
 
 
 def _departures_per_year(series: Series, as_of: int) -> float:
-    """At the pace of the last 52 weeks, or of the series' whole life if that is shorter."""
+    """At the pace of the last 52 weeks, or of the series' whole life if that is shorter. 0 if it has ended."""
     days = series.days[series.days > as_of - 364]
-    if not len(days):
+    if not len(days) or series.is_discontinued(as_of):
         return 0.0
     usual_gap = (days[-1] - days[0]) / (len(days) - 1) if len(days) > 1 else 7.0
     last = days[-1] if as_of - days[-1] <= max(usual_gap, 7) else as_of

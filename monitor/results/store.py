@@ -3,6 +3,7 @@
 import glob
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from monitor.core.labels import label_key, without_time
+from monitor.core.published import HOME, POINTER
 from monitor.results.schema import FORMAT_VERSION, STORED, TABLES
 from monitor.support.database import open_duckdb
 from monitor.support.errors import InputError, first_line, suggestion
@@ -30,6 +32,7 @@ _VIEWS = {
 _EARLIER_VALUES = {
     "control": "fixed",
     "is_replayed": False,
+    "is_discontinued": False,
 }  # of columns that an earlier format lacks; the others read as null
 
 
@@ -39,6 +42,7 @@ class Results:
 
     folder: Path
     run: dict[str, Any]
+    protocol: str | None = None  # of a file system through which DuckDB is to read the tables
 
     def path(self, name: str) -> Path:
         return self.folder / "tables" / f"{name}.parquet"
@@ -77,7 +81,8 @@ class Results:
         if not self.has(name):
             return described
         try:
-            stored = connection.read_parquet(glob.escape(str(self.path(name))), hive_partitioning=False)
+            path = f"{self.protocol}://{name}" if self.protocol else glob.escape(str(self.path(name)))
+            stored = connection.read_parquet(path, hive_partitioning=False)
         except duckdb.Error as error:
             raise self._damaged(name, error) from None
         if stored.columns == described.columns:
@@ -98,9 +103,11 @@ class Results:
             self.relation(connection, name).create_view(name)
         return connection
 
-    def connect(self, **config: Any) -> duckdb.DuckDBPyConnection:
-        """The same with every table, and the views of the evidence."""
-        connection = self.connect_to(STORED, **config)
+    def connect(self, connection: duckdb.DuckDBPyConnection | None = None) -> duckdb.DuckDBPyConnection:
+        """The same with every table and the views of the evidence, in a new database or this one."""
+        connection = connection or open_duckdb()
+        for name in STORED:
+            self.relation(connection, name).create_view(name)
         for name, query in _VIEWS.items():
             connection.execute(f"create view {name} as\n{query_text(query)}")
         return connection
@@ -121,13 +128,31 @@ class Results:
             raise InputError(f"{self.folder} has no series '{wanted}'. {hint}")
         return found
 
+    def verify(self) -> None:
+        """Read every table through, and raise the error of the first that is damaged."""
+        for name in filter(self.has, STORED):
+            try:
+                with pq.ParquetFile(self.path(name)) as parquet:
+                    if "series_id" not in parquet.schema_arrow.names:
+                        raise pa.ArrowInvalid("it is not a table of results")
+                    for _ in parquet.iter_batches(use_threads=False):
+                        pass
+            except (OSError, pa.ArrowException) as error:
+                raise self._damaged(name, error) from None
+
     def _damaged(self, name: str, error: Exception) -> InputError:
-        return InputError(f"Cannot read {self.path(name)}: {first_line(error)}. Restore it from a copy of the results.")
+        return InputError(
+            f"Cannot read {self.path(name)}: {first_line(error).rstrip('.')}. Restore it from a copy of the results, "
+            "or audit into another --out."
+        )
 
 
 def open_results(folder: str | Path) -> Results:
     """The results in a folder, provided that this release knows their format."""
     folder = Path(folder).absolute()
+    with suppress(OSError):  # the public files are then copies, which change one at a time
+        edition = folder / HOME / Path((folder / HOME / POINTER).read_text(encoding="utf-8").strip()).name
+        folder = edition if (edition / "run.json").exists() else folder
     path = folder / "run.json"
     try:
         run = json.loads(path.read_text(encoding="utf-8"))

@@ -1,5 +1,7 @@
 """Moves columns between Arrow and numpy."""
 
+import os
+import socket
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monitor.support.arrays import Ints
+from monitor.support.errors import RunError, first_line, is_disk_full
 
 
 def values_of(column: pa.Array | pa.ChunkedArray, missing: Any = None) -> np.ndarray:
@@ -51,9 +54,18 @@ def with_columns(table: pa.Table, schema: pa.Schema) -> pa.Table:
 def write_scratch(path: Path, schema: pa.Schema, batches: Sequence[pa.RecordBatch], is_packed: bool = True) -> None:
     """Write a scratch file whose record batches can be read one by one."""
     options = pa.ipc.IpcWriteOptions(compression="lz4" if is_packed else None, use_threads=False)
-    with pa.OSFile(str(path), "wb") as sink, pa.ipc.new_file(sink, schema, options=options) as writer:
-        for batch in batches:
-            writer.write_batch(batch)
+    try:
+        with pa.OSFile(str(path), "wb") as sink, pa.ipc.new_file(sink, schema, options=options) as writer:
+            for batch in batches:
+                writer.write_batch(batch)
+    except OSError as error:
+        if is_disk_full(error):
+            raise
+        reason = os.strerror(error.errno) if error.errno else first_line(error)
+        raise RunError(
+            f"A worker on {socket.gethostname()} cannot write to {path.parent}: {reason}. Every worker needs the right "
+            "to write under --out."
+        ) from None
 
 
 def read_scratch(path: Path, batch: int | None = None) -> pa.Table:

@@ -1,11 +1,21 @@
 """The errors that a user can put right, and helpers for wording them."""
 
 import difflib
+import errno
+import os
 from collections.abc import Iterable
 
 
 class InputError(ValueError):
     """Bad input or usage. The message names the place and the remedy; the command exits with status 2."""
+
+
+class RunError(RuntimeError):
+    """The machine or the cluster failed, not the input. The message names the cause and the remedy; the status is 1."""
+
+
+def is_disk_full(error: BaseException) -> bool:
+    return any(os.strerror(code) in str(error) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG))
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

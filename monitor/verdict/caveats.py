@@ -6,6 +6,7 @@ from monitor.core.series import Series
 from monitor.support.days import to_date
 from monitor.verdict.finding import Caveat
 
+_RESTING_DAYS = 28
 _UNDATED_SHARE = 0.03  # of seats booked
 
 
@@ -31,12 +32,15 @@ def of_fares(series: Series) -> Iterator[Caveat]:
 
 
 def of_history(series: Series, as_of: int) -> Iterator[Caveat]:
-    if as_of - series.days[-1] > 28:
-        yield Caveat(
-            "not_flying",
-            float(as_of - series.days[-1]),
-            f"The archive has no departure after {to_date(series.days[-1])}. The verdict is as of then.",
+    idle, last = float(as_of - series.days[-1]), to_date(series.days[-1])
+    if series.is_discontinued(as_of):
+        message = (
+            f"The archive has no departure after {last}, flown or on sale, so nothing is at stake and no finding is "
+            "raised. The series is judged again when it is back on sale."
         )
+        yield Caveat("not_flying", idle, message, holds_back=True)
+    elif idle > _RESTING_DAYS:
+        yield Caveat("not_flying", idle, f"The series has not flown since {last}. The verdict is as of then.")
 
 
 def of_undated_cancellations(series: Series, could_fill: bool) -> Iterator[Caveat]:

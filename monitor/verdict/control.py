@@ -17,12 +17,22 @@ HORIZON_DAYS = 56  # the weeks that the advice is for
 
 @dataclass(frozen=True, kw_only=True)
 class Night:
-    """What all the series of a batch are audited with. `recommendations` are those of earlier nights."""
+    """What all the series of a batch are audited with. `recommendations` are those of earlier nights.
+
+    `open_since` has, for a series whose finding is still open, the day from which it was judged.
+    """
 
     as_of: int
     settings: Settings
     recommendations: Mapping[int, Recommendation]
+    open_since: Mapping[int, int]
     database: Database
+
+    def start_of(self, series: Series, found: int) -> int:
+        """The first departure to judge. A change point fades as the calendar takes a lasting shift for a season, so an
+        open finding keeps its own: judged with the departures before it, an unmended fault would seem to go away."""
+        kept = int(np.searchsorted(series.days, self.open_since.get(series.series_id, 0)))
+        return max(found, kept) if kept < len(series.days) else found
 
     @property
     def future_days(self) -> Ints:

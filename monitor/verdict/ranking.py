@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from monitor.core.fields import SERIES_KEYS
-from monitor.core.settings import Acknowledgement, Settings
+from monitor.core.setting_values import Acknowledgement
+from monitor.core.settings import Settings
 from monitor.core.special_dates import covers
 from monitor.core.verdicts import FLAGGED
 from monitor.stats.discoveries import q_values

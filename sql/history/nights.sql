@@ -1,11 +1,14 @@
 -- One row per as-of date and series: the earlier nights with tonight's in place of any for the same date.
--- A finding runs from its first flag until the series is ok again, or errs in the opposite direction.
+--
+-- A finding runs from its first flag until it is resolved, errs in the opposite direction, or lapses after 90 days
+-- without a flag. An `ok` resolves it only with evidence that things got better: over departures that begin no
+-- earlier than the flagged ones, the loss is under half of the worst that was flagged, and its interval excludes that.
 with nights as (
-    select * exclude (status, flagged_since, nights_flagged)
+    select * exclude (flagged_since, nights_flagged)
     from earlier
     where as_of <> $as_of and as_of > $keep_after
     union all by name
-    select * exclude (status, flagged_since, nights_flagged)
+    select * exclude (flagged_since, nights_flagged)
     from tonight
 ),
 
@@ -13,21 +16,47 @@ compared as (
     select
         *,
         verdict in ('over_protected', 'under_protected', 'mixed') as is_flagged,
-        lag(verdict) over so_far as last_verdict,
-        lag(nullif(verdict, 'insufficient_data') ignore nulls) over so_far as last_firm_verdict
-    from nights
-    window so_far as (partition by series_id order by as_of)
+        lag(if(is_flagged, verdict, null) ignore nulls) over so_far as flagged_verdict,
+        lag(if(is_flagged, since, null) ignore nulls) over so_far as flagged_start,
+        as_of - lag(if(is_flagged, as_of, null) ignore nulls) over so_far > 90 as has_lapsed,
+        max(loss_pct) filter (where is_flagged) over (so_far range between 90 preceding and current row) as worst_pct
+    from (
+        select
+            *,
+            as_of - date '1970-01-01' as night
+        from nights
+    ) as numbered_nights
+    window so_far as (partition by series_id order by night)
+),
+
+judged as (
+    select
+        *,
+        verdict = 'ok' and coalesce(
+            status = 'resolved'
+            or (since >= flagged_start and loss_pct < worst_pct / 2 and coalesce(loss_pct_high, 0) < worst_pct),
+            false
+        ) as is_better
+    from compared
+),
+
+followed as (
+    select
+        *,
+        lag(is_better) over (partition by series_id order by as_of) as was_better
+    from judged
 ),
 
 numbered as (
     select
         *,
         count(*) filter (
-            where last_verdict = 'ok'
-            or (last_firm_verdict = 'over_protected' and verdict = 'under_protected')
-            or (last_firm_verdict = 'under_protected' and verdict = 'over_protected')
+            where was_better
+            or has_lapsed
+            or (flagged_verdict = 'over_protected' and verdict = 'under_protected')
+            or (flagged_verdict = 'under_protected' and verdict = 'over_protected')
         ) over (partition by series_id order by as_of) as finding_number
-    from compared
+    from followed
 ),
 
 counted as (
@@ -40,11 +69,14 @@ counted as (
 )
 
 select
-    * exclude (is_flagged, last_verdict, last_firm_verdict, finding_number),
+    * exclude (
+        status, night, is_flagged, flagged_verdict, flagged_start, has_lapsed, worst_pct,
+        is_better, was_better, finding_number
+    ),
     case
         when nights_flagged is null then null
         when is_flagged then if(nights_flagged = 1, 'new', 'continuing')
-        when verdict = 'ok' then 'resolved'
+        when is_better then 'resolved'
         else 'unconfirmed'
     end as status
 from counted

@@ -1,13 +1,19 @@
 """Archives in S3, against a moto server on loopback with dummy credentials."""
 
+import socket
 import sys
+import threading
 
 import boto3
 import pytest
 from moto import settings as moto_settings
-from moto.server import ThreadedMotoServer
+from moto.server import DomainDispatcherApplication, ThreadedMotoServer, create_backend_app
+from werkzeug.serving import make_server
 
 import monitor
+from monitor.archive.listing import find_files
+from monitor.archive.storage import ChangedError, open_file
+from monitor.support.errors import RunError
 from tests.archive.forms import RESTATED, restated_delta_table, seats
 from tests.support import assert_same_tables, paper, run
 
@@ -102,3 +108,49 @@ def test_lake_tables_by_every_route(tables, route):
     for kind in ("Iceberg", "Hudi"):
         with pytest.raises(monitor.InputError, match=f"{kind} table"):
             monitor.audit(f"s3://tables/{kind}{route}", s3_endpoint=tables)
+
+
+@pytest.fixture
+def failing(endpoint, monkeypatch):
+    """A front for the mock server that answers with each status in `statuses` in turn; 0 lets a request through."""
+    statuses, app = [], DomainDispatcherApplication(create_backend_app)
+
+    def front(environment, respond):
+        if statuses and (status := statuses.pop(0)):
+            respond(f"{status} Failed", [("Content-Type", "application/xml")])
+            return [b"<Error><Code>%s</Code></Error>" % (b"SlowDown" if status == 503 else b"InternalError")]
+        return app(environment, respond)
+
+    monkeypatch.setattr("botocore.retries.standard.ExponentialBackoff.delay_amount", lambda *_: 0)
+    server = make_server("127.0.0.1", 0, front, threaded=True)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    yield f"http://127.0.0.1:{server.server_port}", statuses
+    server.shutdown()
+
+
+@pytest.mark.parametrize("after", [0, 4, 8])
+def test_a_spell_of_server_errors_is_waited_out(failing, after):
+    url, statuses = failing
+    statuses += [0] * after + [500, 500, 503, 503, 503, 503, 500]
+    assert (
+        seats(monitor.audit("s3://lake/history", s3_endpoint=url, window=5)) == seats(paper(30)[-15:]) and not statuses
+    )
+
+
+def test_lasting_errors_blame_the_service_and_no_answer_fails_at_once(failing):
+    url, statuses = failing
+    statuses += [0] * 6 + [500] * 1000
+    with pytest.raises(RunError, match="S3 kept failing"):
+        monitor.audit("s3://lake/history", s3_endpoint=url, window=5)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        with pytest.raises(monitor.InputError, match="Cannot reach"):
+            monitor.audit("s3://lake/history", s3_endpoint=f"http://127.0.0.1:{reserved.getsockname()[1]}")
+
+
+def test_an_object_replaced_during_the_read_is_noticed(endpoint):
+    client = boto3.client("s3", endpoint_url=endpoint)
+    client.put_object(Bucket="lake", Key="moving.csv", Body=b"one")
+    [file], _ = find_files(["s3://lake/moving.csv"], endpoint)
+    with pytest.raises(ChangedError), open_file(file, endpoint):
+        client.put_object(Bucket="lake", Key="moving.csv", Body=b"two")

@@ -1,5 +1,6 @@
-from datetime import timedelta
+from datetime import date, timedelta
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -120,3 +121,41 @@ def test_a_weekly_schedule_is_no_gap():
     assert (
         monitor.audit(frame[[day.weekday() in (0, 4) for day in frame.departure_date]], as_of=END).run["warnings"] == []
     )
+
+
+def test_a_change_point_that_fades_does_not_resolve_an_unmended_fault(tmp_path, monkeypatch):
+    frame = history(paper_demand(700), [[32, 80]] * 640 + [[55, 100]] * 60)
+    first = night(frame, tmp_path, 1).series.iloc[0]
+    monkeypatch.setattr("monitor.verdict.fixed.examination.regime_start", lambda *_: 0)
+    later = night(frame, tmp_path, 0).series.iloc[0]
+    assert (first.status, later.status, later.since) == ("new", "continuing", ago(59))
+
+
+def test_an_ok_without_a_smaller_loss_resolves_nothing_and_the_finding_lapses(tmp_path):
+    frame = paper(500, (38, 88))
+    lenient = {"materiality_pct": 50}
+    seen = [
+        night(frame, tmp_path, days, **own).series for days, own in ((110, {}), (109, lenient), (108, {}), (0, lenient))
+    ]
+    assert [one.status.fillna("")[0] for one in seen] == ["new", "unconfirmed", "continuing", ""]
+    assert seen[1].verdict[0] == "ok"
+
+
+def test_a_discontinued_series_has_nothing_at_stake_until_it_is_on_sale_again(tmp_path):
+    flown = pd.concat([paper(60), paper(120, (10, 30), flight="ZZ2", end=ago(200))])
+    ended = monitor.audit(flown, tmp_path).series.set_index("flight").loc["ZZ2"]
+    assert (ended.verdict, ended.loss_per_year, ended.is_discontinued) == ("insufficient_data", 0, True)
+    assert "has not flown since" in (tmp_path / "index.html").read_text()
+    on_sale = paper(1, flight="ZZ2", end=date.today() + timedelta(days=30))
+    back = monitor.audit(pd.concat([flown, on_sale])).series.iloc[0]
+    assert (back.flight, back.verdict) == ("ZZ2", "under_protected") and back.loss_per_year > 0
+
+
+def test_a_fault_that_has_turned_with_the_season_is_badged_and_worded_as_its_table():
+    """Levels too high for most of the year, and too low for a peak that begins now."""
+    season = 0.7 + 0.7 * np.exp(-np.square((np.arange(-729, 1) - 30 + 182) % 365 - 182) / (2 * 35**2))
+    result = monitor.audit(history(paper_demand(730, scale=season), (34, 82), capacity=130))
+    row, policy = result.series.iloc[0], result.policy
+    assert (policy.protection.dropna() > policy.current_protection.dropna()).all()
+    assert row.verdict == "mixed" and "too few" in row.action and row.adjustment_pct == 0
+    assert row.action_to > row.action_from

@@ -9,9 +9,9 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 
-from tests.study import fixed_cases, moving_cases, real_demand, real_requests
+from tests.study import fixed_cases, moving_cases, nights, real_demand, real_requests
 
-PARTS = ("fixed", "moving", "customers", "outlook", "availability", "real")
+PARTS = ("fixed", "moving", "customers", "outlook", "availability", "nights", "real")
 HEADINGS = ("case", "measure", "result", "series")
 CHECKS = {"<=": operator.le, ">=": operator.ge, "in": lambda result, ends: ends[0] <= result <= ends[1]}
 
@@ -50,8 +50,8 @@ def tables_of(options):
     series, seed = options.series, options.seed
     yield "fixed", True, [partial(fixed_cases.targets, series, seed)]
     yield "fixed", False, [partial(fixed_cases.broken_assumptions, series // 2, seed)]
-    for number, name in enumerate(("moving", "customers", "outlook", "availability"), start=10):
-        cases = enumerate(getattr(moving_cases, name.upper()))
+    for number, name in enumerate(("moving", "customers", "outlook", "availability", "nights"), start=10):
+        cases = enumerate(getattr(nights if name == "nights" else moving_cases, name.upper()))
         yield (
             name,
             True,

@@ -18,8 +18,8 @@ BIASED = ("none", "over", "none", "under")
 COSTLY_PCT = 1.5
 
 
-def verdicts(case, world, series, seed, *, faults=BIASED, bounds=(None,) * 8, export=None):
-    """`bounds` are on the measures below, in their order."""
+def verdicts(case, world, series, seed, *, faults=BIASED, bounds=(None,) * 8, export=None, is_capped=False):
+    """`bounds` are on the measures below, in their order. Capped availability gets no adjustment to measure."""
     frame = moving.run(world, faults, series, seed, export=export)
     healthy, flagged = frame[frame.fault == "none"], frame[frame.flagged]
     costly = frame[(frame.fault != "none") & (frame.true_loss >= COSTLY_PCT)]
@@ -41,10 +41,16 @@ def verdicts(case, world, series, seed, *, faults=BIASED, bounds=(None,) * 8, ex
         ("schedule earns", frame.get("schedule_earns", pd.Series([np.nan])).mean(), ">=", frame),
     ]
     for (measure, result, side, counted), bound in zip(rows, bounds, strict=True):
-        if not np.isnan(result):
+        if not np.isnan(result) and not (is_capped and "adjustment" in measure):
             yield case, measure, result, bound and (side, bound), len(counted)
     if not world.buy_up:
-        yield case, "`buy_up_share` under 0.1", 100 * (frame.buy_up_share < 0.1).mean(), (">=", 95), len(frame)
+        yield (
+            case,
+            "`buy_up_share` under 0.1",
+            100 * (frame.buy_up_share < 0.1).mean(),
+            None if is_capped else (">=", 95),
+            len(frame),
+        )
 
 
 def other_faults(series, seed):
@@ -141,6 +147,6 @@ CUSTOMERS = [
 ]
 OUTLOOK = [(0.12, departures_on_sale)]
 AVAILABILITY = [
-    _case("availability capped at 9", 0.15, export=partial(moving.availability, cap=9), bounds=(2, *[None] * 7)),
-    _case("only which classes were closed", 0.15, export=partial(moving.availability, cap=1), bounds=(2, *[None] * 7)),
+    _case(case, 0.15, export=partial(moving.availability, cap=cap), is_capped=True, bounds=(2, *[None] * 7))
+    for case, cap in (("availability capped at 9", 9), ("only which classes were closed", 1))
 ]

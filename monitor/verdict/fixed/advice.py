@@ -31,6 +31,13 @@ class Advice:
     levels: Ints
     revenue: Floats
 
+    def goes_against(self, is_over: bool) -> bool:
+        """Whether the coming weeks gain most by protecting more although the fault is too much, or the reverse."""
+        current, best = self.levels[:2]
+        legs = Legs(self.legs.fares[self.leg], self.legs.survival[self.leg], self.legs.capacity[self.leg])
+        lowered, raised = (legs.price(bound(current, best)).revenue.sum() for bound in (np.minimum, np.maximum))
+        return bool(raised > lowered if is_over else lowered > raised)
+
 
 @dataclass(frozen=True)
 class Action:

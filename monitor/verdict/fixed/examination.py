@@ -62,7 +62,7 @@ class Examination:
     @property
     def words(self) -> str:
         """The faults in one sentence, without its subject."""
-        comes_and_goes = 0.1 <= self.loss.over_share <= 0.9 or not any(fault.action for fault in self.faults)
+        comes_and_goes = 0.1 <= self.loss.over_share <= 0.9 or not all(fault.action for fault in self.faults)
         is_seasonal = comes_and_goes and "season" in self.model.effects and not any(f.weekdays for f in self.faults)
         return finding_in_words([(fault.action, fault.words) for fault in self.faults], is_seasonal)
 
@@ -70,7 +70,7 @@ class Examination:
 def examine(series: Series, evidence: Evidence, night: Night) -> Examination:
     settings, future_days, given = night.settings, night.future_days, night.recommendations.get(series.series_id)
     model = model_of(series, len(series.days), future_days, settings.demand_model == "parametric")
-    start = regime_start(series, model)
+    start = night.start_of(series, regime_start(series, model))
     priced_from = max(start, int(np.searchsorted(series.days, series.days[-1] - 363)))  # each season once
     scenarios = scenarios_of(series, model, priced_from)
     current = scenarios.legs.price(scenarios.protection)
@@ -104,7 +104,7 @@ def examine(series: Series, evidence: Evidence, night: Night) -> Examination:
         loss=loss,
         faults=faults,
         advice=advice,
-        adjustment=best_adjustment(scenarios, current) if faults else (0, 0.0),
+        adjustment=best_adjustment(scenarios, current) if faults and all(f.action for f in faults) else (0, 0.0),
         has_gain_to_test=has_gain_to_test,
         backtest=tested,
         opportunity=opportunity_of(series, demand),
@@ -129,6 +129,12 @@ def _faults(
             is_over, named = direction == OVER, _named_weekdays(loss.by_weekday[direction])
             action = lead_action(series, advice, 1 if is_over else -1, np.array(named or range(7)))
             faults.append(Fault(is_over, named, action, action_in_words(series, action, is_over, named)))
+    if len(faults) == 1 and not faults[0].weekdays and advice.goes_against(faults[0].is_over):
+        # The year's fault has turned with the season: the verdict is mixed, and the advice is for the coming weeks.
+        is_over = not faults[0].is_over
+        if action := lead_action(series, advice, 1 if is_over else -1, np.arange(7)):
+            past = Fault(faults[0].is_over, (), None, action_in_words(series, None, faults[0].is_over, ()))
+            return [Fault(is_over, (), action, action_in_words(series, action, is_over, ())), past]
     return faults
 
 

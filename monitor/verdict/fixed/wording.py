@@ -16,7 +16,7 @@ def finding_in_words(parts: Sequence[tuple[Action | None, str]], is_seasonal: bo
             f"for the coming weeks it {changes[0]}" if changes else "most of the cost falls at other times of the year"
         )
         return f"has levels that do not follow its season; {now}"
-    return "; it also ".join(changes or [parts[0][1]])
+    return "; it also ".join([*changes, *(words for action, words in parts if not action)])
 
 
 def action_in_words(series: Series, action: Action | None, is_over: bool, named: Sequence[int]) -> str:

@@ -39,7 +39,7 @@ class Examination:
 
 def examine(fitted: Fitted, steering: Steering, margins: Margins, night: Night) -> Examination:
     series, settings, protections = fitted.series, night.settings, steering.protections
-    start = regime_start(fitted, protections)
+    start = night.start_of(series, regime_start(fitted, protections))
     pricing = price(fitted, steering, start)
     loss, adjustment = pricing.loss, pricing.adjustment
     is_material = loss.percent(loss.amount) >= settings.materiality_pct
@@ -59,6 +59,7 @@ def examine(fitted: Fitted, steering: Steering, margins: Margins, night: Night) 
     overbooking = judge_overbooking(series, fitted.inventory.final, horizon_of(fitted, pricing), settings)
     authorised = overbooking.authorised if overbooking else None
     schedule = steering.advise(schedule_of(fitted, protections, night.future_days, start, authorised))
+    faults = diagnosis.with_turn(faults, schedule.surplus(fitted.model.curve.is_on_sale))
     given = night.recommendations.get(series.series_id)
     finding = Finding(
         series=fitted.original,

@@ -15,6 +15,7 @@ from monitor.verdict.replayed.significance import Significance
 CONFIRMING_LEVEL = 0.1  # the series' own test guards against false alarms; this only has to confirm a direction
 _MAIN_SHARE = 0.4  # of the loss: an adjustment that recovers this much is the finding
 _SPIRAL_SHARE = 0.03  # of sales made at an adjusted fare of 0 or less; a system that allows for buy-up makes none
+_TURNED_SHARE = 0.05  # of the schedule's protections; a well-run EMSR-b stays closer to the programme
 _ONSET_SHARE = 0.1  # of the evidence: a fault is dated from the checkpoint by which this much has built up
 
 
@@ -55,6 +56,20 @@ class Diagnosis:
         if self.fitted.series.conduct.capped:
             faults = [self._without_amount(fault) if fault.percent else fault for fault in faults]
         return [self._as_spiral(faults[0]), *faults[1:]] if faults and not faults[0].is_over else faults
+
+    def with_turn(self, faults: list[Fault], surplus: float) -> list[Fault]:
+        """Where the year's one fault has turned with the season, its adjustment would now do harm. `surplus` is the
+        system's over the schedule for the coming weeks."""
+        if len(faults) != 1 or not faults[0].percent or faults[0].weekdays or faults[0].is_partial:
+            return faults
+        if (-surplus if faults[0].is_over else surplus) < _TURNED_SHARE:
+            return faults
+        past, now = ("many", "few") if faults[0].is_over else ("few", "many")
+        words = (
+            f"does not follow its season: it has held too {past} seats over the year, but holds too {now} for the "
+            "coming weeks; compare its protections with the schedule"
+        )
+        return [Fault(is_over=is_over, words=words) for is_over in (True, False)]
 
     def _without_amount(self, fault: Fault) -> Fault:
         """Capped availability hides the protections that an adjustment would multiply."""

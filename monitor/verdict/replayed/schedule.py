@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.policy.programme import Cabin, shut_off_sale, solve
 from monitor.policy.rules import by_emsr_a, by_emsr_b, by_programme
-from monitor.support.arrays import Floats, Ints, weekday_of
+from monitor.support.arrays import Flags, Floats, Ints, weekday_of
 from monitor.verdict.control import HORIZON_DAYS
 from monitor.verdict.replayed.fitted import Fitted
 from monitor.verdict.replayed.protections import Protections, usual_distance
@@ -33,6 +33,15 @@ class Schedule:
     emsr_a: Ints
     emsr_b: Ints
     revenue: Floats
+
+    def surplus(self, is_on_sale: Flags) -> float:
+        """How much more the system would keep than the programme, as a share, where either leaves a class open."""
+        is_open = np.minimum(self.current, self.protected) < self.authorised[..., None]
+        current, advised = (
+            (np.minimum(own, self.authorised[..., None]) * is_open * is_on_sale)[:, 1:].sum()
+            for own in (self.current, self.protected)
+        )
+        return float((current - advised) / max(advised, 1))
 
 
 def schedule_of(

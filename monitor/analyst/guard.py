@@ -1,0 +1,62 @@
+"""A connection from which no statement can write among the results.
+
+DuckDB can allow paths, but not for reading alone. So the results' folder is left out of those allowed, and its tables
+come through a file system that cannot write. Every other file stays within reach.
+"""
+
+import os
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import duckdb
+from fsspec import AbstractFileSystem
+
+from monitor.core.published import ENTRIES, HOME
+from monitor.results.schema import STORED
+from monitor.results.store import Results
+
+PROTOCOL = "results"
+
+
+class _Tables(AbstractFileSystem):
+    """results://NAME is that table's file. Whatever would change a file is left unimplemented."""
+
+    protocol, cachable = PROTOCOL, False
+
+    def __init__(self, results: Results) -> None:
+        super().__init__()
+        self._paths = {name: results.path(name).resolve() for name in STORED}
+
+    def _file(self, path: str) -> Path:
+        if (name := self._strip_protocol(path)) not in self._paths:
+            raise FileNotFoundError(path)
+        return self._paths[name]
+
+    def info(self, path: str, **_: Any) -> dict[str, Any]:
+        return {"name": path, "size": self._file(path).stat().st_size, "type": "file"}
+
+    def modified(self, path: str) -> datetime:
+        return datetime.fromtimestamp(self._file(path).stat().st_mtime, UTC)
+
+    def _open(self, path: str, mode: str = "rb", **_: Any) -> Any:
+        if mode != "rb":
+            raise PermissionError("the results can only be read")
+        return self._file(path).open("rb")
+
+
+def guard(connection: duckdb.DuckDBPyConnection, results: Results) -> None:
+    """Once set, DuckDB lets nothing lift the restriction."""
+    connection.register_filesystem(_Tables(results))
+    kept = results.folder.resolve()
+    kept = next((folder.parent for folder in kept.parents if folder.name == HOME), kept)
+    beside: list[Path] = []
+    for inner in (kept, *kept.parents[:-1]):
+        with suppress(OSError):
+            beside += [path for path in inner.parent.iterdir() if path != inner and not path.is_symlink()]
+    beside += [path for path in kept.iterdir() if path.name not in (HOME, *ENTRIES) and not path.is_symlink()]
+    folders = {str(path) for path in beside if os.path.isdir(path)}
+    connection.execute("set allowed_directories = ?", [[f"{PROTOCOL}://", *folders]])
+    connection.execute("set allowed_paths = ?", [[str(path) for path in beside if str(path) not in folders]])
+    connection.execute("set enable_external_access = false")
