@@ -3,6 +3,7 @@
 import logging
 import os
 import signal
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -17,6 +18,7 @@ from monitor.support.errors import InputError, RunError
 
 _CONNECT_SECONDS = 5
 _NO_WORKER_SECONDS = 30
+_URGENT_SECONDS = 0.5
 
 
 class ClusterWorkers(Workers):
@@ -49,15 +51,21 @@ class ClusterWorkers(Workers):
             ) from None
 
     def close(self, is_urgent: bool = False) -> None:
-        """Jobs still under way are cancelled with the client. A cluster of our own is not left to finish them."""
+        """Jobs still under way are cancelled with the client. Dask's own closing waits for workers, even dead ones, so
+        with `is_urgent` a cluster of our own has them killed, and the rest is not waited for."""
         for nanny in self._cluster.workers.values() if is_urgent and self._cluster else ():
             nanny.status = type(nanny.status).closing  # or it would start its worker again
             with suppress(OSError, AttributeError, TypeError):
                 os.kill(nanny.pid, signal.SIGTERM)
+        closing = threading.Thread(target=self._close, daemon=True)
+        closing.start()
+        closing.join(_URGENT_SECONDS if is_urgent else None)
+
+    def _close(self) -> None:
         with suppress(OSError):
-            self._client.close(timeout=1 if is_urgent else 30)
-        if self._cluster:
-            self._cluster.close()
+            self._client.close()
+            if self._cluster:
+                self._cluster.close()
 
     def _results(self, function: Callable[[Any], Any], items: Sequence[Any], rows: int) -> Iterator[Any]:
         from distributed import KilledWorker

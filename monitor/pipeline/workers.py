@@ -47,9 +47,10 @@ class Workers:
         """With `is_urgent`, jobs under way are not waited for."""
         pool, self._pool = self._pool, None
         if pool:
-            for process in list(pool._processes.values()) if is_urgent else ():
-                process.kill()
-            pool.shutdown(cancel_futures=True)
+            for pid in list(pool._processes) if is_urgent else ():
+                with suppress(OSError):
+                    os.kill(pid, signal.SIGTERM)
+            pool.shutdown(wait=not is_urgent, cancel_futures=True)
 
     def _results(self, function: Callable[[Any], Any], items: Sequence[Any], rows: int) -> Iterator[Any]:
         """A pool that loses a process is started again with half as many, since it is mostly memory that ran out."""

@@ -110,7 +110,10 @@ def test_ctrl_c_twice_ends_the_run_and_its_workers(tmp_path, options):
         for _ in range(2):
             os.killpg(process.pid, signal.SIGINT)
             time.sleep(0.05)
-        said = process.stderr.read()
+        try:
+            said = process.communicate(timeout=30)[1]
+        finally:
+            process.kill()
     _, alive = psutil.wait_procs(workers, timeout=10)
     assert process.returncode == 130 and "Stopped" in said and "Traceback" not in said
     assert all(worker.status() == psutil.STATUS_ZOMBIE for worker in alive)

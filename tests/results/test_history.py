@@ -154,7 +154,7 @@ def test_a_discontinued_series_has_nothing_at_stake_until_it_is_on_sale_again(tm
 def test_a_fault_that_has_turned_with_the_season_is_badged_and_worded_as_its_table():
     """Levels too high for most of the year, and too low for a peak that begins now."""
     season = 0.7 + 0.7 * np.exp(-np.square((np.arange(-729, 1) - 30 + 182) % 365 - 182) / (2 * 35**2))
-    result = monitor.audit(history(paper_demand(730, scale=season), (34, 82), capacity=130))
+    result = monitor.audit(history(paper_demand(730, scale=season), (31, 78), capacity=130))
     row, policy = result.series.iloc[0], result.policy
     assert (policy.protection.dropna() > policy.current_protection.dropna()).all()
     assert row.verdict == "mixed" and "too few" in row.action and row.adjustment_pct == 0
