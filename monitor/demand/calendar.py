@@ -19,7 +19,9 @@ _MIN_STEP_DEPARTURES = 14
 _MIN_STEP = 0.08  # in logs
 _MAX_STEPS, _MAX_SEARCH = 3, 12
 _STEP_LEAD = 1.2
-_WEEKDAY_LEVEL, _SEASON_LEVEL, _STEP_LEVEL = 1e-3, 5e-3, 3e-5  # chance of admitting an effect that is not there
+_WEEKDAY_LEVEL, _SEASON_LEVEL = 1e-3, 5e-3  # chance of admitting an effect that is not there
+# The same for a step at one date. Hundreds are tried, again each night, and a false step cuts the history short.
+_STEP_LEVEL = 3e-6
 
 
 @dataclass(frozen=True)

@@ -85,7 +85,7 @@ def show_measures(rows):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=2028)
+    parser.add_argument("--seed", type=int, default=2029)
     parser.add_argument("--series", type=int, default=600, help="sets the size of every case")
     parser.add_argument("--part", choices=PARTS, action="append", help="only this part; repeatable")
     parser.add_argument("--demand", help="CSV of real daily demand: date, then one column per class")

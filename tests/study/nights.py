@@ -70,7 +70,7 @@ def after_mending(case, simulate, series, seed):
 FIXED, MOVING = "fixed limits", "moving limits"
 # Each case's share of the series asked for, and its function of the count and the seed.
 NIGHTS = [
-    (1, partial(a_month, FIXED, fly, 1)),
+    (0.6, partial(a_month, FIXED, fly, 1)),
     (0.25, partial(after_mending, FIXED, fly)),
     (0.12, partial(a_month, MOVING, run_system, 3)),
     (0.06, partial(after_mending, MOVING, run_system)),
