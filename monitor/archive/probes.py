@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from monitor.archive.bucket import Bucket, reduce_bucket
-from monitor.archive.contradictions import Steps, is_upside_down
-from monitor.archive.needs import missing_doubts
-from monitor.archive.source import Source
-from monitor.archive.staging import load
+from monitor.archive.files.needs import missing_doubts
+from monitor.archive.files.source import Source
+from monitor.archive.files.staging import load
+from monitor.archive.series.bucket import Bucket, reduce_bucket
+from monitor.archive.series.contradictions import Steps, is_upside_down
 from monitor.core.doubts import Doubt, DoubtError, quoted
 from monitor.core.fields import LEAD_TIME_HEADERS, PASSENGER_HEADERS, PICKUP_HEADERS, TIME_FIELDS, plain
 from monitor.core.series import Series

@@ -10,14 +10,15 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from monitor.archive import dates, needs, probes
-from monitor.archive.bucket import Bucket
-from monitor.archive.intake import Intake
-from monitor.archive.sides import SideFile
-from monitor.archive.slots import RETIMED_MINUTES, Timetable, slot_names, timetable_of
-from monitor.archive.source import Source
-from monitor.archive.staging import Staged, bucket_of, load
-from monitor.archive.storage import ChangedError
+from monitor.archive import probes
+from monitor.archive.files import dates, needs
+from monitor.archive.files.intake import Intake
+from monitor.archive.files.slots import RETIMED_MINUTES, Timetable, slot_names, timetable_of
+from monitor.archive.files.source import Source
+from monitor.archive.files.staging import Staged, bucket_of, load
+from monitor.archive.files.storage import ChangedError
+from monitor.archive.series.bucket import Bucket
+from monitor.archive.series.sides import SideFile
 from monitor.core.doubts import Doubt, DoubtError
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import Names, series_id, series_label

@@ -90,7 +90,7 @@ def main() -> None:
 def _explained(error: Exception) -> str:
     if isinstance(error, InputError):
         return f"Error: {error}"
-    from monitor.archive.storage import redact
+    from monitor.archive.files.storage import redact
 
     if os.environ.get("SEAT_MONITOR_DEBUG"):
         say(redact(traceback.format_exc()))

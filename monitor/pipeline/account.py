@@ -6,10 +6,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from monitor.archive import layout
-from monitor.archive.bucket import Counts
+from monitor.archive.files import layout
+from monitor.archive.files.source import Source
 from monitor.archive.reader import Archive
-from monitor.archive.source import Source
+from monitor.archive.series.bucket import Counts
 from monitor.core.doubts import Doubt, config_lines, doubts_in_words
 from monitor.support.columnar import repeated, values_of
 from monitor.support.days import to_date

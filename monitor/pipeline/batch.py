@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from monitor.archive.bucket import Bucket, Counts, reduce_bucket
+from monitor.archive.series.bucket import Bucket, Counts, reduce_bucket
 from monitor.core.doubts import Doubt
 from monitor.core.settings import Settings
 from monitor.support.columnar import write_scratch

@@ -9,8 +9,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from monitor.archive.bucket import Bucket, Counts, Reduced, reduce_bucket
 from monitor.archive.reader import open_archive
+from monitor.archive.series.bucket import Bucket, Counts, Reduced, reduce_bucket
 from monitor.core.doubts import Doubt, quoted
 from monitor.core.fields import recognise
 from monitor.core.labels import series_label

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.archive.bucket import Counts
+from monitor.archive.series.bucket import Counts
 from monitor.core.settings import Settings
 from monitor.support.days import to_date, to_day, yesterday
 from monitor.support.errors import InputError

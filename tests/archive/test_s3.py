@@ -11,8 +11,8 @@ from moto.server import DomainDispatcherApplication, ThreadedMotoServer, create_
 from werkzeug.serving import make_server
 
 import monitor
-from monitor.archive.listing import find_files
-from monitor.archive.storage import ChangedError, open_file
+from monitor.archive.files.listing import find_files
+from monitor.archive.files.storage import ChangedError, open_file
 from monitor.support.errors import RunError
 from tests.archive.forms import RESTATED, restated_delta_table, seats
 from tests.support import assert_same_tables, paper, run

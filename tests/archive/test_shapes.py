@@ -25,6 +25,11 @@ def test_a_column_for_each_class(tmp_path, plain, pattern):
     assert_same_tables(monitor.audit(tmp_path), plain)
 
 
+def test_a_pivot_table_of_bookings(tmp_path, plain):
+    table = FRAME.pivot(index=["flight", "departure_date"], columns="fare_class", values="bookings")
+    assert_same_tables(monitor.audit(table, **side_files(FRAME, tmp_path)), plain)
+
+
 def test_a_class_with_empty_columns_was_not_on_that_departure(tmp_path):
     table = wide(FRAME, "{field}_{fare_class}")
     table.loc[0, ["Sold_B", "AU_B", "Fare_B"]] = None

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from monitor.archive import dates, numerals
+from monitor.archive.files import dates, numerals
 from monitor.core.labels import label_key, series_label
 from monitor.support.days import to_day
 

@@ -13,7 +13,8 @@ import pytest
 
 import monitor
 from monitor import InputError
-from monitor.archive import intake, reader, survey
+from monitor.archive import reader
+from monitor.archive.files import intake, survey
 from monitor.cli import _explained
 from monitor.pipeline import machine
 from monitor.pipeline.cluster import ClusterWorkers

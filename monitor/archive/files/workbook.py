@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
-from monitor.archive.grid import HEADER_SEARCH_ROWS, Grid, find_header
+from monitor.archive.files.grid import HEADER_SEARCH_ROWS, Grid, find_header
 from monitor.core.bounds import MAX_EMPTY_CELLS, MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS
 from monitor.support.errors import InputError, first_line, suggestion
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from monitor.archive.control import limits_move
+from monitor.archive.series.control import limits_move
 from monitor.core.bounds import UNLIMITED_FACTOR
 from monitor.core.history import UNKNOWN, History
 from monitor.core.intervals import availability_of, nested

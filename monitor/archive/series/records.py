@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive import sides
+from monitor.archive.series import sides
 from monitor.core.labels import label_key
 from monitor.support.columnar import encode, values_of, with_column
 

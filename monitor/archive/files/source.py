@@ -6,10 +6,10 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive import layout, numerals
-from monitor.archive.cells import as_text, is_textual
-from monitor.archive.conventions import Clues
-from monitor.archive.storage import File
+from monitor.archive.files import layout, numerals
+from monitor.archive.files.cells import as_text, is_textual
+from monitor.archive.files.conventions import Clues
+from monitor.archive.files.storage import File
 from monitor.core.doubts import Doubt
 from monitor.core.fields import kind_of, plain
 

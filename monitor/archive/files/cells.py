@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive import dates, numerals
+from monitor.archive.files import dates, numerals
 from monitor.support.arrays import Flags, Floats
 from monitor.support.columnar import encode, values_of
 

@@ -5,8 +5,8 @@ import os
 import re
 from collections.abc import Sequence
 
-from monitor.archive.lakes import Folders, current_files
-from monitor.archive.storage import File, first_contact, local_version, s3_errors, s3_system, slashed
+from monitor.archive.files.lakes import Folders, current_files
+from monitor.archive.files.storage import File, first_contact, local_version, s3_errors, s3_system, slashed
 from monitor.support.errors import InputError
 from monitor.support.text import listed
 

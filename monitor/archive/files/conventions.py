@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from monitor.archive import dates, numerals
+from monitor.archive.files import dates, numerals
 from monitor.core.doubts import Doubt, DoubtError, quoted
 
 _ADVICE = {

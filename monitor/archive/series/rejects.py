@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive.typed import NO_ID
+from monitor.archive.files.typed import NO_ID
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import Names
 from monitor.support.arrays import Flags

@@ -17,10 +17,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from monitor.archive import delimited, layout, needs, workbook
-from monitor.archive.grid import Grid, furniture, header_score
-from monitor.archive.source import Piece, Source
-from monitor.archive.storage import File, open_file, redact
+from monitor.archive.files import delimited, layout, needs, workbook
+from monitor.archive.files.grid import Grid, furniture, header_score
+from monitor.archive.files.source import Piece, Source
+from monitor.archive.files.storage import File, open_file, redact
 from monitor.core.doubts import Doubt, DoubtError
 from monitor.core.fields import map_headers
 from monitor.core.settings import Settings

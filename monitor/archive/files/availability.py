@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import pyarrow as pa
 
-from monitor.archive.cells import as_text, is_textual
+from monitor.archive.files.cells import as_text, is_textual
 from monitor.core.labels import label_key
 from monitor.support.arrays import compact
 from monitor.support.columnar import encode, repeated

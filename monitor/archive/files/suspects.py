@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pyarrow as pa
 
-from monitor.archive import cells, dates
-from monitor.archive.source import Source
+from monitor.archive.files import cells, dates
+from monitor.archive.files.source import Source
 from monitor.core.doubts import Doubt, quoted
 from monitor.core.fields import plain
 

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive.slots import nearest_slot
-from monitor.archive.source import Source
-from monitor.archive.staging import Staged, bucket_of, load
+from monitor.archive.files.slots import nearest_slot
+from monitor.archive.files.source import Source
+from monitor.archive.files.staging import Staged, bucket_of, load
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import Names, label_key, without_time
 from monitor.support.columnar import encode, values_of, with_column

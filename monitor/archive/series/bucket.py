@@ -9,19 +9,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive import sides
-from monitor.archive.completion import with_controls, without_void_classes
-from monitor.archive.contradictions import contradiction_of
-from monitor.archive.control import control_of
-from monitor.archive.histories import Origin, with_histories
-from monitor.archive.inferred_limits import with_inferred_limits
-from monitor.archive.nesting import nest_all
-from monitor.archive.on_sale import with_departures_on_sale
-from monitor.archive.records import Records
-from monitor.archive.rejects import Departures, orphaned, reject_rows
-from monitor.archive.staging import load
-from monitor.archive.timing import with_timing
-from monitor.archive.typed import NO_ID
+from monitor.archive.files.staging import load
+from monitor.archive.files.typed import NO_ID
+from monitor.archive.series import sides
+from monitor.archive.series.completion import with_controls, without_void_classes
+from monitor.archive.series.contradictions import contradiction_of
+from monitor.archive.series.control import control_of
+from monitor.archive.series.histories import Origin, with_histories
+from monitor.archive.series.inferred_limits import with_inferred_limits
+from monitor.archive.series.nesting import nest_all
+from monitor.archive.series.on_sale import with_departures_on_sale
+from monitor.archive.series.records import Records
+from monitor.archive.series.rejects import Departures, orphaned, reject_rows
+from monitor.archive.series.timing import with_timing
 from monitor.core.doubts import Doubt
 from monitor.core.labels import Names, series_label
 from monitor.core.series import Series

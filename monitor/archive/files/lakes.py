@@ -12,7 +12,7 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
-from monitor.archive.storage import File, redact, s3_errors, s3_system, slashed
+from monitor.archive.files.storage import File, redact, s3_errors, s3_system, slashed
 from monitor.core.published import ENTRIES, HOME
 from monitor.support.errors import InputError, first_line
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from monitor.archive import cells, numerals
+from monitor.archive.files import cells, numerals
 from monitor.core.bounds import MAX_FARE, MAX_LABEL_CHARACTERS, MAX_LABELS, MAX_SEATS, NO_LIMIT
 from monitor.core.fields import SERIES_KEYS, TIME_FIELDS
 from monitor.core.labels import Catalogue, spelling

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive.sides import Side
+from monitor.archive.series.sides import Side
 from monitor.core.bounds import AVAILABILITY_CAP, NO_LIMIT
 from monitor.support.columnar import with_column
 from monitor.support.database import Database

@@ -17,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from monitor.archive.grid import HEADER_SEARCH_ROWS, Grid, find_header
+from monitor.archive.files.grid import HEADER_SEARCH_ROWS, Grid, find_header
 from monitor.core.bounds import MAX_COPIES, MAX_LINE_BYTES
 from monitor.core.fields import recognise
 from monitor.support.errors import InputError

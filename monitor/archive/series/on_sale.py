@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from monitor.archive.histories import Origin, history_of, rows_by_series
-from monitor.archive.inferred_limits import limits_on_sale
+from monitor.archive.series.histories import Origin, history_of, rows_by_series
+from monitor.archive.series.inferred_limits import limits_on_sale
 from monitor.core.history import UNKNOWN
 from monitor.core.series import Series
 

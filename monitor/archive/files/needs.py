@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
-from monitor.archive import dates, layout, numerals
-from monitor.archive.availability import seats_by_class
-from monitor.archive.source import Source
+from monitor.archive.files import dates, layout, numerals
+from monitor.archive.files.availability import seats_by_class
+from monitor.archive.files.source import Source
 from monitor.core.doubts import Doubt, quoted
 from monitor.core.fields import LEAD_TIME_HEADERS, LIMIT_FIELDS, plain
 from monitor.core.settings import Settings

@@ -9,15 +9,15 @@ from typing import TypeVar
 
 import pyarrow as pa
 
-from monitor.archive import dates, needs, suspects
-from monitor.archive.conventions import departure_count, proven_by, settle
-from monitor.archive.listing import find_files
-from monitor.archive.slots import Slots
-from monitor.archive.source import Source
-from monitor.archive.staging import CHUNK_ROWS, Reading, Staged, split, stage
-from monitor.archive.storage import File
-from monitor.archive.survey import folder_fields, survey_files, survey_table
-from monitor.archive.typed import Style, header_currency
+from monitor.archive.files import dates, needs, suspects
+from monitor.archive.files.conventions import departure_count, proven_by, settle
+from monitor.archive.files.listing import find_files
+from monitor.archive.files.slots import Slots
+from monitor.archive.files.source import Source
+from monitor.archive.files.staging import CHUNK_ROWS, Reading, Staged, split, stage
+from monitor.archive.files.storage import File
+from monitor.archive.files.survey import folder_fields, survey_files, survey_table
+from monitor.archive.files.typed import Style, header_currency
 from monitor.core.doubts import Doubt, DoubtError
 from monitor.core.fields import LEAD_TIME_HEADERS, LIMIT_FIELDS
 from monitor.core.settings import Settings

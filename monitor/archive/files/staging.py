@@ -15,12 +15,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from monitor.archive import layout
-from monitor.archive.slots import Slots, with_slots
-from monitor.archive.source import Piece, Source
-from monitor.archive.storage import open_file
-from monitor.archive.survey import damage_as_error, int96_columns
-from monitor.archive.typed import NO_ID, ROWS, Style, to_rows
+from monitor.archive.files import layout
+from monitor.archive.files.slots import Slots, with_slots
+from monitor.archive.files.source import Piece, Source
+from monitor.archive.files.storage import open_file
+from monitor.archive.files.survey import damage_as_error, int96_columns
+from monitor.archive.files.typed import NO_ID, ROWS, Style, to_rows
 from monitor.core.bounds import MAX_COPIES
 from monitor.core.fields import SERIES_KEYS, kind_of
 from monitor.core.labels import ID_BITS, Catalogue, label_key, spelling

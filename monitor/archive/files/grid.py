@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive import dates
+from monitor.archive.files import dates
 from monitor.core.fields import plain, recognise
 from monitor.support.arrays import Flags
 from monitor.support.columnar import encode, values_of

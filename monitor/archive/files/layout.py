@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive import availability, numerals
-from monitor.archive.cells import as_text
+from monitor.archive.files import availability, numerals
+from monitor.archive.files.cells import as_text
 from monitor.core.fields import kind_of, plain, recognise
 from monitor.core.labels import spelling
 from monitor.support.arrays import Flags
@@ -101,6 +101,9 @@ def with_spread_fields(
             found = {key: at for key, at in found.items() if key != name and at not in parts.values()} | parts
     if not has_class:
         by_class = _by_class({at: h for at, h in enumerate(headers) if at not in found.values()}, configured)
+        letters = {f"bookings:{h.strip()}": at for at, h in enumerate(headers) if re.fullmatch(r" *[A-Z] *", h)}
+        if len(letters) > 1 and "bookings" not in fields_in({**found, **by_class}):
+            by_class |= letters  # a pivot table of bookings, headed by the classes alone
         # A plain Sold beside Sold Y and Sold M is their total.
         found = {key: at for key, at in found.items() if key not in fields_in(by_class)} | by_class
     return found

@@ -1,0 +1,1 @@
+"""Files in any ordinary form to staged rows."""

@@ -1,0 +1,1 @@
+"""Staged rows to cleaned series, and rejects."""
