@@ -5,6 +5,7 @@ come through a file system that cannot write. Every other file stays within reac
 """
 
 import os
+import threading
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -20,6 +21,29 @@ from monitor.results.store import Results
 PROTOCOL = "results"
 
 
+class _SharedFile:
+    """DuckDB's threads seek and read on one handle at the same time, so each has a position of its own."""
+
+    def __init__(self, path: Path) -> None:
+        self._stream, self._lock, self._own = path.open("rb"), threading.Lock(), threading.local()
+
+    def tell(self) -> int:
+        return int(getattr(self._own, "position", 0))
+
+    def seek(self, position: int) -> None:
+        self._own.position = position
+
+    def read(self, size: int = -1) -> bytes:
+        with self._lock:
+            self._stream.seek(self.tell())
+            content = self._stream.read(size)
+        self.seek(self.tell() + len(content))
+        return content
+
+    def close(self) -> None:
+        self._stream.close()
+
+
 class _Tables(AbstractFileSystem):
     """results://NAME is that table's file. Whatever would change a file is left unimplemented."""
 
@@ -27,7 +51,7 @@ class _Tables(AbstractFileSystem):
 
     def __init__(self, results: Results) -> None:
         super().__init__()
-        self._paths = {name: results.path(name).resolve() for name in STORED}
+        self._paths = {name: results.path(name) for name in STORED}
 
     def _file(self, path: str) -> Path:
         if (name := self._strip_protocol(path)) not in self._paths:
@@ -43,7 +67,7 @@ class _Tables(AbstractFileSystem):
     def _open(self, path: str, mode: str = "rb", **_: Any) -> Any:
         if mode != "rb":
             raise PermissionError("the results can only be read")
-        return self._file(path).open("rb")
+        return _SharedFile(self._file(path))
 
 
 def guard(connection: duckdb.DuckDBPyConnection, results: Results) -> None:

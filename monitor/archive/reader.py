@@ -20,7 +20,7 @@ from monitor.archive.files.storage import ChangedError
 from monitor.archive.series.bucket import Bucket
 from monitor.archive.series.sides import SideFile
 from monitor.core.doubts import Doubt, DoubtError
-from monitor.core.fields import SERIES_KEYS
+from monitor.core.fields import LIMIT_FIELDS, SERIES_KEYS
 from monitor.core.labels import Names, series_id, series_label
 from monitor.core.settings import Settings
 from monitor.support.database import Database
@@ -95,6 +95,8 @@ class _Opening:
     def open(self) -> Archive:
         intake, settings, staged = self.intake, self.settings, self.staged
         grain = self._grain()
+        if grain == "records":  # a booking shows only that its own class was open
+            self.record_of_control = needs.record_of_control(self.fields & LIMIT_FIELDS | intake.side_fields)
         last_flown = self._last_flown(grain)
         as_of = to_day(settings.as_of) if settings.as_of else self._default_as_of(last_flown)
         horizon = settings.horizon if grain != "classes" else 0

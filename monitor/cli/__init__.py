@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import sys
+import threading
 import traceback
 from typing import Annotated
 
@@ -14,6 +15,7 @@ from monitor.cli import analysis, nightly, planning
 from monitor.cli.console import say
 from monitor.support.errors import InputError, RunError, first_line, is_disk_full
 
+_EXIT_SECONDS = 0.5  # after a signal, for the libraries to close; some would wait for workers that are gone
 # How libraries say it that do not raise MemoryError.
 _OUT_OF_MEMORY = re.compile(
     r"out of memory|cannot allocate|bad_alloc|failed to map segment|start new thread", re.IGNORECASE
@@ -79,8 +81,10 @@ def main() -> None:
     except BaseException as error:
         if stops:  # a library may have turned the signal into an error of its own
             say("Stopped. What is published is whole.")
-            sys.stdout.flush()
-            os._exit(128 + stops[0])
+            deadline = threading.Timer(_EXIT_SECONDS, os._exit, [128 + stops[0]])
+            deadline.daemon = True
+            deadline.start()
+            sys.exit(128 + stops[0])
         if not isinstance(error, Exception):
             raise
         say(_explained(error))

@@ -17,16 +17,14 @@ compared as (
         *,
         verdict in ('over_protected', 'under_protected', 'mixed') as is_flagged,
         lag(if(is_flagged, verdict, null) ignore nulls) over so_far as flagged_verdict,
-        lag(if(is_flagged, since, null) ignore nulls) over so_far as flagged_start,
+        lag(if(is_flagged, if(since = first_departure, date '1970-01-01', since), null) ignore nulls) over so_far
+            as flagged_start,
         as_of - lag(if(is_flagged, as_of, null) ignore nulls) over so_far > 90 as has_lapsed,
-        max(loss_pct) filter (where is_flagged) over (so_far range between 90 preceding and current row) as worst_pct
-    from (
-        select
-            *,
-            as_of - date '1970-01-01' as night
-        from nights
-    ) as numbered_nights
-    window so_far as (partition by series_id order by night)
+        max(loss_pct) filter (where is_flagged) over (
+            partition by series_id order by as_of range between interval 90 days preceding and current row
+        ) as worst_pct
+    from nights
+    window so_far as (partition by series_id order by as_of)
 ),
 
 judged as (
@@ -70,7 +68,7 @@ counted as (
 
 select
     * exclude (
-        status, night, is_flagged, flagged_verdict, flagged_start, has_lapsed, worst_pct,
+        status, is_flagged, flagged_verdict, flagged_start, has_lapsed, worst_pct,
         is_better, was_better, finding_number
     ),
     case

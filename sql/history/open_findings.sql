@@ -1,10 +1,24 @@
--- One row per series whose finding was open on its last night before $as_of: the departure that it was judged from.
+-- One row per series whose finding was open on its last night before $as_of, and dated from a change: that change.
+with flagged as (
+    select
+        *,
+        status in ('new', 'continuing') as is_flagged,
+        if(since = first_departure, null, since) as changed_on
+    from earlier
+    where as_of < $as_of and as_of >= $as_of - 90
+),
+
+latest as (
+    select
+        series_id,
+        arg_max_null(changed_on, as_of) filter (where is_flagged) as since,
+        arg_max_null(status, as_of) as status
+    from flagged
+    group by series_id
+)
+
 select
     series_id,
-    arg_max(since, as_of) filter (where status in ('new', 'continuing')) as since
-from earlier
-where as_of < $as_of and as_of >= $as_of - 90
-group by series_id
-having
-    arg_max(coalesce(status, ''), as_of) in ('new', 'continuing', 'unconfirmed')
-    and count(*) filter (where status in ('new', 'continuing')) > 0
+    since
+from latest
+where status in ('new', 'continuing', 'unconfirmed') and since is not null

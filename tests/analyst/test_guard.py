@@ -5,6 +5,8 @@ import json
 import shutil
 
 import duckdb
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from monitor.analyst.answers import answer
@@ -61,3 +63,13 @@ def test_control_characters_stay_text(form):
     text = written.getvalue().decode()
     assert "[2J" in text and not {"\x1b", "\x9b"} & set(text)
     assert form != "json" or json.loads(text)[0][name] == name
+
+
+def test_many_threads_read_a_table_of_many_row_groups(published, tmp_path):
+    out = shutil.copytree(published, tmp_path / "out")
+    rows = pa.concat_tables([pq.read_table(out / "tables" / "bookings.parquet")] * 30)
+    pq.write_table(rows, out / "tables" / "bookings.parquet", row_group_size=500)
+    with connect_guarded(out) as connection:
+        connection.execute("set threads = 8")
+        [found] = connection.sql("select sum(bookings)::bigint as seats from bookings").to_arrow_table().to_pylist()
+    assert found["seats"] == sum(rows["bookings"].to_pylist())

@@ -101,3 +101,18 @@ def test_a_file_without_limits_among_files_with_them_is_refused(tmp_path):
     paper(flight="ZZ2").drop(columns="protection").to_csv(tmp_path / "b.csv", index=False)
     with pytest.raises(monitor.InputError, match=r"b\.csv: no column for protection or booking_limit, which other"):
         monitor.audit(tmp_path)
+
+
+def test_columns_that_cannot_show_the_control_give_no_verdict():
+    frame = paper(60).drop(columns="protection")
+    booked = records(frame).merge(frame.drop(columns="bookings"))
+    for rows in (frame.assign(closed=""), booked.assign(closed=False), booked.assign(available=9)):
+        assert monitor.audit(rows).series.control[0] == "unknown"
+
+
+def test_bookings_far_past_the_capacity_are_taken_as_demand():
+    frame = history(paper_demand(300), (0, 0), capacity=400).drop(columns=["protection", "capacity"])
+    found = monitor.audit(frame, capacity=100)
+    assert found.demand.demand_mean.tolist() == pytest.approx(found.demand.bookings_mean.tolist())
+    assert found.policy.protection[:2].tolist() == pytest.approx([32, 80], abs=3)
+    assert "beyond_capacity" in set(found.caveats.name)

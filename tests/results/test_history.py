@@ -159,3 +159,8 @@ def test_a_fault_that_has_turned_with_the_season_is_badged_and_worded_as_its_tab
     assert (policy.protection.dropna() > policy.current_protection.dropna()).all()
     assert row.verdict == "mixed" and "too few" in row.action and row.adjustment_pct == 0
     assert row.action_to > row.action_from
+
+
+def test_a_longer_window_is_no_change_point_for_an_open_finding(tmp_path):
+    night(paper(200, (55, 100)), tmp_path, 1, window=100)
+    assert night(paper(200, (55, 100)), tmp_path, 0).series.departures_since[0] == 200

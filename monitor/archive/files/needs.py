@@ -148,8 +148,8 @@ def no_control_doubt(source: Source) -> Doubt:
     strings = [header for header, texts in source.samples.items() if texts and all(map(_is_string, texts))]
     return Doubt(
         source.place,
-        "no column for booking_limit, protection, available or closed. No verdict on the airline's levels is "
-        "possible, and closures cannot be seen.",
+        "no record of the limits (booking_limit or protection; or, by class and snapshot, available or closed). No "
+        "verdict on the airline's levels is possible, and closures cannot be seen.",
         columns={"booking_limit": quoted(*candidates(source, "booking_limit", True)), "available": quoted(*strings)},
     )
 

@@ -29,7 +29,10 @@ def with_controls(
         return rows
     rows = with_column(rows, "booking_limit", nothing.fill_null(NO_LIMIT))
     if record_of_control == "closed":
-        return with_column(rows, "available", pc.invert(rows["closed"].fill_null(False)).cast(pa.int32()))
+        # An empty cell means open, unless the series has no other.
+        is_told = pc.is_in(rows["series_id"], pc.unique(rows["series_id"].filter(rows["closed"].is_valid())))
+        is_open = pc.if_else(is_told, pc.invert(rows["closed"].fill_null(False)), None)
+        return with_column(rows, "available", is_open.cast(pa.int32()))
     rows = with_column(rows, "available", pc.max_element_wise(rows["available"], 0, skip_nulls=False).cast(pa.int32()))
     if record_of_control == "available" and rows["capacity"].null_count:
         is_dated = "days_before" in rows.column_names
