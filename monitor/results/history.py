@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from monitor.core.settings import Settings
 from monitor.results.schema import TABLES
 from monitor.results.store import Results
-from monitor.results.writer import TableWriter
+from monitor.results.writer import TableWriter, write_table
 from monitor.support.columnar import values_of, with_columns
 from monitor.support.database import open_duckdb
 from monitor.support.days import EPOCH, to_day
@@ -76,6 +76,11 @@ def record_night(
 
 def record_forecasts(previous: Results | None, tonight: Results, as_of: date, settings: Settings, spill: Path) -> None:
     """Write the forecasts with this night's in them. Each is kept until `forecast_days` after its departure."""
+    if not len(tonight.table("outlook", ["series_id"])) and not (
+        previous and len(previous.table("forecasts", ["series_id"]))
+    ):
+        write_table(tonight.folder, "forecasts")
+        return
     latest = pc.max(tonight.table("series", ["last_departure"])["last_departure"]).as_py() or EPOCH
     parameters = {"as_of": as_of, "keep_after": latest - timedelta(days=settings.forecast_days)}
     limits = {"memory_limit": settings.memory_limit, "temp_directory": str(spill)}
