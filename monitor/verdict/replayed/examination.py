@@ -18,7 +18,7 @@ from monitor.verdict.replayed.faults import Diagnosis, Fault, faults_in_words
 from monitor.verdict.replayed.fitted import Fitted
 from monitor.verdict.replayed.followup import follow_up
 from monitor.verdict.replayed.loss import materiality_p_value
-from monitor.verdict.replayed.pricing import horizon_of, price
+from monitor.verdict.replayed.pricing import Pricing, horizon_of, price
 from monitor.verdict.replayed.protections import regime_start
 from monitor.verdict.replayed.replay import opportunity_of
 from monitor.verdict.replayed.schedule import Schedule, schedule_of
@@ -26,6 +26,8 @@ from monitor.verdict.replayed.significance import significance_of
 from monitor.verdict.replayed.steering import Steering
 from monitor.verdict.replayed.tables import series_tables
 from monitor.verdict.tables import Columns
+
+_MOST_ALLOWANCE_PCT = 0.75  # so that a loss of twice this, which is costly by any standard, still stands out
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,13 +63,12 @@ def examine(fitted: Fitted, steering: Steering, margins: Margins, night: Night) 
     schedule = steering.advise(schedule_of(fitted, protections, night.future_days, start, authorised))
     faults = diagnosis.with_turn(faults, schedule.surplus(fitted.model.curve.is_on_sale))
     given = night.recommendations.get(series.series_id)
+    tolerated_pct = max(settings.materiality_pct, 0.0 if steering.is_fixed else _allowance_pct(fitted, pricing))
     finding = Finding(
         series=fitted.original,
         start=start,
         # A flag needs both, so the larger p-value is the test's (the intersection-union test).
-        p_value=max(
-            diagnosis.significance.p_value, materiality_p_value(pricing.earned, pricing.gain, settings.materiality_pct)
-        ),
+        p_value=max(diagnosis.significance.p_value, materiality_p_value(pricing.earned, pricing.gain, tolerated_pct)),
         loss=loss,
         leaning=leaning_of([fault.is_over for fault in faults]),
         has_gain_to_test=is_material,
@@ -87,6 +88,17 @@ def examine(fitted: Fitted, steering: Steering, margins: Margins, night: Night) 
         tables |= outlook_tables(fitted, None if steering.is_fixed else protections, start, night)
     kept = {name: table for name, table in tables.items() if name not in steering.unused_tables}
     return Examination(finding=finding, tables=kept, diagnosis=diagnosis)
+
+
+def _allowance_pct(fitted: Fitted, pricing: Pricing) -> float:
+    """What EMSR-b gives up even with the right forecast, where bookings cancel, which it knows nothing of.
+
+    A system that loses no more than the trade's usual method is well run, so a flag has to show a larger loss.
+    """
+    if not fitted.model.curve.cancel_chance.any():
+        return 0.0
+    best, usual = (float(pricing.revenues[name].mean()) for name in ("best", "emsrb"))
+    return min(100 * (best - usual) / max(best, 1e-9), _MOST_ALLOWANCE_PCT)
 
 
 def _demand_columns(fitted: Fitted) -> Columns:
