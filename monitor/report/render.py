@@ -11,7 +11,7 @@ from monitor.report.workbook import write_limits
 from monitor.results.store import Results
 from monitor.support.mapping import Mapper
 
-_PAGES_PER_JOB = 100
+_PAGES_PER_JOB, _CHARTED_PER_JOB = 100, 10  # charts need all their series' bookings in memory
 _FEWEST_CHARTED = 10  # series from the top of the worklist, flagged or not
 _ROWS_PER_PAGE = 2000  # a page costs about as much as auditing this many rows
 
@@ -23,8 +23,9 @@ def render_report(results: Results, mapper: Mapper) -> None:
         count = max(sum(results.run["verdicts"][verdict] for verdict in FLAGGED), _FEWEST_CHARTED)
     jobs: list[Callable[[], Any]] = [partial(render_overview, results), partial(write_limits, results)]
     for ids, has_charts in ((sorted(ranked[:count]), True), (sorted(ranked[count:]), False)):
-        for start in range(0, len(ids), _PAGES_PER_JOB):
-            jobs.append(partial(render_pages, results, ids[start : start + _PAGES_PER_JOB], has_charts))
+        size = _CHARTED_PER_JOB if has_charts else _PAGES_PER_JOB
+        for start in range(0, len(ids), size):
+            jobs.append(partial(render_pages, results, ids[start : start + size], has_charts))
     for _ in mapper(_run, jobs, _ROWS_PER_PAGE * len(ranked)):
         pass
 

@@ -50,6 +50,17 @@ _LAYOUTS = {
     "final_only": _Layout("series.html", "report/reproduce", ("series", "demand")),
     "unknown": _Layout("series_unknown.html", "report/reproduce_bookings", ("series", "nests", "policy", "demand")),
 }
+_BOOKING_COLUMNS = (
+    "series_id",
+    "departure_date",
+    "class_rank",
+    "fare",
+    "capacity",
+    "protection",
+    "bookings",
+    "demand",
+    "special",
+)
 _DETAILS = (
     "nests_now",
     "demand",
@@ -89,7 +100,8 @@ def _from_bookings(
     found: dict[str, dict[int, list[dict[str, Any]]]] = {"fills": defaultdict(list), "special": defaultdict(list)}
     has_special = bool(results.run["settings"].get("special_dates"))
     if charted or has_special:
-        database, bookings = Database(), results.table("bookings", ids=[series["series_id"] for series in every])
+        ids = [row["series_id"] for row in (every if has_special else charted)]
+        database, bookings = Database(), results.table("bookings", _BOOKING_COLUMNS, ids)
         if has_special:
             found["special"] = _by_series(database.query("report/special_dates", bookings=bookings))
         if charted:

@@ -91,11 +91,11 @@ def examine(fitted: Fitted, steering: Steering, margins: Margins, night: Night) 
 
 
 def _allowance_pct(fitted: Fitted, pricing: Pricing) -> float:
-    """What EMSR-b gives up even with the right forecast, where bookings cancel, which it knows nothing of.
+    """What EMSR-b gives up even with the right forecast, where customers cancel or shop: it assumes neither.
 
     A system that loses no more than the trade's usual method is well run, so a flag has to show a larger loss.
     """
-    if not fitted.model.curve.cancel_chance.any():
+    if not (fitted.model.curve.cancel_chance.any() or fitted.model.shoppers):
         return 0.0
     best, usual = (float(pricing.revenues[name].mean()) for name in ("best", "emsrb"))
     return min(100 * (best - usual) / max(best, 1e-9), _MOST_ALLOWANCE_PCT)
