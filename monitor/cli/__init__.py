@@ -67,9 +67,10 @@ def main() -> None:
 
     def stop(number: int, _: object) -> None:
         """Later signals are ignored: the cleaning up is brief, and cutting it short could leave workers behind."""
+        for later in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(later, signal.SIG_IGN)
         stops.append(number)
-        if len(stops) == 1:
-            sys.exit(128 + number)
+        sys.exit(128 + number)
 
     signal.signal(signal.SIGTERM, stop)
     if sys.argv[1:2] != ["sql"]:  # whose prompt goes on after Ctrl-C

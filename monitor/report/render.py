@@ -11,7 +11,7 @@ from monitor.report.workbook import write_limits
 from monitor.results.store import Results
 from monitor.support.mapping import Mapper
 
-_PAGES_PER_JOB, _CHARTED_PER_JOB = 100, 10  # charts need all their series' bookings in memory
+_PAGES_PER_JOB, _CHARTED_PER_JOB = 100, 20  # charts need all their series' bookings in memory
 _FEWEST_CHARTED = 10  # series from the top of the worklist, flagged or not
 _ROWS_PER_PAGE = 2000  # a page costs about as much as auditing this many rows
 
