@@ -32,7 +32,7 @@ def heading(*cells):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--series", type=int, default=2000)
+    parser.add_argument("--series", type=int, default=1000)
     parser.add_argument("--quick", action="store_true", help="only the reference workload")
     options = parser.parse_args()
     print(f"{os.cpu_count()} cores; {options.series:,} series x 730 departures x 12 classes, a fifth faulty")
