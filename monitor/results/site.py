@@ -48,7 +48,7 @@ class Site:
         """Put files of another edition, by default the published one, into a new one."""
         source = source or self._front.current()
         for name in names:
-            if source and (source / name).exists():
+            if source and os.path.lexists(source / name):
                 link(source / name, edition / name)
 
     def publish(self, edition: Path) -> None:
@@ -58,8 +58,9 @@ class Site:
         for name in files_in(edition) - ours:
             if name in theirs or self._front.is_in_the_way(name):
                 raise InputError(f"{self.out / name} was not written by {PRODUCT}, and is in the way. Move it.")
+        written = [*(edition / "tables").glob("*.parquet"), edition / "run.json"]
         self.carry_over(edition, theirs)
-        for path in [*(edition / "tables").glob("*.parquet"), edition / "run.json", edition / "tables", edition]:
+        for path in [*written, edition / "tables", edition]:
             sync(path)
         self._front.show(edition)
         self._shown = edition

@@ -140,3 +140,9 @@ def test_a_copy_carries_on_with_its_history(out, keeps_links):
     assert monitor.audit(paper(), copy, as_of="2025-07-01", charts=0).history.as_of.nunique() == 2
     assert_whole(copy)
     assert (copy / "series" / "mine.html").read_text() == "mine" and leftovers(copy) == 0
+
+
+def test_a_link_to_a_file_that_is_away_survives(out):
+    (out / "tables" / "mine.parquet").symlink_to("on-another-disk.parquet")
+    monitor.audit(paper(), out, charts=0)
+    assert (out / "tables" / "mine.parquet").is_symlink()
