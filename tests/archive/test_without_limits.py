@@ -116,3 +116,19 @@ def test_bookings_far_past_the_capacity_are_taken_as_demand():
     assert found.demand.demand_mean.tolist() == pytest.approx(found.demand.bookings_mean.tolist())
     assert found.policy.protection[:2].tolist() == pytest.approx([32, 80], abs=3)
     assert "beyond_capacity" in set(found.caveats.name)
+
+
+def test_closures_at_checkpoints_that_no_limit_explains_are_moving_control():
+    random = np.random.default_rng(0)
+    frame = history(random.poisson(15, (60, 3)), (0, 0)).drop(columns="protection")
+    is_cheap, is_shut_late = frame.fare_class == "M", np.repeat(random.random(60) < 0.5, 3)
+    rows = pd.concat(
+        frame.assign(
+            days_before=days,
+            bookings=frame.bookings * (is_cheap | (days == 0)),
+            closed=is_cheap & is_shut_late & (days < 30),
+        )
+        for days in (30, 7, 0)
+    )
+    found = monitor.audit(rows, grain="snapshots")
+    assert found.series.control[0] == "moving" and "capped_availability" in set(found.caveats.name)
