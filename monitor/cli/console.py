@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from monitor.core.published import HOME
 from monitor.support.errors import InputError
 from monitor.support.text import counted, printable
 
@@ -95,7 +96,7 @@ def numbers(option: str, text: str | None) -> list[float] | None:
 
 def new_file(path: Path, may_replace: bool = False) -> Path:
     """The path, once it is known that writing there destroys nothing."""
-    if "_seat-monitor" in path.resolve().parts:
+    if HOME in path.resolve().parts:
         raise InputError(f"{path} lies among the published results. Choose another place.")
     if path.is_dir() or (path.exists() and not may_replace):
         raise InputError(f"{path} already exists. Choose another name, or remove it first.")

@@ -10,7 +10,7 @@ from monitor.core.history import UNKNOWN, History
 from monitor.core.labels import Names
 from monitor.support.arrays import Flags, Floats, Ints, weekday_of
 
-_IDLE_DAYS, _IDLE_GAPS = 28, 4
+IDLE_DAYS, _IDLE_GAPS = 28, 4
 
 
 def has_lower_class(is_present: Flags) -> Flags:
@@ -66,7 +66,7 @@ class Series:
     def is_discontinued(self, as_of: int) -> bool:
         """Nothing is on sale, and it has not flown for four weeks, nor for four of its usual gaps."""
         usual_gap = float(np.median(np.diff(self.days))) if len(self.days) > 1 else 0.0
-        return not self.has_departures_ahead and bool(as_of - self.days[-1] > max(_IDLE_DAYS, _IDLE_GAPS * usual_gap))
+        return not self.has_departures_ahead and bool(as_of - self.days[-1] > max(IDLE_DAYS, _IDLE_GAPS * usual_gap))
 
     def take(self, rows: Ints) -> "Series":
         """These departures."""
@@ -79,14 +79,18 @@ class Series:
         """The snapshots. An archive of final counts is the case of one checkpoint, at departure."""
         if self.snapshots:
             return self.snapshots
-        limits = self.capacity[:, None] - np.pad(self.protection[:, :-1], ((0, 0), (1, 0)))
         return History(
             days_before=np.zeros(1, np.int32),
             is_seen=np.ones((len(self.days), 1), bool),
             bookings=self.bookings[:, None],
-            limits=np.where(self.is_present, limits, UNKNOWN)[:, None],
+            limits=np.where(self.is_present, self.limits, UNKNOWN)[:, None],
             available=None if self.available is None else self.available[:, None],
         )
+
+    @cached_property
+    def limits(self) -> Ints:
+        """Nested booking limits: the capacity less the level of the class above."""
+        return self.capacity[:, None] - np.pad(self.protection[:, :-1], ((0, 0), (1, 0)))
 
     @cached_property
     def weekdays(self) -> Ints:

@@ -96,18 +96,18 @@ class Results:
             )
         )
 
-    def connect_to(self, names: Sequence[str], **config: Any) -> duckdb.DuckDBPyConnection:
-        """An in-memory database with these tables as views of their files."""
-        connection = open_duckdb(**config)
+    def connect_to(
+        self, names: Sequence[str], connection: duckdb.DuckDBPyConnection | None = None, **config: Any
+    ) -> duckdb.DuckDBPyConnection:
+        """This database, or else a new one in memory, with these tables as views of their files."""
+        connection = connection or open_duckdb(**config)
         for name in names:
             self.relation(connection, name).create_view(name)
         return connection
 
     def connect(self, connection: duckdb.DuckDBPyConnection | None = None) -> duckdb.DuckDBPyConnection:
-        """The same with every table and the views of the evidence, in a new database or this one."""
-        connection = connection or open_duckdb()
-        for name in STORED:
-            self.relation(connection, name).create_view(name)
+        """The same with every table, and the views of the evidence."""
+        connection = self.connect_to(STORED, connection)
         for name, query in _VIEWS.items():
             connection.execute(f"create view {name} as\n{query_text(query)}")
         return connection

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-from monitor.core.series import Series
+from monitor.core.series import IDLE_DAYS, Series
 from monitor.support.days import to_date
 from monitor.verdict.finding import Caveat
 
-_RESTING_DAYS = 28
 _UNDATED_SHARE = 0.03  # of seats booked
 
 
@@ -39,7 +38,7 @@ def of_history(series: Series, as_of: int) -> Iterator[Caveat]:
             "raised. The series is judged again when it is back on sale."
         )
         yield Caveat("not_flying", idle, message, holds_back=True)
-    elif idle > _RESTING_DAYS:
+    elif idle > IDLE_DAYS:
         yield Caveat("not_flying", idle, f"The series has not flown since {last}. The verdict is as of then.")
 
 

@@ -109,8 +109,8 @@ class Intake:
     def _doubts(self) -> list[Doubt]:
         """All that can be told before the rows are read."""
         settings, elsewhere, doubts = self.settings, self.side_fields, []
+        given = elsewhere | needs.presumed_fields(settings) if self._has_unusable_side() else elsewhere
         for role, sources in {"archive": self.sources, **self.sides}.items():
-            given = elsewhere | needs.presumed_fields(settings) if self._has_unusable_side() else elsewhere
             for source in sources:
                 missing = needs.missing_fields(source, role, settings, given) if source.columns else []
                 doubts += [*source.doubts, *needs.missing_doubts(source, missing, role)]

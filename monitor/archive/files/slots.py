@@ -29,17 +29,15 @@ def timetable_of(rows: pa.Table, is_every_time_apart: bool) -> Timetable:
     identity, day, minute = (values_of(times[key]) for key in keys)
     slots, retimed = {}, 0
     for series in np.unique(identity).tolist():
-        days, (minutes, which, counts) = day[identity == series], _counted(minute[identity == series])
+        is_own = identity == series
+        days = day[is_own]
+        minutes, which, counts = np.unique(minute[is_own], return_inverse=True, return_counts=True)
         slot = np.cumsum(np.diff(minutes, prepend=minutes[0]) >= (1 if is_every_time_apart else RETIMED_MINUTES))
         departures, times_given = np.unique(days.astype(np.int64) * 1440 + slot[which], return_counts=True)
         retimed += int((times_given > 1).sum())
         if len(departures) > len(np.unique(days)):
             slots[series] = tuple(int(minutes[np.argmax(counts * (slot == one))]) for one in range(slot[-1] + 1))
     return Timetable(slots, retimed)
-
-
-def _counted(values: Ints) -> tuple[Ints, Ints, Ints]:
-    return np.unique(values, return_inverse=True, return_counts=True)
 
 
 def slot_names(names: Names, slots: tuple[int, ...]) -> list[Names]:

@@ -184,13 +184,11 @@ class _Reduction:
     def _with_contradictions(self, batch: list[Series], rows: pa.Table, strays: pa.Table) -> list[Series]:
         has_strays = self.bucket.grain == "records" and len(strays)
         lost, kept = (Counter(one["series_id"].to_pylist() if has_strays else ()) for one in (strays, rows))
-        return [
-            replace(one, conduct=replace(one.conduct, contradiction=found)) if found else one
-            for one in batch
-            for found in [
-                contradiction_of(one, self.bucket.grain == "snapshots", lost[one.series_id], kept[one.series_id])
-            ]
-        ]
+        has_totals, marked = self.bucket.grain == "snapshots", []
+        for one in batch:
+            found = contradiction_of(one, has_totals, lost[one.series_id], kept[one.series_id])
+            marked.append(replace(one, conduct=replace(one.conduct, contradiction=found)) if found else one)
+        return marked
 
     def _completed(self, rows: pa.Table) -> pa.Table:
         bucket = self.bucket

@@ -100,8 +100,7 @@ def limits_on_sale(past: Series, on_sale: Series, history: History) -> History:
     """The same for departures that have not flown. `on_sale` has the levels of the latest that have."""
     shown = _Shown(history, on_sale.is_present, _shown(past, past.history).cap)
     if past.control == "fixed":
-        ceiling = (on_sale.capacity[:, None] - np.pad(on_sale.protection[:, :-1], ((0, 0), (1, 0))))[:, None]
-        return replace(history, limits=shown.limits_under(ceiling))
+        return replace(history, limits=shown.limits_under(on_sale.limits[:, None]))
     if shown.cap:
         return replace(history, limits=_moving_limits(on_sale, shown))
     return replace(history, limits=shown.limits_under(shown.floor.max(axis=1, keepdims=True)))

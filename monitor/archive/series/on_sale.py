@@ -44,9 +44,7 @@ def _on_sale(series: Series, rows: dict[str, np.ndarray], origin: Origin) -> Ser
     if has_seats.any():
         seats[cell[0][has_seats]] = rows["capacity"][latest_last][has_seats]
     if series.control == "fixed" and "available" not in rows:
-        limits = (usual.capacity[:, None] - np.pad(usual.protection[:, :-1], ((0, 0), (1, 0))))[
-            departure, rows["column"]
-        ]
+        limits = usual.limits[departure, rows["column"]]
         given = rows.get("booking_limit", np.full(len(limits), UNKNOWN))
         rows["booking_limit"] = np.where(given < 0, limits, given)
     shell = replace(usual, days=days, is_present=is_present, fares=fares, physical_seats=seats)
