@@ -39,7 +39,9 @@ def investigations() -> dict[str, Investigation]:
     for path in sorted((SQL / "investigations").glob("*.sql")):
         text = query_text(f"investigations/{path.stem}")
         defaults = {name: default or None for name, default, _ in _PARAMETER.findall(text)}
-        found[path.stem] = Investigation(path.stem, text.splitlines()[0].removeprefix("-- "), defaults, text)
+        found[path.stem] = Investigation(
+            name=path.stem, description=text.splitlines()[0].removeprefix("-- "), defaults=defaults, text=text
+        )
     return found
 
 

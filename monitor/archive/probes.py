@@ -135,6 +135,8 @@ def _are_limits(series: Sequence[Series], per_class: Sequence[Series]) -> bool:
 def _agreement(series: Sequence[Series]) -> tuple[float, float]:
     """Per departure: how often the limits are impossible, and how many classes stop exactly at theirs."""
     departures = max(sum(len(one.days) for one in series), 1)
-    broken = sum(max(one.beyond_limits, one.conduct.unnested, is_upside_down(one)) * len(one.days) for one in series)
+    broken = sum(
+        max(one.beyond_limits, one.diagnostics.unnested, is_upside_down(one)) * len(one.days) for one in series
+    )
     stops = sum(int(((one.bookings == one.offered) & (one.offered > 0))[:, 1:].sum()) for one in series)
     return broken / departures, stops / departures

@@ -164,7 +164,13 @@ class _Opening:
         return self.intake.restage(slots)
 
     def _side_file(self, role: str, path: str) -> SideFile:
-        side = SideFile(role, path, self.intake.sides[role], self.intake.stage_side(role), self.fields)
+        side = SideFile(
+            role=role,
+            name=path,
+            sources=self.intake.sides[role],
+            staged=self.intake.stage_side(role),
+            archive_fields=self.fields,
+        )
         keys = [key for key in (*SERIES_KEYS, "departure_date", "fare_class") if key in side.fields & self.fields]
         dated = " within its validity dates" if side.fields & {"valid_from", "valid_to"} else ""
         self.notes.append(f"{path} is joined on {', '.join(keys) or 'no key'}{dated}.")

@@ -19,7 +19,7 @@ def has_lower_class(is_present: Flags) -> Flags:
 
 
 @dataclass(frozen=True)
-class Conduct:
+class Diagnostics:
     """Shares that show how far the selling followed the paper's assumptions. None where the input cannot tell."""
 
     unnested: float = 0.0  # of departures: a lower class had a higher limit than the class above
@@ -54,7 +54,7 @@ class Series:
     bookings: Ints
     is_closed: Flags
     demand: Ints
-    conduct: Conduct
+    diagnostics: Diagnostics
     no_shows: Ints
     groups: Ints
     available: Ints | None = None  # at departure, where the archive has that in place of limits

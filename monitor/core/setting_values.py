@@ -159,7 +159,12 @@ def _special_dates(entry: Any) -> SpecialDates:
     first, last = _date("date", entry["date"]), _date("until", entry.get("until", entry["date"]))
     if last < first:
         raise InputError(f"The special dates '{entry['name']}' end on {last}, before they begin. Swap date and until.")
-    return SpecialDates(str(entry["name"]), first, last, {key: str(entry[key]) for key in SERIES_KEYS if key in entry})
+    return SpecialDates(
+        name=str(entry["name"]),
+        first=first,
+        last=last,
+        series={key: str(entry[key]) for key in SERIES_KEYS if key in entry},
+    )
 
 
 def _check_keys(heading: str, entry: Any, own: list[str]) -> None:

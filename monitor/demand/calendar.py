@@ -37,7 +37,7 @@ class Calendar:
 
     @property
     def no_choice(self) -> "Choice":
-        return Choice((), (), self.past[:0], self.future[:0], np.empty(0))
+        return Choice(blocks=(), steps=(), past=self.past[:0], future=self.future[:0], signal_share=np.empty(0))
 
     @property
     def is_one_year(self) -> bool:
@@ -84,7 +84,14 @@ def _calendar(past_bytes: bytes, future_bytes: bytes) -> Calendar:
     numbers = iter(range(len(columns)))
     blocks = {name: [next(numbers) for _ in block] for name, block in candidates.items()}
     past = np.ascontiguousarray(columns[:, : len(days)])
-    return Calendar(days, past, columns[:, len(days) :], blocks, past @ past.T, np.cumsum(past, axis=1))
+    return Calendar(
+        days=days,
+        past=past,
+        future=columns[:, len(days) :],
+        blocks=blocks,
+        gram=past @ past.T,
+        running=np.cumsum(past, axis=1),
+    )
 
 
 def choose(calendar: Calendar, response: Floats) -> Choice:
@@ -111,11 +118,13 @@ def choose(calendar: Calendar, response: Floats) -> Choice:
         if column < len(calendar.future):
             future[row] = calendar.future[column]
     return Choice(
-        tuple(term for term in kept if isinstance(term, str)),
-        tuple(sorted(term for term in kept if isinstance(term, int))),
-        past,
-        future,
-        np.array([share for term in kept for share in [search.signal_share(term, kept)] * len(search.indices[term])]),
+        blocks=tuple(term for term in kept if isinstance(term, str)),
+        steps=tuple(sorted(term for term in kept if isinstance(term, int))),
+        past=past,
+        future=future,
+        signal_share=np.array(
+            [share for term in kept for share in [search.signal_share(term, kept)] * len(search.indices[term])]
+        ),
     )
 
 

@@ -1,17 +1,21 @@
-"""Maximum likelihood for censored demand, with thin classes borrowing from their neighbours."""
+"""Posterior modes for censored demand. Priors are vague, but for thin classes, which borrow from their neighbours."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from monitor.demand import curves
+from monitor.demand.curves import LOG_MEDIAN
 from monitor.support.arrays import Flags, Floats, Ints
 
-_NEIGHBOUR_MEDIAN_SD = 0.5  # how far, in logs, a class's demand is expected to lie from its neighbours'
-_NEIGHBOUR_SPREAD_SD = 0.35
-_USUAL_SPREAD = 0.4
 WELL_SEEN = 30  # uncensored departures from which a class stands on its own
+# Pairs are for the log median and the log spread.
+_VAGUE_PRECISION = np.array([0.25, 0.5])  # worth less than one departure: it only keeps the mode finite
+_NEIGHBOUR_SD = np.array([0.5, 0.35])  # how far a class is expected to lie from its neighbours
+_NEIGHBOUR_DECAY = 0.3  # of a neighbour's weight with each class in between, so that the nearest count most
+_USUAL_SPREAD = 0.4  # the paper's ratio of sd to mean
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Sample:
         cells = np.arange(classes)[:, None] * width + 2 * self.seats + self.is_censored
         count: np.ndarray = np.bincount(cells.ravel(), self.count.ravel(), classes * width).reshape(classes, width)
         codes = np.zeros((classes, 1), np.int64) + np.arange(width)
-        return Sample(codes // 2, codes % 2 == 1, count, np.zeros(count.shape))
+        return Sample(seats=codes // 2, is_censored=codes % 2 == 1, count=count, log_scale=np.zeros(count.shape))
 
     @cached_property
     def most(self) -> int:
@@ -49,81 +53,120 @@ class Sample:
     def _prepared(self) -> dict[float, tuple[Floats, Floats]]:
         return {}
 
-    def arguments(self, power: float) -> tuple[Ints, Flags, Floats, Floats, float, Floats, Floats]:
+    def arguments(self, power: float) -> dict[str, Any]:
+        """As the compiled loops take them."""
         if power not in self._prepared:
             self._prepared[power] = np.exp(-power * self.log_scale), curves.seat_edges(power, self.most)
         shrink, edges = self._prepared[power]
-        return self.seats, self.is_censored, self.count, shrink, power, edges, curves.NORMAL_TABLE
+        return {
+            "seats": self.seats,
+            "is_censored": self.is_censored,
+            "count": self.count,
+            "shrink": shrink,
+            "power": power,
+            "edges": edges,
+            "table": curves.NORMAL_TABLE,
+        }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
+class Prior:
+    """Independent normals, [class, parameter]."""
+
+    mean: Floats
+    precision: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
 class Fit:
-    """Per class (log median, log spread) and their covariance, with the priors that they were fitted under."""
+    """`estimate` is [class, parameter], the posterior mode, and `covariance` the inverse of the curvature there."""
 
     power: float
+    prior: Prior
     estimate: Floats
     covariance: Floats
-    prior: Floats
+    is_converged: Flags
+
+    @property
+    def median_variance(self) -> Floats:
+        """Of each class's log median."""
+        return self.covariance[:, LOG_MEDIAN, LOG_MEDIAN]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Assessment:
-    """`misfit` is, per class, the largest gap between the fitted and the observed distribution function."""
+    """`score` and `information`, [class, row], are for the log of each observation's scale.
+
+    `ks_distance` is Kolmogorov and Smirnov's, per class: the largest gap between the fitted and the observed
+    distribution function, taken at the deciles.
+    """
 
     log_likelihood: float
     score: Floats
     information: Floats
-    misfit: Floats
+    ks_distance: Floats
 
 
-def fit_classes(sample: Sample, powers: tuple[float, ...] = tuple(curves.FAMILIES.values())) -> Fit:
-    """Fit every class from scratch, in the family that suits the series best."""
+def fit_classes(sample: Sample) -> Fit:
+    """Fit every class alone, then again with priors from its neighbours, in the family that suits the series best."""
     seen = sample.count.sum(axis=1)
     mean = (sample.count * sample.seats).sum(axis=1) / np.maximum(seen, 1)
-    guess = np.log(np.where(seen > 0, mean, mean.max()) + 0.5)
-    vague = np.column_stack(np.broadcast_arrays(guess, 0.25, np.log(_USUAL_SPREAD), 0.5))
-    alone = refit(sample, Fit(powers[0], vague[:, ::2].copy(), np.empty(0), vague))
-    return best_family(sample, Fit(alone.power, alone.estimate, alone.covariance, _borrowed(sample, alone)), powers)
+    guess = np.log(np.column_stack([np.where(seen > 0, mean, mean.max()) + 0.5, np.full(len(seen), _USUAL_SPREAD)]))
+    vague = Prior(mean=guess, precision=np.tile(_VAGUE_PRECISION, (len(seen), 1)))
+    alone = _mode(sample, curves.FAMILIES["square-root normal"], vague, guess)
+    return best_family(sample, replace(alone, prior=_borrowed(sample, alone)))
 
 
-def best_family(sample: Sample, start: Fit, powers: tuple[float, ...] = tuple(curves.FAMILIES.values())) -> Fit:
+def best_family(sample: Sample, start: Fit) -> Fit:
     """Refit in each family and keep the likeliest."""
-    fits = [refit(sample, Fit(power, start.estimate, start.covariance, start.prior)) for power in powers]
+    fits = [_mode(sample, power, start.prior, start.estimate) for power in curves.FAMILIES.values()]
     return max(fits, key=lambda fit: assess(sample, fit).log_likelihood)
 
 
 def refit(sample: Sample, start: Fit) -> Fit:
-    """The posterior mode, starting from an earlier fit."""
-    estimate, covariance = start.estimate.copy(), np.empty((len(start.estimate), 2, 2))
-    curves.maximise(*sample.arguments(start.power), start.prior, estimate, covariance)
-    return Fit(start.power, estimate, covariance, start.prior)
+    """The same family and prior on another sample."""
+    return _mode(sample, start.power, start.prior, start.estimate)
+
+
+def _mode(sample: Sample, power: float, prior: Prior, start: Floats) -> Fit:
+    estimate, covariance, is_converged = start.copy(), np.empty((len(start), 2, 2)), np.zeros(len(start), bool)
+    curves.maximise(
+        **sample.arguments(power),
+        prior_mean=prior.mean,
+        prior_precision=prior.precision,
+        estimate=estimate,
+        covariance=covariance,
+        is_converged=is_converged,
+    )
+    return Fit(power=power, prior=prior, estimate=estimate, covariance=covariance, is_converged=is_converged)
 
 
 def assess(sample: Sample, fit: Fit, is_thorough: bool = True) -> Assessment:
-    """How well a fit explains each observation. Only a thorough look gives the likelihood and the misfit."""
+    """How well a fit explains each observation. Only a thorough look gives the likelihood and the distance."""
     score, information = np.zeros(sample.seats.shape), np.zeros(sample.seats.shape)
     histogram = np.zeros((len(score), curves.FIT_BINS))
-    total = curves.assess(*sample.arguments(fit.power), fit.estimate, is_thorough, score, information, histogram)
+    total = curves.assess(
+        **sample.arguments(fit.power),
+        estimate=fit.estimate,
+        is_thorough=is_thorough,
+        score=score,
+        information=information,
+        histogram=histogram,
+    )
     even = np.arange(1, curves.FIT_BINS + 1) / curves.FIT_BINS * histogram[:, -1:]
-    return Assessment(total, score, information, np.abs(histogram - even).max(axis=1) / np.maximum(even[:, -1], 1))
+    distance = np.abs(histogram - even).max(axis=1) / np.maximum(even[:, -1], 1)
+    return Assessment(log_likelihood=total, score=score, information=information, ks_distance=distance)
 
 
-def _borrowed(sample: Sample, alone: Fit) -> Floats:
-    """Priors from the nearest classes that are seen well. They fade as a class's own evidence grows."""
-    seen = sample.uncensored
-    trust = np.minimum(seen / WELL_SEEN, 1.0) ** 2
-    ranks = np.arange(len(seen))
-    closeness = 0.3 ** np.abs(ranks[:, None] - ranks) * trust * (alone.estimate[:, 0] > 0)
+def _borrowed(sample: Sample, alone: Fit) -> Prior:
+    """From the nearest classes that are seen well and sell a seat or more. It fades as a class's own evidence grows."""
+    trust = np.minimum(sample.uncensored / WELL_SEEN, 1.0) ** 2
+    ranks = np.arange(len(trust))
+    closeness = _NEIGHBOUR_DECAY ** np.abs(ranks[:, None] - ranks) * trust * (alone.estimate[:, LOG_MEDIAN] > 0)
     np.fill_diagonal(closeness, 0.0)
     total = closeness.sum(axis=1, keepdims=True)
     has_neighbours = total > 1e-9
-    centre = np.where(has_neighbours, closeness @ alone.estimate / np.maximum(total, 1e-9), alone.prior[:, ::2])
-    strength = np.where(has_neighbours[:, 0], 1 - trust, 0.0)
-    return np.column_stack(
-        [
-            centre[:, 0],
-            0.25 + strength / _NEIGHBOUR_MEDIAN_SD**2,
-            centre[:, 1],
-            0.5 + strength / _NEIGHBOUR_SPREAD_SD**2,
-        ]
+    return Prior(
+        mean=np.where(has_neighbours, closeness @ alone.estimate / np.maximum(total, 1e-9), alone.prior.mean),
+        precision=_VAGUE_PRECISION + has_neighbours * (1 - trust[:, None]) / _NEIGHBOUR_SD**2,
     )

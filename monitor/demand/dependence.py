@@ -22,8 +22,8 @@ def class_correlation(sample: Sample, assessment: Assessment) -> float:
     every = (score.sum(axis=0) ** 2 - np.einsum("kd,kd->d", score, score)) / (len(score) * (len(score) - 1))
     neighbours = np.einsum("kd,kd->d", score[1:], score[:-1]) / (len(score) - 1)
     found = [(float(one.mean()), float(one.std()) / np.sqrt(len(one))) for one in (every, neighbours)]
-    beyond_chance = [mean for mean, error in found if abs(mean) > max(_MIN_CORRELATION, _MIN_Z * error)]
-    return max(beyond_chance, key=abs, default=0.0)
+    significant = [mean for mean, error in found if abs(mean) > max(_MIN_CORRELATION, _MIN_Z * error)]
+    return max(significant, key=abs, default=0.0)
 
 
 def fit_given_earlier_classes(sample: Sample, fit: Fit, assessment: Assessment) -> tuple[Fit, Floats]:
@@ -36,9 +36,9 @@ def fit_given_earlier_classes(sample: Sample, fit: Fit, assessment: Assessment) 
     median, spread = np.exp(fit.estimate.T)[..., None]
     relative = np.log(np.maximum(sample.seats - 0.5 * sample.is_censored, 0.25) / median) - sample.log_scale
     z = np.clip(np.expm1(fit.power * relative) / (fit.power * spread), -3, 3)
-    surprise = np.where(sample.is_censored, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / ndtr(-z), z) * sample.count
+    residual = np.where(sample.is_censored, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / ndtr(-z), z) * sample.count
     below = np.triu(np.ones((len(spread), len(spread))), 1)
-    signal = below @ surprise / (below @ (assessment.information / (spread**-2 + 2 * fit.power**2)) + _PRIOR_CLASSES)
+    signal = below @ residual / (below @ (assessment.information / (spread**-2 + 2 * fit.power**2)) + _PRIOR_CLASSES)
     signal -= signal.mean(axis=1, keepdims=True)
     slope, shift, shifted = np.zeros(spread.shape), np.zeros(signal.shape), sample
     for _ in range(_ROUNDS):

@@ -8,9 +8,9 @@ import numpy as np
 from monitor.demand import calendar, curves
 from monitor.demand.censored import Assessment, Fit, Sample, assess, best_family, fit_classes, refit
 from monitor.demand.dependence import class_correlation, fit_given_earlier_classes
+from monitor.demand.distributions import Distributions
 from monitor.demand.effects import Effects, next_effects
 from monitor.demand.kaplan_meier import kaplan_meier
-from monitor.demand.shape import Shape
 from monitor.stats.serial import serial_inflation
 from monitor.support.arrays import Flags, Floats, Ints
 
@@ -43,7 +43,7 @@ class DemandModel:
         return self.sample.log_scale.T
 
     @cached_property
-    def parametric(self) -> Shape:
+    def parametric(self) -> Distributions:
         """The fitted curves, widened by what is not known about each median."""
         if self.surge is None:
             return self._given_surge
@@ -52,12 +52,12 @@ class DemandModel:
         return replace(given, spread=np.sqrt(given.spread**2 + swing))
 
     @cached_property
-    def _given_surge(self) -> Shape:
+    def _given_surge(self) -> Distributions:
         median, spread = np.exp(self.fit.estimate.T)
-        return Shape(median, np.sqrt(spread**2 + np.minimum(self.fit.covariance[:, 0, 0], 0.25)), self.fit.power)
+        return Distributions(median, np.sqrt(spread**2 + np.minimum(self.fit.median_variance, 0.25)), self.fit.power)
 
     @cached_property
-    def nonparametric(self) -> Shape:
+    def nonparametric(self) -> Distributions:
         """The Kaplan-Meier curves, continued by the fitted ones where censoring hides demand."""
         fitted = self.parametric
         fallback = fitted.survival(np.ones((1, len(fitted.median))), max(fitted.reach(), self.sample.most))[0]
@@ -66,7 +66,7 @@ class DemandModel:
     @cached_property
     def is_poor_fit(self) -> Flags:
         """Per class: the gap between the fitted and the observed distribution is material, and beyond chance."""
-        return self.misfit > _MATERIAL_GAP + _KOLMOGOROV / np.sqrt(np.maximum(self.sample.count.sum(axis=1), 1))
+        return self.ks_distance > _MATERIAL_GAP + _KOLMOGOROV / np.sqrt(np.maximum(self.sample.count.sum(axis=1), 1))
 
     @cached_property
     def is_lumpy(self) -> Flags:
@@ -77,14 +77,14 @@ class DemandModel:
         sample = self.sample
         count = sample.count.sum(axis=1)
         relative = sample.seats * np.exp(-sample.log_scale)
-        beyond = count * self.parametric.chance_of_at_least(
+        beyond = count * self.parametric.probability_of_at_least(
             np.rint(relative.max(axis=1)).astype(int) + 1, np.zeros(len(count))
         )
         has_false_tail = beyond > _UNSEEN_TAIL + (count - sample.uncensored)
         return self.has_groups | ((self.is_poor_fit | has_false_tail) & (sample.uncensored >= _SEEN_SHARE * count))
 
     @cached_property
-    def shape(self) -> Shape:
+    def distributions(self) -> Distributions:
         """The curves in use: Kaplan-Meier's for lumpy classes, or for all if that is asked for."""
         if self.is_parametric and not self.is_lumpy.any():
             return self.parametric
@@ -107,13 +107,13 @@ class DemandModel:
         return max(together, 1.0) * self.persistence
 
     @cached_property
-    def misfit(self) -> Floats:
+    def ks_distance(self) -> Floats:
         """Per class, the largest gap between the fitted and the observed distribution function."""
         if self.surge is not None:
-            return assess(replace(self.sample, log_scale=self.sample.log_scale + self.surge), self.fit).misfit
-        return assess(self.sample if self.effects else self.sample.counted(), self.fit).misfit
+            return assess(replace(self.sample, log_scale=self.sample.log_scale + self.surge), self.fit).ks_distance
+        return assess(self.sample if self.effects else self.sample.counted(), self.fit).ks_distance
 
-    def completions(self) -> Ints:
+    def unconstrained_demand(self) -> Ints:
         """[4, departure, class]: equally likely demands, given what each departure sold."""
         shape, sample = self._given_surge, self.sample
         log_scale = sample.log_scale if self.surge is None else sample.log_scale + self.surge
@@ -121,22 +121,31 @@ class DemandModel:
         slope = (offset * shape.median**-shape.power)[:, None] * np.exp(-shape.power * log_scale)
         edges = curves.seat_edges(shape.power, 2 * max(shape.reach(), sample.most))
         out = np.empty((*sample.seats.shape, 4), np.int64)
-        curves.complete(sample.seats, sample.is_censored, slope, offset, edges, curves.NORMAL_TABLE, _QUARTERS, out)
+        curves.unconstrain(
+            seats=sample.seats,
+            is_censored=sample.is_censored,
+            slope=slope,
+            offset=offset,
+            edges=edges,
+            table=curves.NORMAL_TABLE,
+            tails=_QUARTERS,
+            out=out,
+        )
         for k in np.flatnonzero(self.is_lumpy).tolist():
-            out[k] = self._lumpy_completions(k)
+            out[k] = self._lumpy_unconstrained(k)
         return out.ravel()[_shuffle(*sample.seats.shape)]
 
-    def _lumpy_completions(self, k: int) -> Ints:
+    def _lumpy_unconstrained(self, k: int) -> Ints:
         """[departure, 4]: the same quantiles of Kaplan-Meier's curve, beyond what was sold."""
-        assert self.shape.empirical is not None
-        survival, seats, scale = self.shape.empirical[k], self.sample.seats[k], np.exp(self.sample.log_scale[k])
+        assert self.distributions.empirical is not None
+        survival, seats, scale = self.distributions.empirical[k], self.sample.seats[k], np.exp(self.sample.log_scale[k])
         beyond = survival[np.minimum(np.rint(seats / scale).astype(np.int64), len(survival) - 1), None] * _QUARTERS
         drawn = np.rint((np.searchsorted(-survival, -beyond) - 1) * scale[:, None]) * (beyond > 0)
         return np.where(self.sample.is_censored[k, :, None], np.maximum(drawn, seats[:, None]), seats[:, None])
 
 
 def fit_demand(
-    days: Ints, seats: Ints, is_censored: Flags, future_days: Ints, foresight: Floats, is_parametric: bool = True
+    days: Ints, seats: Ints, is_censored: Flags, future_days: Ints, covariate: Floats, is_parametric: bool = True
 ) -> DemandModel:
     """Fit [departure, class] observations, alternating between the curves and the calendar.
 
@@ -155,7 +164,7 @@ def fit_demand(
             score=assessment.score,
             information=assessment.information,
             joint_information=assessment.information.sum(axis=0),
-            covariate=foresight,
+            covariate=covariate,
         )
         if not effects.names and not sample.log_scale.any():
             break
@@ -173,7 +182,17 @@ def fit_demand(
     correlation, surge = class_correlation(sample, assessment), None
     if correlation > 0:
         fit, surge = fit_given_earlier_classes(sample, fit, assessment)
-    return DemandModel(sample, fit, assessment, future, effects.names, effects.steps, is_parametric, correlation, surge)
+    return DemandModel(
+        sample=sample,
+        fit=fit,
+        assessment=assessment,
+        future_log_scale=future,
+        effects=effects.names,
+        steps=effects.steps,
+        is_parametric=is_parametric,
+        correlation=correlation,
+        surge=surge,
+    )
 
 
 @lru_cache(maxsize=8)

@@ -48,7 +48,9 @@ def stated_demand(
         return _counts(_poisson(mean, seats), mean, np.sqrt(mean))
     if name == "exponential":
         survival = np.exp(-np.maximum(seats - 0.5, 0) / np.maximum(mean, 1e-12)[:, None])
-        return StatedDemand(survival, mean, mean, lambda chance: -mean * np.log(chance))
+        return StatedDemand(
+            survival=survival, means=mean, sds=mean, upper_quantile=lambda probability: -mean * np.log(probability)
+        )
     sd = _parameters("sds", sds, classes, name)
     if name == "negative-binomial":
         if (sd**2 < mean * (1 - 1e-9)).any():
@@ -56,15 +58,20 @@ def stated_demand(
         return _counts(negative_binomial_survival(mean, sd, seats), mean, sd)
     survival = normal_survival(mean[None], sd[None], capacity)[0]
     if name == "normal":
-        return StatedDemand(survival, mean, sd, lambda chance: mean - sd * special.ndtri(chance))
+        return StatedDemand(
+            survival=survival,
+            means=mean,
+            sds=sd,
+            upper_quantile=lambda probability: mean - sd * special.ndtri(probability),
+        )
     cut = np.where(sd > 0, mean / np.maximum(sd, 1e-12), 40.0)
     kept = special.ndtr(cut)
     hazard = np.exp(-(cut**2) / 2) / np.sqrt(2 * np.pi) / kept
     return StatedDemand(
-        np.minimum(survival / kept[:, None], 1.0),
-        mean + sd * hazard,
-        sd * np.sqrt(1 - cut * hazard - hazard**2),
-        lambda chance: mean - sd * special.ndtri(chance * kept),
+        survival=np.minimum(survival / kept[:, None], 1.0),
+        means=mean + sd * hazard,
+        sds=sd * np.sqrt(1 - cut * hazard - hazard**2),
+        upper_quantile=lambda probability: mean - sd * special.ndtri(probability * kept),
     )
 
 
@@ -84,7 +91,12 @@ def _poisson(mean: Floats, seats: Floats) -> Floats:
 
 
 def _counts(survival: Floats, means: Floats, sds: Floats) -> StatedDemand:
-    return StatedDemand(survival, means, sds, lambda chance: (survival[:, 1:] > chance[..., None]).sum(axis=-1))
+    return StatedDemand(
+        survival=survival,
+        means=means,
+        sds=sds,
+        upper_quantile=lambda probability: (survival[:, 1:] > probability[..., None]).sum(axis=-1),
+    )
 
 
 def _empirical(samples: Sequence[Sequence[float]] | None, classes: int, seats: Floats) -> StatedDemand:

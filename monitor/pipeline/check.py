@@ -53,7 +53,9 @@ def check_archive(inputs: Sequence[str], settings: Settings, progress: Progress)
             rejects.append(with_columns(account.located(reduced.rejects), TABLES["rejects"].schema))
             account.add(reduced.counts, reduced.notes, doubts)
     series.sort(key=lambda line: line["series"])
-    return Checked(account.describe(), account.counts, series, pa.concat_tables(rejects))
+    return Checked(
+        description=account.describe(), counts=account.counts, series=series, rejects=pa.concat_tables(rejects)
+    )
 
 
 def starter_config(description: dict[str, Any], settings: Settings) -> str:

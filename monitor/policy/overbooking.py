@@ -31,16 +31,16 @@ class Shows:
     """`chance` is each booking's of showing, and `correlation` that between two bookings of one departure."""
 
     seats: int
-    chance: float
+    probability: float
     correlation: float = 0.0
 
     def masses(self, bookings: int) -> Floats:
         """Pr[S = 0], ..., Pr[S = bookings]."""
         shown = np.arange(bookings + 1)
         ways = gammaln(bookings + 1) - gammaln(shown + 1) - gammaln(bookings - shown + 1)
-        if self.correlation <= 1e-9 or not 0 < self.chance < 1:
-            return np.exp(ways + xlogy(shown, self.chance) + xlog1py(bookings - shown, -self.chance))
-        a, b = np.array([self.chance, 1 - self.chance]) * (1 / self.correlation - 1)
+        if self.correlation <= 1e-9 or not 0 < self.probability < 1:
+            return np.exp(ways + xlogy(shown, self.probability) + xlog1py(bookings - shown, -self.probability))
+        a, b = np.array([self.probability, 1 - self.probability]) * (1 / self.correlation - 1)
         return np.exp(ways + betaln(shown + a, bookings - shown + b) - betaln(a, b))
 
     def outcome(self, limit: int) -> Outcome:

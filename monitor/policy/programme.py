@@ -50,7 +50,7 @@ class Programme:
 
 def solve(curve: BookingCurve, cabin: Cabin, scales: Floats) -> Programme:
     """One programme for each row of `scales`, [problem, class], by which the curve's demand is multiplied."""
-    kept = curve.kept_chance
+    kept = curve.kept_probability
     cancel_chance = 1 - kept[:-1] / kept[1:]
     # Geometric parties with a chance q of one more member give a variance of (1 + q) / (1 - q) times the mean.
     dispersion = (curve.dispersion * curve.requests).sum(axis=1) / (curve.requests.sum(axis=1) + 1e-12)

@@ -74,7 +74,7 @@ def by_emsr_b(curve: BookingCurve, cabin: Cabin, scales: Floats) -> Ints:
 
 def by_emsr_a(curve: BookingCurve, cabin: Cabin, scales: Floats) -> Ints:
     def levels(fares: Floats, means: Floats, sds: Floats, seats: Ints, _: Floats) -> Ints:
-        return emsr_a(fares, lambda chance: means[:, None] - sds[:, None] * ndtri(chance), seats)
+        return emsr_a(fares, lambda probability: means[:, None] - sds[:, None] * ndtri(probability), seats)
 
     return _by_emsr(curve, cabin, scales, levels)
 
@@ -90,7 +90,7 @@ def _by_emsr(
     demand, fares = transformed(
         cabin.fares, curve.rates * scales[:, None], curve.shoppers * scales[:, None, -1:], curve.is_on_sale
     )
-    demand = demand * curve.stay_chance + 1e-12
+    demand = demand * curve.stay_probability + 1e-12
     means = to_come(demand)
     sds = np.sqrt(to_come(demand * (1 + curve.dispersion)) + means**2 / curve.multiplier_shape)
     most = _PAST_THE_CABIN * cabin.authorised
@@ -100,7 +100,7 @@ def _by_emsr(
         np.roll(levels(mean_fares, means, sds, seats, np.maximum(fares, 0).reshape(means.shape)), 1, axis=1).reshape(
             demand.shape
         )
-        / curve.stay_chance
+        / curve.stay_probability
     )
     protected = np.where(fares > 0, protected, most[:, None])
     protected[..., 0] = 0

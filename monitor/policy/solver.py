@@ -107,10 +107,10 @@ def _recurse(fares: Floats, survival: Floats, levels: Ints, task: int, values: F
             for sold in range(end - first):
                 if tail[sold] == 0.0:
                     break
-                chance = tail[sold] - tail[sold + one]
-                if chance > 0.0:
+                probability = tail[sold] - tail[sold + one]
+                if probability > 0.0:
                     for index in range(first, end - sold):
-                        below[index + sold] += chance * above[index]
+                        below[index + sold] += probability * above[index]
         total = 0.0
         for seat in range(1, capacity + 1):
             total += values[leg, -1, seat]
@@ -137,10 +137,10 @@ def _adjoint(
             for sold in range(capacity - held):
                 if tail[sold] < 1e-7:
                     break
-                chance, shift, gain = tail[sold] - tail[sold + 1], np.uint64(sold), 0.0
+                probability, shift, gain = tail[sold] - tail[sold + 1], np.uint64(sold), 0.0
                 for index in range(np.uint64(held + 1), np.uint64(capacity + 1 - sold)):
                     gain += left[index + shift] * (fare - displaces * above[index])
-                    after[index] += chance * left[index + shift]
+                    after[index] += probability * left[index + shift]
                 after[held] += tail[sold + 1] * left[held + sold + 1]
                 density = 0.5 * (tail[sold] - tail[sold + 2])
                 slopes[leg, k, 0] += gain * density * (sold + 0.5)

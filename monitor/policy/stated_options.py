@@ -53,7 +53,13 @@ def stated_overbooking(seats: int, fare: float, no_shows: float, cost: float | N
         raise InputError("Give the cost of a denied boarding or its risk, not both.")
     if not 0 <= (cost or 0) <= 1e12 or not 0 < (0.5 if risk is None else risk) <= 0.5:
         raise InputError("The cost of a denied boarding must be 0 or more, and its risk above 0 and up to 0.5.")
-    shows = Shows(seats=seats, chance=1 - no_shows)
+    shows = Shows(seats=seats, probability=1 - no_shows)
     best = shows.outcome(shows.limit(fare=fare, cost=cost, risk=risk))
     revenue = fare * (seats - best.spoiled) - (cost or 0) * best.denied
-    return Overbooking(best.limit, best.oversell_chance, best.denied, best.spoiled, revenue)
+    return Overbooking(
+        authorised_capacity=best.limit,
+        oversell_chance=best.oversell_chance,
+        denied_boardings=best.denied,
+        spoiled_seats=best.spoiled,
+        expected_revenue=revenue,
+    )

@@ -29,7 +29,12 @@ def stakes_of(flagged: Iterable[Row]) -> list[Stake]:
     for row in flagged:
         groups[row["currency"]].append(row)
     return [
-        Stake(currency, *(sum(row[f"loss_per_year{end}"] for row in rows) for end in ("", "_low", "_high")))
+        Stake(
+            currency=currency,
+            amount=sum(row["loss_per_year"] for row in rows),
+            low=sum(row["loss_per_year_low"] for row in rows),
+            high=sum(row["loss_per_year_high"] for row in rows),
+        )
         for currency, rows in groups.items()
     ]
 

@@ -87,14 +87,14 @@ def _rollup(name: str, rows: Sequence[Row]) -> Rollup:
     room = total("hindsight_revenue") - total("no_control_revenue")
     is_measurable = len({row["currency"] for row in rows}) == 1 and room > 0.002 * total("revenue")
     return Rollup(
-        name,
-        len(rows),
-        len(flagged),
-        stakes_of(flagged),
-        (total("revenue") - total("no_control_revenue")) / room if is_measurable else None,
-        total("seats_sold") / total("seats_flown") if rows else None,
-        per_departure("spill_per_departure"),
-        per_departure("spoilage_per_departure"),
+        name=name,
+        series=len(rows),
+        flagged=len(flagged),
+        stakes=stakes_of(flagged),
+        opportunity=(total("revenue") - total("no_control_revenue")) / room if is_measurable else None,
+        load_factor=total("seats_sold") / total("seats_flown") if rows else None,
+        spill=per_departure("spill_per_departure"),
+        spoilage=per_departure("spoilage_per_departure"),
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from monitor.core.intervals import Timeline
 from monitor.demand.arrivals.curve import BookingCurve
 from monitor.demand.arrivals.requests import draw_requests
-from monitor.demand.shape import Shape
+from monitor.demand.distributions import Distributions
 from monitor.policy.rules import Inventory, by_programme, learning_rule
 from monitor.policy.selling import Rule
 from monitor.policy.solver import Legs
@@ -32,7 +32,9 @@ def price_levels(policy: Rows, demand: Rows, levels: Ints) -> Floats:
         return np.array([row[name] for row in rows], float)
 
     empirical = column(curves, "kaplan_meier") if curves[0]["kaplan_meier"] is not None else None
-    shape = Shape(column(curves, "median"), column(curves, "spread"), curves[0]["power"], empirical)
+    shape = Distributions(
+        median=column(curves, "median"), spread=column(curves, "spread"), power=curves[0]["power"], empirical=empirical
+    )
     capacity = policy[0]["capacity"]
     survival = shape.survival(column(policy, "demand_scale")[None], capacity, column(policy, "demand_widening")[None])
     return (

@@ -31,12 +31,12 @@ def open_recommendations(previous: Results | None, as_of: date) -> dict[int, Rec
         )
     return {
         row["series_id"]: Recommendation(
-            to_day(row["as_of"]),
-            tuple(weekday - 1 for weekday in row["action_weekdays"]),
-            row["action_class"],
-            row["action_from"],
-            row["action_to"],
-            row["action_adjustment_pct"],
+            day=to_day(row["as_of"]),
+            weekdays=tuple(weekday - 1 for weekday in row["action_weekdays"]),
+            fare_class=row["action_class"],
+            current=row["action_from"],
+            recommended=row["action_to"],
+            adjustment_pct=row["action_adjustment_pct"],
         )
         for row in rows
     }

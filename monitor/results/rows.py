@@ -103,7 +103,7 @@ def _followup(finding: Finding) -> list[Columns]:
 
 
 def _summary(finding: Finding, night: Night) -> Columns:
-    series, loss, chance, yearly = (
+    series, loss, opportunity, yearly = (
         finding.series,
         finding.loss,
         finding.opportunity,
@@ -111,7 +111,7 @@ def _summary(finding: Finding, night: Night) -> Columns:
     )
     label, count = series_label(series.names), len(series.days)
     revenue, no_control, hindsight = (
-        float(one.sum()) for one in (chance.revenue, chance.no_control_revenue, chance.hindsight_revenue)
+        float(one.sum()) for one in (opportunity.revenue, opportunity.no_control_revenue, opportunity.hindsight_revenue)
     )
     room, sold, flown = hindsight - no_control, int(series.bookings.sum()), int(series.physical_seats.sum())
     row = _names(finding) | {
@@ -126,15 +126,15 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "control": series.control,
         "is_discontinued": series.is_discontinued(night.as_of),
         "is_replayed": False,
-        "cancellation_rate": series.conduct.cancelled,
+        "cancellation_rate": series.diagnostics.cancelled,
         "currency": series.currency or night.settings.currency,
         "backtest": "too_short" if finding.has_gain_to_test else "no_gain_expected",
         "revenue": revenue,
         "no_control_revenue": no_control,
         "hindsight_revenue": hindsight,
         "opportunity_pct": 100 * (revenue - no_control) / room if room > 0.002 * revenue else None,
-        "spill_per_departure": chance.spill / count,
-        "spoilage_per_departure": chance.spoilage / count,
+        "spill_per_departure": opportunity.spill / count,
+        "spoilage_per_departure": opportunity.spoilage / count,
         "seats_sold": sold,
         "seats_flown": flown,
         "load_factor": sold / flown,

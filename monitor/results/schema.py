@@ -46,7 +46,12 @@ def _load() -> dict[str, Table]:
         schema = pa.schema({column: _TYPES[kind] for column, (kind, _) in columns.items()})
         descriptions = {column: text for column, (_, text) in columns.items()}
         tables[name] = Table(
-            name, entry["description"], descriptions, schema, entry.get("view", False), entry.get("format", 1)
+            name=name,
+            description=entry["description"],
+            columns=descriptions,
+            schema=schema,
+            is_view=entry.get("view", False),
+            first_format=entry.get("format", 1),
         )
     return tables
 

@@ -89,4 +89,15 @@ def fly(random: np.random.Generator, days: Ints, world: World, fault: str = "non
     demand = draw_demand(random, survival, kind, world)
     held = sell(random, demand, protection, world)
     revenue, best_revenue = (legs.price(levels[first]).revenue[place] for levels in (protection, best))
-    return Flight(market, fault, days, protection, best, demand, held, revenue, best_revenue, since)
+    return Flight(
+        market=market,
+        fault=fault,
+        days=days,
+        protection=protection,
+        best_protection=best,
+        demand=demand,
+        held=held,
+        revenue=revenue,
+        best_revenue=best_revenue,
+        since=since,
+    )

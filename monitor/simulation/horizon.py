@@ -52,5 +52,5 @@ def draw_curve(random: np.random.Generator, market: Market, world: World) -> Boo
 
 def timeline_of(curve: BookingCurve, seats: Ints, overbooks: bool) -> Timeline:
     """Departures with these seats, perhaps overbooked at each checkpoint by the cancellations still to be expected."""
-    kept = curve.kept_chance[:-1] ** overbooks
+    kept = curve.kept_probability[:-1] ** overbooks
     return Timeline.regular(curve.is_on_sale, np.rint(seats[:, None] / kept).astype(np.int64))

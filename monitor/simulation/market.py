@@ -102,7 +102,13 @@ def draw_market(random: np.random.Generator, world: World) -> Market:
     means = capacity * random.uniform(1.1, 1.6) * weights / weights.sum()
     week = random.permutation(np.linspace(-1, 1, 7))
     return Market(
-        family, capacity, np.round(fares), means, random.uniform(0.25, 0.5, classes), random.uniform(0, 2 * np.pi), week
+        family=family,
+        capacity=capacity,
+        fares=np.round(fares),
+        means=means,
+        variation=random.uniform(0.25, 0.5, classes),
+        phase=random.uniform(0, 2 * np.pi),
+        week=week,
     )
 
 

@@ -14,7 +14,7 @@ def percent(share: float) -> str:
 
 
 def of_reading(series: Series) -> Iterator[Caveat]:
-    if text := series.conduct.contradiction:
+    if text := series.diagnostics.contradiction:
         yield Caveat("contradictory_reading", 1.0, f"{text} No finding is raised until then.", holds_back=True)
 
 
@@ -44,7 +44,7 @@ def of_history(series: Series, as_of: int) -> Iterator[Caveat]:
 
 def of_undated_cancellations(series: Series, could_fill: bool) -> Iterator[Caveat]:
     """`could_fill` says that a limit may have been reached. If none was, the cancelled seats hid nothing."""
-    share = series.conduct.undated
+    share = series.diagnostics.undated
     if share > _UNDATED_SHARE and could_fill:
         yield Caveat(
             "cancellations",

@@ -44,10 +44,10 @@ def audit_series(batch: Sequence[Series], night: Night) -> list[Audited]:
 def _control_for(series: Series, night: Night) -> Control:
     if series.control == "fixed" and needs_replay(series, night):
         return _FIXED_BY_REPLAY
-    return audit_capped if series.control == "moving" and series.conduct.capped else _CONTROLS[series.control]
+    return audit_capped if series.control == "moving" and series.diagnostics.capped else _CONTROLS[series.control]
 
 
 def _special_bookings(series: Series, names: list[str]) -> Columns:
     """Departures on special dates stay in the bookings table, marked, and nothing is estimated of them."""
-    columns = booking_columns(series, series.is_censored, np.full(series.bookings.shape, np.nan))
+    columns = booking_columns(series, series.is_censored)
     return columns | {"special": np.repeat(names, series.is_present.sum(axis=1)).tolist()}

@@ -31,7 +31,7 @@ class Horizon:
     `gain_pct` prices another `authorised` by replay, with the limit at departure unchanged.
     """
 
-    stay_chance: Floats
+    stay_probability: Floats
     authorised: Ints
     gain_pct: Callable[[Ints], float]
 
@@ -63,7 +63,7 @@ class _Judgement:
         self.no_shows = np.maximum(series.no_shows, 0) * has_no_shows
         self.rate, self.correlation = _no_show_rate(self.no_shows[self.is_counted], self.sold[self.is_counted])
         self.seats = series.physical_seats if has_no_shows else final
-        self.stays = np.append(horizon.stay_chance if horizon else [], 1.0)
+        self.stays = np.append(horizon.stay_probability if horizon else [], 1.0)
         self.current = np.column_stack([horizon.authorised, final]) if horizon else final[:, None]
         self.usual = int(np.median(typical_departures(series)[1]))
 
@@ -113,7 +113,7 @@ class _Judgement:
         cost, risk = self.settings.denied_boarding_cost, self.settings.denied_boarding_risk
         sizes, place = np.unique(seats, return_inverse=True)
         limits = [
-            Shows(seats=size, chance=stay * (1 - no_show_rate), correlation=correlation).limit(
+            Shows(seats=size, probability=stay * (1 - no_show_rate), correlation=correlation).limit(
                 fare=fare, cost=cost, risk=risk
             )
             for size in sizes.tolist()
@@ -124,7 +124,7 @@ class _Judgement:
     def _outcomes(self, prefix: str, limits: Ints) -> Columns:
         seats = int(self.seats[self.usual])
         outcomes = [
-            Shows(seats=seats, chance=stay * (1 - self.rate), correlation=self.correlation).outcome(limit)
+            Shows(seats=seats, probability=stay * (1 - self.rate), correlation=self.correlation).outcome(limit)
             for stay, limit in zip(self.stays, limits.tolist(), strict=True)
         ]
         columns = {

@@ -40,8 +40,8 @@ def stacked(batch: Sequence[Series], pieces: Sequence[Columns]) -> pa.Table:
     return pa.table(columns)
 
 
-def booking_columns(series: Series, is_censored: Flags, estimated_demand: Floats) -> Columns:
-    """The bookings table."""
+def booking_columns(series: Series, is_censored: Flags, **more: Floats) -> Columns:
+    """The bookings table. `more` are further [departure, class] columns."""
     return cells(
         series.is_present,
         departure_date=series.days[:, None],
@@ -53,7 +53,7 @@ def booking_columns(series: Series, is_censored: Flags, estimated_demand: Floats
         bookings=series.bookings,
         censored=is_censored,
         demand=series.demand,
-        estimated_demand=estimated_demand,
+        **more,
     )
 
 

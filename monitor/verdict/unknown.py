@@ -61,7 +61,10 @@ def _oversold(series: Series) -> Iterator[Caveat]:
 def _finding(finding: Finding) -> Finding:
     """What control earned cannot be told either, so no room is left between no control and hindsight."""
     caveat = Caveat(
-        "no_record_of_control", 1.0, _CLOSURES_ONLY if finding.series.is_closed.any() else _NO_CONTROL, True
+        name="no_record_of_control",
+        value=1.0,
+        message=_CLOSURES_ONLY if finding.series.is_closed.any() else _NO_CONTROL,
+        holds_back=True,
     )
     revenue = finding.opportunity.revenue
     return replace(
@@ -76,7 +79,7 @@ def _as_advised(series: Series, night: Night) -> Series:
     """The same departures, each sold under the optimal levels for its own date."""
     model = model_of(series, len(series.days), night.future_days, night.settings.demand_model == "parametric")
     levels = legs_of(series, model, np.arange(len(series.days)), model.log_scale).optimal().protection
-    demand = (model.completions()[0] * series.is_present).astype(np.int32)
+    demand = (model.unconstrained_demand()[0] * series.is_present).astype(np.int32)
     return replace(
         series,
         protection=levels.astype(np.int32),

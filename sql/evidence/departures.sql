@@ -1,29 +1,36 @@
--- One row per departure, with its classes as lists in nesting order: the input of evidence.sql.
--- The audit holds these lists in memory already; this builds them from the stored bookings.
-with counted as (
+-- One row per departure, with its classes as lists in nesting order. Reads `bookings`: the published table, or the
+-- rows of history.sql. `nest_seats` is X1 + ... + Xk: of true demand if every class has it, and otherwise of bookings.
+with gathered as (
     select
-        *,
-        bool_and(demand is not null) over (partition by series_id, departure_date) as is_demand_known
+        series_id,
+        departure_date,
+        any_value(capacity) as capacity,
+        count(demand) = count(*) as is_demand_known,
+        list(class_rank) as class_ranks,
+        list(fare) as fares,
+        list(coalesce(protection, capacity)) as levels,
+        if(count(demand) = count(*), list(demand), list(bookings)) as seats,
+        list_grade_up(list(class_rank)) as places  -- sorting each list afterwards is far faster than list(... order by)
     from bookings
     where special is null
+    group by series_id, departure_date
 ),
 
-summed as (
+ordered as (
     select
-        *,
-        sum(if(is_demand_known, demand, bookings)) over (partition by series_id, departure_date order by class_rank)
-            as nest_seats
-    from counted
+        series_id,
+        departure_date,
+        capacity,
+        is_demand_known,
+        list_select(class_ranks, places) as class_ranks,
+        list_select(fares, places) as fares,
+        list_select(levels, places) as levels,
+        list_select(seats, places) as seats
+    from gathered
 )
 
 select
-    series_id,
-    departure_date,
-    any_value(capacity) as capacity,
-    any_value(is_demand_known) as is_demand_known,
-    list(class_rank order by class_rank) as class_ranks,
-    list(fare order by class_rank) as fares,
-    list(coalesce(protection, capacity) order by class_rank) as levels,
-    list(nest_seats::integer order by class_rank) as nest_seats
-from summed
-group by series_id, departure_date
+    * exclude (seats),
+    list_transform(range(1, len(seats) + 1), lambda k: list_sum(list_slice(seats, 1, k))::integer) as nest_seats
+from ordered
+order by series_id, departure_date

@@ -1,4 +1,5 @@
 -- One row per departure and nest k (classes 1..k): the events of equations (39) and (40), and the seat values.
+-- Reads `departures`, of departures.sql.
 --
 -- Everything follows from the surplus u[k] = X1 + ... + Xk - p[k], with u[0] = 0. Bookings stand in for X.
 --   The nest reached its level if no surplus down to k is negative. Bookings give this exactly.

@@ -70,7 +70,7 @@ def test_cancellations_and_the_sales_that_they_hide(resale, is_net):
     flight, model = fitted("under", is_net, cancellations=0.15, resale=resale)
     assert model.curve.is_resold == resale
     assert model.sold.sum() == pytest.approx(flight.sales.sold.sum(), rel=0.025)
-    assert model.curve.kept_chance[4] == pytest.approx(flight.airline.curve.kept_chance[4], abs=0.04)
+    assert model.curve.kept_probability[4] == pytest.approx(flight.airline.curve.kept_probability[4], abs=0.04)
     assert mean_requests(flight, model) == pytest.approx(1, abs=0.08)
 
 

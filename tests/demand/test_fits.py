@@ -17,8 +17,8 @@ def censored(demand, limit):
     return np.minimum(demand, limit), demand >= limit
 
 
-def model_of(demand, limit, foresight=None):
-    return fit_demand(DAYS, *censored(demand, limit), FUTURE, np.zeros(len(DAYS)) if foresight is None else foresight)
+def model_of(demand, limit, covariate=None):
+    return fit_demand(DAYS, *censored(demand, limit), FUTURE, np.zeros(len(DAYS)) if covariate is None else covariate)
 
 
 @pytest.mark.parametrize("family", ["normal", "lognormal"])
@@ -47,19 +47,19 @@ def test_kaplan_meier_is_scipys():
 def test_a_censored_value_far_out_in_the_tail_does_not_break_the_fit():
     seats = np.append(np.random.default_rng(0).poisson(10, 729), 5000)[:, None]
     model = model_of(seats, 5000)
-    assert 8 < model.shape.median[0] < 12
-    assert np.isfinite(model.assessment.score).all() and model.completions()[:, -1].min() >= 5000
+    assert 8 < model.distributions.median[0] < 12
+    assert np.isfinite(model.assessment.score).all() and model.unconstrained_demand()[:, -1].min() >= 5000
 
 
 @pytest.mark.parametrize("seats", [0, 7])
 def test_demand_that_never_varies(seats):
-    means, sds = model_of(np.full((730, 2), seats), 99).shape.moments
+    means, sds = model_of(np.full((730, 2), seats), 99).distributions.moments
     assert means == pytest.approx([seats] * 2, abs=0.05) and sds.max() < 0.5
 
 
 def test_a_class_that_is_always_shut_borrows_from_its_neighbours():
     model = model_of(np.random.default_rng(0).poisson(20, (730, 3)), np.array([99, 0, 99]))
-    assert model.shape.median[1] == pytest.approx(20, rel=0.1)
+    assert model.distributions.median[1] == pytest.approx(20, rel=0.1)
     assert model.fit.covariance[1, 0, 0] > 100 * model.fit.covariance[0, 0, 0]
 
 
@@ -74,13 +74,13 @@ def test_weekdays_and_each_classs_own_season_are_recovered_through_censoring():
 
     model = model_of(np.random.default_rng(4).poisson(mean(DAYS)), 25)
     assert model.effects == {"season", "weekday"}
-    np.testing.assert_allclose(np.exp(model.future_log_scale) * model.shape.moments[0], mean(FUTURE), rtol=0.08)
+    np.testing.assert_allclose(np.exp(model.future_log_scale) * model.distributions.moments[0], mean(FUTURE), rtol=0.08)
 
 
 def test_a_shift_is_dated_and_carried_into_the_forecast():
     model = model_of(np.random.default_rng(5).poisson(np.where(np.arange(730) < 670, 20, 28)[:, None], (730, 4)), 99)
     assert model.steps == pytest.approx((670,), abs=2)
-    assert np.exp(model.future_log_scale[-1]) * model.shape.moments[0] == pytest.approx([28] * 4, rel=0.05)
+    assert np.exp(model.future_log_scale[-1]) * model.distributions.moments[0] == pytest.approx([28] * 4, rel=0.05)
 
 
 def test_correlated_classes_do_not_bias_the_fit():
@@ -90,10 +90,12 @@ def test_correlated_classes_do_not_bias_the_fit():
     )
     model = model_of(demand, np.column_stack([(82 - demand[:, 1]).clip(0), np.full(730, 999)]))
     assert model.correlation > 0.2
-    assert [moment[0] for moment in model.shape.moments] == pytest.approx([40, 10], abs=1.3)
+    assert [moment[0] for moment in model.distributions.moments] == pytest.approx([40, 10], abs=1.3)
 
 
 def test_a_two_humped_class_is_reported_as_a_poor_fit():
     random = np.random.default_rng(7)
-    misfit = model_of(random.poisson(np.column_stack([random.choice([5, 60], 730), np.full(730, 20)])), 999).misfit
-    assert misfit[0] > 0.1 > 0.04 > misfit[1]
+    ks_distance = model_of(
+        random.poisson(np.column_stack([random.choice([5, 60], 730), np.full(730, 20)])), 999
+    ).ks_distance
+    assert ks_distance[0] > 0.1 > 0.04 > ks_distance[1]

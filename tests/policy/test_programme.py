@@ -161,7 +161,7 @@ def test_adjusted_fares_fall_and_add_up_to_the_revenue_with_every_class_open(cla
 
 
 def test_overbooking_by_risk_and_by_cost():
-    assert Shows(seats=189, chance=1 - 0.0995).outcome(205).oversell_chance == pytest.approx(0.1240, abs=5e-5)
+    assert Shows(seats=189, probability=1 - 0.0995).outcome(205).oversell_chance == pytest.approx(0.1240, abs=5e-5)
     assert monitor.optimize(189, [1], [300], [9], no_shows=0.0995).overbooking.authorised_capacity == 202
     solution = monitor.optimize(16, [225], [30], [5], no_shows=0.04, denied_boarding_cost=100)
     assert solution.optimal.booking_limits == [17]
@@ -169,7 +169,7 @@ def test_overbooking_by_risk_and_by_cost():
 
 
 def test_correlated_no_shows_are_beta_binomial():
-    assert Shows(seats=9, chance=0.9, correlation=0.2).masses(12) == pytest.approx(
+    assert Shows(seats=9, probability=0.9, correlation=0.2).masses(12) == pytest.approx(
         stats.betabinom.pmf(range(13), 12, 3.6, 0.4)
     )
 

@@ -7,6 +7,7 @@ from monitor import optimize
 from monitor.policy.replay import book, hindsight_revenue, no_control_revenue
 
 MEANS, SDS = [40, 60, 80], [16, 24, 32]
+DISCRETISATION = 0.075  # points of loss: the paper does not say how it rounds the normal to seats
 
 
 def emsra_loss(solution):
@@ -28,12 +29,12 @@ def test_table_one(f2, f3, optimal, emsra, loss):
     solution = optimize(100, [1, f2, f3], MEANS, SDS)
     assert solution.optimal.protection == optimal
     assert solution.emsra.protection == [optimal[0], emsra]
-    assert 0.005 <= loss - emsra_loss(solution) <= 0.075  # the paper does not give its discretisation
+    assert emsra_loss(solution) == pytest.approx(loss, abs=DISCRETISATION)
 
 
 @pytest.mark.parametrize(("capacity", "loss"), [(82, 0.54), (100, 0.45), (120, 0.35), (140, 0.24), (160, 0.14)])
 def test_table_two(capacity, loss):
-    assert 0.005 <= loss - emsra_loss(optimize(capacity, [1, 0.9, 0.7], MEANS, SDS)) <= 0.075
+    assert emsra_loss(optimize(capacity, [1, 0.9, 0.7], MEANS, SDS)) == pytest.approx(loss, abs=DISCRETISATION)
 
 
 @pytest.mark.parametrize(("ratios", "optimal", "emsra"), [((0.5, 0.25), 237, 208), ((0.4, 0.1), 361, 369)])

@@ -152,7 +152,7 @@ def read_delimited(
                 _refuse_copies(piece, first, lines[index], separator, place)
                 yield _parse(piece, first, separator, len(headers), needed, place)
 
-    return Grid(None, headers, index + 1, separator, chunks(separator))
+    return Grid(sheet=None, headers=headers, header_row=index + 1, separator=separator, chunks=chunks(separator))
 
 
 def _separator_of(lines: list[str], configured: Mapping[str, str]) -> str:

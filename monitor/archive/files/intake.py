@@ -225,10 +225,10 @@ class Intake:
                 pieces.append(piece)
                 rows += piece.rows
                 if rows >= CHUNK_ROWS:
-                    yield [*task, Reading(number, bare, pieces, style)]
+                    yield [*task, Reading(number=number, source=bare, pieces=pieces, style=style)]
                     task, pieces, rows = [], [], 0
             if pieces:
-                task.append(Reading(number, bare, pieces, style))
+                task.append(Reading(number=number, source=bare, pieces=pieces, style=style))
         if task:
             yield task
 

@@ -101,7 +101,9 @@ def _list_local(path: str) -> tuple[str, list[File]]:
 
 def _local_file(name: str) -> File:
     status = os.stat(name)
-    return File(slashed(name), slashed(os.path.abspath(name)), status.st_size, local_version(status))
+    return File(
+        name=slashed(name), location=slashed(os.path.abspath(name)), size=status.st_size, version=local_version(status)
+    )
 
 
 def _list_s3(url: str, endpoint: str | None) -> tuple[str, list[File]]:
@@ -116,7 +118,7 @@ def _list_s3(url: str, endpoint: str | None) -> tuple[str, list[File]]:
     if not entries:
         raise InputError(f"Nothing found at {url}. Check the bucket, the prefix and the right to list them.")
     files = [
-        File(f"s3://{name}", f"s3://{name}", e["size"], e.get("ETag"))
+        File(name=f"s3://{name}", location=f"s3://{name}", size=e["size"], version=e.get("ETag"))
         for name, e in entries.items()
         if e["type"] == "file"
     ]

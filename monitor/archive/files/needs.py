@@ -119,7 +119,7 @@ def missing_doubts(source: Source, missing: Sequence[str], role: str) -> Iterato
         columns = {name: quoted(*found[: _OFFERED * is_likely], *[""] * (name == "flight"))}
         taken.update(found[: 1 * is_likely])
         settings = {"# capacity": ["SEATS"]} if name == "capacity" and not is_likely else {}
-        yield Doubt(source.place, f"no column for {name}. {remedy}", settings, columns)
+        yield Doubt(place=source.place, message=f"no column for {name}. {remedy}", settings=settings, columns=columns)
     if missing:
         yield Doubt(source.place, f"its columns are: {', '.join(header[:60] for header in source.columns) or 'none'}.")
 

@@ -45,7 +45,7 @@ def read_workbook(stream: IO[bytes], only: str | None, configured: Mapping[str, 
             top = [[cell or "" for cell in row.values()] for row in cells.slice(0, HEADER_SEARCH_ROWS).to_pylist()]
             index = find_header(top, configured)[0]
             body = cells.append_column("row", pa.array(np.arange(1, len(cells) + 1))).slice(index + 1)
-            yield Grid(name, top[index], index + 1, None, iter([body]))
+            yield Grid(sheet=name, headers=top[index], header_row=index + 1, separator=None, chunks=iter([body]))
     except fastexcel.FastExcelError as error:
         raise InputError(f"Cannot read the workbook {place}: {first_line(error)}. {_REMEDY}") from None
 

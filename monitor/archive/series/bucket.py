@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -74,7 +74,7 @@ class Counts:
     departures_on_sale: int = 0
 
     def __add__(self, other: "Counts") -> "Counts":
-        return Counts(*(getattr(self, entry.name) + getattr(other, entry.name) for entry in fields(self)))
+        return Counts(**{name: count + getattr(other, name) for name, count in vars(self).items()})
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Reduced:
     @property
     def contradicted(self) -> list[Doubt]:
         """The series whose data speak against the way in which they are read."""
-        return [Doubt(series_label(one.names), text) for one in self.series if (text := one.conduct.contradiction)]
+        return [Doubt(series_label(one.names), text) for one in self.series if (text := one.diagnostics.contradiction)]
 
 
 def reduce_bucket(bucket: Bucket, database: Database) -> Reduced:
@@ -172,7 +172,7 @@ class _Reduction:
             departures_without_records=len(self.without_records.reasons.keys() - self.refused.reasons.keys()),
             departures_on_sale=_departures(on_sale) * (bucket.grain != "classes"),
         )
-        return Reduced(series, rejects, counts, notes)
+        return Reduced(series=series, rejects=rejects, counts=counts, notes=notes)
 
     def _stray_departures(self, strays: pa.Table) -> int:
         """At least how many departures the rows without a date or flight stand for, beyond those refused."""
@@ -187,7 +187,7 @@ class _Reduction:
         has_totals, marked = self.bucket.grain == "snapshots", []
         for one in batch:
             found = contradiction_of(one, has_totals, lost[one.series_id], kept[one.series_id])
-            marked.append(replace(one, conduct=replace(one.conduct, contradiction=found)) if found else one)
+            marked.append(replace(one, diagnostics=replace(one.diagnostics, contradiction=found)) if found else one)
         return marked
 
     def _completed(self, rows: pa.Table) -> pa.Table:

@@ -21,7 +21,7 @@ def control_of(series: Series, setting: str) -> str:
     if setting != "auto":
         return "final_only" if setting == "moving" and not has_snapshots else setting
     # Capped availability that no fixed limits explain leaves only stand-ins for limits, which need not move themselves.
-    if has_snapshots and len(series.classes) > 1 and (series.conduct.capped or limits_move(history)):
+    if has_snapshots and len(series.classes) > 1 and (series.diagnostics.capped or limits_move(history)):
         return "moving"
     # A class that sold seats under a limit of 0 had another limit before.
     is_shut = (series.protection[:, :-1] == series.capacity[:, None]) & (series.bookings[:, 1:] > 0)

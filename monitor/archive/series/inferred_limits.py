@@ -91,7 +91,7 @@ def with_inferred_limits(series: Series, record_of_control: str) -> Series:
     if has_snapshots:
         capped = float(shown.is_capped.sum() / max((shown.seats > 0).sum(), 1))
         found = _with_limits(series, shown, _moving_limits(series, shown))
-        return replace(found, conduct=replace(found.conduct, capped=capped))
+        return replace(found, diagnostics=replace(found.diagnostics, capped=capped))
     is_closed = series.is_closed | shown.is_shut[:, 0]
     return replace(series, is_closed=is_closed, control="final_only" if record_of_control == "available" else "unknown")
 

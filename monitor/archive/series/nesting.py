@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from monitor.core.bounds import MAX_CLASSES, MAX_SEATS, NO_LIMIT, UNLIMITED_FACTOR
 from monitor.core.labels import Names, series_label
-from monitor.core.series import Conduct, Series, has_lower_class
+from monitor.core.series import Diagnostics, Series, has_lower_class
 from monitor.support.arrays import Flags, Floats, Ints, compact
 from monitor.support.columnar import encode, values_of
 from monitor.support.errors import InputError
@@ -50,7 +50,7 @@ class ClassRows:
         return cls(**columns)  # type: ignore[arg-type]
 
     def __getitem__(self, rows: slice | Flags) -> "ClassRows":
-        return ClassRows(*(column[rows] for column in vars(self).values()))
+        return ClassRows(**{name: column[rows] for name, column in vars(self).items()})
 
 
 def nest_all(
@@ -119,11 +119,11 @@ class _Builder:
                 by_fare[np.argsort(np.where(rank < 0, np.inf, rank)[by_fare], kind="stable")], identity, currency
             )
         series = self._in_order(by_fare, identity, currency)
-        if series and series.conduct.unnested > 0.5 and not self.is_per_class:
+        if series and series.diagnostics.unnested > 0.5 and not self.is_per_class:
             # Either the limits or the fares are out of order. The bookings show which order was really applied.
             other = self._in_order(by_fare[np.argsort(level[by_fare], kind="stable")], identity, currency)
             self.faults.clear()
-            if other and other.conduct.unnested < 0.1 and other.beyond_limits < series.beyond_limits - 0.02:
+            if other and other.diagnostics.unnested < 0.1 and other.beyond_limits < series.beyond_limits - 0.02:
                 return other
         return series
 
@@ -225,7 +225,7 @@ class _Builder:
             bookings=spread(rows.bookings, 0),
             is_closed=spread(rows.closed, False),
             demand=np.maximum(spread(rows.demand, _MISSING), -1),
-            conduct=Conduct(
+            diagnostics=Diagnostics(
                 unnested=float(((nested != levels) & is_present).any(axis=1).mean()),
                 unfinished=float(is_unfinished.mean()),
                 cancelled=cancelled,

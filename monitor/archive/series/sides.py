@@ -104,7 +104,13 @@ class SideFile:
         parts = [part for bucket in buckets.tolist() for part in self.staged.parts[bucket]]
         places = [f"{source.place}, {source.unit}" for source in self.sources]
         return Side(
-            self.role, self.name, self.fields, links, parts, places, {own: slots[own] for own in series if own in slots}
+            role=self.role,
+            name=self.name,
+            fields=self.fields,
+            links=links,
+            parts=parts,
+            places=places,
+            slots={own: slots[own] for own in series if own in slots},
         )
 
 

@@ -27,11 +27,11 @@ def with_timing(series: list[Series], sales: pa.Table, labels: Mapping[int, str]
         so_far = np.cumsum(dearer, axis=1)
         late = (seats * (so_far - dearer)).sum()
         early = (seats * (dearer.sum(axis=1, keepdims=True) - so_far)).sum()
-        conduct = replace(
-            one.conduct,
+        diagnostics = replace(
+            one.diagnostics,
             late=float(late / (late + early)) if late + early else None,
             cancelled=float(cancelled[own].sum() / max(sold[own].sum(), 1)),
             undated=float(undated[own].sum() / max(sold[own].sum(), 1)),
         )
-        timed.append(replace(one, conduct=conduct))
+        timed.append(replace(one, diagnostics=diagnostics))
     return timed

@@ -15,11 +15,11 @@ _SHAPE_Z = 3.0  # of the difference between two Poisson counts
 _SHOULDER, _BEYOND = (1, 2), (5, 6)  # seats short of a limit
 _SHOULDER_RISE = 1.1  # demand that far exceeds a limit rises towards it too, but then nearly always reaches it:
 _SHOULDER_SHARE = 0.25  # so the shoulder must also be this large against the spike
-_MOST_CHANCE = 0.9
+_MOST_HAZARD = 0.9
 MOST_HIDDEN = 200  # cancellations in one interval
 
 
-def cancel_chances(cancelled: Ints, at_risk: Floats | Ints, overlap: Floats) -> Floats:
+def cancellation_hazards(cancelled: Ints, at_risk: Floats | Ints, overlap: Floats) -> Floats:
     """[period, class]: a hazard for each period times a factor for each class, from [interval, class] counts.
 
     `overlap`, [interval, period], is the share of each period that the interval covers.
@@ -31,9 +31,9 @@ def cancel_chances(cancelled: Ints, at_risk: Floats | Ints, overlap: Floats) -> 
     overall = events.sum() / exposure.sum()
     by_period = (events.sum(axis=1) + _PRIOR_CANCELLATIONS) / (exposure.sum(axis=1) + _PRIOR_CANCELLATIONS / overall)
     by_class = (events.sum(axis=0) + _PRIOR_CANCELLATIONS) / (by_period @ exposure + _PRIOR_CANCELLATIONS)
-    chances = np.minimum(np.outer(by_period, by_class), _MOST_CHANCE)
-    chances[0] = 0.0
-    return chances
+    hazards = np.minimum(np.outer(by_period, by_class), _MOST_HAZARD)
+    hazards[0] = 0.0
+    return hazards
 
 
 def shown_cancellations(intervals: Intervals) -> Ints:

@@ -47,13 +47,13 @@ class BookingCurve:
         return replace(self, rates=self.requests, shoppers=0 * self.shoppers)
 
     @cached_property
-    def stay_chance(self) -> Floats:
+    def stay_probability(self) -> Floats:
         """That a booking made in the step is still there at departure."""
         kept = np.cumprod(1 - self.cancel_chance[::-1], axis=0)[::-1]
         return np.vstack([kept[1:], np.ones(kept.shape[1])]) * (1 - self.early_share * self.cancel_chance)
 
     @cached_property
-    def kept_chance(self) -> Floats:
+    def kept_probability(self) -> Floats:
         """[step + 1]: that an average booking on hand as the step begins is still there at departure."""
         weights = self.requests.sum(axis=0) + 1e-12
         return np.append(np.cumprod(1 - (self.cancel_chance @ weights / weights.sum())[::-1])[::-1], 1.0)

@@ -13,7 +13,7 @@ import numpy as np
 from monitor.core.history import History
 from monitor.core.intervals import Intervals, nested
 from monitor.demand.arrivals.cancellations import (
-    cancel_chances,
+    cancellation_hazards,
     is_resold,
     shown_cancellations,
     stops_short,
@@ -79,8 +79,8 @@ class _Fit:
         self.sign: str | None = None
         self.shoppers: Shoppers | None = None
         self.shown = shown_cancellations(intervals)
-        chances = cancel_chances(self.shown, intervals.held * intervals.is_observed[:, None], self.overlap)
-        self.is_resold = is_resold(intervals, intervals.held * (self.overlap @ chances))
+        hazards = cancellation_hazards(self.shown, intervals.held * intervals.is_observed[:, None], self.overlap)
+        self.is_resold = is_resold(intervals, intervals.held * (self.overlap @ hazards))
         self._set_sales(intervals.change + self.shown)
         is_open = (self.availability > 0) & intervals.is_on_sale
         sales, exposure = self._by_period(self.sold), self.overlap.T @ is_open
@@ -92,7 +92,7 @@ class _Fit:
             rates=self.periods.spread(self.rates),
             shoppers=np.zeros((steps, classes)),
             dispersion=np.zeros((steps, classes)),
-            cancel_chance=self.periods.spread(chances),
+            cancel_chance=self.periods.spread(hazards),
             is_on_sale=_usually_on_sale(intervals.between(max(departures - _RECENT_DEPARTURES, 0), departures), steps),
             multiplier_shape=float(np.median(SHAPES)),
             is_resold=self.is_resold,
@@ -235,8 +235,8 @@ class _Fit:
         # Where a limit cut the sales off, their spread is not the model's.
         is_shut = intervals.room(intervals.held) == 0 if self.is_resold else opened.share == 0
         is_telling = is_shut | ~intervals.is_on_sale | (opened.share == 1)
-        chances = cancel_chances(self.shown * is_telling, held * visible * is_telling, self.overlap)
-        cancel_chance = self.periods.spread(chances)
+        hazards = cancellation_hazards(self.shown * is_telling, held * visible * is_telling, self.overlap)
+        cancel_chance = self.periods.spread(hazards)
         early_share = curve.early_share
         if (
             not early_share

@@ -63,22 +63,37 @@ def advise(series: Series, model: DemandModel, future_days: Ints) -> Advice:
     widening = np.round(ahead.std(axis=1), 9)[weekdays]
     first, leg = distinct_rows(fares, scale, widening, series.protection[rows])
     capacity = series.capacity[rows[first]]
-    legs = Legs(fares[first], model.shape.survival(scale[first], int(capacity.max()), widening[first]), capacity)
+    legs = Legs(
+        fares[first], model.distributions.survival(scale[first], int(capacity.max()), widening[first]), capacity
+    )
     current, best = legs.price(series.protection[rows[first]]), legs.optimal()
     is_no_better = best.revenue < current.revenue  # possible only with inverted fares, whose optimum does not nest
-    means, sds = (moment * scale[first] for moment in model.shape.moments)
+    means, sds = (moment * scale[first] for moment in model.distributions.moments)
     priced: list[Priced] = [
         current,
         legs.price(np.where(is_no_better[:, None], current.protection, best.protection))
         if is_no_better.any()
         else best,
         legs.price(
-            emsr_a(legs.fares, lambda chance: scale[first, None] * model.shape.upper_quantile(chance), capacity)
+            emsr_a(
+                legs.fares,
+                lambda probability: scale[first, None] * model.distributions.upper_quantile(probability),
+                capacity,
+            )
         ),
         legs.price(emsr_b(legs.fares, means, sds, capacity)),
     ]
     levels, revenue = np.stack([one.protection for one in priced]), np.stack([one.revenue for one in priced])
-    return Advice(weekdays, rows, leg, legs, scale, widening, levels[:, leg], revenue[:, leg])
+    return Advice(
+        weekdays=weekdays,
+        rows=rows,
+        leg=leg,
+        legs=legs,
+        scale=scale,
+        widening=widening,
+        levels=levels[:, leg],
+        revenue=revenue[:, leg],
+    )
 
 
 def lead_action(series: Series, advice: Advice, sign: int, weekdays: Ints) -> Action | None:

@@ -41,30 +41,30 @@ def unconfirmed_gain(gain: float | None) -> Caveat:
 
 
 def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
-    conduct = series.conduct
-    if conduct.unnested:
+    diagnostics = series.diagnostics
+    if diagnostics.unnested:
         yield Caveat(
             "limits_not_nested",
-            conduct.unnested,
-            f"On {percent(conduct.unnested)} of departures a class had a higher limit than the class above it. The "
+            diagnostics.unnested,
+            f"On {percent(diagnostics.unnested)} of departures a class had a higher limit than the class above it. The "
             "tighter limit was taken to apply to both. If classes nest in another order than their fares, "
             "add class_rank.",
         )
     if series.beyond_limits:
         is_common = series.beyond_limits > 0.5
         yield Caveat(
-            "beyond_limits",
-            series.beyond_limits,
-            f"On {percent(series.beyond_limits)} of departures a class sold more than its limit allowed, so the "
-            "recorded limits were not always those in force. "
+            name="beyond_limits",
+            value=series.beyond_limits,
+            message=f"On {percent(series.beyond_limits)} of departures a class sold more than its limit allowed, so "
+            "the recorded limits were not always those in force. "
             + ("They cannot be audited until the two agree." if is_common else "Read the loss as approximate."),
-            is_common,
+            holds_back=is_common,
         )
-    if conduct.unfinished:
+    if diagnostics.unfinished:
         yield Caveat(
             "missing_rows",
-            conduct.unfinished,
-            f"On {percent(conduct.unfinished)} of departures a usual class is absent, or the lowest class listed "
+            diagnostics.unfinished,
+            f"On {percent(diagnostics.unfinished)} of departures a usual class is absent, or the lowest class listed "
             "has a protection level. They were audited as given; if rows were lost, demand is understated.",
         )
     shut_early = float((series.is_closed & ~series.is_at_limit).any(axis=1).mean())
@@ -75,26 +75,26 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
             f"On {percent(shut_early)} of departures a class was shut although it ended below its limit. Seat values "
             "then run low, which leans towards over-protected.",
         )
-    is_late = (conduct.late or 0) > LATE_SHARE
+    is_late = (diagnostics.late or 0) > LATE_SHARE
     if is_late:
         yield Caveat(
             "late_low_classes",
-            conduct.late or 0,
-            f"In {percent(conduct.late or 0)} of pairs of bookings the cheaper came later. The method assumes that it "
-            "comes first; fixed levels then tend to protect more than needed, and the gain is approximate.",
+            diagnostics.late or 0,
+            f"In {percent(diagnostics.late or 0)} of pairs of bookings the cheaper came later. The method assumes that "
+            "it comes first; fixed levels then tend to protect more than needed, and the gain is approximate.",
         )
     if is_theft:
-        is_shown_safe = conduct.late is not None and not is_late
+        is_shown_safe = diagnostics.late is not None and not is_late
         yield Caveat(
-            "theft_nesting",
-            1.0,
-            "Theft nesting equals standard nesting while low classes book first, which the booking dates bear out here."
+            name="theft_nesting",
+            value=1.0,
+            message="Theft nesting equals standard nesting while low classes book first, which the booking dates bear out here."
             if is_shown_safe
             else "Theft nesting cannot be audited soundly unless booking dates show that low classes book first. They "
             "do not here, so no finding is raised and the levels shown are only a guide.",
-            not is_shown_safe,
+            holds_back=not is_shown_safe,
         )
-    gross = series.bookings / max(1 - conduct.undated, 1e-9)
+    gross = series.bookings / max(1 - diagnostics.undated, 1e-9)
     limits = booking_limits(series.protection)
     yield from of_undated_cancellations(
         series, could_fill=bool((nested(gross) >= limits).any(axis=1).mean() > _FILLED_SHARE)
@@ -110,7 +110,9 @@ def _of_hidden_closure(series: Series, model: DemandModel) -> Iterator[Caveat]:
     suspects = (count >= 30) & (near > 2 * stopped) & (near > 0.25 * count)
     if not suspects.any():
         return
-    expected = (model.parametric.chance_of_at_least(series.offered, model.log_scale) * is_open).sum(axis=0) * suspects
+    expected = (model.parametric.probability_of_at_least(series.offered, model.log_scale) * is_open).sum(
+        axis=0
+    ) * suspects
     seen = float((stopped * suspects).sum())
     is_short = expected.sum() > 2 * seen and expected.sum() - seen > 4.5 * np.sqrt(expected.sum())
     # A class that always fills and then loses a few varies less than any demand does.
@@ -168,7 +170,7 @@ def _of_demand(series: Series, model: DemandModel, advice: Advice) -> Iterator[C
         )
         yield Caveat(
             "poor_fit",
-            float(model.misfit.max()),
+            float(model.ks_distance.max()),
             f"The fitted curve follows the bookings of {in_words(names)} poorly, so the loss and the levels are less "
             f"sure than they look. {remedy}",
         )

@@ -24,7 +24,7 @@ def regime_start(series: Series, model: DemandModel) -> int:
 def _gap(series: Series, model: DemandModel) -> Floats:
     """[departure, 2]: how far the levels lie above the yardstick, and how far below."""
     scale = np.exp(model.log_scale) * series.is_present
-    means, sds = model.shape.moments
+    means, sds = model.distributions.moments
     above = np.triu(np.ones((len(means), len(means) - 1)))
     mean, sd = (scale * means) @ above, np.sqrt(np.square(scale * sds) @ above + 1.0)
     worth = (scale * means * series.fares) @ above

@@ -13,13 +13,14 @@ from monitor.verdict.fixed.tables import action_columns, tables_of
 from monitor.verdict.outlook.tables import outlook_tables
 from monitor.verdict.overbooking import Overbooking, judge_overbooking
 from monitor.verdict.replayed.fitted import fit_series
-from monitor.verdict.tables import Columns, stacked_tables
+from monitor.verdict.tables import Columns, booking_columns, stacked, stacked_tables
 
 _CONFIRMING_LEVEL = 0.1
 
 
 def audit_fixed(batch: Sequence[Series], night: Night) -> Audited:
-    events, evidence = gather_evidence(batch, night.database)
+    bookings = stacked(batch, [booking_columns(series, series.is_censored) for series in batch])
+    events, evidence = gather_evidence(batch, bookings, night.database)
     examined = [examine(series, own, night) for series, own in zip(batch, evidence, strict=True)]
     del evidence
     overbooking = [judge_overbooking(series, series.capacity, None, night.settings) for series in batch]
@@ -28,7 +29,7 @@ def audit_fixed(batch: Sequence[Series], night: Night) -> Audited:
         ({"overbooking": one.table} if one else {}) | _outlook(finding, night)
         for one, finding in zip(overbooking, findings, strict=True)
     ]
-    return Audited(findings, stacked_tables(batch, own) | tables_of(examined, events, night.database))
+    return Audited(findings, stacked_tables(batch, own) | tables_of(examined, bookings, events, night.database))
 
 
 def _outlook(finding: Finding, night: Night) -> dict[str, Columns]:
@@ -36,7 +37,7 @@ def _outlook(finding: Finding, night: Night) -> dict[str, Columns]:
     series = finding.series
     is_sound = {
         "fixed": not any(caveat.holds_back for caveat in finding.caveats),
-        "unknown": not series.conduct.contradiction,
+        "unknown": not series.diagnostics.contradiction,
     }.get(series.control, False)
     if (
         series.on_sale is None

@@ -17,13 +17,14 @@ from monitor.verdict.fixed.backtest import backtest
 from monitor.verdict.fixed.caveats import caveats_of, unconfirmed_gain
 from monitor.verdict.fixed.change import regime_start
 from monitor.verdict.fixed.followup import follow_up
-from monitor.verdict.fixed.hidden import Hidden, hidden_of
+from monitor.verdict.fixed.imputation import imputed_of
 from monitor.verdict.fixed.loss import DirectedLoss, loss_of
 from monitor.verdict.fixed.observed import model_of
 from monitor.verdict.fixed.opportunity import opportunity_of
 from monitor.verdict.fixed.scenarios import scenarios_of
-from monitor.verdict.fixed.significance import OVER, UNDER, Significance, significance_of
+from monitor.verdict.fixed.significance import Significance, significance_of
 from monitor.verdict.fixed.wording import action_in_words, finding_in_words
+from monitor.verdict.nests import Imputed
 
 _CLEAR_PCT = 1.0
 _MIN_SHARE = 0.2  # of the loss, for a direction to be named
@@ -46,8 +47,8 @@ class Examination:
     series: Series
     model: DemandModel
     start: int
-    hidden: Hidden
-    hidden_now: Hidden
+    imputed: Imputed
+    imputed_now: Imputed
     significance: Significance
     loss: DirectedLoss
     faults: list[Fault]
@@ -74,12 +75,12 @@ def examine(series: Series, evidence: Evidence, night: Night) -> Examination:
     priced_from = max(start, int(np.searchsorted(series.days, series.days[-1] - 363)))  # each season once
     scenarios = scenarios_of(series, model, priced_from)
     current = scenarios.legs.price(scenarios.protection)
-    hidden = hidden_now = hidden_of(scenarios, current)
+    imputed = imputed_now = imputed_of(scenarios, current)
     if start:
         whole = scenarios_of(series, model, 0)
-        hidden = hidden_of(whole, whole.legs.price(whole.protection))
-    significance = significance_of(series, evidence, model, hidden_now, start)
-    demand = model.completions() * series.is_present
+        imputed = imputed_of(whole, whole.legs.price(whole.protection))
+    significance = significance_of(series, evidence, model, imputed_now, start)
+    demand = model.unconstrained_demand() * series.is_present
     loss = loss_of(scenarios, current, model, start).within(_most_lost(series, demand, priced_from))
     advice = advise(series, model, future_days)
     faults = _faults(series, significance, loss, advice, max(2 * settings.false_discovery_rate, 0.1))
@@ -98,8 +99,8 @@ def examine(series: Series, evidence: Evidence, night: Night) -> Examination:
         series=series,
         model=model,
         start=start,
-        hidden=hidden,
-        hidden_now=hidden_now,
+        imputed=imputed,
+        imputed_now=imputed_now,
         significance=significance,
         loss=loss,
         faults=faults,
@@ -124,17 +125,33 @@ def _faults(
     series: Series, significance: Significance, loss: DirectedLoss, advice: Advice, level: float
 ) -> list[Fault]:
     faults = []
-    for share, direction in sorted([(loss.over_share, OVER), (1 - loss.over_share, UNDER)], reverse=True):
-        if share >= _MIN_SHARE and significance.directions[direction] <= level:
-            is_over, named = direction == OVER, _named_weekdays(loss.by_weekday[direction])
+    sides = [(loss.over_share, True, loss.over_by_weekday), (1 - loss.over_share, False, loss.under_by_weekday)]
+    for share, is_over, by_weekday in sorted(sides, key=lambda side: -side[0]):
+        if share >= _MIN_SHARE and significance.directions.towards(is_over) <= level:
+            named = _named_weekdays(by_weekday)
             action = lead_action(series, advice, 1 if is_over else -1, np.array(named or range(7)))
-            faults.append(Fault(is_over, named, action, action_in_words(series, action, is_over, named)))
+            faults.append(
+                Fault(
+                    is_over=is_over,
+                    weekdays=named,
+                    action=action,
+                    words=action_in_words(series, action, is_over, named),
+                )
+            )
     if len(faults) == 1 and not faults[0].weekdays and advice.goes_against(faults[0].is_over):
         # The year's fault has turned with the season: the verdict is mixed, and the advice is for the coming weeks.
         is_over = not faults[0].is_over
         if action := lead_action(series, advice, 1 if is_over else -1, np.arange(7)):
-            past = Fault(faults[0].is_over, (), None, action_in_words(series, None, faults[0].is_over, ()))
-            return [Fault(is_over, (), action, action_in_words(series, action, is_over, ())), past]
+            past = Fault(
+                is_over=faults[0].is_over,
+                weekdays=(),
+                action=None,
+                words=action_in_words(series, None, faults[0].is_over, ()),
+            )
+            return [
+                Fault(is_over=is_over, weekdays=(), action=action, words=action_in_words(series, action, is_over, ())),
+                past,
+            ]
     return faults
 
 

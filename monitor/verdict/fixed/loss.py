@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from monitor.demand.curves import LOG_MEDIAN
 from monitor.demand.model import DemandModel
 from monitor.policy.solver import Priced
 from monitor.support.arrays import Floats
@@ -16,10 +17,11 @@ _NOISE_LOSS = 0.06  # of the optimum, over the departures: the loss that the err
 
 @dataclass(frozen=True)
 class DirectedLoss(Loss):
-    """With the share due to too much protection. `by_weekday` is [over or under, weekday], NaN if not flown."""
+    """With the share due to too much protection. A weekday that is not flown has NaN."""
 
     over_share: float
-    by_weekday: Floats
+    over_by_weekday: Floats
+    under_by_weekday: Floats
 
     def within(self, most: float) -> "DirectedLoss":
         """The same, cut down to what the departures themselves leave room for."""
@@ -53,8 +55,8 @@ def loss_of(scenarios: Scenarios, current: Priced, model: DemandModel, start: in
     if model.effects:
         # Each fitted effect adds error of its own. Take the demand of each weekday, or each part of the period, as
         # known only from the departures in it.
-        information = model.assessment.information[:, start:].sum(axis=1) + model.fit.prior[:, 1]
-        variance += float((slope[:, 0] ** 2 * np.maximum(1 / information - model.fit.covariance[:, 0, 0], 0)).sum())
+        information = model.assessment.information[:, start:].sum(axis=1) + model.fit.prior.precision[:, LOG_MEDIAN]
+        variance += float((slope[:, 0] ** 2 * np.maximum(1 / information - model.fit.median_variance, 0)).sum())
         variance += float(shares @ (slopes[..., 0] - slope[:, 0]).sum(axis=1) ** 2) / information.sum()
     variance = variance * model.inflation + (_SHAPE_ERROR * amount) ** 2
     if scenarios.is_sample:
@@ -67,5 +69,11 @@ def loss_of(scenarios: Scenarios, current: Priced, model: DemandModel, start: in
     low = max(max(root - Z_90 * error, 0.0) ** 2 - floor, 0.0)
     high = min((root + Z_90 * error) ** 2 + floor, optimum)
     return DirectedLoss(
-        optimum, amount, low, max(high, amount), float(shares @ over) / amount if amount > 0 else 0.5, by_weekday
+        optimum=optimum,
+        amount=amount,
+        low=low,
+        high=max(high, amount),
+        over_share=float(shares @ over) / amount if amount > 0 else 0.5,
+        over_by_weekday=by_weekday[0],
+        under_by_weekday=by_weekday[1],
     )

@@ -32,7 +32,7 @@ class Scenarios:
 def legs_of(series: Series, model: DemandModel, rows: Ints, log_scale: Floats, widening: Floats | float = 0.0) -> Legs:
     """These departures' fares and capacity, with demand at the given scale."""
     capacity = series.capacity[rows]
-    survival = model.shape.survival(np.exp(log_scale) * series.is_present[rows], int(capacity.max()), widening)
+    survival = model.distributions.survival(np.exp(log_scale) * series.is_present[rows], int(capacity.max()), widening)
     return Legs(series.fares[rows], survival, capacity)
 
 
@@ -56,5 +56,10 @@ def scenarios_of(series: Series, model: DemandModel, start: int) -> Scenarios:
     log_scale = model.log_scale[rows]
     legs = legs_of(series, model, rows, log_scale)
     return Scenarios(
-        legs, series.protection[rows], series.is_nest[rows], np.exp(log_scale) * model.shape.median, weights, is_sample
+        legs=legs,
+        protection=series.protection[rows],
+        is_nest=series.is_nest[rows],
+        centre=np.exp(log_scale) * model.distributions.median,
+        weights=weights,
+        is_sample=is_sample,
     )

@@ -1,4 +1,12 @@
-"""Tests condition (20) on the seat values: is the last seat worth the fare turned away, and the next one not?"""
+"""Tests condition (20) on the seat values: is the last seat worth the fare turned away, and the next one not?
+
+Each test is one-sided, on the mean over some departures of a seat's value v less the next fare f, in units of the top
+fare. Over n departures, with a variance inflation I for serial correlation,
+
+    z = (n |mean(v - f)| - continuity correction) / sqrt(n I variance)
+
+The tests are combined by a weighted Bonferroni rule: the least p-value, each divided by its share of the error rate.
+"""
 
 from dataclasses import dataclass
 
@@ -10,126 +18,135 @@ from monitor.demand.model import DemandModel
 from monitor.evidence.fixed import Evidence
 from monitor.stats.serial import serial_inflation
 from monitor.support.arrays import Flags, Floats, Ints
-from monitor.support.compiler import compiled
-from monitor.verdict.fixed.hidden import Hidden
+from monitor.verdict.nests import Imputed
+from monitor.verdict.one_sided import OneSided
 
-OVER, UNDER = 0, 1
-_MIN_DEPARTURES = 5
-# How the chance of a false alarm is shared out: all departures, each weekday, the low and the high season.
-_GROUP_SHARES = np.array([0.6, *[0.15 / 7] * 7, 0.075, 0.075])
-_JOINT_WEEKDAY_SHARE = 0.1
+_FEWEST_DEPARTURES = 5  # in a group; with fewer, the normal approximation is no guide
+# Shares of the error rate. Most faults are there on every departure, so that test gets most. They add up to 1.
+_ALL_SHARE, _WEEKDAYS_SHARE, _SEASONS_SHARE, _JOINT_SHARE = 0.6, 0.15, 0.15, 0.1
+_TOGETHER_SHARE = 0.5  # of each of those, for the nests added up; the nests one by one share the rest
+_GROUP_SHARES = np.array([_ALL_SHARE, *[_WEEKDAYS_SHARE / 7] * 7, *[_SEASONS_SHARE / 2] * 2])
+_WEEKDAYS = slice(1, 8)  # among the groups
+_CONTINUITY = 0.25  # of the nest's own fare: half a step, where one departure moves the sum by about half that fare
+_JOINT_LEVEL = 0.05  # from which the joint test has shown that some weekday errs
+_LAGS = 21  # departures: a shock to demand may last for weeks
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Significance:
-    """P-values that allow for the number of tests behind them. The first axis is over, then under."""
+    """P-values that allow for the number of tests behind them. `inflation` is that of the variance of a mean."""
 
     p_value: float
-    directions: Floats
-    nests: Floats
+    directions: OneSided
+    nests: list[OneSided]
     inflation: float
 
 
-def significance_of(series: Series, evidence: Evidence, model: DemandModel, hidden: Hidden, start: int) -> Significance:
-    """One-sided tests of each nest, and of the nests together, within each group of departures.
+@dataclass(frozen=True, kw_only=True)
+class _Seats:
+    """[departure, nest] in units of the top fare, and 0 where the seat is not tested."""
 
-    Where the classes' demands depend on each other, a held seat is judged only on the departures where its limit
-    turned someone away. That is the condition for an optimum without independence.
-    """
+    is_tested: Flags
+    value: Floats
+    next_fare: Floats
+    own_fare: Floats
+
+    @property
+    def gaps(self) -> Floats:
+        return _with_total(self.value - self.next_fare)
+
+
+def significance_of(
+    series: Series, evidence: Evidence, model: DemandModel, imputed: Imputed, start: int
+) -> Significance:
+    """Tests each nest, and the nests together, on all departures from `start`, each weekday and each season."""
     nests = len(series.classes) - 1
     if not nests:
-        return Significance(1.0, np.ones(2), np.ones((2, 0)), 1.0)
-    is_judged = series.is_censored[start:] if model.correlation > 0 else np.ones(series.fares[start:].shape, bool)
-    sums, gaps = np.zeros((7, 3, 2, nests + 1, 5)), np.zeros((len(is_judged), nests + 1))
-    season = _season(series, model, start)
-    low, high = np.sort(season)[[len(season) // 3, 2 * len(season) // 3]]
-    _add_up(
-        series.fares[start:],
-        series.protection[start:],
-        evidence.last_value[start:],
-        evidence.next_value[start:],
-        series.weekdays[start:],
-        (season < low) + 2 * (season > high),
-        is_judged,
-        hidden.value_drop,
-        sums,
-        gaps,
-    )
-    sums[..., -1, 1:4] = sums[..., :-1, 1:4].sum(axis=-2)
-    weekly_sums, seasonal_sums = sums.sum(axis=1), sums.sum(axis=0)
-    groups = np.concatenate([weekly_sums.sum(axis=0, keepdims=True), weekly_sums, seasonal_sums[1:]]).transpose(
-        3, 1, 0, 2
-    )
-    count = groups[0]
-    value, target, dearer, square = groups[1:] / np.maximum(count, 1)
-    observed, inflation = square - (value - target) ** 2, _inflation(gaps, series.weekdays[start:], season)
+        return Significance(p_value=1.0, directions=OneSided(), nests=[], inflation=1.0)
+    last, following = _seats(series, evidence, model, imputed, start)
+    weekdays, season = series.weekdays[start:], _season(series, model, start)
+    groups, inflation = _groups(weekdays, season), _inflation(last.gaps, weekdays, season)
     if start:  # a short regime shows its own correlation poorly, and cannot have much more than the demand has
         inflation = min(inflation, 1.5 * model.persistence)
-    # Under the hypothesis the mean is the fare, so the variance is taken there: by moving weight to or from the
-    # departures on which the seat flew empty. A run of full flights then cannot pass for certainty.
-    tilted = target * (observed + value**2) / np.maximum(value, 1e-9) - target**2
-    variance = np.maximum(np.maximum(observed, tilted), np.maximum(target * (dearer - target), 1e-4))
-    # Departures a week apart share less of a shock than neighbours do.
-    widening = np.array([inflation, *[1 + (inflation - 1) / 7] * 7, inflation, inflation])[:, None]
-    excess = np.array([-1.0, 1.0])[:, None, None] * (value - target) * count
-    z = (excess - 0.25 * dearer) / np.sqrt(variance * np.maximum(count, 1) * widening)  # with a continuity correction
-    chance = np.where(count >= _MIN_DEPARTURES, ndtr(-z), 1.0)
-    column_shares = np.append(np.full(nests, 0.5 / nests), 0.5) if nests > 1 else np.array([1.0, 1e-300])
-    by_column = (chance / _GROUP_SHARES[:, None]).min(axis=1)
-    weekly = np.where(count[:, 1:8, -1] >= _MIN_DEPARTURES, np.maximum(z[:, 1:8, -1], 0.0), 0.0)
-    joint = chdtrc(7, (weekly.max(axis=0) ** 2).sum()) / _JOINT_WEEKDAY_SHARE
-    directions = np.minimum((by_column / column_shares).min(axis=1), 1.0)
-    p_value = float(min(2 * directions.min(), joint, 1.0))
-    if joint < 0.05:  # the weekdays err in both directions at once, so each direction needs less proof of its own
-        directions = np.minimum(directions, 7 * ndtr(-weekly.max(axis=1)))
-    return Significance(p_value, directions, np.minimum(by_column[:, :-1], 1.0), inflation)
+    z_over, z_under = _z(last, groups, inflation, sign=-1), _z(following, groups, inflation, sign=1)
+
+    by_column_over, by_column_under = ((ndtr(-z) / _GROUP_SHARES[:, None]).min(axis=0) for z in (z_over, z_under))
+    shares = np.append(np.full(nests, (1 - _TOGETHER_SHARE) / nests), _TOGETHER_SHARE) if nests > 1 else np.ones(2)
+    over, under = (min(float((own / shares).min()), 1.0) for own in (by_column_over, by_column_under))
+
+    # Weekdays that err in opposite directions cancel overall. The sum of their squared z is chi-squared on 7 at most.
+    weekly_over, weekly_under = (np.maximum(z[_WEEKDAYS, -1], 0.0) for z in (z_over, z_under))
+    joint = float(chdtrc(7, np.square(np.maximum(weekly_over, weekly_under)).sum())) / _JOINT_SHARE
+    p_value = min(2 * over, 2 * under, joint, 1.0)
+    if joint < _JOINT_LEVEL:  # a direction then has to allow only for the seven weekdays
+        over, under = min(over, 7 * ndtr(-weekly_over.max())), min(under, 7 * ndtr(-weekly_under.max()))
+    return Significance(
+        p_value=p_value,
+        directions=OneSided(over=over, under=under),
+        nests=[OneSided(over=min(by_column_over[k], 1.0), under=min(by_column_under[k], 1.0)) for k in range(nests)],
+        inflation=inflation,
+    )
 
 
-@compiled
-def _add_up(
-    fares: Floats,
-    protection: Ints,
-    last: Floats,
-    following: Floats,
-    weekdays: Ints,
-    seasons: Ints,
-    is_judged: Flags,
-    drop: Floats,
-    sums: Floats,
-    gaps: Floats,
-) -> None:
-    """sums[weekday, season, direction, nest]: the count, seat value, fare turned away, nest's own fare and squared
-    gap, in units of the top fare. The last nest stands for all together. `gaps` gets the last seat's lead."""
-    nests = fares.shape[1] - 1
-    for day in range(len(fares)):
-        unit = 1 / max(fares[day, 0], 1e-9)
-        for direction in range(2):
-            cells = sums[weekdays[day], seasons[day], direction]
-            tested, lead = 0.0, 0.0
-            for k in range(nests):
-                value = last[day, k]
-                if direction == UNDER:
-                    value = value - drop[k] if np.isnan(following[day, k]) else following[day, k]
-                is_at_capacity = direction == UNDER and protection[day, k] >= protection[day, nests]
-                if np.isnan(value) or is_at_capacity or not is_judged[day, k + 1]:
-                    continue
-                gap = unit * (value - fares[day, k + 1])
-                cells[k, 0] += 1
-                cells[k, 1] += unit * value
-                cells[k, 2] += unit * fares[day, k + 1]
-                cells[k, 3] += unit * fares[day, k]
-                cells[k, 4] += gap * gap
-                tested, lead = 1.0, lead + gap
-                if direction == OVER:
-                    gaps[day, k] = gap
-            cells[nests, 0] += tested
-            cells[nests, 4] += lead * lead
-            if direction == OVER:
-                gaps[day, nests] = lead
+def _seats(
+    series: Series, evidence: Evidence, model: DemandModel, imputed: Imputed, start: int
+) -> tuple[_Seats, _Seats]:
+    """The last seat that each nest holds, and the next one, which a nest that holds the whole cabin does not have.
+
+    Where the classes' demands depend on each other, a seat is judged only on the departures where its limit turned
+    someone away. That is the condition for an optimum without independence.
+    """
+    fares = series.fares[start:]
+    unit = 1 / np.maximum(fares[:, :1], 1e-9)
+    is_judged = series.is_censored[start:, 1:] | (model.correlation <= 0)
+
+    def seats(value: Floats, is_there: Flags | bool) -> _Seats:
+        is_tested = is_there & is_judged & ~np.isnan(value)
+        scale = is_tested * unit
+        return _Seats(
+            is_tested=is_tested,
+            value=np.where(is_tested, value, 0.0) * unit,
+            next_fare=fares[:, 1:] * scale,
+            own_fare=fares[:, :-1] * scale,
+        )
+
+    last, following = evidence.last_value[start:, :-1], evidence.next_value[start:, :-1]
+    following = np.where(np.isnan(following), last - imputed.value_drop[:-1], following)
+    return seats(last, True), seats(following, series.protection[start:, :-1] < series.capacity[start:, None])
+
+
+def _groups(weekdays: Ints, season: Floats) -> Floats:
+    """[group, departure], 1 for a member: all, each weekday, and the lowest and the highest third of the season."""
+    low, high = np.sort(season)[[len(season) // 3, 2 * len(season) // 3]]
+    return np.vstack([np.ones(len(season)), np.arange(7)[:, None] == weekdays, season < low, season > high])
+
+
+def _z(seats: _Seats, groups: Floats, inflation: float, sign: int) -> Floats:
+    """[group, nest], with the nests together as one more. `sign` is that of v - f under the fault."""
+    count = groups @ np.column_stack([seats.is_tested, seats.is_tested.any(axis=1)])
+    divisor = np.maximum(count, 1)
+    value, next_fare, own_fare = (
+        _with_total(groups @ one) / divisor for one in (seats.value, seats.next_fare, seats.own_fare)
+    )
+    observed = groups @ np.square(seats.gaps) / divisor - (value - next_fare) ** 2
+    # As in a score test, the variance is taken where the mean is the fare: by moving weight to or from the departures
+    # on which the seat flew empty. A run of full flights then cannot pass for certainty.
+    under_hypothesis = next_fare * (observed + value**2) / np.maximum(value, 1e-9) - next_fare**2
+    # A seat earns nothing or at least the nest's own fare, so with that mean it cannot vary by less than this.
+    least = np.maximum(next_fare * (own_fare - next_fare), 1e-4)
+    variance = np.maximum(np.maximum(observed, under_hypothesis), least)
+    inflations = np.full((len(groups), 1), inflation)
+    inflations[_WEEKDAYS] = 1 + (inflation - 1) / 7  # departures a week apart have one in seven of the lags
+    z = (sign * (value - next_fare) * count - _CONTINUITY * own_fare) / np.sqrt(variance * divisor * inflations)
+    return np.where(count >= _FEWEST_DEPARTURES, z, -np.inf)
+
+
+def _with_total(by_nest: Floats) -> Floats:
+    return np.column_stack([by_nest, by_nest @ np.ones(by_nest.shape[1])])
 
 
 def _season(series: Series, model: DemandModel, start: int) -> Floats:
-    """Each departure's modelled demand over its weekday's average, in logs; 0 if there is no season or trend."""
+    """The dearer classes' modelled demand over its weekday's average, in logs; 0 if there is no season or trend."""
     weekdays = series.weekdays[start:]
     if not model.effects & {"season", "trend"}:
         return np.zeros(len(weekdays))
@@ -144,4 +161,4 @@ def _inflation(gaps: Floats, weekdays: Ints, season: Floats) -> float:
     """
     design = np.column_stack([np.eye(7)[weekdays], season])
     residuals = gaps - design @ (design.T @ gaps / np.maximum(np.einsum("dj,dj->j", design, design), 1e-9)[:, None])
-    return max(serial_inflation(residuals[:, -1:], 21), serial_inflation(residuals, 21))
+    return max(serial_inflation(residuals[:, -1:], _LAGS), serial_inflation(residuals, _LAGS))

@@ -1,23 +1,28 @@
 """The result tables of series with fixed limits."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import fields
 
 import numpy as np
 import pyarrow as pa
 
 from monitor.demand.curves import FAMILIES
 from monitor.policy.solver import booking_limits
+from monitor.support.arrays import Floats
 from monitor.support.columnar import values_of
 from monitor.support.database import Database
 from monitor.support.days import WEEKDAYS
 from monitor.verdict.fixed.examination import Examination
-from monitor.verdict.tables import NULL, Columns, booking_columns, cells, stacked, with_nest_tests
+from monitor.verdict.nests import Imputed, nests_table
+from monitor.verdict.tables import NULL, Columns, cells, stacked, with_nest_tests
 
 _FAMILY_NAMES = {power: name for name, power in FAMILIES.items()}
 
 
-def tables_of(findings: Sequence[Examination], evidence: pa.Table, database: Database) -> dict[str, pa.Table]:
-    """The nests still lack their verdicts."""
+def tables_of(
+    findings: Sequence[Examination], bookings: pa.Table, evidence: pa.Table, database: Database
+) -> dict[str, pa.Table]:
+    """`bookings` still lacks the estimated demand. The nests come without their verdicts."""
     whole = now = _nests(findings, evidence, database, is_now=False)
     if changed := [finding for finding in findings if finding.start]:
         identity, day = values_of(evidence["series_id"]), values_of(evidence["departure_date"].cast(pa.int32()))
@@ -28,9 +33,9 @@ def tables_of(findings: Sequence[Examination], evidence: pa.Table, database: Dat
         now = pa.concat_tables([steady, _nests(changed, evidence.filter(is_now), database, is_now=True)])
         now = now.take(np.argsort(values_of(now["series_id"]), kind="stable")).combine_chunks()
     batch = [finding.series for finding in findings]
-    bookings = [booking_columns(f.series, f.series.is_censored, f.opportunity.estimated_demand) for f in findings]
+    estimated = np.concatenate([one.opportunity.estimated_demand[one.series.is_present] for one in findings])
     return {
-        "bookings": stacked(batch, bookings),
+        "bookings": bookings.append_column("estimated_demand", pa.array(estimated)),
         "policy": stacked(batch, [_policy(finding) for finding in findings]),
         "demand": stacked(batch, [_demand(finding) for finding in findings]),
         "nests": whole,
@@ -40,7 +45,7 @@ def tables_of(findings: Sequence[Examination], evidence: pa.Table, database: Dat
 
 def _policy(finding: Examination) -> Columns:
     series, advice = finding.series, finding.advice
-    means, sds = finding.model.shape.moments
+    means, sds = finding.model.distributions.moments
     levels, limits = np.where(series.is_nest[advice.rows], advice.levels, NULL), booking_limits(advice.levels)
     columns = {}
     for index, prefix in enumerate(("current_", "", "emsra_", "emsrb_")):
@@ -62,7 +67,7 @@ def _policy(finding: Examination) -> Columns:
 def _demand(finding: Examination) -> Columns:
     series, model = finding.series, finding.model
     classes, ones = len(series.classes), np.ones(len(series.days))
-    count, curves = ones @ series.is_present, model.shape.empirical
+    count, curves = ones @ series.is_present, model.distributions.empirical
     return {
         "class_rank": np.arange(1, classes + 1),
         "departures": count,
@@ -76,29 +81,29 @@ def _demand(finding: Examination) -> Columns:
         "fitted_mean": model.parametric.moments[0],
         "kaplan_meier_mean": model.nonparametric.moments[0],
         "kaplan_meier": [None] * classes if curves is None else list(curves),
-        "misfit": model.misfit,
+        "misfit": model.ks_distance,
     }
 
 
 def _nests(findings: Sequence[Examination], evidence: pa.Table, database: Database, is_now: bool) -> pa.Table:
-    counts = np.array([len(finding.series.classes) - 1 for finding in findings])
-    hidden = [finding.hidden_now if is_now else finding.hidden for finding in findings]
-    ids = np.array([finding.series.series_id for finding in findings])
-    nest_model = pa.table(
-        {
-            "series_id": np.repeat(ids, counts),
-            "nest": np.concatenate([np.arange(1, count + 1, dtype=np.int32) for count in counts]),
-            "inflation": np.repeat([finding.significance.inflation for finding in findings], counts),
-            "tie_share": np.concatenate([one.tie_share[:-1] for one in hidden]),
-            "value_drop": np.concatenate([one.value_drop[:-1] for one in hidden]),
-            "next_seat_value": np.concatenate([one.next_value[:-1] for one in hidden]),
-        }
+    counted = database.query("evidence/nests", evidence=evidence)
+    owner = np.searchsorted([finding.series.series_id for finding in findings], values_of(counted["series_id"]))
+    first_nest = np.cumsum([0, *(len(finding.series.classes) - 1 for finding in findings)])
+
+    def by_row(by_nest: Iterable[Floats]) -> Floats:
+        return np.concatenate(list(by_nest))[first_nest[owner] + values_of(counted["nest"]) - 1]
+
+    imputed = [finding.imputed_now if is_now else finding.imputed for finding in findings]
+    table = nests_table(
+        counted,
+        Imputed(**{entry.name: by_row(getattr(one, entry.name)[:-1] for one in imputed) for entry in fields(Imputed)}),
+        inflation=np.array([finding.significance.inflation for finding in findings])[owner],
     )
-    nests = database.query("evidence/nests", evidence=evidence, nest_model=nest_model)
-    owner, nest = np.searchsorted(ids, values_of(nests["series_id"])), values_of(nests["nest"])
-    chances = np.concatenate([finding.significance.nests for finding in findings], axis=1)
-    over, under = chances[:, (np.cumsum(counts) - counts)[owner] + nest - 1]
-    return with_nest_tests(nests, over, under)
+    tests = [finding.significance.nests for finding in findings]
+    over, under = (
+        by_row(np.array([one.towards(is_over) for one in own]) for own in tests) for is_over in (True, False)
+    )
+    return with_nest_tests(table, over, under)
 
 
 def action_columns(finding: Examination) -> Columns:

@@ -144,7 +144,7 @@ def _worth(standing: Standing, timeline: Timeline, owner: Ints, sales: Sales, va
     curve, departure = standing.curve, owner[timeline.departure]
     begins = curve.days_before[timeline.first_step - 1]
     is_counted = timeline.is_opening | (begins > standing.days_before[departure] - GAIN_DAYS)
-    paid = sales.sold * standing.series.fares[departure] * curve.stay_chance[timeline.last_step]
+    paid = sales.sold * standing.series.fares[departure] * curve.stay_probability[timeline.last_step]
     revenue = timeline.by_departure(paid.sum(axis=1) * is_counted * ~timeline.is_opening).reshape(-1, _DRAWS)
     held = timeline.by_departure((sales.sold - sales.cancelled).sum(axis=1) * is_counted).reshape(-1, _DRAWS)
     steps = np.maximum.reduceat(timeline.last_step * is_counted, timeline.offsets[:-1])[::_DRAWS] + 1 - standing.step

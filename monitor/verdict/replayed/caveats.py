@@ -68,13 +68,13 @@ def _of_snapshots(fitted: Fitted, replay: Replay, is_theft: bool) -> Iterator[Ca
     if beyond > _BEYOND_SHARE:
         is_common = beyond > _MOSTLY_BEYOND
         yield Caveat(
-            "beyond_limits",
-            beyond,
-            f"{percent(beyond)} of seats were sold beyond the limits of the snapshot before, so limits also moved "
-            "between snapshots. "
+            name="beyond_limits",
+            value=beyond,
+            message=f"{percent(beyond)} of seats were sold beyond the limits of the snapshot before, so limits also "
+            "moved between snapshots. "
             + ("No finding is raised. " if is_common else "The loss is understated. ")
             + "Export a snapshot each time the limits are reset.",
-            is_common,
+            holds_back=is_common,
         )
     if fitted.model.curve.cancel_chance.any() and stops_short(intervals, fitted.model.sold, fitted.model.availability):
         yield Caveat(
@@ -85,13 +85,13 @@ def _of_snapshots(fitted: Fitted, replay: Replay, is_theft: bool) -> Iterator[Ca
             "records with their cancellations dated.",
             holds_back=True,
         )
-    if series.conduct.capped:
+    if series.diagnostics.capped:
         yield Caveat(
             "capped_availability",
-            series.conduct.capped,
-            f"For {percent(series.conduct.capped)} of the classes on sale, the archive shows that they were open but "
-            "not how many seats they had. The loss is approximate, and no adjustment or change to the limits in force "
-            "can be priced. Export booking_limit, or availability without a cap.",
+            series.diagnostics.capped,
+            f"For {percent(series.diagnostics.capped)} of the classes on sale, the archive shows that they were open "
+            "but not how many seats they had. The loss is approximate, and no adjustment or change to the limits in "
+            "force can be priced. Export booking_limit, or availability without a cap.",
         )
     if is_theft:
         yield Caveat(

@@ -11,6 +11,7 @@ from monitor.evidence.moving import gather_margins
 from monitor.support.columnar import values_of
 from monitor.support.database import Database
 from monitor.verdict.control import Audited, Night
+from monitor.verdict.nests import nests_table
 from monitor.verdict.replayed.examination import Examination, examine
 from monitor.verdict.replayed.fitted import fit_series
 from monitor.verdict.replayed.steering import Resetting, Steering
@@ -54,23 +55,10 @@ def audit_capped(batch: Sequence[Series], night: Night) -> Audited:
 def _nests(examined: Sequence[Examination], events: pa.Table, bookings: pa.Table, database: Database) -> pa.Table:
     evidence = database.query("evidence/first_refusals", checkpoint_events=events, bookings=bookings)
     evidence = evidence.sort_by([(name, "ascending") for name in ("series_id", "nest", "departure_date")])
-    model = evidence.group_by(["series_id", "nest"], use_threads=False).aggregate([])
-    for name, value in {"inflation": 1.0, "tie_share": 0.0, "value_drop": 0.0, "next_seat_value": 0.0}.items():
-        model = model.append_column(name, pa.array(np.full(len(model), value)))
-    nests = database.query("evidence/nests", evidence=evidence, nest_model=model)
-    unknown = [
-        "fill_exceeded",
-        "fill_exceeded_low",
-        "fill_exceeded_high",
-        "ties_from",
-        "next_seat_value",
-        "next_seen_share",
-    ]
+    nests = nests_table(database.query("evidence/nests", evidence=evidence))
     tests = {one.finding.series.series_id: one.diagnosis.significance.nests for one in examined}
     own = [tests[row["series_id"]][row["nest"] - 1] for row in nests.select(["series_id", "nest"]).to_pylist()]
-    return with_nest_tests(
-        nests.drop_columns(unknown), np.array([t.over for t in own]), np.array([t.under for t in own])
-    )
+    return with_nest_tests(nests, np.array([t.over for t in own]), np.array([t.under for t in own]))
 
 
 def _checkpoints(examined: Sequence[Examination], events: pa.Table, database: Database) -> pa.Table:
@@ -82,7 +70,7 @@ def _checkpoints(examined: Sequence[Examination], events: pa.Table, database: Da
         is_own = identity == series.series_id
         step = np.searchsorted(-series.history.days_before, -days_before) + 1
         percents[is_own] = one.finding.columns["adjustment_pct"]
-        for block in () if series.conduct.capped else one.diagnosis.blocks:
+        for block in () if series.diagnostics.capped else one.diagnosis.blocks:
             percents[is_own & np.isin(step, block.steps) & np.isin(nest - 1, block.nests)] = block.percent
     over, under = (ndtr(-values_of(table[name])) for name in ("z_over", "z_under"))
     table = table.drop_columns(["z_over", "z_under"]).append_column("adjustment_pct", pa.array(percents))

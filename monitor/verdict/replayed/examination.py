@@ -107,7 +107,7 @@ def _demand_columns(fitted: Fitted) -> Columns:
     dated = float((model.sold - intervals.change).sum() / max(model.sold.sum(), 1))
     return {
         "is_replayed": True,
-        "cancellation_rate": 1 - (1 - dated) * (1 - fitted.series.conduct.undated),
+        "cancellation_rate": 1 - (1 - dated) * (1 - fitted.series.diagnostics.undated),
         "buy_up_share": max(1 - float((model.curve.rates * model.curve.is_on_sale).sum()) / total, 0.0)
         if shoppers
         else 0.0,

@@ -53,7 +53,7 @@ class Diagnosis:
         """The simplest account that covers the loss: weekdays, all protections, some of them, or the booking pace."""
         accounts = (self._by_weekday, self._overall, self._by_block, self._by_pace, self._unexplained)
         faults = next(filter(None, (account() for account in accounts)), [])
-        if self.fitted.series.conduct.capped:
+        if self.fitted.series.diagnostics.capped:
             faults = [self._without_amount(fault) if fault.percent else fault for fault in faults]
         return [self._as_spiral(faults[0]), *faults[1:]] if faults and not faults[0].is_over else faults
 

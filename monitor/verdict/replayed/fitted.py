@@ -98,7 +98,13 @@ def fit_series(original: Series, night: Night) -> Fitted:
     model = fit_arrivals(
         series.history, intervals, series.days, night.forecast_days, series.usual_fares, night.settings.frat5
     )
-    return Fitted(original, series, night.settings.denied_boarding_cost, intervals, model)
+    return Fitted(
+        original=original,
+        series=series,
+        denied_cost=night.settings.denied_boarding_cost,
+        intervals=intervals,
+        model=model,
+    )
 
 
 def needs_replay(series: Series, night: Night) -> bool:

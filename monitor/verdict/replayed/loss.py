@@ -26,7 +26,7 @@ def gain_error(fitted: Fitted, gain: Mean, as_run: Sales, better: Sales, scored:
     unsure = intervals.by_departure(added * borrowed)[scored] * fitted.series.fares[scored]
     errors = [gain.error, _MODEL_ERROR * gain.value, _BORROWED_ERROR * unsure.sum() / len(scored)]
     earned = float(as_run.revenue[scored].mean())
-    errors.append(_CAPPED_ERROR * fitted.series.conduct.capped * gain.value)
+    errors.append(_CAPPED_ERROR * fitted.series.diagnostics.capped * gain.value)
     if model.shoppers:
         errors += [_FRAT5_ELASTICITY * model.shoppers.frat5_error * gain.value, _SHOPPERS_ERROR * earned]
     if intervals.cancelled is None and model.curve.cancel_chance.any():
@@ -38,7 +38,12 @@ def loss_of(earned: float, gain: Mean) -> Loss:
     """`earned` and `gain` are per departure. A system that beats every alternative has lost nothing."""
     earned = max(earned, 0.0)  # denied boardings can cost more than a departure earns
     amount, margin = gain.value if gain.value > _ROUNDING * earned else 0.0, Z_90 * gain.error
-    return Loss(earned + amount, amount, max(gain.value - margin, 0.0), min(amount + margin, earned + amount))
+    return Loss(
+        optimum=earned + amount,
+        amount=amount,
+        low=max(gain.value - margin, 0.0),
+        high=min(amount + margin, earned + amount),
+    )
 
 
 def materiality_p_value(earned: float, gain: Mean, materiality_pct: float) -> float:

@@ -90,7 +90,7 @@ def horizon_of(fitted: Fitted, pricing: Pricing) -> Horizon | None:
         return 100 * (gain.value - Z_90 * gain.error) / max(pricing.earned, 1e-9)
 
     return Horizon(
-        stay_chance=curve.kept_chance[1:-1],
+        stay_probability=curve.kept_probability[1:-1],
         authorised=authorised,
         gain_pct=gain_pct,
     )

@@ -53,7 +53,10 @@ def replay_of(fitted: Fitted, recorded: Floats, is_fixed: bool, scored: int) -> 
     random = np.random.default_rng(fitted.series.series_id)
     count = min(-(-_DEPARTURES_WANTED // max(scored, 1)), _MOST_DRAWS)
     return Replay(
-        departures, [unconstrained_requests(fitted.model, intervals, random) for _ in range(count)], recorded, is_fixed
+        departures=departures,
+        draws=[unconstrained_requests(fitted.model, intervals, random) for _ in range(count)],
+        recorded=recorded,
+        is_fixed=is_fixed,
     )
 
 

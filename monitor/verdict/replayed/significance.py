@@ -14,22 +14,12 @@ from scipy.special import stdtr
 from monitor.evidence.moving import Margins
 from monitor.stats.means import mean_of
 from monitor.support.arrays import Flags, Floats, Ints
+from monitor.verdict.one_sided import OneSided
 from monitor.verdict.replayed.fitted import Fitted
 
-_FEWEST_DEPARTURES = 5
+_FEWEST_DEPARTURES = 5  # with fewer, Student's t leans too hard on sums that are far from normal
 # How the chance of a false alarm is shared out among the groups tested (weighted Bonferroni).
 _OVERALL_SHARE, _WEEKDAY_SHARE, _PACE_SHARE, _NEST_SHARE = 0.5, 0.15, 0.2, 0.15
-
-
-@dataclass(frozen=True)
-class OneSided:
-    """P-values against too much protection and against too little."""
-
-    over: float = 1.0
-    under: float = 1.0
-
-    def towards(self, is_over: bool) -> float:
-        return self.over if is_over else self.under
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +63,7 @@ def significance_of(fitted: Fitted, margins: Margins, start: int) -> Significanc
         for is_over in (True, False)
     )
     return Significance(
-        directions=OneSided(over, under), nests=nests, weekdays=weekdays, slow=by_pace[0], busy=by_pace[1]
+        directions=OneSided(over=over, under=under), nests=nests, weekdays=weekdays, slow=by_pace[0], busy=by_pace[1]
     )
 
 
@@ -94,4 +84,4 @@ def _test(margins: Margins, rows: Ints) -> OneSided:
     is_reached = is_refused & ~is_shut
     over = min(positive(-excess, is_reached), positive(-excess, is_shut))
     under = min(positive(excess, is_reached), positive(excess, ~is_refused))
-    return OneSided(min(2 * over, 1.0), min(2 * under, 1.0))
+    return OneSided(over=min(2 * over, 1.0), under=min(2 * under, 1.0))

@@ -36,7 +36,7 @@ def series_tables(fitted: Fitted, pricing: Pricing, schedule: Schedule, opportun
     is_cut_off = intervals.is_observed[:, None] & intervals.is_on_sale & (fitted.model.open_share < 1)
     is_censored = intervals.by_departure(is_cut_off) > 0
     return {
-        "bookings": booking_columns(fitted.original, is_censored, opportunity.estimated_demand),
+        "bookings": booking_columns(fitted.original, is_censored, estimated_demand=opportunity.estimated_demand),
         "demand": _demand(fitted, is_censored, opportunity),
         "policy": _policy(fitted, schedule, pricing),
         "schedule": _schedule(fitted, schedule),
@@ -137,7 +137,8 @@ def _booking_curve(fitted: Fitted, pricing: Pricing) -> Columns:
         days_before=curve.days_before[:, None],
         bookings=(history.bookings[scored] * is_seen).sum(axis=0)
         / np.where(is_seen.any(axis=0), is_seen.sum(axis=0), np.nan),
-        demand_so_far=np.cumsum(curve.requests * curve.stay_chance, axis=0) * fitted.model.scale[scored].mean(axis=0),
+        demand_so_far=np.cumsum(curve.requests * curve.stay_probability, axis=0)
+        * fitted.model.scale[scored].mean(axis=0),
         open_share=from_checkpoint(mean_by_step(as_run.open_share)),
         advised_open_share=from_checkpoint(mean_by_step(advised.open_share)),
         is_on_sale=np.vstack([curve.is_on_sale[1:], np.zeros(len(fares), bool)]),

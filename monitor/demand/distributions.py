@@ -12,7 +12,7 @@ from monitor.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Shape:
+class Distributions:
     """Power-normal curves per class. `empirical`, [class, x] of Pr[demand >= x], takes their place if given."""
 
     median: Floats
@@ -31,16 +31,16 @@ class Shape:
         survival[..., 0] = 1.0
         return survival
 
-    def chance_of_at_least(self, seats: Ints, log_scale: Floats) -> Floats:
+    def probability_of_at_least(self, seats: Ints, log_scale: Floats) -> Floats:
         """Pr[demand >= seats] on the fitted curves, with the class on the last axis."""
         relative = np.log(np.maximum(seats - 0.5, 1e-9) / self.median) - log_scale
         return ndtr(-np.expm1(self.power * relative) / (self.power * self.spread))
 
-    def upper_quantile(self, chance: Floats) -> Floats:
+    def upper_quantile(self, probability: Floats) -> Floats:
         """The demand at scale 1 that each class, on the last axis, exceeds with this chance."""
         if self.empirical is not None:
-            return (self.empirical[:, 1:] > chance[..., None]).sum(axis=-1)
-        return self.median * np.maximum(1 - self.power * self.spread * ndtri(chance), 0.0) ** (1 / self.power)
+            return (self.empirical[:, 1:] > probability[..., None]).sum(axis=-1)
+        return self.median * np.maximum(1 - self.power * self.spread * ndtri(probability), 0.0) ** (1 / self.power)
 
     def reach(self) -> int:
         """A demand that no class is likely to pass."""
