@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from monitor.archive import probes
 from monitor.archive.files import dates, needs
+from monitor.archive.files.cache import Cache
 from monitor.archive.files.intake import Intake
 from monitor.archive.files.slots import RETIMED_MINUTES, Timetable, slot_names, timetable_of
 from monitor.archive.files.source import Source
@@ -26,6 +27,7 @@ from monitor.core.settings import Settings
 from monitor.support.database import Database
 from monitor.support.days import to_date, to_day, yesterday
 from monitor.support.errors import InputError
+from monitor.support.frames import FrameError
 from monitor.support.mapping import Mapper
 from monitor.support.text import counted, listed
 
@@ -54,6 +56,7 @@ class Archive:
     buckets: list[Bucket]
     rows_unread: int
     files_unopened: int
+    files_cached: int
     notes: list[str]
     doubts: list[Doubt]
 
@@ -63,7 +66,12 @@ class Archive:
 
 
 def open_archive(
-    inputs: Sequence[str] | pa.Table, settings: Settings, scratch: Path, mapper: Mapper, exclude: Sequence[str] = ()
+    inputs: Sequence[str] | pa.Table,
+    settings: Settings,
+    scratch: Path,
+    mapper: Mapper,
+    exclude: Sequence[str] = (),
+    cache_folder: Path | None = None,
 ) -> Archive:
     """Stage the rows in `scratch`, ready to be reduced bucket by bucket.
 
@@ -71,8 +79,21 @@ def open_archive(
     """
     name = "The table" if isinstance(inputs, pa.Table) else listed(inputs)
 
+    def opened(cache: Cache | None) -> Archive:
+        archive = _Opening(Intake(inputs, settings, scratch, mapper, exclude, cache), name).open()
+        if cache:
+            cache.save()
+        return archive
+
     def attempt() -> Archive:
-        return _Opening(Intake(inputs, settings, scratch, mapper, exclude), name).open()
+        if cache_folder and settings.cache and not isinstance(inputs, pa.Table):
+            for _ in range(2):  # the second time, it is empty
+                cache = Cache(cache_folder, settings)
+                try:
+                    return opened(cache)
+                except FrameError:
+                    cache.clear()
+        return opened(None)
 
     for seconds in _WAITS_SECONDS:
         try:
@@ -125,6 +146,7 @@ class _Opening:
             ],
             rows_unread=sum(intake.sources[number].rows for number in intake.unread),
             files_unopened=len(intake.unopened),
+            files_cached=intake.files_cached,
             notes=list(dict.fromkeys(self.notes)),
             doubts=[needs.no_control_doubt(intake.filled[0])] if self.record_of_control == "none" else [],
         )

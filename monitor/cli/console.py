@@ -61,6 +61,8 @@ def progress_display() -> Iterator[Callable[[str, int, int], None]]:
 def input_lines(run: Mapping[str, Any], is_brief: bool) -> list[str]:
     """How the input was understood. In brief, only the headers that are not the fields' own names."""
     lines = [f"Grain: {run['grain']}, from {counted(run['files'], 'file')}"]
+    if run["files_cached"]:
+        lines[0] += f", {run['files_cached']:,} of them unchanged since the last run"
     if run["files_unopened"]:
         lines[0] += f" ({run['files_unopened']:,} more lie outside the window and were not opened)"
     for role, fields in run["mapping"].items():

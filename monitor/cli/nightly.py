@@ -51,6 +51,9 @@ def audit(
     ] = None,
     scheduler: Annotated[str | None, Option(metavar="local|ADDRESS", help="Run on a Dask cluster.")] = None,
     s3_endpoint: Endpoint = None,
+    cache: Annotated[
+        bool | None, Option("--cache/--no-cache", help="Read only files that are new or changed. Default: on.")
+    ] = None,
 ) -> None:
     """Audit a booking history and publish the report.
 

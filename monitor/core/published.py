@@ -14,3 +14,4 @@ ENTRIES = {
     "run.json": "run.json",
 }
 POINTER = "current.txt"  # in HOME, where there are no symbolic links: the name of the published edition
+CACHE = "cache"  # in HOME: the archive's cleaned rows, kept for the next night

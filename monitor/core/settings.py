@@ -7,6 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from pydantic import Field
+
 from monitor.core import setting_values as kinds
 from monitor.core.bounds import MAX_SEATS
 from monitor.core.setting_values import within
@@ -60,6 +62,7 @@ class Settings:
     days_count: Literal["auto", "down", "up"] = "auto"
     departure_times: Literal["auto", "apart", "together"] = "auto"
     capacity: Annotated[int, within(1, MAX_SEATS)] | None = None
+    cache: Annotated[bool, Field(strict=True, description="true or false")] = True
 
     def __post_init__(self) -> None:
         for name, validate in _validators().items():

@@ -76,6 +76,7 @@ class Account:
             "ignored_columns": sorted({header for source in archive.sources for header in source.samples}),
             "files": len({source.file.name for source in archive.sources}),
             "files_unopened": archive.files_unopened,
+            "files_cached": archive.files_cached,
             "inputs": [
                 {"file": s.place, "bytes": s.file.size, "rows": s.rows} for s in archive.sources[:_FILES_LISTED]
             ],

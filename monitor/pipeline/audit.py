@@ -14,7 +14,7 @@ import pyarrow as pa
 import monitor
 from monitor.archive.reader import open_archive
 from monitor.core.fields import SERIES_KEYS
-from monitor.core.published import ENTRIES, HOME
+from monitor.core.published import CACHE, ENTRIES, HOME
 from monitor.core.settings import Settings
 from monitor.core.special_dates import covers
 from monitor.core.verdicts import FLAGGED, VERDICTS
@@ -28,7 +28,7 @@ from monitor.results.editions import own_files
 from monitor.results.schema import FORMAT_VERSION, STORED, TABLES
 from monitor.results.site import Site, open_site
 from monitor.results.store import PRODUCT, Results, open_results
-from monitor.results.writer import TableWriter, write_csv_copies, write_run, write_table
+from monitor.results.writer import LARGE, TableWriter, joining_parts, write_csv_copies, write_run, write_table
 from monitor.support.columnar import read_scratch, with_columns
 from monitor.support.days import to_date
 from monitor.verdict.ranking import judge_nests, rank_departures, rank_series
@@ -36,7 +36,7 @@ from monitor.verdict.ranking import judge_nests, rank_departures, rank_series
 _AFTER_RANKING = ("nests", "nests_now", "checkpoints")  # their verdicts depend on the series'
 _SNAPSHOT_COST = 5  # a dated row takes at least this many times as long to audit as a final count
 _KEPT = ("history", "forecasts")  # from night to night
-_STREAMED = [name for name in STORED if name not in ("series", "outlook", *_KEPT, *_AFTER_RANKING)]
+_STREAMED = [name for name in STORED if name not in ("series", "outlook", *LARGE, *_KEPT, *_AFTER_RANKING)]
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,9 @@ class _Night:
         site, settings, previous = self.site, self.settings, self.site.published
         with self._stage("read"):
             ours = [str(site.out / name) for name in (HOME, *ENTRIES)]
-            account = Account(open_archive(inputs, settings, site.scratch, self.workers.map, ours))
+            account = Account(
+                open_archive(inputs, settings, site.scratch, self.workers.map, ours, site.out / HOME / CACHE)
+            )
         as_of = to_date(account.archive.as_of)
         with self._stage("audit"):
             summaries = self._audit(account)
@@ -127,6 +129,7 @@ class _Night:
         summaries = []
         with ExitStack() as stack:
             writers = {name: stack.enter_context(TableWriter(self.edition, name)) for name in _STREAMED}
+            joiners = {name: stack.enter_context(joining_parts(self.edition, name)) for name in LARGE}
             for summary in self.workers.map(
                 audit_batch, batches, archive.rows * (1 if archive.grain == "classes" else _SNAPSHOT_COST)
             ):
@@ -135,11 +138,14 @@ class _Night:
                 self.by_day.update(summary.departures_by_day)
                 self.batch_seconds.update(summary.seconds)
                 for name, path in summary.parts.items():
-                    if name not in writers:
+                    if name in joiners:
+                        joiners[name].add(path)
+                    elif name in writers:
+                        table = read_scratch(path)
+                        writers[name].add(account.located(table) if name == "rejects" else table)
+                    else:
                         self.waiting.append((name, path))
                         continue
-                    table = read_scratch(path)
-                    writers[name].add(account.located(table) if name == "rejects" else table)
                     path.unlink()
         return pa.concat_tables(summaries).combine_chunks()
 

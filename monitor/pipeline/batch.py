@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from monitor.archive.series.bucket import Bucket, Counts, reduce_bucket
 from monitor.core.doubts import Doubt
 from monitor.core.settings import Settings
+from monitor.results.writer import LARGE, write_part
 from monitor.support.columnar import write_scratch
 from monitor.support.database import Database
 from monitor.verdict.control import Night
@@ -31,7 +32,8 @@ class Batch:
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """All that comes back from a worker. The tables stay in the scratch files named by `parts`."""
+    """All that comes back from a worker. The tables stay in the scratch files named by `parts`, the large ones
+    as Parquet."""
 
     series: pa.Table
     parts: dict[str, Path]
@@ -64,9 +66,12 @@ def audit_batch(batch: Batch) -> Summary:
         audits = audit_series(reduced.series, night)
         clock.append(time.thread_time())
         tables = {"rejects": reduced.rejects} | tables_of(audits)
-    parts = {name: batch.scratch / f"{name}-{attempt}.arrow" for name, table in tables.items() if len(table)}
+    parts = {name: batch.scratch / f"{name}-{attempt}" for name, table in tables.items() if len(table)}
     for name, path in parts.items():
-        write_scratch(path, tables[name].schema, tables[name].to_batches(), is_packed=False)
+        if name in LARGE:
+            write_part(path, tables[name])
+        else:
+            write_scratch(path, tables[name].schema, tables[name].to_batches(), is_packed=False)
     clock.append(time.thread_time())
     days, flown = np.unique(
         np.concatenate([np.empty(0, int), *(series.days for series in reduced.series)]), return_counts=True

@@ -1,8 +1,8 @@
 """Writes the result tables, a batch at a time."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import TracebackType
 from typing import Any
@@ -13,15 +13,18 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from monitor.results.schema import CSV_COPIES, TABLES
-from monitor.support.columnar import with_columns
+from monitor.support.columnar import as_worker, with_columns
+from monitor.support.parquet_parts import Joiner
 
 _GROUP_ROWS = 10_000  # small tables wait for this many rows, so that a row group is worth its overhead
-_LARGE = ("bookings", "intervals")  # these come in their own schema, with text still dictionary-encoded
+_MOST_GROUP_ROWS = 1 << 19
+_ALL_DIFFERENT = ("estimated_demand",)  # a dictionary would only cost time
+LARGE = ("bookings", "intervals")  # each batch writes its own part of these
 _CSV_SKIPS = ("series_id", "demand_scale", "demand_widening")
 
 
 class TableWriter:
-    """Appends to one Parquet file. Text may come dictionary-encoded, and is stored so that it reads back as text."""
+    """Appends to one Parquet file."""
 
     def __init__(self, folder: Path, name: str) -> None:
         self._path, self._name = folder / "tables" / f"{name}.parquet", name
@@ -31,7 +34,7 @@ class TableWriter:
 
     def add(self, table: pa.Table) -> None:
         if len(table):
-            self._waiting.append(table if self._name in _LARGE else with_columns(table, TABLES[self._name].schema))
+            self._waiting.append(with_columns(table, TABLES[self._name].schema))
         if sum(map(len, self._waiting)) >= _GROUP_ROWS:
             self._flush()
 
@@ -53,15 +56,35 @@ class TableWriter:
     def _flush(self) -> None:
         table = pa.concat_tables(self._waiting) if self._waiting else TABLES[self._name].schema.empty_table()
         self._waiting = []
-        self._writer = self._writer or pq.ParquetWriter(
-            self._path,
-            table.schema,
-            compression="zstd",
-            store_schema=False,
-            use_dictionary=[f.name for f in table.schema if not pa.types.is_integer(f.type) or f.name == "series_id"],
-            write_statistics=[name for name in ("series_id", "departure_date", "as_of") if name in table.column_names],
-        )
-        self._writer.write_table(table, row_group_size=1 << 19)
+        self._writer = self._writer or pq.ParquetWriter(self._path, table.schema, **_options(table.schema))
+        self._writer.write_table(table, row_group_size=_MOST_GROUP_ROWS)
+
+
+def _options(schema: pa.Schema) -> dict[str, Any]:
+    """Text may come dictionary-encoded, and is stored so that it reads back as text."""
+    return {
+        "compression": "zstd",
+        "store_schema": False,
+        "use_dictionary": [field.name for field in schema if field.name not in _ALL_DIFFERENT],
+        "write_statistics": [name for name in ("series_id", "departure_date", "as_of") if name in schema.names],
+    }
+
+
+def write_part(path: Path, table: pa.Table) -> None:
+    """A batch's rows of a large table, ready to be joined to the others'."""
+    with as_worker(path):
+        pq.write_table(table, path, row_group_size=_MOST_GROUP_ROWS, **_options(table.schema))
+
+
+@contextmanager
+def joining_parts(folder: Path, name: str) -> Iterator[Joiner]:
+    with (folder / "tables" / f"{name}.parquet").open("wb") as out:
+        joiner = Joiner(out)
+        yield joiner
+        if not joiner.is_empty:
+            joiner.finish()
+    if joiner.is_empty:
+        write_table(folder, name)
 
 
 def write_table(folder: Path, name: str, *tables: pa.Table) -> None:

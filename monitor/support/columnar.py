@@ -2,7 +2,8 @@
 
 import os
 import socket
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -65,10 +66,16 @@ def sorted_by(table: pa.Table, *names: str) -> pa.Table:
 def write_scratch(path: Path, schema: pa.Schema, batches: Sequence[pa.RecordBatch], is_packed: bool = True) -> None:
     """Write a scratch file whose record batches can be read one by one."""
     options = pa.ipc.IpcWriteOptions(compression="lz4" if is_packed else None, use_threads=False)
+    with as_worker(path), pa.OSFile(str(path), "wb") as sink, pa.ipc.new_file(sink, schema, options=options) as writer:
+        for batch in batches:
+            writer.write_batch(batch)
+
+
+@contextmanager
+def as_worker(path: Path) -> Iterator[None]:
+    """Says which machine could not write to this path."""
     try:
-        with pa.OSFile(str(path), "wb") as sink, pa.ipc.new_file(sink, schema, options=options) as writer:
-            for batch in batches:
-                writer.write_batch(batch)
+        yield
     except OSError as error:
         if is_disk_full(error):
             raise

@@ -3,6 +3,7 @@
 import tempfile
 import threading
 import uuid
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -43,10 +44,26 @@ class Database:
 
     def query(self, name: str, parameters: dict[str, Any] | None = None, /, **tables: pa.Table) -> pa.Table:
         """Run sql/NAME.sql, which sees each table under its keyword."""
+        return self.query_columns(name, parameters, (), **tables)
+
+    def read_parquet(self, paths: Sequence[str]) -> duckdb.DuckDBPyRelation:
+        """The files as a table for a query, with each row's `file_row_number` and `file_index`."""
+        return self._connection.read_parquet(list(paths), hive_partitioning=False)
+
+    def query_columns(
+        self,
+        name: str,
+        parameters: dict[str, Any] | None,
+        columns: Sequence[str],
+        /,
+        **tables: pa.Table | duckdb.DuckDBPyRelation,
+    ) -> pa.Table:
+        """The same, computing only these columns if any are named."""
         for alias, table in tables.items():
             self._connection.register(alias, table)
         try:
-            return self._connection.sql(query_text(name), params=parameters).to_arrow_table()
+            found = self._connection.sql(query_text(name), params=parameters)
+            return (found.select(*map(duckdb.ColumnExpression, columns)) if columns else found).to_arrow_table()
         except duckdb.OutOfMemoryException:
             raise InputError(
                 f"A batch does not fit in {self._memory_limit}. Raise --memory-limit, or lower batch_rows."

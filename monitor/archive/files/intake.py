@@ -10,11 +10,13 @@ from typing import TypeVar
 import pyarrow as pa
 
 from monitor.archive.files import dates, needs, suspects
+from monitor.archive.files.cache import Cache
+from monitor.archive.files.cleaning import CHUNK_ROWS, Reading
 from monitor.archive.files.conventions import departure_count, proven_by, settle
 from monitor.archive.files.listing import find_files
 from monitor.archive.files.slots import Slots
-from monitor.archive.files.source import Source
-from monitor.archive.files.staging import CHUNK_ROWS, Reading, Staged, split, stage
+from monitor.archive.files.source import Piece, Source
+from monitor.archive.files.staging import Staged, split, stage
 from monitor.archive.files.storage import File
 from monitor.archive.files.survey import folder_fields, survey_files, survey_table
 from monitor.archive.files.typed import Style, header_currency
@@ -40,8 +42,10 @@ class Intake:
         scratch: Path,
         mapper: Mapper,
         exclude: Sequence[str],
+        cache: Cache | None,
     ) -> None:
-        self.settings, self.scratch, self.mapper = settings, scratch, mapper
+        self.settings, self.scratch, self.mapper, self.cache = settings, scratch, mapper, cache
+        self.files_cached = 0
         self.notes: list[str] = []
         self.sources: list[Source] = []
         self.unopened: list[tuple[File, int | None]] = []
@@ -150,9 +154,9 @@ class Intake:
                 decimal=settled(settle, source.number_clues, settings.decimal, marks, source.place),
                 currency=header_currency(source.header_of("fare")),
                 departure_count=count,
-                replaced=frozenset(replaced | {"available"} if replaced & LIMIT_FIELDS else replaced)
+                replaced=tuple(sorted(replaced | {"available"} if replaced & LIMIT_FIELDS else replaced))
                 if role == "archive"
-                else frozenset(),
+                else (),
             )
 
     def _find(self, paths: Sequence[str], exclude: Sequence[str]) -> list[File]:
@@ -168,6 +172,18 @@ class Intake:
         return days.pop() if is_sure and len(days) == 1 else None
 
     def _survey(self, files: Sequence[File], role: str) -> list[Source]:
+        found = {file.location: (self.cache and self.cache.sources(file, role)) or [] for file in files}
+        self.files_cached += sum(map(bool, found.values())) * (role == "archive")
+        for source in self._survey_afresh([file for file in files if not found[file.location]], role):
+            found[source.file.location].append(source)
+        if self.cache:
+            for file in files:
+                self.cache.note(file, role, found[file.location])
+        sources = [source for own in found.values() for source in own]
+        self.notes += [note for source in sources for note in source.notes]
+        return sources
+
+    def _survey_afresh(self, files: Sequence[File], role: str) -> list[Source]:
         groups: list[list[File]] = []
         size = math.inf
         for file in files:
@@ -176,9 +192,7 @@ class Intake:
             groups[-1].append(file)
             size += file.size
         work = partial(survey_files, role=role, settings=self.settings, scratch=self.scratch)
-        sources = [source for found in self.mapper(work, groups, sum(f.size for f in files) // 8) for source in found]
-        self.notes += [note for source in sources for note in source.notes]
-        return sources
+        return [source for found in self.mapper(work, groups, sum(f.size for f in files) // 8) for source in found]
 
     def _survey_side(self, role: str, path: str) -> list[Source]:
         sources = [source for source in self._survey(self._find([path], ()), role) if source.rows or source.doubts]
@@ -220,15 +234,14 @@ class Intake:
         for number in numbers:
             source, style = sources[number], styles[number]
             self.notes += _style_notes(source, style)
-            bare, pieces = replace(source, pieces=[], samples={}), []
-            for piece in source.pieces:
-                pieces.append(piece)
+            bare = replace(source, pieces=[Piece(rows=sum(piece.rows for piece in source.pieces))], samples={})
+            for place, piece in enumerate(source.pieces):
+                row_file = self.cache and self.cache.row_file(source.file, role, source.sheet, place, style)
+                task.append(Reading(number=number, source=bare, piece=piece, style=style, row_file=row_file))
                 rows += piece.rows
                 if rows >= CHUNK_ROWS:
-                    yield [*task, Reading(number=number, source=bare, pieces=pieces, style=style)]
-                    task, pieces, rows = [], [], 0
-            if pieces:
-                task.append(Reading(number=number, source=bare, pieces=pieces, style=style))
+                    yield task
+                    task, rows = [], 0
         if task:
             yield task
 

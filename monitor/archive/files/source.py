@@ -16,12 +16,12 @@ from monitor.core.fields import kind_of, plain
 _SAMPLE_VALUES = 50
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Piece:
-    """A row group of a Parquet file, or a scratch file."""
+    """Some row groups of a Parquet file, or a scratch file. With neither, the rows are only in the cache."""
 
     rows: int
-    row_group: int = 0
+    row_groups: tuple[int, ...] = ()
     first_row: int = 1
     scratch: Path | None = None
 
@@ -29,7 +29,10 @@ class Piece:
 @dataclass
 class Source:
     """A file, or a sheet of a workbook. `headers` are by key (layout.py), and `samples` hold some values of each
-    column that is not used. `days_before` is the least and the greatest value of that column."""
+    column that is not used. `days_before` is the least and the greatest value of that column.
+
+    `column_types` are given only for a Parquet file that DuckDB can read by itself (direct.py).
+    """
 
     file: File
     sheet: str | None = None
@@ -39,6 +42,7 @@ class Source:
     folders: dict[str, tuple[str, str | None]] = field(default_factory=dict)
     samples: dict[str, list[str]] = field(default_factory=dict)
     pieces: list[Piece] = field(default_factory=list)
+    column_types: tuple[tuple[str, str], ...] = ()
     days: tuple[int, int] | None = None
     days_before: tuple[float, float] | None = None
     notes: list[str] = field(default_factory=list)

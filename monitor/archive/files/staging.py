@@ -7,41 +7,27 @@ import uuid
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from monitor.archive.files import layout
+from monitor.archive.files.cleaning import CHUNK_ROWS, Reading, cleaned_rows
 from monitor.archive.files.slots import Slots, with_slots
-from monitor.archive.files.source import Piece, Source
-from monitor.archive.files.storage import open_file
-from monitor.archive.files.survey import damage_as_error, int96_columns
-from monitor.archive.files.typed import NO_ID, ROWS, Style, to_rows
+from monitor.archive.files.source import Source
+from monitor.archive.files.typed import NAME_SEPARATOR, NO_ID, ROWS
 from monitor.core.bounds import MAX_COPIES
-from monitor.core.fields import SERIES_KEYS, kind_of
+from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import ID_BITS, Catalogue, label_key, spelling
 from monitor.core.settings import Settings
 from monitor.support.arrays import Ints
-from monitor.support.columnar import encode, read_scratch, repeated, values_of, with_columns, write_scratch
+from monitor.support.columnar import encode, read_scratch, values_of, with_columns, write_scratch
 from monitor.support.days import yesterday
 from monitor.support.errors import InputError
 
-CHUNK_ROWS = 500_000
+_ID_COLUMNS = {"series": "series_id", "fare_class": "class_id", "status": "status_id", "currency": "currency_id"}
 _NEVER = -(10**9)
-
-
-@dataclass(frozen=True)
-class Reading:
-    """Some pieces of one source, and how to read them."""
-
-    number: int
-    source: Source
-    pieces: Sequence[Piece]
-    style: Style
 
 
 @dataclass
@@ -76,21 +62,19 @@ def bucket_of(series_ids: Ints, buckets: int) -> Ints:
 def stage(
     readings: Sequence[Reading], buckets: int, role: str, slots: Slots, settings: Settings, scratch: Path
 ) -> Staged:
-    """Type these pieces and write them to scratch files."""
+    """Write the cleaned rows of these pieces to scratch files."""
     staged = Staged(buckets)
-    raws = ((reading.style, raw) for reading in readings for raw in _raw_tables(reading, settings))
-    for (style, _), alike in groupby(raws, key=lambda pair: (pair[0], pair[1].schema)):
-        for raw in _chunks(raw for _, raw in alike):
-            try:
-                rows = with_slots(to_rows(raw, style, role, settings, staged.catalogue), slots, staged.catalogue)
-                _refuse_copies(rows)
-            except InputError as error:
-                [place] = {one.source.place for one in readings if one.number == raw["source"][0].as_py()}
-                raise InputError(f"{place}: {error}") from None
-            _note_dates(rows, staged)
-            _deal(rows, staged, scratch)
-    for reading in readings:
-        _respell(reading.source, staged.catalogue)
+    for cleaned in _chunks(cleaned_rows(readings, role, settings, scratch)):
+        try:
+            rows = with_slots(_identified(cleaned, role, staged.catalogue), slots, staged.catalogue)
+            _refuse_copies(rows)
+        except InputError as error:
+            [place] = {one.source.place for one in readings if one.number == cleaned["source"][0].as_py()}
+            raise InputError(f"{place}: {error}") from None
+        _note_dates(rows, staged)
+        _deal(rows, staged, scratch)
+    for source in {reading.number: reading.source for reading in readings}.values():
+        _respell(source, staged.catalogue)
     return staged
 
 
@@ -111,7 +95,6 @@ def load(parts: Sequence[tuple[Path, int]]) -> pa.Table:
 
 
 def _chunks(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
-    """Small files are typed together, since parsing costs per distinct value."""
     waiting, rows = [], 0
     for table in tables:
         waiting.append(table)
@@ -123,22 +106,24 @@ def _chunks(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
         yield pa.concat_tables(waiting, promote_options="default")
 
 
-def _raw_tables(reading: Reading, settings: Settings) -> Iterator[pa.Table]:
-    source = reading.source
-    tables: Iterator[pa.Table]
-    if reading.pieces[0].scratch:
-        tables = (read_scratch(piece.scratch) for piece in reading.pieces if piece.scratch)
-    else:
-        tables = _parquet_tables(source, reading.pieces, settings)
-    for table in tables:
-        zeros = np.zeros(len(table), np.int32)
-        for name, (_, value) in source.folders.items():
-            if name not in source.headers and name in layout.fields_in(source.headers):
-                continue
-            if name not in source.headers or table[name].null_count == len(table):
-                table = table.drop_columns([name] if name in source.headers else [])
-                table = table.append_column(name, repeated([value], zeros))
-        yield from layout.reshaped(table.append_column("source", pa.array(zeros + reading.number)))
+def _identified(rows: pa.Table, role: str, catalogue: Catalogue) -> pa.Table:
+    """Cleaned rows with ids in place of their names, which are added to the catalogue."""
+
+    def series_id(text: str) -> int:
+        names = tuple(name or None for name in text.split(NAME_SEPARATOR))
+        return NO_ID if role == "archive" and not names[1] else catalogue.add_series(names)
+
+    for name, column in _ID_COLUMNS.items():
+        if name in rows.column_names:
+            codes, texts = encode(rows[name])
+            is_used = np.zeros(len(texts) + 1, bool)
+            is_used[codes] = True  # a file's rows may share their dictionary with files that have since gone
+            add = series_id if name == "series" else catalogue.add_label
+            ids = [add(text) if used else None for text, used in zip(texts.to_pylist(), is_used[:-1], strict=True)]
+            rows = rows.drop_columns(name).append_column(
+                column, pa.array([*ids, None], ROWS.field(column).type).take(codes)
+            )
+    return rows
 
 
 def _refuse_copies(rows: pa.Table) -> None:
@@ -152,25 +137,6 @@ def _refuse_copies(rows: pa.Table) -> None:
             "a row has thousands of copies, more than any departure has seats. Check the export, for a join that "
             "multiplies its rows."
         )
-
-
-def _parquet_tables(source: Source, pieces: Sequence[Piece], settings: Settings) -> Iterator[pa.Table]:
-    labels = [header for name, header in source.headers.items() if kind_of(layout.field_of(name)) == "label"]
-    with open_file(source.file, settings.s3_endpoint) as stream, damage_as_error(source.file):
-        parquet = pq.ParquetFile(
-            stream, read_dictionary=labels, coerce_int96_timestamp_unit="ms", page_checksum_verification=True
-        )
-        instants = int96_columns(parquet)
-        groups, first = [piece.row_group for piece in pieces], pieces[0].first_row
-        for batch in parquet.iter_batches(CHUNK_ROWS, groups, list(source.headers.values()), use_threads=False):
-            columns = {name: batch[header] for name, header in source.headers.items()}
-            for name, header in source.headers.items():
-                if header in instants and not columns[name].type.tz:
-                    columns[name] = columns[name].cast(pa.timestamp("ms", "UTC"))
-                elif pa.types.is_null(columns[name].type):
-                    columns[name] = columns[name].cast(pa.string())
-            yield pa.table(columns | {"row": np.arange(first, first + len(batch))})
-            first += len(batch)
 
 
 def _respell(source: Source, catalogue: Catalogue) -> None:

@@ -51,7 +51,8 @@ def slashed(path: str) -> str:
 
 
 def local_version(status: os.stat_result) -> str:
-    return f"{status.st_size} {status.st_mtime_ns}"
+    """With the time of the last change of any kind, which a copy that keeps the modification time cannot keep."""
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
 @contextmanager
@@ -65,9 +66,9 @@ def open_file(file: File, endpoint: str | None) -> Iterator[IO[bytes]]:
             yield stream
     except Exception as error:
         if not isinstance(error, RunError):
-            _check_version(file, endpoint)
+            check_version(file, endpoint)
         raise
-    _check_version(file, endpoint)
+    check_version(file, endpoint)
 
 
 def _opened(file: File, endpoint: str | None) -> IO[bytes]:
@@ -106,7 +107,7 @@ class _Object(io.RawIOBase):
         return len(data)
 
 
-def _check_version(file: File, endpoint: str | None) -> None:
+def check_version(file: File, endpoint: str | None) -> None:
     if file.version is None:
         return
     now = None

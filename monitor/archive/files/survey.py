@@ -10,6 +10,8 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,7 +19,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from monitor.archive.files import delimited, layout, needs, workbook
+from monitor.archive.files import delimited, direct, layout, needs, workbook
 from monitor.archive.files.grid import Grid, furniture, header_score
 from monitor.archive.files.source import Piece, Source
 from monitor.archive.files.storage import File, open_file, redact
@@ -31,6 +33,7 @@ from monitor.support.text import listed
 
 _DAMAGE = (pa.ArrowException, OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 _UTC = re.compile(r"(etc/)?(utc|uct|gmt[-+]?0?|zulu|universal|greenwich)|z|[-+]00:?00", re.IGNORECASE)
+_PIECE_ROWS = 200_000  # smaller row groups are read several at a time
 _SAMPLE_ROWS = 10_000  # of the columns that are not used
 
 
@@ -97,11 +100,8 @@ def damage_as_error(file: File) -> Iterator[None]:
 def _map(source: Source, headers: Sequence[str], settings: Settings) -> dict[str, int]:
     """Work out which column gives what."""
     source.folders = folder_fields(source.file, settings)
-    mapping, doubts = map_headers(headers, settings.columns, source.place)
-    mapping = layout.with_spread_fields(mapping, headers, settings.columns, "fare_class" in {*mapping, *source.folders})
-    unneeded = needs.superseded({key: headers[position] for key, position in mapping.items()})
-    mapping = {key: position for key, position in mapping.items() if layout.field_of(key) not in unneeded}
-    source.doubts += [doubt for name, doubt in doubts.items() if name in mapping]
+    mapping, doubts = _mapping(tuple(headers), tuple(settings.columns.items()), "fare_class" in source.folders)
+    source.doubts += [replace(doubt, place=source.place) for doubt in doubts]
     source.columns = [header.strip() for header in headers if header.strip()]
     source.headers = {key: headers[position] for key, position in mapping.items()}
     source.samples = {
@@ -114,6 +114,18 @@ def _map(source: Source, headers: Sequence[str], settings: Settings) -> dict[str
     return mapping
 
 
+@lru_cache(maxsize=64)
+def _mapping(
+    headers: tuple[str, ...], configured: tuple[tuple[str, str], ...], has_class_folder: bool
+) -> tuple[dict[str, int], list[Doubt]]:
+    """Thousands of files mostly have the same headers, and matching those takes longer than opening a file."""
+    mapping, doubts = map_headers(headers, dict(configured), "")
+    mapping = layout.with_spread_fields(mapping, headers, dict(configured), has_class_folder or "fare_class" in mapping)
+    unneeded = needs.superseded({key: headers[position] for key, position in mapping.items()})
+    mapping = {key: position for key, position in mapping.items() if layout.field_of(key) not in unneeded}
+    return mapping, [doubt for name, doubt in doubts.items() if name in mapping]
+
+
 def _survey_parquet(source: Source, stream: IO[bytes], settings: Settings) -> Source:
     parquet = pq.ParquetFile(stream)
     if not parquet.metadata.num_rows:
@@ -121,8 +133,7 @@ def _survey_parquet(source: Source, stream: IO[bytes], settings: Settings) -> So
     schema = parquet.schema_arrow
     _map(source, schema.names, settings)
     groups = [parquet.metadata.row_group(number) for number in range(parquet.num_row_groups)]
-    starts = np.cumsum([1] + [group.num_rows for group in groups])
-    source.pieces = [Piece(group.num_rows, n, int(starts[n])) for n, group in enumerate(groups) if group.num_rows]
+    source.pieces = list(_pieces(groups))
     if source.doubts:
         return source
     for key, header in source.headers.items():
@@ -143,7 +154,18 @@ def _survey_parquet(source: Source, stream: IO[bytes], settings: Settings) -> So
         _note_utc(source, pa.timestamp("ms", kind.tz or "UTC") if header in int96_columns(parquet) else kind, settings)
         if pa.types.is_date(kind) and (span := _span(parquet, groups, header)):
             source.days = to_day(span[0]), to_day(span[1])
+    if direct.is_well_typed(source, parquet, stream):
+        source.column_types = tuple((field.name, str(field.type)) for field in schema)
     return source
+
+
+def _pieces(groups: Sequence[pq.RowGroupMetaData]) -> Iterator[Piece]:
+    first, rows, numbers = 1, 0, []
+    for number, group in enumerate(groups):
+        rows, numbers = rows + group.num_rows, [*numbers, number]
+        if rows >= _PIECE_ROWS or (rows and number == len(groups) - 1):
+            yield Piece(rows=rows, row_groups=tuple(numbers), first_row=first)
+            first, rows, numbers = first + rows, 0, []
 
 
 def _note_utc(source: Source, kind: pa.DataType, settings: Settings) -> None:
@@ -235,4 +257,4 @@ def _keep(source: Source, table: pa.Table, separator: str | None, scratch: Path)
             source.observe(key, table[key], separator)
         path = scratch / f"cells-{uuid.uuid4().hex}.arrow"
         write_scratch(path, table.schema, table.combine_chunks().to_batches())
-        source.pieces.append(Piece(len(table), scratch=path))
+        source.pieces.append(Piece(rows=len(table), scratch=path))

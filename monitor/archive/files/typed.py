@@ -1,7 +1,12 @@
-"""Raw columns to typed rows. A row that cannot be true keeps its place and gets a `problem`."""
+"""The careful reader: raw columns of any type to cleaned rows. A row that cannot be true gets a `problem`.
+
+Cleaned rows depend on their own file alone, so they can be kept from night to night. Their names are still text.
+"""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -9,14 +14,16 @@ import pyarrow as pa
 from monitor.archive.files import cells, numerals
 from monitor.core.bounds import MAX_FARE, MAX_LABEL_CHARACTERS, MAX_LABELS, MAX_SEATS, NO_LIMIT
 from monitor.core.fields import SERIES_KEYS, TIME_FIELDS
-from monitor.core.labels import Catalogue, spelling
+from monitor.core.labels import Names, spelling
 from monitor.core.settings import Settings
 from monitor.support.arrays import Flags, Floats, Ints, compact
-from monitor.support.columnar import encode, values_of
+from monitor.support.columnar import encode, repeated, values_of
 from monitor.support.errors import InputError
 
 NO_ID = 0
-_COUNTS = (
+NAME_SEPARATOR = "\x1f"  # between the identifiers of a series; spelling() takes it for a space
+MOST_DAYS_BEFORE = 10_000
+COUNTS = (
     "bookings",
     "capacity",
     "protection",
@@ -40,7 +47,7 @@ ROWS = pa.schema(
         "fare": pa.float64(),
         "currency_id": pa.int32(),
         "status_id": pa.int32(),
-        **dict.fromkeys(_COUNTS, pa.int32()),
+        **dict.fromkeys(COUNTS, pa.int32()),
         "closed": pa.bool_(),
         "valid_from": pa.int32(),
         "valid_to": pa.int32(),
@@ -51,7 +58,7 @@ ROWS = pa.schema(
 )
 _YES_OR_COUNT = ("cancelled", "no_shows", "group_bookings")  # a booking record may say yes or no
 _MOST = dict.fromkeys(("booking_limit", "protection", "available", "class_rank"), NO_LIMIT) | {"demand": 100_000}
-_ONE_SERIES = "ALL"  # the flight of an archive that has none
+ONE_SERIES = "ALL"  # the flight of an archive that has none
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,7 @@ class Style:
     decimal: str | None
     currency: str | None
     departure_count: float | None = None
-    replaced: frozenset[str] = frozenset()
+    replaced: tuple[str, ...] = ()
 
 
 def header_currency(header: str) -> str | None:
@@ -75,14 +82,29 @@ def header_currency(header: str) -> str | None:
     return numerals.currency_code(mark[1]) if mark else None
 
 
-def to_rows(raw: pa.Table, style: Style, role: str, settings: Settings, catalogue: Catalogue) -> pa.Table:
-    """The columns of ROWS that this input has. New names are added to the catalogue."""
-    return _Converter(raw, style, settings, catalogue).convert(role)
+def count_range(name: str) -> tuple[int, int]:
+    """Whether bookings may be negative depends on the grain, which is not known yet. Oversold seats are."""
+    return -MAX_SEATS if name in ("bookings", "available") else 0, _MOST.get(name, MAX_SEATS)
+
+
+def series_column(found: Sequence[Names], codes: Ints) -> pa.DictionaryArray:
+    """Each row's identifiers as one text."""
+    return repeated([NAME_SEPARATOR.join(name or "" for name in names) for names in found], codes)
+
+
+def to_rows(raws: Sequence[pa.Table], style: Style, role: str, settings: Settings) -> list[pa.Table]:
+    """The cleaned rows of each table. They are typed together, since parsing costs per distinct value.
+
+    They have the columns of ROWS that this input has, with `series`, `fare_class`, `status` and `currency` for the ids.
+    """
+    starts = np.cumsum([0, *map(len, raws)])
+    rows = _Converter(pa.concat_tables(raws), starts, style, settings).convert(role)
+    return [rows.slice(start, end - start) for start, end in pairwise(starts)]
 
 
 class _Converter:
-    def __init__(self, raw: pa.Table, style: Style, settings: Settings, catalogue: Catalogue) -> None:
-        self.raw, self.style, self.settings, self.catalogue = raw, style, settings, catalogue
+    def __init__(self, raw: pa.Table, starts: Ints, style: Style, settings: Settings) -> None:
+        self.raw, self.starts, self.style, self.settings = raw, starts, style, settings
         self.names = set(raw.column_names)
         self.problems: dict[int, str] = {}
         if "problem" in self.names:
@@ -90,7 +112,7 @@ class _Converter:
             self.problems = dict(zip(wrong.tolist(), raw["problem"].take(wrong).to_pylist(), strict=True))
 
     def convert(self, role: str) -> pa.Table:
-        out = {"series_id": self._series(role), "source": self.raw["source"], "row": self.raw["row"]}
+        out = {"series": self._series(role), "row": self.raw["row"]}
         if "departure_date" in self.names:
             moment = self._days("departure_date", is_required=True)
             day = np.floor(moment)
@@ -99,7 +121,7 @@ class _Converter:
                 out["minute"] = minute
         time = next((name for name in TIME_FIELDS if name in self.names and role != "fares"), None)
         if time == "days_before":
-            count, end = self._number(time, -10_000, 10_000), self.style.departure_count
+            count, end = self._number(time, -MOST_DAYS_BEFORE, MOST_DAYS_BEFORE), self.style.departure_count
             out["days_before"] = pa.array(count if end is None else end - count, from_pandas=True)
         elif time and "day" in out:
             out["days_before"] = pa.array(day - self._days(time), from_pandas=True)
@@ -107,15 +129,15 @@ class _Converter:
             if name in self.names and "day" in out:
                 out["cancelled_days_before"] = pa.array(day - self._days(name), from_pandas=True)
         if "fare_class" in self.names:
-            out["class_id"] = self._labels("fare_class")
-            self._fault(values_of(out["class_id"].is_null()), "fare_class", "is empty")
+            out["fare_class"] = self._labels("fare_class")
+            self._fault(values_of(out["fare_class"].is_null()), "fare_class", "is empty")
         if "status" in self.names:
-            out["status_id"] = self._labels("status")
+            out["status"] = self._labels("status")
         if "fare" in self.names:
             out["fare"] = self._fares()
         if (currency := self._currency()) is not None:
-            out["currency_id"] = currency
-        for name in _COUNTS:
+            out["currency"] = currency
+        for name in COUNTS:
             if name in self.names:
                 out[name] = self._count(name)
         if "bookings" not in self.names and role == "archive":
@@ -159,41 +181,38 @@ class _Converter:
         found: list[tuple[str | None, ...]] = [()]
         for name in SERIES_KEYS:
             if name not in self.names:
-                found = [(*names, _ONE_SERIES if (name, role) == ("flight", "archive") else None) for names in found]
+                found = [(*names, ONE_SERIES if (name, role) == ("flight", "archive") else None) for names in found]
                 continue
             own, texts = self._spellings(name)
             pairs, codes = compact(codes * len(texts) + own)
             found = [(*found[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()]
-        needs_flight = role == "archive"
-        ids = np.array(
-            [NO_ID if needs_flight and not names[1] else self.catalogue.add_series(names) for names in found]
-        )
-        if needs_flight and (ids == NO_ID).any():
-            self._fault(ids[codes] == NO_ID, "flight", "is empty")
-        return pa.array(ids[codes])
-
-    def _ids(self, codes: Ints, texts: list[str | None]) -> pa.Array:
-        return pa.array([self.catalogue.add_label(text) if text else None for text in texts], pa.int32()).take(codes)
+        if role == "archive" and not all(names[1] for names in found):
+            self._fault(np.array([not names[1] for names in found])[codes], "flight", "is empty")
+        return series_column(found, codes)
 
     def _labels(self, name: str) -> pa.Array:
-        return self._ids(*self._spellings(name))
+        codes, texts = self._spellings(name)
+        return repeated(texts, codes)
 
     def _minutes(self, time_of_day: Floats) -> pa.Array | None:
-        """The minute of departure, from its own column or the date's. None if neither has a time."""
+        """The minute of departure, from its own column or the date's. Null in a table where neither has a time."""
         if "departure_time" in self.names:
             stated = cells.as_time_of_day(self.raw["departure_time"], self.settings.timezone)
             time_of_day = np.where(np.isnan(stated), time_of_day, stated)
-        return _whole(np.floor(1440 * time_of_day + 1e-3)) if (time_of_day > 0).any() else None
+        is_timed = np.logical_or.reduceat(time_of_day > 0, self.starts[:-1])
+        if not is_timed.any():
+            return None
+        return _whole(np.where(np.repeat(is_timed, np.diff(self.starts)), np.floor(1440 * time_of_day + 1e-3), np.nan))
 
     def _currency(self) -> pa.Array | None:
         if "currency" in self.names:
             codes, texts = self._spellings("currency")
-            return self._ids(codes, [text and numerals.currency_code(text) for text in texts])
+            return repeated([text and numerals.currency_code(text) for text in texts], codes)
         if "fare" in self.names and cells.is_textual(self.raw["fare"].type):
             codes, distinct = encode(self.raw["fare"])
             marks = [numerals.readings(text or "")[1] or self.style.currency for text in cells.as_text(distinct)]
-            return self._ids(codes, [*marks, None]) if any(marks) else None
-        return self._ids(np.zeros(len(self.raw), np.int32), [self.style.currency]) if self.style.currency else None
+            return repeated([*marks, None], codes) if any(marks) else None
+        return repeated([self.style.currency], np.zeros(len(self.raw), np.int32)) if self.style.currency else None
 
     def _days(self, name: str, is_required: bool = False) -> Floats:
         is_forced = self.settings.date_order != "auto"
@@ -210,6 +229,10 @@ class _Converter:
     def _number(self, name: str, least: float, most: float) -> Floats:
         is_forced = self.settings.decimal != "auto"
         parsed = cells.as_numbers(self.raw[name], self.style.decimal, is_forced, allows_currency=name == "fare")
+        if name in _YES_OR_COUNT and parsed.is_unreadable.any():
+            flags = cells.as_flags(self.raw[name])
+            values = np.where(parsed.is_unreadable, flags.values, parsed.values)
+            parsed = cells.Parsed(values, parsed.is_unreadable & flags.is_unreadable)
         self._fault(parsed.is_unreadable, name, "is not a number")
         is_low, is_high = parsed.values < least, parsed.values > most
         self._fault(is_low, name, "is negative" if least == 0 else f"is below the limit of {least:,}")
@@ -225,12 +248,7 @@ class _Converter:
         return pa.array(fares, from_pandas=True)
 
     def _count(self, name: str) -> pa.Array:
-        if name in _YES_OR_COUNT and not pa.types.is_integer(self.raw[name].type):
-            flags = cells.as_flags(self.raw[name])
-            if not flags.is_unreadable.any():
-                return _whole(flags.values)
-        # Whether bookings may be negative depends on the grain, which is not known yet. Oversold seats are.
-        values = self._number(name, -MAX_SEATS if name in ("bookings", "available") else 0, _MOST.get(name, MAX_SEATS))
+        values = self._number(name, *count_range(name))
         if not pa.types.is_integer(self.raw[name].type):
             is_fraction = np.abs(values - np.rint(values)) > 1e-6
             self._fault(is_fraction, name, "is not a whole number")

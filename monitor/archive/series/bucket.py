@@ -15,6 +15,7 @@ from monitor.archive.series import sides
 from monitor.archive.series.completion import with_controls, without_void_classes
 from monitor.archive.series.contradictions import contradiction_of
 from monitor.archive.series.control import control_of
+from monitor.archive.series.finals import finals_of, in_order_of_time
 from monitor.archive.series.histories import Origin, with_histories
 from monitor.archive.series.inferred_limits import with_inferred_limits
 from monitor.archive.series.nesting import nest_all
@@ -209,7 +210,7 @@ class _Reduction:
         return Origin(has_protection=self.has_protection, is_by_interval=self.bucket.grain == "intervals")
 
     def _keep(self, rows: pa.Table) -> pa.Table:
-        """Keep these snapshots for the histories, with limits in place of protection."""
+        """Keep these snapshots for the histories: in order of time, and with limits in place of protection."""
         rows = self._completed(rows)
         is_converted = pc.and_(rows["booking_limit"].is_null(), rows["protection"].is_valid())
         self.has_protection = rows["booking_limit"].null_count == len(rows) or pc.any(is_converted).as_py()
@@ -217,13 +218,13 @@ class _Reduction:
             rows = self.database.query(
                 "archive/snapshot_limits", {"is_per_class": self.bucket.is_per_class}, staged=rows
             )
-        self.snapshots = rows
-        return rows
+        self.snapshots = in_order_of_time(rows)
+        return self.snapshots
 
     def _finals(self, snapshots: pa.Table) -> pa.Table:
         """Each departure as it flew."""
         rows = self._keep(snapshots)
-        table = self.database.query("archive/snapshots", {"last_seen_day": self.bucket.last_seen_day}, staged=rows)
+        table = finals_of(rows, self.bucket.last_seen_day)
         waiting = table.filter(pc.field("is_unflown"))
         self.unflown.add((row["series_id"], row["day"], "") for row in waiting.select(["series_id", "day"]).to_pylist())
         return self.unflown.without(table)

@@ -11,7 +11,7 @@ from monitor.core.bounds import UNLIMITED_FACTOR
 from monitor.core.history import UNKNOWN, History
 from monitor.core.intervals import availability_of, nested
 from monitor.core.series import Series
-from monitor.support.arrays import Ints
+from monitor.support.arrays import Ints, compact
 from monitor.support.columnar import values_of
 
 _COUNTS = (
@@ -46,18 +46,19 @@ def with_histories(batch: Sequence[Series], rows: pa.Table, labels: Mapping[int,
 def rows_by_series(
     batch: Sequence[Series], rows: pa.Table, labels: Mapping[int, str]
 ) -> Iterator[dict[str, np.ndarray]]:
-    """Each series' rows as columns. `column` is the class's place in the series, or -1. An empty count is left out."""
+    """Each series' rows as columns. `column` is the class's place in the series, or -1. An empty count is left out.
+
+    `rows` are in order of series, departure and time.
+    """
     names = [name for name in _COUNTS if name in rows.column_names and rows[name].null_count < len(rows)]
     columns = {name: values_of(rows[name], UNKNOWN) for name in (*names, "day", "class_id")}
     columns |= {
         name: values_of(rows[name], blank)
         for name, blank in (("days_before", np.nan), ("closed", False), ("fare", np.nan))
     }
-    identity = values_of(rows["series_id"])
-    order = np.argsort(identity, kind="stable")
-    ranked, label_ids = identity[order], {text: number for number, text in labels.items()}
+    identity, label_ids = values_of(rows["series_id"]), {text: number for number, text in labels.items()}
     for series in batch:
-        span = order[slice(*np.searchsorted(ranked, [series.series_id, series.series_id + 1]))]
+        span = slice(*np.searchsorted(identity, [series.series_id, series.series_id + 1]))
         own = {name: values[span] for name, values in columns.items()}
         class_ids = np.array([label_ids[name] for name in series.classes])
         by_id = np.argsort(class_ids)
@@ -72,15 +73,14 @@ def history_of(series: Series, rows: dict[str, np.ndarray], origin: Origin) -> H
     # Whole days, of which the latest snapshot counts. The day after departure is a checkpoint only if it is usual.
     days = np.ceil(rows["days_before"]).astype(np.int32)
     has_day_after = 2 * len(np.unique(departure[days < 0])) >= len(series.days)
-    days_after, checkpoint = np.unique(-np.maximum(days, -1 if has_day_after else 0), return_inverse=True)
+    days_after, checkpoint = compact(-np.maximum(days, -1 if has_day_after else 0))
     shape = (len(series.days), len(days_after), len(series.classes))
-    latest_last = np.argsort(-rows["days_before"], kind="stable")
-    cells = np.ravel_multi_index((departure, checkpoint, column), shape)[latest_last]
+    cells = np.ravel_multi_index((departure, checkpoint, column), shape)
 
     def cube(name: str) -> Ints:
         values = np.full(shape, UNKNOWN, np.int32)
         if name in rows:
-            values.ravel()[cells] = rows[name][latest_last]
+            values.ravel()[cells] = rows[name]
         return values
 
     is_present = series.is_present[:, None]
@@ -95,7 +95,7 @@ def history_of(series: Series, rows: dict[str, np.ndarray], origin: Origin) -> H
         is_seen &= ((available >= 0) | ~is_present).all(axis=2)
     limits[..., 1:] *= cube("closed")[..., 1:] != 1
     history = History(
-        days_before=-days_after,
+        days_before=-days_after.astype(np.int32),
         is_seen=np.asarray(is_seen),
         bookings=np.maximum(bookings, 0),
         limits=np.where(is_present, np.maximum(limits, 0), UNKNOWN),

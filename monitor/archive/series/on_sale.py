@@ -35,14 +35,13 @@ def _on_sale(series: Series, rows: dict[str, np.ndarray], origin: Origin) -> Ser
     # What a row does not say is as on the latest departure of the same weekday.
     same_weekday = (series.days - days[:, None]) % 7 == 0
     usual = series.take(len(series.days) - 1 - same_weekday[:, ::-1].argmax(axis=1))
-    latest_last = np.argsort(-rows["days_before"], kind="stable")
-    cell = departure[latest_last], rows["column"][latest_last]
+    cell = departure, rows["column"]
     is_present, fares, seats = np.zeros(usual.fares.shape, bool), usual.fares.copy(), usual.physical_seats.copy()
     is_present[cell] = True
-    has_fare, has_seats = ~np.isnan(rows["fare"][latest_last]), rows.get("capacity", departure * 0)[latest_last] > 0
-    fares[cell[0][has_fare], cell[1][has_fare]] = rows["fare"][latest_last][has_fare]
+    has_fare, has_seats = ~np.isnan(rows["fare"]), rows.get("capacity", departure * 0) > 0
+    fares[cell[0][has_fare], cell[1][has_fare]] = rows["fare"][has_fare]
     if has_seats.any():
-        seats[cell[0][has_seats]] = rows["capacity"][latest_last][has_seats]
+        seats[cell[0][has_seats]] = rows["capacity"][has_seats]
     if series.control == "fixed" and "available" not in rows:
         limits = usual.limits[departure, rows["column"]]
         given = rows.get("booking_limit", np.full(len(limits), UNKNOWN))

@@ -88,7 +88,8 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
         yield Caveat(
             name="theft_nesting",
             value=1.0,
-            message="Theft nesting equals standard nesting while low classes book first, which the booking dates bear out here."
+            message="Theft nesting equals standard nesting while low classes book first, which the booking dates "
+            "bear out here."
             if is_shown_safe
             else "Theft nesting cannot be audited soundly unless booking dates show that low classes book first. They "
             "do not here, so no finding is raised and the levels shown are only a guide.",

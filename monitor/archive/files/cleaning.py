@@ -1,0 +1,133 @@
+"""Gets the cleaned rows of each piece of input by the cheapest route: from the cache, by DuckDB, or carefully."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from monitor.archive.files import direct, layout
+from monitor.archive.files.cache import stored_rows, storing_rows
+from monitor.archive.files.source import Piece, Source
+from monitor.archive.files.storage import check_version, open_file
+from monitor.archive.files.survey import damage_as_error, int96_columns
+from monitor.archive.files.typed import Style, to_rows
+from monitor.core.fields import kind_of
+from monitor.core.settings import Settings
+from monitor.support.columnar import read_scratch, repeated
+from monitor.support.database import Database
+from monitor.support.errors import InputError
+from monitor.support.frames import FrameError
+
+CHUNK_ROWS = 400_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Reading:
+    """A piece of the source with this number, how to read it, and its place in the cache if there is one."""
+
+    number: int
+    source: Source
+    piece: Piece
+    style: Style
+    row_file: Path | None
+
+
+_Cleaned = Iterator[tuple[Reading, pa.Table]]
+
+
+def cleaned_rows(readings: Sequence[Reading], role: str, settings: Settings, scratch: Path) -> Iterator[pa.Table]:
+    """In order, and with their `source`. They are the same by every route."""
+    for is_stored, alike in groupby(readings, key=lambda one: bool(one.row_file and one.row_file.exists())):
+        if is_stored:
+            found: _Cleaned = ((one, rows) for one in alike if one.row_file for rows in stored_rows(one.row_file))
+        else:
+            found = _storing(_read(list(alike), role, settings, scratch))
+        for reading, rows in found:
+            yield rows.append_column("source", pa.array(np.full(len(rows), reading.number, np.int32)))
+
+
+def _storing(found: _Cleaned) -> _Cleaned:
+    for reading, pairs in groupby(found, key=itemgetter(0)):
+        tables = map(itemgetter(1), pairs)
+        for rows in storing_rows(reading.row_file, tables) if reading.row_file else tables:
+            yield reading, rows
+
+
+def _read(readings: Sequence[Reading], role: str, settings: Settings, scratch: Path) -> _Cleaned:
+    for query, group in groupby(readings, key=_direct_query):
+        alike, tables = list(group), None
+        if query and role == "archive":
+            pieces = [(one.source, one.piece) for one in alike]
+            tables = direct.read_directly(pieces, alike[0].style, Database(settings.memory_limit, scratch))
+            for one in alike:
+                check_version(one.source.file, None)
+        yield from zip(alike, tables, strict=True) if tables else _carefully(alike, role, settings)
+
+
+def _direct_query(reading: Reading) -> tuple[object, ...] | None:
+    """What pieces must share for DuckDB to read them in one query; None if it cannot read this one."""
+    source, piece = reading.source, reading.piece
+    if not source.column_types or piece.rows > direct.MOST_ROWS:
+        return None
+    return source.column_types, sorted(source.folders), reading.style, piece.rows < source.rows and reading.number + 1
+
+
+def _carefully(readings: Sequence[Reading], role: str, settings: Settings) -> _Cleaned:
+    raws = ((reading, raw) for reading in readings for raw in _raw_tables(reading, settings) if len(raw))
+    for (style, _), alike in groupby(raws, key=lambda pair: (pair[0].style, pair[1].schema)):
+        for chunk in _chunks(alike):
+            try:
+                tables = to_rows([raw for _, raw in chunk], style, role, settings)
+            except InputError as error:
+                raise InputError(f"{chunk[0][0].source.place}: {error}") from None
+            yield from zip(map(itemgetter(0), chunk), tables, strict=True)
+
+
+def _chunks(raws: _Cleaned) -> Iterator[list[tuple[Reading, pa.Table]]]:
+    waiting, rows = [], 0
+    for reading, raw in raws:
+        waiting.append((reading, raw))
+        rows += len(raw)
+        if rows >= CHUNK_ROWS:
+            yield waiting
+            waiting, rows = [], 0
+    if waiting:
+        yield waiting
+
+
+def _raw_tables(reading: Reading, settings: Settings) -> Iterator[pa.Table]:
+    source, piece = reading.source, reading.piece
+    if not piece.scratch and not piece.row_groups:
+        raise FrameError(reading.row_file)
+    for table in [read_scratch(piece.scratch)] if piece.scratch else _parquet_tables(source, piece, settings):
+        zeros = np.zeros(len(table), np.int32)
+        for name, (_, value) in source.folders.items():
+            if name not in source.headers and name in layout.fields_in(source.headers):
+                continue
+            if name not in source.headers or table[name].null_count == len(table):
+                table = table.drop_columns([name] if name in source.headers else [])
+                table = table.append_column(name, repeated([value], zeros))
+        yield from layout.reshaped(table)
+
+
+def _parquet_tables(source: Source, piece: Piece, settings: Settings) -> Iterator[pa.Table]:
+    labels = [header for name, header in source.headers.items() if kind_of(layout.field_of(name)) == "label"]
+    with open_file(source.file, settings.s3_endpoint) as stream, damage_as_error(source.file):
+        parquet = pq.ParquetFile(
+            stream, read_dictionary=labels, coerce_int96_timestamp_unit="ms", page_checksum_verification=True
+        )
+        instants, first, headers = int96_columns(parquet), piece.first_row, list(source.headers.values())
+        for batch in parquet.iter_batches(CHUNK_ROWS, list(piece.row_groups), headers, use_threads=False):
+            columns = {name: batch[header] for name, header in source.headers.items()}
+            for name, header in source.headers.items():
+                if header in instants and not columns[name].type.tz:
+                    columns[name] = columns[name].cast(pa.timestamp("ms", "UTC"))
+                elif pa.types.is_null(columns[name].type):
+                    columns[name] = columns[name].cast(pa.string())
+            yield pa.table(columns | {"row": np.arange(first, first + len(batch))})
+            first += len(batch)
