@@ -11,12 +11,26 @@ from typing import Any, Self
 import numpy as np
 
 from monitor.core.history import UNKNOWN, History
-from monitor.support.arrays import Flags, Ints
+from monitor.support.arrays import Flags, Ints, compact
 
 UNLIMITED = 1_000_000  # seats: the availability where no limit is known
 _USUAL_SHARE = 0.5  # of departures: a checkpoint this common was missed by the export, not skipped by the airline
 _STRAY_SHARE = 0.005  # of departures: sales after a class has gone off sale, as by an override
 _ROOMY_SHARE = 0.05  # of departures: so many must have had seats to spare before a lack of sales shows a rule
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spans:
+    """The different runs of steps that intervals cover, which are few, and each interval's place among them."""
+
+    first_step: Ints
+    last_step: Ints
+    of_interval: Ints
+
+    def total(self, by_step: np.ndarray) -> np.ndarray:
+        """A [step, ...] array added up over each span's steps."""
+        running = np.cumsum(by_step, axis=0)
+        return running[self.last_step] - (running - by_step)[self.first_step]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,10 +69,15 @@ class Timeline:
     def is_opening(self) -> Flags:
         return self.first_step == 0
 
+    @cached_property
+    def spans(self) -> Spans:
+        steps = int(self.last_step.max()) + 1
+        pairs, place = compact(self.first_step * steps + self.last_step)
+        return Spans(first_step=pairs // steps, last_step=pairs % steps, of_interval=place)
+
     def total(self, by_step: np.ndarray) -> np.ndarray:
         """A [step, ...] array added up over each interval's steps."""
-        running = np.cumsum(by_step, axis=0)
-        return running[self.last_step] - (running - by_step)[self.first_step]
+        return self.spans.total(by_step).take(self.spans.of_interval, axis=0)
 
     def by_departure(self, values: np.ndarray) -> np.ndarray:
         """An [interval, ...] array added up over each departure."""

@@ -19,6 +19,7 @@ from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.compiler import compiled
 
 _EVENTS_PER_TICK = 0.6  # Heun's method is stable below 1, and within 0.01% of the exact value here
+_AT_ONCE = 4  # classes in one pass over the seats
 _TIE = 1e-9  # of the top fare: a seat worth the fare, up to rounding, is not protected
 
 
@@ -64,7 +65,17 @@ def solve(curve: BookingCurve, cabin: Cabin, scales: Floats) -> Programme:
     final = -cabin.denied_cost * np.maximum(np.arange(most + 1.0) - cabin.final, 0)
     authorised = np.asarray(cabin.authorised, np.int64)
     for problem in range(len(scales)):
-        _recurse(demand[problem], fares[problem], more, cancel_chance, kept, authorised, final, 0, values[problem])
+        _recurse(
+            demand=demand[problem],
+            fares=fares[problem],
+            more=more,
+            cancel_chance=cancel_chance,
+            kept=kept,
+            authorised=authorised,
+            final=final,
+            periods=0,
+            values=values[problem],
+        )
         _read_off(values[problem], fares[problem] * kept[:-1, None], authorised, protected[problem])
     return Programme(protected, values)
 
@@ -86,7 +97,17 @@ def solve_in_periods(demand: Floats, fares: Floats, capacity: int, periods: int)
     steps = len(demand)
     values, protected = np.zeros((steps, capacity + 1)), np.zeros(demand.shape, np.int64)
     nothing, authorised = np.zeros(steps), np.full(steps, capacity)
-    _recurse(demand, fares, nothing, nothing, np.ones(steps + 1), authorised, np.zeros(capacity + 1), periods, values)
+    _recurse(
+        demand=demand,
+        fares=fares,
+        more=nothing,
+        cancel_chance=nothing,
+        kept=np.ones(steps + 1),
+        authorised=authorised,
+        final=np.zeros(capacity + 1),
+        periods=periods,
+        values=values,
+    )
     _read_off(values, fares, authorised, protected)
     return Programme(protected, values)
 
@@ -103,17 +124,20 @@ def _read_off(values: Floats, fares: Floats, authorised: Ints, protected: Ints) 
 
 
 @compiled
-def _gain(value: Floats, demand: Floats, fares: Floats, kept: float, more: float, seats: int, out: Floats) -> None:
-    """dV/dt over a whole step."""
-    for b in range(len(out)):
+def _gain(value: Floats, parties: Floats, fares: Floats, more: float, seats: int, out: Floats) -> None:
+    """dV/dt over a whole step, for fewer bookings than `seats`."""
+    one = np.uint64(1)  # unsigned, so that the loops are vectorised
+    for b in range(np.uint64(seats)):
         out[b] = 0.0
-    for k in range(len(demand)):
-        parties, fare = demand[k] * (1 - more), fares[k] * kept
-        if parties > 0:
-            for index in range(np.uint64(seats)):  # unsigned, so that the loop is vectorised
-                out[index] += parties * max(fare - value[index] + value[index + np.uint64(1)], 0.0)
-    for b in range(seats - 2 if more > 0 else -1, -1, -1):
-        out[b] += more * out[b + 1]
+    for k in range(0, len(fares), _AT_ONCE):
+        for b in range(np.uint64(seats)):
+            bid_price, gain = value[b] - value[b + one], 0.0
+            for j in range(_AT_ONCE):
+                gain += parties[np.uint64(k + j)] * max(fares[np.uint64(k + j)] - bid_price, 0.0)
+            out[b] += gain
+    following = 0.0
+    for b in range(seats - 1 if more > 0 else -1, -1, -1):
+        following = out[b] = out[b] + more * following
 
 
 @compiled
@@ -130,20 +154,24 @@ def _recurse(
 ) -> None:
     size = len(final)
     value, trial, slope, second = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+    padded = demand.shape[1] + -demand.shape[1] % _AT_ONCE
+    parties, worth = np.zeros(padded), np.zeros(padded)
     for b in range(size):
         value[b] = final[b]
     for step in range(len(demand) - 1, -1, -1):
-        parties = 0.0
+        events, seats = 0.0, authorised[step]
         for k in range(demand.shape[1]):
-            parties += demand[step, k] * (1 - more[step])
-        ticks = periods if periods else int(parties / _EVENTS_PER_TICK) + 1
+            parties[k], worth[k] = max(demand[step, k] * (1 - more[step]), 0.0), fares[step, k] * kept[step + 1]
+            events += parties[k]
+        ticks = periods if periods else int(events / _EVENTS_PER_TICK) + 1
+        trial[seats] = value[seats]
         for _ in range(ticks):
-            _gain(value, demand[step], fares[step], kept[step + 1], more[step], authorised[step], slope)
-            for b in range(size):
+            _gain(value, parties, worth, more[step], seats, slope)
+            for b in range(np.uint64(seats)):
                 trial[b] = value[b] + slope[b] / ticks
             if not periods:
-                _gain(trial, demand[step], fares[step], kept[step + 1], more[step], authorised[step], second)
-            for b in range(size):
+                _gain(trial, parties, worth, more[step], seats, second)
+            for b in range(np.uint64(seats)):
                 value[b] = trial[b] if periods else value[b] + (slope[b] + second[b]) / (2 * ticks)
         # Only bookings on hand as the step begins can cancel in it. They go a few at a time.
         hazard = -np.log1p(-cancel_chance[step])

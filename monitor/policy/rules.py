@@ -63,9 +63,13 @@ class Inventory:
 
 
 def by_programme(curve: BookingCurve, cabin: Cabin, scales: Floats) -> Ints:
+    return past_the_cabin(solve(curve, cabin, scales).protected, by_emsr_b(curve, cabin, scales), cabin)
+
+
+def past_the_cabin(protected: Ints, emsr: Ints, cabin: Cabin) -> Ints:
     """The programme cannot say how far past the cabin a protection goes, so there it is continued by EMSR-b."""
-    protected, seats = solve(curve, cabin, scales).protected, cabin.authorised[:, None]
-    return np.where(protected < seats, protected, np.maximum(by_emsr_b(curve, cabin, scales), seats))
+    seats = cabin.authorised[:, None]
+    return np.where(protected < seats, protected, np.maximum(emsr, seats))
 
 
 def by_emsr_b(curve: BookingCurve, cabin: Cabin, scales: Floats) -> Ints:

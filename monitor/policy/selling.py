@@ -11,6 +11,8 @@ from monitor.policy.replay import hindsight_revenue
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.compiler import compiled
 
+HALF = 0.5 + 1e-9  # to round to whole seats, so that 5 x 0.7 goes up however its last bit falls
+
 
 @dataclass(frozen=True, kw_only=True)
 class Rule:
@@ -111,10 +113,14 @@ class Departures:
             open_share=sales.open_share,
             multiplier=sales.multiplier,
         )
-        if sales.cancelled.any() or (timeline.authorised > self.final[timeline.departure]).any():
+        if self.may_oversell(requests):
             flying = timeline.by_departure((sales.sold - sales.cancelled).sum(axis=1))
             sales.revenue[:] -= self.denied_cost * np.maximum(flying - self.final, 0)
         return sales
+
+    def may_oversell(self, requests: Requests) -> bool:
+        is_overbooked = (self.timeline.authorised > self.final[self.timeline.departure]).any()
+        return bool(is_overbooked or requests.leaves.min(initial=STAYS) < STAYS)
 
     def hindsight_revenue(self, requests: Requests) -> Floats:
         """Had the dearest of the requests that stay been known in advance, each paying the most that they would."""
@@ -171,7 +177,7 @@ def _sell(
             counted, cheapest, least = on_hand, -1, authorised[i] - on_hand + freed
             for k in range(classes):
                 if i > offsets[departure] and k:
-                    protected[i, k] = int((1 - part) * levels[rows[i], low, k] + part * levels[rows[i], high, k] + 0.5)
+                    protected[i, k] = int((1 - part) * levels[rows[i], low, k] + part * levels[rows[i], high, k] + HALF)
                 if is_on_sale[i, k]:
                     least = min(least, authorised[i] - protected[i, k] - (counted if is_fixed else on_hand) + freed)
                     if least > 0:
@@ -187,11 +193,10 @@ def _sell(
                         revenue[departure] += fares[departure, bought]
                     else:
                         cancelled[leaves[request], bought] += 1
-                    full = classes
-                    for k in range(bought, -1, -1):
-                        room[k] -= 1
-                        full = k if room[k] == 0 else full
-                    while cheapest >= full or (cheapest >= 0 and not is_on_sale[i, cheapest]):
+                    had = room[bought]
+                    for k in range(classes):  # availability never rises down the nest
+                        room[k] -= room[k] >= had
+                    while cheapest >= 0 and (room[cheapest] == 0 or not is_on_sale[i, cheapest]):
                         open_share[i, cheapest] *= time[request]
                         cheapest -= 1
                 request += 1

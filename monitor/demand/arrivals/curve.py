@@ -86,11 +86,11 @@ class BookingCurve:
 
     def expected(self, timeline: Timeline, scale: Floats) -> "Expected":
         """The curve laid on a timeline. `scale` is [departure, class]; shoppers follow the lowest class's."""
-        own, rates = scale[timeline.departure], timeline.total(self.rates)
+        own, rates = scale.take(timeline.departure, axis=0), timeline.total(self.rates)
         return Expected(
             rates=rates * own * timeline.is_on_sale,
-            shoppers=timeline.total(self.shoppers) * own[:, -1:],
-            dispersion=self.dispersion[timeline.last_step],
+            shoppers=timeline.total(self.shoppers) * own[:, -1:] if self.shoppers.any() else np.zeros(own.shape),
+            dispersion=self.dispersion.take(timeline.last_step, axis=0),
         )
 
 
@@ -109,7 +109,8 @@ class Expected:
 
     def sales(self, open_share: Floats) -> Floats:
         """Mean sales, if each class is open for this share of the interval, from its start."""
-        return self.rates * open_share + self.shoppers * cheapest_share(open_share)
+        own = self.rates * open_share
+        return own + self.shoppers * cheapest_share(open_share) if self.shoppers.any() else own
 
 
 def cheaper_maximum(values: Floats) -> Floats:

@@ -3,7 +3,7 @@
 Requests in an interval are negative binomial, with mean rate[period, class] x calendar[departure, class] x
 multiplier[departure]. Sales are the requests that came while the class was open, so the open time is their exposure.
 Each round takes its expectation (closing.py), then updates the multipliers, the rates, the dispersion and the calendar.
-Counts are weighted by 1 / (1 + dispersion x exposure), which makes Poisson's equations the negative binomial's.
+They need only sums over the intervals (sums.py).
 """
 
 from dataclasses import replace
@@ -20,7 +20,7 @@ from monitor.demand.arrivals.cancellations import (
     visible_shares,
 )
 from monitor.demand.arrivals.closing import OpenTime, open_time
-from monitor.demand.arrivals.curve import BookingCurve, Expected, cheapest_share
+from monitor.demand.arrivals.curve import BookingCurve, Expected
 from monitor.demand.arrivals.hidden_sales import hidden_cancellations
 from monitor.demand.arrivals.model import ArrivalModel
 from monitor.demand.arrivals.periods import periods_of
@@ -34,7 +34,8 @@ from monitor.demand.arrivals.shoppers import (
     sign_of_shoppers,
     stated_frat5,
 )
-from monitor.demand.arrivals.spread import SHAPES, dispersion_moments, likeliest_shape, shrunk_dispersion
+from monitor.demand.arrivals.spread import SHAPES, likeliest_shape, shrunk_dispersion
+from monitor.demand.arrivals.sums import DepartureSums, SpanSums, departure_sums, span_sums
 from monitor.demand.calendar import Calendar, calendar_of
 from monitor.demand.effects import Effects, next_effects
 from monitor.support.arrays import Floats, Ints
@@ -71,7 +72,8 @@ class _Fit:
     ) -> None:
         self.intervals, self.candidates, self.fares = intervals, candidates, fares
         self.periods = periods_of(history.days_before, history.is_seen)
-        self.overlap = intervals.total(self.periods.shares)
+        self.overlap = intervals.total(self.periods.shares)  # [interval, period]
+        self.span_overlap = intervals.spans.total(self.periods.shares)
         self.stated_frat5 = stated_frat5(frat5, self.overlap.shape[1])
         departures, (steps, classes) = len(candidates.days), history.bookings.shape[1:]
         self.effects = Effects.none(classes, departures, candidates.future.shape[1])
@@ -83,7 +85,7 @@ class _Fit:
         self.is_resold = is_resold(intervals, intervals.held * (self.overlap @ hazards))
         self._set_sales(intervals.change + self.shown)
         is_open = (self.availability > 0) & intervals.is_on_sale
-        sales, exposure = self._by_period(self.sold), self.overlap.T @ is_open
+        sales, exposure = _by_period(self.overlap, self.sold), self.overlap.T @ is_open
         self.pattern = smooth_rates(sales, exposure)
         self.rates = shrunk_rates(sales, exposure, self.pattern)
         self.borrowed = np.zeros(self.rates.shape)
@@ -110,7 +112,8 @@ class _Fit:
             if moved < _SETTLED and round_number + 1 >= _FEWEST_ROUNDS:
                 break
         usual = self.curve.expected(self.intervals, self.scale)
-        opened, weight = self._expectation(usual)
+        opened = self._open_time(usual)
+        weight = 1 / (1 + usual.dispersion * opened.share)
         future = np.clip(np.exp(self.effects.future.T), self.scale.min(axis=0), self.scale.max(axis=0))
         return ArrivalModel(
             curve=self.curve,
@@ -136,63 +139,61 @@ class _Fit:
         self.room = self.intervals.room(sold - self.intervals.change) if self.is_resold else self.intervals.availability
         self.availability = np.maximum(self.room, nested(sold)) * self.intervals.is_observed[:, None]
 
-    def _by_period(self, counts: np.ndarray) -> Floats:
-        """[interval, class] shared out over the periods that each interval covers, by their days."""
-        return (self.overlap / self.overlap.sum(axis=1, keepdims=True)).T @ counts
-
-    def _expectation(self, usual: Expected) -> tuple[OpenTime, Floats]:
+    def _open_time(self, usual: Expected) -> OpenTime:
         expected = usual.times(self.multiplier[self.intervals.departure])
-        opened = open_time(self.sold, self.availability, self.intervals.is_on_sale, expected)
-        return opened, 1 / (1 + usual.dispersion * opened.share)
+        return open_time(self.sold, self.availability, self.intervals.is_on_sale, expected)
 
     def round(self, *, with_calendar: bool, with_test: bool, with_cancellations: bool) -> None:
-        intervals = self.intervals
-        usual = self.curve.expected(intervals, self.scale)
-        opened, weight = self._expectation(usual)
-        seats, mean_seats = (intervals.by_departure(weight * one) for one in (self.sold, usual.sales(opened.share)))
-        total, mean_total = seats.sum(axis=1), mean_seats.sum(axis=1)
-        shape = likeliest_shape(total, mean_total)
-        self.multiplier = (shape + total) / (shape + mean_total)
-        expected = usual.times(self.multiplier[intervals.departure])
-        moments = dispersion_moments(self.sold, expected, opened, 1 / (shape + total[intervals.departure]))
-        dispersion = shrunk_dispersion(*map(self._by_period, moments))
-        self._update_rates(usual, opened, weight, with_test)
+        usual = self.curve.expected(self.intervals, self.scale)
+        opened = self._open_time(usual)
+        by_departure = departure_sums(self.intervals, self.sold, usual, opened)
+        seats, mean_seats = by_departure.seats.sum(axis=1), by_departure.mean_seats.sum(axis=1)
+        shape = likeliest_shape(seats, mean_seats)
+        self.multiplier = (shape + seats) / (shape + mean_seats)
+        by_span = span_sums(
+            self.intervals,
+            self.sold,
+            usual,
+            opened,
+            scale=self.scale,
+            multiplier=self.multiplier,
+            multiplier_variance=1 / (shape + seats),
+        )
+        self._update_rates(self._exposures(by_span), with_test)
         # Parameter expansion: the multipliers average 1, so a drift in them belongs to the rates.
         drift = float(self.multiplier.mean())
         self.rates *= drift
         if self.shoppers:
             self.shoppers = replace(self.shoppers, volume=self.shoppers.volume * drift)
             self.curve = replace(self.curve, shoppers=self.periods.spread(self.shoppers.rates(self.fares)))
+        moments = (_by_period(self.span_overlap, one) for one in (by_span.excess, by_span.mean, by_span.count))
         self.curve = replace(
             self.curve,
             rates=self.periods.spread(self.rates),
-            dispersion=dispersion[self.periods.of_step],
+            dispersion=shrunk_dispersion(*moments)[self.periods.of_step],
             multiplier_shape=shape,
         )
         if with_calendar:
-            # Shoppers follow the lowest class's calendar, whichever class they bought.
-            shopping = 1 - usual.rates * opened.share / (usual.sales(opened.share) + 1e-12)
-            for counts, one in ((seats, self.sold), (mean_seats, usual.sales(opened.share))) if self.shoppers else ():
-                moved = intervals.by_departure(weight * one * shopping)
-                counts -= moved
-                counts[:, -1] += moved.sum(axis=1)
-            information = (mean_seats * self.multiplier[:, None]).T
-            self.effects = next_effects(
-                self.candidates,
-                self.effects,
-                score=seats.T - information,
-                information=information,
-                joint_information=shape * mean_total / (shape + mean_total),
-            )
-            scale = np.exp(self.effects.own + self.effects.common).T
-            self.multiplier *= (mean_seats.sum(axis=1) + 1e-9) / ((mean_seats * scale / self.scale).sum(axis=1) + 1e-9)
-            self.scale = scale
+            self._update_calendar(by_departure, shape)
         self.multiplier /= drift
-        if with_cancellations and intervals.cancelled is None and self.shown.any():
+        if with_cancellations and self.intervals.cancelled is None and self.shown.any():
             self._draw_cancellations(opened)
 
-    def _update_rates(self, usual: Expected, opened: OpenTime, weight: Floats, with_test: bool) -> None:
-        seen = self._exposures(usual, opened, weight)
+    def _update_calendar(self, sums: DepartureSums, shape: float) -> None:
+        """What the calendar takes on, the multipliers give up."""
+        information, total = (sums.mean_seats * self.multiplier[:, None]).T, sums.mean_seats.sum(axis=1)
+        self.effects = next_effects(
+            self.candidates,
+            self.effects,
+            score=sums.seats.T - information,
+            information=information,
+            joint_information=shape * total / (shape + total),
+        )
+        scale = np.exp(self.effects.own + self.effects.common).T
+        self.multiplier *= (total + 1e-9) / ((sums.mean_seats * scale / self.scale).sum(axis=1) + 1e-9)
+        self.scale = scale
+
+    def _update_rates(self, seen: Exposures, with_test: bool) -> None:
         is_bottom = self.periods.shares.T @ self.curve.is_bottom > 0
         if with_test and (sign := sign_of_shoppers(seen, is_bottom, self.fares, self.stated_frat5)):
             self.sign, self.shoppers = sign, first_shoppers(seen, self.stated_frat5)
@@ -207,22 +208,19 @@ class _Fit:
         mean = self.pattern + (self.shoppers.rates(self.fares) if self.shoppers else 0)
         self.borrowed = PRIOR_SALES / (PRIOR_SALES + exposure * mean)
 
-    def _exposures(self, usual: Expected, opened: OpenTime, weight: Floats) -> Exposures:
-        """An interval's sales are shared out over its periods, and its time as the cheapest, by what each expects."""
-        size = weight * (self.scale * self.multiplier[:, None])[self.intervals.departure]
-        as_cheapest = cheapest_share(opened.share)
-        above = opened.share - as_cheapest
-        share_above = usual.rates * above / (usual.sales(opened.share) + 1e-12)
+    def _exposures(self, sums: SpanSums) -> Exposures:
+        """A span's sales are shared out over its periods by what each expects."""
+        overlap = self.span_overlap
+
+        def shared(sales: Floats, rates: Floats) -> Floats:
+            return rates * (overlap.T @ (sales / (overlap @ rates)))
+
         cheapest_rates = self.rates + (self.shoppers.rates(self.fares) if self.shoppers else 0)
-
-        def shared(sales: Floats | Ints, rates: Floats) -> Floats:
-            return rates * (self.overlap.T @ (weight * sales / (self.overlap @ rates)))
-
         return Exposures(
-            cheapest_sales=shared(self.sold * (1 - share_above), cheapest_rates),
-            cheapest=self.overlap.T @ (size * as_cheapest),
-            above_sales=shared(self.sold * share_above, self.rates),
-            above=self.overlap.T @ (size * above),
+            cheapest_sales=shared(sums.cheapest_sales, cheapest_rates),
+            cheapest=overlap.T @ sums.cheapest,
+            above_sales=shared(sums.above_sales, self.rates),
+            above=overlap.T @ sums.above,
         )
 
     def _draw_cancellations(self, opened: OpenTime) -> None:
@@ -251,6 +249,11 @@ class _Fit:
         self._set_sales(
             intervals.change + hidden_cancellations(intervals, expected, opened.share, mean_cancelled, self.is_resold)
         )
+
+
+def _by_period(overlap: Floats, counts: np.ndarray) -> Floats:
+    """Counts shared out over the periods that each row covers, by their days."""
+    return (overlap / overlap.sum(axis=1, keepdims=True)).T @ counts
 
 
 def _distance(one: BookingCurve, other: BookingCurve) -> float:

@@ -61,7 +61,7 @@ def _requests(
     """Sales fall evenly before their class closes, and refused requests evenly after."""
     mean_sold = expected.sales(closes)
     refused = random.poisson(
-        expected.rates * (1 - closes) * _surge(expected.rates, expected.dispersion, sold, mean_sold, random)
+        expected.rates * (1 - closes) * _rush(expected.rates, expected.dispersion, sold, mean_sold, random)
     )
     parts = [_spread(refused, closes, 1.0, False, random)]
     if curve.shoppers.any():
@@ -75,7 +75,7 @@ def _requests(
         parts.append((interval, np.minimum((willing < threshold[:, None]).sum(axis=1), paid), time, is_shopper))
         priced_out = np.maximum(cheaper_maximum(closes), closes)
         everyone = expected.shoppers[:, -1:]
-        surge = _surge(
+        rush = _rush(
             everyone,
             expected.dispersion[:, -1:],
             by_shoppers.sum(axis=1, keepdims=True),
@@ -83,7 +83,7 @@ def _requests(
             random,
         )
         by_dearest = np.maximum(np.diff(expected.shoppers, axis=1, prepend=0), 0)
-        parts.append(_spread(random.poisson(by_dearest * (1 - priced_out) * surge), priced_out, 1.0, True, random))
+        parts.append(_spread(random.poisson(by_dearest * (1 - priced_out) * rush), priced_out, 1.0, True, random))
     parts.append(_spread(sold, 0.0, closes, False, random))
     interval, fare_class, time, is_shopper = (np.concatenate(column) for column in zip(*parts, strict=True))
     order = np.argsort(interval + 0.999 * time)
@@ -97,7 +97,7 @@ def _requests(
     )
 
 
-def _surge(mean: Floats, dispersion: Floats, sold: Ints, mean_sold: Floats, random: np.random.Generator) -> Floats:
+def _rush(mean: Floats, dispersion: Floats, sold: Ints, mean_sold: Floats, random: np.random.Generator) -> Floats:
     """The gamma factor that makes a count negative binomial, from its posterior given the sales."""
     size = np.maximum(mean, mean_sold) / np.maximum(dispersion, 1e-6) + 1e-9
     return random.gamma(size + sold) / (size + mean_sold)

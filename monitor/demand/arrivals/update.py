@@ -10,6 +10,7 @@ from monitor.demand.arrivals.cancellations import shown_cancellations
 from monitor.demand.arrivals.closing import open_time
 from monitor.demand.arrivals.curve import BookingCurve
 from monitor.demand.arrivals.hidden_sales import hidden_cancellations
+from monitor.demand.arrivals.sums import departure_sums
 from monitor.support.arrays import Floats
 
 _ROUNDS = 4  # of EM between the multiplier and the open times
@@ -52,10 +53,9 @@ def pace_of(curve: BookingCurve, intervals: Intervals, scale: Floats) -> Pace:
         expected, sold = usual.times(pace.multiplier[intervals.departure]), intervals.change + cancelled
         room = intervals.room(cancelled) if curve.is_resold else intervals.availability
         availability = np.maximum(room, nested(sold)) * intervals.is_observed[:, None]
-        share = open_time(sold, availability, intervals.is_on_sale, expected).share
-        weight = 1 / (1 + usual.dispersion * share)
-        seats, mean_seats = (intervals.by_departure((weight * one).sum(axis=1)) for one in (sold, usual.sales(share)))
-        pace = Pace(seats=seats, mean_seats=mean_seats, shape=pace.shape)
+        opened = open_time(sold, availability, intervals.is_on_sale, expected)
+        sums = departure_sums(intervals, sold, usual, opened)
+        pace = Pace(seats=sums.seats.sum(axis=1), mean_seats=sums.mean_seats.sum(axis=1), shape=pace.shape)
         if intervals.cancelled is None and mean_cancelled.any():
-            cancelled = hidden_cancellations(intervals, expected, share, mean_cancelled, curve.is_resold)
+            cancelled = hidden_cancellations(intervals, expected, opened.share, mean_cancelled, curve.is_resold)
     return pace

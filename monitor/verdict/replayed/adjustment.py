@@ -20,7 +20,7 @@ _PERCENTS = np.arange(-70, 201)
 _SPLINE = spline_weights(np.log(FACTORS), np.log1p(_PERCENTS / 100))
 _NEAR_BEST = 0.98  # of the best gain: the smallest change that gets this much is advised, as the top is often flat
 _PART_Z = 3.0  # a weekday or block gets its own adjustment only if that clearly beats the overall one
-_BLOCK_FACTORS = (0.7, 0.85, 1.18, 1.43)  # tried on top of the overall factor
+_BLOCK_FACTORS = np.array([0.7, 0.85, 1.18, 1.43])  # tried on top of the overall factor
 _WINDOWS = 3  # of the booking horizon, with equal shares of the demand
 
 
@@ -74,7 +74,7 @@ class Adjustment:
 
 
 def adjustment_of(fitted: Fitted, replay: Replay, scored: Ints) -> Adjustment:
-    gains = np.array([np.zeros(len(scored)) if factor == 1 else replay.gain(factor)[scored] for factor in FACTORS])
+    gains = replay.gains(FACTORS)[:, scored]
     response, weekdays = Response(gains, fitted.series.days[scored]), fitted.series.weekdays[scored]
     overall, by_day, percents = response.cross_fitted, np.zeros(len(scored)), {}
     for weekday in np.unique(weekdays).tolist():
@@ -101,16 +101,15 @@ def blocks_of(fitted: Fitted, replay: Replay, scored: Ints, percent: int) -> lis
     so_far = np.cumsum(curve.requests[1:].sum(axis=1))
     cuts = np.unique([1, *(2 + np.searchsorted(so_far, so_far[-1] * np.arange(1, _WINDOWS) / _WINDOWS)), steps])
     factors = np.full(replay.recorded.shape, 1 + percent / 100)
-    base, found = replay.gain(factors)[scored], []
+    base, found = replay.gains(np.ones(1), factors)[0, scored], []
     for window in (range(start, end) for start, end in pairwise(cuts) if start < steps):
         for nests in filter(None, (range((classes - 1) // 2), range((classes - 1) // 2, classes - 1))):
             inside = np.isin(intervals.first_step, window)[:, None] & np.isin(np.arange(classes) - 1, nests)
-            trials = [np.where(inside, factors * step, factors) for step in _BLOCK_FACTORS]
-            gains = [replay.gain(trial)[scored] for trial in trials]
-            best = int(np.argmax([gain.sum() for gain in gains]))
+            gains = replay.gains(_BLOCK_FACTORS, factors, inside)[:, scored]
+            best = int(gains.sum(axis=1).argmax())
             added = mean_of(gains[best] - base)
             if added.z > _PART_Z:
                 own = round((100 + percent) * _BLOCK_FACTORS[best]) - 100
                 found.append(Block(steps=window, nests=nests, percent=own, gain=added.value))
-                factors, base = trials[best], gains[best]
+                factors, base = np.where(inside, factors * _BLOCK_FACTORS[best], factors), gains[best]
     return found

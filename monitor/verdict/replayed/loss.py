@@ -8,8 +8,8 @@ from monitor.stats.means import Mean
 from monitor.support.arrays import Ints
 from monitor.verdict.finding import Z_90, Loss
 from monitor.verdict.replayed.fitted import Fitted
+from monitor.verdict.replayed.replay import ROUNDING
 
-_ROUNDING = 1e-12  # of revenue: two replays of the same sales differ by this much, from the order of their sums
 _MODEL_ERROR = 0.08  # of the loss: the refused requests are the model's, and no model is exactly right
 _BORROWED_ERROR = 0.25  # of the revenue from borrowed rates: they may be half off, at a margin of half the fare
 _FRAT5_ELASTICITY = 0.7  # of the loss to FRAT5 - 1, which sets the fares that closing a class would bring
@@ -37,7 +37,7 @@ def gain_error(fitted: Fitted, gain: Mean, as_run: Sales, better: Sales, scored:
 def loss_of(earned: float, gain: Mean) -> Loss:
     """`earned` and `gain` are per departure. A system that beats every alternative has lost nothing."""
     earned = max(earned, 0.0)  # denied boardings can cost more than a departure earns
-    amount, margin = gain.value if gain.value > _ROUNDING * earned else 0.0, Z_90 * gain.error
+    amount, margin = gain.value if gain.value > ROUNDING * earned else 0.0, Z_90 * gain.error
     return Loss(
         optimum=earned + amount,
         amount=amount,

@@ -13,7 +13,7 @@ from monitor.verdict.overbooking import Horizon
 from monitor.verdict.replayed.adjustment import Adjustment, adjustment_of
 from monitor.verdict.replayed.fitted import Fitted
 from monitor.verdict.replayed.loss import gain_error, loss_of
-from monitor.verdict.replayed.replay import Replay, replay_of
+from monitor.verdict.replayed.replay import Replay, mean_revenue, replay_of
 from monitor.verdict.replayed.steering import Steering
 
 
@@ -52,22 +52,25 @@ def price(fitted: Fitted, steering: Steering, start: int) -> Pricing:
     is_priced = (np.arange(len(days)) >= start) & (days > days[-1] - 364)
     scored = np.flatnonzero(is_priced & fitted.is_replayable if (is_priced & fitted.is_replayable).any() else is_priced)
     replay = replay_of(fitted, steering.protections.recorded, steering.is_fixed, len(scored))
-    revenues = {name: replay.revenue(rule)[scored] for name, rule in steering.rules.items()}
+    advised = replay.sales(steering.rules["best"])
+    revenues = {
+        name: mean_revenue(advised if rule is steering.rules["best"] else replay.sales(rule))[scored]
+        for name, rule in steering.rules.items()
+    }
     revenues["current"] = replay.as_run[scored]
     adjustment = adjustment_of(fitted, replay, scored)
     by_rule = mean_of(revenues["best"] - revenues["current"])
     gains = [by_rule, adjustment.gain, adjustment.weekday_gain]
     best = max(filter(None, gains), key=lambda gain: gain.value)
     best = Mean(best.value, max(best.error, by_rule.error / 2))  # changing nothing has no error, and proves nothing
-    as_run, advised = replay.sales(replay.rule(1.0)), replay.sales(steering.rules["best"])
     return Pricing(
         replay=replay,
         scored=scored,
         revenues=revenues,
-        as_run=as_run,
-        advised=advised,
+        as_run=replay.sales_as_run[0],
+        advised=advised[0],
         adjustment=adjustment,
-        gain=Mean(best.value, gain_error(fitted, best, as_run, advised, scored)),
+        gain=Mean(best.value, gain_error(fitted, best, replay.sales_as_run[0], advised[0], scored)),
     )
 
 

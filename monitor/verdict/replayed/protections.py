@@ -103,10 +103,10 @@ def usual_distance(fitted: Fitted, protections: Protections, start: int, weekday
     is_recent = (series.days > series.days[-1] - HORIZON_DAYS) & (np.arange(len(series.days)) >= start)
     is_own = is_recent & (series.weekdays == weekday)
     lately = (is_own if is_own.any() else is_recent)[intervals.departure] & intervals.is_started
-    seats = _COMPARED_CABINS * intervals.authorised[:, None]
-    distance = np.minimum(protections.recorded, seats) - np.minimum(protections.programme, seats)
+    seats = _COMPARED_CABINS * intervals.authorised[lately, None]
+    distance = np.minimum(protections.recorded[lately], seats) - np.minimum(protections.programme[lately], seats)
     totals = np.zeros(fitted.model.curve.rates.shape)
-    np.add.at(totals, intervals.first_step[lately], distance[lately])
+    np.add.at(totals, intervals.first_step[lately], distance)
     counts = np.bincount(intervals.first_step[lately], minlength=len(totals))
     return (totals / np.maximum(counts, 1)[:, None])[
         np.maximum.accumulate(np.where(counts > 0, np.arange(len(totals)), 0))

@@ -6,13 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from monitor.demand.arrivals.requests import Requests, unconstrained_requests
+from monitor.policy.scaled_selling import scaled_revenues
 from monitor.policy.selling import Departures, Rule, Sales
-from monitor.support.arrays import Floats
+from monitor.support.arrays import Flags, Floats
 from monitor.verdict.finding import Opportunity
 from monitor.verdict.replayed.fitted import Fitted
 
 _DEPARTURES_WANTED = 360  # draws are repeated until about this many replayed departures stand behind a figure
-_MOST_DRAWS = 4
+_MOST_DRAWS = 4  # with fewer departures than that needs, their own noise outweighs the draws'
+ROUNDING = 1e-12  # of revenue: two replays of the same sales differ by this much, from the order of their sums
 
 
 @dataclass(frozen=True)
@@ -22,25 +24,36 @@ class Replay:
     recorded: Floats
     is_fixed: bool
 
-    def rule(self, factor: Floats | float) -> Rule:
-        """The airline's own protections, multiplied by `factor`."""
-        return Rule.given(self.recorded * factor, self.is_fixed)
+    def sales(self, rule: Rule) -> list[Sales]:
+        """Of each draw."""
+        return [self.departures.sell(requests, rule) for requests in self.draws]
 
     def revenue(self, rule: Rule) -> Floats:
-        """[departure], averaged over the draws."""
-        return np.mean([self.departures.sell(requests, rule).revenue for requests in self.draws], axis=0)
+        return mean_revenue(self.sales(rule))
 
-    def sales(self, rule: Rule) -> Sales:
-        """The first draw's."""
-        return self.departures.sell(self.draws[0], rule)
+    def gains(self, factors: Floats, base: Floats | float = 1.0, is_scaled: Flags | bool = True) -> Floats:
+        """[factor, departure]: what the airline's own protections would have earned more, multiplied by `base`, and
+        where `is_scaled` by each factor too."""
+        protected, is_scaled = self.recorded * base, np.broadcast_to(is_scaled, self.recorded.shape)
+        revenues = [
+            scaled_revenues(self.departures, requests, protected, is_scaled, factors, self.is_fixed)
+            for requests in self.draws
+        ]
+        gains = np.mean(revenues, axis=0) - self.as_run
+        return np.where(np.abs(gains) > ROUNDING * np.abs(self.as_run), gains, 0.0)
 
-    def gain(self, factor: Floats | float) -> Floats:
-        """[departure]: what the airline's own protections would have earned more, multiplied by `factor`."""
-        return self.revenue(self.rule(factor)) - self.as_run
+    @cached_property
+    def sales_as_run(self) -> list[Sales]:
+        return self.sales(Rule.given(self.recorded, self.is_fixed))
 
     @cached_property
     def as_run(self) -> Floats:
-        return self.revenue(self.rule(1.0))
+        return mean_revenue(self.sales_as_run)
+
+
+def mean_revenue(draws: list[Sales]) -> Floats:
+    """[departure]"""
+    return np.mean([sales.revenue for sales in draws], axis=0)
 
 
 def replay_of(fitted: Fitted, recorded: Floats, is_fixed: bool, scored: int) -> Replay:
@@ -68,7 +81,7 @@ def opportunity_of(fitted: Fitted, replay: Replay) -> Opportunity:
     turned_away = refused.sum(axis=1)
     return Opportunity(
         revenue=series.revenue,
-        no_control_revenue=series.revenue + replay.gain(0.0),
+        no_control_revenue=series.revenue + replay.gains(np.zeros(1))[0],
         hindsight_revenue=series.revenue + np.maximum(hindsight - replay.as_run, 0),
         spill=float(turned_away.sum()),
         spoilage=float(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.policy.programme import Cabin, shut_off_sale, solve
-from monitor.policy.rules import by_emsr_a, by_emsr_b, by_programme
+from monitor.policy.rules import by_emsr_a, by_emsr_b, past_the_cabin
 from monitor.support.arrays import Flags, Floats, Ints, weekday_of
 from monitor.verdict.control import HORIZON_DAYS
 from monitor.verdict.replayed.fitted import Fitted
@@ -65,10 +65,11 @@ def schedule_of(
             denied_cost=fitted.inventory.denied_cost[row],
         )
         solved = solve(model.curve, cabin, multipliers[:, None] * scale)
-        gaps = usual_distance(fitted, protections, start, weekday)
-        current = np.clip(
-            np.rint(by_programme(model.curve, cabin, scale[None])[0] + gaps), 0, cabin.authorised[:, None]
-        ).astype(np.int64)
+        emsr_b = by_emsr_b(model.curve, cabin, scale[None])[0]
+        current = past_the_cabin(solved.protected[0], emsr_b, cabin) + usual_distance(
+            fitted, protections, start, weekday
+        )
+        current = np.clip(np.rint(current), 0, cabin.authorised[:, None]).astype(np.int64)
         days.append(
             {
                 "scale": scale,
@@ -78,7 +79,7 @@ def schedule_of(
                     np.maximum.accumulate(current, axis=1), model.curve.is_on_sale, cabin.authorised
                 ),
                 "emsr_a": np.minimum(by_emsr_a(model.curve, cabin, scale[None])[0], cabin.authorised[:, None]),
-                "emsr_b": np.minimum(by_emsr_b(model.curve, cabin, scale[None])[0], cabin.authorised[:, None]),
+                "emsr_b": np.minimum(emsr_b, cabin.authorised[:, None]),
                 "revenue": _WEIGHTS @ solved.revenue,
             }
         )
