@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from monitor.core.series import Series
 from monitor.support.arrays import Flags, Floats, Ints
-from monitor.support.columnar import values_of
+from monitor.support.columnar import sorted_by, values_of
 from monitor.support.database import Database
 
 
@@ -31,14 +31,7 @@ class Margins:
 def gather_margins(batch: Sequence[Series], intervals: pa.Table, database: Database) -> tuple[pa.Table, list[Margins]]:
     """The rows of sql/evidence/checkpoint_events.sql on the `intervals` table, and each series' marginal ones."""
     events = database.query("evidence/checkpoint_events", intervals=intervals)
-    events = events.sort_by(
-        [
-            ("series_id", "ascending"),
-            ("departure_date", "ascending"),
-            ("days_before", "descending"),
-            ("nest", "ascending"),
-        ]
-    )
+    events = sorted_by(events, "series_id", "departure_date", "days_before", "nest")
     marginal = events.filter(values_of(events["is_refused"]) | values_of(events["is_cheapest_open"]))
     column = {name: values_of(marginal[name]) for name in marginal.column_names}
     day = values_of(marginal["departure_date"].cast(pa.int32()))

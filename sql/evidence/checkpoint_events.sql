@@ -5,94 +5,112 @@
 -- limit. Read each departure in order of time, and within an interval from the lowest class up: a seat's value is the
 -- mean fare sold under the next limit that was reached, or 0 if none was. That needs no demand model.
 -- Where customers buy up, fares are the adjusted ones, except under the top limit, which leaves nothing to buy up to.
-with nested as (
+--
+-- Reads `intervals`. Each interval's classes on sale are lists, from the lowest up, and k is a place in those.
+with gathered as (
     select
         series_id,
         departure_date,
         days_before,
-        class_rank,
-        fare,
-        adjusted_fare,
-        availability,
-        sum(sold) over so_far as nest_sold,
-        sum(sold * fare) over so_far as nest_revenue,
-        sum(sold * adjusted_fare) over so_far as nest_adjusted_revenue,
-        lead(class_rank) over upwards as nest,
-        lead(availability) over upwards as availability_above,
-        lag(availability, 1, 0) over upwards as availability_below,
-        max(availability) over (partition by series_id, departure_date, days_before) as seats_left
+        count(sold) < count(*) as is_unseen,
+        max(availability) as seats_left,
+        list(class_rank) as class_ranks,
+        list(fare) as fares,
+        list(adjusted_fare) as adjusted_fares,
+        list(availability) as availabilities,
+        list(sold) as sales,
+        list_grade_up(list(class_rank), 'desc') as places
     from intervals
     where is_on_sale
-    window
-        upwards as (partition by series_id, departure_date, days_before order by class_rank desc),
-        so_far as (upwards rows unbounded preceding)
+    group by series_id, departure_date, days_before
+),
+
+ordered as (
+    select
+        series_id,
+        departure_date,
+        days_before,
+        is_unseen,
+        seats_left,
+        list_select(class_ranks, places) as class_ranks,
+        list_select(fares, places) as fares,
+        list_select(adjusted_fares, places) as adjusted_fares,
+        list_select(availabilities, places) as availabilities,
+        list_select(sales, places) as sales
+    from gathered
 ),
 
 -- Classes with the same availability share one limit, which belongs to the dearest of them.
-marked as (
+limited as (
     select
         *,
-        coalesce(availability_above > availability, true) as is_own_limit,
-        coalesce(availability_above > availability, true) and availability > 0 and nest_sold >= availability
-            as is_reached
-    from nested
+        list_filter(
+            range(1, len(sales) + 1),
+            lambda k: availabilities[k] > 0 and coalesce(availabilities[k + 1] > availabilities[k], true)
+            and list_sum(list_slice(sales, 1, k)) >= availabilities[k]
+        ) as reached
+    from ordered
 ),
 
 -- Classes under a lower limit that was reached had closed already, so their sales were not the last.
-closing as (
-    select
-        *,
-        nest_sold - coalesce(max(if(is_reached, nest_sold, null)) over lower_classes, 0) as last_sold,
-        case
-            when nest is null
-                then nest_revenue - coalesce(max(if(is_reached, nest_revenue, null)) over lower_classes, 0)
-            else
-                nest_adjusted_revenue
-                - coalesce(last_value(if(is_reached, nest_adjusted_revenue, null) ignore nulls) over lower_classes, 0)
-        end as last_revenue
-    from marked
-    window lower_classes as (
-        partition by series_id, departure_date, days_before
-        order by class_rank desc
-        rows between unbounded preceding and 1 preceding
-    )
-),
-
+-- `last_fares` has, for each limit reached, the mean fare of those that were.
 priced as (
     select
         *,
-        if(is_reached, last_revenue / nullif(last_sold, 0), null) as last_fare
-    from closing
+        list_transform(
+            list_transform(
+                range(1, len(reached) + 1), lambda n: range(if(n = 1, 0, reached[n - 1]) + 1, reached[n] + 1)
+            ),
+            lambda own: list_dot_product(
+                list_select(sales, own), list_select(if(own[-1] = len(sales), fares, adjusted_fares), own)
+            ) / list_sum(list_select(sales, own))
+        ) as last_fares
+    from limited
 ),
 
 valued as (
     select
-        *,
-        last_value(last_fare ignore nulls) over afterwards as later_fare,
-        last_value(if(is_reached, days_before, null) ignore nulls) over afterwards as used_days_before,
-        count(*) filter (where nest_sold is null) over afterwards as unseen_rows
+        * exclude (fares, sales),
+        last_value(last_fares[1] ignore nulls) over afterwards as later_fare,
+        last_value(if(is_unseen, true, null) ignore nulls) over afterwards as is_later_unseen
     from priced
     window afterwards as (
-        partition by series_id, departure_date
-        order by days_before asc, class_rank asc
-        rows between unbounded preceding and 1 preceding
+        partition by series_id, departure_date order by days_before rows between unbounded preceding and 1 preceding
     )
-)
+    order by series_id, departure_date, days_before
+),
 
 -- A missing snapshot hides the value of every seat before it, whatever became of them.
+nests as (
+    select
+        *,
+        unnest(range(len(class_ranks) - 1, 0, -1)) as k
+    from valued
+    where not is_unseen and is_later_unseen is null
+),
+
+marked as (
+    select
+        *,
+        availabilities[k] as availability,
+        last_fares[list_position(reached, k)] as last_fare,
+        if(reached[-1] > k, last_fares[list_position(list_transform(reached, lambda r: r > k), true)], null)
+            as higher_fare
+    from nests
+)
+
 select
     series_id,
     departure_date,
     days_before,
-    nest,
+    class_ranks[k + 1] as nest,
     seats_left - availability as protection,
     availability = 0 as is_shut,
-    availability = 0 or is_reached or coalesce(used_days_before = days_before, false) as is_closed,
-    is_own_limit and (availability = 0 or is_reached) as is_refused,
-    availability > 0 and availability_below = 0 and not is_reached
-    and coalesce(used_days_before <> days_before, true) as is_cheapest_open,
-    later_fare is not null as is_used,
-    coalesce(later_fare, 0) as seat_value,
-    coalesce(last_fare, adjusted_fare) as next_fare
-from valued
-where nest is not null and nest_sold is not null and unseen_rows = 0
+    availability = 0 or coalesce(last_fare, higher_fare) is not null as is_closed,
+    last_fare is not null or (availability = 0 and availabilities[k + 1] > 0) as is_refused,
+    availability > 0 and coalesce(last_fare, higher_fare) is null and (k = 1 or availabilities[k - 1] = 0)
+        as is_cheapest_open,
+    coalesce(higher_fare, later_fare) is not null as is_used,
+    coalesce(higher_fare, later_fare, 0) as seat_value,
+    coalesce(last_fare, adjusted_fares[k]) as next_fare
+from marked

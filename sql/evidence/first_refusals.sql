@@ -13,6 +13,16 @@ with firsts as (
             as next_fare
     from checkpoint_events
     group by series_id, departure_date, nest
+),
+
+cabins as (
+    select
+        series_id,
+        departure_date,
+        any_value(capacity) as capacity,
+        arg_min(fare, class_rank) as top_fare
+    from bookings
+    group by series_id, departure_date
 )
 
 select
@@ -20,13 +30,12 @@ select
     firsts.departure_date,
     firsts.nest,
     firsts.protection,
-    bookings.capacity,
+    cabins.capacity,
     firsts.next_fare,
     firsts.is_reached,
     firsts.last_seat_value,
     null::boolean as is_exceeded,
     null::double as next_seat_value,
-    firsts.next_fare / nullif(bookings.fare, 0) as fare_ratio
+    firsts.next_fare / nullif(cabins.top_fare, 0) as fare_ratio
 from firsts
-inner join bookings on firsts.series_id = bookings.series_id and firsts.departure_date = bookings.departure_date
-qualify bookings.class_rank = min(bookings.class_rank) over (partition by firsts.series_id, firsts.departure_date)
+inner join cabins on firsts.series_id = cabins.series_id and firsts.departure_date = cabins.departure_date

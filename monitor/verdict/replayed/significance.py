@@ -68,20 +68,21 @@ def significance_of(fitted: Fitted, margins: Margins, start: int) -> Significanc
 
 
 def _test(margins: Margins, rows: Ints) -> OneSided:
+    """Each direction has two tests, so the lesser p-value is doubled."""
     excess, departure = margins.seat_value[rows] - margins.next_fare[rows], margins.departure[rows]
     is_refused, is_shut = margins.is_refused[rows], margins.is_shut[rows]
+    reached, shut, open_ = (
+        _student(departure[own], excess[own]) for own in (is_refused & ~is_shut, is_shut, ~is_refused)
+    )
+    return OneSided(over=min(2 * reached.over, 2 * shut.over, 1.0), under=min(2 * reached.under, 2 * open_.under, 1.0))
 
-    def positive(values: Floats, is_in: Flags) -> float:
-        """The p-value of Student's t against a mean of 0 or less."""
-        sums = np.bincount(departure[is_in], values[is_in])[np.bincount(departure[is_in]) > 0]
-        if len(sums) < _FEWEST_DEPARTURES:
-            return 1.0
-        mean = mean_of(sums.astype(float))
-        # Seats that all flew empty have no spread. One departure unlike the rest would give them this much.
-        error = max(mean.error, float(np.abs(sums).mean()) / len(sums), 1e-12)
-        return float(stdtr(len(sums) - 1, -mean.value / error))
 
-    is_reached = is_refused & ~is_shut
-    over = min(positive(-excess, is_reached), positive(-excess, is_shut))
-    under = min(positive(excess, is_reached), positive(excess, ~is_refused))
-    return OneSided(over=min(2 * over, 1.0), under=min(2 * under, 1.0))
+def _student(departure: Ints, excess: Floats) -> OneSided:
+    """Student's t on each departure's sum."""
+    sums = np.bincount(departure, excess)[np.bincount(departure) > 0]
+    if len(sums) < _FEWEST_DEPARTURES:
+        return OneSided()
+    mean = mean_of(sums)
+    # Seats that all flew empty have no spread. One departure unlike the rest would give them this much.
+    t = mean.value / max(mean.error, float(np.abs(sums).sum()) / len(sums) ** 2, 1e-12)
+    return OneSided(over=float(stdtr(len(sums) - 1, t)), under=float(stdtr(len(sums) - 1, -t)))
