@@ -57,7 +57,7 @@ class Plot:
         """`kind` is line, dashed or area. Points with no value are passed over."""
         is_known = ~np.isnan(np.asarray(ys, float))
         pairs: Iterable[Any] = zip(
-            self.x(np.asarray(xs)[is_known]), self.y(np.asarray(ys, float)[is_known]), strict=True
+            self.x(np.asarray(xs)[is_known]).tolist(), self.y(np.asarray(ys, float)[is_known]).tolist(), strict=True
         )
         if is_known.any():
             self._add(kind, colour, label, points=" ".join(f"{x:g},{y:g}" for x, y in pairs))

@@ -74,9 +74,10 @@ valued as (
         last_value(last_fares[1] ignore nulls) over afterwards as later_fare,
         last_value(if(is_unseen, true, null) ignore nulls) over afterwards as is_later_unseen
     from priced
-    window afterwards as (
-        partition by series_id, departure_date order by days_before rows between unbounded preceding and 1 preceding
-    )
+    window
+        afterwards as (
+            partition by series_id, departure_date order by days_before rows between unbounded preceding and 1 preceding
+        )
     order by series_id, departure_date, days_before
 ),
 

@@ -33,4 +33,3 @@ select
     * exclude (seats),
     list_transform(range(1, len(seats) + 1), lambda k: list_sum(list_slice(seats, 1, k))::integer) as nest_seats
 from ordered
-order by series_id, departure_date

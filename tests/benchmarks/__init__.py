@@ -1,1 +1,1 @@
-"""`make bench`: the product beside three baselines, as ratios measured in one run. All data is simulated."""
+"""`make bench`: the product beside its baselines, as ratios measured in one run. All data is simulated."""

@@ -4,9 +4,7 @@ import time
 
 import duckdb
 import numpy as np
-import pandas as pd
 import revmng
-from scipy import stats
 
 from monitor.demand.curves import normal_survival
 from monitor.policy.solver import Legs
@@ -36,33 +34,6 @@ def scan_seconds(archive, level):
                 SCAN.format(level=level), params={"files": f"{archive}/**/*.parquet"}
             ).to_arrow_table(),
         )
-
-
-def script_seconds(archive, sample=20):
-    """Per series, an analyst's script: pandas, scipy's censored normal fit and revmng. One policy and no report."""
-    frame = pd.read_parquet(archive, filters=[("flight", "in", [f"ZZ{100 + number}" for number in range(sample)])])
-
-    def script():
-        for _, rows in frame.groupby("flight"):
-            by_class = (
-                rows.groupby("fare_class")[["fare", "protection", "capacity"]]
-                .mean()
-                .sort_values("fare", ascending=False)
-            )
-            sold = rows.pivot(index="departure_date", columns="fare_class", values="bookings")[by_class.index]
-            limits = by_class.capacity - by_class.protection.shift(fill_value=0)
-            is_censored = sold.iloc[:, ::-1].cumsum(axis=1)[by_class.index] >= limits
-            classes = []
-            for name, fare in by_class.fare.items():
-                if is_censored[name].all():
-                    classes.append((fare, sold[name].mean() + 1, sold[name].std() + 1))
-                else:
-                    data = stats.CensoredData.right_censored(sold[name], is_censored[name])
-                    mean, sd = stats.norm.fit(data)
-                    classes.append((fare, max(mean, 0.1), sd))
-            revmng.optimal_protection_levels(classes, int(by_class.capacity.iloc[0]))
-
-    return best_of(1, script) / sample
 
 
 def solver_seconds(classes, seats, legs=2048, chunk=16):

@@ -45,6 +45,19 @@ def test_a_local_cluster_gives_the_same_tables(archive, alone, tmp_path):
     assert pq.read_table(tmp_path / "tables" / "series.parquet").to_pandas().equals(alone.series)
 
 
+def test_moving_limits_and_the_cache_give_the_same_tables_on_a_cluster(tmp_path):
+    history = moving_network(["over", "none", "under"], departures=60, future=10, cancellations=0.1, buy_up=0.3)
+    pq.write_to_dataset(history, tmp_path / "archive", ["flight"])
+    alone = monitor.audit(tmp_path / "archive", tmp_path / "alone", workers=1, **SMALL_BATCHES)
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as own:
+        for cached in (0, 3):
+            found = monitor.audit(
+                tmp_path / "archive", tmp_path / "out", scheduler=own.scheduler_address, **SMALL_BATCHES
+            )
+            assert_same_tables(found, alone, list(alone))
+            assert found.run["files_cached"] == cached
+
+
 def test_a_worker_killed_mid_run_changes_nothing(archive, alone, tmp_path):
     with (
         distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster,

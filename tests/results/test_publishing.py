@@ -33,7 +33,7 @@ def assert_whole(out):
 
 
 def leftovers(out):
-    return len(list((out / "_seat-monitor").iterdir())) - len(["lock", "current", "the edition"])
+    return len(list((out / "_seat-monitor").iterdir())) - len(["lock", "current", "cache", "the edition"])
 
 
 @pytest.fixture

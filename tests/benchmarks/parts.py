@@ -1,0 +1,121 @@
+"""Each part yields a table's headings and then its rows. Audits use the default settings, report included."""
+
+import shutil
+from datetime import timedelta
+
+import duckdb
+
+import monitor
+from tests.benchmarks import baselines, measure
+from tests.benchmarks import routes as route_timings
+
+SNAPSHOTS = {"series": 560, "departures": 365, "moving": 1}
+CLASSES = {"series": 2000, "classes": 12}
+STAGES = ("read", "audit", "rank", "report")
+
+
+def simulated(folder, size, workload):
+    return monitor.simulate(folder / "simulated", **workload | {"series": max(round(size * workload["series"]), 20)})
+
+
+def audits(folder, size, workloads):
+    yield "archive", "rows", "seconds", "x its scan", "µs a row", "peak MB", f"seconds to {' / '.join(STAGES)}"
+    for name, workload in workloads.items():
+        made = simulated(folder, size, workload)
+        level = "booking_limit" if "moving" in workload else "protection"
+        scans = [baselines.scan_seconds(made.archive, level)]
+        run, record = measure.audit(made.archive, folder / "out")
+        scans.append(baselines.scan_seconds(made.archive, level))  # on both sides, since a machine's speed drifts
+        yield (
+            name,
+            f"{made.rows / 1e6:.1f}M",
+            f"{run.seconds:.1f}",
+            f"{2 * run.seconds / sum(scans):.0f}",
+            f"{1e6 * run.seconds / made.rows:.2f}",
+            f"{run.peak:.0f}",
+            " / ".join(f"{record['timings'][stage]:.1f}" for stage in STAGES),
+        )
+        shutil.rmtree(folder / "out")
+
+
+def snapshots(folder, size):
+    workloads = {
+        "snapshot reference": SNAPSHOTS,
+        "daily snapshots, 40 series": SNAPSHOTS | {"series": 40, "checkpoints": 181},
+        "140 series, with 56 departures on sale": SNAPSHOTS | {"series": 140, "future": 56},
+    }
+    return audits(folder, size, workloads)
+
+
+def classes(folder, size):
+    workloads = {
+        "class-grain reference": CLASSES,
+        "500 series, with seasons and weekdays of ±25%": CLASSES | {"series": 500, "season": 0.25, "weekdays": 0.25},
+    }
+    return audits(folder, size, workloads)
+
+
+def scale(folder, size):
+    workloads = {
+        f"{count:,} series, by date": CLASSES | {"series": count, "layout": "date"} for count in (1000, 10_000)
+    }
+    return audits(folder, size, workloads)
+
+
+def nights(folder, size):
+    """A CSV file for each day of departure. The first night has all but the last."""
+    yield "daily CSV files", "first night, s", "next night, s", "ratio", "reading alone, s", "CSV, MB", "cache, MB"
+    for name, workload in {"280 series of snapshots": SNAPSHOTS, "1,000 series at class grain": CLASSES}.items():
+        made, daily, out = simulated(folder, size / 2, workload), folder / "daily", folder / "out"
+        rows = duckdb.read_parquet(f"{made.archive}/*.parquet")
+        [(last,)] = rows.max("departure_date").fetchall()
+        rows.select("*, departure_date as part").write_csv(str(daily), partition_by=["part"])
+        for path in list(daily.glob("part=*/*.csv")):
+            path.rename(daily / f"{path.parent.name[5:]}-{path.name}")
+        held = [path.rename(folder / path.name) for path in daily.glob(f"{last}-*")]
+        first, first_record = measure.audit(daily, out)
+        for path in held:
+            path.rename(daily / path.name)
+        second, record = measure.audit(daily, out)
+        assert (first_record["as_of"], record["as_of"]) == (str(last - timedelta(1)), str(last))
+        yield (
+            name,
+            f"{first.seconds:.1f}",
+            f"{second.seconds:.1f}",
+            f"{second.seconds / first.seconds:.2f}",
+            f"{first_record['timings']['read']:.1f}, then {record['timings']['read']:.1f}",
+            *(
+                f"{sum(p.stat().st_size for p in one.iterdir()) / 1e6:.0f}"
+                for one in (daily, out / "_seat-monitor/cache")
+            ),
+        )
+        shutil.rmtree(daily), shutil.rmtree(out)
+
+
+def routes(folder, size):
+    yield (
+        "ns a row, on one core",
+        "read by DuckDB",
+        "read carefully",
+        "dealt and loaded",
+        "by DuckDB's partitioned COPY",
+    )
+    for name, layout in (("one file", "single"), ("730 files", "date")):
+        made = simulated(folder, size / 2, CLASSES | {"layout": layout})
+        yield name, *(f"{1e9 * one / made.rows:.0f}" for one in route_timings.seconds(made.archive, folder / "scratch"))
+
+
+def commands(folder, size):
+    yield "command", "seconds"
+    yield "`--help`", f"{min(measure.command('--help').seconds for _ in range(5)):.2f}"
+    for name in ("first run, which compiles", "later runs"):
+        run = measure.command("demo", "--out", folder / "demo", NUMBA_CACHE_DIR=str(folder / "compiled"))
+        yield f"`demo`, {name}", f"{run.seconds:.1f}"
+    measure.command("demo", "--out", folder / "demo")  # so that the other parts find the loops compiled
+
+
+def solver(folder, size):
+    yield "classes x seats", "solver, µs a leg", "revmng, ms a leg", "faster by"
+    for count, seats in ((3, 100), (10, 180), (26, 300)):
+        ours, theirs = baselines.solver_seconds(count, seats)
+        yield f"{count} x {seats}", f"{1e6 * ours:.1f}", f"{1e3 * theirs:.1f}", f"{theirs / ours:,.0f}x"
