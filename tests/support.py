@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from monitor.core.intervals import intervals_of
 from monitor.simulation.flight import fly
 from monitor.simulation.market import World
 from monitor.simulation.rows import as_table
 from monitor.simulation.system import history_of, run_system
+from monitor.support.database import Database
 from monitor.support.days import to_day
+from monitor.verdict.tables import cells
 
 END = date(2025, 6, 30)
 COMMAND = [sys.executable, "-m", "monitor"]
@@ -95,6 +98,23 @@ def systems(faults, departures=365, future=0, late_factor=1.0, overbooks=True, s
             flight = replace(flight, airline=airline, sales=sales, history=history)
         found.append(flight)
     return found
+
+
+def checkpoint_events_of(flight):
+    """The rows of sql/evidence/checkpoint_events.sql, with each departure's number for its date."""
+    intervals = intervals_of(flight.history)
+    rows = cells(
+        intervals.is_on_sale & ~intervals.is_opening[:, None],
+        series_id=1,
+        departure_date=intervals.departure[:, None],
+        days_before=flight.history.days_before[intervals.first_step - 1, None],
+        fare=flight.market.fares,
+        adjusted_fare=flight.market.fares,
+        availability=intervals.availability,
+        sold=intervals.change,
+        is_on_sale=True,
+    )
+    return Database().query("evidence/checkpoint_events", intervals=pa.table(rows)).to_pandas()
 
 
 def moving_network(faults, **options):

@@ -4,11 +4,9 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from monitor.core.intervals import intervals_of
 from monitor.policy.selling import Rule
 from monitor.support.database import Database
-from monitor.verdict.tables import cells
-from tests.support import systems
+from tests.support import checkpoint_events_of, systems
 
 
 def events(rows):
@@ -49,21 +47,10 @@ def test_the_counted_value_is_what_taking_a_seat_away_loses():
     """By selling the same requests again, with one seat fewer from 14 days out and the protections as they were."""
     [flight] = systems(["over"], departures=4000)
     departures, rule = flight.airline.believed, Rule.given(flight.sales.protected)
-    timeline, intervals = departures.timeline, intervals_of(flight.history)
+    timeline = departures.timeline
     smaller = replace(timeline, authorised=timeline.authorised - (timeline.first_step >= 7))
     lost = flight.sales.revenue - replace(departures, timeline=smaller).sell(flight.requests, rule).revenue
-    rows = cells(
-        intervals.is_on_sale & (intervals.first_step >= 7)[:, None],
-        series_id=1,
-        departure_date=intervals.departure[:, None],
-        days_before=flight.history.days_before[intervals.first_step - 1, None],
-        fare=flight.market.fares,
-        adjusted_fare=flight.market.fares,
-        availability=intervals.availability,
-        sold=intervals.change,
-        is_on_sale=True,
-    )
-    found = Database().query("evidence/checkpoint_events", intervals=pa.table(rows)).to_pandas()
+    found = checkpoint_events_of(flight)
     counted = found.query("days_before == 14 and is_shut and is_refused")
     assert len(counted) > 1500
     assert counted.seat_value.mean() == pytest.approx(lost[counted.departure_date].mean(), rel=0.02)

@@ -14,7 +14,7 @@ from monitor.core.history import UNKNOWN, History
 from monitor.support.arrays import Flags, Ints, compact
 
 UNLIMITED = 1_000_000  # seats: the availability where no limit is known
-_USUAL_SHARE = 0.5  # of departures: a checkpoint this common was missed by the export, not skipped by the airline
+USUAL_SHARE = 0.5  # of departures: a checkpoint this common was missed by the export, not skipped by the airline
 _STRAY_SHARE = 0.005  # of departures: sales after a class has gone off sale, as by an override
 _ROOMY_SHARE = 0.05  # of departures: so many must have had seats to spare before a lack of sales shows a rule
 
@@ -148,7 +148,7 @@ def availability_of(limits: Ints, bookings: Ints, is_on_sale: Flags) -> Ints:
 
 def intervals_of(history: History, is_fixed: bool = False) -> Intervals:
     """Cut each departure at its own snapshots and at the usual ones that it lacks, and infer the selling periods."""
-    found = cut_at(history, history.is_seen | (history.is_seen.mean(axis=0) > _USUAL_SHARE), None)
+    found = cut_at(history, history.is_seen | (history.is_seen.mean(axis=0) > USUAL_SHARE), None)
     days_out = np.where(found.is_opening, UNLIMITED, history.days_before[found.first_step - 1])
     has_room = found.is_observed & (found.limits.max(axis=1) > found.held.sum(axis=1))
     # Under fixed limits a class that has filled stays shut, which says nothing of a rule.

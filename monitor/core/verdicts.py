@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 FLAGGED = ("over_protected", "under_protected", "mixed")
 VERDICTS = (*FLAGGED, "insufficient_data", "ok")
+LEAST_OPPORTUNITY = 0.002  # of revenue: with less between no control and hindsight, the share captured is noise
 
 
 def leaning_of(is_over: Sequence[bool]) -> str:

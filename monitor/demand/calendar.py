@@ -7,18 +7,22 @@ import numpy as np
 from scipy.special import chdtri
 
 from monitor.demand.subsets import Subsets
-from monitor.stats.serial import serial_inflation
+from monitor.stats.serial import CLEAR_INFLATION, serial_inflation
 from monitor.support.arrays import Floats, Ints, weekday_of
 
 Term = str | int
 
 _YEAR = 365.25
 _SEASON_SPAN = 330  # days of history before a yearly cycle can be told from a drift
-_MIN_DEPARTURES = 21
-_MIN_STEP_DEPARTURES = 14
-_MIN_STEP = 0.08  # in logs
-_MAX_STEPS, _MAX_SEARCH = 3, 12
-_STEP_LEAD = 1.2
+_TREND_SPAN = 1.4 * _YEAR  # and before a trend can be told from that cycle
+_MIN_DEPARTURES = 21  # three of each weekday
+_MOST_HARMONICS, _DEPARTURES_PER_HARMONIC = 4, 20  # the fourth follows a swing of six weeks; each has two parameters
+_MIN_STEP_DEPARTURES = 14  # on either side of a step: two of each weekday
+_MAX_STEPS, _MAX_SEARCH = 3, 12  # more steps would stand in for the season; the search has seven other terms to add
+_STEP_LEAD = 1.2  # times what a smooth season explains, for steps in single classes within one year to be believed
+_FLAT_MARGIN = 1.05  # for the noise being a little less around the richest model than around one effect
+_FITTED_OUT = 1.4  # a clear serial correlation is estimated this much too low once slow effects have been fitted out
+_LEAST_SIGNAL = 0.05  # share of an effect that is kept, so that its penalty stays finite
 _WEEKDAY_LEVEL, _SEASON_LEVEL = 1e-3, 5e-3  # chance of admitting an effect that is not there
 # The same for a step at one date. Hundreds are tried, again each night, and a false step cuts the history short.
 _STEP_LEVEL = 3e-6
@@ -41,7 +45,7 @@ class Calendar:
 
     @property
     def is_one_year(self) -> bool:
-        return bool(_SEASON_SPAN <= self.days[-1] - self.days[0] < 1.4 * _YEAR)
+        return bool(_SEASON_SPAN <= self.days[-1] - self.days[0] < _TREND_SPAN)
 
 
 @dataclass(frozen=True)
@@ -72,12 +76,12 @@ def _calendar(past_bytes: bytes, future_bytes: bytes) -> Calendar:
         if len(flown) > 1:
             candidates["weekday"] = [weekday_of(every) == weekday for weekday in flown]
         if span >= _SEASON_SPAN:
-            for harmonic in range(1, 1 + min(4, len(days) // 20)):
+            for harmonic in range(1, 1 + min(_MOST_HARMONICS, len(days) // _DEPARTURES_PER_HARMONIC)):
                 angle = 2 * np.pi * harmonic * every / _YEAR
                 candidates[f"season {harmonic}"] = [np.sin(angle), np.cos(angle)]
         else:
             candidates["bend"] = [(elapsed - 0.5) ** 2]
-        if not _SEASON_SPAN <= span < 1.4 * _YEAR:  # within one year, a trend cannot be told from the season
+        if not _SEASON_SPAN <= span < _TREND_SPAN:
             candidates["trend"] = [elapsed]
     columns = np.array([column for block in candidates.values() for column in block], float).reshape(-1, len(every))
     columns -= columns[:, : len(days)].mean(axis=1, keepdims=True)
@@ -110,7 +114,6 @@ def choose(calendar: Calendar, response: Floats) -> Choice:
         smooth = search.select(0)
         if search.explained(kept) < _STEP_LEAD * search.explained(smooth):
             kept = smooth
-    kept = search.without_small_steps(kept)
     columns = search.columns(kept)
     past = search.subsets.design[columns]
     future = np.repeat(past[:, -1:], calendar.future.shape[1], axis=1)  # a step lasts
@@ -155,7 +158,9 @@ class _Search:
         """No effect comes near its threshold by itself, which spares most series the search."""
         total = len(self.subsets.weights) * len(self.calendar.days)
         gains = {term: self.explained([term]) for term in [*self.calendar.blocks, *self.best_step([])]}
-        return all(self.margin(term, 1.05 * gain / max(1 - gain / total, 1e-9)) <= 0 for term, gain in gains.items())
+        return all(
+            self.margin(term, _FLAT_MARGIN * gain / max(1 - gain / total, 1e-9)) <= 0 for term, gain in gains.items()
+        )
 
     def measure_noise(self) -> None:
         """Around the richest model, so that real effects do not count as noise."""
@@ -163,8 +168,8 @@ class _Search:
         columns = self.columns(everything + self.best_step(everything))
         residuals = self.subsets.fit(columns)[1]
         self.subsets.weights, self.inflation = _precision(residuals, len(columns)), serial_inflation(residuals.T)
-        if self.inflation > 1.5:  # the estimate runs low once slow effects have been fitted out
-            self.inflation *= 1.4
+        if self.inflation > CLEAR_INFLATION:
+            self.inflation *= _FITTED_OUT
 
     def select(self, most_steps: int) -> list[Term]:
         kept: list[Term] = []
@@ -219,18 +224,10 @@ class _Search:
     def _own(self, term: Term, kept: list[Term]) -> float:
         return self.explained(kept) - self.explained([other for other in kept if other != term])
 
-    def without_small_steps(self, kept: list[Term]) -> list[Term]:
-        """A change of levels moves the censoring, which can look like a small step in demand."""
-        if all(isinstance(term, str) for term in kept):
-            return kept
-        columns = self.columns(kept)
-        sizes = np.abs(self.subsets.fit(columns)[0]).max(axis=1)
-        return [t for t in kept if isinstance(t, str) or sizes[columns.index(self.indices[t][0])] >= _MIN_STEP]
-
     def signal_share(self, term: Term, kept: list[Term]) -> float:
         """The James-Stein factor."""
         statistic, freedom = self._statistic(term, self._own(term, kept))
-        return max(1 - freedom / max(statistic, 1e-9), 0.05)
+        return max(1 - freedom / max(statistic, 1e-9), _LEAST_SIGNAL)
 
 
 def _precision(residuals: Floats, fitted: int) -> Floats:

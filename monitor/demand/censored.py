@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from monitor.demand import curves
-from monitor.demand.curves import LOG_MEDIAN
+from monitor.demand.curves import LOG_MEDIAN, LOG_SPREAD
 from monitor.support.arrays import Flags, Floats, Ints
 
 WELL_SEEN = 30  # uncensored departures from which a class stands on its own
@@ -86,6 +86,14 @@ class Fit:
     estimate: Floats
     covariance: Floats
     is_converged: Flags
+
+    @property
+    def median(self) -> Floats:
+        return np.exp(self.estimate[:, LOG_MEDIAN])
+
+    @property
+    def spread(self) -> Floats:
+        return np.exp(self.estimate[:, LOG_SPREAD])
 
     @property
     def median_variance(self) -> Floats:

@@ -10,6 +10,9 @@ from monitor.core.bounds import MAX_SEATS
 from monitor.demand import curves
 from monitor.support.arrays import Floats, Ints
 
+_REACH_Z = 4.0  # one departure in 30,000 goes further
+_MOST_REACH = 8.0  # on the Box-Cox scale: a class that is never seen may have any spread
+
 
 @dataclass(frozen=True)
 class Distributions:
@@ -44,7 +47,7 @@ class Distributions:
 
     def reach(self) -> int:
         """A demand that no class is likely to pass."""
-        far = self.median * (1 + self.power * np.minimum(self.spread * 4.0, 8.0)) ** (1 / self.power)
+        far = self.median * (1 + self.power * np.minimum(self.spread * _REACH_Z, _MOST_REACH)) ** (1 / self.power)
         return int(min(far.max(), MAX_SEATS)) + 2
 
     @cached_property

@@ -14,16 +14,16 @@ from monitor.demand.kaplan_meier import kaplan_meier
 from monitor.stats.serial import serial_inflation
 from monitor.support.arrays import Flags, Floats, Ints
 
-_MAX_ROUNDS = 4
-_SETTLED = 0.04  # the typical move of a log scale
+_MAX_ROUNDS = 8  # of the calendar and the curves in turn; two or three are usual
+_SETTLED = 0.04  # the typical move of a log scale, after which the next is about a tenth of it
 _MATERIAL_GAP, _KOLMOGOROV = 0.03, 1.2  # the second over the root of the count is what chance gives one time in ten
 _UNSEEN_TAIL = 7  # departures expected past the largest demand seen: to find none has a chance of 1 in 1,000
-_SEEN_SHARE = 0.8  # of departures uncensored
+_SEEN_SHARE = 0.8  # of departures uncensored: with fewer, Kaplan-Meier's curve would mostly be the fitted one
 # Four equally likely values of a censored demand. The last is the mean of an exponential's top quarter.
 _QUARTERS = np.array([0.875, 0.625, 0.375, 0.25 / np.e])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class DemandModel:
     """`log_scale` and `future_log_scale` are [day, class]. `steps` are the departures at which demand shifted."""
 
@@ -35,7 +35,8 @@ class DemandModel:
     steps: tuple[int, ...]
     is_parametric: bool
     correlation: float
-    surge: Floats | None  # [class, departure]: with correlated classes, the log shift that the lower ones foretold
+    shift: Floats | None  # [class, departure]: with correlated classes, what the lower ones add to the log scale
+    is_converged: bool
     has_groups: Flags | bool = False
 
     @property
@@ -44,17 +45,16 @@ class DemandModel:
 
     @cached_property
     def parametric(self) -> Distributions:
-        """The fitted curves, widened by what is not known about each median."""
-        if self.surge is None:
-            return self._given_surge
-        given = self._given_surge
-        swing = (np.expm1(given.power * self.surge) / given.power).var(axis=1)
+        """The fitted curves, with the part of their spread that the lower classes foretell."""
+        if self.shift is None:
+            return self._given_shift
+        given = self._given_shift
+        swing = (np.expm1(given.power * self.shift) / given.power).var(axis=1)
         return replace(given, spread=np.sqrt(given.spread**2 + swing))
 
     @cached_property
-    def _given_surge(self) -> Distributions:
-        median, spread = np.exp(self.fit.estimate.T)
-        return Distributions(median, np.sqrt(spread**2 + np.minimum(self.fit.median_variance, 0.25)), self.fit.power)
+    def _given_shift(self) -> Distributions:
+        return Distributions(self.fit.median, self.fit.spread, self.fit.power)
 
     @cached_property
     def nonparametric(self) -> Distributions:
@@ -94,32 +94,26 @@ class DemandModel:
         return replace(self.parametric, empirical=np.where(is_free[:, None], free, fitted))
 
     @cached_property
-    def persistence(self) -> float:
-        """How much shocks that last for days widen the variance of a mean."""
-        joint = self.assessment.score.sum(axis=0)
-        return serial_inflation((joint - joint.mean())[:, None])
-
-    @cached_property
     def inflation(self) -> float:
-        """The same, together with the widening from classes that move together."""
-        score = self.assessment.score
-        together = float(np.square(score.sum(axis=0)).sum()) / max(float(np.vdot(score, score)), 1e-12)
-        return max(together, 1.0) * self.persistence
+        """How much classes that move together, and shocks that last for days, widen the variance of a mean."""
+        score, joint = self.assessment.score, self.assessment.score.sum(axis=0)
+        together = float(joint @ joint) / max(float(np.vdot(score, score)), 1e-12)
+        return max(together, 1.0) * serial_inflation((joint - joint.mean())[:, None])
 
     @cached_property
     def ks_distance(self) -> Floats:
         """Per class, the largest gap between the fitted and the observed distribution function."""
-        if self.surge is not None:
-            return assess(replace(self.sample, log_scale=self.sample.log_scale + self.surge), self.fit).ks_distance
+        if self.shift is not None:
+            return assess(replace(self.sample, log_scale=self.sample.log_scale + self.shift), self.fit).ks_distance
         return assess(self.sample if self.effects else self.sample.counted(), self.fit).ks_distance
 
     def unconstrained_demand(self) -> Ints:
         """[4, departure, class]: equally likely demands, given what each departure sold."""
-        shape, sample = self._given_surge, self.sample
-        log_scale = sample.log_scale if self.surge is None else sample.log_scale + self.surge
-        offset = 1 / (shape.power * shape.spread)
-        slope = (offset * shape.median**-shape.power)[:, None] * np.exp(-shape.power * log_scale)
-        edges = curves.seat_edges(shape.power, 2 * max(shape.reach(), sample.most))
+        given, sample = self._given_shift, self.sample
+        log_scale = sample.log_scale if self.shift is None else sample.log_scale + self.shift
+        offset = 1 / (given.power * given.spread)
+        slope = (offset * given.median**-given.power)[:, None] * np.exp(-given.power * log_scale)
+        edges = curves.seat_edges(given.power, 2 * max(given.reach(), sample.most))
         out = np.empty((*sample.seats.shape, 4), np.int64)
         curves.unconstrain(
             seats=sample.seats,
@@ -149,7 +143,7 @@ def fit_demand(
 ) -> DemandModel:
     """Fit [departure, class] observations, alternating between the curves and the calendar.
 
-    `foresight` is the log of the airline's own levels. Where it predicts demand beyond the calendar, the airline
+    `covariate` is the log of the airline's own levels. Where it predicts demand beyond the calendar, the airline
     knows something that the model would otherwise count against it.
     """
     sample = Sample.of(seats, is_censored)
@@ -157,6 +151,7 @@ def fit_demand(
     assessment = assess(sample, fit, is_thorough=False)
     candidates = calendar.calendar_of(days, future_days)
     effects = Effects.none(seats.shape[1], len(days), len(future_days))
+    is_settled = True
     for round_number in range(1, _MAX_ROUNDS + 1):
         effects = next_effects(
             candidates,
@@ -173,15 +168,17 @@ def fit_demand(
             assessment.information.sum() + 1e-9
         )
         sample = replace(sample, log_scale=log_scale)
-        is_last = moved < _SETTLED**2 or round_number == _MAX_ROUNDS
+        is_settled = bool(moved < _SETTLED**2)
+        is_last = is_settled or round_number == _MAX_ROUNDS
         fit = best_family(sample, fit) if is_last else refit(sample, fit)
         assessment = assess(sample, fit, is_thorough=False)
         if is_last:
             break
+    # No day is forecast beyond the range of those seen.
     future = np.clip(effects.future.T, sample.log_scale.min(axis=1), sample.log_scale.max(axis=1))
-    correlation, surge = class_correlation(sample, assessment), None
-    if correlation > 0:
-        fit, surge = fit_given_earlier_classes(sample, fit, assessment)
+    correlation = class_correlation(sample, assessment)
+    given = fit_given_earlier_classes(sample, fit, assessment) if correlation > 0 else None
+    fit = given.fit if given else fit
     return DemandModel(
         sample=sample,
         fit=fit,
@@ -191,7 +188,8 @@ def fit_demand(
         steps=effects.steps,
         is_parametric=is_parametric,
         correlation=correlation,
-        surge=surge,
+        shift=given.shift if given else None,
+        is_converged=is_settled and bool(fit.is_converged.all()) and (not given or given.is_converged),
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from monitor.core.labels import route_of
-from monitor.core.verdicts import FLAGGED
+from monitor.core.verdicts import FLAGGED, LEAST_OPPORTUNITY
 from monitor.report.figures import Row, Stake, stakes_of
 from monitor.report.series_pages import series_rows
 from monitor.report.templates import write_page
@@ -85,7 +85,7 @@ def _rollup(name: str, rows: Sequence[Row]) -> Rollup:
 
     flagged = [row for row in rows if row["verdict"] in FLAGGED]
     room = total("hindsight_revenue") - total("no_control_revenue")
-    is_measurable = len({row["currency"] for row in rows}) == 1 and room > 0.002 * total("revenue")
+    is_measurable = len({row["currency"] for row in rows}) == 1 and room > LEAST_OPPORTUNITY * total("revenue")
     return Rollup(
         name=name,
         series=len(rows),

@@ -9,9 +9,10 @@ import pyarrow as pa
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import series_label
 from monitor.core.series import Series
+from monitor.core.verdicts import LEAST_OPPORTUNITY
 from monitor.results.schema import TABLES
 from monitor.support.columnar import repeated, values_of, with_columns
-from monitor.support.days import to_date
+from monitor.support.days import YEAR_DAYS, to_date
 from monitor.verdict.control import Audited, Night
 from monitor.verdict.finding import Finding
 from monitor.verdict.months import month_columns
@@ -132,7 +133,7 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "revenue": revenue,
         "no_control_revenue": no_control,
         "hindsight_revenue": hindsight,
-        "opportunity_pct": 100 * (revenue - no_control) / room if room > 0.002 * revenue else None,
+        "opportunity_pct": 100 * (revenue - no_control) / room if room > LEAST_OPPORTUNITY * revenue else None,
         "spill_per_departure": opportunity.spill / count,
         "spoilage_per_departure": opportunity.spoilage / count,
         "seats_sold": sold,
@@ -163,9 +164,11 @@ def _summary(finding: Finding, night: Night) -> Columns:
 
 def _departures_per_year(series: Series, as_of: int) -> float:
     """At the pace of the last 52 weeks, or of the series' whole life if that is shorter. 0 if it has ended."""
-    days = series.days[series.days > as_of - 364]
+    days = series.days[series.days > as_of - YEAR_DAYS]
     if not len(days) or series.is_discontinued(as_of):
         return 0.0
     usual_gap = (days[-1] - days[0]) / (len(days) - 1) if len(days) > 1 else 7.0
     last = days[-1] if as_of - days[-1] <= max(usual_gap, 7) else as_of
-    return float(365 * len(days) / (364 if len(days) < len(series.days) else min(last - days[0] + usual_gap, 364)))
+    return float(
+        365 * len(days) / (YEAR_DAYS if len(days) < len(series.days) else min(last - days[0] + usual_gap, YEAR_DAYS))
+    )

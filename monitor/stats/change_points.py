@@ -1,79 +1,105 @@
-"""Change points: abrupt, lasting steps in a daily series with a weekly pattern, by binary segmentation."""
+"""Change points: abrupt, lasting steps in the mean of a daily series, by binary segmentation.
+
+A day is a candidate if the mean differs both between all the days on either side (the step is lasting) and between the
+fortnights on either side (it is abrupt, and no drift). The strongest candidate is a change point if it passes a
+two-sample z test with a Newey-West error, or if it stands out from the series' other jumps.
+
+Series are [day, dimension], in units in which a step of LEAST_STEP starts to matter.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from monitor.stats.serial import serial_inflation
 from monitor.support.arrays import Floats, Ints
 
-_MIN_STEP = 0.15  # in sds of a nest's demand; a gap of this size costs about 0.1%
-_MIN_Z = 5.0
-_STANDS_OUT = 2.5
-_MIN_AFTER, _MIN_BEFORE, _NEARBY = 5, 7, 14
-_BLIP = 28  # departures: a shorter spell that ends where it began is no change
+LEAST_STEP = 0.15
+_LEAST_Z = 5.0  # every day is tried, again each night, and a false change point cuts the history short
+_FEWEST_BEFORE, _FEWEST_AFTER = 7, 5  # days: a week shows the old level, and a new one is wanted sooner
+_NEARBY = 14  # days on either side: whole weeks, in which a season moves little
+_BLIP = 28  # days: a shorter spell that ends where it began is no change
+_LAGS = 28  # days: what is left of a season is correlated for that long
+# A jump stands out at this many times the others' quantile, of which there must be enough to have a quantile.
+_STANDS_OUT, _USUAL_QUANTILE, _FEWEST_OTHERS = 2.5, 0.9, 60
 
 
-def last_change_point(gap: Floats, weekdays: Ints) -> int:
-    """The index from which `gap`, [day, 2], has kept its present level; 0 if it always has."""
+@dataclass(frozen=True, kw_only=True)
+class _Contrasts:
+    """For a split before each of `days`: the mean after less the mean before, [split, dimension], and its `weight`,
+    n1 n2 / (n1 + n2), which is the inverse of its variance among independent values."""
+
+    days: Ints
+    difference: Floats
+    weight: Floats
+
+    @property
+    def size(self) -> Floats:
+        return np.sqrt(np.einsum("sj,sj->s", self.difference, self.difference))
+
+
+def last_change_point(values: Floats) -> int:
+    """The day from which the series has kept its present level; 0 if it always has."""
     starts = [0]
-    while step := _best_step(gap[starts[-1] :], weekdays[starts[-1] :]):
+    while step := _best_step(values[starts[-1] :]):
         starts.append(starts[-1] + step)
-    if len(starts) == 2 and (earlier := _best_step(gap[: starts[1]], weekdays[: starts[1]], last=True)):
-        starts.insert(1, earlier)
+    # Of a blip, the search may have found only the end.
+    if len(starts) == 2 and (beginning := _best_step(values[: starts[1]], earliest=starts[1] - _BLIP)):
+        starts.insert(1, beginning)
     while len(starts) > 2 and starts[-1] - starts[-2] < _BLIP:
-        if np.linalg.norm(gap[starts[-1] :].mean(axis=0) - gap[starts[-3] : starts[-2]].mean(axis=0)) >= _MIN_STEP:
+        before, after = values[starts[-3] : starts[-2]].mean(axis=0), values[starts[-1] :].mean(axis=0)
+        if np.linalg.norm(after - before) >= LEAST_STEP:
             break
         starts = starts[:-2]
     return starts[-1]
 
 
-def _best_step(gap: Floats, weekdays: np.ndarray, last: bool = False) -> int:
-    """The strongest abrupt step, or 0. With `last`, only among the departures that a blip could cover."""
-    count = len(gap)
-    if count < _MIN_AFTER + _MIN_BEFORE:
+def _best_step(values: Floats, earliest: int = 0) -> int:
+    """The strongest change point from the day `earliest` on, or 0."""
+    days = np.arange(max(_FEWEST_BEFORE, earliest), len(values) - _FEWEST_AFTER + 1)
+    lasting, abrupt = _contrasts(values, days, reach=len(values)), _contrasts(values, days, reach=_NEARBY)
+    size = np.minimum(lasting.size, abrupt.size)
+    if not (size >= LEAST_STEP).any():
         return 0
-    running = np.vstack([np.zeros(2), np.cumsum(gap, axis=0)])
-    at = np.arange(max(_MIN_BEFORE, count - _BLIP if last else 0), count - _MIN_AFTER + 1)
-    step = (running[-1] - running[at]) / (count - at)[:, None] - running[at] / at[:, None]
-    low, high = np.maximum(at - _NEARBY, 0), np.minimum(at + _NEARBY, count)
-    nearby = (running[high] - running[at]) / (high - at)[:, None] - (running[at] - running[low]) / (at - low)[:, None]
-    size, jump = np.hypot(*step.T), np.hypot(*nearby.T)
-    is_abrupt = (size >= _MIN_STEP) & (jump >= _MIN_STEP) & ((step * nearby).sum(axis=1) >= 0.5 * size**2)
-    if not is_abrupt.any():
-        return 0
-    best = int(np.argmax(np.where(is_abrupt, np.minimum(size, jump) ** 2 * at * (count - at), 0)))
-    # The search above finds the neighbourhood. The day itself is where the gap moves from its old height to its new.
-    around = np.flatnonzero(np.abs(at - at[best]) <= _NEARBY)
-    sharp = around[np.argmax(jump[around] ** 2 * ((at - low) * (high - at) / (high - low))[around])]
-    split = _settled(gap, weekdays, int(at[sharp]), nearby[sharp])
-    # A jump far beyond any other needs no more proof, even where the season moves the gap as much over months.
-    elsewhere = jump[np.abs(at - split) > _NEARBY]
-    if (
-        len(elsewhere) >= 60
-        and _NEARBY <= split <= count - _NEARBY
-        and jump[sharp] > _STANDS_OUT * np.quantile(elsewhere, 0.9)
-    ):
-        return split
-    is_after = np.arange(count) >= split
-    residuals = gap - np.where(is_after[:, None], gap[split:].mean(axis=0), gap[:split].mean(axis=0))
-    along = residuals @ (step[best] / size[best])
-    cells = weekdays + 7 * is_after
-    steady = along - (np.bincount(cells, along) / np.maximum(np.bincount(cells), 1))[cells]
-    shorter = min(split, count - split)
-    noise = along if shorter < 14 else steady  # a part of a week is not a fair sample of the weekdays
-    inflation = min(serial_inflation(noise[:, None], 28), shorter)
-    error = noise.std() * np.sqrt(inflation * (1 / split + 1 / (count - split)))
-    return split if min(size[best], jump[sharp]) > _MIN_Z * error else 0
+    roughly = int(np.argmax((size >= LEAST_STEP) * size**2 * lasting.weight))
+    exactly = _refined(values, days, roughly)
+    day, direction = int(days[exactly]), lasting.difference[roughly] / lasting.size[roughly]
+    is_significant = min(lasting.size[roughly], abrupt.size[exactly]) > _LEAST_Z * _error(values @ direction, day)
+    return day if is_significant or _stands_out(abrupt, exactly, len(values)) else 0
 
 
-def _settled(gap: Floats, weekdays: np.ndarray, split: int, direction: Floats) -> int:
-    """Refine a split by comparing each nearby departure with its own weekday before and after."""
-    low, high = max(split - 2 * _NEARBY, 0), min(split + 2 * _NEARBY, len(gap))
-    height, days = gap[low:high] @ direction, weekdays[low:high]
-    is_after = np.arange(low, high) >= split
-    counts = np.bincount(days + 7 * is_after, minlength=14).reshape(2, 7)
-    if (counts[:, days] < 2).any():
-        return split
-    before, after = (np.bincount(days + 7 * is_after, height, 14).reshape(2, 7) / np.maximum(counts, 1))[:, days]
-    cost = np.cumsum((height - before) ** 2 - (height - after) ** 2)
-    best = low + 1 + int(np.flatnonzero(cost <= cost.min() + 1e-9)[-1])
-    return min(max(best, _MIN_BEFORE), len(gap) - _MIN_AFTER)
+def _contrasts(values: Floats, days: Ints, reach: int) -> _Contrasts:
+    """Of up to `reach` days on either side."""
+    running = np.vstack([np.zeros(values.shape[1]), np.cumsum(values, axis=0)])
+    before, after = np.minimum(days, reach), np.minimum(len(values) - days, reach)
+    mean_before = (running[days] - running[days - before]) / before[:, None]
+    mean_after = (running[days + after] - running[days]) / after[:, None]
+    return _Contrasts(days=days, difference=mean_after - mean_before, weight=before * after / (before + after))
+
+
+def _refined(values: Floats, days: Ints, roughly: int) -> int:
+    """The weight draws a split towards the middle. The day itself is the least-squares split of the weeks around it."""
+    nearby = np.flatnonzero(np.abs(days - days[roughly]) <= _NEARBY)
+    first = max(days[roughly] - 2 * _NEARBY, 0)
+    local = _contrasts(values[first : days[roughly] + 2 * _NEARBY], days[nearby] - first, reach=len(values))
+    return int(nearby[np.argmax(local.size**2 * local.weight)])
+
+
+def _error(values: Floats, day: int) -> float:
+    """The standard error of the difference between the means before the day and from it on.
+
+    A side that varies more than the whole has its own variance, as in Welch's test: one odd day is then no step.
+    """
+    sides = [part - part.mean() for part in np.split(values, [day])]
+    residuals = np.concatenate(sides)
+    variance = sum(max(side.var(), residuals.var()) / len(side) for side in sides)
+    return float(np.sqrt(variance * serial_inflation(residuals[:, None], _LAGS)))
+
+
+def _stands_out(abrupt: _Contrasts, split: int, count: int) -> bool:
+    """A season can move the series as much over months, and so fail the z test, but it makes no such jump."""
+    day = abrupt.days[split]
+    others = abrupt.size[np.abs(abrupt.days - day) > _NEARBY]
+    if len(others) < _FEWEST_OTHERS or not _NEARBY <= day <= count - _NEARBY:
+        return False
+    return bool(abrupt.size[split] > _STANDS_OUT * np.quantile(others, _USUAL_QUANTILE))

@@ -3,6 +3,7 @@
 from datetime import UTC, date, datetime, timedelta
 
 EPOCH = date(1970, 1, 1)
+YEAR_DAYS = 364  # 52 weeks, so that each weekday and each season counts once
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 

@@ -6,11 +6,11 @@ from monitor.core.series import IDLE_DAYS, Series
 from monitor.support.days import to_date
 from monitor.verdict.finding import Caveat
 
-_UNDATED_SHARE = 0.03  # of seats booked
+_UNDATED_SHARE = 0.03  # of seats booked: with fewer cancelled, a full class mostly still ends at its limit
 
 
 def percent(share: float) -> str:
-    return f"{share:.0%}" if share >= 0.005 else "under 1%"
+    return f"{share:.0%}" if round(100 * share) else "under 1%"
 
 
 def of_reading(series: Series) -> Iterator[Caveat]:
@@ -54,3 +54,12 @@ def of_undated_cancellations(series: Series, could_fill: bool) -> Iterator[Cavea
             "with a cancellation_date.",
             holds_back=True,
         )
+
+
+def not_converged() -> Caveat:
+    return Caveat(
+        name="not_converged",
+        value=1.0,
+        message="The fit of the demand had not settled when it was stopped, so the loss and the advice are less sure "
+        "than they look.",
+    )

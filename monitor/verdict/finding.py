@@ -8,7 +8,9 @@ from monitor.core.series import Series
 from monitor.support.arrays import Floats
 
 Z_90 = 1.645
-_FEWEST_FITTED, _FEWEST_SCORED, _MOST_SCORED = 28, 14, 91  # departures, in a backtest
+# Departures in a backtest: four of each weekday to fit, two to score, and no forecast beyond a quarter of a year.
+_FEWEST_FITTED, _FEWEST_SCORED, _MOST_SCORED = 28, 14, 91
+MOVED, _TAKEN = 0.25, 0.75  # of an advised change: less is a system's usual drift, and more gains over nine tenths
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,6 @@ def backtest_size(present: int, total: int) -> int:
 
 def outcome_of(progress: float) -> str:
     """A follow-up's outcome, from the share of the advised move that was made."""
-    if progress >= 0.25:
-        return "taken" if progress >= 0.75 else "partly_taken"
-    return "opposite" if progress <= -0.25 else "not_taken"
+    if progress >= MOVED:
+        return "taken" if progress >= _TAKEN else "partly_taken"
+    return "opposite" if progress <= -MOVED else "not_taken"

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+# The series' own test guards against false alarms. A second look, at a direction or at the loss, has only to agree.
+CONFIRMING_LEVEL = 0.1
+
 
 @dataclass(frozen=True, kw_only=True)
 class OneSided:

@@ -21,7 +21,7 @@ OVERBOOKING_COLUMNS = ("overbooking", "overbooking_gain_pct", "no_show_rate", "d
 _FULL_SHARE = 0.05  # of departures: a flight that reaches its limit less often has no use for a higher one
 _SLACK_SHARE = 0.01  # of the seats: a limit this near the advised one is left alone
 _RISK_LEVEL = 0.001  # of the test that departures are oversold more often than the risk that was set
-_MOST_CORRELATION = 0.2
+_MOST_CORRELATION = 0.2  # a larger one comes from a few disrupted departures, which no limit should plan for
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,8 +16,9 @@ from monitor.support.arrays import Ints
 from monitor.support.columnar import values_of
 
 _SERIOUS_PCT = 1.0  # `ok` promises that a loss of this size is ruled out, or after a full look is not even estimated
-_FULL_LOOK = 300  # departures
-_NEST_LEVEL = 0.05
+_FULL_LOOK = 300  # departures: most of a year, after which waiting would narrow the interval little
+_LEAST_WAIT = 1.25  # times the departures so far: fewer more would not visibly narrow it
+_NEST_LEVEL = 0.05  # one-sided; it only says where the fault of a flagged series lies
 
 
 def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Table:
@@ -36,7 +37,9 @@ def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Tabl
     # The interval narrows with the root of the departures, until it clears either the bar for ok or a loss of nothing.
     reach = np.sqrt(high) - np.sqrt(loss)
     room = np.maximum(np.sqrt(serious) - np.sqrt(loss), np.sqrt(loss) / 2)
-    wanted = np.where(is_open, np.clip(count * (reach / room) ** 2, 1.25 * count, np.maximum(_FULL_LOOK, 2 * count)), 0)
+    wanted = np.where(
+        is_open, np.clip(count * (reach / room) ** 2, _LEAST_WAIT * count, np.maximum(_FULL_LOOK, 2 * count)), 0
+    )
     needed = np.ceil(np.maximum(wanted, settings.min_departures) - count)
     currency = np.array([text or "" for text in summaries["currency"].to_pylist()])
     tier = np.where(is_flagged, 0, np.where(is_insufficient, 1, 2))

@@ -2,9 +2,14 @@
 
 import numpy as np
 
+from monitor.core.bounds import MAX_CLASSES
 from monitor.core.series import Series
 from monitor.support.arrays import Floats, Ints
 from monitor.verdict.control import HORIZON_DAYS
+
+_LATEST = 5  # departures of a weekday: two swaps of aircraft do not outvote them, and three make a new schedule
+_FEWEST_AVERAGED = 3  # departures, before fares that all differ are taken to move every day
+_APART_Z = 2.5  # for a weekday to get its own mean fares; seven are tried in each class
 
 
 def typical_departures(series: Series) -> tuple[Ints, Ints, Floats]:
@@ -12,7 +17,7 @@ def typical_departures(series: Series) -> tuple[Ints, Ints, Floats]:
     recent = int(np.searchsorted(series.days, series.days[-1] - HORIZON_DAYS + 1))
     weekdays = np.unique(series.weekdays[recent:])
     own = [recent + np.flatnonzero(series.weekdays[recent:] == weekday) for weekday in weekdays]
-    kind = series.capacity * 1000 + series.is_present.sum(axis=1)
+    kind = series.capacity * (MAX_CLASSES + 1) + series.is_present.sum(axis=1)
     rows = np.array([_typical(kind, one) for one in own])
     fares = series.fares[rows]
     if (series.fares[recent:] != fares[0]).any():
@@ -21,16 +26,18 @@ def typical_departures(series: Series) -> tuple[Ints, Ints, Floats]:
 
 
 def _typical(kind: Ints, rows: Ints) -> int:
-    """The latest departure with the commonest aircraft and number of classes of the last five."""
-    kinds = kind[rows[-5:]].tolist()[::-1]
+    """The latest departure with the commonest aircraft and number of classes of the last few."""
+    kinds = kind[rows[-_LATEST:]].tolist()[::-1]
     return int(rows[-1 - kinds.index(max(kinds, key=kinds.count))])
 
 
 def _fares(series: Series, recent: int, own: Ints, row: int) -> Floats:
     """Filed fares stay put between changes, so the latest hold. Fares that move every day are averaged."""
     fares = series.fares[recent:][(series.is_present[recent:] == series.is_present[row]).all(axis=1)]
-    if len(fares) < 3 or (fares == series.fares[row]).all(axis=1).sum() > 1:
+    if len(fares) < _FEWEST_AVERAGED or (fares == series.fares[row]).all(axis=1).sum() > 1:
         return series.fares[row]
     alike = series.fares[own][(series.is_present[own] == series.is_present[row]).all(axis=1)]
-    is_apart = np.abs(alike.mean(axis=0) - fares.mean(axis=0)) > 2.5 * fares.std(axis=0) / np.sqrt(len(alike)) + 1e-9
+    is_apart = (
+        np.abs(alike.mean(axis=0) - fares.mean(axis=0)) > _APART_Z * fares.std(axis=0) / np.sqrt(len(alike)) + 1e-9
+    )
     return (alike if is_apart.any() else fares).mean(axis=0)

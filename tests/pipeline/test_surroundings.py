@@ -118,7 +118,10 @@ def test_ctrl_c_twice_ends_the_run_and_its_workers(tmp_path, options):
     _, alive = psutil.wait_procs(workers, timeout=10)
     assert process.returncode == 130 and "Stopped" in said and "Traceback" not in said
     assert all(worker.status() == psutil.STATUS_ZOMBIE for worker in alive)
-    assert [path.name for path in (tmp_path / "out").rglob("*")] == ["_seat-monitor", "lock"]
+    assert [path.name for path in (tmp_path / "out").rglob("*") if "cache" not in path.parts[-2:]] == [
+        "_seat-monitor",
+        "lock",
+    ]
 
 
 @pytest.mark.parametrize(

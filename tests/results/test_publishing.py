@@ -33,7 +33,9 @@ def assert_whole(out):
 
 
 def leftovers(out):
-    return len(list((out / "_seat-monitor").iterdir())) - len(["lock", "current", "cache", "the edition"])
+    return len({path.name for path in (out / "_seat-monitor").iterdir()} - {"cache"}) - len(
+        ["lock", "current", "the edition"]
+    )
 
 
 @pytest.fixture

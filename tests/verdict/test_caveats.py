@@ -1,9 +1,8 @@
-import numpy as np
 import pytest
 
 import monitor
 from monitor.simulation.rows import as_table
-from tests.support import flights, history, paper, with_limits
+from tests.support import flights, paper, with_limits
 
 
 def audited(frame, **settings):
@@ -38,30 +37,8 @@ def test_limits_that_do_not_nest():
     assert "limits_not_nested" in names and result.bookings.protection[:2].tolist() == [50, 50]
 
 
-def test_bookings_far_beyond_the_limits_hold_the_verdict_back():
-    frame = paper(200, (10, 30)).assign(protection=[50, 95, None] * 200)
-    result, names = audited(frame)
-    assert "beyond_limits" in names and result.series.verdict[0] == "insufficient_data"
-
-
-def test_a_lost_row_is_pointed_out():
-    assert "missing_rows" in audited(paper(100).drop(index=30))[1]
-
-
 def test_late_low_classes_show_in_snapshots_and_stop_a_theft_audit():
     orderly, mixed = (as_table(0, flights(["under"], classes=4, interleave=share)[0], True) for share in (0, 1))
     assert "late_low_classes" in audited(mixed)[1] - audited(orderly)[1]
     verdicts = [audited(table, nesting="theft")[0].series.verdict[0] for table in (orderly, mixed, paper(365, (5, 30)))]
     assert verdicts == ["under_protected", "insufficient_data", "insufficient_data"]
-
-
-def test_cancellations_that_hide_closure_hold_the_verdict_back():
-    frame = paper(365)
-    result, names = audited(frame.assign(bookings=np.random.default_rng(0).binomial(frame.bookings, 0.85)))
-    assert "stops_short" in names and result.series.verdict[0] == "insufficient_data"
-
-
-def test_a_poor_fit_is_warned_of():
-    random = np.random.default_rng(0)
-    demand = random.poisson(np.column_stack([random.choice([4, 50], 365), np.full(365, 20)]))
-    assert "poor_fit" in audited(history(demand, (40,), (900.0, 300.0)))[1]

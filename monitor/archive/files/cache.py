@@ -70,7 +70,7 @@ class Cache:
     def sources(self, file: File, role: str) -> list[Source] | None:
         """An earlier night's survey of the file, if it has not changed since."""
         entry = self._entries.get(self._key(file, role))
-        return entry and entry.sources
+        return entry.sources if entry else None
 
     def note(self, file: File, role: str, sources: Sequence[Source]) -> None:
         """Keep this survey for the next night."""

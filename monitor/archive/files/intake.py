@@ -236,7 +236,7 @@ class Intake:
             self.notes += _style_notes(source, style)
             bare = replace(source, pieces=[Piece(rows=sum(piece.rows for piece in source.pieces))], samples={})
             for place, piece in enumerate(source.pieces):
-                row_file = self.cache and self.cache.row_file(source.file, role, source.sheet, place, style)
+                row_file = self.cache.row_file(source.file, role, source.sheet, place, style) if self.cache else None
                 task.append(Reading(number=number, source=bare, piece=piece, style=style, row_file=row_file))
                 rows += piece.rows
                 if rows >= CHUNK_ROWS:

@@ -160,7 +160,7 @@ def _survey_parquet(source: Source, stream: IO[bytes], settings: Settings) -> So
 
 
 def _pieces(groups: Sequence[pq.RowGroupMetaData]) -> Iterator[Piece]:
-    first, rows, numbers = 1, 0, []
+    first, rows, numbers = 1, 0, list[int]()
     for number, group in enumerate(groups):
         rows, numbers = rows + group.num_rows, [*numbers, number]
         if rows >= _PIECE_ROWS or (rows and number == len(groups) - 1):

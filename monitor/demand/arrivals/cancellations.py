@@ -15,7 +15,7 @@ _SHAPE_Z = 3.0  # of the difference between two Poisson counts
 _SHOULDER, _BEYOND = (1, 2), (5, 6)  # seats short of a limit
 _SHOULDER_RISE = 1.1  # demand that far exceeds a limit rises towards it too, but then nearly always reaches it:
 _SHOULDER_SHARE = 0.25  # so the shoulder must also be this large against the spike
-_MOST_HAZARD = 0.9
+_MOST_HAZARD = 0.9  # in one period, so that the log of the share that stays is finite
 MOST_HIDDEN = 200  # cancellations in one interval
 
 

@@ -45,7 +45,7 @@ from monitor.support.arrays import Floats, Ints
 _CALENDAR_ROUNDS, _CALENDAR_ROUNDS_WITH_SHOPPERS, _CANCELLATION_ROUNDS = 4, 30, 10
 _EARLY_SHARE = 0.5  # a booking is on average made halfway through its interval
 _SHOPPERS_ROUND = 1  # by which the multipliers are good enough for busy days not to pass for buy-up
-_FEWEST_ROUNDS, _MOST_ROUNDS = 5, 60
+_MOST_ROUNDS = 60  # twice those of the calendar with shoppers; a plain series needs about four
 _SETTLED = 0.005  # mean relative move of the rates in a round: far below their standard errors
 _RECENT_DEPARTURES = 56  # whose selling periods are taken to hold for the future
 
@@ -109,7 +109,7 @@ class _Fit:
                 with_cancellations=round_number < _CANCELLATION_ROUNDS,
             )
             moved = _distance(before, self.curve)
-            if moved < _SETTLED and round_number + 1 >= _FEWEST_ROUNDS:
+            if moved < _SETTLED and round_number > _SHOPPERS_ROUND:
                 break
         usual = self.curve.expected(self.intervals, self.scale)
         opened = self._open_time(usual)

@@ -18,6 +18,8 @@ from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.compiler import compiled
 
 _STEPS_PER_CLASS = 16  # of Metropolis: several times what it takes to cross the range of the cancellations
+_MOST_TERMS, _LAST_TERM = 1000, 1e-3  # of a tail probability, which stops at a term this small a share of it
+_ROW_STRIDE = 997  # a prime, so that intervals start at different places among the random numbers
 
 
 def hidden_cancellations(
@@ -77,10 +79,10 @@ def _limit_factor(
         if total < availability[k]:
             continue
         term, tail, spread = 1.0, 1.0, spread / mean
-        for n in range(seats, seats + 1000):
+        for n in range(seats, seats + _MOST_TERMS):
             term *= (mean + n * spread) / ((1 + spread) * (n + 1))
             tail += term
-            if term < 1e-3 * tail or tail > 1e100:
+            if term < _LAST_TERM * tail or tail > 1e100:
                 break
         factor *= tail
         if seats_below:  # at most `seats` of this group's requests came before the last of those below
@@ -120,7 +122,7 @@ def _draw(
             availability[row],
         )
         counted = change[row] if is_resold else sold
-        at, count, total, nest_lost, is_near = row * 997, 0, 0, 0.0, False
+        at, count, total, nest_lost, is_near = row * _ROW_STRIDE, 0, 0, 0.0, False
         for k in range(classes - 1, -1, -1):
             sold[k] = change[row, k] + c[k]
             total, nest_lost = total + counted[k], nest_lost + lost[k]

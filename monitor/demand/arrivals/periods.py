@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from monitor.core.intervals import USUAL_SHARE
 from monitor.support.arrays import Flags, Floats, Ints
 
 # The trade's usual checkpoints: closer together where the curve bends faster. They serve where the archive's own are
 # too many to get a rate each.
 _STANDARD_DAYS = np.array([180, 120, 90, 63, 49, 42, 35, 28, 21, 17, 14, 10, 7, 5, 3, 1])
-_MOST_PERIODS = 24
+_FEWEST_PERIODS, _MOST_PERIODS = 3, 24  # fewer usual checkpoints make no curve, and more leave too few sales to each
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,8 @@ class Periods:
 
 def periods_of(days_before: Ints, is_seen: Flags) -> Periods:
     """A period begins at each checkpoint that most departures have, or failing that at each standard one."""
-    begins = is_seen.mean(axis=0) > 0.5
-    if not 3 <= begins.sum() <= _MOST_PERIODS:
+    begins = is_seen.mean(axis=0) > USUAL_SHARE
+    if not _FEWEST_PERIODS <= begins.sum() <= _MOST_PERIODS:
         band = np.searchsorted(-_STANDARD_DAYS, -days_before, side="right")
         begins = np.diff(band, prepend=-1) > 0 if len(days_before) > _MOST_PERIODS else np.ones(len(band), bool)
     begins[0] = True

@@ -9,8 +9,9 @@ _CLASS_STEP_SD = 0.7  # in logs: how far a class's demand is expected to lie fro
 _TILT_SD = 4.0  # weak: the dearest class's share may well grow fifty-fold against the cheapest's
 _LEVEL_SD = 3.0  # in logs: only keeps a period with no sales finite
 _SEEN_EXPOSURE = 1.0  # one ordinary departure, open throughout
-_REACH = 1.5
-_NEWTON_STEPS = 12
+_REACH = 1.5  # times the rates seen: room for a class to be larger than its neighbours, and none for a wild guess
+_NEWTON_STEPS, _TOLERANCE = 12, 0.01  # in one round of the fit, which goes on from there in the next
+_LONGEST_STEP = 2.0  # in logs: a cell with no sales would overshoot
 
 
 def smooth_rates(sales: Floats, exposure: Floats, start: Floats | None = None) -> Floats:
@@ -36,8 +37,8 @@ def smooth_rates(sales: Floats, exposure: Floats, start: Floats | None = None) -
         mean = size * np.exp(fitted + offset)
         working = design.T @ (mean * fitted + counts - mean)
         move = design @ np.linalg.solve((design.T * mean) @ design + np.diag(penalty), working) - fitted
-        fitted += np.clip(move, -2, 2)
-        if np.abs(move).max() < 0.01:
+        fitted += np.clip(move, -_LONGEST_STEP, _LONGEST_STEP)
+        if np.abs(move).max() < _TOLERANCE:
             break
     return _within_reach(np.exp(fitted + offset).reshape(periods, classes), exposure >= _SEEN_EXPOSURE)
 

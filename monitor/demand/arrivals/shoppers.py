@@ -18,7 +18,9 @@ _DOMINANT = 3.5  # times the next class's sales: a lowest class so large, and al
 _CLOSED_SHARE = 0.03  # of the demand: the cheapest class on sale must be closed for this much, for buy-up to show
 _VOLUME_STEP_SD = 0.35  # in logs: of the shoppers' share of the sales, from one period to the next
 _FRAT5_LEVEL_SD, _FRAT5_SLOPE_SD, _FRAT5_STEP_SD = 0.6, 0.8, 0.12  # of log(FRAT5 - 1), about the stated curve
-_SCORING_STEPS = 8
+_VOLUME_LEVEL_SD = 10.0  # in logs: only keeps the volume finite
+_SCORING_STEPS, _TOLERANCE = 8, 0.01  # in one round of the fit, which goes on from there in the next
+_LOG_FRAT5_RANGE = (-5, 4)  # of FRAT5 - 1: beyond it nobody would pay more, or everybody would
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,8 +74,7 @@ def sign_of_shoppers(seen: Exposures, is_bottom: Flags, fares: Floats, frat5: Fl
         return None
     volume = _volume(seen)
     rate = (sales + 0.5) / (exposure + 1e-9)
-    relative = Shoppers(volume=volume, frat5=frat5).rates(fares) / rate
-    weight = np.minimum(relative, 2.0)  # a class that hardly sells must not carry the test
+    weight = Shoppers(volume=volume, frat5=frat5).rates(fares) / rate
     score = (weight * (seen.cheapest_sales - seen.cheapest * sales / (exposure + 1e-9))).sum()
     information = (weight**2 * rate * seen.cheapest * seen.above / (exposure + 1e-9)).sum()
     if score > _DETECTION_Z * np.sqrt(information + 1):
@@ -117,7 +118,9 @@ def fit_shoppers(seen: Exposures, pattern: Floats, fares: Floats, stated: Floats
     time, differences = np.linspace(-0.5, 0.5, periods), np.diff(np.eye(periods), axis=0)
     walk = np.minimum.outer(np.arange(1, periods + 1), np.arange(1, periods + 1)) * _FRAT5_STEP_SD**2
     precision = np.zeros((2 * periods, 2 * periods))
-    precision[:periods, :periods] = differences.T @ differences / _VOLUME_STEP_SD**2 + 0.01 * np.eye(periods)
+    precision[:periods, :periods] = (
+        differences.T @ differences / _VOLUME_STEP_SD**2 + np.eye(periods) / _VOLUME_LEVEL_SD**2
+    )
     precision[periods:, periods:] = np.linalg.inv(_FRAT5_LEVEL_SD**2 + _FRAT5_SLOPE_SD**2 * np.outer(time, time) + walk)
     centre = np.log(np.append(_volume(seen), stated - 1))
     found, diagonal = start, np.arange(periods)
@@ -138,9 +141,9 @@ def fit_shoppers(seen: Exposures, pattern: Floats, fares: Floats, stated: Floats
         share = found.volume / found.volume.sum()
         found = Shoppers(
             volume=np.exp(position[:periods]),
-            frat5=1 + np.exp(np.clip(position[periods:], -5, 4)),
+            frat5=1 + np.exp(np.clip(position[periods:], *_LOG_FRAT5_RANGE)),
             frat5_error=float(np.sqrt(share @ covariance[periods:, periods:] @ share)),
         )
-        if np.abs(move).max() < 0.01:
+        if np.abs(move).max() < _TOLERANCE:
             break
     return found

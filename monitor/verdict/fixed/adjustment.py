@@ -6,8 +6,8 @@ from monitor.policy.solver import Priced
 from monitor.verdict.fixed.scenarios import Scenarios
 
 _STRIDES = (32, 16, 8, 4, 2)  # percentage points, in a search that climbs with each in turn
-_LOWEST, _HIGHEST = -70, 200
-_LEAST_GAIN_PCT = 0.05
+_LOWEST, _HIGHEST = -70, 200  # percent, as for moving limits
+_LEAST_GAIN_PCT = 0.05  # less is within the rounding of levels to whole seats
 
 
 def best_adjustment(scenarios: Scenarios, current: Priced) -> tuple[int, float]:

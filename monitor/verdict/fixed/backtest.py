@@ -5,11 +5,13 @@ import numpy as np
 from monitor.core.series import Series
 from monitor.demand.model import DemandModel
 from monitor.policy.replay import book
-from monitor.stats.serial import serial_inflation
+from monitor.stats.means import mean_of
 from monitor.support.arrays import Ints, distinct_rows
 from monitor.verdict.finding import Z_90, Backtest, backtest_size
 from monitor.verdict.fixed.observed import model_of
 from monitor.verdict.fixed.scenarios import legs_of
+
+_MONTHS = 3  # in the longest backtest
 
 
 def backtest(series: Series, model: DemandModel, demand: Ints, start: int) -> Backtest | None:
@@ -26,7 +28,9 @@ def backtest(series: Series, model: DemandModel, demand: Ints, start: int) -> Ba
     earlier = model_of(series, split, series.days[split:], model.is_parametric)
     log_scale = earlier.future_log_scale
     if earlier.effects:  # levels are set per weekday and month, not per day
-        groups = np.unique(series.weekdays[split:] + 7 * (np.arange(scored) * 3 // scored), return_inverse=True)[1]
+        groups = np.unique(series.weekdays[split:] + 7 * (np.arange(scored) * _MONTHS // scored), return_inverse=True)[
+            1
+        ]
         members = groups == np.arange(groups.max() + 1)[:, None]
         log_scale = np.round(members @ log_scale / members.sum(axis=1, keepdims=True), 6)[groups]
     fares, in_force = series.fares[split:], series.protection[split:]
@@ -36,7 +40,12 @@ def backtest(series: Series, model: DemandModel, demand: Ints, start: int) -> Ba
     promised = (best.revenue - legs.price(in_force[first]).revenue)[place].mean()
     sold = book(np.stack([demand[:, split:]] * 2), np.stack([best.protection[place], in_force])[:, None])
     recommended, earned = np.einsum("pidk,dk->pd", sold, fares) / len(demand)
-    gains, unit = recommended - earned, 100 / max(earned.mean(), 1e-9)
-    margin = Z_90 * gains.std(ddof=1) * np.sqrt(serial_inflation((gains - gains.mean())[:, None]) / scored)
-    figures = unit * np.array([promised, gains.mean(), gains.mean() - margin, gains.mean() + margin])
-    return Backtest(int(series.days[split]), scored, *figures.tolist())
+    gain, unit = mean_of(recommended - earned), 100 / max(float(earned.mean()), 1e-9)
+    return Backtest(
+        first_day=int(series.days[split]),
+        departures=scored,
+        predicted=float(unit * promised),
+        gain=unit * gain.value,
+        low=unit * (gain.value - Z_90 * gain.error),
+        high=unit * (gain.value + Z_90 * gain.error),
+    )

@@ -7,16 +7,28 @@ import numpy as np
 from monitor.core.intervals import nested
 from monitor.core.series import Series
 from monitor.demand.censored import WELL_SEEN
+from monitor.demand.effects import COVARIATE
 from monitor.demand.model import DemandModel
 from monitor.policy.solver import booking_limits
 from monitor.support.text import in_words
-from monitor.verdict.caveats import of_fares, of_history, of_reading, of_undated_cancellations, percent
+from monitor.verdict.caveats import not_converged, of_fares, of_history, of_reading, of_undated_cancellations, percent
 from monitor.verdict.finding import Caveat
 from monitor.verdict.fixed.advice import Advice
 
-LATE_SHARE = 0.1
-_FILLED_SHARE = 0.02  # of departures
-_MIN_OFFERED = 8
+# Shares of the departures:
+_MOSTLY_BEYOND = 0.5  # past this, the recorded limits are the exception, and not what was in force
+_SHUT_EARLY_SHARE = 0.1  # fewer are an analyst's occasional hand, and hardly move a mean seat value
+_FILLED_SHARE = 0.02  # if fewer could have filled, cancellations hid next to nothing
+_THIN_SHARE = 0.2  # on which a class's demand was seen, if that is also under half of WELL_SEEN
+
+_LATE_SHARE = 0.1  # of pairs of bookings; a few late ones cost nothing
+_REAL_GAIN, _REAL_MOVE = 0.002, 2  # of revenue, and in seats: less is rounding, and rests on no class's forecast
+
+# Of sales that stop short of a limit:
+_NEAR_LIMIT = 0.7  # of the seats offered: about what a full class keeps after heavy cancellations
+_SELDOM = 0.5  # the limit is reached this share as often as sales end near it, or as the fitted curve expects
+_SHORT_Z = 4.5  # of that shortfall as a Poisson count; every series is tried, and a false one withholds a finding
+_STEADIEST = 0.5  # variance over mean: a class that mostly fills and then loses a few varies less than demand does
 
 
 def caveats_of(series: Series, model: DemandModel, advice: Advice, as_of: int, is_theft: bool) -> list[Caveat]:
@@ -51,7 +63,7 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
             "add class_rank.",
         )
     if series.beyond_limits:
-        is_common = series.beyond_limits > 0.5
+        is_common = series.beyond_limits > _MOSTLY_BEYOND
         yield Caveat(
             name="beyond_limits",
             value=series.beyond_limits,
@@ -68,14 +80,14 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
             "has a protection level. They were audited as given; if rows were lost, demand is understated.",
         )
     shut_early = float((series.is_closed & ~series.is_at_limit).any(axis=1).mean())
-    if shut_early > 0.1:
+    if shut_early > _SHUT_EARLY_SHARE:
         yield Caveat(
             "closed_below_limit",
             shut_early,
             f"On {percent(shut_early)} of departures a class was shut although it ended below its limit. Seat values "
             "then run low, which leans towards over-protected.",
         )
-    is_late = (diagnostics.late or 0) > LATE_SHARE
+    is_late = (diagnostics.late or 0) > _LATE_SHARE
     if is_late:
         yield Caveat(
             "late_low_classes",
@@ -104,25 +116,18 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
 
 def _of_hidden_closure(series: Series, model: DemandModel) -> Iterator[Caveat]:
     """Sales that pile up just under a limit, and seldom reach it, were cut off by something the archive omits."""
-    is_open = (series.offered >= _MIN_OFFERED) & (series.demand < 0)
-    count = is_open.sum(axis=0)
-    stopped = (series.is_censored & is_open).sum(axis=0)
-    near = ((series.bookings >= 0.7 * series.offered) & is_open).sum(axis=0) - stopped
-    suspects = (count >= 30) & (near > 2 * stopped) & (near > 0.25 * count)
+    is_open = (series.offered > 0) & (series.demand < 0)
+    count, reached = is_open.sum(axis=0), (series.is_censored & is_open).sum(axis=0)
+    near = ((series.bookings >= _NEAR_LIMIT * series.offered) & is_open).sum(axis=0) - reached
+    suspects = (near >= WELL_SEEN) & (reached < _SELDOM * near)
     if not suspects.any():
         return
-    expected = (model.parametric.probability_of_at_least(series.offered, model.log_scale) * is_open).sum(
-        axis=0
-    ) * suspects
-    seen = float((stopped * suspects).sum())
-    is_short = expected.sum() > 2 * seen and expected.sum() - seen > 4.5 * np.sqrt(expected.sum())
-    # A class that always fills and then loses a few varies less than any demand does.
-    shortfall = np.square(series.offered - series.bookings) * is_open
-    is_pinned = suspects & (near > 0.8 * count) & (model.parametric.spread**2 * model.parametric.median < 0.5)
-    if (
-        is_short
-        or (is_pinned & (shortfall.sum(axis=0) < 0.06 * (np.square(series.offered) * is_open).sum(axis=0))).any()
-    ):
+    curves = model.parametric
+    expected = float((curves.probability_of_at_least(series.offered, model.log_scale) * is_open)[:, suspects].sum())
+    seen = reached[suspects].sum()
+    is_short = seen < _SELDOM * expected and expected - seen > _SHORT_Z * np.sqrt(expected)
+    is_pinned = suspects & (2 * near > count) & (curves.spread**2 * curves.median < _STEADIEST)
+    if is_short or is_pinned.any():
         names = [name for name, suspect in zip(series.classes, suspects, strict=True) if suspect]
         yield Caveat(
             "stops_short",
@@ -150,9 +155,9 @@ def _of_demand(series: Series, model: DemandModel, advice: Advice) -> Iterator[C
         )
     seen, count = model.sample.uncensored, series.is_present.sum(axis=0)
     # A class that is rightly kept shut needs no forecast. One matters if it is to get more seats, from either side.
-    moved = (advice.levels[1] - advice.levels[0])[advice.revenue[1] > 1.002 * advice.revenue[0]]
-    gains_seats = ((moved > 2) | (np.roll(moved, 1, axis=1) < -2)).any(axis=0)
-    is_thin = (seen < np.minimum(WELL_SEEN / 2, 0.2 * count)) & gains_seats
+    moved = (advice.levels[1] - advice.levels[0])[advice.revenue[1] > (1 + _REAL_GAIN) * advice.revenue[0]]
+    gains_seats = ((moved > _REAL_MOVE) | (np.roll(moved, 1, axis=1) < -_REAL_MOVE)).any(axis=0)
+    is_thin = (seen < np.minimum(WELL_SEEN / 2, _THIN_SHARE * count)) & gains_seats
     if is_thin.any():
         names = [name for name, thin in zip(series.classes, is_thin, strict=True) if thin]
         yield Caveat(
@@ -175,7 +180,9 @@ def _of_demand(series: Series, model: DemandModel, advice: Advice) -> Iterator[C
             f"The fitted curve follows the bookings of {in_words(names)} poorly, so the loss and the levels are less "
             f"sure than they look. {remedy}",
         )
-    if "foresight" in model.effects:
+    if not model.is_converged:
+        yield not_converged()
+    if COVARIATE in model.effects:
         yield Caveat(
             "informed_levels",
             1.0,

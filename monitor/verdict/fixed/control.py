@@ -1,7 +1,6 @@
 """Audits series with fixed limits."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from monitor.core.series import Series
 from monitor.core.verdicts import leaning_of
@@ -14,8 +13,6 @@ from monitor.verdict.outlook.tables import outlook_tables
 from monitor.verdict.overbooking import Overbooking, judge_overbooking
 from monitor.verdict.replayed.fitted import fit_series
 from monitor.verdict.tables import Columns, booking_columns, stacked, stacked_tables
-
-_CONFIRMING_LEVEL = 0.1
 
 
 def audit_fixed(batch: Sequence[Series], night: Night) -> Audited:
@@ -50,13 +47,11 @@ def _outlook(finding: Finding, night: Night) -> dict[str, Columns]:
 
 
 def _finding(examined: Examination, overbooking: Overbooking | None) -> Finding:
-    # The model always finds some loss. Unless the seat values agree, none at all stays within the interval.
-    is_confirmed = examined.significance.p_value <= _CONFIRMING_LEVEL
     return Finding(
         series=examined.series,
         start=examined.start,
         p_value=examined.significance.p_value,
-        loss=examined.loss if is_confirmed else replace(examined.loss, low=0.0),
+        loss=examined.loss,
         leaning=leaning_of([fault.is_over for fault in examined.faults]),
         has_gain_to_test=examined.has_gain_to_test,
         backtest=examined.backtest,

@@ -9,6 +9,7 @@ from monitor.demand.model import DemandModel
 from monitor.evidence.fixed import Evidence
 from monitor.policy.replay import hindsight_revenue
 from monitor.support.arrays import Floats, Ints
+from monitor.support.days import YEAR_DAYS
 from monitor.verdict.control import Night
 from monitor.verdict.finding import Backtest, Caveat, FollowUp, Opportunity
 from monitor.verdict.fixed.adjustment import best_adjustment
@@ -25,9 +26,13 @@ from monitor.verdict.fixed.scenarios import scenarios_of
 from monitor.verdict.fixed.significance import Significance, significance_of
 from monitor.verdict.fixed.wording import action_in_words, finding_in_words
 from monitor.verdict.nests import Imputed
+from monitor.verdict.one_sided import CONFIRMING_LEVEL
 
-_CLEAR_PCT = 1.0
-_MIN_SHARE = 0.2  # of the loss, for a direction to be named
+_CLEAR_PCT = 1.0  # a loss surely this large is beyond what correlation between the classes could explain
+_MIN_SHARE = 0.2  # of the loss, for a direction to be named: rounding alone leaves a little in the other
+_SEASONAL_SHARE = 0.1  # of the loss: with this much in each direction, the fault comes and goes with the season
+# A weekday is named if it loses this share of the worst one, provided that the rest lose under this share of those.
+_NAMED_SHARE, _REST_SHARE = 0.25, 0.15
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,9 @@ class Examination:
     @property
     def words(self) -> str:
         """The faults in one sentence, without its subject."""
-        comes_and_goes = 0.1 <= self.loss.over_share <= 0.9 or not all(fault.action for fault in self.faults)
+        comes_and_goes = min(self.loss.over_share, 1 - self.loss.over_share) >= _SEASONAL_SHARE or not all(
+            fault.action for fault in self.faults
+        )
         is_seasonal = comes_and_goes and "season" in self.model.effects and not any(f.weekdays for f in self.faults)
         return finding_in_words([(fault.action, fault.words) for fault in self.faults], is_seasonal)
 
@@ -72,7 +79,9 @@ def examine(series: Series, evidence: Evidence, night: Night) -> Examination:
     settings, future_days, given = night.settings, night.future_days, night.recommendations.get(series.series_id)
     model = model_of(series, len(series.days), future_days, settings.demand_model == "parametric")
     start = night.start_of(series, regime_start(series, model))
-    priced_from = max(start, int(np.searchsorted(series.days, series.days[-1] - 363)))  # each season once
+    priced_from = max(
+        start, int(np.searchsorted(series.days, series.days[-1] - YEAR_DAYS, side="right"))
+    )  # each season once
     scenarios = scenarios_of(series, model, priced_from)
     current = scenarios.legs.price(scenarios.protection)
     imputed = imputed_now = imputed_of(scenarios, current)
@@ -83,7 +92,9 @@ def examine(series: Series, evidence: Evidence, night: Night) -> Examination:
     demand = model.unconstrained_demand() * series.is_present
     loss = loss_of(scenarios, current, model, start).within(_most_lost(series, demand, priced_from))
     advice = advise(series, model, future_days)
-    faults = _faults(series, significance, loss, advice, max(2 * settings.false_discovery_rate, 0.1))
+    # A discovery's two-sided p-value may be as large as the false discovery rate, and its direction must still pass.
+    faults = _faults(series, significance, loss, advice, max(2 * settings.false_discovery_rate, CONFIRMING_LEVEL))
+    # From half the threshold, so that a finding near it does not have a backtest one night and none the next.
     has_gain_to_test = loss.percent(loss.amount) > settings.materiality_pct / 2
     tested = backtest(series, model, demand, start) if has_gain_to_test else None
     caveats = caveats_of(series, model, advice, night.as_of, settings.nesting == "theft")
@@ -102,7 +113,7 @@ def examine(series: Series, evidence: Evidence, night: Night) -> Examination:
         imputed=imputed,
         imputed_now=imputed_now,
         significance=significance,
-        loss=loss,
+        loss=loss.unless_confirmed(significance.p_value <= CONFIRMING_LEVEL),
         faults=faults,
         advice=advice,
         adjustment=best_adjustment(scenarios, current) if faults and all(f.action for f in faults) else (0, 0.0),
@@ -157,8 +168,10 @@ def _faults(
 
 def _named_weekdays(losses: Floats) -> tuple[int, ...]:
     """The weekdays that carry a fault, if the others are nearly free of it."""
-    is_bad = losses >= 0.25 * np.nanmax(losses)
+    is_bad = losses >= _NAMED_SHARE * np.nanmax(losses)
     others = losses[~is_bad & ~np.isnan(losses)]
     return (
-        tuple(np.flatnonzero(is_bad).tolist()) if len(others) and others.mean() < 0.15 * losses[is_bad].mean() else ()
+        tuple(np.flatnonzero(is_bad).tolist())
+        if len(others) and others.mean() < _REST_SHARE * losses[is_bad].mean()
+        else ()
     )

@@ -4,7 +4,10 @@ import numpy as np
 
 from monitor.core.series import Series
 from monitor.evidence.fixed import Evidence
-from monitor.verdict.finding import FollowUp, Recommendation, outcome_of
+from monitor.verdict.finding import MOVED, FollowUp, Recommendation, outcome_of
+
+_LATEST = 3  # departures, whose median is the level now: one override is no change
+_BEFORE = 182  # departures that give the fill rate before
 
 
 def follow_up(series: Series, evidence: Evidence, given: Recommendation) -> FollowUp | None:
@@ -16,12 +19,13 @@ def follow_up(series: Series, evidence: Evidence, given: Recommendation) -> Foll
     if not len(later):
         return FollowUp(given, "not_flown_yet")
     progress = (series.protection[later, k] - given.current) / (given.recommended - given.current)
-    latest = int(np.argsort(progress[-3:], kind="stable")[len(progress[-3:]) // 2]) - len(progress[-3:])
+    lately = progress[-_LATEST:]
+    latest = int(np.argsort(lately, kind="stable")[len(lately) // 2]) - len(lately)
     moved = progress[latest]
     outcome = outcome_of(moved)
     is_changed = outcome != "not_taken"
-    after = later[np.argmax(np.sign(moved) * progress >= 0.25) :] if is_changed else later
-    before = rows[rows < after[0]][-182:]
+    after = later[np.argmax(np.sign(moved) * progress >= MOVED) :] if is_changed else later
+    before = rows[rows < after[0]][-_BEFORE:]
     return FollowUp(
         given,
         outcome,

@@ -7,14 +7,15 @@ from monitor.policy.replay import hindsight_revenue, no_control_revenue
 from monitor.support.arrays import Ints
 from monitor.verdict.finding import Opportunity
 
+_MANY = 200  # departures, from which one draw of each is enough for a total
+
 
 def opportunity_of(series: Series, demand: Ints) -> Opportunity:
     """`demand` is [draw, departure, class]: equally likely demands, given the bookings."""
     sold = series.nest_bookings[:, -1]
     seats = np.maximum(series.capacity, sold)
     turned_away = np.einsum("idk->id", demand) - sold
-    # One draw a departure is enough for a total over many; a short history takes them all.
-    draws = demand[:1] if len(sold) > 200 else demand
+    draws = demand[:1] if len(sold) > _MANY else demand
     return Opportunity(
         revenue=series.revenue,
         no_control_revenue=no_control_revenue(draws, series.fares, seats).mean(axis=0),

@@ -9,8 +9,8 @@ from monitor.demand.model import DemandModel
 from monitor.policy.solver import Legs
 from monitor.support.arrays import Floats, Ints, distinct_rows
 
-_PER_WEEKDAY = 4
-_MOST_EXACT = 28
+_MOST_SCENARIOS = 28  # each weekday in each quarter; the interval allows for the error of this sample
+_STAGGER = 3  # days between the places of neighbouring weekdays in a quarter, of 7
 
 
 @dataclass(frozen=True)
@@ -40,16 +40,16 @@ def scenarios_of(series: Series, model: DemandModel, start: int) -> Scenarios:
     """Every distinct departure from `start` on, or where there are many, an even spread over each weekday."""
     weekdays = series.weekdays[start:]
     first, place = distinct_rows(series.fares[start:], series.protection[start:], model.log_scale[start:])
-    is_sample = len(first) > _MOST_EXACT
+    is_sample = len(first) > _MOST_SCENARIOS
     if is_sample:
         flown = np.unique(weekdays)
-        each = _PER_WEEKDAY * 7 // len(flown)
+        each = _MOST_SCENARIOS // len(flown)
         place, first = np.empty(len(weekdays), np.int64), np.empty(0, np.int64)
         for turn, weekday in enumerate(flown):
             own = np.flatnonzero(weekdays == weekday)
             count = min(each, len(own))
             place[own] = len(first) + np.arange(len(own)) * count // len(own)
-            offset = (3 * turn % 7 + 0.5) / 7  # staggered, so that together the weekdays cover the season evenly
+            offset = (_STAGGER * turn % 7 + 0.5) / 7  # so that together the weekdays cover the season evenly
             first = np.append(first, own[((np.arange(count) + offset) * len(own) / count).astype(int)])
     weights = np.bincount(weekdays * len(first) + place, minlength=7 * len(first)).reshape(7, -1).astype(float)
     rows = start + first

@@ -63,11 +63,9 @@ def significance_of(
     nests = len(series.classes) - 1
     if not nests:
         return Significance(p_value=1.0, directions=OneSided(), nests=[], inflation=1.0)
-    last, following = _seats(series, evidence, model, imputed, start)
+    last, following = _seats(series, evidence, imputed, start)
     weekdays, season = series.weekdays[start:], _season(series, model, start)
-    groups, inflation = _groups(weekdays, season), _inflation(last.gaps, weekdays, season)
-    if start:  # a short regime shows its own correlation poorly, and cannot have much more than the demand has
-        inflation = min(inflation, 1.5 * model.persistence)
+    groups, inflation = _groups(weekdays, season), _inflation(last.gaps[:, -1], weekdays, season)
     z_over, z_under = _z(last, groups, inflation, sign=-1), _z(following, groups, inflation, sign=1)
 
     by_column_over, by_column_under = ((ndtr(-z) / _GROUP_SHARES[:, None]).min(axis=0) for z in (z_over, z_under))
@@ -88,20 +86,13 @@ def significance_of(
     )
 
 
-def _seats(
-    series: Series, evidence: Evidence, model: DemandModel, imputed: Imputed, start: int
-) -> tuple[_Seats, _Seats]:
-    """The last seat that each nest holds, and the next one, which a nest that holds the whole cabin does not have.
-
-    Where the classes' demands depend on each other, a seat is judged only on the departures where its limit turned
-    someone away. That is the condition for an optimum without independence.
-    """
+def _seats(series: Series, evidence: Evidence, imputed: Imputed, start: int) -> tuple[_Seats, _Seats]:
+    """The last seat that each nest holds, and the next one, which a nest that holds the whole cabin does not have."""
     fares = series.fares[start:]
     unit = 1 / np.maximum(fares[:, :1], 1e-9)
-    is_judged = series.is_censored[start:, 1:] | (model.correlation <= 0)
 
     def seats(value: Floats, is_there: Flags | bool) -> _Seats:
-        is_tested = is_there & is_judged & ~np.isnan(value)
+        is_tested = is_there & ~np.isnan(value)
         scale = is_tested * unit
         return _Seats(
             is_tested=is_tested,
@@ -129,15 +120,10 @@ def _z(seats: _Seats, groups: Floats, inflation: float, sign: int) -> Floats:
         _with_total(groups @ one) / divisor for one in (seats.value, seats.next_fare, seats.own_fare)
     )
     observed = groups @ np.square(seats.gaps) / divisor - (value - next_fare) ** 2
-    # As in a score test, the variance is taken where the mean is the fare: by moving weight to or from the departures
-    # on which the seat flew empty. A run of full flights then cannot pass for certainty.
-    under_hypothesis = next_fare * (observed + value**2) / np.maximum(value, 1e-9) - next_fare**2
-    # A seat earns nothing or at least the nest's own fare, so with that mean it cannot vary by less than this.
-    least = np.maximum(next_fare * (own_fare - next_fare), 1e-4)
-    variance = np.maximum(np.maximum(observed, under_hypothesis), least)
-    inflations = np.full((len(groups), 1), inflation)
-    inflations[_WEEKDAYS] = 1 + (inflation - 1) / 7  # departures a week apart have one in seven of the lags
-    z = (sign * (value - next_fare) * count - _CONTINUITY * own_fare) / np.sqrt(variance * divisor * inflations)
+    # A seat earns nothing, or at least the nest's own fare. If its mean is the next fare, it cannot vary by less than
+    # this, so a run of full flights does not pass for certainty.
+    variance = np.maximum(observed, np.maximum(next_fare * (own_fare - next_fare), 1e-4))
+    z = (sign * (value - next_fare) * count - _CONTINUITY * own_fare) / np.sqrt(variance * divisor * inflation)
     return np.where(count >= _FEWEST_DEPARTURES, z, -np.inf)
 
 
@@ -155,10 +141,7 @@ def _season(series: Series, model: DemandModel, start: int) -> Floats:
 
 
 def _inflation(gaps: Floats, weekdays: Ints, season: Floats) -> float:
-    """Serial correlation, in the sum over the nests or in the nests one by one, whichever is greater.
-
-    A gap that follows the weekdays or the season is a fault, not noise, and is taken out first.
-    """
+    """Of the gaps added up over the nests. What follows the weekdays or the season is a fault, and no noise."""
     design = np.column_stack([np.eye(7)[weekdays], season])
-    residuals = gaps - design @ (design.T @ gaps / np.maximum(np.einsum("dj,dj->j", design, design), 1e-9)[:, None])
-    return max(serial_inflation(residuals[:, -1:], _LAGS), serial_inflation(residuals, _LAGS))
+    residuals = gaps - design @ (design.T @ gaps / np.maximum(np.einsum("dj,dj->j", design, design), 1e-9))
+    return serial_inflation(residuals[:, None], _LAGS)

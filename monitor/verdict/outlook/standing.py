@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from monitor.core.groups import without_groups
-from monitor.core.intervals import Intervals, cut_at
+from monitor.core.intervals import USUAL_SHARE, Intervals, cut_at
 from monitor.core.series import Series
 from monitor.demand.arrivals.curve import BookingCurve
 from monitor.demand.arrivals.update import Pace, pace_of
@@ -57,7 +57,7 @@ def standing_of(fitted: Fitted, original: Series, night: Night) -> Standing:
     # Behind the latest snapshot a departure is cut where its series is captured, and ahead where a period begins.
     is_ahead = np.arange(len(days_before)) > history.latest[:, None]
     begins = np.isin(days_before, past.days_before[:-1][np.diff(model.periods.of_step) > 0])
-    is_usual = np.isin(days_before, past.days_before[past.is_seen.mean(axis=0) > 0.5]) & begins
+    is_usual = np.isin(days_before, past.days_before[past.is_seen.mean(axis=0) > USUAL_SHARE]) & begins
     intervals = cut_at(history, history.is_seen | np.where(is_ahead, begins, is_usual), curve.is_on_sale)
     scale = model.future_scale[series.days - night.as_of - 1] * series.is_present
     now = np.flatnonzero(intervals.is_started & (intervals.first_step - 1 == history.latest[intervals.departure]))

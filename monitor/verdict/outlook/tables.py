@@ -6,6 +6,7 @@ from monitor.core.history import History
 from monitor.core.intervals import availability_of
 from monitor.core.special_dates import special_names
 from monitor.support.arrays import Flags, Floats, Ints
+from monitor.support.days import YEAR_DAYS
 from monitor.verdict.control import Night
 from monitor.verdict.outlook.forecast import Forecast, forecast_of
 from monitor.verdict.outlook.standing import Standing, standing_of
@@ -18,8 +19,8 @@ _AHEAD_LEVEL, _BEHIND_LEVEL = 0.033, 0.01
 _LEAST_SWING = 1.25  # of the sales against the usual: where departures hardly vary, a rare gap may still be a small one
 _LISTED_SHARE = 0.01  # of a full departure's revenue: a change worth less in a week is not worth a manager's time
 _LISTED_Z = 2.0  # of the gain against the error of its simulation
+_BAND = (0.1, 0.5, 0.9)  # quantiles
 _NEIGHBOURS = 60  # flown departures, nearest in their calendar's demand, that make the usual band
-_YEAR = 364  # days, so that the weekday is the same
 
 
 def outlook_tables(fitted: Fitted, protections: Protections | None, start: int, night: Night) -> dict[str, Columns]:
@@ -117,10 +118,8 @@ def _pace(fitted: Fitted, standing: Standing, shown: Ints) -> Columns:
         nearest = np.argsort(np.abs((model.scale - standing.scale[d]) @ weights), kind="stable")[:_NEIGHBOURS]
         curves = np.sort([_on_hand(past.history, row, days_before) for row in nearest], axis=0)  # NaN sorts last
         known = np.maximum((~np.isnan(curves)).sum(axis=0) - 1, 0)
-        low, usual, high = (
-            curves[np.rint(share * known).astype(int), np.arange(len(known))] for share in (0.1, 0.5, 0.9)
-        )
-        year_ago = np.flatnonzero(past.days == on_sale.days[d] - _YEAR)
+        low, usual, high = (curves[np.rint(share * known).astype(int), np.arange(len(known))] for share in _BAND)
+        year_ago = np.flatnonzero(past.days == on_sale.days[d] - YEAR_DAYS)
         pieces.append(
             {
                 "departure_date": np.full(len(days_before), on_sale.days[d]),

@@ -15,10 +15,10 @@ from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.replayed.fitted import Fitted
 from monitor.verdict.replayed.replay import Replay
 
+# Close together near 1, where most adjustments lie. A spline in their logs gives the whole percents in between.
 FACTORS = np.array([0.3, 0.45, 0.58, 0.7, 0.8, 0.9, 1.0, 1.11, 1.25, 1.43, 1.7, 2.2, 3.0])
 _PERCENTS = np.arange(-70, 201)
 _SPLINE = spline_weights(np.log(FACTORS), np.log1p(_PERCENTS / 100))
-_NEAR_BEST = 0.98  # of the best gain: the smallest change that gets this much is advised, as the top is often flat
 _PART_Z = 3.0  # a weekday or block gets its own adjustment only if that clearly beats the overall one
 _BLOCK_FACTORS = np.array([0.7, 0.85, 1.18, 1.43])  # tried on top of the overall factor
 _WINDOWS = 3  # of the booking horizon, with equal shares of the demand
@@ -42,8 +42,7 @@ class Response:
         curve = _SPLINE @ self.gains.sum(axis=1)
         if curve.max() <= 1e-9 or self.gains.sum(axis=1).max() <= 0:
             return 0
-        good = _PERCENTS[curve >= _NEAR_BEST * curve.max()]
-        return int(good[np.abs(good).argmin()])
+        return int(_PERCENTS[curve.argmax()])
 
     @property
     def cross_fitted(self) -> Floats:
@@ -80,7 +79,7 @@ def adjustment_of(fitted: Fitted, replay: Replay, scored: Ints) -> Adjustment:
     for weekday in np.unique(weekdays).tolist():
         own = response[weekdays == weekday]
         by_day[weekdays == weekday] = own.cross_fitted
-        percents[weekday] = own.best_percent if mean_of(own.cross_fitted).z > _PART_Z / 2 else 0
+        percents[weekday] = own.best_percent
     differ = mean_of(by_day - overall).z > _PART_Z
     return Adjustment(
         response=response,

@@ -7,7 +7,7 @@ import numpy as np
 from monitor.demand.arrivals.cancellations import stops_short
 from monitor.policy.selling import Sales
 from monitor.support.text import in_words
-from monitor.verdict.caveats import of_fares, of_history, of_reading, of_undated_cancellations, percent
+from monitor.verdict.caveats import not_converged, of_fares, of_history, of_reading, of_undated_cancellations, percent
 from monitor.verdict.control import Night
 from monitor.verdict.finding import Caveat
 from monitor.verdict.replayed.fitted import Fitted
@@ -15,10 +15,10 @@ from monitor.verdict.replayed.pricing import Pricing
 from monitor.verdict.replayed.replay import Replay
 
 _BEYOND_SHARE, _MOSTLY_BEYOND = 0.03, 0.2  # of the seats sold; a few overrides are part of any airline's work
-_UNSEEN_SHARE = 0.3  # of intervals
+_UNSEEN_SHARE = 0.3  # of intervals: one missing snapshot in ten, which is harmless, spoils two in ten
 _REPLAY_ERROR = 0.02  # of revenue; where no snapshot is missing and nothing is cancelled, the replay is exact
-_BORROWED_SHARE = 0.3  # of a class's demand
-_MORE_OPEN = 0.1  # of the intervals
+_BORROWED_SHARE = 0.3  # of a class's demand: past this, its rate is as much a guess as a count
+_MORE_OPEN = 0.1  # of the intervals: opening such a class for less cannot carry the gain
 
 
 def caveats_of(fitted: Fitted, pricing: Pricing, night: Night) -> list[Caveat]:
@@ -140,9 +140,4 @@ def _of_demand(fitted: Fitted, advised: Sales) -> Iterator[Caveat]:
             "in steps.",
         )
     if not model.is_converged:
-        yield Caveat(
-            "not_converged",
-            1.0,
-            "The fit of the booking curve had not settled when it was stopped, so the loss and the schedule are less "
-            "sure than they look.",
-        )
+        yield not_converged()

@@ -116,9 +116,9 @@ def _demand_columns(fitted: Fitted) -> Columns:
 
 
 def _advice_columns(diagnosis: Diagnosis, faults: list[Fault], schedule: Schedule, earned: float) -> Columns:
-    """An overall adjustment is advised only where it clearly gains, and in a direction in which there is a fault."""
+    """An overall adjustment is advised only in a direction in which there is a fault."""
     adjustment = diagnosis.adjustment
-    is_advised = adjustment.gain.z > 2 and any(f.percent and f.is_over == (adjustment.percent < 0) for f in faults)
+    is_advised = any(f.percent and f.is_over == (adjustment.percent < 0) for f in faults)
     columns: Columns = {
         "adjustment_pct": adjustment.percent * is_advised,
         "adjustment_gain_pct": 100 * adjustment.gain.value / max(earned, 1e-9) if is_advised else 0.0,

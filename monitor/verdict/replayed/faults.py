@@ -8,15 +8,18 @@ from monitor.evidence.moving import Margins
 from monitor.support.arrays import Flags
 from monitor.support.days import WEEKDAYS
 from monitor.support.text import in_words, nest_in_words
+from monitor.verdict.one_sided import CONFIRMING_LEVEL
 from monitor.verdict.replayed.adjustment import Adjustment, Block
 from monitor.verdict.replayed.fitted import Fitted
 from monitor.verdict.replayed.significance import Significance
 
-CONFIRMING_LEVEL = 0.1  # the series' own test guards against false alarms; this only has to confirm a direction
+_WEEKDAY_SHARE = 1 / 3  # of the largest weekday's adjustment: a smaller one is noise beside it, and is not named
 _MAIN_SHARE = 0.4  # of the loss: an adjustment that recovers this much is the finding
 _SPIRAL_SHARE = 0.03  # of sales made at an adjusted fare of 0 or less; a system that allows for buy-up makes none
 _TURNED_SHARE = 0.05  # of the schedule's protections; a well-run EMSR-b stays closer to the programme
 _ONSET_SHARE = 0.1  # of the evidence: a fault is dated from the checkpoint by which this much has built up
+_ROUNDED_TO = 5  # percent, in words: no adjustment is known more closely
+_WHOLE_MONEY = 20  # from here on, cents say nothing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,7 +108,9 @@ class Diagnosis:
         largest = max(map(abs, adjustment.by_weekday.values()), default=0)
         for is_over in (True, False):
             days = [
-                d for d, own in adjustment.by_weekday.items() if own and (own < 0) == is_over and 3 * abs(own) > largest
+                d
+                for d, own in adjustment.by_weekday.items()
+                if own and (own < 0) == is_over and abs(own) > _WEEKDAY_SHARE * largest
             ]
             days = [day for day in days if self.significance.weekdays[day].towards(is_over) <= CONFIRMING_LEVEL]
             if days:
@@ -179,9 +184,9 @@ class Diagnosis:
                 if is_over
                 else f": one more would earn {value} and you sell it for {fare}"
             )
-        surplus = abs(100 / (100 + percent) - 1)
+        surplus = max(round(100 * abs(100 / (100 + percent) - 1) / _ROUNDED_TO), 1) * _ROUNDED_TO
         words = (
-            f"holds about {max(round(20 * surplus), 1) * 5}% too {'many' if is_over else 'few'} seats for "
+            f"holds about {surplus}% too {'many' if is_over else 'few'} seats for "
             f"{nest_in_words(series.classes[: nest + 1])} {when}{proof}; {'lower' if is_over else 'raise'} "
             f"{'those' if block or weekdays else 'all its'} protections by {abs(percent)}%"
         )
@@ -201,4 +206,4 @@ def faults_in_words(faults: list[Fault]) -> str:
 
 
 def _amount(money: float) -> str:
-    return f"{money:,.0f}" if abs(money) >= 20 or not money else f"{money:.2f}"
+    return f"{money:,.0f}" if abs(money) >= _WHOLE_MONEY or not money else f"{money:.2f}"

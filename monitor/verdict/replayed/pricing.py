@@ -8,6 +8,7 @@ from monitor.policy.rules import by_programme, learning_rule
 from monitor.policy.selling import Sales
 from monitor.stats.means import Mean, mean_of
 from monitor.support.arrays import Floats, Ints
+from monitor.support.days import YEAR_DAYS
 from monitor.verdict.finding import Z_90, Loss
 from monitor.verdict.overbooking import Horizon
 from monitor.verdict.replayed.adjustment import Adjustment, adjustment_of
@@ -49,7 +50,7 @@ class Pricing:
 
 def price(fitted: Fitted, steering: Steering, start: int) -> Pricing:
     days = fitted.series.days
-    is_priced = (np.arange(len(days)) >= start) & (days > days[-1] - 364)
+    is_priced = (np.arange(len(days)) >= start) & (days > days[-1] - YEAR_DAYS)
     scored = np.flatnonzero(is_priced & fitted.is_replayable if (is_priced & fitted.is_replayable).any() else is_priced)
     replay = replay_of(fitted, steering.protections.recorded, steering.is_fixed, len(scored))
     advised = replay.sales(steering.rules["best"])
@@ -59,10 +60,8 @@ def price(fitted: Fitted, steering: Steering, start: int) -> Pricing:
     }
     revenues["current"] = replay.as_run[scored]
     adjustment = adjustment_of(fitted, replay, scored)
-    by_rule = mean_of(revenues["best"] - revenues["current"])
-    gains = [by_rule, adjustment.gain, adjustment.weekday_gain]
+    gains = [mean_of(revenues["best"] - revenues["current"]), adjustment.gain, adjustment.weekday_gain]
     best = max(filter(None, gains), key=lambda gain: gain.value)
-    best = Mean(best.value, max(best.error, by_rule.error / 2))  # changing nothing has no error, and proves nothing
     return Pricing(
         replay=replay,
         scored=scored,

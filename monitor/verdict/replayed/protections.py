@@ -13,9 +13,9 @@ from monitor.verdict.replayed.fitted import Fitted
 
 _PRIOR_SEATS = 20.0  # a ratio over fewer seats than this leans on the wider one
 _COMPARED_CABINS = 2  # protections are compared up to this many times the seats; past that, both mean "shut"
-_FAR_PAST = 3  # times the seats: such a protection says "never open", and is no quantity to compare
 _GAP_UNIT = 0.55  # in logs: puts the least step that counts as a change at 8% of the protections
 _HINDSIGHT_UNIT = 1.0  # and at 15% against realised demand, which has spells of its own
+_MOST_GAP = 2.0  # in those units: one departure that was kept shut must not make a step
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,8 +23,7 @@ class Protections:
     """[interval, class] seats kept from each class: `recorded` by the airline, and `programme` by the programme.
 
     The yardstick is whichever method, on the fitted demand, the airline's protections are most nearly a multiple of.
-    `seen_seats` and `yardstick_seats`, [interval], add both up
-    over the classes that were open, where they are exact.
+    `seen_seats` and `yardstick_seats`, [interval], add both up over the classes that were open, where they are exact.
     """
 
     recorded: Floats
@@ -43,7 +42,7 @@ def protections_of(fitted: Fitted, rules: Mapping[str, Rule], naive: Sequence[Ru
     """A shut class shows only that at least all unsold seats were kept from it, and a missing snapshot shows nothing.
 
     There, the protection is taken as the yardstick's times the ratio that the open classes show: in that interval,
-    shrunk towards the departure's, which is shrunk towards the series'. `naive` are rules that ignore buy-up.
+    shrunk towards the series'. `naive` are rules that ignore buy-up.
     """
     intervals = fitted.intervals
     availability = intervals.availability + np.maximum(fitted.model.availability - fitted.model.room, 0)
@@ -51,7 +50,6 @@ def protections_of(fitted: Fitted, rules: Mapping[str, Rule], naive: Sequence[Ru
     is_exact = intervals.is_started[:, None] & (availability > 0)
     wanted_by = {name: rule.at(fitted.pace, intervals.departure) for name, rule in rules.items()}
     is_compared = is_exact & intervals.is_on_sale
-    is_compared &= np.maximum(wanted_by["programme"], wanted_by["emsrb"]) < _FAR_PAST * intervals.authorised[:, None]
     seen = (at_least * is_compared).sum(axis=1)
 
     def residual(yardstick: Floats) -> float:
@@ -63,8 +61,7 @@ def protections_of(fitted: Fitted, rules: Mapping[str, Rule], naive: Sequence[Ru
     yardstick = candidates[nearest]
     wanted = (yardstick * is_compared).sum(axis=1)
     ratio = (seen.sum() + _PRIOR_SEATS) / (wanted.sum() + _PRIOR_SEATS)
-    ratio = (intervals.by_departure(seen) + _PRIOR_SEATS * ratio) / (intervals.by_departure(wanted) + _PRIOR_SEATS)
-    ratio = (seen + _PRIOR_SEATS * ratio[intervals.departure]) / (wanted + _PRIOR_SEATS)
+    ratio = (seen + _PRIOR_SEATS * ratio) / (wanted + _PRIOR_SEATS)
     recorded = np.where(is_exact, at_least, np.maximum(at_least, ratio[:, None] * yardstick))
     return Protections(
         recorded=np.maximum.accumulate(recorded, axis=1),
@@ -88,8 +85,7 @@ def regime_start(fitted: Fitted, protections: Protections) -> int:
     expected = intervals.by_departure(protections.yardstick_seats * np.log(protections.pace)) / (wanted + 1e-9)
 
     def last_step(values: Floats, unit: float) -> int:
-        scaled = np.clip((values - np.median(values)) / unit, -2, 2)
-        return last_change_point(np.column_stack([scaled, np.zeros(len(gap))]), fitted.series.weekdays)
+        return last_change_point(np.clip((values - np.median(values)) / unit, -_MOST_GAP, _MOST_GAP)[:, None])
 
     return last_step(gap, _GAP_UNIT) or last_step(gap + expected - np.log(fitted.multiplier), _HINDSIGHT_UNIT)
 

@@ -82,7 +82,7 @@ def _student(departure: Ints, excess: Floats) -> OneSided:
     sums = np.bincount(departure, excess)[np.bincount(departure) > 0]
     if len(sums) < _FEWEST_DEPARTURES:
         return OneSided()
-    mean = mean_of(sums)
+    mean = mean_of(sums.astype(float))
     # Seats that all flew empty have no spread. One departure unlike the rest would give them this much.
     t = mean.value / max(mean.error, float(np.abs(sums).sum()) / len(sums) ** 2, 1e-12)
     return OneSided(over=float(stdtr(len(sums) - 1, t)), under=float(stdtr(len(sums) - 1, -t)))

@@ -1,0 +1,180 @@
+"""An archive for each place in the code that raises a caveat, and one for each outcome of a backtest or follow-up."""
+
+import re
+from datetime import timedelta
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import monitor
+from monitor.simulation.rows import as_table
+from tests.archive.forms import running_totals
+from tests.study.moving import availability, final_limits
+from tests.support import END, flights, history, moving_network, network, paper, paper_demand
+
+RANDOM = np.random.default_rng
+
+
+@cache
+def moving(fault="none", departures=60, **world):
+    return moving_network([fault], departures=departures, **world).to_pandas()
+
+
+def thinned(frame, share):
+    return frame.assign(bookings=RANDOM(0).binomial(frame.bookings, share))
+
+
+def foreseen():
+    scale = np.exp(RANDOM(1).normal(0, 0.25, 200))
+    return history(paper_demand(200, scale=scale), np.rint(np.outer(scale, [32, 70])).clip(0, 100))
+
+
+def with_last_class_shut(frame):
+    is_last = frame.fare_class == frame.fare_class.iloc[-1]
+    return frame.assign(bookings=frame.bookings * ~is_last, booking_limit=frame.booking_limit * ~is_last)
+
+
+# By module and name: the archive, its settings, and whether the finding is held back.
+CASES = {
+    ("caveats", "contradictory_reading"): (
+        lambda: paper(fares=(600.0, 700.0, 1000.0)).assign(class_rank=[1, 2, 3] * 40),
+        {},
+        True,
+    ),
+    ("caveats", "fare_inversion"): (lambda: paper(fares=(1000.0, 600.0, 700.0)), {}, False),
+    ("caveats", "not_flying"): (paper, {"as_of": END + timedelta(60)}, True),
+    ("caveats", "cancellations"): (lambda: thinned(paper(), 0.9).assign(cancelled=4), {}, True),
+    ("final_only", "final_limits_only"): (lambda: final_limits(moving_network(["none"], departures=150)), {}, True),
+    ("unknown", "no_record_of_control"): (lambda: paper().drop(columns="protection"), {}, True),
+    ("unknown", "beyond_capacity"): (lambda: paper().drop(columns="protection").assign(capacity=90), {}, False),
+    ("fixed/caveats", "gain_not_confirmed"): (lambda: network(["over"], correlation=0.5, departures=41), {}, True),
+    ("fixed/caveats", "limits_not_nested"): (
+        lambda: paper(40, (50, 50)).assign(protection=[50, 30, None] * 40),
+        {},
+        False,
+    ),
+    ("fixed/caveats", "beyond_limits"): (lambda: paper(40, (10, 30)).assign(protection=[50, 95, None] * 40), {}, True),
+    ("fixed/caveats", "missing_rows"): (lambda: paper().drop(index=30), {}, False),
+    ("fixed/caveats", "closed_below_limit"): (lambda: paper().assign(closed=True), {}, False),
+    ("fixed/caveats", "late_low_classes"): (lambda: running_totals(paper()), {}, False),
+    ("fixed/caveats", "theft_nesting"): (paper, {"nesting": "theft"}, True),
+    ("fixed/caveats", "stops_short"): (lambda: thinned(paper(200), 0.85), {}, True),
+    ("fixed/caveats", "correlated_classes"): (lambda: network(["none"], correlation=0.5), {}, False),
+    ("fixed/caveats", "borrowed_demand"): (lambda: paper(100, (32, 100)), {}, False),
+    ("fixed/caveats", "poor_fit"): (
+        lambda: history(RANDOM(0).poisson([[4, 20], [50, 20]] * 100), (60,), (900.0, 300.0)),
+        {},
+        False,
+    ),
+    ("fixed/caveats", "informed_levels"): (foreseen, {}, False),
+    ("replayed/caveats", "willingness_unseen"): (lambda: moving("spiral", 120, buy_up=1), {}, False),
+    ("replayed/caveats", "beyond_limits"): (
+        lambda: moving().assign(booking_limit=lambda f: f.booking_limit // 3),
+        {},
+        True,
+    ),
+    ("replayed/caveats", "stops_short"): (
+        lambda: as_table(0, flights(["over"], classes=4, cancellations=0.3, seed=2)[0], True),
+        {},
+        True,
+    ),
+    ("replayed/caveats", "capped_availability"): (
+        lambda: availability(moving_network(["none"], departures=60), 9),
+        {},
+        False,
+    ),
+    ("replayed/caveats", "theft_nesting"): (moving, {"nesting": "theft"}, True),
+    ("replayed/caveats", "missing_snapshots"): (
+        lambda: moving()[
+            (pd.to_datetime(moving().departure_date).dt.day + moving().days_before) % 3 * 2
+            + (moving().days_before == 0)
+            > 0
+        ],
+        {},
+        False,
+    ),
+    ("replayed/caveats", "replay_mismatch"): (
+        lambda: moving().assign(booking_limit=lambda f: f.booking_limit // 3),
+        {},
+        False,
+    ),
+    ("replayed/caveats", "borrowed_demand"): (lambda: with_last_class_shut(moving()), {}, False),
+}
+
+
+@pytest.mark.parametrize(("place", "name"), CASES)
+def test_each_caveat_is_raised(place, name):
+    make, settings, holds_back = CASES[place, name]
+    result = monitor.audit(make(), **settings)
+    assert dict(zip(result.caveats.name, result.caveats.holds_back, strict=True)).get(name) == holds_back
+    assert result.series.is_replayed[0] == place.startswith("replayed")
+    assert not holds_back or result.series.verdict[0] == "insufficient_data"
+
+
+@pytest.mark.parametrize(
+    ("limit", "make"),
+    [
+        ("curves.maximise", paper),
+        ("model._MAX_ROUNDS", lambda: network(["none"], season=0.4)),
+        ("dependence._MOST_ROUNDS", lambda: network(["none"], correlation=0.5)),
+        ("arrivals.fit._MOST_ROUNDS", moving),
+    ],
+)
+def test_a_fit_that_is_stopped_early_says_so(limit, make, monkeypatch):
+    archive, stopped = make(), 1
+    assert "not_converged" not in set(monitor.audit(archive).caveats.name)
+    if limit == "curves.maximise":  # compiled code has its constants built in
+        monkeypatch.setattr("monitor.demand.curves._MOST_ITERATIONS", 1)
+        monkeypatch.setattr("monitor.demand.curves._TOLERANCE", 0)
+        stopped = monitor.demand.curves.maximise.py_func
+    monkeypatch.setattr(f"monitor.demand.{limit}", stopped)
+    assert "not_converged" in set(monitor.audit(archive).caveats.name)
+
+
+def test_no_caveat_lacks_a_case_or_a_line_in_the_manual():
+    folder = Path(monitor.__file__).parent / "verdict"
+    raised = {
+        (path.relative_to(folder).with_suffix("").as_posix(), name)
+        for path in folder.rglob("*.py")
+        for name in re.findall(r'Caveat\(\s*(?:name=)?"(\w+)"', path.read_text())
+    }
+    assert raised == {*CASES, ("caveats", "not_converged")}
+    manual = "".join((folder.parents[1] / "docs" / page).read_text() for page in ("method.md", "moving-limits.md"))
+    assert not [name for _, name in raised if f"`{name}`" not in manual]
+
+
+BACKTESTS = {
+    "held": lambda: paper(365, (5, 30)),
+    "no_gain_expected": lambda: paper(365),
+    "too_short": lambda: paper(40, (5, 30)),
+    "unclear": lambda: paper(45, (22, 60), seed=4),
+    "not_held": lambda: paper(45, (22, 60), seed=0),
+}
+
+
+@pytest.mark.parametrize("outcome", BACKTESTS)
+def test_each_outcome_of_a_backtest(outcome):
+    [found] = monitor.audit(BACKTESTS[outcome]()).series.itertuples()
+    assert found.backtest == outcome
+    if outcome in ("held", "unclear"):
+        assert found.backtest_gain_pct > 0 and (found.backtest_gain_pct_low > 0) == (outcome == "held")
+    if outcome == "not_held":
+        assert found.backtest_gain_pct <= 0 or found.backtest_gain_pct_high < found.backtest_predicted_pct / 2
+
+
+@pytest.mark.parametrize(
+    ("progress", "outcome"),
+    [(1, "taken"), (0.5, "partly_taken"), (0, "not_taken"), (-0.4, "opposite"), (None, "not_flown_yet")],
+)
+def test_each_outcome_of_a_follow_up(progress, outcome, tmp_path):
+    demand, fares = paper_demand(220)[:, ::2], (1000.0, 300.0)
+    [advice] = monitor.audit(history(demand[:200], (25,), fares), tmp_path, charts=0).series.itertuples()
+    days, level = (200, 25) if progress is None else (220, round(25 + progress * (advice.action_to - 25)))
+    later = history(
+        demand[:days], np.where(np.arange(days) < 200, 25, level)[:, None], fares, end=END + timedelta(days - 200)
+    )
+    [found] = monitor.audit(later, tmp_path, charts=0, as_of=END + timedelta(20)).followups.itertuples()
+    assert found.outcome == outcome and (progress is None or found.protection_now == level)
