@@ -135,8 +135,10 @@ def demo(out: Annotated[Path, Option(metavar="DIR", help="Gets the archive and t
     Example: seat-monitor demo --out demo
     """
     from monitor.core.settings import Settings
+    from monitor.pipeline.warm_up import compiling_meanwhile
     from monitor.simulation.demo import simulate_demo
 
-    made = simulate_demo(out)
+    with compiling_meanwhile():
+        made = simulate_demo(out)
     say(f"Simulated an airline in {made.archive}. What was planted is in {made.truth}.")
     audit_and_summarise([str(made.archive)], out, Settings(currency="EUR"))

@@ -181,7 +181,7 @@ def cut_at(history: History, is_cut: Flags, is_on_sale: Flags | None) -> Interva
         rule = history.advance_purchase[departure]
         is_offered &= is_opening[:, None] | (history.days_before[start, None] > rule) | (rule <= 0)
     return Intervals(
-        departure=departure,
+        departure=np.ascontiguousarray(departure),
         first_step=start + 1,
         last_step=end,
         is_on_sale=is_offered,

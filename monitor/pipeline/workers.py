@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ import pyarrow as pa
 
 from monitor.core.settings import Settings
 from monitor.pipeline.machine import default_workers
+from monitor.support.database import close_databases
 from monitor.support.errors import RunError
 
 Progress = Callable[[str, int, int], None]  # the stage, steps done, steps in all
@@ -63,7 +64,7 @@ class Workers:
         for _ in range(_POOL_ATTEMPTS):
             self._pool = self._pool or ProcessPoolExecutor(self.count, get_context("loky"), _attend, (os.getpid(),))
             try:
-                submit = partial(self._pool.submit, _tidily, function)
+                submit = partial(self._pool.submit, _tidily, self.stage, function)
                 for result in in_order(submit, Future.result, items[done:], 3 * self.count):
                     done += 1
                     yield result
@@ -107,8 +108,22 @@ def open_workers(settings: Settings, scratch: Path, progress: Progress) -> Itera
     workers.close()
 
 
-def _tidily(function: Callable[[Any], Any], item: Any) -> Any:
+@lru_cache(maxsize=1)
+def _begin(stage: str) -> None:
+    """Give back the memory that the stage before kept for its own arrays and queries."""
+    close_databases()
+    _call_glibc("malloc_trim", 0)
+
+
+def _call_glibc(name: str, *arguments: int) -> None:
+    if sys.platform == "linux":
+        with suppress(AttributeError):
+            getattr(ctypes.CDLL(None), name)(*arguments)
+
+
+def _tidily(stage: str, function: Callable[[Any], Any], item: Any) -> Any:
     """Collect garbage between jobs: a cycle can hold a large table. What survives is not examined again."""
+    _begin(stage)
     try:
         return function(item)
     finally:
@@ -125,11 +140,8 @@ def _attend(parent: int) -> None:
         os._exit(1)
 
     # A batch makes and frees many arrays of the same sizes. Keeping that memory halves the page faults.
-    if sys.platform == "linux":
-        with suppress(AttributeError):
-            mallopt = ctypes.CDLL(None).mallopt
-            mallopt(_TRIM_THRESHOLD, 128 << 20)
-            mallopt(_MMAP_THRESHOLD, 32 << 20)
+    _call_glibc("mallopt", _TRIM_THRESHOLD, 128 << 20)
+    _call_glibc("mallopt", _MMAP_THRESHOLD, 32 << 20)
     # One heap for Arrow and numpy, so that each reuses what the other frees.
     pa.set_memory_pool(pa.system_memory_pool())
     signal.signal(signal.SIGINT, signal.SIG_IGN)

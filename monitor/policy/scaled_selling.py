@@ -30,7 +30,7 @@ def scaled_revenues(
         is_shopper=requests.is_shopper,
         leaves=requests.leaves,
         protected=np.ascontiguousarray(protected, np.float64),
-        is_scaled=np.ascontiguousarray(is_scaled),
+        is_scaled=np.array(is_scaled, order="C"),
         factors=padded,
         is_fixed=is_fixed,
         is_resold=departures.is_resold,

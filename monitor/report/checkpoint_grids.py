@@ -57,7 +57,9 @@ def _opening(rows: list[Row], column: dict[int, int], edges: list[int]) -> dict[
             shares[column[row["days_before"]]].append(
                 (row["open_share"], row["advised_open_share"], row["adjusted_fare"])
             )
-    cells = [np.mean(shares[place], axis=0).tolist() if shares[place] else None for place in range(len(edges) - 1)]
+    cells = [
+        [sum(own) / len(own) for own in zip(*shares[place], strict=True)] or None for place in range(len(edges) - 1)
+    ]
     as_run, advised = (_spells([bool(cell and cell[side] >= 0.5) for cell in cells], edges) for side in (0, 1))
     return {
         "fare_class": rows[0]["fare_class"],

@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.report.figures import Row, day, money, share, weekdays
 from monitor.report.plot import GOOD, INK, MUTED, OVER, PALE, UNDER, Plot, horizon_plot, padded, round_ticks
-from monitor.results.forecast import levels_of, price_levels
+from monitor.results.levels import levels_of
 from monitor.support.days import to_date, to_day
 from monitor.support.text import nest_in_words
 
@@ -140,6 +140,8 @@ def _revenue(series: Row, policy: Sequence[Row], demand: Sequence[Row], nest: in
     along = np.unique([*np.linspace(ends[0], ends[1], 40).astype(int), current[nest], best[nest]])
     levels = np.rint(best + (along - best[nest])[:, None] * direction).astype(int)
     levels[:, :nest] = np.minimum(levels[:, :nest], along[:, None])
+    from monitor.results.forecast import price_levels  # loads the compiler, which the coordinating process can spare
+
     revenue = price_levels(policy, demand, np.maximum.accumulate(levels, axis=1))
     now, optimum, currency = policy[0]["current_revenue"], policy[0]["expected_revenue"], series["currency"]
     caption = (

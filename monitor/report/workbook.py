@@ -1,10 +1,13 @@
 """The recommended limits as a workbook, in which flight 0042 stays 0042 and no name becomes a formula."""
 
 import io
-from datetime import date
+from collections.abc import Callable
+from typing import Any
 
 import pyarrow as pa
 import xlsxwriter
+from xlsxwriter.format import Format
+from xlsxwriter.worksheet import Worksheet
 
 from monitor.report.figures import weekdays
 from monitor.results.store import Results
@@ -67,11 +70,17 @@ def _add_sheets(book: xlsxwriter.Workbook, title: str, table: pa.Table) -> None:
         for column, name in enumerate(names):
             sheet.set_column(column, column, _WIDTHS.get(name, len(_HEADINGS[name]) + 5))
             sheet.write_string(0, column, _HEADINGS[name], bold)
-        rows = (row for batch in part.to_batches(10_000) for row in batch.to_pylist())
+        writers = [_writer(sheet, field.type, as_date) for field in part.schema]
+        rows = (row for batch in part.to_batches(10_000) for row in zip(*batch.to_pydict().values(), strict=True))
         for line, row in enumerate(rows, start=1):
-            for column, value in enumerate(row.values()):
-                value = weekdays(value) if isinstance(value, list) else value
-                if isinstance(value, date):
-                    sheet.write_datetime(line, column, value, as_date)
-                elif value is not None:
-                    (sheet.write_string if isinstance(value, str) else sheet.write_number)(line, column, value)
+            for column, value in enumerate(row):
+                if value is not None:
+                    writers[column](line, column, value)
+
+
+def _writer(sheet: Worksheet, kind: pa.DataType, as_date: Format) -> Callable[[int, int, Any], Any]:
+    if pa.types.is_list(kind):
+        return lambda line, column, days: sheet.write_string(line, column, weekdays(days))
+    if pa.types.is_date(kind):
+        return lambda line, column, day: sheet.write_datetime(line, column, day, as_date)
+    return sheet.write_string if pa.types.is_string(kind) or pa.types.is_large_string(kind) else sheet.write_number

@@ -1,8 +1,5 @@
 """Rebuilds a weekday's problem from the stored tables, so that any levels can be priced afterwards."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
-
 import numpy as np
 
 from monitor.core.intervals import Timeline
@@ -12,15 +9,10 @@ from monitor.demand.distributions import Distributions
 from monitor.policy.rules import Inventory, by_programme, learning_rule
 from monitor.policy.selling import Rule
 from monitor.policy.solver import Legs
+from monitor.results.levels import Rows, levels_of
 from monitor.support.arrays import Floats, Ints
 
-Rows = Sequence[Mapping[str, Any]]
 _SIMULATED = 2000  # departures, which price a difference to about 0.1%
-
-
-def levels_of(policy: Rows, column: str) -> Ints:
-    """One weekday's levels from its policy rows, with the capacity on the lowest class."""
-    return np.array([row["capacity"] if row[column] is None else row[column] for row in policy])
 
 
 def price_levels(policy: Rows, demand: Rows, levels: Ints) -> Floats:

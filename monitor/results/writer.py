@@ -18,7 +18,6 @@ from monitor.support.parquet_parts import Joiner
 
 _GROUP_ROWS = 10_000  # small tables wait for this many rows, so that a row group is worth its overhead
 _MOST_GROUP_ROWS = 1 << 19
-_ALL_DIFFERENT = ("estimated_demand",)  # a dictionary would only cost time
 LARGE = ("bookings", "intervals")  # each batch writes its own part of these
 _CSV_SKIPS = ("series_id", "demand_scale", "demand_widening")
 
@@ -65,9 +64,14 @@ def _options(schema: pa.Schema) -> dict[str, Any]:
     return {
         "compression": "zstd",
         "store_schema": False,
-        "use_dictionary": [field.name for field in schema if field.name not in _ALL_DIFFERENT],
+        "use_dictionary": [field.name for field in schema if _is_repetitive(field)],
         "write_statistics": [name for name in ("series_id", "departure_date", "as_of") if name in schema.names],
     }
+
+
+def _is_repetitive(field: pa.Field) -> bool:
+    """For counts, and for estimates that all differ, a dictionary costs more time than it saves room."""
+    return field.name == "series_id" or not (pa.types.is_integer(field.type) or field.name == "estimated_demand")
 
 
 def write_part(path: Path, table: pa.Table) -> None:

@@ -36,8 +36,8 @@ def repeated(values: Sequence[str | None], codes: Ints) -> pa.DictionaryArray:
     distinct = list(dict.fromkeys(value for value in values if value is not None))
     position = {value: index for index, value in enumerate(distinct)}
     indices = pa.array([None if value is None else position[value] for value in values], pa.int32())
-    taken = indices.take(codes) if indices.null_count else pa.array(indices.to_numpy()[codes])
-    return pa.DictionaryArray.from_arrays(taken, pa.array(distinct or [""], pa.string()), safe=False)
+    picked = indices.take(codes) if indices.null_count else pa.array(indices.to_numpy()[codes])
+    return pa.DictionaryArray.from_arrays(picked, pa.array(distinct or [""], pa.string()), safe=False)
 
 
 def with_column(table: pa.Table, name: str, values: pa.Array | pa.ChunkedArray) -> pa.Table:
@@ -48,8 +48,17 @@ def with_column(table: pa.Table, name: str, values: pa.Array | pa.ChunkedArray) 
 def with_columns(table: pa.Table, schema: pa.Schema) -> pa.Table:
     """The table in exactly this schema, with nulls for the columns that it lacks."""
     present = set(table.column_names)
-    columns = [table[f.name].cast(f.type) if f.name in present else pa.nulls(len(table), f.type) for f in schema]
+    nulls = {kind: pa.nulls(len(table), kind) for kind in {f.type for f in schema if f.name not in present}}
+    columns = [table[f.name].cast(f.type) if f.name in present else nulls[f.type] for f in schema]
     return pa.Table.from_arrays(columns, schema=schema)
+
+
+def taken(table: pa.Table, rows: np.ndarray) -> pa.Table:
+    """The rows with these numbers. Columns that are all null, as most optional ones are, cost nothing."""
+    columns = [
+        own.slice(0, len(rows)) if own.null_count == len(own) >= len(rows) else own.take(rows) for own in table.columns
+    ]
+    return pa.Table.from_arrays(columns, schema=table.schema)
 
 
 def sorted_by(table: pa.Table, *names: str) -> pa.Table:

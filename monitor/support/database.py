@@ -35,6 +35,11 @@ def _kept_open(memory_limit: str, spill: Path | None, thread: int) -> duckdb.Duc
     return open_duckdb(threads=1, memory_limit=memory_limit, **folder)
 
 
+def close_databases() -> None:
+    """Those that are kept open, as soon as nothing uses them."""
+    _kept_open.cache_clear()
+
+
 class Database:
     """One thread, so that sums come out the same to the last bit wherever a batch runs. It spills into `scratch`."""
 

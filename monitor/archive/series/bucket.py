@@ -27,7 +27,7 @@ from monitor.core.doubts import Doubt
 from monitor.core.labels import Names, series_label
 from monitor.core.series import Series
 from monitor.support.arrays import compact
-from monitor.support.columnar import encode, values_of
+from monitor.support.columnar import encode, taken, values_of
 from monitor.support.database import Database
 
 
@@ -114,7 +114,8 @@ class _Reduction:
         is_outside = (day >= 0) & ((day < bucket.first_day) | (day > min(bucket.last_day, bucket.last_flown_day)))
         is_stray = ~is_outside & ((day < 0) | (identity == NO_ID))
         is_future = is_outside & (day > bucket.last_flown_day)
-        rows = staged.filter(~(is_outside | is_stray)) if is_outside.any() or is_stray.any() else staged
+        is_used = ~(is_outside | is_stray)
+        rows = staged if is_used.all() else taken(staged, np.flatnonzero(is_used))
         strays = staged.filter(is_stray)
         if bucket.grain != "records" and (len(strays) or bucket.nameless):
             dateless = strays.filter(pc.field("series_id") != NO_ID)
@@ -130,9 +131,6 @@ class _Reduction:
         )
         series, faults = nest_all(table, bucket.names, bucket.labels, bucket.is_per_class)
         self.refused.add(faults)
-        if bucket.grain != "classes":
-            dated = self.snapshots if bucket.grain == "intervals" else rows
-            series = self._with_timing(series, self.unflown.without(self.refused.without(dated)))
         if self.snapshots is not None:
             kept = self.unflown.without(self.refused.without(self.snapshots))
             series = with_histories(series, kept, bucket.labels, self._origin)
@@ -140,6 +138,10 @@ class _Reduction:
             series = [with_inferred_limits(one, bucket.record_of_control) for one in series]
         series = self._with_contradictions(series, rows, strays)
         series = [replace(one, control=control_of(one, bucket.control)) for one in series]
+        # Snapshots of moving limits are replayed, which tells all that their timing would.
+        if bucket.grain == "records" or (bucket.grain != "classes" and any(one.control != "moving" for one in series)):
+            dated = self.snapshots if bucket.grain == "intervals" else rows
+            series = self._with_timing(series, self.unflown.without(self.refused.without(dated)))
         # A snapshot or a booking of an unknown or later date is of no use to today's outlook.
         is_dated = day - np.ceil(values_of(staged["days_before"], -np.inf)) <= bucket.today
         is_on_sale = (day > bucket.last_day) & (day <= bucket.last_day + bucket.horizon) & (identity != NO_ID)

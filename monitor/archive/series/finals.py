@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monitor.support.arrays import Flags, Ints, compact
-from monitor.support.columnar import encode, values_of
+from monitor.support.columnar import encode, taken, values_of
 
 _NONE = -1
 _LAST_WEEK = 7  # days: a series that is not captured at departure must have a snapshot this near it
@@ -30,7 +30,7 @@ def in_order_of_time(rows: pa.Table) -> pa.Table:
         np.argsort(np.argsort(one)) for one in (values_of(ids), np.append(-values_of(times), np.inf))
     )
     key = (series_rank[series] * (day.max() - day.min() + 1) + (day - day.min())) * len(time_rank) + time_rank[time]
-    return rows if (key[1:] >= key[:-1]).all() else rows.take(np.argsort(key, kind="stable"))
+    return rows if (key[1:] >= key[:-1]).all() else taken(rows, np.argsort(key, kind="stable"))
 
 
 def finals_of(rows: pa.Table, last_seen_day: int) -> pa.Table:

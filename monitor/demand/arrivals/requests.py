@@ -11,6 +11,8 @@ from monitor.demand.arrivals.model import ArrivalModel
 from monitor.support.arrays import Flags, Floats, Ints
 
 STAYS = 2**31 - 1
+_TIME_BITS, _KIND_BITS = 28, 8  # which leaves 27 for the interval; a kind is the class, and whether it is a shopper
+_TICKS = (1 << _TIME_BITS) - 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,16 +87,25 @@ def _requests(
         by_dearest = np.maximum(np.diff(expected.shoppers, axis=1, prepend=0), 0)
         parts.append(_spread(random.poisson(by_dearest * (1 - priced_out) * rush), priced_out, 1.0, True, random))
     parts.append(_spread(sold, 0.0, closes, False, random))
-    interval, fare_class, time, is_shopper = (np.concatenate(column) for column in zip(*parts, strict=True))
-    order = np.argsort(interval + 0.999 * time)
-    interval, fare_class = interval[order], fare_class[order]
+    interval, time, kind = _unpacked(np.sort(np.concatenate([_packed(*part) for part in parts])))
     return Requests(
         interval=interval,
-        time=time[order],
-        fare_class=fare_class,
-        is_shopper=is_shopper[order],
-        leaves=_leaves(curve, timeline, interval, fare_class, random),
+        time=time,
+        fare_class=kind >> 1,
+        is_shopper=(kind & 1).astype(bool),
+        leaves=_leaves(curve, timeline, interval, kind >> 1, random),
     )
+
+
+def _packed(interval: Ints, fare_class: Ints, time: Floats, is_shopper: Flags) -> Ints:
+    """Each request as one number, since sorting those is several times as fast as finding the order of columns."""
+    ticks = (time * _TICKS).astype(np.int64)
+    return (interval << _TIME_BITS | ticks) << _KIND_BITS | fare_class << 1 | is_shopper
+
+
+def _unpacked(keys: Ints) -> tuple[Ints, Floats, Ints]:
+    moment = keys >> _KIND_BITS
+    return moment >> _TIME_BITS, (moment & _TICKS) / _TICKS, keys & (1 << _KIND_BITS) - 1
 
 
 def _rush(mean: Floats, dispersion: Floats, sold: Ints, mean_sold: Floats, random: np.random.Generator) -> Floats:

@@ -47,7 +47,11 @@ def departure_sums(timeline: Timeline, sold: Ints, usual: Expected, opened: Open
     shape = (len(timeline.offsets) - 1, sold.shape[1])
     sums = DepartureSums(seats=np.zeros(shape), mean_seats=np.zeros(shape))
     _by_departure(
-        departure=timeline.departure, sold=np.asarray(sold, np.int64), share=opened.share, **vars(usual), **vars(sums)
+        departure=timeline.departure,
+        sold=np.ascontiguousarray(sold, np.int64),
+        share=opened.share,
+        **vars(usual),
+        **vars(sums),
     )
     return sums
 
@@ -68,7 +72,7 @@ def span_sums(
     _by_span(
         departure=timeline.departure,
         span=timeline.spans.of_interval,
-        sold=np.asarray(sold, np.int64),
+        sold=np.ascontiguousarray(sold, np.int64),
         scale=np.ascontiguousarray(scale),
         multiplier=multiplier,
         multiplier_variance=multiplier_variance,

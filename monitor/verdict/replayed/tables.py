@@ -122,10 +122,9 @@ def _booking_curve(fitted: Fitted, pricing: Pricing) -> Columns:
 
     def mean_by_step(values: Floats) -> Floats:
         """Over the scored departures, an interval counting for each of its steps."""
-        edges = np.zeros((steps + 1, values.shape[1]))
-        np.add.at(edges, intervals.first_step[is_counted], values[is_counted])
-        np.add.at(edges, intervals.last_step[is_counted] + 1, -values[is_counted])
-        return np.clip(np.cumsum(edges[:-1], axis=0) / len(scored), 0, 1)
+        spans = intervals.spans
+        sums = [np.bincount(spans.of_interval, column * is_counted) for column in values.T]
+        return np.clip(spans.total(np.eye(steps)).T @ np.transpose(sums) / len(scored), 0, 1)
 
     def from_checkpoint(by_step: Floats) -> Floats:
         return np.vstack([by_step[1:], np.full(by_step.shape[1], np.nan)])
