@@ -70,10 +70,60 @@ def audit(
     settings: Settings | None = None,
     **overrides: Any,
 ) -> Audit:
-    """Audit files, folders, globs or a DataFrame. With `out`, also publish the report there, as the command does.
+    """Find the flights that protect too many or too few seats, what that costs, and the right levels.
 
-    `config` is a TOML file, or `settings` the same as an object. Other keywords override either. Bad input
-    raises `InputError`. Warnings go to the logger "monitor".
+    Input
+        `archive` is a file, folder, glob or s3:// URL (Parquet, Delta, CSV or Excel), a list of them, a DataFrame or
+        an Arrow table. It has one row per departure and class, with
+
+            flight, departure_date, fare_class, fare, bookings, capacity
+            protection (seats held for the class and all above it), or booking_limit (the nested limit)
+
+        Where limits are reset as bookings come in, give a row for each snapshot too, with days_before or
+        snapshot_date. Booking records will also do. Usual headers such as FLT_NUM or AU are recognised, and
+        `columns={"flight": "Vol"}` names any other. A flight's carrier, origin, destination and cabin are optional;
+        together they make a series, which gets one verdict. docs/exporting.md says what each further column buys.
+
+    Settings
+        Give any as a keyword, over a TOML file in `config` or a `Settings` in `settings`. docs/configuration.md has
+        them all. The commonest:
+
+            as_of                  last departure date to use; by default the latest flown
+            window                 days of history, 730
+            fares, limits          files to join, if those are not in the archive
+            materiality_pct        least loss to flag, 0.25 percent of revenue
+            false_discovery_rate   across the network, 0.05
+
+        With `out`, the report and the tables are also published in that folder, and each night's join its history.
+
+    Returns
+        An `Audit`, with each table as a DataFrame, all held in memory. sql/tables.toml describes every column.
+
+            series        the worklist: verdict, loss_pct with its range, loss_per_year, and the action in words
+            nests         each nest's fill probabilities beside its fare ratio, and its seat values
+            policy        the current and the optimal levels, by weekday and class
+            schedule      the same by checkpoint, and `checkpoints` the seat values, where limits move
+            outlook       forecasts for the departures on sale, and `upcoming` the limits to load for them
+            caveats       what qualifies a verdict, or holds it back
+            rejects       each row left out, with its file, line and reason
+            run           not a table: how the input was understood, with row counts and warnings
+
+    Bad input or a bad setting raises `InputError`. Warnings go to the logger "monitor".
+
+    Example
+        A year of a flight that holds 30 of its 100 seats for Y, which about 40 people want at three times M's fare:
+
+        >>> import numpy as np, pandas as pd, monitor
+        >>> random = np.random.default_rng(0)
+        >>> cheap = np.minimum(random.poisson(70, 365), 100 - 30)
+        >>> dear = np.minimum(random.poisson(40, 365), 100 - cheap)
+        >>> days = {"flight": "ZZ1", "departure_date": pd.date_range("2025-01-01", periods=365), "capacity": 100}
+        >>> history = pd.concat([
+        ...     pd.DataFrame({**days, "fare_class": "Y", "fare": 300, "bookings": dear, "booking_limit": 100}),
+        ...     pd.DataFrame({**days, "fare_class": "M", "fare": 100, "bookings": cheap, "booking_limit": 70}),
+        ... ])
+        >>> monitor.audit(history).series.verdict[0]
+        'under_protected'
     """
     if config is not None and settings is not None:
         raise InputError("Give config or settings, not both.")

@@ -19,6 +19,10 @@ from monitor.support.database import Database
 from monitor.support.errors import InputError
 
 _MANY = 1.5  # rows for each departure and class; a few restated rows do not make snapshots or records
+_CROWDED = 1.2  # rows for each departure, class and date: records often share one, and snapshots only when restated
+_PARTY_SEATS = 3  # a mean of this many is too large for single bookings
+_RISING = 3  # times as many seats gained as lost from row to row: counts of their own go down as often as up
+_STRAY = 0.005  # of the rows: a running total is negative only by a slip
 
 
 def detect_grain(sample: Bucket, sources: Sequence[Source], settings: Settings, database: Database) -> str:
@@ -48,42 +52,51 @@ def detect_grain(sample: Bucket, sources: Sequence[Source], settings: Settings, 
 
 def _likeliest_grain(source: Source, time: str | None, seen: Mapping[str, Any], steps: Steps) -> str:
     """`seen` is the row of sql/archive/grain.sql."""
-    header, has_many = source.header_of("bookings"), seen["row_count"] > _MANY * seen["class_count"]
-    is_of_passengers = source.is_headed("bookings", PASSENGER_HEADERS)
-    is_crowded = seen["row_count"] > 1.2 * seen["moment_count"]
-    if not header:
+    has_many = seen["row_count"] > _MANY * seen["class_count"]
+    if "bookings" not in source.fields:
         if not has_many:
             raise DoubtError(list(missing_doubts(source, ["bookings"], "archive")))
         return "records"
-    if time is None:
-        if seen["mean_seats"] >= 3:  # too many for single bookings: the same departures were loaded more than once
-            return "classes"
-        if is_of_passengers or "status" in source.fields:
-            return "records"
-        message = (
-            'departures list each class several times. If every row is a booking, set grain = "records" in the '
-            'config; if the rows are copies, set grain = "classes".'
-        )
-        raise DoubtError([Doubt(source.place, message, settings={"grain": quoted("records", "classes")})])
-    is_lead_time = source.is_headed("days_before", LEAD_TIME_HEADERS)
-    is_of_snapshots = (time == "days_before" and not is_lead_time) or (
+    return _dated_grain(source, time, seen, steps, has_many) if time else _undated_grain(source, seen)
+
+
+def _undated_grain(source: Source, seen: Mapping[str, Any]) -> str:
+    """For departures that list each class several times."""
+    if seen["mean_seats"] >= _PARTY_SEATS:  # the same departures were loaded more than once
+        return "classes"
+    if source.is_headed("bookings", PASSENGER_HEADERS) or "status" in source.fields:
+        return "records"
+    message = (
+        'departures list each class several times. If every row is a booking, set grain = "records" in the '
+        'config; if the rows are copies, set grain = "classes".'
+    )
+    raise DoubtError([Doubt(source.place, message, settings={"grain": quoted("records", "classes")})])
+
+
+def _dated_grain(source: Source, time: str, seen: Mapping[str, Any], steps: Steps, has_many: bool) -> str:
+    # What the headers say.
+    header, is_of_passengers = source.header_of("bookings"), source.is_headed("bookings", PASSENGER_HEADERS)
+    is_of_snapshots = (time == "days_before" and not source.is_headed("days_before", LEAD_TIME_HEADERS)) or (
         time == "snapshot_date" and "booking_date" not in source.fields
     )
-    by_interval = "intervals" if seen["zero_count"] and not is_crowded else "records"  # records leave out no sales
-    if source.is_headed("bookings", PICKUP_HEADERS):
-        return by_interval
-    if not has_many and not seen["negative_count"] and (time == "snapshot_date" or not is_of_passengers):
-        return "snapshots" if is_of_snapshots else "classes"
-    is_rising = steps.rise_seats > 3 * steps.fall_seats and seen["negative_count"] < 0.005 * seen["row_count"]
     is_said_total = plain(header).startswith("cum") or (is_of_snapshots and time == "snapshot_date")
-    if not steps.are_like_intervals and (is_said_total or (is_rising and not is_of_passengers)):
-        return "snapshots"
-    if not is_said_total and (
-        (is_of_passengers and is_crowded) or (not is_rising and (is_of_passengers or not is_of_snapshots))
-    ):
-        return "records"
-    if steps.add_up_to_the_cabin:
-        return by_interval
+    # What the rows show.
+    is_crowded = seen["row_count"] > _CROWDED * seen["moment_count"]
+    is_rising = steps.rise_seats > _RISING * steps.fall_seats and seen["negative_count"] < _STRAY * seen["row_count"]
+    by_interval = "intervals" if seen["zero_count"] and not is_crowded else "records"  # records leave out no sales
+
+    is_final = not has_many and not seen["negative_count"] and (time == "snapshot_date" or not is_of_passengers)
+    is_total = not steps.are_like_intervals and (is_said_total or (is_rising and not is_of_passengers))
+    is_record = (is_crowded or not is_rising) if is_of_passengers else not (is_rising or is_of_snapshots)
+    readings = (
+        (source.is_headed("bookings", PICKUP_HEADERS), by_interval),
+        (is_final, "snapshots" if is_of_snapshots else "classes"),
+        (is_total, "snapshots"),
+        (is_record and not is_said_total, "records"),
+        (steps.add_up_to_the_cabin, by_interval),
+    )
+    if grain := next((grain for is_shown, grain in readings if is_shown), None):
+        return grain
     choices = [by_interval, "snapshots"] if steps.are_like_intervals else ["snapshots", by_interval]
     message = (
         f"cannot tell whether '{header}' is a running total or each row's own seats. Set grain = \"snapshots\" for "

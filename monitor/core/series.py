@@ -18,7 +18,7 @@ def has_lower_class(is_present: Flags) -> Flags:
     return np.arange(classes) < classes - 1 - is_present[:, ::-1].argmax(axis=1)[:, None]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Diagnostics:
     """Shares that show how far the selling followed the paper's assumptions. None where the input cannot tell."""
 
@@ -31,7 +31,7 @@ class Diagnostics:
     contradiction: str | None = None  # what speaks against the way in which the input is read
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Series:
     """Arrays are [departure] or [departure, class], in date order and nesting order.
 

@@ -28,7 +28,7 @@ _WEEKDAY_LEVEL, _SEASON_LEVEL = 1e-3, 5e-3  # chance of admitting an effect that
 _STEP_LEVEL = 3e-6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Calendar:
     """Candidate effects as centred [effect, day] arrays, for the departures and for the days to forecast."""
 
@@ -48,7 +48,7 @@ class Calendar:
         return bool(_SEASON_SPAN <= self.days[-1] - self.days[0] < _TREND_SPAN)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Choice:
     """The effects kept, each with the share of it that is signal."""
 

@@ -63,7 +63,14 @@ def normal_survival(mean: Floats, sd: Floats, seats: int) -> Floats:
 
 def _survival(slope: Floats, offset: Floats, edges: Floats, cut: float) -> Floats:
     survival = np.zeros((*slope.shape, len(edges)))
-    _fill_survival(slope.ravel(), offset.ravel(), edges, cut, NORMAL_TABLE, survival.reshape(-1, len(edges)))
+    _fill_survival(
+        slope=slope.ravel(),
+        offset=offset.ravel(),
+        edges=edges,
+        cut=cut,
+        table=NORMAL_TABLE,
+        out=survival.reshape(-1, len(edges)),
+    )
     return survival
 
 

@@ -38,7 +38,15 @@ class Subsets:
 
     def explained(self, mask: int) -> float:
         """The weighted sum of squares that the subset explains."""
-        return _project(self._gram, self._products, self.weights, mask, self._chosen, self._factor, self._scores)
+        return _project(
+            gram=self._gram,
+            products=self._products,
+            weights=self.weights,
+            mask=mask,
+            chosen=self._chosen,
+            factor=self._factor,
+            scores=self._scores,
+        )
 
     def step_merits(self, mask: int) -> Floats:
         """What a step after each departure would add to that."""
@@ -46,7 +54,14 @@ class Subsets:
         merits = np.zeros(self.design.shape[1])
         chosen = self._chosen[: mask.bit_count()]
         _scan(
-            self._running, self._running_response, self.weights, chosen, self._factor, self._scores, self._basis, merits
+            running=self._running,
+            responses=self._running_response,
+            weights=self.weights,
+            chosen=chosen,
+            factor=self._factor,
+            scores=self._scores,
+            basis=self._basis,
+            merits=merits,
         )
         return merits
 

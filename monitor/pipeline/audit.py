@@ -21,7 +21,8 @@ from monitor.core.verdicts import FLAGGED, VERDICTS
 from monitor.pipeline import health
 from monitor.pipeline.account import Account
 from monitor.pipeline.batch import Batch, audit_batch
-from monitor.pipeline.workers import Progress, Workers, open_workers
+from monitor.pipeline.placement import open_workers
+from monitor.pipeline.workers import Progress, Workers
 from monitor.report.render import render_report
 from monitor.results import history
 from monitor.results.editions import own_files

@@ -16,7 +16,8 @@ from monitor.core.fields import recognise
 from monitor.core.labels import series_label
 from monitor.core.settings import Settings
 from monitor.pipeline.account import Account
-from monitor.pipeline.workers import Progress, open_workers
+from monitor.pipeline.placement import open_workers
+from monitor.pipeline.workers import Progress
 from monitor.results.schema import TABLES
 from monitor.support.columnar import with_columns
 from monitor.support.database import Database

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from monitor.core.settings import Settings
-from monitor.pipeline.workers import Progress, open_workers
+from monitor.pipeline.placement import open_workers
+from monitor.pipeline.workers import Progress
 from monitor.report.render import render_report
 from monitor.report.series_pages import render_pages
 from monitor.results.editions import own_files

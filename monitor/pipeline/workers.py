@@ -1,4 +1,4 @@
-"""Where the work runs: in this process, in a pool of local processes, or on a Dask cluster."""
+"""Where the work runs: in this process, or in a pool of local processes."""
 
 import ctypes
 import gc
@@ -11,15 +11,12 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import lru_cache, partial
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from monitor.core.settings import Settings
-from monitor.pipeline.machine import default_workers
 from monitor.support.database import close_databases
 from monitor.support.errors import RunError
 
@@ -33,8 +30,10 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's names for mallopt
 class Workers:
     """Maps a function over items and yields the results in order, reporting progress under the name `stage`."""
 
-    def __init__(self, count: int, progress: Progress, least_rows: int = _POOL_ROWS) -> None:
-        self.count, self.stage, self._progress, self._least_rows = count, "", progress, least_rows
+    def __init__(self, count: int, progress: Progress, is_eager: bool = False) -> None:
+        """With `is_eager`, processes are started however few the rows."""
+        self.count, self.stage, self._progress = count, "", progress
+        self._least_rows = 0 if is_eager else _POOL_ROWS
         self._pool: Any = None
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any], rows: int) -> Iterator[Any]:
@@ -89,23 +88,6 @@ def in_order(
             yield wait(pending.popleft())
     while pending:
         yield wait(pending.popleft())
-
-
-@contextmanager
-def open_workers(settings: Settings, scratch: Path, progress: Progress) -> Iterator[Workers]:
-    count = settings.workers or default_workers()
-    if settings.scheduler:
-        from monitor.pipeline.cluster import ClusterWorkers
-
-        workers: Workers = ClusterWorkers(settings.scheduler, count, scratch, progress)
-    else:
-        workers = Workers(count, progress, 0 if settings.workers else _POOL_ROWS)
-    try:
-        yield workers
-    except BaseException:
-        workers.close(is_urgent=True)
-        raise
-    workers.close()
 
 
 @lru_cache(maxsize=1)

@@ -53,7 +53,15 @@ class Legs:
         """[leg, class, 2]: revenue's slope as a class's demand is scaled up, and as it spreads around `centre`."""
         slopes = np.zeros((*self.fares.shape, 2))
         scratch = np.zeros((2, self.survival.shape[2]))
-        _adjoint(self.fares, self.survival, priced.protection, priced.seat_values, centre, scratch, slopes)
+        _adjoint(
+            fares=self.fares,
+            survival=self.survival,
+            levels=priced.protection,
+            values=priced.seat_values,
+            centre=centre,
+            scratch=scratch,
+            slopes=slopes,
+        )
         return slopes
 
     def repeat(self, leg: int, times: int) -> "Legs":
@@ -67,7 +75,14 @@ class Legs:
         levels[:, -1] = capacity
         values, revenue = np.zeros(self.survival.shape), np.zeros(len(capacity))
         fares = np.ascontiguousarray(self.fares, np.float64)
-        _recurse(fares, np.ascontiguousarray(self.survival), levels, task, values, revenue)
+        _recurse(
+            fares=fares,
+            survival=np.ascontiguousarray(self.survival),
+            levels=levels,
+            task=task,
+            values=values,
+            revenue=revenue,
+        )
         return Priced(levels, revenue, values)
 
 

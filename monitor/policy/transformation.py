@@ -20,7 +20,14 @@ def transformed(fares: Floats, rates: Floats, shoppers: Floats, is_on_sale: Flag
     shape = arrays[0].shape
     demand, adjusted = np.zeros(shape), np.zeros(shape)
     flat = [np.array(one, order="C").reshape(-1, shape[-1]) for one in arrays]
-    _transform(flat[0], flat[1], flat[2], flat[3], demand.reshape(-1, shape[-1]), adjusted.reshape(-1, shape[-1]))
+    _transform(
+        fares=flat[0],
+        rates=flat[1],
+        shoppers=flat[2],
+        is_on_sale=flat[3],
+        demand=demand.reshape(-1, shape[-1]),
+        adjusted=adjusted.reshape(-1, shape[-1]),
+    )
     return demand, adjusted
 
 

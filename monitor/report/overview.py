@@ -31,7 +31,7 @@ _COLUMNS = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Rollup:
     """A group of series. The share of the opportunity is None across currencies, which are never added up."""
 

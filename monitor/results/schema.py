@@ -21,7 +21,7 @@ _TYPES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Table:
     """`columns` maps each name to its description. A view is computed on demand, and has no file.
 

@@ -15,7 +15,7 @@ TUESDAY, FRIDAY = 1, 4
 _FACTORS = ((1.08, 1.7), (0.92, 0.5))  # times the optimal levels: over and under, each from mildest to worst
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Flight:
     """Arrays are [departure, class]. Revenues are expected values per departure, under the paper's assumptions."""
 

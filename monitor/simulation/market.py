@@ -58,7 +58,7 @@ class World:
                 raise InputError(f"{name} must be from {low} to {high}, not {value}.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Market:
     """`means` and `variation` (the coefficient of variation) are per class, on an average day."""
 

@@ -26,7 +26,7 @@ class Loss:
         return 100 * amount / self.optimum if self.optimum > 0 else 0.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Backtest:
     """Gains over the levels that were in force, in percent of their revenue. The interval is 90%."""
 
@@ -70,7 +70,7 @@ class Caveat:
     holds_back: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Recommendation:
     """The lead change of a finding, as it stood on the night when the finding was new."""
 

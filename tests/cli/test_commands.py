@@ -1,3 +1,4 @@
+import doctest
 import json
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 import typer.main
 
+import monitor
 from monitor import InputError, Settings
 from monitor.cli import app
 from monitor.core.fields import FIELDS
@@ -96,6 +98,12 @@ def test_config_mistakes_name_the_file_and_the_remedy(tmp_path, text, words):
 def test_help_loads_no_numerical_library():
     code = "import sys, monitor.cli; print({'numpy', 'pyarrow', 'duckdb'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_example_in_the_help_of_audit_runs():
+    [example] = doctest.DocTestFinder().find(monitor.audit)
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert tried and not failed
 
 
 def test_everything_public_is_documented():

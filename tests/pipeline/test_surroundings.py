@@ -67,7 +67,7 @@ def die_once(item):
 
 
 def test_the_jobs_of_a_killed_worker_run_again_but_not_for_ever(tmp_path):
-    workers = Workers(2, lambda *_: None, 0)
+    workers = Workers(2, lambda *_: None, is_eager=True)
     items = [(number, tmp_path / "tried" if number == 3 else tmp_path) for number in range(9)]
     assert list(workers.map(die_once, items, 1)) == list(range(9))
     with pytest.raises(RunError, match=r"killed 3 times.*memory"):

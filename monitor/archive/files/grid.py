@@ -19,7 +19,7 @@ _TOTAL = re.compile(
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Grid:
     """Each chunk has a text column per header, named by position, then `row` and perhaps `problem`."""
 

@@ -61,7 +61,7 @@ _MOST = dict.fromkeys(("booking_limit", "protection", "available", "class_rank")
 ONE_SERIES = "ALL"  # the flight of an archive that has none
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Style:
     """How a source's open dates and numbers are read, and the currency that its fare header names.
 

@@ -58,7 +58,7 @@ class Bucket:
         return self.protection == "per-class"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Counts:
     """read = used + outside_window + rejected. Duplicates are among the used, and not_flown among those outside."""
 

@@ -19,7 +19,7 @@ _MISSING = -(10**6)
 _ALL_NINES = (999, 9_999, 99_999, NO_LIMIT)  # as a limit, these mean that there is none
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ClassRows:
     """One row per departure and class, as columns. A missing count is _MISSING."""
 

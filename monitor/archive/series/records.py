@@ -57,7 +57,9 @@ class Records:
     @cached_property
     def _listing(self) -> dict[str, pa.Table]:
         return (
-            self.joins.tables["limits"] if self.limits else sides.Side("limits", "", frozenset(), [], [], []).tables()
+            self.joins.tables["limits"]
+            if self.limits
+            else sides.Side(role="limits", name="", fields=frozenset(), links=[], parts=[], places=[]).tables()
         )
 
     def class_rows(self, records: pa.Table) -> pa.Table:

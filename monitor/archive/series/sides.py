@@ -25,7 +25,7 @@ _GIVES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Side:
     """The part of a fares or limits file that one bucket needs. `links` pairs its series with the file's.
 
@@ -69,7 +69,7 @@ class Side:
         return {"side": pa.concat_tables([rows, *timed]), "links": links}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SideFile:
     """A whole staged fares or limits file, joined on the identifiers that both it and the archive have."""
 

@@ -44,15 +44,15 @@ def hidden_cancellations(
     is_open = intervals.is_observed[:, None] & intervals.is_on_sale & (could_sell > 0)
     shopping = np.where(cheaper_maximum(is_open.astype(float)) == 0, 1.0, cheapest_share(open_share))
     _draw(
-        np.asarray(intervals.change, np.int64),
-        np.asarray(availability, np.int64),
-        is_open,
-        expected.rates + expected.shoppers * shopping + 1e-9,
-        expected.dispersion,
-        mean_cancelled * is_open,
-        np.random.default_rng(0).random(1 << 16),
-        is_resold,
-        cancelled,
+        change=np.asarray(intervals.change, np.int64),
+        availability=np.asarray(availability, np.int64),
+        is_open=is_open,
+        means=expected.rates + expected.shoppers * shopping + 1e-9,
+        dispersion=expected.dispersion,
+        mean_cancelled=mean_cancelled * is_open,
+        uniforms=np.random.default_rng(0).random(1 << 16),
+        is_resold=is_resold,
+        cancelled=cancelled,
     )
     return cancelled
 

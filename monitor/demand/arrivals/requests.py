@@ -9,10 +9,9 @@ from monitor.demand.arrivals.closing import open_time
 from monitor.demand.arrivals.curve import BookingCurve, Expected, cheaper_maximum
 from monitor.demand.arrivals.model import ArrivalModel
 from monitor.support.arrays import Flags, Floats, Ints
+from monitor.support.compiler import compiled
 
 STAYS = 2**31 - 1
-_TIME_BITS, _KIND_BITS = 28, 8  # which leaves 27 for the interval; a kind is the class, and whether it is a shopper
-_TICKS = (1 << _TIME_BITS) - 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,25 +86,39 @@ def _requests(
         by_dearest = np.maximum(np.diff(expected.shoppers, axis=1, prepend=0), 0)
         parts.append(_spread(random.poisson(by_dearest * (1 - priced_out) * rush), priced_out, 1.0, True, random))
     parts.append(_spread(sold, 0.0, closes, False, random))
-    interval, time, kind = _unpacked(np.sort(np.concatenate([_packed(*part) for part in parts])))
+    interval, fare_class, time, is_shopper = (np.concatenate(column) for column in zip(*parts, strict=True))
+    counts = np.bincount(interval, minlength=len(sold))
+    order = np.empty(len(time), np.int64)
+    _order_of_arrival(interval, time, np.append(0, np.cumsum(counts)), order)
+    interval, fare_class = np.repeat(np.arange(len(sold)), counts), fare_class[order]
     return Requests(
         interval=interval,
-        time=time,
-        fare_class=kind >> 1,
-        is_shopper=(kind & 1).astype(bool),
-        leaves=_leaves(curve, timeline, interval, kind >> 1, random),
+        time=time[order],
+        fare_class=fare_class,
+        is_shopper=is_shopper[order],
+        leaves=_leaves(curve, timeline, interval, fare_class, random),
     )
 
 
-def _packed(interval: Ints, fare_class: Ints, time: Floats, is_shopper: Flags) -> Ints:
-    """Each request as one number, since sorting those is several times as fast as finding the order of columns."""
-    ticks = (time * _TICKS).astype(np.int64)
-    return (interval << _TIME_BITS | ticks) << _KIND_BITS | fare_class << 1 | is_shopper
-
-
-def _unpacked(keys: Ints) -> tuple[Ints, Floats, Ints]:
-    moment = keys >> _KIND_BITS
-    return moment >> _TIME_BITS, (moment & _TICKS) / _TICKS, keys & (1 << _KIND_BITS) - 1
+@compiled
+def _order_of_arrival(interval: Ints, time: Floats, starts: Ints, order: Ints) -> None:
+    """A bucket sort, with as many buckets in an interval as it has requests, finished by insertion."""
+    bucket, place = np.zeros(len(time), np.int64), np.zeros(len(time) + 1, np.int64)
+    for n in range(len(time)):
+        first, end = starts[interval[n]], starts[interval[n] + 1]
+        bucket[n] = min(first + int(time[n] * (end - first)), end - 1)
+        place[bucket[n] + 1] += 1
+    for n in range(len(time)):
+        place[n + 1] += place[n]
+    for n in range(len(time)):
+        order[place[bucket[n]]] = n
+        place[bucket[n]] += 1
+    for n in range(1, len(time)):
+        own, at = order[n], n
+        while at > starts[interval[own]] and time[order[at - 1]] > time[own]:
+            order[at] = order[at - 1]
+            at -= 1
+        order[at] = own
 
 
 def _rush(mean: Floats, dispersion: Floats, sold: Ints, mean_sold: Floats, random: np.random.Generator) -> Floats:
@@ -118,10 +131,14 @@ def _spread(
     counts: Ints, start: Floats | float, end: Floats | float, is_shopper: bool, random: np.random.Generator
 ) -> tuple[Ints, Ints, Floats, Flags]:
     """The interval, class, time and kind of so many requests in each [interval, class]."""
-    cell = np.repeat(np.arange(counts.size), counts.ravel())
-    low, high = (np.broadcast_to(bound, counts.shape).ravel()[cell] for bound in (start, end))
+    cell = np.flatnonzero(counts)
+    sizes, (low, high) = (
+        counts.ravel()[cell],
+        (np.broadcast_to(bound, counts.shape).ravel()[cell] for bound in (start, end)),
+    )
     interval, fare_class = np.divmod(cell, counts.shape[1])
-    return interval, fare_class, low + random.random(len(cell)) * (high - low), np.full(len(cell), is_shopper)
+    time = np.repeat(low, sizes) + random.random(sizes.sum()) * np.repeat(high - low, sizes)
+    return np.repeat(interval, sizes), np.repeat(fare_class, sizes), time, np.full(len(time), is_shopper)
 
 
 def _leaves(

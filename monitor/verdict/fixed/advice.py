@@ -15,7 +15,7 @@ from monitor.verdict.typical import typical_departures
 _LEAST_GAIN = 0.0005  # of revenue, for a change to be worth naming
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Advice:
     """Arrays are [weekday flown] or [weekday flown, class].
 
@@ -39,7 +39,7 @@ class Advice:
         return bool(raised > lowered if is_over else lowered > raised)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Action:
     """On `weekday`, move the level of `nest` (0-based), which is the limit of class `limited`."""
 

@@ -9,9 +9,9 @@ from monitor.verdict.control import Audited, Night
 from monitor.verdict.finding import Finding
 from monitor.verdict.fixed.examination import Examination, examine
 from monitor.verdict.fixed.tables import action_columns, tables_of
-from monitor.verdict.outlook.tables import outlook_tables
 from monitor.verdict.overbooking import Overbooking, judge_overbooking
 from monitor.verdict.replayed.fitted import fit_series
+from monitor.verdict.replayed.outlook.tables import outlook_tables
 from monitor.verdict.tables import Columns, booking_columns, stacked, stacked_tables
 
 

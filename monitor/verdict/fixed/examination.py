@@ -45,7 +45,7 @@ class Fault:
     words: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Examination:
     """`start` is the first departure of the present regime. `faults` has the costlier direction first."""
 

@@ -13,7 +13,7 @@ _MOST_SCENARIOS = 28  # each weekday in each quarter; the interval allows for th
 _STAGGER = 3  # days between the places of neighbouring weekdays in a quarter, of 7
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Scenarios:
     """Departures that stand for a period. `weights[weekday, scenario]` counts the departures that each stands for."""
 

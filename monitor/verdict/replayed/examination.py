@@ -9,7 +9,6 @@ from monitor.evidence.moving import Margins
 from monitor.support.days import WEEKDAYS
 from monitor.verdict.control import Night
 from monitor.verdict.finding import Finding
-from monitor.verdict.outlook.tables import outlook_tables
 from monitor.verdict.overbooking import judge_overbooking
 from monitor.verdict.replayed.adjustment import blocks_of
 from monitor.verdict.replayed.backtest import backtest
@@ -18,6 +17,7 @@ from monitor.verdict.replayed.faults import Diagnosis, Fault, faults_in_words
 from monitor.verdict.replayed.fitted import Fitted
 from monitor.verdict.replayed.followup import follow_up
 from monitor.verdict.replayed.loss import materiality_p_value
+from monitor.verdict.replayed.outlook.tables import outlook_tables
 from monitor.verdict.replayed.pricing import Pricing, horizon_of, price
 from monitor.verdict.replayed.protections import regime_start
 from monitor.verdict.replayed.replay import opportunity_of

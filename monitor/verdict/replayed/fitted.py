@@ -22,7 +22,7 @@ _CANCELLED_SHARE = 0.01  # of bookings; fewer do not hide that a class was full
 _OBSERVED_SHARE = 0.5  # of a departure's intervals; with fewer, its replay would be mostly the model's invention
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Fitted:
     """`series` is the `original` without its groups. `denied_cost` is that of a denied boarding, less the refund."""
 

@@ -8,9 +8,9 @@ from monitor.core.special_dates import special_names
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.days import YEAR_DAYS
 from monitor.verdict.control import Night
-from monitor.verdict.outlook.forecast import Forecast, forecast_of
-from monitor.verdict.outlook.standing import Standing, standing_of
 from monitor.verdict.replayed.fitted import Fitted
+from monitor.verdict.replayed.outlook.forecast import Forecast, forecast_of
+from monitor.verdict.replayed.outlook.standing import Standing, standing_of
 from monitor.verdict.replayed.protections import Protections, usual_distance
 from monitor.verdict.tables import Columns, cells
 

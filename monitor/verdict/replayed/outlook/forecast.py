@@ -11,8 +11,8 @@ from monitor.policy.programme import Cabin, shut_off_sale, solve
 from monitor.policy.rules import Inventory, by_programme, learning_rule
 from monitor.policy.selling import Rule, Sales
 from monitor.support.arrays import Floats, Ints
-from monitor.verdict.outlook.standing import Standing
 from monitor.verdict.replayed.fitted import Fitted
+from monitor.verdict.replayed.outlook.standing import Standing
 
 _DRAWS = 119  # so that the 6th and the 114th in order enclose a fresh one nine times in ten
 _RANGE = (5, 113)
