@@ -1,6 +1,7 @@
 """Verdicts on simulated series with known truth. `make study` measures the rates properly; these guard them."""
 
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -112,6 +113,16 @@ def test_the_loss_and_the_sentence_match_the_exact_answer():
     assert series.loss_per_year == pytest.approx(365 * series.loss_per_departure)
     seats = series.action_from - series.action_to
     assert f"holds {seats} seats too many" in series.action and f"from {100 - series.action_from} to" in series.action
+
+
+def test_the_worked_example_of_the_method_page():
+    random = np.random.default_rng(0)
+    demand = np.column_stack([random.poisson(40, 365), random.poisson(70, 365)])
+    result = monitor.audit(history(demand, (50,), (300.0, 100.0), classes="YM"))
+    [series], page = result.series.itertuples(), (Path(__file__).parents[2] / "docs" / "method.md").read_text()
+    assert (series.verdict, series.action_to) == ("over_protected", 43)
+    assert f"on {(demand[:, 0] >= 50).sum()} of 365 departures | {result.nests.fill_reached[0]:.0%} |" in page
+    assert f"{series.loss_per_departure:.0f}, or {series.loss_pct:.1f}% ({series.loss_pct_low:.1f}% to" in page
 
 
 def test_weekdays_share_levels_unless_the_data_tells_them_apart():
