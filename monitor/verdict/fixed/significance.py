@@ -63,7 +63,7 @@ def significance_of(
     nests = len(series.classes) - 1
     if not nests:
         return Significance(p_value=1.0, directions=OneSided(), nests=[], inflation=1.0)
-    last, following = _seats(series, evidence, imputed, start)
+    last, following = _seats(series, evidence, model, imputed, start)
     weekdays, season = series.weekdays[start:], _season(series, model, start)
     groups, inflation = _groups(weekdays, season), _inflation(last.gaps[:, -1], weekdays, season)
     z_over, z_under = _z(last, groups, inflation, sign=-1), _z(following, groups, inflation, sign=1)
@@ -86,13 +86,20 @@ def significance_of(
     )
 
 
-def _seats(series: Series, evidence: Evidence, imputed: Imputed, start: int) -> tuple[_Seats, _Seats]:
-    """The last seat that each nest holds, and the next one, which a nest that holds the whole cabin does not have."""
+def _seats(
+    series: Series, evidence: Evidence, model: DemandModel, imputed: Imputed, start: int
+) -> tuple[_Seats, _Seats]:
+    """The last seat that each nest holds, and the next one, which a nest that holds the whole cabin does not have.
+
+    Where the classes' demands move together, a seat is judged only on the departures where its limit turned someone
+    away. That is the condition for an optimum without independence (Brumelle, McGill, Oum, Sawaki and Tretheway, 1990).
+    """
     fares = series.fares[start:]
     unit = 1 / np.maximum(fares[:, :1], 1e-9)
+    is_judged = series.is_censored[start:, 1:] | (model.correlation <= 0)
 
     def seats(value: Floats, is_there: Flags | bool) -> _Seats:
-        is_tested = is_there & ~np.isnan(value)
+        is_tested = is_there & is_judged & ~np.isnan(value)
         scale = is_tested * unit
         return _Seats(
             is_tested=is_tested,
