@@ -9,7 +9,7 @@ demo: $(VENV)/.runtime
 	$(BIN)/seat-monitor demo
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -q --numprocesses 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -33,7 +33,7 @@ def detect_grain(sample: Bucket, sources: Sequence[Source], settings: Settings, 
         raise InputError(f"{source.place}: {grain} need a snapshot_date or days_before column. Add one.")
     if grain not in ("auto", "snapshots"):
         return grain
-    rows = load(sample.parts)
+    rows = load(sample.parts, sample.ids)
     is_undated = time is None and "bookings" in source.fields
     if is_undated and len(rows) <= _MANY * len(rows.group_by(["series_id", "day", "class_id"]).aggregate([])):
         return "classes"

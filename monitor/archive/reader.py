@@ -16,7 +16,7 @@ from monitor.archive.files.cache import Cache
 from monitor.archive.files.intake import Intake
 from monitor.archive.files.slots import RETIMED_MINUTES, Timetable, slot_names, timetable_of
 from monitor.archive.files.source import Source
-from monitor.archive.files.staging import Staged, bucket_of, load
+from monitor.archive.files.staging import Staged, bucket_of, id_ranges, load
 from monitor.archive.files.storage import ChangedError
 from monitor.archive.series.bucket import Bucket
 from monitor.archive.series.sides import SideFile
@@ -237,7 +237,7 @@ class _Opening:
         )
 
     def _buckets(self, first: int, last: int, last_flown: int) -> list[Bucket]:
-        staged = self.staged
+        staged, batch_rows = self.staged, self.settings.batch_rows
         labels = staged.catalogue.labels
         for side in self.side_files:
             labels = side.staged.catalogue.labels | labels
@@ -246,12 +246,18 @@ class _Opening:
         for identity, bucket in zip(ids, bucket_of(np.array(ids, np.int64), staged.buckets).tolist(), strict=True):
             names[bucket][identity] = staged.catalogue.series[identity]
         nameless = frozenset(staged.nameless)
+        batches = [
+            (parts, span, {key: own for key, own in names[number].items() if key in span})
+            for number, parts in sorted(staged.parts.items())
+            for span in id_ranges({key: staged.rows[key] for key in names[number] if key in staged.rows}, batch_rows)
+        ]
         return [
             Bucket(
                 parts=parts,
-                names=names[number],
+                ids=span,
+                names=own,
                 labels=labels,
-                sides=[side.part_for(names[number], self.slot_times) for side in self.side_files],
+                sides=[side.part_for(own, self.slot_times) for side in self.side_files],
                 nameless=nameless,
                 statuses=self.settings.statuses,
                 first_day=first,
@@ -261,7 +267,7 @@ class _Opening:
                 record_of_control=self.record_of_control,
                 capacity=self.settings.capacity,
             )
-            for number, parts in sorted(staged.parts.items())
+            for parts, span, own in batches
         ]
 
     def _note_drift(self) -> None:

@@ -59,6 +59,7 @@ class Workers:
             return
         from loky.backend import get_context  # unlike "spawn", it does not run the caller's script again
 
+        _begin(self.stage)
         done = 0
         for _ in range(_POOL_ATTEMPTS):
             self._pool = self._pool or ProcessPoolExecutor(self.count, get_context("loky"), _attend, (os.getpid(),))
@@ -94,6 +95,7 @@ def in_order(
 def _begin(stage: str) -> None:
     """Give back the memory that the stage before kept for its own arrays and queries."""
     close_databases()
+    pa.default_memory_pool().release_unused()
     _call_glibc("malloc_trim", 0)
 
 

@@ -61,6 +61,7 @@ _BOOKING_COLUMNS = (
     "demand",
     "special",
 )
+_FILL_COLUMNS = ("series_id", "departure_date", "nest", "is_reached", "fare_ratio")
 _DETAILS = (
     "nests_now",
     "demand",
@@ -106,7 +107,7 @@ def _from_bookings(
             found["special"] = _by_series(database.query("report/special_dates", bookings=bookings))
         if charted:
             departures = database.query("evidence/departures", bookings=bookings)
-            events = database.query("evidence/evidence", departures=departures)
+            events = database.query_columns("evidence/evidence", None, _FILL_COLUMNS, departures=departures)
             found["fills"] = _by_series(
                 database.query("report/fill_over_time", nest_events=events, charted=pa.Table.from_pylist(charted))
             )

@@ -50,7 +50,7 @@ CASES = {
     ("final_only", "final_limits_only"): (lambda: final_limits(moving_network(["none"], departures=150)), {}, True),
     ("unknown", "no_record_of_control"): (lambda: paper().drop(columns="protection"), {}, True),
     ("unknown", "beyond_capacity"): (lambda: paper().drop(columns="protection").assign(capacity=90), {}, False),
-    ("fixed/caveats", "gain_not_confirmed"): (lambda: network(["over"], correlation=0.5, departures=41), {}, True),
+    ("fixed/caveats", "gain_not_confirmed"): (lambda: network(["over"], correlation=0.5, departures=60), {}, True),
     ("fixed/caveats", "limits_not_nested"): (
         lambda: paper(40, (50, 50)).assign(protection=[50, 30, None] * 40),
         {},

@@ -3,10 +3,12 @@
 A bucket is a range of series ids. Each scratch file holds a record batch for every bucket that it has rows for.
 """
 
+import math
 import uuid
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +30,8 @@ from monitor.support.errors import InputError
 
 _ID_COLUMNS = {"series": "series_id", "fare_class": "class_id", "status": "status_id", "currency": "currency_id"}
 _NEVER = -(10**9)
+EVERY_ID = range(1 << ID_BITS)
+_OVERFULL = 1.3  # times batch_rows: a bucket any less over its size is not worth reading twice
 
 
 @dataclass
@@ -36,6 +40,7 @@ class Staged:
 
     buckets: int
     parts: dict[int, list[tuple[Path, int]]] = field(default_factory=lambda: defaultdict(list))
+    rows: Counter[int] = field(default_factory=Counter)  # of each series
     catalogue: Catalogue = field(default_factory=Catalogue)
     days: set[int] = field(default_factory=set)
     last_final_day: int = _NEVER  # the latest past departure that has a row dated on or after it
@@ -46,6 +51,7 @@ class Staged:
     def update(self, other: "Staged") -> None:
         for bucket, parts in other.parts.items():
             self.parts[bucket] += parts
+        self.rows.update(other.rows)
         self.catalogue.update(other.catalogue)
         self.days |= other.days
         self.minutes |= other.minutes
@@ -72,7 +78,7 @@ def stage(
             [place] = {one.source.place for one in readings if one.number == cleaned["source"][0].as_py()}
             raise InputError(f"{place}: {error}") from None
         _note_dates(rows, staged)
-        _deal(rows, staged, scratch)
+        staged.rows.update(_deal(rows, staged, scratch))
     for source in {reading.number: reading.source for reading in readings}.values():
         _respell(source, staged.catalogue)
     return staged
@@ -86,12 +92,29 @@ def split(parts: Sequence[tuple[Path, int]], buckets: int, scratch: Path) -> Sta
     return staged
 
 
-def load(parts: Sequence[tuple[Path, int]]) -> pa.Table:
-    """The staged rows of these parts, in the schema ROWS."""
-    tables = [read_scratch(path, batch) for path, batch in parts]
+def id_ranges(rows: Mapping[int, int], batch_rows: int) -> list[range]:
+    """Cuts a bucket into batches, given each series' rows. Ids fall at random, so some buckets are overfull."""
+    ids = sorted(rows)
+    sizes = np.array([rows[one] for one in ids])
+    count = math.ceil(sizes.sum() / (_OVERFULL * batch_rows))
+    batch = (np.cumsum(sizes) - sizes / 2) * count // max(sizes.sum(), 1)  # the one in which its middle row lies
+    cuts = [ids[place + 1] for place in np.flatnonzero(np.diff(batch))]
+    return [range(*ends) for ends in pairwise([EVERY_ID.start, *cuts, EVERY_ID.stop])]
+
+
+def load(parts: Sequence[tuple[Path, int]], ids: range = EVERY_ID) -> pa.Table:
+    """The staged rows of these parts and series, in the schema ROWS."""
+    tables = [_within(read_scratch(path, batch), ids) for path, batch in parts]
     return with_columns(
         pa.concat_tables(tables, promote_options="default").combine_chunks() if tables else pa.table({}), ROWS
     )
+
+
+def _within(rows: pa.Table, ids: range) -> pa.Table:
+    if ids == EVERY_ID:
+        return rows
+    own = values_of(rows["series_id"])
+    return rows.filter((own >= ids.start) & (own < ids.stop))
 
 
 def _chunks(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
@@ -165,7 +188,8 @@ def _note_dates(rows: pa.Table, staged: Staged) -> None:
         staged.nameless.update(zip(nameless["day"].to_pylist(), nameless["class_id"].to_pylist(), strict=True))
 
 
-def _deal(rows: pa.Table, staged: Staged, scratch: Path) -> None:
+def _deal(rows: pa.Table, staged: Staged, scratch: Path) -> dict[int, int]:
+    """Returns the number of rows of each series."""
     codes, ids = encode(rows["series_id"])
     narrow = np.uint16 if staged.buckets < 1 << 16 else np.uint32  # numpy sorts 16-bit keys by radix
     buckets = bucket_of(values_of(ids), staged.buckets).astype(narrow)[codes]
@@ -176,3 +200,4 @@ def _deal(rows: pa.Table, staged: Staged, scratch: Path) -> None:
     write_scratch(path, whole.schema, [whole.slice(starts[bucket], counts[bucket]) for bucket in filled])
     for batch, bucket in enumerate(filled):
         staged.parts[bucket].append((path, batch))
+    return dict(zip(ids.to_pylist(), np.bincount(codes).tolist(), strict=True))

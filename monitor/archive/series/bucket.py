@@ -36,6 +36,7 @@ class Bucket:
     """All that a worker needs to read some whole series."""
 
     parts: Sequence[tuple[Path, int]]
+    ids: range
     names: Mapping[int, Names]
     labels: Mapping[int, str]
     sides: Sequence[sides.Side]
@@ -109,7 +110,7 @@ class _Reduction:
         self.without_records = Departures()
 
     def run(self) -> Reduced:
-        bucket, staged = self.bucket, load(self.bucket.parts)
+        bucket, staged = self.bucket, load(self.bucket.parts, self.bucket.ids)
         day, identity = values_of(staged["day"], -1), values_of(staged["series_id"])
         is_outside = (day >= 0) & ((day < bucket.first_day) | (day > min(bucket.last_day, bucket.last_flown_day)))
         is_stray = ~is_outside & ((day < 0) | (identity == NO_ID))
