@@ -25,6 +25,7 @@ _LATE_SHARE = 0.1  # of pairs of bookings; a few late ones cost nothing
 _REAL_GAIN, _REAL_MOVE = 0.002, 2  # of revenue, and in seats: less is rounding, and rests on no class's forecast
 
 # Of sales that stop short of a limit:
+_FEWEST_OFFERED = 8  # seats: under a smaller limit, ordinary sales end a seat or two short of it by chance
 _NEAR_LIMIT = 0.7  # of the seats offered: about what a full class keeps after heavy cancellations
 _SELDOM = 0.5  # the limit is reached this share as often as sales end near it, or as the fitted curve expects
 _SHORT_Z = 4.5  # of that shortfall as a Poisson count; every series is tried, and a false one withholds a finding
@@ -116,7 +117,7 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
 
 def _of_hidden_closure(series: Series, model: DemandModel) -> Iterator[Caveat]:
     """Sales that pile up just under a limit, and seldom reach it, were cut off by something the archive omits."""
-    is_open = (series.offered > 0) & (series.demand < 0)
+    is_open = (series.offered >= _FEWEST_OFFERED) & (series.demand < 0)
     count, reached = is_open.sum(axis=0), (series.is_censored & is_open).sum(axis=0)
     near = ((series.bookings >= _NEAR_LIMIT * series.offered) & is_open).sum(axis=0) - reached
     suspects = (near >= WELL_SEEN) & (reached < _SELDOM * near)

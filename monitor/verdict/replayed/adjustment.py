@@ -19,6 +19,9 @@ from monitor.verdict.replayed.replay import Replay
 FACTORS = np.array([0.3, 0.45, 0.58, 0.7, 0.8, 0.9, 1.0, 1.11, 1.25, 1.43, 1.7, 2.2, 3.0])
 _PERCENTS = np.arange(-70, 201)
 _SPLINE = spline_weights(np.log(FACTORS), np.log1p(_PERCENTS / 100))
+# The smallest change that gets this share of the best gain is advised: the top is flat, and an error of the model costs
+# more the further the advice goes.
+_NEAR_BEST = 0.98
 _PART_Z = 3.0  # a weekday or block gets its own adjustment only if that clearly beats the overall one
 _BLOCK_FACTORS = np.array([0.7, 0.85, 1.18, 1.43])  # tried on top of the overall factor
 _WINDOWS = 3  # of the booking horizon, with equal shares of the demand
@@ -42,7 +45,8 @@ class Response:
         curve = _SPLINE @ self.gains.sum(axis=1)
         if curve.max() <= 1e-9 or self.gains.sum(axis=1).max() <= 0:
             return 0
-        return int(_PERCENTS[curve.argmax()])
+        good = _PERCENTS[curve >= _NEAR_BEST * curve.max()]
+        return int(good[np.abs(good).argmin()])
 
     @property
     def cross_fitted(self) -> Floats:
