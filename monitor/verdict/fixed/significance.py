@@ -92,7 +92,7 @@ def _seats(
     """The last seat that each nest holds, and the next one, which a nest that holds the whole cabin does not have.
 
     Where the classes' demands move together, a seat is judged only on the departures where its limit turned someone
-    away. That is the condition for an optimum without independence (Brumelle, McGill, Oum, Sawaki and Tretheway, 1990).
+    away. A level matters only on those, and they are the busy ones, so the mean over all would undervalue the seat.
     """
     fares = series.fares[start:]
     unit = 1 / np.maximum(fares[:, :1], 1e-9)
