@@ -1,4 +1,4 @@
-"""Compiles the audit's loops in another process, by auditing two made-up series, while the caller does other work."""
+"""Compiles the audit's loops on two cores, by auditing a made-up series on each."""
 
 import subprocess
 import sys
@@ -15,21 +15,25 @@ from monitor.pipeline.machine import default_workers
 
 @contextmanager
 def compiling_meanwhile() -> Iterator[None]:
-    """The code reaches other processes through the compiler's disk cache. If this fails, they compile it themselves."""
+    """Another process takes the loops for moving limits, and this one those for fixed limits once its block is done.
+
+    The code is shared through the compiler's disk cache. If that fails, it is compiled when it is needed.
+    """
     if default_workers() == 1:
         yield
         return
     with subprocess.Popen([sys.executable, "-m", __name__], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
         yield
+        _audit_a_series(is_moving=False)
 
 
-def _audit_both_kinds() -> None:
+def _audit_a_series(is_moving: bool) -> None:
     from monitor.pipeline.audit import run_audit
 
-    is_moving, day, step, rank = np.indices((2, 60, 3, 2))
+    flight, day, step, rank = np.indices((1, 60, 3, 2))
     sold = np.cumsum(np.random.default_rng(0).poisson(4, day.shape), axis=2)
     columns = {
-        "flight": is_moving,
+        "flight": flight,
         "departure_date": np.datetime64("2024-01-01") + day,
         "days_before": 14 - 7 * step,
         "fare_class": rank,
@@ -43,4 +47,4 @@ def _audit_both_kinds() -> None:
 
 
 if __name__ == "__main__":
-    _audit_both_kinds()
+    _audit_a_series(is_moving=True)
