@@ -78,7 +78,8 @@ def stage(
             [place] = {one.source.place for one in readings if one.number == cleaned["source"][0].as_py()}
             raise InputError(f"{place}: {error}") from None
         _note_dates(rows, staged)
-        staged.rows.update(_deal(rows, staged, scratch))
+        staged.rows.update(_rows_by_series(rows))
+        _deal(rows, staged, scratch)
     for source in {reading.number: reading.source for reading in readings}.values():
         _respell(source, staged.catalogue)
     return staged
@@ -188,8 +189,11 @@ def _note_dates(rows: pa.Table, staged: Staged) -> None:
         staged.nameless.update(zip(nameless["day"].to_pylist(), nameless["class_id"].to_pylist(), strict=True))
 
 
-def _deal(rows: pa.Table, staged: Staged, scratch: Path) -> dict[int, int]:
-    """Returns the number of rows of each series."""
+def _rows_by_series(rows: pa.Table) -> dict[int, int]:
+    return {one["values"]: one["counts"] for one in pc.value_counts(rows["series_id"]).to_pylist()}
+
+
+def _deal(rows: pa.Table, staged: Staged, scratch: Path) -> None:
     codes, ids = encode(rows["series_id"])
     narrow = np.uint16 if staged.buckets < 1 << 16 else np.uint32  # numpy sorts 16-bit keys by radix
     buckets = bucket_of(values_of(ids), staged.buckets).astype(narrow)[codes]
@@ -200,4 +204,3 @@ def _deal(rows: pa.Table, staged: Staged, scratch: Path) -> dict[int, int]:
     write_scratch(path, whole.schema, [whole.slice(starts[bucket], counts[bucket]) for bucket in filled])
     for batch, bucket in enumerate(filled):
         staged.parts[bucket].append((path, batch))
-    return dict(zip(ids.to_pylist(), np.bincount(codes).tolist(), strict=True))
