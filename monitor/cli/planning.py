@@ -108,7 +108,7 @@ def simulate(
     shift: Annotated[float, Option(help="Late change in demand that the levels do not follow.")] = 0.0,
     shift_days: Annotated[int, Option(help="Days since that change.")] = 56,
     correlation: Annotated[float, Option(help="Between the classes' demands.")] = 0.0,
-    persistence: Annotated[float, Option(help="Of their shared surprise, from day to day.")] = 0.0,
+    persistence: Annotated[float, Option(help="Of their shared shock, from day to day.")] = 0.0,
     interleave: Annotated[float, Option(help="Share of requests that come out of turn.")] = 0.0,
     cancellations: Annotated[float, Option(help="Share of bookings cancelled.")] = 0.0,
     buy_up: Annotated[float, Option(help="Share of refused customers who try the next class up.")] = 0.0,

@@ -27,7 +27,7 @@ class World:
     shift: float = 0.0  # demand moves by this share for the last `shift_days`, and the levels do not follow
     shift_days: int = 56
     correlation: float = 0.0  # between the classes of a departure
-    persistence: float = 0.0  # of that shared surprise, from one day to the next
+    persistence: float = 0.0  # of that shared shock, from one day to the next
     interleave: float = 0.0  # share of requests that come at any time, not in their class's turn
     cancellations: float = 0.0  # share of bookings
     buy_up: float = 0.0  # share of refused customers who try the next class up; for moving limits, of shoppers
