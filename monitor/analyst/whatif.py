@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from monitor.results.forecast import Rows, curve_of, fixed_share, price_levels
+from monitor.analyst.pricing import Rows, curve_of, fixed_share, price_levels
 from monitor.results.levels import levels_of
 from monitor.results.store import open_results
 from monitor.stats.splines import spline_weights

@@ -17,8 +17,8 @@ from monitor.core.settings import Settings
 from monitor.results.writer import LARGE, write_part
 from monitor.support.columnar import write_scratch
 from monitor.support.database import Database
-from monitor.verdict.control import Night
 from monitor.verdict.finding import Recommendation
+from monitor.verdict.night import Night
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.demand.arrivals.curve import BookingCurve
-from monitor.demand.arrivals.requests import draw_requests
+from monitor.models.arrivals.curve import BookingCurve
+from monitor.models.arrivals.requests import draw_requests
 from monitor.policy.rules import Inventory, Method, by_emsr_b
 from monitor.policy.selling import Rule
 from monitor.support.arrays import Floats

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from monitor.core.bounds import MAX_CLASSES, MAX_FARE, MAX_SEATS
-from monitor.demand.stated import stated_demand
+from monitor.models.static.stated import stated_demand
 from monitor.policy.dynamic_leg import DynamicPolicy, dynamic_policy
 from monitor.policy.emsr import emsr_a, emsr_b
 from monitor.policy.solver import Legs, booking_limits

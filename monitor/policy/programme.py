@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.demand.arrivals.curve import BookingCurve
+from monitor.models.arrivals.curve import BookingCurve
 from monitor.policy.transformation import transformed
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.compiler import compiled

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from monitor.core.intervals import Timeline
-from monitor.demand.arrivals.curve import BookingCurve
+from monitor.models.arrivals.curve import BookingCurve
 from monitor.policy.emsr import emsr_a, emsr_b
 from monitor.policy.programme import Cabin, solve
 from monitor.policy.selling import Departures, Rule

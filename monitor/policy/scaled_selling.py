@@ -5,7 +5,7 @@ It is selling.py's loop with a last axis for the factor, which the processor wor
 
 import numpy as np
 
-from monitor.demand.arrivals.requests import STAYS, Requests
+from monitor.models.arrivals.requests import STAYS, Requests
 from monitor.policy.selling import HALF, Departures
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.compiler import compiled

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.core.intervals import Timeline
-from monitor.demand.arrivals.curve import Expected
-from monitor.demand.arrivals.requests import STAYS, Requests
+from monitor.models.arrivals.curve import Expected
+from monitor.models.arrivals.requests import STAYS, Requests
 from monitor.policy.replay import hindsight_revenue
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.compiler import compiled

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.demand.arrivals.shoppers import Shoppers
+from monitor.models.arrivals.shoppers import Shoppers
 from monitor.policy.overbooking import Shows
 from monitor.policy.transformation import transformed
 from monitor.support.arrays import Floats

@@ -140,7 +140,7 @@ def _revenue(series: Row, policy: Sequence[Row], demand: Sequence[Row], nest: in
     along = np.unique([*np.linspace(ends[0], ends[1], 40).astype(int), current[nest], best[nest]])
     levels = np.rint(best + (along - best[nest])[:, None] * direction).astype(int)
     levels[:, :nest] = np.minimum(levels[:, :nest], along[:, None])
-    from monitor.results.forecast import price_levels  # loads the compiler, which the coordinating process can spare
+    from monitor.analyst.pricing import price_levels  # loads the compiler, which the coordinating process can spare
 
     revenue = price_levels(policy, demand, np.maximum.accumulate(levels, axis=1))
     now, optimum, currency = policy[0]["current_revenue"], policy[0]["expected_revenue"], series["currency"]

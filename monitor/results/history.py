@@ -18,7 +18,7 @@ from monitor.support.days import EPOCH, to_day
 from monitor.support.resources import query_text
 from monitor.verdict.finding import Recommendation
 
-_STANDING = ("status", "flagged_since", "nights_flagged")
+_STATUS_COLUMNS = ("status", "flagged_since", "nights_flagged")
 
 
 def open_recommendations(previous: Results | None, as_of: date) -> dict[int, Recommendation]:
@@ -71,7 +71,7 @@ def record_night(
             marks.append(nights.filter(pc.field("as_of") == as_of))
     marked = pa.concat_tables(marks)
     marked = marked.take(np.searchsorted(values_of(marked["series_id"]), values_of(series["series_id"])))
-    return pa.table({name: (marked if name in _STANDING else series)[name] for name in series.column_names})
+    return pa.table({name: (marked if name in _STATUS_COLUMNS else series)[name] for name in series.column_names})
 
 
 def record_forecasts(previous: Results | None, tonight: Results, as_of: date, settings: Settings, spill: Path) -> None:

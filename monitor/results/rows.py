@@ -13,9 +13,9 @@ from monitor.core.verdicts import LEAST_OPPORTUNITY
 from monitor.results.schema import TABLES
 from monitor.support.columnar import repeated, values_of, with_columns
 from monitor.support.days import YEAR_DAYS, to_date
-from monitor.verdict.control import Audited, Night
 from monitor.verdict.finding import Finding
 from monitor.verdict.months import month_columns
+from monitor.verdict.night import Audited, Night
 from monitor.verdict.tables import Columns, stacked
 
 

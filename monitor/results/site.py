@@ -1,6 +1,6 @@
 """The output folder, changed only by one atomic step.
 
-A run builds a new edition in DIR/_seat-monitor/, beside the published one, and then shows it (fronts.py). Whatever else
+A run builds a new edition in DIR/_seat-monitor/, beside the published one, and then shows it (public_names.py). Whatever else
 lies there is left over from a run that died, and the next run removes it.
 """
 
@@ -17,7 +17,7 @@ from pathlib import Path
 
 from monitor.core.published import ENTRIES, HOME
 from monitor.results.editions import files_in, link, own_files, sync
-from monitor.results.fronts import front_of
+from monitor.results.public_names import public_names_of
 from monitor.results.store import PRODUCT, open_results
 from monitor.support.errors import InputError, RunError, is_disk_full
 
@@ -28,11 +28,11 @@ class Site:
     """An output folder that this process has locked."""
 
     def __init__(self, out: Path) -> None:
-        self.out, self._home, self._front = out, out / HOME, front_of(out)
+        self.out, self._home, self._names = out, out / HOME, public_names_of(out)
         self._adopt_copy()
-        self._shown = current = self._front.current()
+        self._shown = current = self._names.current()
         if current and len(list(self._home.glob("run-*"))) > 1:  # the last run died, perhaps while publishing
-            self._front.show(current)
+            self._names.show(current)
         self.clean()
         self.published = open_results(current) if current else None
         self.scratch = Path(tempfile.mkdtemp(prefix="work-", dir=self._home))
@@ -46,7 +46,7 @@ class Site:
 
     def carry_over(self, edition: Path, names: Collection[str], source: Path | None = None) -> None:
         """Put files of another edition, by default the published one, into a new one."""
-        source = source or self._front.current()
+        source = source or self._names.current()
         for name in names:
             if source and os.path.lexists(source / name):
                 link(source / name, edition / name)
@@ -56,19 +56,19 @@ class Site:
         ours = own_files(self.published) if self.published else set()
         theirs = files_in(self.published.folder) - ours if self.published else set()
         for name in files_in(edition) - ours:
-            if name in theirs or self._front.is_in_the_way(name):
+            if name in theirs or self._names.is_in_the_way(name):
                 raise InputError(f"{self.out / name} was not written by {PRODUCT}, and is in the way. Move it.")
         written = [*(edition / "tables").glob("*.parquet"), edition / "run.json"]
         self.carry_over(edition, theirs)
         for path in [*written, edition / "tables", edition]:
             sync(path)
-        self._front.show(edition)
+        self._names.show(edition)
         self._shown = edition
 
     def clean(self) -> None:
         """Remove all scratch files, and every edition that is not published or still partly shown."""
         for path in self._home.iterdir():
-            if path.name.startswith(("run-", "work-")) and path not in (self._front.current(), self._shown):
+            if path.name.startswith(("run-", "work-")) and path not in (self._names.current(), self._shown):
                 if path.is_dir() and not path.is_symlink():
                     shutil.rmtree(path, ignore_errors=True)
                 else:
@@ -76,14 +76,14 @@ class Site:
 
     def _adopt_copy(self) -> None:
         """Take over a folder that was copied with its links followed. Anything else in the way is not ours to touch."""
-        strangers = [name for name in ENTRIES if os.path.lexists(self.out / name) and not self._front.is_ours(name)]
+        strangers = [name for name in ENTRIES if os.path.lexists(self.out / name) and not self._names.is_ours(name)]
         if not strangers:
             return
         if "run.json" not in strangers or open_results(self.out).run.get("product") != PRODUCT:
             raise InputError(
                 f"{self.out / strangers[0]} was not written by {PRODUCT}. Move it, or choose another --out."
             )
-        edition = self._front.current()
+        edition = self._names.current()
         if edition is None:
             edition = self.new_edition()
             for name in (name for name in strangers if ENTRIES[name] == name):
@@ -91,7 +91,7 @@ class Site:
                     [f"{name}/{file}" for file in files_in(self.out / name)] if (self.out / name).is_dir() else [name]
                 )
                 self.carry_over(edition, inside, self.out)
-        self._front.show(edition)
+        self._names.show(edition)
 
 
 @contextmanager

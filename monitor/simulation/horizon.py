@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import betainc
 
 from monitor.core.intervals import Timeline
-from monitor.demand.arrivals.curve import BookingCurve
+from monitor.models.arrivals.curve import BookingCurve
 from monitor.simulation.market import Market, World
 from monitor.support.arrays import Ints
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from monitor.core.bounds import MAX_CLASSES
-from monitor.demand.curves import normal_survival
-from monitor.demand.stated import negative_binomial_survival
+from monitor.models.static.curves import normal_survival
+from monitor.models.static.stated import negative_binomial_survival
 from monitor.support.arrays import Floats, Ints, weekday_of
 from monitor.support.errors import InputError, suggestion
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from monitor.core.history import History
 from monitor.core.intervals import nested
-from monitor.demand.arrivals.curve import BookingCurve
-from monitor.demand.arrivals.requests import Requests, draw_requests
+from monitor.models.arrivals.curve import BookingCurve
+from monitor.models.arrivals.requests import Requests, draw_requests
 from monitor.policy.fixed_limits import FixedLevels, best_levels
 from monitor.policy.rules import METHODS, Inventory, by_programme, learning_rule
 from monitor.policy.selling import Departures, Rule, Sales

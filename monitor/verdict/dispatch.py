@@ -8,22 +8,22 @@ import numpy as np
 
 from monitor.core.series import Series
 from monitor.core.special_dates import special_names
-from monitor.verdict.control import Audited, Control, Night
+from monitor.models.arrivals.fitted import needs_replay
+from monitor.verdict.exact.control import audit_fixed
 from monitor.verdict.final_only import audit_final_only
-from monitor.verdict.fixed.control import audit_fixed
+from monitor.verdict.night import Audited, Control, Night
 from monitor.verdict.replayed.control import audit_capped, audit_replayed
-from monitor.verdict.replayed.fitted import needs_replay
-from monitor.verdict.replayed.steering import Holding, Resetting
+from monitor.verdict.replayed.systems import FixedLimits, MovingLimits
 from monitor.verdict.tables import Columns, booking_columns, stacked
 from monitor.verdict.unknown import audit_unknown
 
 _CONTROLS: dict[str, Control] = {
     "fixed": audit_fixed,
-    "moving": partial(audit_replayed, Resetting),
+    "moving": partial(audit_replayed, MovingLimits),
     "final_only": audit_final_only,
     "unknown": audit_unknown,
 }
-_FIXED_BY_REPLAY = partial(audit_replayed, Holding)
+_FIXED_BY_REPLAY = partial(audit_replayed, FixedLimits)
 
 
 def audit_series(batch: Sequence[Series], night: Night) -> list[Audited]:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from monitor.core.series import Series
 from monitor.verdict.caveats import of_reading
-from monitor.verdict.control import Audited, Night
+from monitor.verdict.exact.control import audit_fixed
 from monitor.verdict.finding import Caveat, Finding
-from monitor.verdict.fixed.control import audit_fixed
+from monitor.verdict.night import Audited, Night
 from monitor.verdict.overbooking import OVERBOOKING_COLUMNS
 
 _CAVEAT = Caveat(

@@ -8,15 +8,15 @@ import pyarrow as pa
 
 from monitor.core.bounds import UNLIMITED_FACTOR
 from monitor.core.series import Series
+from monitor.models.static.fit import model_of
 from monitor.policy.replay import book
 from monitor.support.columnar import with_column
 from monitor.verdict.caveats import percent
-from monitor.verdict.control import Audited, Night
+from monitor.verdict.exact.control import audit_fixed
+from monitor.verdict.exact.scenarios import legs_of
 from monitor.verdict.final_only import without_verdict
 from monitor.verdict.finding import Caveat, Finding
-from monitor.verdict.fixed.control import audit_fixed
-from monitor.verdict.fixed.observed import model_of
-from monitor.verdict.fixed.scenarios import legs_of
+from monitor.verdict.night import Audited, Night
 from monitor.verdict.unseen import without_limits_in_force
 
 _REMEDY = "For a verdict, export each class's booking_limit at each checkpoint, or else its available seats."

@@ -6,7 +6,7 @@ import duckdb
 import numpy as np
 import revmng
 
-from monitor.demand.curves import normal_survival
+from monitor.models.static.curves import normal_survival
 from monitor.policy.solver import Legs
 
 SCAN = """

@@ -10,8 +10,8 @@ from scipy import stats
 
 import monitor
 from monitor.core.intervals import Timeline
-from monitor.demand.arrivals.curve import BookingCurve
-from monitor.demand.arrivals.requests import STAYS, draw_requests
+from monitor.models.arrivals.curve import BookingCurve
+from monitor.models.arrivals.requests import STAYS, draw_requests
 from monitor.policy.overbooking import Shows
 from monitor.policy.programme import Cabin, solve
 from monitor.policy.rules import Inventory

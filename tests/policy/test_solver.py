@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from monitor import InputError, optimize
-from monitor.demand.curves import normal_survival
-from monitor.demand.stated import stated_demand
+from monitor.models.static.curves import normal_survival
+from monitor.models.static.stated import stated_demand
 from monitor.policy.solver import Legs
 from tests.support import sold_in_turn
 

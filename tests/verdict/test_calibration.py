@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import monitor
-from monitor.demand.curves import normal_survival
+from monitor.models.static.curves import normal_survival
 from monitor.policy.solver import Legs
-from monitor.verdict.fixed.loss import root_interval
+from monitor.verdict.exact.loss import root_interval
 from monitor.verdict.replayed.significance import _student
 from tests.support import checkpoint_events_of, history, moving_network, network, paper, systems
 

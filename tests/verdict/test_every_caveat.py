@@ -117,7 +117,7 @@ def test_each_caveat_is_raised(place, name):
 @pytest.mark.parametrize(
     ("limit", "make"),
     [
-        ("curves.maximise", paper),
+        ("static.curves.maximise", paper),
         ("model._MAX_ROUNDS", lambda: network(["none"], season=0.4)),
         ("dependence._MOST_ROUNDS", lambda: network(["none"], correlation=0.5)),
         ("arrivals.fit._MOST_ROUNDS", moving),
@@ -126,11 +126,11 @@ def test_each_caveat_is_raised(place, name):
 def test_a_fit_that_is_stopped_early_says_so(limit, make, monkeypatch):
     archive, stopped = make(), 1
     assert "not_converged" not in set(monitor.audit(archive).caveats.name)
-    if limit == "curves.maximise":  # compiled code has its constants built in
-        monkeypatch.setattr("monitor.demand.curves._MOST_ITERATIONS", 1)
-        monkeypatch.setattr("monitor.demand.curves._TOLERANCE", 0)
-        stopped = monitor.demand.curves.maximise.py_func
-    monkeypatch.setattr(f"monitor.demand.{limit}", stopped)
+    if limit == "static.curves.maximise":  # compiled code has its constants built in
+        monkeypatch.setattr("monitor.models.static.curves._MOST_ITERATIONS", 1)
+        monkeypatch.setattr("monitor.models.static.curves._TOLERANCE", 0)
+        stopped = monitor.models.static.curves.maximise.py_func
+    monkeypatch.setattr(f"monitor.models.{limit}", stopped)
     assert "not_converged" in set(monitor.audit(archive).caveats.name)
 
 

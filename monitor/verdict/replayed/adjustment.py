@@ -9,10 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from monitor.models.arrivals.fitted import Fitted
 from monitor.stats.means import Mean, mean_of
 from monitor.stats.splines import spline_weights
 from monitor.support.arrays import Flags, Floats, Ints
-from monitor.verdict.replayed.fitted import Fitted
 from monitor.verdict.replayed.replay import Replay
 
 # Close together near 1, where most adjustments lie. A spline in their logs gives the whole percents in between.

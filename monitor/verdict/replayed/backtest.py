@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.demand.arrivals.fit import fit_arrivals
+from monitor.models.arrivals.fit import fit_arrivals
+from monitor.models.arrivals.fitted import Fitted
 from monitor.stats.means import mean_of
 from monitor.support.arrays import Floats
 from monitor.verdict.finding import Z_90, Backtest, backtest_size
 from monitor.verdict.replayed.faults import Fault
-from monitor.verdict.replayed.fitted import Fitted
 from monitor.verdict.replayed.pricing import Pricing
 from monitor.verdict.replayed.replay import Replay
-from monitor.verdict.replayed.steering import Steering
+from monitor.verdict.replayed.systems import LimitSystem
 
 
 def backtest(
-    fitted: Fitted, steering: Steering, pricing: Pricing, faults: list[Fault], frat5: tuple[float, ...]
+    fitted: Fitted, system: LimitSystem, pricing: Pricing, faults: list[Fault], frat5: tuple[float, ...]
 ) -> Backtest | None:
     """The remedy is the adjustment where that is the advice, and otherwise the best rule, fitted afresh.
 
@@ -33,7 +33,7 @@ def backtest(
             is_in = np.isin(weekdays, fault.weekdays or range(7))
             gains[is_in] = response[is_in].at(response[earlier][is_in[earlier]].best_percent)
     else:
-        gains = np.array(_refitted_gains(fitted, steering, replay, int(scored[-count]), frat5)[scored])
+        gains = np.array(_refitted_gains(fitted, system, replay, int(scored[-count]), frat5)[scored])
     gain, unit = mean_of(gains[later]), 100 / max(float(replay.as_run[scored[later]].mean()), 1e-9)
     low = unit * (gain.value - Z_90 * gain.error)
     return Backtest(
@@ -46,11 +46,11 @@ def backtest(
     )
 
 
-def _refitted_gains(fitted: Fitted, steering: Steering, replay: Replay, split: int, frat5: tuple[float, ...]) -> Floats:
+def _refitted_gains(fitted: Fitted, system: LimitSystem, replay: Replay, split: int, frat5: tuple[float, ...]) -> Floats:
     series, intervals = fitted.series, fitted.intervals
     model = fit_arrivals(
         series.history, intervals.between(0, split), series.days[:split], series.days[split:], series.usual_fares, frat5
     )
     inventory = replace(fitted.inventory, scale=np.vstack([model.scale, model.future_scale]))
     believed = replace(inventory, timeline=replay.departures.timeline).for_sale(model.curve)
-    return replace(replay, departures=believed).revenue(steering.best_rule(model.curve, inventory)) - replay.as_run
+    return replace(replay, departures=believed).revenue(system.best_rule(model.curve, inventory)) - replay.as_run

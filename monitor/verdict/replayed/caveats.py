@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from monitor.demand.arrivals.cancellations import stops_short
+from monitor.models.arrivals.cancellations import stops_short
+from monitor.models.arrivals.fitted import Fitted
 from monitor.policy.selling import Sales
 from monitor.support.text import in_words
 from monitor.verdict.caveats import not_converged, of_fares, of_history, of_reading, of_undated_cancellations, percent
-from monitor.verdict.control import Night
 from monitor.verdict.finding import Caveat
-from monitor.verdict.replayed.fitted import Fitted
+from monitor.verdict.night import Night
 from monitor.verdict.replayed.pricing import Pricing
 from monitor.verdict.replayed.replay import Replay
 

@@ -8,23 +8,23 @@ from scipy.special import ndtr
 
 from monitor.core.series import Series
 from monitor.evidence.moving import gather_margins
+from monitor.models.arrivals.fitted import fit_series
 from monitor.support.columnar import values_of
 from monitor.support.database import Database
-from monitor.verdict.control import Audited, Night
 from monitor.verdict.nests import nests_table
+from monitor.verdict.night import Audited, Night
 from monitor.verdict.replayed.examination import Examination, examine
-from monitor.verdict.replayed.fitted import fit_series
-from monitor.verdict.replayed.steering import Resetting, Steering
+from monitor.verdict.replayed.systems import LimitSystem, MovingLimits
 from monitor.verdict.replayed.tables import interval_columns
 from monitor.verdict.tables import stacked, stacked_tables, with_nest_tests
 from monitor.verdict.unseen import without_limits_in_force
 
 
-def audit_replayed(steering: type[Steering], batch: Sequence[Series], night: Night) -> Audited:
+def audit_replayed(system: type[LimitSystem], batch: Sequence[Series], night: Night) -> Audited:
     fits = [fit_series(series, night) for series in batch]
     intervals = stacked(batch, [interval_columns(fitted) for fitted in fits])
     events, margins = gather_margins(batch, intervals, night.database)
-    examined = [examine(fitted, steering(fitted), own, night) for fitted, own in zip(fits, margins, strict=True)]
+    examined = [examine(fitted, system(fitted), own, night) for fitted, own in zip(fits, margins, strict=True)]
     tables = stacked_tables(batch, [one.tables for one in examined])
     ids, since = (
         [series.series_id for series in batch],
@@ -45,7 +45,7 @@ def audit_replayed(steering: type[Steering], batch: Sequence[Series], night: Nig
 def audit_capped(batch: Sequence[Series], night: Night) -> Audited:
     """Moving limits known only from capped availability. The replay prices what was open and shut, but the seats that
     the system protected are not seen, so there are none to show or to adjust."""
-    audited = audit_replayed(Resetting, batch, night)
+    audited = audit_replayed(MovingLimits, batch, night)
     tables = without_limits_in_force(
         audited.tables, checkpoints=("protection",), nests=("protection",), nests_now=("protection",)
     )

@@ -6,24 +6,24 @@ import numpy as np
 
 from monitor.core.verdicts import leaning_of
 from monitor.evidence.moving import Margins
+from monitor.models.arrivals.fitted import Fitted
+from monitor.outlook.tables import outlook_tables
 from monitor.support.days import WEEKDAYS
-from monitor.verdict.control import Night
 from monitor.verdict.finding import Finding
+from monitor.verdict.night import Night
 from monitor.verdict.overbooking import judge_overbooking
 from monitor.verdict.replayed.adjustment import blocks_of
 from monitor.verdict.replayed.backtest import backtest
 from monitor.verdict.replayed.caveats import caveats_of
 from monitor.verdict.replayed.faults import Diagnosis, Fault, faults_in_words
-from monitor.verdict.replayed.fitted import Fitted
 from monitor.verdict.replayed.followup import follow_up
 from monitor.verdict.replayed.loss import materiality_p_value
-from monitor.verdict.replayed.outlook.tables import outlook_tables
 from monitor.verdict.replayed.pricing import Pricing, horizon_of, price
 from monitor.verdict.replayed.protections import regime_start
 from monitor.verdict.replayed.replay import opportunity_of
 from monitor.verdict.replayed.schedule import Schedule, schedule_of
 from monitor.verdict.replayed.significance import significance_of
-from monitor.verdict.replayed.steering import Steering
+from monitor.verdict.replayed.systems import LimitSystem
 from monitor.verdict.replayed.tables import series_tables
 from monitor.verdict.tables import Columns
 
@@ -39,13 +39,13 @@ class Examination:
     diagnosis: Diagnosis
 
 
-def examine(fitted: Fitted, steering: Steering, margins: Margins, night: Night) -> Examination:
-    series, settings, protections = fitted.series, night.settings, steering.protections
+def examine(fitted: Fitted, system: LimitSystem, margins: Margins, night: Night) -> Examination:
+    series, settings, protections = fitted.series, night.settings, system.protections
     start = night.start_of(series, regime_start(fitted, protections))
-    pricing = price(fitted, steering, start)
+    pricing = price(fitted, system, start)
     loss, adjustment = pricing.loss, pricing.adjustment
     is_material = loss.percent(loss.amount) >= settings.materiality_pct
-    has_blocks = is_material and not adjustment.by_weekday and not steering.is_fixed
+    has_blocks = is_material and not adjustment.by_weekday and not system.is_fixed
     diagnosis = Diagnosis(
         fitted=fitted,
         margins=margins,
@@ -54,16 +54,16 @@ def examine(fitted: Fitted, steering: Steering, margins: Margins, night: Night) 
         blocks=blocks_of(fitted, pricing.replay, pricing.scored, adjustment.percent) if has_blocks else [],
         loss=loss.amount,
         start=start,
-        is_fixed=steering.is_fixed,
+        is_fixed=system.is_fixed,
         ignores_buy_up=protections.ignores_buy_up,
     )
     faults = diagnosis.faults() if is_material else []
     overbooking = judge_overbooking(series, fitted.inventory.final, horizon_of(fitted, pricing), settings)
     authorised = overbooking.authorised if overbooking else None
-    schedule = steering.advise(schedule_of(fitted, protections, night.future_days, start, authorised))
+    schedule = system.advise(schedule_of(fitted, protections, night.future_days, start, authorised))
     faults = diagnosis.with_turn(faults, schedule.surplus(fitted.model.curve.is_on_sale))
     given = night.recommendations.get(series.series_id)
-    tolerated_pct = max(settings.materiality_pct, 0.0 if steering.is_fixed else _allowance_pct(fitted, pricing))
+    tolerated_pct = max(settings.materiality_pct, 0.0 if system.is_fixed else _allowance_pct(fitted, pricing))
     finding = Finding(
         series=fitted.original,
         start=start,
@@ -72,7 +72,7 @@ def examine(fitted: Fitted, steering: Steering, margins: Margins, night: Night) 
         loss=loss,
         leaning=leaning_of([fault.is_over for fault in faults]),
         has_gain_to_test=is_material,
-        backtest=backtest(fitted, steering, pricing, faults, settings.frat5) if is_material else None,
+        backtest=backtest(fitted, system, pricing, faults, settings.frat5) if is_material else None,
         opportunity=opportunity_of(fitted, pricing.replay),
         demand_effects=fitted.model.effects,
         caveats=caveats_of(fitted, pricing, night),
@@ -85,8 +85,8 @@ def examine(fitted: Fitted, steering: Steering, margins: Margins, night: Night) 
         {"overbooking": overbooking.table} if overbooking else {}
     )
     if not any(caveat.holds_back for caveat in finding.caveats):
-        tables |= outlook_tables(fitted, None if steering.is_fixed else protections, start, night)
-    kept = {name: table for name, table in tables.items() if name not in steering.unused_tables}
+        tables |= outlook_tables(fitted, None if system.is_fixed else protections, start, night)
+    kept = {name: table for name, table in tables.items() if name not in system.unused_tables}
     return Examination(finding=finding, tables=kept, diagnosis=diagnosis)
 
 

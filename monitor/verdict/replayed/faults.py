@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.evidence.moving import Margins
+from monitor.models.arrivals.fitted import Fitted
 from monitor.support.arrays import Flags
 from monitor.support.days import WEEKDAYS
 from monitor.support.text import in_words, nest_in_words
-from monitor.verdict.one_sided import CONFIRMING_LEVEL
 from monitor.verdict.replayed.adjustment import Adjustment, Block
-from monitor.verdict.replayed.fitted import Fitted
 from monitor.verdict.replayed.significance import Significance
+from monitor.verdict.significance import CONFIRMING_LEVEL
 
 _WEEKDAY_SHARE = 1 / 3  # of the largest weekday's adjustment: a smaller one is noise beside it, and is not named
 _MAIN_SHARE = 0.4  # of the loss: an adjustment that recovers this much is the finding

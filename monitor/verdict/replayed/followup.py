@@ -3,9 +3,9 @@
 import numpy as np
 
 from monitor.evidence.moving import Margins
+from monitor.models.arrivals.fitted import Fitted
 from monitor.support.arrays import Flags
 from monitor.verdict.finding import FollowUp, Recommendation, outcome_of
-from monitor.verdict.replayed.fitted import Fitted
 from monitor.verdict.replayed.protections import Protections
 
 _BEFORE, _LATELY = 56, 14  # departures that stand for the system before the advice, and for the system now

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import ndtr
 
+from monitor.models.arrivals.fitted import Fitted
 from monitor.policy.selling import Sales
 from monitor.stats.means import Mean
 from monitor.support.arrays import Ints
 from monitor.verdict.finding import Z_90, Loss
-from monitor.verdict.replayed.fitted import Fitted
 from monitor.verdict.replayed.replay import ROUNDING
 
 _MODEL_ERROR = 0.08  # of the loss: the refused requests are the model's, and no model is exactly right

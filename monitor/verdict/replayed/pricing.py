@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from monitor.models.arrivals.fitted import Fitted
 from monitor.policy.rules import by_programme, learning_rule
 from monitor.policy.selling import Sales
 from monitor.stats.means import Mean, mean_of
@@ -12,17 +13,16 @@ from monitor.support.days import YEAR_DAYS
 from monitor.verdict.finding import Z_90, Loss
 from monitor.verdict.overbooking import Horizon
 from monitor.verdict.replayed.adjustment import Adjustment, adjustment_of
-from monitor.verdict.replayed.fitted import Fitted
 from monitor.verdict.replayed.loss import gain_error, loss_of
 from monitor.verdict.replayed.replay import Replay, mean_revenue, replay_of
-from monitor.verdict.replayed.steering import Steering
+from monitor.verdict.replayed.systems import LimitSystem
 
 
 @dataclass(frozen=True, kw_only=True)
 class Pricing:
     """`scored` are the departures of the present regime's last 52 weeks, so that each season counts once.
 
-    `revenues` has theirs under each of the steering's rules, and as `current`. `gain` is per departure.
+    `revenues` has theirs under each of the system's rules, and as `current`. `gain` is per departure.
     """
 
     replay: Replay
@@ -48,15 +48,15 @@ class Pricing:
         return min(float(own), 1.0) * best / programme
 
 
-def price(fitted: Fitted, steering: Steering, start: int) -> Pricing:
+def price(fitted: Fitted, system: LimitSystem, start: int) -> Pricing:
     days = fitted.series.days
     is_priced = (np.arange(len(days)) >= start) & (days > days[-1] - YEAR_DAYS)
     scored = np.flatnonzero(is_priced & fitted.is_replayable if (is_priced & fitted.is_replayable).any() else is_priced)
-    replay = replay_of(fitted, steering.protections.recorded, steering.is_fixed, len(scored))
-    advised = replay.sales(steering.rules["best"])
+    replay = replay_of(fitted, system.protections.recorded, system.is_fixed, len(scored))
+    advised = replay.sales(system.rules["best"])
     revenues = {
-        name: mean_revenue(advised if rule is steering.rules["best"] else replay.sales(rule))[scored]
-        for name, rule in steering.rules.items()
+        name: mean_revenue(advised if rule is system.rules["best"] else replay.sales(rule))[scored]
+        for name, rule in system.rules.items()
     }
     revenues["current"] = replay.as_run[scored]
     adjustment = adjustment_of(fitted, replay, scored)

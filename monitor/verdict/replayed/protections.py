@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.models.arrivals.fitted import Fitted
 from monitor.policy.selling import Rule
 from monitor.stats.change_points import last_change_point
 from monitor.support.arrays import Floats
-from monitor.verdict.control import HORIZON_DAYS
-from monitor.verdict.replayed.fitted import Fitted
+from monitor.verdict.night import HORIZON_DAYS
 
 _PRIOR_SEATS = 20.0  # a ratio over fewer seats than this leans on the wider one
 _COMPARED_CABINS = 2  # protections are compared up to this many times the seats; past that, both mean "shut"

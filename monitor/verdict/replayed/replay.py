@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.demand.arrivals.requests import Requests, unconstrained_requests
+from monitor.models.arrivals.fitted import Fitted
+from monitor.models.arrivals.requests import Requests, unconstrained_requests
 from monitor.policy.scaled_selling import scaled_revenues
 from monitor.policy.selling import Departures, Rule, Sales
 from monitor.support.arrays import Flags, Floats
 from monitor.verdict.finding import Opportunity
-from monitor.verdict.replayed.fitted import Fitted
 
 _DEPARTURES_WANTED = 360  # draws are repeated until about this many replayed departures stand behind a figure
 _MOST_DRAWS = 4  # with fewer departures than that needs, their own noise outweighs the draws'

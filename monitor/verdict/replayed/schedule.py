@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.models.arrivals.fitted import Fitted
 from monitor.policy.programme import Cabin, shut_off_sale, solve
 from monitor.policy.rules import by_emsr_a, by_emsr_b, past_the_cabin
 from monitor.support.arrays import Flags, Floats, Ints, weekday_of
-from monitor.verdict.control import HORIZON_DAYS
-from monitor.verdict.replayed.fitted import Fitted
+from monitor.verdict.night import HORIZON_DAYS
 from monitor.verdict.replayed.protections import Protections, usual_distance
 from monitor.verdict.typical import typical_departures
 

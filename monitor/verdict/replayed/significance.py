@@ -12,10 +12,10 @@ import numpy as np
 from scipy.special import stdtr
 
 from monitor.evidence.moving import Margins
+from monitor.models.arrivals.fitted import Fitted
 from monitor.stats.means import mean_of
 from monitor.support.arrays import Flags, Floats, Ints
-from monitor.verdict.one_sided import OneSided
-from monitor.verdict.replayed.fitted import Fitted
+from monitor.verdict.significance import OneSided
 
 _FEWEST_DEPARTURES = 5  # with fewer, Student's t leans too hard on sums that are far from normal
 # How the chance of a false alarm is shared out among the groups tested (weighted Bonferroni).

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from monitor.models.arrivals.fitted import Fitted
 from monitor.policy.transformation import transformed
 from monitor.support.arrays import Floats, Ints
 from monitor.verdict.finding import Opportunity
 from monitor.verdict.replayed.adjustment import FACTORS
-from monitor.verdict.replayed.fitted import Fitted
 from monitor.verdict.replayed.pricing import Pricing
 from monitor.verdict.replayed.schedule import Schedule
 from monitor.verdict.tables import NULL, Columns, booking_columns, cells

@@ -1,0 +1,90 @@
+"""Rebuilds a weekday's problem from the stored tables, so that any levels can be priced afterwards."""
+
+import numpy as np
+
+from monitor.core.intervals import Timeline
+from monitor.models.arrivals.curve import BookingCurve
+from monitor.models.arrivals.requests import draw_requests
+from monitor.models.static.distributions import Distributions
+from monitor.policy.rules import Inventory, by_programme, learning_rule
+from monitor.policy.selling import Rule
+from monitor.policy.solver import Legs
+from monitor.results.levels import Rows, levels_of
+from monitor.support.arrays import Floats, Ints
+
+_SIMULATED = 2000  # departures, which price a difference to about 0.1%
+
+
+def price_levels(policy: Rows, demand: Rows, levels: Ints) -> Floats:
+    """The expected revenue of each row of `levels`, given one weekday's policy rows and the series' demand rows."""
+    by_rank = {row["class_rank"]: row for row in demand}
+    curves = [by_rank[row["class_rank"]] for row in policy]
+
+    def column(rows: Rows, name: str) -> Floats:
+        return np.array([row[name] for row in rows], float)
+
+    empirical = column(curves, "kaplan_meier") if curves[0]["kaplan_meier"] is not None else None
+    shape = Distributions(
+        median=column(curves, "median"), spread=column(curves, "spread"), power=curves[0]["power"], empirical=empirical
+    )
+    capacity = policy[0]["capacity"]
+    survival = shape.survival(column(policy, "demand_scale")[None], capacity, column(policy, "demand_widening")[None])
+    return (
+        Legs(column(policy, "fare")[None], survival, np.array([capacity])).repeat(0, len(levels)).price(levels).revenue
+    )
+
+
+def curve_of(rows: Rows) -> BookingCurve:
+    """The demand model, from a series' rows of the booking_curve table."""
+    classes = max(row["class_rank"] for row in rows)
+
+    def cube(name: str) -> np.ndarray:
+        return np.array([row[name] for row in rows]).reshape(-1, classes)
+
+    return BookingCurve(
+        days_before=cube("days_before")[:, 0],
+        rates=cube("requests"),
+        shoppers=cube("shoppers"),
+        dispersion=cube("dispersion"),
+        cancel_chance=cube("cancel_chance"),
+        is_on_sale=np.vstack([np.ones(classes, bool), cube("is_on_sale")[:-1]]),
+        is_resold=rows[0]["is_resold"],
+        multiplier_shape=rows[0]["multiplier_cv"] ** -2,
+    )
+
+
+def fixed_share(policy: Rows, schedule: Rows, curve: BookingCurve, levels: Ints) -> float:
+    """What fixed `levels` would earn on one weekday, over what the advice would, on the same simulated requests.
+
+    The advice is the programme if there is a schedule, and otherwise the policy's own levels.
+    """
+    ranks, classes = [row["class_rank"] - 1 for row in policy], curve.rates.shape[1]
+    fares, scale = np.zeros((2, classes))
+    fares[ranks], scale[ranks] = ([row[name] for row in policy] for name in ("fare", "demand_scale"))
+    by_checkpoint = [row["authorised_capacity"] for row in schedule if row["class_rank"] == policy[0]["class_rank"]]
+    by_step = [by_checkpoint[0], *by_checkpoint] if schedule else [policy[0]["capacity"]] * len(curve.rates)
+    authorised = np.tile(by_step, (_SIMULATED, 1))
+    timeline = Timeline.regular(curve.is_on_sale & (scale > 0), authorised)
+    inventory = Inventory(
+        timeline=timeline,
+        fares=np.tile(fares, (_SIMULATED, 1)),
+        scale=np.tile(scale, (_SIMULATED, 1)),
+        final=authorised[:, -1],
+        denied_cost=np.full(_SIMULATED, fares.max()),
+    )
+    departures, requests = (
+        inventory.for_sale(curve),
+        draw_requests(curve, timeline, inventory.scale, np.random.default_rng(0)),
+    )
+
+    def held(own: Ints) -> Rule:
+        kept = np.zeros(classes)
+        kept[ranks[1:]] = own[:-1]
+        return Rule.given(np.tile(kept, (authorised.size, 1)), is_fixed=True)
+
+    rules = (
+        held(levels),
+        learning_rule(by_programme, curve, inventory) if schedule else held(levels_of(policy, "protection")),
+    )
+    fixed, best = (departures.sell(requests, rule).revenue.sum() for rule in rules)
+    return float(fixed / max(best, 1e-9))

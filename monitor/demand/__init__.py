@@ -1,1 +1,0 @@
-"""Censored bookings in, a demand distribution per class and departure out. Arrays only."""

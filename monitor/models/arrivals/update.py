@@ -1,0 +1,61 @@
+"""What a departure's bookings so far say of its multiplier, under a model that is already fitted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betainc
+
+from monitor.core.intervals import Intervals, nested
+from monitor.models.arrivals.cancellations import shown_cancellations
+from monitor.models.arrivals.closing import open_time
+from monitor.models.arrivals.curve import BookingCurve
+from monitor.models.arrivals.hidden_sales import hidden_cancellations
+from monitor.models.arrivals.sums import departure_sums
+from monitor.support.arrays import Floats
+
+_ROUNDS = 4  # of EM between the multiplier and the open times
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pace:
+    """Per departure: `seats` sold, and the `mean_seats` of an ordinary one with the same classes open.
+
+    Both are weighted down where requests are lumpy. `shape` is the multiplier's prior one.
+    """
+
+    seats: Floats
+    mean_seats: Floats
+    shape: float
+
+    @property
+    def posterior(self) -> Floats:
+        """[departure, 2]: the gamma's shape and rate."""
+        return self.shape + np.column_stack([self.seats, self.mean_seats])
+
+    @property
+    def multiplier(self) -> Floats:
+        return (self.shape + self.seats) / (self.shape + self.mean_seats)
+
+    @property
+    def tails(self) -> tuple[Floats, Floats]:
+        """The chances that an ordinary departure sells so many or more, and so few or fewer (negative binomial)."""
+        share = self.mean_seats / (self.shape + self.mean_seats)
+        at_least = np.where(self.seats > 0, betainc(np.maximum(self.seats, 1e-9), self.shape, share), 1.0)
+        return at_least, 1 - betainc(self.seats + 1, self.shape, share)
+
+
+def pace_of(curve: BookingCurve, intervals: Intervals, scale: Floats) -> Pace:
+    usual, cancelled = curve.expected(intervals, scale), shown_cancellations(intervals)
+    held = intervals.held * intervals.is_observed[:, None]
+    mean_cancelled = held * -np.expm1(intervals.total(np.log1p(-curve.cancel_chance)))
+    pace = Pace(seats=np.zeros(len(scale)), mean_seats=np.zeros(len(scale)), shape=curve.multiplier_shape)
+    for _ in range(_ROUNDS):
+        expected, sold = usual.times(pace.multiplier[intervals.departure]), intervals.change + cancelled
+        room = intervals.room(cancelled) if curve.is_resold else intervals.availability
+        availability = np.maximum(room, nested(sold)) * intervals.is_observed[:, None]
+        opened = open_time(sold, availability, intervals.is_on_sale, expected)
+        sums = departure_sums(intervals, sold, usual, opened)
+        pace = Pace(seats=sums.seats.sum(axis=1), mean_seats=sums.mean_seats.sum(axis=1), shape=pace.shape)
+        if intervals.cancelled is None and mean_cancelled.any():
+            cancelled = hidden_cancellations(intervals, expected, opened.share, mean_cancelled, curve.is_resold)
+    return pace

@@ -1,0 +1,78 @@
+"""Where each future departure stands: its bookings and limits at the latest snapshot, and the demand still to come."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from monitor.core.groups import without_groups
+from monitor.core.intervals import USUAL_SHARE, Intervals, cut_at
+from monitor.core.series import Series
+from monitor.models.arrivals.curve import BookingCurve
+from monitor.models.arrivals.fitted import Fitted
+from monitor.models.arrivals.update import Pace, pace_of
+from monitor.support.arrays import Floats, Ints
+from monitor.verdict.night import Night
+
+_RECENT_DEPARTURES = 56  # whose top limits show how the airline's overbooking runs down
+
+
+@dataclass(frozen=True, kw_only=True)
+class BookingPosition:
+    """`series` are the departures without their groups. The curve is on checkpoints that include all of theirs.
+
+    `now` is each departure's interval that begins at its latest snapshot. `authorised`, [departure, step], is its top
+    limit from then on, and `final` the one at departure.
+    """
+
+    original: Series
+    series: Series
+    curve: BookingCurve
+    intervals: Intervals
+    scale: Floats
+    now: Ints
+    authorised: Ints
+    final: Ints
+    pace: Pace
+
+    @cached_property
+    def step(self) -> Ints:
+        return self.intervals.first_step[self.now]
+
+    @cached_property
+    def days_before(self) -> Ints:
+        return self.curve.days_before[self.step - 1]
+
+    @cached_property
+    def demand_to_come(self) -> Floats:
+        """[departure, class]: unconstrained requests."""
+        remaining = np.cumsum(self.curve.requests[::-1], axis=0)[::-1]
+        return remaining[self.step] * self.scale * self.pace.multiplier[:, None]
+
+
+def position_of(fitted: Fitted, original: Series, night: Night) -> BookingPosition:
+    model, past, series = fitted.model, fitted.original.history, without_groups(original)
+    days_before = np.union1d(past.days_before, series.history.days_before)[::-1]
+    history, curve = series.history.on(days_before), model.curve.on(days_before)
+    # Behind the latest snapshot a departure is cut where its series is captured, and ahead where a period begins.
+    is_ahead = np.arange(len(days_before)) > history.latest[:, None]
+    begins = np.isin(days_before, past.days_before[:-1][np.diff(model.periods.of_step) > 0])
+    is_usual = np.isin(days_before, past.days_before[past.is_seen.mean(axis=0) > USUAL_SHARE]) & begins
+    intervals = cut_at(history, history.is_seen | np.where(is_ahead, begins, is_usual), curve.is_on_sale)
+    scale = model.future_scale[series.days - night.as_of - 1] * series.is_present
+    now = np.flatnonzero(intervals.is_started & (intervals.first_step - 1 == history.latest[intervals.departure]))
+    recent = past.authorised[-_RECENT_DEPARTURES:]
+    usual = np.interp(-days_before, -past.days_before, np.median(recent / np.maximum(recent[:, -1:], 1), axis=0))
+    usual = np.maximum(usual, 1e-9)
+    ahead = np.rint(intervals.authorised[now, None] * usual / usual[history.latest, None]).astype(np.int64)
+    return BookingPosition(
+        original=original,
+        series=series,
+        curve=curve,
+        intervals=intervals,
+        scale=scale,
+        now=now,
+        authorised=np.column_stack([ahead[:, 0], ahead[:, :-1]]),
+        final=ahead[:, -1],
+        pace=pace_of(curve, intervals, scale),
+    )

@@ -1,0 +1,89 @@
+"""What the levels in force cost against the optimum, and every step of its 90% interval."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.models.static.curves import LOG_MEDIAN
+from monitor.models.static.model import DemandModel
+from monitor.policy.solver import Priced
+from monitor.support.arrays import Floats
+from monitor.verdict.exact.scenarios import Scenarios
+from monitor.verdict.finding import Z_90, Loss
+
+_FAMILY_ERROR = 0.05  # of the loss: no fitted family is exactly right
+_NOISE_LOSS = 0.06  # of the optimum, over the departures: the loss that the error of the fit alone would show
+_EVEN_SAMPLE = 0.5  # of a random sample's variance, for one that is spread evenly over the season
+
+
+@dataclass(frozen=True, kw_only=True)
+class DirectedLoss(Loss):
+    """With the share due to too much protection. A weekday that is not flown has NaN."""
+
+    over_share: float
+    over_by_weekday: Floats
+    under_by_weekday: Floats
+
+    def within(self, most: float) -> "DirectedLoss":
+        """The same, cut down to what the departures themselves leave room for."""
+        if self.amount <= most:
+            return self
+        return replace(self, amount=most, low=self.low * most / self.amount, high=self.high * most / self.amount)
+
+    def covering(self, low_pct: float, high_pct: float) -> "DirectedLoss":
+        """The same with its interval stretched over another estimate's."""
+        low, high = (self.optimum * min(max(end, 0.0), 100.0) / 100 for end in (low_pct, high_pct))
+        return replace(self, low=min(self.low, low), high=max(self.high, high))
+
+    def unless_confirmed(self, is_confirmed: bool) -> "DirectedLoss":
+        """The model always finds some loss. Unless the seat values agree, none at all stays within the interval."""
+        return self if is_confirmed else replace(self, low=0.0)
+
+
+def loss_of(scenarios: Scenarios, current: Priced, model: DemandModel, start: int) -> DirectedLoss:
+    """The mean over the scenarios of the optimal levels' expected revenue less the current ones'."""
+    legs, shares, counts = scenarios.legs, scenarios.shares, scenarios.weights.sum(axis=1)
+    best = legs.optimal()
+    losses = np.maximum(best.revenue - current.revenue, 0.0)
+    amount, optimum = float(shares @ losses), float(shares @ best.revenue)
+    over = np.clip(legs.price(np.minimum(current.protection, best.protection)).revenue - current.revenue, 0.0, losses)
+
+    def by_weekday(values: Floats) -> Floats:
+        return scenarios.weights @ values / np.where(counts > 0, counts, np.nan)
+
+    slope = np.tensordot(
+        shares, legs.sensitivity(best, scenarios.centre) - legs.sensitivity(current, scenarios.centre), 1
+    )
+    variance = _fit_variance(slope, model, start) + (_FAMILY_ERROR * amount) ** 2
+    if scenarios.is_sample:
+        residuals = losses - by_weekday(losses)[scenarios.weights.argmax(axis=0)]
+        variance += _EVEN_SAMPLE * float(shares**2 @ residuals**2)
+    low, high = root_interval(amount, variance, floor=_NOISE_LOSS * optimum / counts.sum() * scenarios.is_nest.any())
+    return DirectedLoss(
+        optimum=optimum,
+        amount=amount,
+        low=low,
+        high=max(min(high, optimum), amount),
+        over_share=float(shares @ over) / amount if amount > 0 else 1 / 2,
+        over_by_weekday=by_weekday(over),
+        under_by_weekday=by_weekday(losses - over),
+    )
+
+
+def root_interval(amount: float, variance: float, floor: float) -> tuple[float, float]:
+    """(sqrt(amount) -+ z error)^2 -+ floor, where error = sqrt(variance / (4 max(amount, floor))).
+
+    A loss grows with the square of the error in the levels, so it is its root that is near normal. At the optimum its
+    slope is 0, and the delta method sees no error: `floor` stands for the second-order term that is left.
+    """
+    root, error = np.sqrt(amount), np.sqrt(variance / (4 * max(amount, floor, 1e-12)))
+    return max(max(root - Z_90 * error, 0.0) ** 2 - floor, 0.0), (root + Z_90 * error) ** 2 + floor
+
+
+def _fit_variance(slope: Floats, model: DemandModel, start: int) -> float:
+    """The delta method, slope' covariance slope, with the loss's slope as [class, parameter]."""
+    variance = float(np.einsum("ka,kab,kb->", slope, model.fit.covariance, slope))
+    if model.effects:  # after a shift, or with a season, the present level is known only from the present departures
+        information = model.assessment.information[:, start:].sum(axis=1) + model.fit.prior.precision[:, LOG_MEDIAN]
+        variance += float(slope[:, LOG_MEDIAN] ** 2 @ np.maximum(1 / information - model.fit.median_variance, 0))
+    return variance * model.inflation

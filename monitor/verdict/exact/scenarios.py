@@ -1,0 +1,65 @@
+"""Turns departures into problems for the solver, pricing each distinct one once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.core.series import Series
+from monitor.models.static.model import DemandModel
+from monitor.policy.solver import Legs
+from monitor.support.arrays import Floats, Ints, distinct_rows
+
+_MOST_SCENARIOS = 28  # each weekday in each quarter; the interval allows for the error of this sample
+_STAGGER = 3  # days between the places of neighbouring weekdays in a quarter, of 7
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenarios:
+    """Departures that stand for a period. `weights[weekday, scenario]` counts the departures that each stands for."""
+
+    legs: Legs
+    protection: Ints
+    is_nest: np.ndarray
+    centre: Floats
+    weights: Floats
+    is_sample: bool
+
+    @property
+    def shares(self) -> Floats:
+        return self.weights.sum(axis=0) / self.weights.sum()
+
+
+def legs_of(series: Series, model: DemandModel, rows: Ints, log_scale: Floats, widening: Floats | float = 0.0) -> Legs:
+    """These departures' fares and capacity, with demand at the given scale."""
+    capacity = series.capacity[rows]
+    survival = model.distributions.survival(np.exp(log_scale) * series.is_present[rows], int(capacity.max()), widening)
+    return Legs(series.fares[rows], survival, capacity)
+
+
+def scenarios_of(series: Series, model: DemandModel, start: int) -> Scenarios:
+    """Every distinct departure from `start` on, or where there are many, an even spread over each weekday."""
+    weekdays = series.weekdays[start:]
+    first, place = distinct_rows(series.fares[start:], series.protection[start:], model.log_scale[start:])
+    is_sample = len(first) > _MOST_SCENARIOS
+    if is_sample:
+        flown = np.unique(weekdays)
+        each = _MOST_SCENARIOS // len(flown)
+        place, first = np.empty(len(weekdays), np.int64), np.empty(0, np.int64)
+        for turn, weekday in enumerate(flown):
+            own = np.flatnonzero(weekdays == weekday)
+            count = min(each, len(own))
+            place[own] = len(first) + np.arange(len(own)) * count // len(own)
+            offset = (_STAGGER * turn % 7 + 0.5) / 7  # so that together the weekdays cover the season evenly
+            first = np.append(first, own[((np.arange(count) + offset) * len(own) / count).astype(int)])
+    weights = np.bincount(weekdays * len(first) + place, minlength=7 * len(first)).reshape(7, -1).astype(float)
+    rows = start + first
+    log_scale = model.log_scale[rows]
+    legs = legs_of(series, model, rows, log_scale)
+    return Scenarios(
+        legs=legs,
+        protection=series.protection[rows],
+        is_nest=series.is_nest[rows],
+        centre=np.exp(log_scale) * model.distributions.median,
+        weights=weights,
+        is_sample=is_sample,
+    )
