@@ -5,7 +5,7 @@ import numpy as np
 from monitor.core.intervals import Timeline
 from monitor.models.arrivals.curve import BookingCurve
 from monitor.models.arrivals.requests import draw_requests
-from monitor.models.static.distributions import Distributions
+from monitor.models.stored import distributions_of
 from monitor.policy.rules import Inventory, by_programme, learning_rule
 from monitor.policy.selling import Rule
 from monitor.policy.solver import Legs
@@ -18,39 +18,13 @@ _SIMULATED = 2000  # departures, which price a difference to about 0.1%
 def price_levels(policy: Rows, demand: Rows, levels: Ints) -> Floats:
     """The expected revenue of each row of `levels`, given one weekday's policy rows and the series' demand rows."""
     by_rank = {row["class_rank"]: row for row in demand}
-    curves = [by_rank[row["class_rank"]] for row in policy]
 
-    def column(rows: Rows, name: str) -> Floats:
-        return np.array([row[name] for row in rows], float)
-
-    empirical = column(curves, "kaplan_meier") if curves[0]["kaplan_meier"] is not None else None
-    shape = Distributions(
-        median=column(curves, "median"), spread=column(curves, "spread"), power=curves[0]["power"], empirical=empirical
+    fares, scale, widening = (
+        np.array([[row[name] for row in policy]], float) for name in ("fare", "demand_scale", "demand_widening")
     )
     capacity = policy[0]["capacity"]
-    survival = shape.survival(column(policy, "demand_scale")[None], capacity, column(policy, "demand_widening")[None])
-    return (
-        Legs(column(policy, "fare")[None], survival, np.array([capacity])).repeat(0, len(levels)).price(levels).revenue
-    )
-
-
-def curve_of(rows: Rows) -> BookingCurve:
-    """The demand model, from a series' rows of the booking_curve table."""
-    classes = max(row["class_rank"] for row in rows)
-
-    def cube(name: str) -> np.ndarray:
-        return np.array([row[name] for row in rows]).reshape(-1, classes)
-
-    return BookingCurve(
-        days_before=cube("days_before")[:, 0],
-        rates=cube("requests"),
-        shoppers=cube("shoppers"),
-        dispersion=cube("dispersion"),
-        cancel_chance=cube("cancel_chance"),
-        is_on_sale=np.vstack([np.ones(classes, bool), cube("is_on_sale")[:-1]]),
-        is_resold=rows[0]["is_resold"],
-        multiplier_shape=rows[0]["multiplier_cv"] ** -2,
-    )
+    survival = distributions_of([by_rank[row["class_rank"]] for row in policy]).survival(scale, capacity, widening)
+    return Legs(fares, survival, np.array([capacity])).repeat(0, len(levels)).price(levels).revenue
 
 
 def fixed_share(policy: Rows, schedule: Rows, curve: BookingCurve, levels: Ints) -> float:

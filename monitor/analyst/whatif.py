@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from monitor.analyst.pricing import Rows, curve_of, fixed_share, price_levels
-from monitor.results.levels import levels_of
+from monitor.analyst.pricing import fixed_share, price_levels
+from monitor.models.stored import curve_of
+from monitor.results.levels import Rows, levels_of
 from monitor.results.store import open_results
 from monitor.stats.splines import spline_weights
 from monitor.support.arrays import Floats

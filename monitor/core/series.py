@@ -11,6 +11,7 @@ from monitor.core.labels import Names
 from monitor.support.arrays import Flags, Floats, Ints, weekday_of
 
 IDLE_DAYS, _IDLE_GAPS = 28, 4
+HORIZON_DAYS = 56  # the weeks that the advice is for
 
 
 def has_lower_class(is_present: Flags) -> Flags:
@@ -67,6 +68,16 @@ class Series:
         """Nothing is on sale, and it has not flown for four weeks, nor for four of its usual gaps."""
         usual_gap = float(np.median(np.diff(self.days))) if len(self.days) > 1 else 0.0
         return not self.has_departures_ahead and bool(as_of - self.days[-1] > max(IDLE_DAYS, _IDLE_GAPS * usual_gap))
+
+    @property
+    def has_limits_in_force(self) -> bool:
+        """Whether the archive says what was on sale while the seats were sold, on which any verdict rests."""
+        return self.control in ("fixed", "moving")
+
+    @property
+    def shows_limits(self) -> bool:
+        """Whether the limits are the airline's. Where it records none, or caps what it shows, they only stand in."""
+        return self.control != "unknown" and not (self.control == "moving" and self.diagnostics.capped)
 
     def take(self, rows: Ints) -> "Series":
         """These departures."""

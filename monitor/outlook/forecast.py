@@ -6,9 +6,9 @@ import numpy as np
 
 from monitor.core.intervals import UNLIMITED, Timeline, nested
 from monitor.models.arrivals.curve import Expected
-from monitor.models.arrivals.fitted import Fitted
 from monitor.models.arrivals.requests import requests_to_come
 from monitor.outlook.position import BookingPosition
+from monitor.policy.priced_fit import PricedFit
 from monitor.policy.programme import Cabin, shut_off_sale, solve
 from monitor.policy.rules import Inventory, by_programme, learning_rule
 from monitor.policy.selling import Rule, Sales
@@ -33,7 +33,7 @@ class Forecast:
     revenue: Floats
 
 
-def forecast_of(fitted: Fitted, position: BookingPosition, distance: Floats | None) -> Forecast:
+def forecast_of(fitted: PricedFit, position: BookingPosition, distance: Floats | None) -> Forecast:
     """`distance`, [step, class], is how far the airline keeps from the programme; None if its limits are fixed."""
     series, curve, intervals, now = position.series, position.curve, position.intervals, position.now
     count, held = len(now), intervals.held[now]

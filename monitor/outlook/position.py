@@ -9,8 +9,8 @@ from monitor.core.groups import without_groups
 from monitor.core.intervals import USUAL_SHARE, Intervals, cut_at
 from monitor.core.series import Series
 from monitor.models.arrivals.curve import BookingCurve
-from monitor.models.arrivals.fitted import Fitted
 from monitor.models.arrivals.update import Pace, pace_of
+from monitor.policy.priced_fit import PricedFit
 from monitor.support.arrays import Floats, Ints
 from monitor.verdict.night import Night
 
@@ -50,7 +50,7 @@ class BookingPosition:
         return remaining[self.step] * self.scale * self.pace.multiplier[:, None]
 
 
-def position_of(fitted: Fitted, original: Series, night: Night) -> BookingPosition:
+def position_of(fitted: PricedFit, original: Series, night: Night) -> BookingPosition:
     model, past, series = fitted.model, fitted.original.history, without_groups(original)
     days_before = np.union1d(past.days_before, series.history.days_before)[::-1]
     history, curve = series.history.on(days_before), model.curve.on(days_before)

@@ -5,13 +5,15 @@ import numpy as np
 from monitor.core.history import History
 from monitor.core.intervals import availability_of
 from monitor.core.special_dates import special_names
-from monitor.models.arrivals.fitted import Fitted
+from monitor.models.arrivals.fitted import fit_by_arrivals
 from monitor.outlook.forecast import Forecast, forecast_of
 from monitor.outlook.position import BookingPosition, position_of
+from monitor.policy.priced_fit import PricedFit
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.days import YEAR_DAYS
+from monitor.verdict.finding import Finding
 from monitor.verdict.night import Night
-from monitor.verdict.replayed.protections import Protections, usual_distance
+from monitor.verdict.replayed.analysis import ReplayAnalysis
 from monitor.verdict.tables import Columns, cells
 
 # Chances that an ordinary departure is alerted. Being ahead gets the larger share: seats sold cheaply do not come back.
@@ -23,19 +25,28 @@ _BAND = (0.1, 0.5, 0.9)  # quantiles
 _NEIGHBOURS = 60  # flown departures, nearest in their calendar's demand, that make the usual band
 
 
-def outlook_tables(fitted: Fitted, protections: Protections | None, start: int, night: Night) -> dict[str, Columns]:
-    """`protections` are those of a system that resets its limits, since `start`. Empty without enough history."""
-    on_sale = fitted.original.on_sale
-    if on_sale is None or fitted.is_replayable.sum() < night.settings.min_departures:
+def outlook_tables(finding: Finding, replayed: ReplayAnalysis | None, night: Night) -> dict[str, Columns]:
+    """Empty without enough history. The paper's model has no booking curve, so one is fitted for it."""
+    series, settings, on_sale = finding.series, night.settings, finding.series.on_sale
+    is_sound = not series.diagnostics.contradiction if series.control == "unknown" else not finding.is_held_back
+    if not (
+        on_sale and is_sound and len(series.history.days_before) > 1 and len(series.days) >= settings.min_departures
+    ):
+        return {}
+    fitted = (
+        replayed.fitted
+        if replayed
+        else PricedFit.of(fit_by_arrivals(series, night.as_of, settings), settings.denied_boarding_cost)
+    )
+    if fitted.is_replayable.sum() < settings.min_departures:
         return {}
     is_open = on_sale.history.days_before[on_sale.history.latest] > fitted.model.curve.days_before[-1]
     if not is_open.any():  # they are past the last checkpoint that the series has ever had
         return {}
     on_sale = on_sale.take(np.flatnonzero(is_open))
-    position, distance = position_of(fitted, on_sale, night), None
-    if protections:
-        past = fitted.model.curve
-        distance = usual_distance(fitted, protections, start)[past.step_of(position.curve.days_before)]
+    position, distance = position_of(fitted, on_sale, night), replayed.usual_distance if replayed else None
+    if distance is not None:
+        distance = distance[fitted.model.curve.step_of(position.curve.days_before)]
     forecast, special = forecast_of(fitted, position, distance), special_names(on_sale, night.settings.special_dates)
     is_ordinary = np.array([name is None for name in special])
     latest = (np.arange(len(on_sale.days)), on_sale.history.latest)
@@ -50,10 +61,10 @@ def outlook_tables(fitted: Fitted, protections: Protections | None, start: int, 
     cheapest = [[on_sale.classes[np.flatnonzero(row)[-1]] if row.any() else None for row in own] for own in available]
     outlook = _forecast_columns(position, forecast) | {
         "alert": alerts,
-        "gain": gain,
-        "is_listed": is_listed,
+        "gain": gain if series.shows_limits else gain * np.nan,
+        "is_listed": is_listed & series.shows_limits,
         "special": special,
-        "cheapest_open": cheapest[0],
+        "cheapest_open": cheapest[0] if series.control != "unknown" else [None] * len(gain),
         "cheapest_advised": cheapest[1],
     }
     upcoming = cells(
@@ -63,7 +74,7 @@ def outlook_tables(fitted: Fitted, protections: Protections | None, start: int, 
         fare=on_sale.fares,
         bookings=on_sale.bookings,
         demand_to_come=position.demand_to_come,
-        current_limit=in_force,
+        current_limit=in_force if series.shows_limits else -1,
         booking_limit=advised,
     )
     shown = np.flatnonzero(is_listed | np.array([bool(alert) for alert in alerts]))
@@ -107,7 +118,7 @@ def _on_hand(history: History, departure: int, days_before: Ints) -> Floats:
     return np.interp(-days_before, -history.days_before[is_seen], seats, left=np.nan, right=np.nan)
 
 
-def _pace(fitted: Fitted, position: BookingPosition, shown: Ints) -> Columns:
+def _pace(fitted: PricedFit, position: BookingPosition, shown: Ints) -> Columns:
     """The booking curve of each departure shown, with the usual band and last year's."""
     past, on_sale, model = fitted.original, position.original, fitted.model
     weights = model.curve.requests.sum(axis=0)

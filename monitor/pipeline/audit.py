@@ -22,6 +22,7 @@ from monitor.pipeline import health
 from monitor.pipeline.account import Account
 from monitor.pipeline.batch import Batch, audit_batch
 from monitor.pipeline.placement import open_workers
+from monitor.pipeline.redraw import price_stored
 from monitor.pipeline.workers import Progress, Workers
 from monitor.report.render import render_report
 from monitor.results import history
@@ -102,7 +103,7 @@ class _Night:
             return Outcome(open_results(self.edition), is_backfill=True)
         if with_report:
             with self._stage("report"):
-                render_report(open_results(self.edition), self.workers.map)
+                render_report(open_results(self.edition), self.workers.map, price_stored)
             write_run(self.edition, run)
         site.publish(self.edition)
         return Outcome(open_results(self.edition), is_backfill=False)

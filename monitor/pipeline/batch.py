@@ -47,8 +47,8 @@ class Summary:
 def audit_batch(batch: Batch) -> Summary:
     """Safe to run twice: each run writes files of its own."""
     # Imported here, so that a process that only hands out batches never loads the compiler.
-    from monitor.results.rows import summaries_of, tables_of
-    from monitor.verdict.dispatch import audit_series
+    from monitor.pipeline.routes import audit_series
+    from monitor.results.rows import summaries_of
 
     bucket, settings, attempt = batch.bucket, batch.settings, uuid.uuid4().hex
     clock = [time.thread_time()]
@@ -63,9 +63,9 @@ def audit_batch(batch: Batch) -> Summary:
     with threadpool_limits(1, "blas"):
         reduced = reduce_bucket(bucket, database)
         clock.append(time.thread_time())
-        audits = audit_series(reduced.series, night)
+        tables = audit_series(reduced.series, night) if reduced.series else {"series": summaries_of([], night)}
         clock.append(time.thread_time())
-        tables = {"rejects": reduced.rejects} | tables_of(audits)
+        summaries, tables["rejects"] = tables.pop("series"), reduced.rejects
     parts = {name: batch.scratch / f"{name}-{attempt}" for name, table in tables.items() if len(table)}
     for name, path in parts.items():
         if name in LARGE:
@@ -77,7 +77,7 @@ def audit_batch(batch: Batch) -> Summary:
         np.concatenate([np.empty(0, int), *(series.days for series in reduced.series)]), return_counts=True
     )
     return Summary(
-        series=summaries_of(audits, night),
+        series=summaries,
         parts=parts,
         counts=reduced.counts,
         notes=reduced.notes,

@@ -9,9 +9,11 @@ from monitor.pipeline.workers import Progress
 from monitor.report.render import render_report
 from monitor.report.series_pages import render_pages
 from monitor.results.editions import own_files
+from monitor.results.levels import Rows
 from monitor.results.site import open_site
 from monitor.results.store import open_results
 from monitor.results.writer import write_run
+from monitor.support.arrays import Floats, Ints
 
 
 def redraw(
@@ -31,10 +33,17 @@ def redraw(
         write_run(edition, site.published.run | {"settings": site.published.run["settings"] | changes})
         site.carry_over(edition, [name for name in files if name.startswith("tables/")])
         if ids:
-            pages = render_pages(open_results(edition), ids, has_charts=True)
+            pages = render_pages(open_results(edition), ids, price_stored)
             site.carry_over(edition, [name for name in files if not (edition / name).exists()])
         else:
             pages = ["index.html"]
-            render_report(open_results(edition), workers.map)
+            render_report(open_results(edition), workers.map, price_stored)
         site.publish(edition)
         return [Path(folder) / page for page in pages]
+
+
+def price_stored(policy: Rows, demand: Rows, levels: Ints) -> Floats:
+    """The what-if, for the report's revenue charts. It loads the compiler, which the coordinating process can spare."""
+    from monitor.analyst.pricing import price_levels
+
+    return price_levels(policy, demand, levels)

@@ -8,6 +8,7 @@ from monitor.core.verdicts import FLAGGED
 from monitor.report.overview import render_overview
 from monitor.report.series_pages import render_pages
 from monitor.report.workbook import write_limits
+from monitor.results.levels import Pricer
 from monitor.results.store import Results
 from monitor.support.mapping import Mapper
 
@@ -16,7 +17,7 @@ _FEWEST_CHARTED = 10  # series from the top of the worklist, flagged or not
 _ROWS_PER_PAGE = 2000  # a page costs about as much as auditing this many rows
 
 
-def render_report(results: Results, mapper: Mapper) -> None:
+def render_report(results: Results, mapper: Mapper, price: Pricer) -> None:
     """Write the index, the digest, the workbook and every other page into the results' folder."""
     ranked, count = results.table("series", ["series_id"])["series_id"].to_pylist(), results.run["settings"]["charts"]
     if count is None:
@@ -25,7 +26,7 @@ def render_report(results: Results, mapper: Mapper) -> None:
     for ids, has_charts in ((sorted(ranked[:count]), True), (sorted(ranked[count:]), False)):
         size = _CHARTED_PER_JOB if has_charts else _PAGES_PER_JOB
         for start in range(0, len(ids), size):
-            jobs.append(partial(render_pages, results, ids[start : start + size], has_charts))
+            jobs.append(partial(render_pages, results, ids[start : start + size], price if has_charts else None))
     for _ in mapper(_run, jobs, _ROWS_PER_PAGE * len(ranked)):
         pass
 

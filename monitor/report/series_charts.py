@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.report.figures import Row, day, money, share, weekdays
 from monitor.report.plot import GOOD, INK, MUTED, OVER, PALE, UNDER, Plot, horizon_plot, padded, round_ticks
-from monitor.results.levels import levels_of
+from monitor.results.levels import Pricer, levels_of
 from monitor.support.days import to_date, to_day
 from monitor.support.text import nest_in_words
 
@@ -31,7 +31,7 @@ def charted_nest(series: Row, policy: Sequence[Row]) -> int | None:
     return classes.index(series["action_class"]) if series["action_class"] in classes else int(np.argmax(gaps))
 
 
-def charts_of(series: Row, tables: Mapping[str, Sequence[Row]]) -> list[Chart]:
+def charts_of(series: Row, tables: Mapping[str, Sequence[Row]], price: Pricer) -> list[Chart]:
     """`tables` has the series' rows. Those of `policy` are one weekday's, and `fills` are of the charted nest."""
     drawn, policy, demand = [], tables["policy"], tables["demand"]
     if tables["booking_curve"]:
@@ -40,7 +40,7 @@ def charts_of(series: Row, tables: Mapping[str, Sequence[Row]]) -> list[Chart]:
             drawn.append(_adjustments(series, tables["adjustments"], policy[0]["weekday"]))
     elif (nest := charted_nest(series, policy)) is not None:
         words = nest_in_words([row["fare_class"] for row in policy[: nest + 1]])
-        drawn = [_fill(series, tables["fills"], words), _revenue(series, policy, demand, nest, words)]
+        drawn = [_fill(series, tables["fills"], words), _revenue(series, policy, demand, nest, words, price)]
     return [*drawn, _demand(demand)]
 
 
@@ -126,7 +126,7 @@ def _fill(series: Row, fills: Sequence[Row], words: str) -> Chart:
     return Chart("Fill rate over time", plot, caption)
 
 
-def _revenue(series: Row, policy: Sequence[Row], demand: Sequence[Row], nest: int, words: str) -> Chart:
+def _revenue(series: Row, policy: Sequence[Row], demand: Sequence[Row], nest: int, words: str, price: Pricer) -> Chart:
     """Along the line through the optimal and the current levels, so that both lie on the curve."""
     current, best, capacity = (
         levels_of(policy, "current_protection"),
@@ -140,9 +140,7 @@ def _revenue(series: Row, policy: Sequence[Row], demand: Sequence[Row], nest: in
     along = np.unique([*np.linspace(ends[0], ends[1], 40).astype(int), current[nest], best[nest]])
     levels = np.rint(best + (along - best[nest])[:, None] * direction).astype(int)
     levels[:, :nest] = np.minimum(levels[:, :nest], along[:, None])
-    from monitor.analyst.pricing import price_levels  # loads the compiler, which the coordinating process can spare
-
-    revenue = price_levels(policy, demand, np.maximum.accumulate(levels, axis=1))
+    revenue = price(policy, demand, np.maximum.accumulate(levels, axis=1))
     now, optimum, currency = policy[0]["current_revenue"], policy[0]["expected_revenue"], series["currency"]
     caption = (
         f"{weekdays([policy[0]['weekday']])}: {money(now, currency)} per departure with {current[nest]} seats held, "

@@ -13,6 +13,7 @@ from monitor.report.checkpoint_grids import grids_of
 from monitor.report.figures import Row
 from monitor.report.series_charts import charted_nest, charts_of
 from monitor.report.templates import write_page
+from monitor.results.levels import Pricer
 from monitor.results.store import Results
 from monitor.support.columnar import values_of
 from monitor.support.database import Database
@@ -75,17 +76,17 @@ _DETAILS = (
 )
 
 
-def render_pages(results: Results, ids: Sequence[int], has_charts: bool) -> list[str]:
-    """Write the pages of these series."""
+def render_pages(results: Results, ids: Sequence[int], price: Pricer | None) -> list[str]:
+    """Write the pages of these series. They get charts if there is a `price` to draw revenue with."""
     every = series_rows(results, results.table("series", ids=ids))
     details = {name: _by_series(results.table(name, ids=ids)) for name in _DETAILS}
     plans = _plans(results.table("policy", ids=ids))
     for series in every:
         plans[series["series_id"]].sort(key=lambda plan: series["action_weekday"] not in plan.weekdays)
-    details |= _from_bookings(results, every, plans, has_charts)
+    details |= _from_bookings(results, every, plans, has_charts=bool(price))
     for series in every:
         own = {name: rows[series["series_id"]] for name, rows in details.items()}
-        _render_page(results, series, own, plans[series["series_id"]], has_charts)
+        _render_page(results, series, own, plans[series["series_id"]], price)
     return [series["page"] for series in every]
 
 
@@ -115,7 +116,7 @@ def _from_bookings(
 
 
 def _render_page(
-    results: Results, series: Row, own: dict[str, list[dict[str, Any]]], plans: list[Plan], has_charts: bool
+    results: Results, series: Row, own: dict[str, list[dict[str, Any]]], plans: list[Plan], price: Pricer | None
 ) -> None:
     layout = _LAYOUTS["replayed" if series["is_replayed"] else series["control"]]
     classes = [row["fare_class"] for row in own["demand"]]
@@ -138,7 +139,7 @@ def _render_page(
         nests=[nest | {"words": nest_in_words(classes[: nest["nest"]])} for nest in own["nests_now"]],
         overbooking=[row for row in own["overbooking"] if row["days_before"] in grids.get("days", ())]
         + own["overbooking"][-1:],
-        charts=charts_of(series, own | {"policy": plans[0].rows}) if has_charts else [],
+        charts=charts_of(series, own | {"policy": plans[0].rows}, price) if price else [],
         query=query,
         tables=layout.tables,
         **{name: own[name] for name in ("demand", "caveats", "followups", "special")},

@@ -1,13 +1,15 @@
 """Protection levels from stored rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from monitor.support.arrays import Ints
+from monitor.support.arrays import Floats, Ints
 
 Rows = Sequence[Mapping[str, Any]]
+# From one weekday's policy rows, the series' demand rows and [case, class] levels, each case's expected revenue.
+Pricer = Callable[[Rows, Rows, Ints], Floats]
 
 
 def levels_of(policy: Rows, column: str) -> Ints:

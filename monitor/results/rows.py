@@ -1,7 +1,7 @@
 """Completes a batch's rows of the result tables."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -9,42 +9,41 @@ import pyarrow as pa
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import series_label
 from monitor.core.series import Series
-from monitor.core.verdicts import LEAST_OPPORTUNITY
+from monitor.core.verdicts import LEAST_OPPORTUNITY, leaning_of
 from monitor.results.schema import TABLES
 from monitor.support.columnar import repeated, values_of, with_columns
-from monitor.support.days import YEAR_DAYS, to_date
+from monitor.support.days import WEEKDAYS, YEAR_DAYS, to_date
+from monitor.verdict.examination import TOO_SHORT
 from monitor.verdict.finding import Finding
 from monitor.verdict.months import month_columns
-from monitor.verdict.night import Audited, Night
+from monitor.verdict.night import Night
 from monitor.verdict.tables import Columns, stacked
+from monitor.verdict.wording import advice_in_words
 
 
-def tables_of(audits: Sequence[Audited]) -> dict[str, pa.Table]:
-    """Every table that a batch can complete, in order of series. The nests still lack their verdicts."""
-    findings = _findings(audits)
+def tables_of(findings: Sequence[Finding], pieces: Sequence[Mapping[str, pa.Table]]) -> dict[str, pa.Table]:
+    """Every table that a batch can complete, in order of series, as `findings` are. The nests still lack verdicts."""
+    batch = [finding.series for finding in findings]
     tables = {
         "caveats": _listed("caveats", [_names(f) | vars(caveat) for f in findings for caveat in f.caveats]),
         "followups": _listed("followups", [row for finding in findings for row in _followup(finding)]),
     }
-    if findings:
-        months = stacked([finding.series for finding in findings], [month_columns(finding) for finding in findings])
-        audits = [*audits, Audited([], {"months": months})]
-    for name in dict.fromkeys(name for audit in audits for name in audit.tables):
-        parts = [_typed(name, audit.tables[name]) for audit in audits if name in audit.tables]
+    pieces = [*pieces, {"months": stacked(batch, [month_columns(finding) for finding in findings])}]
+    for name in dict.fromkeys(name for piece in pieces for name in piece):
+        parts = [_typed(name, piece[name]) for piece in pieces if name in piece]
         table = pa.concat_tables(parts, promote_options="default")
         if len(parts) > 1:
             table = table.take(np.argsort(values_of(table["series_id"]), kind="stable")).combine_chunks()
-        tables[name] = _identified(name, table, [finding.series for finding in findings])
+        tables[name] = _identified(name, table, batch)
     return tables
 
 
-def summaries_of(audits: Sequence[Audited], night: Night) -> pa.Table:
+def summaries_of(findings: Sequence[Finding], night: Night) -> pa.Table:
     """The series table as far as a batch knows it, with the two columns that the ranking needs besides."""
-    rows = [_summary(finding, night) for finding in _findings(audits)]
     schema = (
         TABLES["series"].schema.append(pa.field("leaning", pa.string())).append(pa.field("is_held_back", pa.bool_()))
     )
-    return pa.Table.from_pylist(rows, schema)
+    return pa.Table.from_pylist([_summary(finding, night) for finding in findings], schema)
 
 
 def page_of(label: str, series_id: int) -> str:
@@ -59,10 +58,6 @@ def _names(finding: Finding) -> Columns:
 
 def _listed(name: str, rows: list[Columns]) -> pa.Table:
     return pa.Table.from_pylist(rows, TABLES[name].schema)
-
-
-def _findings(audits: Sequence[Audited]) -> list[Finding]:
-    return sorted((finding for audit in audits for finding in audit.findings), key=lambda one: one.series.series_id)
 
 
 def _typed(name: str, table: pa.Table) -> pa.Table:
@@ -129,7 +124,7 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "is_replayed": False,
         "cancellation_rate": series.diagnostics.cancelled,
         "currency": series.currency or night.settings.currency,
-        "backtest": "too_short" if finding.has_gain_to_test else "no_gain_expected",
+        "backtest": "too_short" if finding.skipped.get("backtest") == TOO_SHORT else "no_gain_expected",
         "revenue": revenue,
         "no_control_revenue": no_control,
         "hindsight_revenue": hindsight,
@@ -142,8 +137,8 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "demand_effects": ", ".join(sorted(finding.demand_effects)) or None,
         "caveats": len(finding.caveats),
         "page": page_of(label, series.series_id),
-        "leaning": finding.leaning,
-        "is_held_back": any(caveat.holds_back for caveat in finding.caveats),
+        "leaning": leaning_of([fault.is_over for fault in finding.advice.faults]),
+        "is_held_back": finding.is_held_back,
     }
     if loss:
         row["loss_per_departure"] = loss.amount
@@ -159,7 +154,31 @@ def _summary(finding: Finding, night: Night) -> Columns:
             "backtest_gain_pct_low": test.low,
             "backtest_gain_pct_high": test.high,
         }
-    return row | dict(finding.columns)
+    return row | _advice_columns(finding) | dict(finding.columns)
+
+
+def _advice_columns(finding: Finding) -> Columns:
+    """The change that is quoted is that of the first fault which has one."""
+    advice = finding.advice
+    row: Columns = {
+        "action": advice_in_words(advice),
+        "adjustment_pct": advice.percent,
+        "adjustment_gain_pct": advice.gain,
+    }
+    for fault in reversed(advice.faults):
+        row[f"{'over' if fault.is_over else 'under'}_weekdays"] = ", ".join(WEEKDAYS[d] for d in fault.weekdays) or None
+        if change := fault.change:
+            row |= {
+                "action_class": finding.series.classes[change.nest],
+                "action_weekday": change.weekday + 1,
+                "action_weekdays": [weekday + 1 for weekday in change.weekdays],
+                "action_days_before": change.days_before,
+                "action_adjustment_pct": fault.percent or None,
+                "action_from": change.current,
+                "action_to": change.recommended,
+                "action_other_changes": change.other_changes,
+            }
+    return row
 
 
 def _departures_per_year(series: Series, as_of: int) -> float:

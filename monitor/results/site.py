@@ -1,7 +1,7 @@
 """The output folder, changed only by one atomic step.
 
-A run builds a new edition in DIR/_seat-monitor/, beside the published one, and then shows it (public_names.py). Whatever else
-lies there is left over from a run that died, and the next run removes it.
+A run builds a new edition in DIR/_seat-monitor/, beside the published one, and then shows it (public_names.py).
+Whatever else lies there is left over from a run that died, and the next run removes it.
 """
 
 import errno

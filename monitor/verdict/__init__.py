@@ -1,1 +1,1 @@
-"""Evidence and a demand model in; tests, money and a ranking out."""
+"""Fitted models in; tests, money and a ranking out."""

@@ -1,4 +1,4 @@
-"""The caveats that do not depend on how limits are controlled."""
+"""The caveats that do not depend on which model was fitted."""
 
 from collections.abc import Iterator
 
@@ -7,10 +7,37 @@ from monitor.support.days import to_date
 from monitor.verdict.finding import Caveat
 
 _UNDATED_SHARE = 0.03  # of seats booked: with fewer cancelled, a full class mostly still ends at its limit
+_EXPORT_LIMITS = "For a verdict, export each class's booking_limit at each checkpoint, or else its available seats."
+_NO_CONTROL = (
+    "The archive does not say what was on sale, so no verdict on the airline's levels is possible. Closures could not "
+    "be seen: bookings are taken as demand unless the cabin filled. A class that was often shut has more demand than "
+    f"is shown, and the levels for it and those above it are then too low. {_EXPORT_LIMITS}"
+)
+_CLOSURES_ONLY = (
+    "The archive says which classes were shut, but no fixed limits account for that, so no verdict on the airline's "
+    f"levels is possible. Demand allows for the closures. {_EXPORT_LIMITS}"
+)
+_FINAL_ONLY = (
+    "The archive holds only the limits at departure. They have followed the bookings, so they do not show what was on "
+    "sale, and no verdict can rest on them. Export a snapshot of bookings and limits at each checkpoint, with "
+    "days_before or snapshot_date; or booking records, with a limits file by snapshot date. If these limits really "
+    'held from the first day of sale, set control = "fixed".'
+)
 
 
 def percent(share: float) -> str:
     return f"{share:.0%}" if round(100 * share) else "under 1%"
+
+
+def of_control(series: Series) -> Iterator[Caveat]:
+    if series.control == "final_only":
+        yield Caveat("final_limits_only", 1.0, _FINAL_ONLY, holds_back=True)
+    if series.control == "unknown":
+        message = _CLOSURES_ONLY if series.is_closed.any() else _NO_CONTROL
+        yield Caveat("no_record_of_control", 1.0, message, holds_back=True)
+        if share := float((series.nest_bookings[:, -1] > series.capacity).mean()):
+            message = f"On {percent(share)} of departures more was booked than the capacity."
+            yield Caveat("beyond_capacity", share, f"{message} Check that it is the right one.")
 
 
 def of_reading(series: Series) -> Iterator[Caveat]:

@@ -1,7 +1,7 @@
 """What is known of a series before the network is ranked, however its limits are controlled."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from monitor.core.series import Series
@@ -97,24 +97,71 @@ class FollowUp:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Finding:
-    """`start` is the first departure of the present regime, and `leaning` the verdict if the series is flagged.
+class Change:
+    """The one level that a fault's advice quotes: that of `nest` (0-based) on `weekday`, and on `weekdays` alike.
 
-    `columns` are those of the series table that only this kind of control can fill.
+    Where an adjustment is advised, it is the level at the checkpoint `days_before`.
+    """
+
+    nest: int
+    weekday: int
+    weekdays: list[int]
+    current: int
+    recommended: int
+    other_changes: int = 0
+    days_before: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fault:
+    """A direction in which both the seat values and the model see the limits err. No weekdays means all.
+
+    `percent` is the adjustment that mends it, or 0 if none does; `is_partial`, at only some checkpoints and nests.
+    """
+
+    is_over: bool
+    words: str
+    weekdays: tuple[int, ...] = ()
+    change: Change | None = None
+    percent: int = 0
+    is_partial: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Advice:
+    """The costlier fault comes first. `is_seasonal` says that the faults come and go with the season.
+
+    `percent` is a change to all the protections at once, or 0, and `gain` what it earns, in percent.
+    """
+
+    faults: Sequence[Fault] = ()
+    is_seasonal: bool = False
+    percent: int = 0
+    gain: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """`start` is the first departure of the present regime. `skipped` has the reason for each step that was not made,
+    whose field then keeps its default. `columns` are further ones of the series table, which describe the demand.
     """
 
     series: Series
-    start: int
-    p_value: float
-    loss: Loss | None
-    leaning: str
-    has_gain_to_test: bool
-    backtest: Backtest | None
     opportunity: Opportunity
-    demand_effects: frozenset[str]
     caveats: list[Caveat]
-    follow_up: FollowUp | None
-    columns: Mapping[str, Any]
+    start: int = 0
+    p_value: float = 1.0
+    loss: Loss | None = None
+    advice: Advice = Advice()
+    backtest: Backtest | None = None
+    follow_up: FollowUp | None = None
+    demand_effects: frozenset[str] = frozenset()
+    skipped: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_held_back(self) -> bool:
+        return any(caveat.holds_back for caveat in self.caveats)
 
 
 def backtest_size(present: int, total: int) -> int:

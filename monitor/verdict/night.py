@@ -1,18 +1,15 @@
-"""The interface behind which each way of controlling limits is audited."""
+"""What one night's audit knows besides the series themselves."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
-from monitor.core.series import Series
+from monitor.core.series import HORIZON_DAYS, Series
 from monitor.core.settings import Settings
 from monitor.support.arrays import Ints
 from monitor.support.database import Database
-from monitor.verdict.finding import Finding, Recommendation
-
-HORIZON_DAYS = 56  # the weeks that the advice is for
+from monitor.verdict.finding import Recommendation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,19 +34,3 @@ class Night:
     @property
     def future_days(self) -> Ints:
         return self.as_of + np.arange(1, HORIZON_DAYS + 1)
-
-    @property
-    def forecast_days(self) -> Ints:
-        """The same, and on to the last departure that gets an outlook."""
-        return self.as_of + np.arange(1, max(HORIZON_DAYS, self.settings.horizon) + 1)
-
-
-@dataclass(frozen=True)
-class Audited:
-    """A finding per series, and rows for the result tables: in order of `series_id`, without the other identifiers."""
-
-    findings: list[Finding]
-    tables: dict[str, pa.Table]
-
-
-Control = Callable[[Sequence[Series], Night], Audited]

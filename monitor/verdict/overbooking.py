@@ -17,7 +17,6 @@ from monitor.support.arrays import Floats, Ints
 from monitor.verdict.tables import Columns
 from monitor.verdict.typical import typical_departures
 
-OVERBOOKING_COLUMNS = ("overbooking", "overbooking_gain_pct", "no_show_rate", "denied_per_departure")  # of `series`
 _FULL_SHARE = 0.05  # of departures: a flight that reaches its limit less often has no use for a higher one
 _SLACK_SHARE = 0.01  # of the seats: a limit this near the advised one is left alone
 _RISK_LEVEL = 0.001  # of the test that departures are oversold more often than the risk that was set

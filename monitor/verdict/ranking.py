@@ -65,8 +65,8 @@ def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Tabl
 def judge_nests(nests: pa.Table, verdicts: Mapping[int, str]) -> pa.Table:
     """A nest is flagged only within a flagged series, and in a direction that the series' verdict allows."""
     overall = np.array([verdicts[identity] for identity in nests["series_id"].to_pylist()], object)
-    is_over = (values_of(nests["p_over"]) <= _NEST_LEVEL) & np.isin(overall, ["over_protected", "mixed"])
-    is_under = (values_of(nests["p_under"]) <= _NEST_LEVEL) & np.isin(overall, ["under_protected", "mixed"])
+    is_over = (values_of(nests["p_over"], 1.0) <= _NEST_LEVEL) & np.isin(overall, ["over_protected", "mixed"])
+    is_under = (values_of(nests["p_under"], 1.0) <= _NEST_LEVEL) & np.isin(overall, ["under_protected", "mixed"])
     cases = [overall == "insufficient_data", is_over & is_under, is_over, is_under]
     verdict = np.select(cases, ["insufficient_data", "mixed", "over_protected", "under_protected"], "ok")
     judged = {"verdict": pa.array(verdict.tolist(), pa.string())}

@@ -1,6 +1,6 @@
-"""The result of testing seat values in both directions."""
+"""The result of testing a series' seat values, whichever of the two tests gave it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 # The series' own test guards against false alarms. A second look, at a direction or at the loss, has only to agree.
 CONFIRMING_LEVEL = 0.1
@@ -15,3 +15,18 @@ class OneSided:
 
     def towards(self, is_over: bool) -> float:
         return self.over if is_over else self.under
+
+
+@dataclass(frozen=True, kw_only=True)
+class Significance:
+    """`p_value` and `directions` allow for all the groups tested; the tests of single groups do not.
+
+    Only a replayed series has those of `weekdays`, of `slow` departures, behind their curve, and of `busy` ones.
+    """
+
+    p_value: float = 1.0
+    directions: OneSided = field(default_factory=OneSided)
+    nests: list[OneSided] = field(default_factory=list)
+    weekdays: list[OneSided] = field(default_factory=list)
+    slow: OneSided = field(default_factory=OneSided)
+    busy: OneSided = field(default_factory=OneSided)

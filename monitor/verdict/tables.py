@@ -47,9 +47,9 @@ def booking_columns(series: Series, is_censored: Flags, **more: Floats) -> Colum
         departure_date=series.days[:, None],
         fare=series.fares,
         capacity=series.capacity[:, None],
-        protection=np.where(series.is_nest, series.protection, NULL),
-        booking_limit=booking_limits(series.protection),
-        seats_offered=series.offered,
+        protection=np.where(series.is_nest, series.protection, NULL) if series.shows_limits else NULL,
+        booking_limit=booking_limits(series.protection) if series.shows_limits else NULL,
+        seats_offered=series.offered if series.shows_limits else NULL,
         bookings=series.bookings,
         censored=is_censored,
         demand=series.demand,
@@ -60,7 +60,10 @@ def booking_columns(series: Series, is_censored: Flags, **more: Floats) -> Colum
 def with_nest_tests(table: pa.Table, p_over: Floats, p_under: Floats) -> pa.Table:
     """The two-sided p-value, and the one-sided ones from which each row gets its verdict after the ranking."""
     tests = {"p_over": p_over, "p_under": p_under, "p_value": np.minimum(2 * np.minimum(p_over, p_under), 1.0)}
-    return pa.table({name: table[name] for name in table.column_names} | tests)
+    return pa.table(
+        {name: table[name] for name in table.column_names}
+        | {name: pa.array(one, from_pandas=True) for name, one in tests.items()}
+    )
 
 
 def stacked_tables(batch: Sequence[Series], tables: Sequence[Mapping[str, Columns]]) -> dict[str, pa.Table]:

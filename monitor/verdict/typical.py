@@ -3,9 +3,8 @@
 import numpy as np
 
 from monitor.core.bounds import MAX_CLASSES
-from monitor.core.series import Series
+from monitor.core.series import HORIZON_DAYS, Series
 from monitor.support.arrays import Floats, Ints
-from monitor.verdict.night import HORIZON_DAYS
 
 _LATEST = 5  # departures of a weekday: two swaps of aircraft do not outvote them, and three make a new schedule
 _FEWEST_AVERAGED = 3  # departures, before fares that all differ are taken to move every day

@@ -9,7 +9,7 @@ import monitor
 from monitor.models.static.curves import normal_survival
 from monitor.policy.solver import Legs
 from monitor.verdict.exact.loss import root_interval
-from monitor.verdict.replayed.significance import _student
+from monitor.verdict.replayed.margin_test import _student
 from tests.support import checkpoint_events_of, history, moving_network, network, paper, systems
 
 LEVELS = np.array([0.002, 0.01, 0.05, 0.2])

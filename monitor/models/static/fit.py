@@ -1,12 +1,34 @@
 """Fits the demand model to what a series shows of its demand."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.core.series import Series
+from monitor.core.bounds import UNLIMITED_FACTOR
+from monitor.core.series import HORIZON_DAYS, Series
+from monitor.core.settings import Settings
 from monitor.models.static.model import DemandModel, fit_demand
 from monitor.support.arrays import Ints
+
+
+@dataclass(frozen=True)
+class StaticFit:
+    series: Series
+    model: DemandModel
+
+
+def fit_static(series: Series, as_of: int, settings: Settings) -> StaticFit:
+    """With a calendar that reaches the weeks of the advice."""
+    ahead, series = as_of + np.arange(1, HORIZON_DAYS + 1), _uncapped(series)
+    return StaticFit(series, model_of(series, len(series.days), ahead, settings.demand_model == "parametric"))
+
+
+def _uncapped(series: Series) -> Series:
+    """With no record of control, bookings far past the capacity were not cut off by it, so they are the demand."""
+    is_past = series.nest_bookings[:, -1] > UNLIMITED_FACTOR * series.capacity
+    if series.control != "unknown" or not is_past.any() or series.is_closed.any():
+        return series
+    return replace(series, demand=np.maximum(series.demand, series.bookings))
 
 
 def model_of(series: Series, departures: int, future_days: Ints, is_parametric: bool) -> DemandModel:

@@ -1,1 +1,1 @@
-"""The analyses of a series that keeps one set of limits for each departure, as in the paper."""
+"""The paper's world: one set of limits for each departure, and a solver that prices any levels exactly."""

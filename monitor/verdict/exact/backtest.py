@@ -14,8 +14,8 @@ from monitor.verdict.finding import Z_90, Backtest, backtest_size
 _MONTHS = 3  # in the longest backtest
 
 
-def backtest(series: Series, model: DemandModel, demand: Ints, start: int) -> Backtest | None:
-    """Score the last third of the present regime, up to 91 departures, or nothing if that is too short.
+def backtest(series: Series, model: DemandModel, demand: Ints, start: int) -> Backtest:
+    """Score the last third of the present regime, up to 91 departures.
 
     The levels see nothing of the scored departures. Those are replayed with the demand that they showed; where
     a class was shut, with the equally likely `demand` values that the full model gives it.
@@ -23,8 +23,6 @@ def backtest(series: Series, model: DemandModel, demand: Ints, start: int) -> Ba
     total = len(series.days)
     scored = backtest_size(total - start, total)
     split = total - scored
-    if not scored or len(series.classes) < 2:
-        return None
     earlier = model_of(series, split, series.days[split:], model.is_parametric)
     log_scale = earlier.future_log_scale
     if earlier.effects:  # levels are set per weekday and month, not per day

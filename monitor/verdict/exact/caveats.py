@@ -11,8 +11,8 @@ from monitor.models.static.censored import WELL_SEEN
 from monitor.models.static.model import DemandModel
 from monitor.policy.solver import booking_limits
 from monitor.support.text import in_words
-from monitor.verdict.caveats import not_converged, of_fares, of_history, of_reading, of_undated_cancellations, percent
-from monitor.verdict.exact.advice import Advice
+from monitor.verdict.caveats import not_converged, of_undated_cancellations, percent
+from monitor.verdict.exact.levels import Levels
 from monitor.verdict.finding import Caveat
 
 # Shares of the departures:
@@ -32,15 +32,11 @@ _SHORT_Z = 4.5  # of that shortfall as a Poisson count; every series is tried, a
 _STEADIEST = 0.5  # variance over mean: a class that mostly fills and then loses a few varies less than demand does
 
 
-def caveats_of(series: Series, model: DemandModel, advice: Advice, as_of: int, is_theft: bool) -> list[Caveat]:
-    return [
-        *of_reading(series),
-        *of_fares(series),
-        *_of_controls(series, is_theft),
-        *_of_hidden_closure(series, model),
-        *_of_demand(series, model, advice),
-        *of_history(series, as_of),
-    ]
+def caveats_of(series: Series, model: DemandModel, levels: Levels, is_theft: bool) -> Iterator[Caveat]:
+    yield from _of_controls(series, is_theft)
+    yield from _of_hidden_closure(series, model)
+    yield from of_correlation(model)
+    yield from _of_demand(series, model, levels)
 
 
 def unconfirmed_gain(gain: float | None) -> Caveat:
@@ -140,7 +136,7 @@ def _of_hidden_closure(series: Series, model: DemandModel) -> Iterator[Caveat]:
         )
 
 
-def _of_demand(series: Series, model: DemandModel, advice: Advice) -> Iterator[Caveat]:
+def of_correlation(model: DemandModel) -> Iterator[Caveat]:
     if correlation := model.correlation:
         effect = (
             "as with shared surges or buy-up. The best levels are then higher than those shown, and a gain from "
@@ -154,9 +150,12 @@ def _of_demand(series: Series, model: DemandModel, advice: Advice) -> Iterator[C
             correlation,
             f"The classes' demands move {moves} (correlation {correlation:.2f}), {effect}",
         )
+
+
+def _of_demand(series: Series, model: DemandModel, levels: Levels) -> Iterator[Caveat]:
     seen, count = model.sample.uncensored, series.is_present.sum(axis=0)
     # A class that is rightly kept shut needs no forecast. One matters if it is to get more seats, from either side.
-    moved = (advice.levels[1] - advice.levels[0])[advice.revenue[1] > (1 + _REAL_GAIN) * advice.revenue[0]]
+    moved = (levels.protection[1] - levels.protection[0])[levels.revenue[1] > (1 + _REAL_GAIN) * levels.revenue[0]]
     gains_seats = ((moved > _REAL_MOVE) | (np.roll(moved, 1, axis=1) < -_REAL_MOVE)).any(axis=0)
     is_thin = (seen < np.minimum(WELL_SEEN / 2, _THIN_SHARE * count)) & gains_seats
     if is_thin.any():

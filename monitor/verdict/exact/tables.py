@@ -11,61 +11,63 @@ from monitor.policy.solver import booking_limits
 from monitor.support.arrays import Floats
 from monitor.support.columnar import values_of
 from monitor.support.database import Database
-from monitor.support.days import WEEKDAYS
-from monitor.verdict.exact.examination import Examination
+from monitor.verdict.exact.analysis import ExactAnalysis
+from monitor.verdict.exact.counting import Counted
 from monitor.verdict.nests import Imputed, nests_table
+from monitor.verdict.significance import OneSided
 from monitor.verdict.tables import NULL, Columns, cells, stacked, with_nest_tests
 
 _FAMILY_NAMES = {power: name for name, power in FAMILIES.items()}
+_UNTESTED = OneSided(over=np.nan, under=np.nan)
 
 
-def tables_of(
-    findings: Sequence[Examination], bookings: pa.Table, evidence: pa.Table, database: Database
-) -> dict[str, pa.Table]:
-    """`bookings` still lacks the estimated demand. The nests come without their verdicts."""
-    whole = now = _nests(findings, evidence, database, is_now=False)
-    if changed := [finding for finding in findings if finding.start]:
-        identity, day = values_of(evidence["series_id"]), values_of(evidence["departure_date"].cast(pa.int32()))
-        is_now = np.zeros(len(evidence), bool)
+def exact_tables(analyses: Sequence[ExactAnalysis], counted: Counted, database: Database) -> dict[str, pa.Table]:
+    """The nests come without their verdicts."""
+    batch, events = [one.series for one in analyses], counted.events
+    whole = now = _nests(counted.analyses, events, database, is_now=False)
+    if changed := [one for one in counted.analyses if one.series.has_limits_in_force and one.start]:
+        identity, day = values_of(events["series_id"]), values_of(events["departure_date"].cast(pa.int32()))
+        is_now = np.zeros(len(events), bool)
         for one in changed:
             is_now |= (identity == one.series.series_id) & (day >= one.series.days[one.start])
         steady = whole.filter(~np.isin(values_of(whole["series_id"]), [one.series.series_id for one in changed]))
-        now = pa.concat_tables([steady, _nests(changed, evidence.filter(is_now), database, is_now=True)])
+        now = pa.concat_tables([steady, _nests(changed, events.filter(is_now), database, is_now=True)])
         now = now.take(np.argsort(values_of(now["series_id"]), kind="stable")).combine_chunks()
-    batch = [finding.series for finding in findings]
-    estimated = np.concatenate([one.opportunity.estimated_demand[one.series.is_present] for one in findings])
+    estimated = np.concatenate([one.opportunity.estimated_demand[one.series.is_present] for one in analyses])
     return {
-        "bookings": bookings.append_column("estimated_demand", pa.array(estimated)),
-        "policy": stacked(batch, [_policy(finding) for finding in findings]),
-        "demand": stacked(batch, [_demand(finding) for finding in findings]),
+        "bookings": counted.bookings.append_column("estimated_demand", pa.array(estimated)),
+        "policy": stacked(batch, [_policy(one) for one in analyses]),
+        "demand": stacked(batch, [_demand(one) for one in analyses]),
         "nests": whole,
         "nests_now": now,
     }
 
 
-def _policy(finding: Examination) -> Columns:
-    series, advice = finding.series, finding.advice
-    means, sds = finding.model.distributions.moments
-    levels, limits = np.where(series.is_nest[advice.rows], advice.levels, NULL), booking_limits(advice.levels)
-    columns = {}
+def _policy(analysis: ExactAnalysis) -> Columns:
+    series, levels = analysis.series, analysis.levels
+    means, sds = analysis.model.distributions.moments
+    protection = np.where(series.is_nest[levels.rows], levels.protection, NULL)
+    limits, columns = booking_limits(levels.protection), {}
     for index, prefix in enumerate(("current_", "", "emsra_", "emsrb_")):
-        columns[f"{prefix}protection"], columns[f"{prefix}booking_limit"] = levels[index], limits[index]
-        columns[f"{prefix or 'expected_'}revenue"] = advice.revenue[index, :, None]
+        is_shown, is_priced = (bool(index) or one for one in (series.shows_limits, series.has_limits_in_force))
+        columns[f"{prefix}protection"] = protection[index] if is_shown else NULL
+        columns[f"{prefix}booking_limit"] = limits[index] if is_shown else NULL
+        columns[f"{prefix or 'expected_'}revenue"] = levels.revenue[index, :, None] if is_priced else np.nan
     return cells(
-        series.is_present[advice.rows],
-        weekday=advice.weekdays[:, None] + 1,
-        fare=advice.legs.fares[advice.leg],
-        capacity=series.capacity[advice.rows, None],
-        demand_mean=means * advice.scale,
-        demand_sd=np.hypot(sds, means * advice.widening) * advice.scale,
-        demand_scale=advice.scale,
-        demand_widening=advice.widening,
+        series.is_present[levels.rows],
+        weekday=levels.weekdays[:, None] + 1,
+        fare=levels.legs.fares[levels.leg],
+        capacity=series.capacity[levels.rows, None],
+        demand_mean=means * levels.scale,
+        demand_sd=np.hypot(sds, means * levels.widening) * levels.scale,
+        demand_scale=levels.scale,
+        demand_widening=levels.widening,
         **columns,
     )
 
 
-def _demand(finding: Examination) -> Columns:
-    series, model = finding.series, finding.model
+def _demand(analysis: ExactAnalysis) -> Columns:
+    series, model = analysis.series, analysis.model
     classes, ones = len(series.classes), np.ones(len(series.days))
     count, curves = ones @ series.is_present, model.distributions.empirical
     return {
@@ -73,7 +75,7 @@ def _demand(finding: Examination) -> Columns:
         "departures": count,
         "censored_share": ones @ (series.is_censored & series.is_present) / count,
         "bookings_mean": ones @ series.bookings / count,
-        "demand_mean": ones @ finding.opportunity.estimated_demand / count,
+        "demand_mean": ones @ analysis.opportunity.estimated_demand / count,
         "family": [_FAMILY_NAMES[model.fit.power]] * classes,
         "power": np.full(classes, model.fit.power),
         "median": model.parametric.median,
@@ -85,42 +87,25 @@ def _demand(finding: Examination) -> Columns:
     }
 
 
-def _nests(findings: Sequence[Examination], evidence: pa.Table, database: Database, is_now: bool) -> pa.Table:
+def _nests(analyses: Sequence[ExactAnalysis], evidence: pa.Table, database: Database, is_now: bool) -> pa.Table:
     counted = database.query("evidence/nests", evidence=evidence)
-    owner = np.searchsorted([finding.series.series_id for finding in findings], values_of(counted["series_id"]))
-    first_nest = np.cumsum([0, *(len(finding.series.classes) - 1 for finding in findings)])
+    owner = np.searchsorted([analysis.series.series_id for analysis in analyses], values_of(counted["series_id"]))
+    first_nest = np.cumsum([0, *(len(analysis.series.classes) - 1 for analysis in analyses)])
 
     def by_row(by_nest: Iterable[Floats]) -> Floats:
         return np.concatenate(list(by_nest))[first_nest[owner] + values_of(counted["nest"]) - 1]
 
-    imputed = [finding.imputed_now if is_now else finding.imputed for finding in findings]
+    imputed = [analysis.imputed_now if is_now else analysis.imputed for analysis in analyses]
     table = nests_table(
         counted,
         Imputed(**{entry.name: by_row(getattr(one, entry.name)[:-1] for one in imputed) for entry in fields(Imputed)}),
-        inflation=np.array([finding.significance.inflation for finding in findings])[owner],
+        inflation=np.array([analysis.inflation for analysis in analyses])[owner],
     )
-    tests = [finding.significance.nests for finding in findings]
+    tests = [
+        one.significance.nests if one.series.has_limits_in_force else [_UNTESTED] * (len(one.series.classes) - 1)
+        for one in analyses
+    ]
     over, under = (
         by_row(np.array([one.towards(is_over) for one in own]) for own in tests) for is_over in (True, False)
     )
     return with_nest_tests(table, over, under)
-
-
-def action_columns(finding: Examination) -> Columns:
-    faults = finding.faults
-    row: Columns = {"action": finding.words} if faults else {}
-    row["adjustment_pct"], row["adjustment_gain_pct"] = finding.adjustment
-    for fault in reversed(faults):
-        row[f"{'over' if fault.is_over else 'under'}_weekdays"] = ", ".join(WEEKDAYS[d] for d in fault.weekdays) or None
-        if action := fault.action:
-            advice = finding.advice
-            is_alike = advice.levels[0, :, action.nest] == action.current
-            row |= {
-                "action_class": finding.series.classes[action.nest],
-                "action_weekday": action.weekday + 1,
-                "action_weekdays": [d + 1 for d in advice.weekdays[is_alike].tolist() if d in (fault.weekdays or [d])],
-                "action_from": action.current,
-                "action_to": action.recommended,
-                "action_other_changes": action.other_changes,
-            }
-    return row

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from monitor.models.arrivals.fitted import Fitted
+from monitor.policy.priced_fit import PricedFit
 from monitor.stats.means import Mean, mean_of
 from monitor.stats.splines import spline_weights
 from monitor.support.arrays import Flags, Floats, Ints
@@ -76,7 +76,7 @@ class Adjustment:
     weekday_gain: Mean | None
 
 
-def adjustment_of(fitted: Fitted, replay: Replay, scored: Ints) -> Adjustment:
+def adjustment_of(fitted: PricedFit, replay: Replay, scored: Ints) -> Adjustment:
     gains = replay.gains(FACTORS)[:, scored]
     response, weekdays = Response(gains, fitted.series.days[scored]), fitted.series.weekdays[scored]
     overall, by_day, percents = response.cross_fitted, np.zeros(len(scored)), {}
@@ -94,7 +94,7 @@ def adjustment_of(fitted: Fitted, replay: Replay, scored: Ints) -> Adjustment:
     )
 
 
-def blocks_of(fitted: Fitted, replay: Replay, scored: Ints, percent: int) -> list[Block]:
+def blocks_of(fitted: PricedFit, replay: Replay, scored: Ints, percent: int) -> list[Block]:
     """The parts of the horizon and of the nest that clearly want another adjustment than `percent`.
 
     Each is tried in turn, with those found so far in place.

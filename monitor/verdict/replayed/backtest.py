@@ -1,31 +1,29 @@
 """Chooses the remedy on the earlier departures and scores it on the later ones."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from monitor.models.arrivals.fit import fit_arrivals
-from monitor.models.arrivals.fitted import Fitted
+from monitor.policy.priced_fit import PricedFit
 from monitor.stats.means import mean_of
 from monitor.support.arrays import Floats
-from monitor.verdict.finding import Z_90, Backtest, backtest_size
-from monitor.verdict.replayed.faults import Fault
+from monitor.verdict.finding import Z_90, Backtest, Fault, backtest_size
 from monitor.verdict.replayed.pricing import Pricing
 from monitor.verdict.replayed.replay import Replay
 from monitor.verdict.replayed.systems import LimitSystem
 
 
 def backtest(
-    fitted: Fitted, system: LimitSystem, pricing: Pricing, faults: list[Fault], frat5: tuple[float, ...]
-) -> Backtest | None:
+    fitted: PricedFit, system: LimitSystem, pricing: Pricing, faults: Sequence[Fault], frat5: tuple[float, ...]
+) -> Backtest:
     """The remedy is the adjustment where that is the advice, and otherwise the best rule, fitted afresh.
 
     The later departures are replayed with the requests that the full model gives them.
     """
     replay, response, scored = pricing.replay, pricing.adjustment.response, pricing.scored
     count = backtest_size(len(scored), len(fitted.series.days))
-    if not count:
-        return None
     earlier, later = slice(None, -count), slice(-count, None)
     if faults and all(fault.percent for fault in faults) and not faults[0].is_partial:
         weekdays, gains = fitted.series.weekdays[scored], np.zeros(len(scored))
@@ -46,7 +44,9 @@ def backtest(
     )
 
 
-def _refitted_gains(fitted: Fitted, system: LimitSystem, replay: Replay, split: int, frat5: tuple[float, ...]) -> Floats:
+def _refitted_gains(
+    fitted: PricedFit, system: LimitSystem, replay: Replay, split: int, frat5: tuple[float, ...]
+) -> Floats:
     series, intervals = fitted.series, fitted.intervals
     model = fit_arrivals(
         series.history, intervals.between(0, split), series.days[:split], series.days[split:], series.usual_fares, frat5

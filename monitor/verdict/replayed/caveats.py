@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from monitor.core.settings import Settings
 from monitor.models.arrivals.cancellations import stops_short
-from monitor.models.arrivals.fitted import Fitted
+from monitor.policy.priced_fit import PricedFit
 from monitor.policy.selling import Sales
 from monitor.support.text import in_words
-from monitor.verdict.caveats import not_converged, of_fares, of_history, of_reading, of_undated_cancellations, percent
+from monitor.verdict.caveats import not_converged, of_undated_cancellations, percent
 from monitor.verdict.finding import Caveat
-from monitor.verdict.night import Night
 from monitor.verdict.replayed.pricing import Pricing
 from monitor.verdict.replayed.replay import Replay
 
@@ -21,25 +21,16 @@ _BORROWED_SHARE = 0.3  # of a class's demand: past this, its rate is as much a g
 _MORE_OPEN = 0.1  # of the intervals: opening such a class for less cannot carry the gain
 
 
-def caveats_of(fitted: Fitted, pricing: Pricing, night: Night) -> list[Caveat]:
-    return [
-        *of_reading(fitted.series),
-        *of_fares(fitted.series),
-        *_of_snapshots(fitted, pricing.replay, night.settings.nesting == "theft"),
-        *of_undated_cancellations(
-            fitted.series, could_fill=bool((pricing.as_run.open_share < fitted.intervals.is_on_sale).any())
-        ),
-        *_of_demand(fitted, pricing.advised),
-        *_of_willingness(
-            fitted,
-            night.settings.frat5,
-            has_gain=pricing.loss.percent(pricing.loss.low) >= night.settings.materiality_pct,
-        ),
-        *of_history(fitted.series, night.as_of),
-    ]
+def caveats_of(fitted: PricedFit, pricing: Pricing, settings: Settings) -> Iterator[Caveat]:
+    could_fill = bool((pricing.as_run.open_share < fitted.intervals.is_on_sale).any())
+    has_gain = pricing.loss.percent(pricing.loss.low) >= settings.materiality_pct
+    yield from _of_snapshots(fitted, pricing.replay, settings.nesting == "theft")
+    yield from of_undated_cancellations(fitted.series, could_fill)
+    yield from _of_demand(fitted, pricing.advised)
+    yield from _of_willingness(fitted, settings.frat5, has_gain)
 
 
-def _of_willingness(fitted: Fitted, frat5: tuple[float, ...], has_gain: bool) -> Iterator[Caveat]:
+def _of_willingness(fitted: PricedFit, frat5: tuple[float, ...], has_gain: bool) -> Iterator[Caveat]:
     """A stated curve can show a gain, if nobody buys above the cheapest class. It cannot show that there is none."""
     model, classes = fitted.model, fitted.series.classes
     if not (model.shoppers and model.is_willingness_assumed):
@@ -60,7 +51,7 @@ def _of_willingness(fitted: Fitted, frat5: tuple[float, ...], has_gain: bool) ->
     )
 
 
-def _of_snapshots(fitted: Fitted, replay: Replay, is_theft: bool) -> Iterator[Caveat]:
+def _of_snapshots(fitted: PricedFit, replay: Replay, is_theft: bool) -> Iterator[Caveat]:
     intervals, series = fitted.intervals, fitted.series
     # Net of cancellations, whose seats may well be sold again before the next snapshot.
     past_limit = (np.cumsum(intervals.change[:, ::-1], axis=1)[:, ::-1] - intervals.availability) * intervals.is_on_sale
@@ -123,7 +114,7 @@ def _of_snapshots(fitted: Fitted, replay: Replay, is_theft: bool) -> Iterator[Ca
         )
 
 
-def _of_demand(fitted: Fitted, advised: Sales) -> Iterator[Caveat]:
+def _of_demand(fitted: PricedFit, advised: Sales) -> Iterator[Caveat]:
     model, is_observed = fitted.model, fitted.intervals.is_observed
     by_step = model.borrowed[model.periods.of_step]
     share = (by_step * model.curve.requests).sum(axis=0) / (model.curve.requests.sum(axis=0) + 1e-9)

@@ -1,52 +1,35 @@
-"""Names what is wrong with a system, where the replay and the counted seat values agree, and says it in words."""
+"""Names what is wrong with a system, where the replay and the counted seat values agree."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from monitor.evidence.moving import Margins
-from monitor.models.arrivals.fitted import Fitted
+from monitor.policy.priced_fit import PricedFit
 from monitor.support.arrays import Flags
-from monitor.support.days import WEEKDAYS
-from monitor.support.text import in_words, nest_in_words
+from monitor.verdict import wording
+from monitor.verdict.finding import Change, Fault
 from monitor.verdict.replayed.adjustment import Adjustment, Block
-from monitor.verdict.replayed.significance import Significance
-from monitor.verdict.significance import CONFIRMING_LEVEL
+from monitor.verdict.replayed.schedule import Schedule
+from monitor.verdict.significance import CONFIRMING_LEVEL, Significance
 
 _WEEKDAY_SHARE = 1 / 3  # of the largest weekday's adjustment: a smaller one is noise beside it, and is not named
 _MAIN_SHARE = 0.4  # of the loss: an adjustment that recovers this much is the finding
 _SPIRAL_SHARE = 0.03  # of sales made at an adjusted fare of 0 or less; a system that allows for buy-up makes none
 _TURNED_SHARE = 0.05  # of the schedule's protections; a well-run EMSR-b stays closer to the programme
 _ONSET_SHARE = 0.1  # of the evidence: a fault is dated from the checkpoint by which this much has built up
-_ROUNDED_TO = 5  # percent, in words: no adjustment is known more closely
-_WHOLE_MONEY = 20  # from here on, cents say nothing
-
-
-@dataclass(frozen=True, kw_only=True)
-class Fault:
-    """`percent` is the adjustment that mends it, or 0 if none does. No weekdays means all.
-
-    `nest` (0-based) and `step` are where the seat values show it most, and from when.
-    """
-
-    is_over: bool
-    words: str
-    percent: int = 0
-    weekdays: tuple[int, ...] = ()
-    nest: int | None = None
-    step: int = 1
-    is_partial: bool = False  # it lies in only some checkpoints and nests
 
 
 @dataclass(frozen=True, kw_only=True)
 class Diagnosis:
     """What the faults are named from. `loss` is per departure, and `start` the first departure of the regime."""
 
-    fitted: Fitted
+    fitted: PricedFit
     margins: Margins
     significance: Significance
     adjustment: Adjustment
     blocks: list[Block]
+    schedule: Schedule
     loss: float
     start: int
     is_fixed: bool
@@ -58,26 +41,22 @@ class Diagnosis:
         faults = next(filter(None, (account() for account in accounts)), [])
         if self.fitted.series.diagnostics.capped:
             faults = [self._without_amount(fault) if fault.percent else fault for fault in faults]
-        return [self._as_spiral(faults[0]), *faults[1:]] if faults and not faults[0].is_over else faults
+        if faults and not faults[0].is_over:
+            faults = [self._as_spiral(faults[0]), *faults[1:]]
+        return self._with_turn(faults)
 
-    def with_turn(self, faults: list[Fault], surplus: float) -> list[Fault]:
-        """Where the year's one fault has turned with the season, its adjustment would now do harm. `surplus` is the
-        system's over the schedule for the coming weeks."""
+    def _with_turn(self, faults: list[Fault]) -> list[Fault]:
+        """Where the year's one fault has turned with the season, its adjustment would now do harm."""
         if len(faults) != 1 or not faults[0].percent or faults[0].weekdays or faults[0].is_partial:
             return faults
+        surplus = self.schedule.surplus(self.fitted.model.curve.is_on_sale)
         if (-surplus if faults[0].is_over else surplus) < _TURNED_SHARE:
             return faults
-        past, now = ("many", "few") if faults[0].is_over else ("few", "many")
-        words = (
-            f"does not follow its season: it has held too {past} seats over the year, but holds too {now} for the "
-            "coming weeks; compare its protections with the schedule"
-        )
-        return [Fault(is_over=is_over, words=words) for is_over in (True, False)]
+        return [Fault(is_over=is_over, words=wording.turned_fault(faults[0].is_over)) for is_over in (True, False)]
 
     def _without_amount(self, fault: Fault) -> Fault:
         """Capped availability hides the protections that an adjustment would multiply."""
-        when = f" on {in_words([WEEKDAYS[day] + 's' for day in fault.weekdays])}" if fault.weekdays else ""
-        words = f"holds {self._clearest(fault.is_over)}{when}; compare its protections with the schedule"
+        words = f"holds {self._clearest(fault.is_over)}{wording.on_weekdays(fault.weekdays)}; {wording.SEE_SCHEDULE}"
         return Fault(is_over=fault.is_over, words=words, weekdays=fault.weekdays)
 
     def _as_spiral(self, fault: Fault) -> Fault:
@@ -89,16 +68,8 @@ class Diagnosis:
         if not fitted.model.shoppers or not (self.ignores_buy_up or needless.sum() > _SPIRAL_SHARE * sold.sum()):
             return fault
         diluted = (sold * (fitted.series.fares[fitted.intervals.departure] - fitted.adjusted_fares)).sum(axis=0)
-        remedy = (
-            f"raise its protections by {fault.percent}%, and"
-            if fault.percent and not fault.weekdays
-            else "close it earlier, and"
-        )
-        words = (
-            f"has spiralled down: {fitted.series.classes[int(diluted.argmax())]} stays open, so customers who would "
-            f"pay more buy it and dearer classes seem to have no demand; {remedy} forecast what customers will pay"
-        )
-        return replace(fault, words=words)
+        most_diluted = fitted.series.classes[int(diluted.argmax())]
+        return replace(fault, words=wording.spiral_fault(most_diluted, 0 if fault.weekdays else fault.percent))
 
     def _is_confirmed(self, is_over: bool) -> bool:
         return self.significance.directions.towards(is_over) <= CONFIRMING_LEVEL
@@ -139,27 +110,23 @@ class Diagnosis:
         slow, busy = self.significance.slow, self.significance.busy
         if self.is_fixed or max(slow.over, busy.under) > CONFIRMING_LEVEL:
             return []
-        words = (
-            "does not follow its bookings on hand: it holds too many seats on slow departures and too few on busy "
-            "ones; let the system re-forecast each departure from its own bookings"
-        )
-        return [Fault(is_over=True, words=words), Fault(is_over=False, words=words)]
+        return [Fault(is_over=is_over, words=wording.IGNORES_PACE) for is_over in (True, False)]
 
     def _unexplained(self) -> list[Fault]:
-        sides = [is_over for is_over in (True, False) if self._is_confirmed(is_over)]
-        remedy = "load the optimal limits" if self.is_fixed else "compare its protections with the schedule"
-        words = f"holds {' and '.join(map(self._clearest, sides))}, which no one adjustment mends; {remedy}"
-        return [Fault(is_over=is_over, words=words) for is_over in sides]
+        directions = [is_over for is_over in (True, False) if self._is_confirmed(is_over)]
+        remedy = wording.LOAD_LIMITS if self.is_fixed else wording.SEE_SCHEDULE
+        words = f"holds {' and '.join(map(self._clearest, directions))}, which no one adjustment mends; {remedy}"
+        return [Fault(is_over=is_over, words=words) for is_over in directions]
 
     def _clearest(self, is_over: bool) -> str:
         """Such as "too few seats for Y and B": the nest whose seat values err most surely in this direction."""
         nest = int(np.argmin([one.towards(is_over) for one in self.significance.nests]))
-        return f"too {'many' if is_over else 'few'} seats for {nest_in_words(self.fitted.series.classes[: nest + 1])}"
+        return wording.seats_for(is_over, self.fitted.series.classes[: nest + 1])
 
     def _adjusted(
         self, percent: int, is_in: Flags, weekdays: tuple[int, ...] = (), block: Block | None = None
     ) -> Fault:
-        """Such as "holds about 20% too many seats for Y to M from 28 days out: those seats earn 140 and ..."."""
+        """With the nest whose seat values, among these margins, show it most, and the step from which they do."""
         series, margins, is_over = self.fitted.series, self.margins, percent < 0
         days_before = series.history.days_before
         is_in = is_in & (margins.departure >= self.start)
@@ -171,39 +138,31 @@ class Diagnosis:
         built_up = np.cumsum(np.maximum(np.bincount(margins.step, error * is_telling, len(days_before)), 0))
         step = block.steps[0] if block else max(int(np.searchsorted(built_up, _ONSET_SHARE * built_up[-1])), 1)
         is_telling = is_telling & (margins.step >= step)
-        when = f"from {days_before[step - 1]} days out"
-        if block and block.steps[-1] < len(days_before) - 1:
-            when = f"from {days_before[step - 1]} to {days_before[block.steps[-1]]} days out"
-        if weekdays:
-            when = f"on {in_words([WEEKDAYS[day] + 's' for day in weekdays])}"
-        proof = ""
+        until = f" to {days_before[block.steps[-1]]}" if block and block.steps[-1] < len(days_before) - 1 else ""
+        proof = None
         if is_telling.any() and error[is_telling].sum() > 0:
-            value, fare = (_amount(one[is_telling].mean()) for one in (margins.seat_value, margins.next_fare))
-            proof = (
-                f": those seats earn {value} and you refuse {fare} for them"
-                if is_over
-                else f": one more would earn {value} and you sell it for {fare}"
-            )
-        surplus = max(round(100 * abs(100 / (100 + percent) - 1) / _ROUNDED_TO), 1) * _ROUNDED_TO
-        words = (
-            f"holds about {surplus}% too {'many' if is_over else 'few'} seats for "
-            f"{nest_in_words(series.classes[: nest + 1])} {when}{proof}; {'lower' if is_over else 'raise'} "
-            f"{'those' if block or weekdays else 'all its'} protections by {abs(percent)}%"
+            proof = float(margins.seat_value[is_telling].mean()), float(margins.next_fare[is_telling].mean())
+        words = wording.adjusted_fault(
+            percent,
+            nest=series.classes[: nest + 1],
+            when=wording.on_weekdays(weekdays) or f" from {days_before[step - 1]}{until} days out",
+            proof=proof,
+            is_everywhere=not (block or weekdays),
         )
+        change = self._change(percent, weekdays, nest, step)
         return Fault(
-            is_over=is_over,
-            words=words,
-            percent=percent,
-            weekdays=weekdays,
-            nest=nest,
-            step=step,
-            is_partial=bool(block),
+            is_over=is_over, words=words, weekdays=weekdays, change=change, percent=percent, is_partial=bool(block)
         )
 
-
-def faults_in_words(faults: list[Fault]) -> str:
-    return "; it also ".join(dict.fromkeys(fault.words for fault in faults))
-
-
-def _amount(money: float) -> str:
-    return f"{money:,.0f}" if abs(money) >= _WHOLE_MONEY or not money else f"{money:.2f}"
+    def _change(self, percent: int, weekdays: tuple[int, ...], nest: int, step: int) -> Change:
+        schedule = self.schedule
+        is_concerned = np.isin(schedule.weekdays, weekdays) | (not set(weekdays) & set(schedule.weekdays))
+        level = round(float(schedule.current[is_concerned, step, nest + 1].mean()))
+        return Change(
+            nest=nest,
+            weekday=int(schedule.weekdays[is_concerned][0]),
+            weekdays=schedule.weekdays[is_concerned].tolist(),
+            current=level,
+            recommended=round(level * (1 + percent / 100)),
+            days_before=int(self.fitted.series.history.days_before[step - 1]),
+        )

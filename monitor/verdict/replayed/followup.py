@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.evidence.moving import Margins
-from monitor.models.arrivals.fitted import Fitted
+from monitor.policy.priced_fit import PricedFit
 from monitor.support.arrays import Flags
 from monitor.verdict.finding import FollowUp, Recommendation, outcome_of
 from monitor.verdict.replayed.protections import Protections
@@ -11,7 +11,7 @@ from monitor.verdict.replayed.protections import Protections
 _BEFORE, _LATELY = 56, 14  # departures that stand for the system before the advice, and for the system now
 
 
-def follow_up(fitted: Fitted, protections: Protections, margins: Margins, given: Recommendation) -> FollowUp | None:
+def follow_up(fitted: PricedFit, protections: Protections, margins: Margins, given: Recommendation) -> FollowUp | None:
     """Progress is the move in the ratio of the airline's protections to the programme's, over the move advised.
 
     Only checkpoints after the advice can show it, and they are compared with the same checkpoints before.

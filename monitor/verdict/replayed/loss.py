@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from monitor.models.arrivals.fitted import Fitted
+from monitor.policy.priced_fit import PricedFit
 from monitor.policy.selling import Sales
 from monitor.stats.means import Mean
 from monitor.support.arrays import Ints
@@ -18,7 +18,7 @@ _CAPPED_ERROR = 0.2  # of the loss, where no open class shows its seats: limits 
 _HIDDEN_SALES_ERROR = 0.004  # of revenue, for each unit of cancellation hazard whose sales had to be drawn
 
 
-def gain_error(fitted: Fitted, gain: Mean, as_run: Sales, better: Sales, scored: Ints) -> float:
+def gain_error(fitted: PricedFit, gain: Mean, as_run: Sales, better: Sales, scored: Ints) -> float:
     """The standard error of the paired replays, widened for the demand that the model had to supply."""
     intervals, model = fitted.intervals, fitted.model
     added = np.maximum(better.open_share - as_run.open_share, 0) * better.sold / np.maximum(better.open_share, 1e-9)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.models.arrivals.fitted import Fitted
+from monitor.policy.priced_fit import PricedFit
 from monitor.policy.rules import by_programme, learning_rule
 from monitor.policy.selling import Sales
 from monitor.stats.means import Mean, mean_of
@@ -48,7 +48,7 @@ class Pricing:
         return min(float(own), 1.0) * best / programme
 
 
-def price(fitted: Fitted, system: LimitSystem, start: int) -> Pricing:
+def price(fitted: PricedFit, system: LimitSystem, start: int) -> Pricing:
     days = fitted.series.days
     is_priced = (np.arange(len(days)) >= start) & (days > days[-1] - YEAR_DAYS)
     scored = np.flatnonzero(is_priced & fitted.is_replayable if (is_priced & fitted.is_replayable).any() else is_priced)
@@ -73,7 +73,7 @@ def price(fitted: Fitted, system: LimitSystem, start: int) -> Pricing:
     )
 
 
-def horizon_of(fitted: Fitted, pricing: Pricing) -> Horizon | None:
+def horizon_of(fitted: PricedFit, pricing: Pricing) -> Horizon | None:
     """What overbooking needs, if bookings cancel. The programme sets the nests, so that only the top differs."""
     curve, intervals = fitted.model.curve, fitted.intervals
     if not curve.cancel_chance.any():

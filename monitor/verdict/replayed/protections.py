@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.models.arrivals.fitted import Fitted
+from monitor.core.series import HORIZON_DAYS
+from monitor.policy.priced_fit import PricedFit
 from monitor.policy.selling import Rule
 from monitor.stats.change_points import last_change_point
 from monitor.support.arrays import Floats
-from monitor.verdict.night import HORIZON_DAYS
 
 _PRIOR_SEATS = 20.0  # a ratio over fewer seats than this leans on the wider one
 _COMPARED_CABINS = 2  # protections are compared up to this many times the seats; past that, both mean "shut"
@@ -38,7 +38,7 @@ class Protections:
         return float(np.log((self.seen_seats[rows].sum() + 1) / (self.yardstick_seats[rows].sum() + 1)))
 
 
-def protections_of(fitted: Fitted, rules: Mapping[str, Rule], naive: Sequence[Rule]) -> Protections:
+def protections_of(fitted: PricedFit, rules: Mapping[str, Rule], naive: Sequence[Rule]) -> Protections:
     """A shut class shows only that at least all unsold seats were kept from it, and a missing snapshot shows nothing.
 
     There, the protection is taken as the yardstick's times the ratio that the open classes show: in that interval,
@@ -73,7 +73,7 @@ def protections_of(fitted: Fitted, rules: Mapping[str, Rule], naive: Sequence[Ru
     )
 
 
-def regime_start(fitted: Fitted, protections: Protections) -> int:
+def regime_start(fitted: PricedFit, protections: Protections) -> int:
     """The first departure after the last step in the ratio of the two, whether the system moved or the demand.
 
     A shift in demand that the calendar has taken for a season leaves no step in that ratio. It does in the ratio to
@@ -90,7 +90,7 @@ def regime_start(fitted: Fitted, protections: Protections) -> int:
     return last_step(gap, _GAP_UNIT) or last_step(gap + expected - np.log(fitted.multiplier), _HINDSIGHT_UNIT)
 
 
-def usual_distance(fitted: Fitted, protections: Protections, start: int, weekday: int | None = None) -> Floats:
+def usual_distance(fitted: PricedFit, protections: Protections, start: int, weekday: int | None = None) -> Floats:
     """[step, class]: the seats that the system has lately kept beyond the programme, on that weekday if it flew.
 
     The season moves on, so it is this distance that carries forward, and not the protections themselves.

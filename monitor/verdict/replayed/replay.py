@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.models.arrivals.fitted import Fitted
 from monitor.models.arrivals.requests import Requests, unconstrained_requests
+from monitor.policy.priced_fit import PricedFit
 from monitor.policy.scaled_selling import scaled_revenues
 from monitor.policy.selling import Departures, Rule, Sales
 from monitor.support.arrays import Flags, Floats
@@ -56,7 +56,7 @@ def mean_revenue(draws: list[Sales]) -> Floats:
     return np.mean([sales.revenue for sales in draws], axis=0)
 
 
-def replay_of(fitted: Fitted, recorded: Floats, is_fixed: bool, scored: int) -> Replay:
+def replay_of(fitted: PricedFit, recorded: Floats, is_fixed: bool, scored: int) -> Replay:
     """`scored` is the number of departures that the findings will rest on."""
     intervals, inventory = fitted.intervals, fitted.inventory
     # Seats that were sold beyond the top limit, as by an override, are there for every rule to sell.
@@ -73,7 +73,7 @@ def replay_of(fitted: Fitted, recorded: Floats, is_fixed: bool, scored: int) -> 
     )
 
 
-def opportunity_of(fitted: Fitted, replay: Replay) -> Opportunity:
+def opportunity_of(fitted: PricedFit, replay: Replay) -> Opportunity:
     """The benchmarks are taken relative to the replay as run, so that its small error cancels."""
     series = fitted.original
     hindsight = np.mean([replay.departures.hindsight_revenue(requests) for requests in replay.draws], axis=0)
@@ -91,7 +91,7 @@ def opportunity_of(fitted: Fitted, replay: Replay) -> Opportunity:
     )
 
 
-def refused_requests(fitted: Fitted) -> Floats:
+def refused_requests(fitted: PricedFit) -> Floats:
     """[departure, class]: the posterior mean. A shopper who was turned away counts under the cheapest class."""
     intervals, model = fitted.intervals, fitted.model
     expected = fitted.usual.times(fitted.multiplier[intervals.departure])

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.models.arrivals.fitted import Fitted
+from monitor.core.series import HORIZON_DAYS
+from monitor.policy.priced_fit import PricedFit
 from monitor.policy.programme import Cabin, shut_off_sale, solve
 from monitor.policy.rules import by_emsr_a, by_emsr_b, past_the_cabin
 from monitor.support.arrays import Flags, Floats, Ints, weekday_of
-from monitor.verdict.night import HORIZON_DAYS
 from monitor.verdict.replayed.protections import Protections, usual_distance
 from monitor.verdict.typical import typical_departures
 
@@ -45,7 +45,7 @@ class Schedule:
 
 
 def schedule_of(
-    fitted: Fitted, protections: Protections, future_days: Ints, start: int, authorised: Ints | None
+    fitted: PricedFit, protections: Protections, future_days: Ints, start: int, authorised: Ints | None
 ) -> Schedule:
     """`authorised`, [departure, checkpoint], takes the place of the airline's top limits if another is advised."""
     series, model = fitted.series, fitted.model

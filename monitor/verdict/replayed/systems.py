@@ -7,8 +7,8 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from monitor.models.arrivals.curve import BookingCurve
-from monitor.models.arrivals.fitted import Fitted
 from monitor.policy.fixed_limits import FixedLevels, best_levels, levels_by
+from monitor.policy.priced_fit import PricedFit
 from monitor.policy.rules import METHODS, Inventory, by_programme, learning_rule
 from monitor.policy.selling import Rule
 from monitor.support.arrays import Floats, Ints
@@ -18,9 +18,6 @@ from monitor.verdict.replayed.schedule import Schedule
 
 class LimitSystem(Protocol):
     is_fixed: ClassVar[bool]
-    unused_tables: ClassVar[tuple[str, ...]]
-
-    def __init__(self, fitted: Fitted) -> None: ...
 
     @staticmethod
     def best_rule(curve: BookingCurve, inventory: Inventory) -> Rule:
@@ -39,9 +36,8 @@ class LimitSystem(Protocol):
 
 @dataclass(frozen=True)
 class MovingLimits:
-    fitted: Fitted
+    fitted: PricedFit
     is_fixed: ClassVar[bool] = False
-    unused_tables: ClassVar[tuple[str, ...]] = ()
 
     @staticmethod
     def best_rule(curve: BookingCurve, inventory: Inventory) -> Rule:
@@ -66,9 +62,8 @@ class MovingLimits:
 
 @dataclass(frozen=True)
 class FixedLimits:
-    fitted: Fitted
+    fitted: PricedFit
     is_fixed: ClassVar[bool] = True
-    unused_tables: ClassVar[tuple[str, ...]] = ("schedule",)
 
     @staticmethod
     def best_rule(curve: BookingCurve, inventory: Inventory) -> Rule:

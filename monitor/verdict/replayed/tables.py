@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from monitor.models.arrivals.fitted import Fitted
+from monitor.models.stored import curve_columns
+from monitor.policy.priced_fit import PricedFit
 from monitor.policy.transformation import transformed
 from monitor.support.arrays import Floats, Ints
 from monitor.verdict.finding import Opportunity
 from monitor.verdict.replayed.adjustment import FACTORS
+from monitor.verdict.replayed.analysis import ReplayAnalysis
 from monitor.verdict.replayed.pricing import Pricing
 from monitor.verdict.replayed.schedule import Schedule
 from monitor.verdict.tables import NULL, Columns, booking_columns, cells
 
 
-def interval_columns(fitted: Fitted) -> Columns:
+def interval_columns(fitted: PricedFit) -> Columns:
     """The intervals table, which is also the input of the evidence queries."""
     series, intervals, model = fitted.series, fitted.intervals, fitted.model
     is_started, is_observed = intervals.is_started[:, None], intervals.is_observed[:, None]
@@ -31,18 +33,22 @@ def interval_columns(fitted: Fitted) -> Columns:
     )
 
 
-def series_tables(fitted: Fitted, pricing: Pricing, schedule: Schedule, opportunity: Opportunity) -> dict[str, Columns]:
+def series_tables(analysis: ReplayAnalysis) -> dict[str, Columns]:
+    fitted, pricing, schedule, opportunity = analysis.fitted, analysis.pricing, analysis.schedule, analysis.opportunity
     intervals = fitted.intervals
     is_cut_off = intervals.is_observed[:, None] & intervals.is_on_sale & (fitted.model.open_share < 1)
     is_censored = intervals.by_departure(is_cut_off) > 0
-    return {
+    tables = {
         "bookings": booking_columns(fitted.original, is_censored, estimated_demand=opportunity.estimated_demand),
         "demand": _demand(fitted, is_censored, opportunity),
         "policy": _policy(fitted, schedule, pricing),
-        "schedule": _schedule(fitted, schedule),
         "booking_curve": _booking_curve(fitted, pricing),
-        "adjustments": _adjustments(fitted, pricing, schedule),
     }
+    if not analysis.system.is_fixed:
+        tables["schedule"] = _schedule(fitted, schedule)
+    if fitted.series.shows_limits:
+        tables["adjustments"] = _adjustments(fitted, pricing, schedule)
+    return tables
 
 
 def _as_levels(protected: Ints, is_present: np.ndarray) -> Ints:
@@ -53,20 +59,20 @@ def _as_levels(protected: Ints, is_present: np.ndarray) -> Ints:
     return levels
 
 
-def _schedule(fitted: Fitted, schedule: Schedule) -> Columns:
+def _schedule(fitted: PricedFit, schedule: Schedule) -> Columns:
     curve, is_present = fitted.model.curve, fitted.series.is_present[schedule.rows, None]
     return cells(
         np.broadcast_to(is_present, schedule.protected[:, 1:].shape),
         weekday=schedule.weekdays[:, None, None] + 1,
         days_before=curve.days_before[:-1, None],
         protection=_as_levels(schedule.protected[:, 1:], is_present),
-        current_protection=_as_levels(schedule.current[:, 1:], is_present),
+        current_protection=_as_levels(schedule.current[:, 1:], is_present) if fitted.series.shows_limits else NULL,
         authorised_capacity=schedule.authorised[:, 1:, None],
         is_on_sale=curve.is_on_sale[1:],
     )
 
 
-def _policy(fitted: Fitted, schedule: Schedule, pricing: Pricing) -> Columns:
+def _policy(fitted: PricedFit, schedule: Schedule, pricing: Pricing) -> Columns:
     """The schedule's first checkpoint. Each revenue is the programme's, times that policy's share in the replay."""
     curve, is_present = fitted.model.curve, fitted.series.is_present[schedule.rows]
     capacity, mean = schedule.authorised[:, 1, None], curve.requests.sum(axis=0) * schedule.scale
@@ -82,8 +88,9 @@ def _policy(fitted: Fitted, schedule: Schedule, pricing: Pricing) -> Columns:
         "emsrb_": schedule.emsr_b,
     }
     for prefix, protected in policies.items():
-        columns[f"{prefix}protection"] = _as_levels(protected[:, 1], is_present)
-        columns[f"{prefix}booking_limit"] = capacity - protected[:, 1]
+        is_shown = prefix != "current_" or fitted.series.shows_limits
+        columns[f"{prefix}protection"] = _as_levels(protected[:, 1], is_present) if is_shown else NULL
+        columns[f"{prefix}booking_limit"] = capacity - protected[:, 1] if is_shown else NULL
     return cells(
         is_present,
         weekday=schedule.weekdays[:, None] + 1,
@@ -97,7 +104,7 @@ def _policy(fitted: Fitted, schedule: Schedule, pricing: Pricing) -> Columns:
     )
 
 
-def _demand(fitted: Fitted, is_censored: np.ndarray, opportunity: Opportunity) -> Columns:
+def _demand(fitted: PricedFit, is_censored: np.ndarray, opportunity: Opportunity) -> Columns:
     series, curve = fitted.original, fitted.model.curve
     count, mean = series.is_present.sum(axis=0), curve.requests.sum(axis=0)
     variance = (curve.requests * (1 + curve.dispersion)).sum(axis=0) + mean**2 / curve.multiplier_shape
@@ -113,7 +120,7 @@ def _demand(fitted: Fitted, is_censored: np.ndarray, opportunity: Opportunity) -
     }
 
 
-def _booking_curve(fitted: Fitted, pricing: Pricing) -> Columns:
+def _booking_curve(fitted: PricedFit, pricing: Pricing) -> Columns:
     """The last checkpoint begins no step, and has only the bookings."""
     series, intervals, curve = fitted.series, fitted.intervals, fitted.model.curve
     history, steps = series.history, len(curve.days_before)
@@ -133,26 +140,19 @@ def _booking_curve(fitted: Fitted, pricing: Pricing) -> Columns:
     fares = series.fares[scored].mean(axis=0)
     return cells(
         np.ones(curve.rates.shape, bool),
-        days_before=curve.days_before[:, None],
         bookings=(history.bookings[scored] * is_seen).sum(axis=0)
         / np.where(is_seen.any(axis=0), is_seen.sum(axis=0), np.nan),
         demand_so_far=np.cumsum(curve.requests * curve.stay_probability, axis=0)
         * fitted.model.scale[scored].mean(axis=0),
         open_share=from_checkpoint(mean_by_step(as_run.open_share)),
         advised_open_share=from_checkpoint(mean_by_step(advised.open_share)),
-        is_on_sale=np.vstack([curve.is_on_sale[1:], np.zeros(len(fares), bool)]),
         fare=fares,
         adjusted_fare=from_checkpoint(transformed(fares, curve.rates, curve.shoppers, curve.is_on_sale)[1]),
-        requests=curve.rates,
-        shoppers=curve.shoppers,
-        dispersion=curve.dispersion,
-        cancel_chance=curve.cancel_chance,
-        is_resold=curve.is_resold,
-        multiplier_cv=curve.multiplier_shape**-0.5,
+        **curve_columns(curve),
     )
 
 
-def _adjustments(fitted: Fitted, pricing: Pricing, schedule: Schedule) -> Columns:
+def _adjustments(fitted: PricedFit, pricing: Pricing, schedule: Schedule) -> Columns:
     """Weekdays share one response unless they clearly differ."""
     gains, weekdays = pricing.adjustment.response.gains, fitted.series.weekdays[pricing.scored]
     earned = pricing.revenues["current"]

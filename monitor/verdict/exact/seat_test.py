@@ -19,7 +19,7 @@ from monitor.models.static.model import DemandModel
 from monitor.stats.serial import serial_inflation
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.nests import Imputed
-from monitor.verdict.significance import OneSided
+from monitor.verdict.significance import OneSided, Significance
 
 _FEWEST_DEPARTURES = 5  # in a group; with fewer, the normal approximation is no guide
 # Shares of the error rate. Most faults are there on every departure, so that test gets most. They add up to 1.
@@ -30,16 +30,6 @@ _WEEKDAYS = slice(1, 8)  # among the groups
 _CONTINUITY = 0.25  # of the nest's own fare: half a step, where one departure moves the sum by about half that fare
 _JOINT_LEVEL = 0.05  # from which the joint test has shown that some weekday errs
 _LAGS = 21  # departures: a shock to demand may last for weeks
-
-
-@dataclass(frozen=True, kw_only=True)
-class Significance:
-    """P-values that allow for the number of tests behind them. `inflation` is that of the variance of a mean."""
-
-    p_value: float
-    directions: OneSided
-    nests: list[OneSided]
-    inflation: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,15 +47,17 @@ class _Seats:
 
 
 def significance_of(
-    series: Series, evidence: Evidence, model: DemandModel, imputed: Imputed, start: int
+    series: Series, evidence: Evidence, model: DemandModel, imputed: Imputed, start: int, inflation: float
 ) -> Significance:
     """Tests each nest, and the nests together, on all departures from `start`, each weekday and each season."""
     nests = len(series.classes) - 1
     if not nests:
-        return Significance(p_value=1.0, directions=OneSided(), nests=[], inflation=1.0)
-    last, following = _seats(series, evidence, model, imputed, start)
-    weekdays, season = series.weekdays[start:], _season(series, model, start)
-    groups, inflation = _groups(weekdays, season), _inflation(last.gaps[:, -1], weekdays, season)
+        return Significance()
+    values, next_values = evidence.last_value[start:, :-1], evidence.next_value[start:, :-1]
+    next_values = np.where(np.isnan(next_values), values - imputed.value_drop[:-1], next_values)
+    has_next = series.protection[start:, :-1] < series.capacity[start:, None]  # unless it holds the whole cabin
+    last, following = _seats(series, model, start, values), _seats(series, model, start, next_values, has_next)
+    groups = _groups(series.weekdays[start:], _season(series, model, start))
     z_over, z_under = _z(last, groups, inflation, sign=-1), _z(following, groups, inflation, sign=1)
 
     by_column_over, by_column_under = ((ndtr(-z) / _GROUP_SHARES[:, None]).min(axis=0) for z in (z_over, z_under))
@@ -82,35 +74,25 @@ def significance_of(
         p_value=p_value,
         directions=OneSided(over=over, under=under),
         nests=[OneSided(over=min(by_column_over[k], 1.0), under=min(by_column_under[k], 1.0)) for k in range(nests)],
-        inflation=inflation,
     )
 
 
-def _seats(
-    series: Series, evidence: Evidence, model: DemandModel, imputed: Imputed, start: int
-) -> tuple[_Seats, _Seats]:
-    """The last seat that each nest holds, and the next one, which a nest that holds the whole cabin does not have.
+def _seats(series: Series, model: DemandModel, start: int, value: Floats, is_there: Flags | bool = True) -> _Seats:
+    """One seat of each nest, with these values: the last that it holds, or the next.
 
     Where the classes' demands move together, a seat is judged only on the departures where its limit turned someone
     away. A level matters only on those, and they are the busy ones, so the mean over all would undervalue the seat.
     """
     fares = series.fares[start:]
     unit = 1 / np.maximum(fares[:, :1], 1e-9)
-    is_judged = series.is_censored[start:, 1:] | (model.correlation <= 0)
-
-    def seats(value: Floats, is_there: Flags | bool) -> _Seats:
-        is_tested = is_there & is_judged & ~np.isnan(value)
-        scale = is_tested * unit
-        return _Seats(
-            is_tested=is_tested,
-            value=np.where(is_tested, value, 0.0) * unit,
-            next_fare=fares[:, 1:] * scale,
-            own_fare=fares[:, :-1] * scale,
-        )
-
-    last, following = evidence.last_value[start:, :-1], evidence.next_value[start:, :-1]
-    following = np.where(np.isnan(following), last - imputed.value_drop[:-1], following)
-    return seats(last, True), seats(following, series.protection[start:, :-1] < series.capacity[start:, None])
+    is_tested = is_there & (series.is_censored[start:, 1:] | (model.correlation <= 0)) & ~np.isnan(value)
+    scale = is_tested * unit
+    return _Seats(
+        is_tested=is_tested,
+        value=np.where(is_tested, value, 0.0) * unit,
+        next_fare=fares[:, 1:] * scale,
+        own_fare=fares[:, :-1] * scale,
+    )
 
 
 def _groups(weekdays: Ints, season: Floats) -> Floats:
@@ -147,8 +129,12 @@ def _season(series: Series, model: DemandModel, start: int) -> Floats:
     return scale - (np.bincount(weekdays, scale) / np.maximum(np.bincount(weekdays), 1))[weekdays]
 
 
-def _inflation(gaps: Floats, weekdays: Ints, season: Floats) -> float:
-    """Of the gaps added up over the nests. What follows the weekdays or the season is a fault, and no noise."""
+def inflation_of(series: Series, evidence: Evidence, model: DemandModel, start: int) -> float:
+    """I, from the gaps added up over the nests. What follows the weekdays or the season is a fault, and no noise."""
+    if len(series.classes) < 2:
+        return 1.0
+    gaps = _seats(series, model, start, evidence.last_value[start:, :-1]).gaps[:, -1]
+    weekdays, season = series.weekdays[start:], _season(series, model, start)
     design = np.column_stack([np.eye(7)[weekdays], season])
     residuals = gaps - design @ (design.T @ gaps / np.maximum(np.einsum("dj,dj->j", design, design), 1e-9))
     return serial_inflation(residuals[:, None], _LAGS)

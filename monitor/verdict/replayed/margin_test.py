@@ -6,38 +6,21 @@ sum is the slope of revenue in the protections, and tests both ways. Where the c
 where it was the cheapest open, only an excess. Departures are the independent units.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import stdtr
 
 from monitor.evidence.moving import Margins
-from monitor.models.arrivals.fitted import Fitted
+from monitor.policy.priced_fit import PricedFit
 from monitor.stats.means import mean_of
 from monitor.support.arrays import Flags, Floats, Ints
-from monitor.verdict.significance import OneSided
+from monitor.verdict.significance import OneSided, Significance
 
 _FEWEST_DEPARTURES = 5  # with fewer, Student's t leans too hard on sums that are far from normal
 # How the chance of a false alarm is shared out among the groups tested (weighted Bonferroni).
 _OVERALL_SHARE, _WEEKDAY_SHARE, _PACE_SHARE, _NEST_SHARE = 0.5, 0.15, 0.2, 0.15
 
 
-@dataclass(frozen=True, kw_only=True)
-class Significance:
-    """`directions` allows for all the groups tested. `slow` departures are behind their curve, `busy` ones ahead."""
-
-    directions: OneSided
-    nests: list[OneSided]
-    weekdays: list[OneSided]
-    slow: OneSided
-    busy: OneSided
-
-    @property
-    def p_value(self) -> float:
-        return min(2 * min(self.directions.over, self.directions.under), 1.0)
-
-
-def significance_of(fitted: Fitted, margins: Margins, start: int) -> Significance:
+def significance_of(fitted: PricedFit, margins: Margins, start: int) -> Significance:
     series, intervals = fitted.series, fitted.intervals
     steps = len(series.history.days_before)
     interval = np.searchsorted(
@@ -63,7 +46,12 @@ def significance_of(fitted: Fitted, margins: Margins, start: int) -> Significanc
         for is_over in (True, False)
     )
     return Significance(
-        directions=OneSided(over=over, under=under), nests=nests, weekdays=weekdays, slow=by_pace[0], busy=by_pace[1]
+        p_value=min(2 * over, 2 * under, 1.0),
+        directions=OneSided(over=over, under=under),
+        nests=nests,
+        weekdays=weekdays,
+        slow=by_pace[0],
+        busy=by_pace[1],
     )
 
 

@@ -1,0 +1,123 @@
+"""The one examination that every series gets. Each step says what it needs, and is skipped with a reason otherwise."""
+
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+from monitor.core.series import Series
+from monitor.verdict.caveats import of_control, of_fares, of_history, of_reading
+from monitor.verdict.finding import (
+    Advice,
+    Backtest,
+    Caveat,
+    Finding,
+    FollowUp,
+    Loss,
+    Opportunity,
+    Recommendation,
+    backtest_size,
+)
+from monitor.verdict.night import Night
+from monitor.verdict.overbooking import Overbooking
+from monitor.verdict.tables import Columns
+
+
+class Analysis(Protocol):
+    """What a model can say of a series: exactly, in the paper's world, or else by replay."""
+
+    @property
+    def series(self) -> Series: ...
+
+    @property
+    def demand_effects(self) -> frozenset[str]: ...
+
+    @property
+    def demand_columns(self) -> Columns: ...
+
+    @property
+    def opportunity(self) -> Opportunity: ...
+
+    @property
+    def overbooking(self) -> Overbooking | None: ...
+
+    @property
+    def start(self) -> int:
+        """The first departure of the present regime."""
+
+    @property
+    def scored_count(self) -> int:
+        """How many of its departures can be priced."""
+
+    @property
+    def p_value(self) -> float: ...
+
+    @property
+    def has_gain(self) -> bool:
+        """Whether other limits promise enough to be worth advice and a backtest."""
+
+    @property
+    def advice(self) -> Advice: ...
+
+    def loss(self, tested: Backtest | None) -> Loss: ...
+
+    def backtest(self) -> Backtest: ...
+
+    def follow_up(self, given: Recommendation) -> FollowUp | None: ...
+
+    def caveats(self, tested: Backtest | None) -> Iterator[Caveat]:
+        """What qualifies the verdict."""
+
+    def demand_caveats(self) -> Iterator[Caveat]:
+        """What qualifies the demand and the levels where there is no verdict."""
+
+
+NO_LIMITS = "The archive does not show the limits that were in force."
+NO_GAIN = "Other limits promise too little."
+TOO_SHORT = "Too few departures have flown since the last change."
+NO_ADVICE = "No earlier night gave advice."
+
+_IS_MET: dict[str, Callable[[Analysis, Night], bool]] = {
+    NO_LIMITS: lambda analysis, _: analysis.series.has_limits_in_force,
+    NO_GAIN: lambda analysis, _: analysis.has_gain and len(analysis.series.classes) > 1,
+    TOO_SHORT: lambda analysis, _: backtest_size(analysis.scored_count, len(analysis.series.days)) > 0,
+    NO_ADVICE: lambda analysis, night: analysis.series.series_id in night.recommendations,
+}
+# What each step needs, by the reason that is given without it. A need is looked into only if those before it are met.
+NEEDS = {
+    "evidence": (NO_LIMITS,),
+    "loss": (NO_LIMITS,),
+    "advice": (NO_LIMITS, NO_GAIN),
+    "backtest": (NO_LIMITS, NO_GAIN, TOO_SHORT),
+    "follow_up": (NO_LIMITS, NO_ADVICE),
+    "assumptions": (NO_LIMITS,),
+}
+
+
+def examine(analysis: Analysis, night: Night) -> Finding:
+    series, overbooking = analysis.series, analysis.overbooking
+    skipped = {
+        step: reason
+        for step, needs in NEEDS.items()
+        if (reason := next((need for need in needs if not _IS_MET[need](analysis, night)), None))
+    }
+    tested = None if "backtest" in skipped else analysis.backtest()
+    assumptions = analysis.demand_caveats() if "assumptions" in skipped else analysis.caveats(tested)
+    return Finding(
+        series=series,
+        start=0 if "evidence" in skipped else analysis.start,
+        p_value=1.0 if "evidence" in skipped else analysis.p_value,
+        loss=None if "loss" in skipped else analysis.loss(tested),
+        advice=Advice() if "advice" in skipped else analysis.advice,
+        backtest=tested,
+        follow_up=None if "follow_up" in skipped else analysis.follow_up(night.recommendations[series.series_id]),
+        caveats=[
+            *of_control(series),
+            *of_reading(series),
+            *of_fares(series),
+            *assumptions,
+            *of_history(series, night.as_of),
+        ],
+        opportunity=analysis.opportunity,
+        demand_effects=analysis.demand_effects,
+        skipped=skipped,
+        columns=analysis.demand_columns | (overbooking.columns if overbooking else {}),
+    )
