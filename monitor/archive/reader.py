@@ -16,13 +16,14 @@ from monitor.archive.files.cache import Cache
 from monitor.archive.files.intake import Intake
 from monitor.archive.files.slots import RETIMED_MINUTES, Timetable, slot_names, timetable_of
 from monitor.archive.files.source import Source
-from monitor.archive.files.staging import Staged, bucket_of, id_ranges, load
+from monitor.archive.files.staging import Staged, batches_of, bucket_of, load
 from monitor.archive.files.storage import ChangedError
+from monitor.archive.files.typed import NO_ID
 from monitor.archive.series.bucket import Bucket
 from monitor.archive.series.sides import SideFile
 from monitor.core.doubts import Doubt, DoubtError
 from monitor.core.fields import LIMIT_FIELDS, SERIES_KEYS
-from monitor.core.labels import Names, series_id, series_label
+from monitor.core.labels import Names, route_id, series_id, series_label
 from monitor.core.settings import Settings
 from monitor.support.database import Database
 from monitor.support.days import to_date, to_day, yesterday
@@ -241,20 +242,26 @@ class _Opening:
         labels = staged.catalogue.labels
         for side in self.side_files:
             labels = side.staged.catalogue.labels | labels
-        ids = list(staged.catalogue.series)
         names: dict[int, dict[int, Names]] = defaultdict(dict)
-        for identity, bucket in zip(ids, bucket_of(np.array(ids, np.int64), staged.buckets).tolist(), strict=True):
-            names[bucket][identity] = staged.catalogue.series[identity]
+        routes = np.array([route_id(own) for own in staged.catalogue.series.values()], np.int64)
+        for one, bucket in zip(staged.catalogue.series, bucket_of(routes, staged.buckets).tolist(), strict=True):
+            names[bucket][one] = staged.catalogue.series[one]
         nameless = frozenset(staged.nameless)
-        batches = [
-            (parts, span, {key: own for key, own in names[number].items() if key in span})
-            for number, parts in sorted(staged.parts.items())
-            for span in id_ranges({key: staged.rows[key] for key in names[number] if key in staged.rows}, batch_rows)
-        ]
+        slices: list[tuple[int, list[tuple[Path, int]], list[int] | None, dict[int, Names]]] = []
+        for number, parts in sorted(staged.parts.items()):
+            rows = {one: staged.rows[one] for one in (*names[number], *[NO_ID] * (not number)) if one in staged.rows}
+            batches = batches_of(names[number], rows, batch_rows)
+            is_whole = len(batches) == len(batches[0]) == 1
+            for batch in batches:
+                start = len(slices)
+                for ids in batch:
+                    own = {one: names[number][one] for one in ids if one != NO_ID}
+                    slices.append((start, parts, None if is_whole else ids, own))
         return [
             Bucket(
                 parts=parts,
-                ids=span,
+                ids=ids,
+                batch=batch,
                 names=own,
                 labels=labels,
                 sides=[side.part_for(own, self.slot_times) for side in self.side_files],
@@ -267,7 +274,7 @@ class _Opening:
                 record_of_control=self.record_of_control,
                 capacity=self.settings.capacity,
             )
-            for parts, span, own in batches
+            for batch, parts, ids, own in slices
         ]
 
     def _note_drift(self) -> None:

@@ -53,6 +53,17 @@ def series_id(names: Names) -> int:
     return _digest(map(label_key, names), ID_BITS)
 
 
+def route_id(names: Names) -> int:
+    """What the series of one carrier, origin, destination and cabin share. A series without a route is its own."""
+    carrier, _, origin, destination, cabin = names
+    return series_id((carrier, None, origin, destination, cabin) if origin and destination else names)
+
+
+def place_of(names: Names) -> tuple[int, int]:
+    """The order of series in batches and tables: route by route."""
+    return route_id(names), series_id(names)
+
+
 def label_id(text: str) -> int:
     """The id of a class, currency or status. It is never 0, which stands for "any" in a join."""
     return _digest([label_key(text)], 30) + 1

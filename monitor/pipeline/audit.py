@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -118,16 +119,19 @@ class _Night:
         archive = account.archive
         given = history.open_recommendations(self.site.published, to_date(archive.as_of))
         since = history.open_findings(self.site.published, to_date(archive.as_of))
-        batches = [
-            Batch(
-                bucket=bucket,
-                recommendations={key: given[key] for key in bucket.names if key in given},
-                open_since={key: since[key] for key in bucket.names if key in since},
-                settings=self.settings,
-                scratch=self.site.scratch,
+        batches = []
+        for _, group in groupby(archive.buckets, key=lambda bucket: bucket.batch):
+            buckets = list(group)
+            ids = [key for bucket in buckets for key in bucket.names]
+            batches.append(
+                Batch(
+                    buckets=buckets,
+                    recommendations={key: given[key] for key in ids if key in given},
+                    open_since={key: since[key] for key in ids if key in since},
+                    settings=self.settings,
+                    scratch=self.site.scratch,
+                )
             )
-            for bucket in archive.buckets
-        ]
         summaries = []
         with ExitStack() as stack:
             writers = {name: stack.enter_context(TableWriter(self.edition, name)) for name in _STREAMED}
@@ -139,7 +143,7 @@ class _Night:
                 account.add(summary.counts, summary.notes, summary.contradicted)
                 self.by_day.update(summary.departures_by_day)
                 self.batch_seconds.update(summary.seconds)
-                for name, path in summary.parts.items():
+                for name, path in summary.parts:
                     if name in joiners:
                         joiners[name].add(path)
                     elif name in writers:

@@ -1,13 +1,12 @@
-"""Audits one batch of series. The same function runs in this process, in a local worker or on a cluster."""
+"""Audits one batch of whole routes. The same function runs in this process, in a local worker or on a cluster."""
 
 import time
 import uuid
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
@@ -23,7 +22,7 @@ from monitor.verdict.night import Night
 
 @dataclass(frozen=True, kw_only=True)
 class Batch:
-    bucket: Bucket
+    buckets: Sequence[Bucket]
     recommendations: Mapping[int, Recommendation]
     open_since: Mapping[int, int]
     settings: Settings
@@ -36,7 +35,7 @@ class Summary:
     as Parquet."""
 
     series: pa.Table
-    parts: dict[str, Path]
+    parts: list[tuple[str, Path]]
     counts: Counts
     notes: list[str]
     contradicted: list[Doubt]
@@ -47,41 +46,41 @@ class Summary:
 def audit_batch(batch: Batch) -> Summary:
     """Safe to run twice: each run writes files of its own."""
     # Imported here, so that a process that only hands out batches never loads the compiler.
-    from monitor.pipeline.routes import audit_series
-    from monitor.results.rows import summaries_of
+    from monitor.pipeline.routes import audit_routes
 
-    bucket, settings, attempt = batch.bucket, batch.settings, uuid.uuid4().hex
-    clock = [time.thread_time()]
-    database = Database(settings.memory_limit, batch.scratch)
+    settings, started = batch.settings, time.thread_time()
     night = Night(
-        as_of=bucket.last_day,
+        as_of=batch.buckets[0].last_day,
         settings=settings,
         recommendations=batch.recommendations,
         open_since=batch.open_since,
-        database=database,
+        database=Database(settings.memory_limit, batch.scratch),
     )
+    summaries, parts, writing = [], [], 0.0
     with threadpool_limits(1, "blas"):
-        reduced = reduce_bucket(bucket, database)
-        clock.append(time.thread_time())
-        tables = audit_series(reduced.series, night) if reduced.series else {"series": summaries_of([], night)}
-        clock.append(time.thread_time())
-        summaries, tables["rejects"] = tables.pop("series"), reduced.rejects
-    parts = {name: batch.scratch / f"{name}-{attempt}" for name, table in tables.items() if len(table)}
-    for name, path in parts.items():
+        reduced = [reduce_bucket(bucket, night.database) for bucket in batch.buckets]
+        reducing = time.thread_time() - started
+        for one, tables in zip(reduced, audit_routes([one.series for one in reduced], night), strict=True):
+            summaries.append(tables.pop("series"))
+            writing -= time.thread_time()
+            parts += _written({"rejects": one.rejects} | tables, batch.scratch)
+            writing += time.thread_time()
+    return Summary(
+        series=pa.concat_tables(summaries),
+        parts=parts,
+        counts=sum((one.counts for one in reduced), Counts()),
+        notes=[note for one in reduced for note in one.notes],
+        contradicted=[doubt for one in reduced for doubt in one.contradicted],
+        departures_by_day=Counter(day for one in reduced for series in one.series for day in series.days.tolist()),
+        seconds={"reduce": reducing, "model": time.thread_time() - started - reducing - writing, "tables": writing},
+    )
+
+
+def _written(tables: Mapping[str, pa.Table], scratch: Path) -> list[tuple[str, Path]]:
+    parts = [(name, scratch / f"{name}-{uuid.uuid4().hex}") for name, table in tables.items() if len(table)]
+    for name, path in parts:
         if name in LARGE:
             write_part(path, tables[name])
         else:
             write_scratch(path, tables[name].schema, tables[name].to_batches(), is_packed=False)
-    clock.append(time.thread_time())
-    days, flown = np.unique(
-        np.concatenate([np.empty(0, int), *(series.days for series in reduced.series)]), return_counts=True
-    )
-    return Summary(
-        series=summaries,
-        parts=parts,
-        counts=reduced.counts,
-        notes=reduced.notes,
-        contradicted=reduced.contradicted,
-        departures_by_day=Counter(dict(zip(days.tolist(), flown.tolist(), strict=True))),
-        seconds=dict(zip(("reduce", "model", "tables"), np.diff(clock).tolist(), strict=True)),
-    )
+    return parts

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from monitor.core.fields import SERIES_KEYS
+from monitor.core.labels import route_id
 from monitor.core.verdicts import FLAGGED
 from monitor.report.overview import render_overview
 from monitor.report.series_pages import render_pages
@@ -19,11 +21,13 @@ _ROWS_PER_PAGE = 2000  # a page costs about as much as auditing this many rows
 
 def render_report(results: Results, mapper: Mapper, price: Pricer) -> None:
     """Write the index, the digest, the workbook and every other page into the results' folder."""
-    ranked, count = results.table("series", ["series_id"])["series_id"].to_pylist(), results.run["settings"]["charts"]
+    rows, count = results.table("series", ["series_id", *SERIES_KEYS]).to_pylist(), results.run["settings"]["charts"]
+    ranked = [(route_id(tuple(row[key] for key in SERIES_KEYS)), row["series_id"]) for row in rows]
     if count is None:
         count = max(sum(results.run["verdicts"][verdict] for verdict in FLAGGED), _FEWEST_CHARTED)
     jobs: list[Callable[[], Any]] = [partial(render_overview, results), partial(write_limits, results)]
-    for ids, has_charts in ((sorted(ranked[:count]), True), (sorted(ranked[count:]), False)):
+    for places, has_charts in ((ranked[:count], True), (ranked[count:], False)):
+        ids = [series_id for _, series_id in sorted(places)]  # as the tables run, so that a job reads little of them
         size = _CHARTED_PER_JOB if has_charts else _PAGES_PER_JOB
         for start in range(0, len(ids), size):
             jobs.append(partial(render_pages, results, ids[start : start + size], price if has_charts else None))

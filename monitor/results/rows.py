@@ -7,11 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from monitor.core.fields import SERIES_KEYS
-from monitor.core.labels import series_label
+from monitor.core.labels import place_of, series_label
 from monitor.core.series import Series
 from monitor.core.verdicts import LEAST_OPPORTUNITY, leaning_of
 from monitor.results.schema import TABLES
-from monitor.support.columnar import repeated, values_of, with_columns
+from monitor.support.arrays import Ints
+from monitor.support.columnar import repeated, taken, values_of, with_columns
 from monitor.support.days import WEEKDAYS, YEAR_DAYS, to_date
 from monitor.verdict.examination import TOO_SHORT
 from monitor.verdict.finding import Finding
@@ -22,19 +23,23 @@ from monitor.verdict.wording import advice_in_words
 
 
 def tables_of(findings: Sequence[Finding], pieces: Sequence[Mapping[str, pa.Table]]) -> dict[str, pa.Table]:
-    """Every table that a batch can complete, in order of series, as `findings` are. The nests still lack verdicts."""
+    """Every table that these series can complete, route by route. The nests still lack their verdicts."""
+    findings = sorted(findings, key=lambda finding: place_of(finding.series.names))
     batch = [finding.series for finding in findings]
     tables = {
         "caveats": _listed("caveats", [_names(f) | vars(caveat) for f in findings for caveat in f.caveats]),
         "followups": _listed("followups", [row for finding in findings for row in _followup(finding)]),
     }
     pieces = [*pieces, {"months": stacked(batch, [month_columns(finding) for finding in findings])}]
+    ids = np.array([series.series_id for series in batch])
+    by_id = np.argsort(ids).astype(np.min_scalar_type(len(ids)))  # numpy sorts narrow keys by radix
     for name in dict.fromkeys(name for piece in pieces for name in piece):
-        parts = [_typed(name, piece[name]) for piece in pieces if name in piece]
-        table = pa.concat_tables(parts, promote_options="default")
-        if len(parts) > 1:
-            table = table.take(np.argsort(values_of(table["series_id"]), kind="stable")).combine_chunks()
-        tables[name] = _identified(name, table, batch)
+        table = pa.concat_tables([_typed(name, one[name]) for one in pieces if name in one], promote_options="default")
+        owner = by_id[np.searchsorted(ids[by_id], values_of(table["series_id"]))]
+        if (owner[1:] < owner[:-1]).any():
+            order = np.argsort(owner, kind="stable")
+            table, owner = taken(table, order), owner[order]
+        tables[name] = _identified(name, table.combine_chunks(), batch, owner.astype(np.int32))
     return tables
 
 
@@ -67,9 +72,8 @@ def _typed(name: str, table: pa.Table) -> pa.Table:
     return with_columns(table, pa.schema(own + [field for field in table.schema if field.name not in schema.names]))
 
 
-def _identified(name: str, table: pa.Table, batch: Sequence[Series]) -> pa.Table:
+def _identified(name: str, table: pa.Table, batch: Sequence[Series], owner: Ints) -> pa.Table:
     """The table with each row's identifiers, and the class that its `class_rank` or `nest` stands for."""
-    owner = np.searchsorted([series.series_id for series in batch], values_of(table["series_id"])).astype(np.int32)
     columns: Columns = {column: table[column] for column in table.column_names}
     for position, key in enumerate(SERIES_KEYS):
         names = [series.names[position] for series in batch]

@@ -5,6 +5,7 @@ import json
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -60,10 +61,9 @@ class Results:
             with pq.ParquetFile(self.path(name)) as parquet:
                 groups = list(range(parquet.num_row_groups))
                 if ids:
-                    spans = [parquet.metadata.row_group(group).column(0).statistics for group in groups]
-                    groups = [
-                        n for n, s in enumerate(spans) if s and s.has_min_max and any(s.min <= i <= s.max for i in ids)
-                    ]
+                    status = self.path(name).stat()
+                    held = _series_by_group(self.path(name), (status.st_ino, status.st_size, status.st_mtime_ns))
+                    groups = [group for group in groups if not held[group].isdisjoint(ids)]
                 stored = [column for column in wanted.names if column in parquet.schema_arrow.names]
                 parts = (parquet.read_row_group(group, stored, use_threads=False) for group in groups)
                 kept = [part.filter(pc.field("series_id").isin(ids)) if ids else part for part in parts]
@@ -145,6 +145,14 @@ class Results:
             f"Cannot read {self.path(name)}: {first_line(error).rstrip('.')}. Restore it from a copy of the results, "
             "or audit into another --out."
         )
+
+
+@lru_cache(maxsize=32)
+def _series_by_group(path: Path, version: tuple[int, ...]) -> list[frozenset[int]]:
+    """Tables run route by route, so a row group's least and greatest id say nothing of the series that it holds."""
+    with pq.ParquetFile(path) as parquet:
+        groups = (parquet.read_row_group(n, ["series_id"], use_threads=False) for n in range(parquet.num_row_groups))
+        return [frozenset(pc.unique(group["series_id"]).to_pylist()) for group in groups]
 
 
 def open_results(folder: str | Path) -> Results:

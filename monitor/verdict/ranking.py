@@ -92,4 +92,5 @@ def _acknowledged(
 def rank_departures(outlook: pa.Table, currencies: Mapping[int, str | None]) -> Ints:
     """Each row's place: those to act on first, then by currency, then by gain."""
     currency = np.array([currencies[identity] or "" for identity in outlook["series_id"].to_pylist()], str)
-    return np.argsort(np.lexsort((-values_of(outlook["gain"], 0.0), currency, ~values_of(outlook["is_listed"])))) + 1
+    gain, is_listed = values_of(outlook["gain"], 0.0), values_of(outlook["is_listed"])
+    return np.argsort(np.lexsort((values_of(outlook["series_id"]), -gain, currency, ~is_listed))) + 1

@@ -1,9 +1,14 @@
-"""Buckets that chance has overfilled are cut into batches of whole series."""
+"""Buckets that chance has overfilled are cut into batches of whole routes."""
 
+import pandas as pd
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.archive.files.staging import EVERY_ID, id_ranges
+import monitor
+from monitor.archive.files.staging import EVERY_ID, batches_of, id_ranges
+from monitor.core.labels import series_id
+from monitor.pipeline import routes
+from tests.support import assert_same_tables, paper
 
 SIZES = st.dictionaries(st.integers(1, EVERY_ID.stop - 1), st.integers(1, 5000), max_size=30)
 
@@ -20,3 +25,28 @@ def test_every_id_is_in_one_batch_and_no_batch_is_a_series_over_its_size(rows, b
 def test_long_series_are_audited_alone_and_a_bucket_near_its_size_stays_whole():
     assert id_ranges({5: 500, 9: 500, 20: 500}, 300) == [range(9), range(9, 20), range(20, EVERY_ID.stop)]
     assert id_ranges({5: 100, 9: 100, 20: 150}, 300) == [EVERY_ID]
+
+
+@given(st.lists(st.tuples(st.sampled_from([None, "AMS", "BCN", "CPH"]), st.integers(1, 5000)), min_size=1, max_size=30))
+def test_a_route_is_never_parted_between_batches_and_no_slice_is_a_series_over_its_size(flights):
+    names = [(None, str(number), "LHR", to, None) for number, (to, _) in enumerate(flights)]
+    rows = {series_id(own): size for own, (_, size) in zip(names, flights, strict=True)}
+    batches = batches_of({series_id(own): own for own in names}, rows, 3000)
+    batch_of = {one: number for number, batch in enumerate(batches) for ids in batch for one in ids}
+    assert sum(len(ids) for batch in batches for ids in batch) == len(batch_of) == len(names)
+    for to in ("AMS", "BCN", "CPH"):
+        assert len({batch_of[series_id(own)] for own in names if own[3] == to}) <= 1
+    for ids in (ids for batch in batches for ids in batch):
+        assert 0 < sum(rows[one] for one in ids) <= 1.3 * 3000 + max(rows[one] for one in ids)
+
+
+def test_each_route_is_fitted_whole_and_the_tables_do_not_depend_on_the_batches(monkeypatch):
+    frame = pd.concat(
+        paper(seed=n, flight=f"ZZ{n}").assign(origin="LHR", destination="AMS" if n < 5 else f"X{n % 2}")
+        for n in range(9)
+    )
+    frame.iloc[::130, frame.columns.get_loc("bookings")] = -1
+    whole, sizes, fit_route = monitor.audit(frame), [], routes.fit_route
+    monkeypatch.setattr(routes, "fit_route", lambda route, *rest: sizes.append(len(route)) or fit_route(route, *rest))
+    assert_same_tables(monitor.audit(frame, batch_rows=100), whole, list(whole))
+    assert sorted(sizes) == [2, 2, 5] and len(whole.rejects) == 27

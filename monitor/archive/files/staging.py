@@ -1,12 +1,12 @@
-"""Reads every input once and deals its rows into buckets of whole series, so that no batch rescans the archive.
+"""Reads every input once and deals its rows into buckets of whole routes, so that no batch rescans the archive.
 
-A bucket is a range of series ids. Each scratch file holds a record batch for every bucket that it has rows for.
+A bucket is a range of route ids. Each scratch file holds a record batch for every bucket that it has rows for.
 """
 
 import math
 import uuid
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -21,7 +21,7 @@ from monitor.archive.files.source import Source
 from monitor.archive.files.typed import NAME_SEPARATOR, NO_ID, ROWS
 from monitor.core.bounds import MAX_COPIES
 from monitor.core.fields import SERIES_KEYS
-from monitor.core.labels import ID_BITS, Catalogue, label_key, spelling
+from monitor.core.labels import ID_BITS, Catalogue, Names, label_key, place_of, route_id, spelling
 from monitor.core.settings import Settings
 from monitor.support.arrays import Ints
 from monitor.support.columnar import encode, read_scratch, values_of, with_columns, write_scratch
@@ -60,9 +60,9 @@ class Staged:
         self.last_seen_day = max(self.last_seen_day, other.last_seen_day)
 
 
-def bucket_of(series_ids: Ints, buckets: int) -> Ints:
+def bucket_of(route_ids: Ints, buckets: int) -> Ints:
     """Buckets follow the order of the ids, so that the tables' order does not depend on their number."""
-    return ((series_ids >> (ID_BITS - 24)) * buckets) >> 24
+    return ((route_ids >> (ID_BITS - 24)) * buckets) >> 24
 
 
 def stage(
@@ -79,7 +79,7 @@ def stage(
             raise InputError(f"{place}: {error}") from None
         _note_dates(rows, staged)
         staged.rows.update(_rows_by_series(rows))
-        _deal(rows, staged, scratch)
+        _deal(_with_routes(rows, staged.catalogue), staged, scratch)
     for source in {reading.number: reading.source for reading in readings}.values():
         _respell(source, staged.catalogue)
     return staged
@@ -94,7 +94,7 @@ def split(parts: Sequence[tuple[Path, int]], buckets: int, scratch: Path) -> Sta
 
 
 def id_ranges(rows: Mapping[int, int], batch_rows: int) -> list[range]:
-    """Cuts a bucket into batches, given each series' rows. Ids fall at random, so some buckets are overfull."""
+    """Cuts a bucket into batches, given the rows under each id. Ids fall at random, so some buckets are overfull."""
     ids = sorted(rows)
     sizes = np.array([rows[one] for one in ids])
     count = math.ceil(sizes.sum() / (_OVERFULL * batch_rows))
@@ -103,19 +103,33 @@ def id_ranges(rows: Mapping[int, int], batch_rows: int) -> list[range]:
     return [range(*ends) for ends in pairwise([EVERY_ID.start, *cuts, EVERY_ID.stop])]
 
 
-def load(parts: Sequence[tuple[Path, int]], ids: range = EVERY_ID) -> pa.Table:
-    """The staged rows of these parts and series, in the schema ROWS."""
+def batches_of(names: Mapping[int, Names], rows: Mapping[int, int], batch_rows: int) -> list[list[list[int]]]:
+    """A bucket's series, by batch and then by slice. A batch holds whole routes. One that is too large even so, as a
+    busy route is, has several slices, whose rows are never in memory together."""
+    places = {one: place_of(own) for one, own in names.items()} | {NO_ID: (NO_ID, NO_ID)}
+    ordered = sorted((one for one in places if one in rows), key=places.__getitem__)
+    by_route: Counter[int] = Counter()
+    for one in ordered:
+        by_route[places[one][0]] += rows[one]
+    batches = []
+    for routes in id_ranges(by_route, batch_rows):
+        own = [one for one in ordered if places[one][0] in routes]
+        cuts = id_ranges({place: rows[one] for place, one in enumerate(own)}, batch_rows)
+        batches.append([own[cut.start : cut.stop] for cut in cuts])
+    return batches
+
+
+def load(parts: Sequence[tuple[Path, int]], ids: Collection[int] | None = None) -> pa.Table:
+    """The staged rows of these parts, and of these series or all, in the schema ROWS."""
     tables = [_within(read_scratch(path, batch), ids) for path, batch in parts]
     return with_columns(
         pa.concat_tables(tables, promote_options="default").combine_chunks() if tables else pa.table({}), ROWS
     )
 
 
-def _within(rows: pa.Table, ids: range) -> pa.Table:
-    if ids == EVERY_ID:
-        return rows
-    own = values_of(rows["series_id"])
-    return rows.filter((own >= ids.start) & (own < ids.stop))
+def _within(rows: pa.Table, ids: Collection[int] | None) -> pa.Table:
+    rows = rows.drop_columns("route_id")
+    return rows if ids is None else rows.filter(np.isin(values_of(rows["series_id"]), list(ids)))
 
 
 def _chunks(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
@@ -193,8 +207,14 @@ def _rows_by_series(rows: pa.Table) -> dict[int, int]:
     return {one["values"]: one["counts"] for one in pc.value_counts(rows["series_id"]).to_pylist()}
 
 
-def _deal(rows: pa.Table, staged: Staged, scratch: Path) -> None:
+def _with_routes(rows: pa.Table, catalogue: Catalogue) -> pa.Table:
     codes, ids = encode(rows["series_id"])
+    routes = [NO_ID if one == NO_ID else route_id(catalogue.series[one]) for one in ids.to_pylist()]
+    return rows.append_column("route_id", pa.array(np.array(routes, np.int64)[codes]))
+
+
+def _deal(rows: pa.Table, staged: Staged, scratch: Path) -> None:
+    codes, ids = encode(rows["route_id"])
     narrow = np.uint16 if staged.buckets < 1 << 16 else np.uint32  # numpy sorts 16-bit keys by radix
     buckets = bucket_of(values_of(ids), staged.buckets).astype(narrow)[codes]
     counts = np.bincount(buckets)

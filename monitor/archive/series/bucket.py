@@ -33,10 +33,14 @@ from monitor.support.database import Database
 
 @dataclass(frozen=True, kw_only=True)
 class Bucket:
-    """All that a worker needs to read some whole series."""
+    """All that a worker needs to read some whole series: those of `parts` with these `ids`, or all.
+
+    A route's buckets have the same `batch`.
+    """
 
     parts: Sequence[tuple[Path, int]]
-    ids: range
+    ids: Sequence[int] | None
+    batch: int
     names: Mapping[int, Names]
     labels: Mapping[int, str]
     sides: Sequence[sides.Side]

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from monitor.archive.files.typed import NO_ID
 from monitor.core.fields import SERIES_KEYS
-from monitor.core.labels import Names
+from monitor.core.labels import Names, route_id
 from monitor.support.arrays import Flags
 from monitor.support.columnar import encode, values_of
 
@@ -82,7 +82,11 @@ def orphaned(
 
 def reject_rows(rows: pa.Table, refused: Departures, names: Mapping[int, Names], labels: Mapping[int, str]) -> pa.Table:
     """One row per input row left out. `source` stands for the file until the tables are written."""
-    rows = rows.sort_by([("series_id", "ascending"), ("source", "ascending"), ("row", "ascending")])
+    identity = values_of(rows["series_id"])
+    routes = [route_id(names[one]) if one in names else NO_ID for one in identity.tolist()]
+    rows = rows.take(
+        np.lexsort((values_of(rows["row"]), values_of(rows["source"]), identity, np.array(routes, np.int64)))
+    )
     series, days = rows["series_id"].to_pylist(), rows["day"].to_pylist()
     classes = [labels.get(identity) for identity in rows["class_id"].to_pylist()]
 

@@ -14,7 +14,7 @@ from monitor.archive.files.slots import nearest_slot
 from monitor.archive.files.source import Source
 from monitor.archive.files.staging import Staged, bucket_of, load
 from monitor.core.fields import SERIES_KEYS
-from monitor.core.labels import Names, label_key, without_time
+from monitor.core.labels import Names, label_key, route_id, without_time
 from monitor.support.columnar import encode, values_of, with_column
 from monitor.support.database import Database
 from monitor.support.errors import InputError
@@ -100,7 +100,8 @@ class SideFile:
 
     def part_for(self, series: Mapping[int, Names], slots: Mapping[int, tuple[int, tuple[int, ...]]]) -> Side:
         links = [(own, other) for own, names in series.items() for other in self._by_key.get(self._key(names), ())]
-        buckets = np.unique(bucket_of(np.array([other for _, other in links], np.int64), self.staged.buckets))
+        routes = [route_id(self.staged.catalogue.series[other]) for _, other in links]
+        buckets = np.unique(bucket_of(np.array(routes, np.int64), self.staged.buckets))
         parts = [part for bucket in buckets.tolist() for part in self.staged.parts[bucket]]
         places = [f"{source.place}, {source.unit}" for source in self.sources]
         return Side(
