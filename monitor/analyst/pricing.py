@@ -27,10 +27,11 @@ def price_levels(policy: Rows, demand: Rows, levels: Ints) -> Floats:
     return Legs(fares, survival, np.array([capacity])).repeat(0, len(levels)).price(levels).revenue
 
 
-def fixed_share(policy: Rows, schedule: Rows, curve: BookingCurve, levels: Ints) -> float:
+def fixed_share(policy: Rows, schedule: Rows, curve: BookingCurve, levels: Ints, denied_cost: float | None) -> float:
     """What fixed `levels` would earn on one weekday, over what the advice would, on the same simulated requests.
 
-    The advice is the programme if there is a schedule, and otherwise the policy's own levels.
+    The advice is the programme if there is a schedule, and otherwise the policy's own levels. A denied boarding costs
+    `denied_cost`, or else the top fare.
     """
     ranks, classes = [row["class_rank"] - 1 for row in policy], curve.rates.shape[1]
     fares, scale = np.zeros((2, classes))
@@ -44,7 +45,7 @@ def fixed_share(policy: Rows, schedule: Rows, curve: BookingCurve, levels: Ints)
         fares=np.tile(fares, (_SIMULATED, 1)),
         scale=np.tile(scale, (_SIMULATED, 1)),
         final=authorised[:, -1],
-        denied_cost=np.full(_SIMULATED, fares.max()),
+        denied_cost=np.full(_SIMULATED, fares.max() if denied_cost is None else denied_cost),
     )
     departures, requests = (
         inventory.for_sale(curve),

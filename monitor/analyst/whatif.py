@@ -43,8 +43,10 @@ def what_if(
     if len(found) > 1:
         raise InputError(f"'{series}' fits several series. Name one of: {'; '.join(row['series'] for row in found)}.")
     ids = [found[0]["series_id"]]
-    control = results.table("series", ["series_id", "control"], ids)["control"][0].as_py()
-    if control == "final_only":
+    [summary] = results.table("series", ids=ids).to_pylist()
+    if summary["failure"]:
+        raise InputError(f"The audit of {summary['series']} failed, so there is no model to price on. Audit it again.")
+    if summary["control"] == "final_only":
         raise InputError(
             f"{found[0]['series']} has only its limits at departure, which do not show its demand. Audit its snapshots."
         )
@@ -61,15 +63,19 @@ def what_if(
         raise InputError(
             f"{found[0]['series']} does not fly on weekday {weekday}. It flies on {list(days)}, Monday being 1."
         )
+    denied_cost = results.run["settings"].get("denied_boarding_cost")
+    if denied_cost is not None:  # as in the audit, with the refund of an average fare
+        denied_cost += summary["revenue"] / max(summary["seats_sold"], 1)
     priced: list[dict[str, Any]] = []
     for day, rows in days.items():
         if weekday in (None, day):
             own = (
                 _levels(rows, protection, booking_limits) if adjustment_pct is None else _adjusted(rows, adjustment_pct)
             )
-            yours, current, best = (_price_replayed if tables["booking_curve"] else _price_exactly)(
-                rows, tables, own, adjustment_pct
-            )
+            if tables["booking_curve"]:
+                yours, current, best = _price_replayed(rows, tables, own, adjustment_pct, denied_cost)
+            else:
+                yours, current, best = _price_exactly(rows, tables, own)
             current = np.nan if rows[0]["current_revenue"] is None else current
             priced.append(
                 {
@@ -85,12 +91,14 @@ def what_if(
     return pd.DataFrame(priced)
 
 
-def _price_exactly(policy: Rows, tables: Mapping[str, Rows], own: list[int], _: float | None) -> Floats:
+def _price_exactly(policy: Rows, tables: Mapping[str, Rows], own: list[int]) -> Floats:
     levels = np.array([own, levels_of(policy, "current_protection"), levels_of(policy, "protection")])
     return price_levels(policy, tables["demand"], levels)
 
 
-def _price_replayed(policy: Rows, tables: Mapping[str, Rows], own: list[int], adjustment_pct: float | None) -> Floats:
+def _price_replayed(
+    policy: Rows, tables: Mapping[str, Rows], own: list[int], adjustment_pct: float | None, denied_cost: float | None
+) -> Floats:
     """An adjustment is read off the audit's replays. Fixed limits are sold to simulated requests."""
     weekday, current, best = (policy[0][name] for name in ("weekday", "current_revenue", "expected_revenue"))
     schedule, replays = (
@@ -98,7 +106,11 @@ def _price_replayed(policy: Rows, tables: Mapping[str, Rows], own: list[int], ad
     )
     if adjustment_pct is None:
         return np.array(
-            [best * fixed_share(policy, schedule, curve_of(tables["booking_curve"]), np.array(own)), current, best]
+            [
+                best * fixed_share(policy, schedule, curve_of(tables["booking_curve"]), np.array(own), denied_cost),
+                current,
+                best,
+            ]
         )
     tried, gains = (np.array([row[name] for row in replays]) for name in ("adjustment_pct", "gain_pct"))
     if not tried[0] <= adjustment_pct <= tried[-1]:

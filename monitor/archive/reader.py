@@ -45,12 +45,14 @@ _READING_NOTES = {
 class Archive:
     """A staged archive. `rows_unread` are in files that their footers place outside the window.
 
-    `doubts` did not stop the reading, but limit what the audit can say.
+    `doubts` did not stop the reading, but limit what the audit can say. `today` is the day against which the age of
+    a snapshot is measured.
     """
 
     grain: str
     protection: str
     as_of: int
+    today: int
     first_day: int
     sources: list[Source]
     side_files: list[SideFile]
@@ -124,6 +126,10 @@ class _Opening:
         horizon = settings.horizon if grain != "classes" else 0
         intake.stage_window(as_of, as_of + horizon)
         today = as_of if settings.as_of else min(max(staged.last_seen_day, as_of), yesterday() + 1)
+        # An archive whose departures have all left is a study of the past, of which nothing can be loaded.
+        is_live = not settings.as_of and max(staged.days, default=0) > yesterday()
+        # Booking records show nothing of the days after the last of them.
+        counted_on = min(today, staged.last_seen_day) if grain == "records" and staged.last_seen_day >= 0 else today
         first_day = as_of - settings.window + 1
         if staged.days and not any(first_day <= day <= min(as_of, last_flown) for day in staged.days):
             raise self._nothing(as_of)
@@ -138,11 +144,12 @@ class _Opening:
             grain=grain,
             protection=protection,
             as_of=as_of,
+            today=max(today, yesterday()) if is_live else today,
             first_day=first_day,
             sources=intake.sources,
             side_files=self.side_files,
             buckets=[
-                replace(bucket, protection=protection, control=settings.control, horizon=horizon, today=today)
+                replace(bucket, protection=protection, control=settings.control, horizon=horizon, today=counted_on)
                 for bucket in buckets
             ],
             rows_unread=sum(intake.sources[number].rows for number in intake.unread),

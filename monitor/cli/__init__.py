@@ -13,18 +13,14 @@ import typer
 import monitor
 from monitor.cli import analysis, nightly, planning
 from monitor.cli.console import say
-from monitor.support.errors import InputError, RunError, first_line, is_disk_full
+from monitor.support.errors import InputError, RunError, first_line, is_disk_full, is_out_of_memory
 
 _EXIT_SECONDS = 0.5  # after a signal, for the libraries to close; some would wait for workers that are gone
-# How libraries say it that do not raise MemoryError.
-_OUT_OF_MEMORY = re.compile(
-    r"out of memory|cannot allocate|bad_alloc|failed to map segment|start new thread", re.IGNORECASE
-)
 
 app = typer.Typer(
     help="Find the flights that protect too many or too few seats, what that costs, and the right levels.",
     epilog="Start with: seat-monitor demo\n\n"
-    "Exit status: 0 done, 1 failure of the run, 2 bad input or usage, 3 flags raised.",
+    "Exit status: 0 done, 1 failure of the run, 2 bad input or usage, 3 flags raised, 4 stale feed.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -104,6 +100,6 @@ def _explained(error: Exception) -> str:
         return f"Error: {error} {untouched}"
     if is_disk_full(error):
         return f"Error: the disk is full ({reason}). {untouched} Free some space."
-    if isinstance(error, MemoryError) or _OUT_OF_MEMORY.search(str(error)):
+    if is_out_of_memory(error):
         return f"Error: out of memory ({reason}). {untouched} Give the job more, or lower --workers and batch_rows."
     return f"Internal error: {type(error).__name__}: {reason}. {untouched} Set SEAT_MONITOR_DEBUG=1 to see where."

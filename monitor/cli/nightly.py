@@ -1,7 +1,8 @@
 """The operator's commands: audit, check and report."""
 
+from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -24,6 +25,7 @@ Charts = Annotated[int | None, Option(min=0, help="Draw charts for only this man
 Currency = Annotated[str | None, Option(help="Currency to show where the input names none.")]
 Results = Annotated[Path, Argument(metavar="DIR", help="The --out folder of an audit.")]
 
+_NOT_SETTINGS = ("archive", "out", "fail_on_flag", "fail_on_stale")
 _FINDINGS_SHOWN = 3
 _SERIES_SHOWN = 20
 
@@ -39,6 +41,7 @@ def audit(
     fail_on_flag: Annotated[
         bool, Option("--fail-on-flag", help="Exit with 3 if an unacknowledged flag is raised.")
     ] = False,
+    fail_on_stale: Annotated[bool, Option("--fail-on-stale", help="Exit with 4 if the feed is stale.")] = False,
     false_discovery_rate: Annotated[float | None, Option(help="Across the network. Default: 0.05.")] = None,
     materiality_pct: Annotated[float | None, Option(help="Least loss to flag, in percent. Default: 0.25.")] = None,
     max_reject_share: RejectShare = None,
@@ -59,22 +62,25 @@ def audit(
 
     Example: seat-monitor audit bookings/ --out out --fail-on-flag
     """
-    options = {key: value for key, value in locals().items() if key not in ("archive", "out", "fail_on_flag")}
+    options = {key: value for key, value in locals().items() if key not in _NOT_SETTINGS}
     from monitor.core.settings import load_settings
 
-    if audit_and_summarise(archive, out, load_settings(**options)) and fail_on_flag:
+    run = audit_and_summarise(archive, out, load_settings(**options))
+    if run["stale"] and fail_on_stale:
+        raise typer.Exit(4)
+    if run["open_flags"] and fail_on_flag:
         raise typer.Exit(3)
 
 
-def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> int:
-    """Returns the number of flags that are not acknowledged."""
+def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> dict[str, Any]:
+    """Returns the content of run.json."""
     from monitor.core.verdicts import FLAGGED
     from monitor.pipeline.audit import run_audit
     from monitor.report.figures import sentence, stakes_in_words
 
     with progress_display() as progress, run_audit(archive, out, settings, progress) as outcome:
         run, series = outcome.results.run, outcome.results.table("series")
-        on_sale = outcome.results.table("outlook", ["is_listed"])["is_listed"].to_pylist()
+        on_sale = outcome.results.table("outlook", ["is_listed", "withheld"]).to_pydict()
         flagged = series.slice(0, sum(run["verdicts"][verdict] for verdict in FLAGGED)).to_pylist()
     for line in input_lines(run, is_brief=True) + [f"Warning: {warning}" for warning in run["warnings"]]:
         say(line)
@@ -93,13 +99,15 @@ def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> 
             f"At stake per year: {stakes_in_words(flagged)}",
             *(f"  {sentence(row)}" for row in flagged[:_FINDINGS_SHOWN]),
         )
-    if on_sale:
-        show(f"On sale: {counted(len(on_sale), 'departure')}, of which {sum(on_sale):,} to act on")
+    if is_listed := on_sale["is_listed"]:
+        show(f"On sale: {counted(len(is_listed), 'departure')}, of which {sum(is_listed):,} to act on")
+    if withheld := Counter(filter(None, on_sale["withheld"])):
+        show("No limits to load: " + ", ".join(f"{count:,} {code}" for code, count in withheld.most_common()))
     if outcome.is_backfill:
         say(f"Warning: {run['as_of']} is earlier than the published report, which stays. Only the history was updated.")
     else:
         show(f"Open {out / 'index.html'}")
-    return run["open_flags"]
+    return run
 
 
 def check(

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from monitor.core.bounds import AVAILABILITY_CAP
 from monitor.support.arrays import Flags, Ints
 
 UNKNOWN = -1
-_BY_CHECKPOINT = ("is_seen", "bookings", "limits", "cancelled", "groups", "available")
+_BY_CHECKPOINT = ("is_seen", "bookings", "limits", "cancelled", "groups", "available", "seats")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +22,7 @@ class History:
     cancelled so far, and `groups` those on hand that are
     groups', where the archive does. `advance_purchase`, [departure, class], is the number of days before
     departure at which a class goes off sale, or UNKNOWN. `available` is there if the limits are inferred from it.
+    `seats`, [departure, checkpoint], is the capacity that each snapshot gives, or UNKNOWN.
     """
 
     days_before: Ints
@@ -31,6 +33,7 @@ class History:
     groups: Ints | None = None
     advance_purchase: Ints | None = None
     available: Ints | None = None
+    seats: Ints | None = None
 
     def take(self, rows: Ints) -> "History":
         """These departures."""
@@ -52,6 +55,12 @@ class History:
     def latest(self) -> Ints:
         """[departure]: the last checkpoint seen."""
         return len(self.days_before) - 1 - self.is_seen[:, ::-1].argmax(axis=1)
+
+    @cached_property
+    def cap(self) -> int | None:
+        """The availability that stands for "so many or more", where no more is ever shown."""
+        most = None if self.available is None else int(self.available.max())
+        return max(most, 1) if most is not None and most <= AVAILABILITY_CAP else None
 
     @cached_property
     def authorised(self) -> Ints:

@@ -1,6 +1,7 @@
 """One series' cleaned history."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from monitor.core.history import UNKNOWN, History
 from monitor.core.labels import Names
+from monitor.core.withheld import Withheld
 from monitor.support.arrays import Flags, Floats, Ints, weekday_of
 
 IDLE_DAYS, _IDLE_GAPS = 28, 4
@@ -62,6 +64,7 @@ class Series:
     snapshots: History | None = None
     control: str = "fixed"
     on_sale: "Series | None" = None  # the departures that have not flown, as they stand
+    unusable: Mapping[int, Withheld] = field(default_factory=dict)  # by day: those whose rows allow no limits
     has_departures_ahead: bool = False  # whether or not they can be used
 
     def is_discontinued(self, as_of: int) -> bool:

@@ -63,6 +63,7 @@ class Settings:
     departure_times: Literal["auto", "apart", "together"] = "auto"
     capacity: Annotated[int, within(1, MAX_SEATS)] | None = None
     cache: Annotated[bool, Field(strict=True, description="true or false")] = True
+    max_failed_share: Annotated[float, within(0.0, 1.0)] = 0.1
 
     def __post_init__(self) -> None:
         for name, validate in _validators().items():

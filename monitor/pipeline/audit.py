@@ -34,6 +34,7 @@ from monitor.results.store import PRODUCT, Results, open_results
 from monitor.results.writer import LARGE, TableWriter, joining_parts, write_csv_copies, write_run, write_table
 from monitor.support.columnar import read_scratch, with_columns
 from monitor.support.days import to_date
+from monitor.support.resources import query_text
 from monitor.verdict.ranking import judge_nests, rank_departures, rank_series
 
 _AFTER_RANKING = ("nests", "nests_now", "checkpoints")  # their verdicts depend on the series'
@@ -87,13 +88,14 @@ class _Night:
         with self._stage("audit"):
             summaries = self._audit(account)
         health.refuse_if_unusable(account.counts, as_of, settings, account.commonest_rejects())
+        failures = health.failures(summaries, settings)
         with self._stage("rank"):
             series = rank_series(summaries, settings, as_of)
             series = history.record_night(previous, series, as_of, settings, self.edition, site.scratch / "spill")
             self._finish_tables(series)
             tonight = Results(self.edition, {"format_version": FORMAT_VERSION})
             history.record_forecasts(previous, tonight, as_of, settings, site.scratch / "spill")
-        run = self._describe(account, series)
+        run = self._describe(account, series, tonight, failures)
         write_run(self.edition, run)
         if previous and self._is_backfill(account.archive.as_of, previous):
             merged = site.new_edition()
@@ -104,7 +106,7 @@ class _Night:
             return Outcome(open_results(self.edition), is_backfill=True)
         if with_report:
             with self._stage("report"):
-                render_report(open_results(self.edition), self.workers.map, price_stored)
+                run["warnings"] += render_report(open_results(self.edition), self.workers.map, price_stored)
             write_run(self.edition, run)
         site.publish(self.edition)
         return Outcome(open_results(self.edition), is_backfill=False)
@@ -126,6 +128,7 @@ class _Night:
             batches.append(
                 Batch(
                     buckets=buckets,
+                    today=archive.today,
                     recommendations={key: given[key] for key in ids if key in given},
                     open_since={key: since[key] for key in ids if key in since},
                     settings=self.settings,
@@ -172,14 +175,17 @@ class _Night:
         write_table(self.edition, "outlook", outlook.drop_columns("rank").append_column("rank", pa.array(ranks)))
         write_csv_copies(self.edition)
 
-    def _describe(self, account: Account, series: pa.Table) -> dict[str, Any]:
+    def _describe(self, account: Account, series: pa.Table, tonight: Results, failures: list[str]) -> dict[str, Any]:
         settings, archive = self.settings, account.archive
         previous = self.site.published.run if self.site.published else None
         verdicts = Counter(series["verdict"].to_pylist())
         described = account.describe()
-        warnings = described["doubts"] + health.archive_warnings(
-            self.by_day, archive.first_day, archive.as_of, settings, previous
-        )
+        with tonight.connect_to(("series", "outlook"), threads=1) as connection:
+            on_sale = connection.sql(query_text("report/stale_series")).to_arrow_table().to_pylist()
+        stale = health.stale_feed(self.by_day, archive.as_of, settings)
+        stale += health.stale_snapshots(on_sale, archive.today, settings)
+        warnings = stale + failures + described["doubts"]
+        warnings += health.archive_warnings(self.by_day, archive.first_day, archive.as_of, settings, previous)
         names = series.select(SERIES_KEYS).to_pylist() if settings.acknowledge else []
         for entry in settings.acknowledge:
             if entry.until >= to_date(archive.as_of) and not any(covers(entry.series, row) for row in names):
@@ -192,6 +198,7 @@ class _Night:
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
             **described,
             "warnings": warnings,
+            "stale": stale,
             "series": len(series),
             "verdicts": {verdict: verdicts[verdict] for verdict in VERDICTS},
             "open_flags": flagged - (len(series) - series["acknowledged_until"].null_count),

@@ -23,6 +23,7 @@ from monitor.verdict.night import Night
 @dataclass(frozen=True, kw_only=True)
 class Batch:
     buckets: Sequence[Bucket]
+    today: int
     recommendations: Mapping[int, Recommendation]
     open_since: Mapping[int, int]
     settings: Settings
@@ -47,23 +48,27 @@ def audit_batch(batch: Batch) -> Summary:
     """Safe to run twice: each run writes files of its own."""
     # Imported here, so that a process that only hands out batches never loads the compiler.
     from monitor.pipeline.routes import audit_routes
+    from monitor.results.rows import summaries_of
 
     settings, started = batch.settings, time.thread_time()
     night = Night(
         as_of=batch.buckets[0].last_day,
+        today=batch.today,
+        has_daily_counts=batch.buckets[0].grain == "records",
         settings=settings,
         recommendations=batch.recommendations,
         open_since=batch.open_since,
         database=Database(settings.memory_limit, batch.scratch),
     )
-    summaries, parts, writing = [], [], 0.0
+    summaries, writing = [summaries_of([], night)], 0.0
     with threadpool_limits(1, "blas"):
         reduced = [reduce_bucket(bucket, night.database) for bucket in batch.buckets]
         reducing = time.thread_time() - started
-        for one, tables in zip(reduced, audit_routes([one.series for one in reduced], night), strict=True):
+        parts = [part for one in reduced for part in _written({"rejects": one.rejects}, batch.scratch)]
+        for tables in audit_routes([one.series for one in reduced], night):
             summaries.append(tables.pop("series"))
             writing -= time.thread_time()
-            parts += _written({"rejects": one.rejects} | tables, batch.scratch)
+            parts += _written(tables, batch.scratch)
             writing += time.thread_time()
     return Summary(
         series=pa.concat_tables(summaries),

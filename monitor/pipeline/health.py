@@ -1,18 +1,21 @@
-"""Warnings about the archive as a whole: stale, gappy or shrunken."""
+"""Warnings about the archive as a whole: stale, gappy or shrunken, or with series that failed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from monitor.archive.series.bucket import Counts
 from monitor.core.settings import Settings
 from monitor.support.days import to_date, to_day, yesterday
-from monitor.support.errors import InputError
-from monitor.support.text import listed
+from monitor.support.errors import InputError, RunError
+from monitor.support.text import counted, listed
 
 _SHRINKAGE = 0.005
+_STALE_SHARE = 0.25  # of the departures on sale: an export that drops one snapshot in ten leaves far fewer stale
+_FAILURES_NAMED = 10  # the series table has them all
 
 
 def coverage_of(departures_by_day: Mapping[int, int]) -> dict[str, Any]:
@@ -28,6 +31,37 @@ def departures_of(run: Mapping[str, Any]) -> dict[int, int]:
     return dict(enumerate(run["coverage"]["departures"], to_day(date.fromisoformat(first)))) if first else {}
 
 
+def stale_feed(departures_by_day: Mapping[int, int], as_of: int, settings: Settings) -> list[str]:
+    last, expected = max(departures_by_day, default=as_of), as_of if settings.as_of else yesterday()
+    if expected - last <= settings.stale_days:
+        return []
+    return [f"The archive is stale: its latest departure is {to_date(last)}, {expected - last:,} days behind."]
+
+
+def stale_snapshots(by_series: Sequence[Mapping[str, Any]], today: int, settings: Settings) -> list[str]:
+    """From the rows of sql/report/stale_series.sql. A snapshot missed here and there is not a stale feed."""
+    stale, departures = (sum(row[name] for row in by_series) for name in ("stale", "departures"))
+    stopped = [row for row in by_series if row["stale"] and today - to_day(row["newest"]) > settings.stale_days]
+    if not stopped and stale <= _STALE_SHARE * departures:
+        return []
+    text = f"The feed is stale: {stale:,} of {counted(departures, 'departure')} on sale got no limits for that reason."
+    since = listed((f"{row['series']} since {row['newest']}" for row in stopped), 3)
+    return [f"{text} Nothing has come for {since}." if stopped else text]
+
+
+def failures(series: pa.Table, settings: Settings) -> list[str]:
+    """A warning that names the series whose audit failed. One is always borne, unless it is all that there is."""
+    failed = series.select(["series", "failure"]).drop_null().sort_by("series").to_pylist()
+    names = listed((f"{row['series']} ({row['failure']})" for row in failed), _FAILURES_NAMED)
+    most = max(settings.max_failed_share * len(series), settings.max_failed_share > 0 and len(series) > 1)
+    if len(failed) > most:
+        raise RunError(
+            f"The audit failed for {len(failed):,} of {len(series):,} series, more than max_failed_share "
+            f"({settings.max_failed_share:g}) allows: {names}. Set SEAT_MONITOR_DEBUG=1 to see where."
+        )
+    return [f"The audit failed for {len(failed):,} series, with no verdict or limits tonight: {names}."] * bool(failed)
+
+
 def archive_warnings(
     departures_by_day: Mapping[int, int],
     first_day: int,
@@ -38,12 +72,6 @@ def archive_warnings(
     if not departures_by_day:
         return []
     warnings = []
-    last = max(departures_by_day)
-    expected = as_of if settings.as_of else yesterday()
-    if expected - last > settings.stale_days:
-        warnings.append(
-            f"The archive is stale: its latest departure is {to_date(last)}, {expected - last:,} days behind."
-        )
     if gaps := _gaps(departures_by_day):
         warnings.append(f"The archive has a gap: most or all departures are missing on {listed(gaps)}.")
     if previous:

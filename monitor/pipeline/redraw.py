@@ -33,7 +33,8 @@ def redraw(
         write_run(edition, site.published.run | {"settings": site.published.run["settings"] | changes})
         site.carry_over(edition, [name for name in files if name.startswith("tables/")])
         if ids:
-            pages = render_pages(open_results(edition), ids, price_stored)
+            pages = site.published.table("series", ["series_id", "page"], ids)["page"].to_pylist()
+            render_pages(open_results(edition), ids, price_stored)
             site.carry_over(edition, [name for name in files if not (edition / name).exists()])
         else:
             pages = ["index.html"]

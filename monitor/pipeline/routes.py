@@ -2,22 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from monitor.core.labels import route_id
+from monitor.core.labels import place_of, route_id
 from monitor.core.series import Series
 from monitor.core.special_dates import special_names
 from monitor.models.arrivals.fitted import ArrivalFit
 from monitor.models.route import Fit, fit_route
 from monitor.models.static.fit import StaticFit
+from monitor.outlook.gate import loadable_levels
 from monitor.outlook.tables import outlook_tables
 from monitor.results.rows import summaries_of, tables_of
+from monitor.support.errors import cause_of
 from monitor.verdict.exact.counting import exact_analyses
 from monitor.verdict.exact.tables import exact_tables
-from monitor.verdict.examination import Analysis, examine
-from monitor.verdict.finding import Finding
+from monitor.verdict.examination import Analysis, examine, unexamined
 from monitor.verdict.night import Night
 from monitor.verdict.replayed.analysis import ReplayAnalysis
 from monitor.verdict.replayed.counting import replay_analyses, replay_tables
@@ -26,25 +28,50 @@ from monitor.verdict.tables import Columns, booking_columns, stacked_tables
 _Tables = dict[str, pa.Table]
 
 
+@dataclass(frozen=True)
+class _Failure:
+    series: Series
+    cause: str
+
+
 def audit_routes(slices: Sequence[Sequence[Series]], night: Night) -> Iterator[_Tables]:
-    """The tables of each slice in turn. Together the slices hold whole routes, which are fitted first."""
+    """The tables of the slices in turn. Together they hold whole routes, which are fitted first.
+
+    Where something fails, its series are tried one by one, so that only the one at fault is lost.
+    """
     routes, special = defaultdict(list), {}
     for whole in (series for own in slices for series in own):
         series, special[whole.series_id] = _without_special_dates(whole, night)
         routes[route_id(series.names)].append(series)
-    fits = {
-        series.series_id: fit
-        for route in routes.values()
-        for series, fit in zip(route, fit_route(route, night.as_of, night.settings), strict=True)
-    }
-    for own in slices:
-        findings, pieces = _examined([fits.pop(series.series_id) for series in own], special, night)
-        yield (tables_of(findings, pieces) if findings else {}) | {"series": summaries_of(findings, night)}
+    fits = {_series_of(fit).series_id: fit for route in routes.values() for fit in _fitted(route, night)}
+    for own in filter(None, slices):
+        yield from _tables([fits.pop(series.series_id) for series in own], special, night)
 
 
-def _examined(
-    fits: Sequence[Fit], special: Mapping[int, dict[str, Columns]], night: Night
-) -> tuple[list[Finding], list[_Tables]]:
+def _series_of(fit: Fit | _Failure) -> Series:
+    return fit.original if isinstance(fit, ArrivalFit) else fit.series
+
+
+def _fitted(route: Sequence[Series], night: Night) -> Sequence[Fit | _Failure]:
+    try:
+        return fit_route(route, night.as_of, night.settings)
+    except Exception as error:
+        cause = cause_of(error)
+    return [_Failure(route[0], cause)] if len(route) == 1 else [fit for one in route for fit in _fitted([one], night)]
+
+
+def _tables(fits: Sequence[Fit | _Failure], special: Mapping[int, dict[str, Columns]], night: Night) -> list[_Tables]:
+    try:
+        return [_examined(fits, special, night)]
+    except Exception as error:
+        cause = cause_of(error)
+    if len(fits) == 1:
+        return [_examined([_Failure(_series_of(fits[0]), cause)], special, night)]
+    in_order = sorted(fits, key=lambda fit: place_of(_series_of(fit).names))
+    return [tables for fit in in_order for tables in _tables([fit], special, night)]
+
+
+def _examined(fits: Sequence[Fit | _Failure], special: Mapping[int, dict[str, Columns]], night: Night) -> _Tables:
     """`fits` are in order of `series_id`. The evidence of each kind is counted in one query."""
     analyses: list[Analysis] = []
     pieces = []
@@ -60,10 +87,18 @@ def _examined(
     own = [
         outlook_tables(finding, analysis if isinstance(analysis, ReplayAnalysis) else None, night)
         | ({"overbooking": analysis.overbooking.table} if analysis.overbooking else {})
-        | special[analysis.series.series_id]
         for analysis, finding in zip(analyses, findings, strict=True)
     ]
-    return findings, [*pieces, stacked_tables([finding.series for finding in findings], own)]
+    for fit in (fit for fit in fits if isinstance(fit, _Failure)):
+        findings.append(unexamined(fit.series, fit.cause))
+        bookings = booking_columns(fit.series, fit.series.is_censored)
+        own.append(outlook_tables(findings[-1], None, night) | {"bookings": bookings})
+    batch = [finding.series for finding in findings]
+    pieces += [stacked_tables(batch, own), stacked_tables(batch, [special[series.series_id] for series in batch])]
+    tables = tables_of(findings, pieces)
+    if "policy" in tables:
+        tables["policy"] = loadable_levels(tables["policy"], findings, night)
+    return tables | {"series": summaries_of(findings, night)}
 
 
 def _without_special_dates(series: Series, night: Night) -> tuple[Series, dict[str, Columns]]:

@@ -19,8 +19,8 @@ _FEWEST_CHARTED = 10  # series from the top of the worklist, flagged or not
 _ROWS_PER_PAGE = 2000  # a page costs about as much as auditing this many rows
 
 
-def render_report(results: Results, mapper: Mapper, price: Pricer) -> None:
-    """Write the index, the digest, the workbook and every other page into the results' folder."""
+def render_report(results: Results, mapper: Mapper, price: Pricer) -> list[str]:
+    """Write the index, the digest, the workbook and every other page into the results' folder. Returns warnings."""
     rows, count = results.table("series", ["series_id", *SERIES_KEYS]).to_pylist(), results.run["settings"]["charts"]
     ranked = [(route_id(tuple(row[key] for key in SERIES_KEYS)), row["series_id"]) for row in rows]
     if count is None:
@@ -31,9 +31,8 @@ def render_report(results: Results, mapper: Mapper, price: Pricer) -> None:
         size = _CHARTED_PER_JOB if has_charts else _PAGES_PER_JOB
         for start in range(0, len(ids), size):
             jobs.append(partial(render_pages, results, ids[start : start + size], price if has_charts else None))
-    for _ in mapper(_run, jobs, _ROWS_PER_PAGE * len(ranked)):
-        pass
+    return [warning for found in mapper(_run, jobs, _ROWS_PER_PAGE * len(ranked)) for warning in found]
 
 
-def _run(job: Callable[[], Any]) -> None:
-    job()
+def _run(job: Callable[[], Any]) -> list[str]:
+    return job() or []

@@ -17,6 +17,7 @@ from monitor.results.levels import Pricer
 from monitor.results.store import Results
 from monitor.support.columnar import values_of
 from monitor.support.database import Database
+from monitor.support.errors import cause_of
 from monitor.support.resources import query_text
 from monitor.support.text import nest_in_words
 
@@ -49,6 +50,7 @@ _LAYOUTS = {
         "series_replayed.html", "report/reproduce_checkpoints", ("series", "checkpoints", "schedule", "booking_curve")
     ),
     "final_only": _Layout("series.html", "report/reproduce", ("series", "demand")),
+    "failed": _Layout("series.html", "report/reproduce_bookings", ("series", "caveats")),
     "unknown": _Layout("series_unknown.html", "report/reproduce_bookings", ("series", "nests", "policy", "demand")),
 }
 _BOOKING_COLUMNS = (
@@ -68,6 +70,7 @@ _DETAILS = (
     "demand",
     "caveats",
     "followups",
+    "skipped",
     "booking_curve",
     "checkpoints",
     "schedule",
@@ -77,17 +80,26 @@ _DETAILS = (
 
 
 def render_pages(results: Results, ids: Sequence[int], price: Pricer | None) -> list[str]:
-    """Write the pages of these series. They get charts if there is a `price` to draw revenue with."""
+    """Write the pages of these series. They get charts if there is a `price` to draw revenue with.
+
+    A page that fails is replaced by one that says so. Returns a warning for each of those.
+    """
     every = series_rows(results, results.table("series", ids=ids))
     details = {name: _by_series(results.table(name, ids=ids)) for name in _DETAILS}
     plans = _plans(results.table("policy", ids=ids))
     for series in every:
         plans[series["series_id"]].sort(key=lambda plan: series["action_weekday"] not in plan.weekdays)
     details |= _from_bookings(results, every, plans, has_charts=bool(price))
+    warnings = []
     for series in every:
         own = {name: rows[series["series_id"]] for name, rows in details.items()}
-        _render_page(results, series, own, plans[series["series_id"]], price)
-    return [series["page"] for series in every]
+        try:
+            _render_page(results, series, own, plans[series["series_id"]], price)
+        except Exception as error:
+            cause = cause_of(error)
+            write_page(results.folder / series["page"], "series_undrawn.html", run=results.run, s=series, cause=cause)
+            warnings.append(f"The page of {series['series']} could not be drawn ({cause}).")
+    return warnings
 
 
 def _from_bookings(
@@ -97,7 +109,8 @@ def _from_bookings(
     charted = [
         {"series_id": series["series_id"], "nest": policy[nest]["class_rank"]}
         for series in (every if has_charts else ())
-        if (nest := charted_nest(series, policy := plans[series["series_id"]][0].rows)) is not None
+        if plans[series["series_id"]]
+        and (nest := charted_nest(series, policy := plans[series["series_id"]][0].rows)) is not None
     ]
     found: dict[str, dict[int, list[dict[str, Any]]]] = {"fills": defaultdict(list), "special": defaultdict(list)}
     has_special = bool(results.run["settings"].get("special_dates"))
@@ -118,7 +131,7 @@ def _from_bookings(
 def _render_page(
     results: Results, series: Row, own: dict[str, list[dict[str, Any]]], plans: list[Plan], price: Pricer | None
 ) -> None:
-    layout = _LAYOUTS["replayed" if series["is_replayed"] else series["control"]]
+    layout = _LAYOUTS["failed" if series["failure"] else "replayed" if series["is_replayed"] else series["control"]]
     classes = [row["fare_class"] for row in own["demand"]]
     query = (
         query_text(layout.query)
@@ -139,10 +152,10 @@ def _render_page(
         nests=[nest | {"words": nest_in_words(classes[: nest["nest"]])} for nest in own["nests_now"]],
         overbooking=[row for row in own["overbooking"] if row["days_before"] in grids.get("days", ())]
         + own["overbooking"][-1:],
-        charts=charts_of(series, own | {"policy": plans[0].rows}, price) if price else [],
+        charts=charts_of(series, own | {"policy": plans[0].rows}, price) if price and plans else [],
         query=query,
         tables=layout.tables,
-        **{name: own[name] for name in ("demand", "caveats", "followups", "special")},
+        **{name: own[name] for name in ("demand", "caveats", "followups", "special", "skipped")},
         **grids,
     )
 

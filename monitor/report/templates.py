@@ -9,6 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from monitor.core.verdicts import FLAGGED, VERDICTS
+from monitor.core.withheld import REASONS
 from monitor.report import figures
 from monitor.support.resources import REPORTS
 from monitor.support.text import counted
@@ -43,7 +44,7 @@ def _environment() -> Environment:
         "counted": counted,
         "whole": "{:,}".format,
     }
-    environment.globals |= {"asset": _asset, "FLAGGED": FLAGGED, "VERDICTS": VERDICTS}
+    environment.globals |= {"asset": _asset, "FLAGGED": FLAGGED, "VERDICTS": VERDICTS, "REASONS": REASONS}
     return environment
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import duckdb
 import numpy as np
 
+from monitor.core.withheld import REASONS
 from monitor.report.figures import Row
 from monitor.report.plot import INK, MUTED, PALE, UNDER, Plot, horizon_plot
 from monitor.report.templates import write_page
@@ -15,8 +16,9 @@ from monitor.results.store import Results
 from monitor.support.resources import query_text
 
 PAGE = "upcoming.html"
-_CARDS, _ALERTS, _ROUTES = 30, 30, 40  # as many as a morning has time for; the tables have the rest
+_DEPARTURES, _ROUTES = 30, 40  # as many as a morning has time for; the tables have the rest
 _SHADES = 4
+_COUNTS = ("departures", "priced", "withheld", "to_act_on", "aircraft", "ahead", "behind")
 
 
 def render_upcoming(results: Results, connection: duckdb.DuckDBPyConnection) -> dict[str, Any] | None:
@@ -29,26 +31,34 @@ def render_upcoming(results: Results, connection: duckdb.DuckDBPyConnection) -> 
     totals = rows("outlook_totals")
     if not totals:
         return None
-    shown = rows("outlook_departures", cards=_CARDS, alerts=_ALERTS)
-    listed = [row for row in shown if row["is_listed"]]
-    ids = sorted({row["series_id"] for row in listed})
-    details = {
-        name: _by_departure(results.table(name, ids=ids).to_pylist() if ids else []) for name in ("pace", "upcoming")
-    }
-    for row in listed:
-        key = row["series_id"], row["departure_date"]
-        row |= {"plot": _pace_plot(row, details["pace"][key]), "limits": details["upcoming"][key]}
+    sections = defaultdict(list)
+    for row in rows("outlook_departures", most=_DEPARTURES):
+        sections[row["section"]].append(row)
+    ids = sorted({row["series_id"] for row in sections["listed"] + sections["aircraft"]})
+    pace, limits = (
+        _by_departure(results.table(name, ids=ids).to_pylist() if ids else []) for name in ("pace", "upcoming")
+    )
+    for row in sections["listed"] + sections["aircraft"]:
+        row["limits"] = limits[row["series_id"], row["departure_date"]]
+    for row in sections["listed"]:
+        row["plot"] = _pace_plot(row, pace[row["series_id"], row["departure_date"]])
+    withheld = defaultdict(list)
+    for row in rows("outlook_withheld"):
+        withheld[row["withheld"]].append(row)
     summary = {
         "totals": totals,
-        "listed": listed,
-        **{name: sum(row[name] for row in totals) for name in ("departures", "priced", "to_act_on", "ahead", "behind")},
+        "listed": sections["listed"],
+        "reasons": {code: sum(len(row["dates"]) for row in withheld[code]) for code in REASONS if code in withheld},
+        **{name: sum(row[name] for row in totals) for name in _COUNTS},
     }
     write_page(
         results.folder / PAGE,
         PAGE,
         run=results.run,
         outlook=summary,
-        alerts=[row for row in shown if not row["is_listed"]],
+        alerts=sections["alerts"],
+        aircraft=sorted(sections["aircraft"], key=lambda row: row["departure_date"]),
+        withheld=withheld,
         calendar=_calendar(rows("outlook_calendar", routes=_ROUTES)),
         record=rows("forecast_record"),
     )

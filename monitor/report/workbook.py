@@ -22,6 +22,8 @@ _HEADINGS = {
     "destination": "Destination",
     "cabin": "Cabin",
     "departure_date": "Departure",
+    "snapshot_date": "Snapshot",
+    "alert": "Alert",
     "verdict": "Verdict",
     "weekdays": "Weekdays",
     "adjustment_pct": "Change all protections by (%)",
@@ -37,7 +39,7 @@ _HEADINGS = {
     "protection": "Recommended protection",
     "authorised_capacity": "Authorised capacity",
 }
-_WIDTHS = {"verdict": 18, "weekdays": 18, "action": 120}
+_WIDTHS = {"snapshot_date": 14, "alert": 12, "verdict": 18, "weekdays": 18, "action": 120}
 _SHEETS = {
     "Recommended limits": "report/limit_changes",
     "Adjustments": "report/adjustments",

@@ -28,6 +28,9 @@ def tables_of(findings: Sequence[Finding], pieces: Sequence[Mapping[str, pa.Tabl
     batch = [finding.series for finding in findings]
     tables = {
         "caveats": _listed("caveats", [_names(f) | vars(caveat) for f in findings for caveat in f.caveats]),
+        "skipped": _listed(
+            "skipped", [_names(f) | {"step": step, "reason": why} for f in findings for step, why in f.skipped.items()]
+        ),
         "followups": _listed("followups", [row for finding in findings for row in _followup(finding)]),
     }
     pieces = [*pieces, {"months": stacked(batch, [month_columns(finding) for finding in findings])}]

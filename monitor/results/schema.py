@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from monitor.support.resources import SQL
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _TYPES = {
     "text": pa.string(),

@@ -34,6 +34,7 @@ _EARLIER_VALUES = {
     "control": "fixed",
     "is_replayed": False,
     "is_discontinued": False,
+    "early_share": 0.0,
 }  # of columns that an earlier format lacks; the others read as null
 
 

@@ -19,7 +19,7 @@ from monitor.support.parquet_parts import Joiner
 _GROUP_ROWS = 10_000  # small tables wait for this many rows, so that a row group is worth its overhead
 _MOST_GROUP_ROWS = 1 << 19
 LARGE = ("bookings", "intervals")  # each batch writes its own part of these
-_CSV_SKIPS = ("series_id", "demand_scale", "demand_widening")
+_CSV_SKIPS = ("series_id", "demand_scale", "demand_widening", "is_loadable")
 
 
 class TableWriter:
@@ -121,10 +121,18 @@ def write_csv(path: Path, names: Sequence[str], batches: Iterable[pa.RecordBatch
 
 
 def write_csv_copies(folder: Path) -> None:
-    """tables/NAME.csv beside each table that people load into other systems. An empty one is kept only for policy."""
+    """tables/NAME.csv beside each table that people load into other systems, with only the rows meant for that.
+
+    An empty one is kept for policy, and for upcoming if there are departures on sale, so that a loader finds its file.
+    """
     for table in CSV_COPIES:
-        with pq.ParquetFile(folder / "tables" / f"{table}.parquet") as parquet:
-            if table != "policy" and not parquet.metadata.num_rows:
-                continue
+        subject = folder / "tables" / f"{'outlook' if table == 'upcoming' else table}.parquet"
+        if table != "policy" and not pq.read_metadata(subject).num_rows:
+            continue
+        with pq.ParquetFile(subject.with_stem(table)) as parquet:
             names = [name for name in parquet.schema_arrow.names if name not in _CSV_SKIPS]
-            write_csv(folder / "tables" / f"{table}.csv", names, parquet.iter_batches(columns=names, use_threads=False))
+            batches = (
+                batch.filter(batch["is_loadable"]) if table == "policy" else batch
+                for batch in parquet.iter_batches(use_threads=False)
+            )
+            write_csv(folder / "tables" / f"{table}.csv", names, (batch.select(names) for batch in batches))

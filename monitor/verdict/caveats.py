@@ -90,3 +90,13 @@ def not_converged() -> Caveat:
         message="The fit of the demand had not settled when it was stopped, so the loss and the advice are less sure "
         "than they look.",
     )
+
+
+def failed(cause: str) -> Caveat:
+    return Caveat(
+        name="audit_failed",
+        value=1.0,
+        message=f"The audit of this series failed tonight ({cause}). It gets no verdict and no limits, and a finding "
+        "that was open stays open. Set SEAT_MONITOR_DEBUG=1 to see where it failed.",
+        holds_back=True,
+    )

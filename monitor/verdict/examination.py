@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Protocol
 
 from monitor.core.series import Series
-from monitor.verdict.caveats import of_control, of_fares, of_history, of_reading
+from monitor.verdict.caveats import failed, of_control, of_fares, of_history, of_reading
 from monitor.verdict.finding import (
     Advice,
     Backtest,
@@ -74,6 +74,7 @@ NO_LIMITS = "The archive does not show the limits that were in force."
 NO_GAIN = "Other limits promise too little."
 TOO_SHORT = "Too few departures have flown since the last change."
 NO_ADVICE = "No earlier night gave advice."
+FAILED = "The audit of this series failed."
 
 _IS_MET: dict[str, Callable[[Analysis, Night], bool]] = {
     NO_LIMITS: lambda analysis, _: analysis.series.has_limits_in_force,
@@ -120,4 +121,23 @@ def examine(analysis: Analysis, night: Night) -> Finding:
         demand_effects=analysis.demand_effects,
         skipped=skipped,
         columns=analysis.demand_columns | (overbooking.columns if overbooking else {}),
+    )
+
+
+def unexamined(series: Series, cause: str) -> Finding:
+    """What is left of a series whose audit failed: its bookings, and the cause."""
+    revenue = series.revenue
+    return Finding(
+        series=series,
+        caveats=[failed(cause)],
+        opportunity=Opportunity(
+            revenue=revenue,
+            no_control_revenue=revenue,
+            hindsight_revenue=revenue,
+            spill=0.0,
+            spoilage=0.0,
+            estimated_demand=series.bookings.astype(float),
+        ),
+        skipped=dict.fromkeys(NEEDS, FAILED),
+        columns={"failure": cause},
     )

@@ -16,10 +16,13 @@ from monitor.verdict.finding import Recommendation
 class Night:
     """What all the series of a batch are audited with. `recommendations` are those of earlier nights.
 
-    `open_since` has, for a series whose finding is still open, the day from which it was judged.
+    `open_since` has, for a series whose finding is still open, the day from which it was judged. `today` is the day
+    against which a snapshot's age is measured. Booking records give `has_daily_counts`, whatever the checkpoints.
     """
 
     as_of: int
+    today: int
+    has_daily_counts: bool
     settings: Settings
     recommendations: Mapping[int, Recommendation]
     open_since: Mapping[int, int]

@@ -33,7 +33,7 @@ def stacked(batch: Sequence[Series], pieces: Sequence[Columns]) -> pa.Table:
             values = np.concatenate(parts, dtype=np.int32, casting="unsafe")
             has_nulls = name != "days_before" and values.min(initial=0) == NULL  # day -1 is the one after departure
             columns[name] = pa.array(values, mask=values == NULL if has_nulls else None)
-            if name in ("departure_date", "month"):
+            if name in ("departure_date", "snapshot_date", "month"):
                 columns[name] = columns[name].cast(pa.date32())
         else:
             columns[name] = pa.array(np.concatenate(parts), from_pandas=True)

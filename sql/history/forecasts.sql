@@ -21,6 +21,7 @@ with nights as (
         alert,
         $as_of::date as as_of
     from outlook
+    where forecast_bookings is not null
 ),
 
 flown as (

@@ -1,4 +1,4 @@
--- One row per flagged series with moving limits, in worklist order.
+-- One row per flagged series whose own protections are to be adjusted, in worklist order.
 select
     series.rank,
     series.carrier,
@@ -11,5 +11,10 @@ select
     series.action,
     round(series.adjustment_gain_pct, 2) as adjustment_gain_pct
 from series
-where series.verdict in ('over_protected', 'under_protected', 'mixed') and series.control = 'moving'
+where
+    series.verdict in ('over_protected', 'under_protected', 'mixed')
+    and (series.control = 'moving' or series.series_id in (
+        select policy.series_id from policy
+        where not policy.is_loadable
+    ))
 order by series.rank

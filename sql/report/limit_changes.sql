@@ -1,4 +1,4 @@
--- One row per flagged series with fixed limits, class and set of weekdays that share their limits, in worklist order.
+-- One row per flagged series with levels to load, class and set of weekdays that share their limits, in worklist order.
 with days as (
     select
         policy.series_id,
@@ -7,7 +7,9 @@ with days as (
             as limits
     from policy
     inner join series on policy.series_id = series.series_id
-    where series.verdict in ('over_protected', 'under_protected', 'mixed') and series.control = 'fixed'
+    where
+        series.verdict in ('over_protected', 'under_protected', 'mixed')
+        and coalesce(policy.is_loadable, series.control = 'fixed')
     group by policy.series_id, policy.weekday
 ),
 

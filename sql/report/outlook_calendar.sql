@@ -27,6 +27,8 @@ select
     min(departures.rank) filter (where departures.is_listed) as best_rank,
     count(*) filter (where departures.alert = 'ahead') as ahead,
     count(*) filter (where departures.alert = 'behind') as behind,
+    count(departures.withheld) as withheld,
+    count(*) filter (where departures.alert in ('oversold', 'swapped')) as aircraft,
     min(departures.special) as special
 from departures
 inner join routes on departures.route = routes.route

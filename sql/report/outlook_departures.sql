@@ -1,12 +1,27 @@
--- One row per departure shown: the first $cards of those to act on, and the first $alerts of the other alerted ones.
+-- One row per departure shown, in its section of the page: the first $most of each.
+-- One that is oversold or swapped is in a section of its own, whatever else it is in.
+with sections as (
+    select
+        *,
+        unnest([
+            if(is_listed, 'listed', null),
+            if(alert in ('oversold', 'swapped'), 'aircraft', null),
+            if(alert in ('ahead', 'behind') and not is_listed, 'alerts', null)
+        ]) as section
+    from outlook
+)
+
 select
-    outlook.*,
+    sections.*,
     series.series,
     series.page,
     series.currency
-from outlook
-inner join series on outlook.series_id = series.series_id
-where outlook.is_listed or outlook.alert is not null
+from sections
+inner join series on sections.series_id = series.series_id
+where sections.section is not null
 qualify
-    row_number() over (partition by outlook.is_listed order by outlook.rank) <= if(outlook.is_listed, $cards, $alerts)
-order by outlook.rank
+    row_number() over (
+        partition by sections.section
+        order by if(sections.section = 'aircraft', sections.departure_date, null), sections.rank
+    ) <= $most
+order by sections.rank

@@ -3,6 +3,8 @@ select
     series.currency,
     count(*) as departures,
     count(outlook.gain) as priced,
+    count(outlook.withheld) as withheld,
+    count(*) filter (where outlook.alert in ('oversold', 'swapped')) as aircraft,
     count(*) filter (where outlook.is_listed) as to_act_on,
     count(*) filter (where outlook.alert = 'ahead') as ahead,
     count(*) filter (where outlook.alert = 'behind') as behind,

@@ -1,4 +1,4 @@
--- One row per class of each departure to act on, by rank.
+-- One row per class of each departure to act on, or oversold or swapped, by rank.
 select
     outlook.rank,
     upcoming.carrier,
@@ -11,8 +11,10 @@ select
     upcoming.bookings,
     upcoming.current_limit as current_booking_limit,
     upcoming.booking_limit,
-    upcoming.departure_date
+    upcoming.departure_date,
+    outlook.alert,
+    upcoming.departure_date - upcoming.days_before as snapshot_date
 from upcoming
 inner join outlook on upcoming.series_id = outlook.series_id and upcoming.departure_date = outlook.departure_date
-where outlook.is_listed
+where outlook.is_listed or outlook.alert in ('oversold', 'swapped')
 order by outlook.rank, upcoming.class_rank

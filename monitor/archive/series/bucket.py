@@ -147,10 +147,10 @@ class _Reduction:
         if bucket.grain == "records" or (bucket.grain != "classes" and any(one.control != "moving" for one in series)):
             dated = self.snapshots if bucket.grain == "intervals" else rows
             series = self._with_timing(series, self.unflown.without(self.refused.without(dated)))
-        # A snapshot or a booking of an unknown or later date is of no use to today's outlook.
+        # A snapshot or a booking of a later date is of no use to today's outlook. One without a date spoils it.
         is_dated = day - np.ceil(values_of(staged["days_before"], -np.inf)) <= bucket.today
         is_on_sale = (day > bucket.last_day) & (day <= bucket.last_day + bucket.horizon) & (identity != NO_ID)
-        on_sale = staged.filter(is_on_sale & (is_dated | values_of(staged["problem"].is_valid())))
+        on_sale = staged.filter(is_on_sale & (is_dated | values_of(staged["days_before"].is_null())))
         if bucket.grain != "classes" and len(on_sale):
             series = self._with_on_sale(series, on_sale)
         is_ahead = (day > bucket.last_day) & (is_future if bucket.grain == "classes" else is_dated)
@@ -258,17 +258,22 @@ class _Reduction:
         return table
 
     def _with_on_sale(self, series: list[Series], rows: pa.Table) -> list[Series]:
-        """A departure with a row that cannot be read gets no outlook. It is rejected once it has flown."""
-        unreadable = Departures()
-        rows = self.records.with_statuses(rows) if self.bucket.grain == "records" else self._running_totals(rows)
+        """A departure with a row that cannot be read gets no limits. It is rejected once it has flown."""
+        unreadable, is_records = Departures(), self.bucket.grain == "records"
+        rows = self.records.with_statuses(rows) if is_records else rows
         unreadable.add_problems(rows)
-        rows = unreadable.without(rows)
-        if self.bucket.grain == "records":
+        dateless = rows.filter(pc.field("days_before").is_null()).select(["series_id", "day"]).to_pylist()
+        unreadable.add((row["series_id"], row["day"], "a row has no date") for row in dateless)
+        rows = self._running_totals(unreadable.without(rows))
+        if is_records:
             rows = self.records.as_snapshots(rows, self.records.class_rows(rows), self.bucket.today)
-        if not len(rows):
-            return series
-        rows = self._keep(self.joins.onto(rows))
-        return with_departures_on_sale(series, rows, self.bucket.labels, self._origin)
+        if len(rows):
+            rows = self.joins.onto(rows)
+            # A fare or a limit that is only missing is not wrong: the usual one will do for a forecast.
+            unreadable.add_problems(rows.filter(~pc.starts_with(pc.field("problem"), sides.UNMATCHED)))
+            rows = unreadable.without(rows)
+        kept = self._keep(rows) if len(rows) else None
+        return with_departures_on_sale(series, kept, self.bucket.labels, self._origin, unreadable.reasons)
 
     def _with_timing(self, series: list[Series], rows: pa.Table) -> list[Series]:
         sales = self.database.query(

@@ -84,8 +84,8 @@ def history_of(series: Series, rows: dict[str, np.ndarray], origin: Origin) -> H
         return values
 
     is_present = series.is_present[:, None]
-    bookings, limits, seats = cube("bookings"), cube("booking_limit"), cube("capacity").max(axis=2, keepdims=True)
-    seats = np.where(seats > 0, seats, series.physical_seats[:, None, None])
+    bookings, limits, capacity = cube("bookings"), cube("booking_limit"), cube("capacity").max(axis=2)
+    seats = np.where(capacity > 0, capacity, series.physical_seats[:, None])[..., None]
     is_unlimited = limits > UNLIMITED_FACTOR * seats
     top = np.where(is_unlimited[..., :1] | (limits[..., :1] < 0), seats, limits[..., :1])
     limits = np.concatenate([top, np.where(is_unlimited, top, limits)[..., 1:]], axis=2)
@@ -103,6 +103,7 @@ def history_of(series: Series, rows: dict[str, np.ndarray], origin: Origin) -> H
         groups=np.maximum(cube("group_bookings"), 0) if (rows.get("group_bookings", np.zeros(1)) > 0).any() else None,
         advance_purchase=cube("advance_purchase").max(axis=1) if "advance_purchase" in rows else None,
         available=available,
+        seats=capacity,
     )
     readings = [history]
     if "bookings_by_night" in rows:  # a snapshot may have been taken before or after the bookings of its own date

@@ -11,7 +11,6 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.core.bounds import AVAILABILITY_CAP
 from monitor.core.history import UNKNOWN, History
 from monitor.core.intervals import availability_of, nested
 from monitor.core.series import Series
@@ -80,7 +79,7 @@ def with_inferred_limits(series: Series, record_of_control: str) -> Series:
     history = series.history
     if history.available is None or not history.is_seen.any():
         return replace(series, control="unknown")
-    shown, has_snapshots = _shown(series, history), len(history.days_before) > 1
+    shown, has_snapshots = _Shown(history, series.is_present, history.cap), len(history.days_before) > 1
     if has_snapshots and not shown.cap:
         return _with_limits(series, shown, shown.limits_under(shown.floor.max(axis=1, keepdims=True)))
     # With final counts, "closed" may mean at any time. The cheapest books first, so it then met its own limit.
@@ -98,17 +97,12 @@ def with_inferred_limits(series: Series, record_of_control: str) -> Series:
 
 def limits_on_sale(past: Series, on_sale: Series, history: History) -> History:
     """The same for departures that have not flown. `on_sale` has the levels of the latest that have."""
-    shown = _Shown(history, on_sale.is_present, _shown(past, past.history).cap)
+    shown = _Shown(history, on_sale.is_present, past.history.cap)
     if past.control == "fixed":
         return replace(history, limits=shown.limits_under(on_sale.limits[:, None]))
     if shown.cap:
         return replace(history, limits=_moving_limits(on_sale, shown))
     return replace(history, limits=shown.limits_under(shown.floor.max(axis=1, keepdims=True)))
-
-
-def _shown(series: Series, history: History) -> _Shown:
-    most = 0 if history.available is None else int(history.available.max())
-    return _Shown(history, series.is_present, max(most, 1) if most <= AVAILABILITY_CAP else None)
 
 
 def _fixed_limits(series: Series, shown: _Shown, is_exact: Flags) -> Ints | None:

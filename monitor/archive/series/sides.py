@@ -19,6 +19,7 @@ from monitor.support.columnar import encode, values_of, with_column
 from monitor.support.database import Database
 from monitor.support.errors import InputError
 
+UNMATCHED = "no row of"  # begins the problem of a row that the file has nothing for
 _GIVES = {
     "fares": ("fare", "currency_id", "class_rank", "advance_purchase"),
     "limits": ("capacity", "protection", "booking_limit", "available", "class_rank", "closed", "advance_purchase"),
@@ -165,7 +166,7 @@ def _join(
         )
         for wrong, is_wrong in (
             (f"rows of {side.name} that disagree match", values_of(found["is_conflict"], False)),
-            (f"no row of {side.name} matches", is_unmatched),
+            (f"{UNMATCHED} {side.name} matches", is_unmatched),
         )
     ]
     rows = _overlay(rows, "problem", [rows["problem"], found["problem"], *complaints])

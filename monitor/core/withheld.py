@@ -1,0 +1,24 @@
+"""Why a departure that is on sale gets no limits to load."""
+
+from dataclasses import dataclass
+
+# By the code that the outlook table has: what the pages call it, and what it means or what to do.
+REASONS = {
+    "stale": ("Stale", "Snapshots that were due have not come. Check the export."),
+    "contradictory": ("Contradictory", "Its rows cannot all be true. Correct the export."),
+    "unreadable": ("Unreadable", "Its rows cannot be used. Correct the export."),
+    "limits_unknown": ("Limits not known", "The archive lacks its limits, so it may have been shut. Export them."),
+    "cancelled": ("Cancelled", "Its capacity is 0."),
+    "stopped": ("Sale stopped", "The airline has shut it, although it has seats."),
+    "special_date": ("Special date", "It is to keep its limits, and those in force are not known or do not nest."),
+    "departing": ("Departing", "It is past the last checkpoint that its flight has ever had."),
+    "not_judged": ("Flight not judged", "A caveat holds its flight's finding back; the flight's page says which."),
+}
+
+
+@dataclass(frozen=True)
+class Withheld:
+    """`code` is one of REASONS, and `detail` what is wrong with this departure's rows."""
+
+    code: str
+    detail: str | None = None

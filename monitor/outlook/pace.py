@@ -1,0 +1,49 @@
+"""The booking curve of a departure on sale, beside those of the flown departures most like it."""
+
+import numpy as np
+
+from monitor.core.history import History
+from monitor.outlook.position import BookingPosition
+from monitor.policy.priced_fit import PricedFit
+from monitor.support.arrays import Floats, Ints
+from monitor.support.days import YEAR_DAYS
+from monitor.verdict.tables import Columns
+
+_BAND = (0.1, 0.5, 0.9)  # quantiles
+_NEIGHBOURS = 60  # flown departures, nearest in their calendar's demand, that make the usual band
+
+
+def on_hand(history: History, departure: int, days_before: Ints) -> Floats:
+    """Bookings at these times, along straight lines between the snapshots; NaN outside them."""
+    is_seen = history.is_seen[departure]
+    if not is_seen.any():
+        return np.full(len(days_before), np.nan)
+    seats = history.bookings[departure, is_seen].sum(axis=1)
+    return np.interp(-days_before, -history.days_before[is_seen], seats, left=np.nan, right=np.nan)
+
+
+def pace_columns(fitted: PricedFit, position: BookingPosition, shown: Ints) -> Columns:
+    """The booking curve of each departure shown, with the usual band and last year's."""
+    past, on_sale, model = fitted.original, position.original, fitted.model
+    weights = model.curve.requests.sum(axis=0)
+    begins = past.history.days_before[np.append(np.diff(model.periods.of_step) > 0, True)]
+    pieces = []
+    for d in shown.tolist():
+        days_before = np.union1d(begins, [position.days_before[d]])[::-1]
+        nearest = np.argsort(np.abs((model.scale - position.scale[d]) @ weights), kind="stable")[:_NEIGHBOURS]
+        curves = np.sort([on_hand(past.history, row, days_before) for row in nearest], axis=0)  # NaN sorts last
+        known = np.maximum((~np.isnan(curves)).sum(axis=0) - 1, 0)
+        low, usual, high = (curves[np.rint(share * known).astype(int), np.arange(len(known))] for share in _BAND)
+        year_ago = np.flatnonzero(past.days == on_sale.days[d] - YEAR_DAYS)
+        pieces.append(
+            {
+                "departure_date": np.full(len(days_before), on_sale.days[d]),
+                "days_before": days_before,
+                "bookings": on_hand(on_sale.history, d, days_before),
+                "usual_low": low,
+                "usual": usual,
+                "usual_high": high,
+                "last_year": on_hand(past.history, year_ago[0], days_before) if len(year_ago) else low * np.nan,
+            }
+        )
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
