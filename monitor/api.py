@@ -155,6 +155,7 @@ def _as_arrow(frame: pd.DataFrame) -> pa.Table:
     for _, column in frame.items():
         try:
             columns.append(pa.array(column, from_pandas=True))
-        except (pa.ArrowException, OverflowError):
-            columns.append(pa.array([None if pd.isna(value) is True else str(value) for value in column], pa.string()))
+        except (pa.ArrowException, OverflowError, UnicodeError):
+            texts = [None if pd.isna(value) is True else str(value).encode(errors="replace") for value in column]
+            columns.append(pa.array(texts, pa.string()))
     return pa.Table.from_arrays(columns, names=[str(name) for name in frame.columns])

@@ -1,7 +1,6 @@
 """The command line. It parses and prints; the libraries are imported only by the command that needs them."""
 
 import os
-import re
 import signal
 import sys
 import threading

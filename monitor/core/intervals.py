@@ -199,14 +199,17 @@ def _selling_ends(days_out: Ints, has_sold: Flags, could_sell: Flags, departures
     """Per class, the last checkpoint at which it is on sale.
 
     Some systems show an advance-purchase rule as a limit of 0, and others leave the limit open. Either way, sales stop
-    at the same checkpoint on every departure, although seats are left.
+    at the same checkpoint on every departure, although seats are left. A class that sells too seldom to show that
+    goes off sale with any dearer class that it was never seen to outlast, since a cheaper fare has the stricter rule.
     """
     ends = np.full(has_sold.shape[1], -UNLIMITED)
     strays = int(_STRAY_SHARE * departures)
     for k in range(1, len(ends)):
         selling_days = np.sort(days_out[has_sold[:, k]])
-        if len(selling_days) > max(strays, _ROOMY_SHARE * departures):
-            last = selling_days[strays]
-            if (could_sell[:, k] & (days_out < last)).sum() >= _ROOMY_SHARE * departures:
-                ends[k] = last
+        last = selling_days[strays] if len(selling_days) > strays else UNLIMITED
+        is_usual = len(selling_days) > max(strays, _ROOMY_SHARE * departures)
+        if is_usual and (could_sell[:, k] & (days_out < last)).sum() >= _ROOMY_SHARE * departures:
+            ends[k] = last
+        else:
+            ends[k] = ends[:k][ends[:k] <= last].max()
     return ends

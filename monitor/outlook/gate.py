@@ -82,7 +82,7 @@ def _most_allowed(past: Series, on_sale: Series) -> Ints:
     """The seats, overbooked by as much as the airline has done on an aircraft that it kept, so far out or nearer."""
     flown, history = past.history, on_sale.history
     seats = past.physical_seats[:, None]
-    is_kept = np.ones(len(seats), bool)
+    is_kept: Flags | np.bool_ = np.ones(len(seats), bool)
     if flown.seats is not None:
         is_given = flown.is_seen & (flown.seats > 0)
         seats = np.where(is_given, flown.seats, seats)

@@ -186,6 +186,8 @@ class _Night:
         stale += health.stale_snapshots(on_sale, archive.today, settings)
         warnings = stale + failures + described["doubts"]
         warnings += health.archive_warnings(self.by_day, archive.first_day, archive.as_of, settings, previous)
+        if settings.demand_model != "parametric" and (replayed := sum(series["is_replayed"].to_pylist())):
+            warnings.append(f"demand_model does not apply to the {replayed:,} series that are audited by replay.")
         names = series.select(SERIES_KEYS).to_pylist() if settings.acknowledge else []
         for entry in settings.acknowledge:
             if entry.until >= to_date(archive.as_of) and not any(covers(entry.series, row) for row in names):

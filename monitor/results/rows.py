@@ -21,6 +21,12 @@ from monitor.verdict.night import Night
 from monitor.verdict.tables import Columns, stacked
 from monitor.verdict.wording import advice_in_words
 
+# Measured on the revenue earned, and stored in percent of the optimum, so that they can be set beside the loss.
+_GAINS = (
+    *("adjustment_gain_pct", "overbooking_gain_pct", "backtest_predicted_pct"),
+    *("backtest_gain_pct", "backtest_gain_pct_low", "backtest_gain_pct_high"),
+)
+
 
 def tables_of(findings: Sequence[Finding], pieces: Sequence[Mapping[str, pa.Table]]) -> dict[str, pa.Table]:
     """Every table that these series can complete, route by route. The nests still lack their verdicts."""
@@ -147,10 +153,6 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "leaning": leaning_of([fault.is_over for fault in finding.advice.faults]),
         "is_held_back": finding.is_held_back,
     }
-    if loss:
-        row["loss_per_departure"] = loss.amount
-        for suffix, amount in (("", loss.amount), ("_low", loss.low), ("_high", loss.high)):
-            row |= {f"loss_pct{suffix}": loss.percent(amount), f"loss_per_year{suffix}": amount * yearly}
     if test := finding.backtest:
         row |= {
             "backtest": test.outcome(night.settings.materiality_pct),
@@ -161,7 +163,14 @@ def _summary(finding: Finding, night: Night) -> Columns:
             "backtest_gain_pct_low": test.low,
             "backtest_gain_pct_high": test.high,
         }
-    return row | _advice_columns(finding) | dict(finding.columns)
+    row |= _advice_columns(finding) | dict(finding.columns)
+    if loss:
+        row["loss_per_departure"] = loss.amount
+        for suffix, amount in (("", loss.amount), ("_low", loss.low), ("_high", loss.high)):
+            row |= {f"loss_pct{suffix}": loss.percent(amount), f"loss_per_year{suffix}": amount * yearly}
+        row |= {name: row[name] * loss.earned_share for name in _GAINS if row.get(name)}
+        row["adjustment_gain_pct"] = min(row["adjustment_gain_pct"], row["loss_pct"])  # the loss has a cap of its own
+    return row
 
 
 def _advice_columns(finding: Finding) -> Columns:

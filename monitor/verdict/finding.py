@@ -25,6 +25,11 @@ class Loss:
     def percent(self, amount: float) -> float:
         return 100 * amount / self.optimum if self.optimum > 0 else 0.0
 
+    @property
+    def earned_share(self) -> float:
+        """Of the optimum. It turns a percentage of the revenue earned into one of the optimum, as the loss is."""
+        return max(1 - self.percent(self.amount) / 100, 1e-9)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Backtest:
@@ -131,7 +136,7 @@ class Fault:
 class Advice:
     """The costlier fault comes first. `is_seasonal` says that the faults come and go with the season.
 
-    `percent` is a change to all the protections at once, or 0, and `gain` what it earns, in percent.
+    `percent` is a change to all the protections at once, or 0, and `gain` what it earns, in percent of the revenue.
     """
 
     faults: Sequence[Fault] = ()

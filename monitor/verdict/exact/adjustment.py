@@ -7,11 +7,10 @@ from monitor.verdict.exact.scenarios import Scenarios
 
 _STRIDES = (32, 16, 8, 4, 2)  # percentage points, in a search that climbs with each in turn
 _LOWEST, _HIGHEST = -70, 200  # percent, as for moving limits
-_LEAST_GAIN_PCT = 0.05  # less is within the rounding of levels to whole seats
 
 
-def best_adjustment(scenarios: Scenarios, current: Priced) -> tuple[int, float]:
-    """The change and its gain, both in percent, on the exact revenue."""
+def best_adjustment(scenarios: Scenarios, current: Priced, least_pct: float) -> tuple[int, float]:
+    """The change and its gain, both in percent, on the exact revenue; or none, if it gains under `least_pct`."""
     earned = max(float(scenarios.shares @ current.revenue), 1e-9)
     gains = {0: 0.0}
 
@@ -25,4 +24,4 @@ def best_adjustment(scenarios: Scenarios, current: Priced) -> tuple[int, float]:
     for stride in _STRIDES:
         while (found := max(best, max(best - stride, _LOWEST), min(best + stride, _HIGHEST), key=gain)) != best:
             best = found
-    return (best, gains[best]) if gains[best] >= _LEAST_GAIN_PCT else (0, 0.0)
+    return (best, gains[best]) if gains[best] >= least_pct else (0, 0.0)

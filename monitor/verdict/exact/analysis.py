@@ -104,7 +104,10 @@ class ExactAnalysis:
         faults, over_share = self._faults, self._loss.over_share
         has_changes = all(fault.change for fault in faults)
         comes_and_goes = min(over_share, 1 - over_share) >= _SEASONAL_SHARE or not has_changes
-        percent, gain = best_adjustment(self._scenarios, self._current) if faults and has_changes else (0, 0.0)
+        least_pct = self.night.settings.materiality_pct / self._loss.earned_share
+        percent, gain = (
+            best_adjustment(self._scenarios, self._current, least_pct) if faults and has_changes else (0, 0.0)
+        )
         return Advice(
             faults=faults,
             is_seasonal=comes_and_goes and "season" in self.model.effects and not any(f.weekdays for f in faults),

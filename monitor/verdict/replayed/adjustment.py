@@ -1,7 +1,7 @@
 """By how much to turn the airline's own protections up or down: overall, by weekday, and by checkpoint and nest.
 
 An adjustment keeps whatever the airline's system knew about each departure. Its gain is cross-fitted: chosen on every
-other week and scored on the rest, then the other way round, so that choosing the best of many does not inflate it.
+other week flown and scored on the rest, then the other way round, so that choosing the best does not inflate it.
 """
 
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from monitor.policy.priced_fit import PricedFit
 from monitor.stats.means import Mean, mean_of
 from monitor.stats.splines import spline_weights
 from monitor.support.arrays import Flags, Floats, Ints
+from monitor.verdict.finding import Z_90
 from monitor.verdict.replayed.replay import Replay
 
 # Close together near 1, where most adjustments lie. A spline in their logs gives the whole percents in between.
@@ -51,7 +52,7 @@ class Response:
     @property
     def cross_fitted(self) -> Floats:
         """[departure]: the gain at the adjustment that is best on the other half."""
-        is_odd = self.days // 7 % 2 == 1
+        is_odd = np.unique(self.days // 7, return_inverse=True)[1] % 2 == 1  # of the weeks flown, which may be few
         return np.where(is_odd, self.at(self[~is_odd].best_percent), self.at(self[is_odd].best_percent))
 
 
@@ -74,6 +75,11 @@ class Adjustment:
     gain: Mean
     by_weekday: dict[int, int]
     weekday_gain: Mean | None
+
+
+def pays(gain: Mean, least: float) -> bool:
+    """Whether a remedy is worth advising: its own gain is at least `least`, and its 90% interval is above 0."""
+    return gain.value >= least and gain.value > Z_90 * gain.error
 
 
 def adjustment_of(fitted: PricedFit, replay: Replay, scored: Ints) -> Adjustment:

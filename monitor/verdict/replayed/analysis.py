@@ -13,7 +13,7 @@ from monitor.support.arrays import Floats
 from monitor.verdict.finding import Advice, Backtest, Caveat, FollowUp, Loss, Opportunity, Recommendation
 from monitor.verdict.night import Night
 from monitor.verdict.overbooking import Overbooking, judge_overbooking
-from monitor.verdict.replayed.adjustment import Block, blocks_of
+from monitor.verdict.replayed.adjustment import Block, blocks_of, pays
 from monitor.verdict.replayed.backtest import backtest
 from monitor.verdict.replayed.caveats import caveats_of
 from monitor.verdict.replayed.faults import Diagnosis
@@ -25,7 +25,7 @@ from monitor.verdict.replayed.protections import regime_start, usual_distance
 from monitor.verdict.replayed.replay import opportunity_of
 from monitor.verdict.replayed.schedule import Schedule, schedule_of
 from monitor.verdict.replayed.systems import FixedLimits, LimitSystem, MovingLimits
-from monitor.verdict.significance import Significance
+from monitor.verdict.significance import CONFIRMING_LEVEL, Significance
 from monitor.verdict.tables import Columns
 
 _MOST_ALLOWANCE_PCT = 0.75  # so that a loss of twice this, which is costly by any standard, still stands out
@@ -104,28 +104,30 @@ class ReplayAnalysis:
         pricing = self.pricing
         if not self.has_gain or pricing.adjustment.by_weekday or self.system.is_fixed:
             return []
-        return blocks_of(self.fitted, pricing.replay, pricing.scored, pricing.adjustment.percent)
+        return blocks_of(self.fitted, pricing.replay, pricing.scored, self._percent)
 
     @cached_property
     def advice(self) -> Advice:
-        """An overall adjustment is advised only in a direction in which there is a fault."""
-        adjustment = self.pricing.adjustment
+        """An overall adjustment is advised only in the direction of a fault, or under a block's own."""
+        adjustment, percent = self.pricing.adjustment, self._percent
         faults = Diagnosis(
             fitted=self.fitted,
             margins=self.margins,
             significance=self.significance,
             adjustment=adjustment,
+            percent=self._percent,
             blocks=self.blocks,
             schedule=self.schedule,
             loss=self.pricing.loss.amount,
+            least_gain=self._least_gain,
             start=self.start,
             is_fixed=self.system.is_fixed,
             ignores_buy_up=self.system.protections.ignores_buy_up,
         ).faults()
-        if not any(fault.percent and fault.is_over == (adjustment.percent < 0) for fault in faults):
+        if not any(f.percent and (f.is_partial or f.is_over == (percent < 0)) for f in faults) or not percent:
             return Advice(faults=faults)
         gain = 100 * adjustment.gain.value / max(self.pricing.earned, 1e-9)
-        return Advice(faults=faults, percent=adjustment.percent, gain=gain)
+        return Advice(faults=faults, percent=percent, gain=gain)
 
     def backtest(self) -> Backtest:
         return backtest(self.fitted, self.system, self.pricing, self.advice.faults, self.night.settings.frat5)
@@ -152,6 +154,17 @@ class ReplayAnalysis:
     def usual_distance(self) -> Floats | None:
         """[step, class]: the seats that the system keeps beyond the programme; None if its limits are fixed."""
         return None if self.system.is_fixed else usual_distance(self.fitted, self.system.protections, self.start)
+
+    @property
+    def _least_gain(self) -> float:
+        return self.pricing.loss.optimum * self.night.settings.materiality_pct / 100
+
+    @cached_property
+    def _percent(self) -> int:
+        """The best overall adjustment, if it pays by itself and the seat values agree with its direction."""
+        adjustment = self.pricing.adjustment
+        is_confirmed = self.significance.directions.towards(adjustment.percent < 0) <= CONFIRMING_LEVEL
+        return adjustment.percent if is_confirmed and pays(adjustment.gain, self._least_gain) else 0
 
     def _allowance_pct(self) -> float:
         """What EMSR-b gives up even with the right forecast, where customers cancel or shop: it assumes neither.

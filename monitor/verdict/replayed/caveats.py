@@ -28,6 +28,13 @@ def caveats_of(fitted: PricedFit, pricing: Pricing, settings: Settings) -> Itera
     yield from of_undated_cancellations(fitted.series, could_fill)
     yield from _of_demand(fitted, pricing.advised)
     yield from _of_willingness(fitted, settings.frat5, has_gain)
+    if settings.demand_model != "parametric":
+        yield Caveat(
+            "demand_model_unused",
+            1.0,
+            f'demand_model = "{settings.demand_model}" does not apply to this series, whose limits move or whose '
+            "customers cancel or buy up. Its demand is fitted as requests over time, which are negative binomial.",
+        )
 
 
 def _of_willingness(fitted: PricedFit, frat5: tuple[float, ...], has_gain: bool) -> Iterator[Caveat]:

@@ -76,7 +76,7 @@ def _checkpoints(analyses: Sequence[ReplayAnalysis], events: pa.Table, database:
     owner, days_before, nest = _owners(analyses, table), values_of(table["days_before"]), values_of(table["nest"])
     percents = np.zeros(len(table))
     for number, one in enumerate(analyses):
-        if one.has_gain and one.series.shows_limits:
+        if one.has_gain and any(fault.percent for fault in one.advice.faults):
             step = np.searchsorted(-one.series.history.days_before, -days_before) + 1
             percents[owner == number] = one.advice.percent
             for block in one.blocks:

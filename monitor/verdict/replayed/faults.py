@@ -6,10 +6,11 @@ import numpy as np
 
 from monitor.evidence.moving import Margins
 from monitor.policy.priced_fit import PricedFit
-from monitor.support.arrays import Flags
+from monitor.stats.means import mean_of
+from monitor.support.arrays import Flags, weekday_of
 from monitor.verdict import wording
 from monitor.verdict.finding import Change, Fault
-from monitor.verdict.replayed.adjustment import Adjustment, Block
+from monitor.verdict.replayed.adjustment import Adjustment, Block, pays
 from monitor.verdict.replayed.schedule import Schedule
 from monitor.verdict.significance import CONFIRMING_LEVEL, Significance
 
@@ -22,15 +23,21 @@ _ONSET_SHARE = 0.1  # of the evidence: a fault is dated from the checkpoint by w
 
 @dataclass(frozen=True, kw_only=True)
 class Diagnosis:
-    """What the faults are named from. `loss` is per departure, and `start` the first departure of the regime."""
+    """What the faults are named from. `start` is the first departure of the regime.
+
+    `percent` is the overall adjustment if it pays, and else 0; `blocks` come on top of it. `loss`, and the
+    `least_gain` for which a remedy is named, are money per departure.
+    """
 
     fitted: PricedFit
     margins: Margins
     significance: Significance
     adjustment: Adjustment
+    percent: int
     blocks: list[Block]
     schedule: Schedule
     loss: float
+    least_gain: float
     start: int
     is_fixed: bool
     ignores_buy_up: bool
@@ -84,20 +91,20 @@ class Diagnosis:
                 if own and (own < 0) == is_over and abs(own) > _WEEKDAY_SHARE * largest
             ]
             days = [day for day in days if self.significance.weekdays[day].towards(is_over) <= CONFIRMING_LEVEL]
-            if days:
+            is_named = np.isin(weekday_of(adjustment.response.days), days)
+            if days and pays(mean_of(adjustment.response[is_named].cross_fitted), self.least_gain):
                 percent = round(float(np.mean([adjustment.by_weekday[day] for day in days])))
                 is_in = np.isin(self.fitted.series.weekdays[self.margins.departure], days)
                 faults.append(self._adjusted(percent, is_in, weekdays=tuple(days) if len(days) < 7 else ()))
         return sorted(faults, key=lambda fault: -abs(fault.percent) * (len(fault.weekdays) or 7))
 
     def _overall(self) -> list[Fault]:
-        gain = self.adjustment.gain.value
-        is_main = self.adjustment.percent and gain >= max(_MAIN_SHARE * self.loss, sum(one.gain for one in self.blocks))
-        is_main = is_main and self._is_confirmed(self.adjustment.percent < 0)
-        return [self._adjusted(self.adjustment.percent, np.ones(len(self.margins.step), bool))] if is_main else []
+        is_main = self.adjustment.gain.value >= max(_MAIN_SHARE * self.loss, sum(one.gain for one in self.blocks))
+        return [self._adjusted(self.percent, np.ones(len(self.margins.step), bool))] if self.percent and is_main else []
 
     def _by_block(self) -> list[Fault]:
-        if self.adjustment.gain.value + sum(block.gain for block in self.blocks) < _MAIN_SHARE * self.loss:
+        gain = self.adjustment.gain.value * bool(self.percent) + sum(block.gain for block in self.blocks)
+        if gain < max(_MAIN_SHARE * self.loss, self.least_gain):
             return []
         faults: dict[bool, Fault] = {}
         for block in sorted(self.blocks, key=lambda one: -one.gain):
