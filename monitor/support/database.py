@@ -51,17 +51,8 @@ class Database:
         """Run sql/NAME.sql, which sees each table under its keyword."""
         return self.query_columns(name, parameters, (), **tables)
 
-    def read_parquet(self, paths: Sequence[str]) -> duckdb.DuckDBPyRelation:
-        """The files as a table for a query, with each row's `file_row_number` and `file_index`."""
-        return self._connection.read_parquet(list(paths), hive_partitioning=False)
-
     def query_columns(
-        self,
-        name: str,
-        parameters: dict[str, Any] | None,
-        columns: Sequence[str],
-        /,
-        **tables: pa.Table | duckdb.DuckDBPyRelation,
+        self, name: str, parameters: dict[str, Any] | None, columns: Sequence[str], /, **tables: pa.Table
     ) -> pa.Table:
         """The same, computing only these columns if any are named."""
         for alias, table in tables.items():

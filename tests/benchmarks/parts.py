@@ -93,13 +93,7 @@ def nights(folder, size):
 
 
 def routes(folder, size):
-    yield (
-        "ns a row, on one core",
-        "read by DuckDB",
-        "read carefully",
-        "dealt and loaded",
-        "by DuckDB's partitioned COPY",
-    )
+    yield "ns a row, on one core", "read", "dealt and loaded", "by DuckDB's partitioned COPY"
     for name, layout in (("one file", "single"), ("730 files", "date")):
         made = simulated(folder, size / 2, CLASSES | {"layout": layout})
         yield name, *(f"{1e9 * one / made.rows:.0f}" for one in route_timings.seconds(made.archive, folder / "scratch"))

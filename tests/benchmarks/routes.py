@@ -7,7 +7,7 @@ from unittest.mock import patch
 import pyarrow.parquet as pq
 
 from monitor import Settings
-from monitor.archive.files import direct, staging
+from monitor.archive.files import staging
 from monitor.archive.files.intake import Intake
 from monitor.support.database import open_duckdb
 
@@ -15,7 +15,7 @@ COPY = "copy (from dealt) to '{folder}' (format parquet, partition_by bucket, co
 
 
 def seconds(archive, scratch):
-    """Reading by DuckDB, and carefully; then dealing into buckets and loading those, as we do and by COPY."""
+    """Reading; then dealing into buckets and loading those, as we do and by COPY."""
     scratch.mkdir()
     connection, deal, spent = open_duckdb(threads=1), staging._deal, {"ours": 0.0, "copy": 0.0}
 
@@ -30,18 +30,18 @@ def seconds(archive, scratch):
         connection.register("dealt", rows.append_column("bucket", [buckets]))
         timed("copy", lambda: connection.execute(COPY.format(folder=scratch / "copied")))
 
-    def read(dealing, most_rows):
-        with patch.object(staging, "_deal", dealing), patch.object(direct, "MOST_ROWS", most_rows):
+    def read(dealing):
+        with patch.object(staging, "_deal", dealing):
             started = time.perf_counter()
             intake = Intake([str(archive)], Settings(), scratch, lambda work, items, _: map(work, items), (), None)
             intake.stage_window(None, None)
         return time.perf_counter() - started, intake.staged
 
-    staged = read(both_ways, direct.MOST_ROWS)[1]
+    staged = read(both_ways)[1]
     for bucket, parts in staged.parts.items():
         timed("ours", lambda parts=parts: staging.load(parts))
         files = list((scratch / "copied" / f"bucket={bucket}").iterdir())
         timed("copy", lambda files=files: [pq.ParquetFile(path).read(use_threads=False) for path in files])
-    readings = [min(read(lambda *_: None, most)[0] for _ in range(2)) for most in (direct.MOST_ROWS, 0)]
+    reading = min(read(lambda *_: None)[0] for _ in range(2))
     shutil.rmtree(scratch)
-    return *readings, *spent.values()
+    return reading, *spent.values()

@@ -1,4 +1,4 @@
-"""Gets the cleaned rows of each piece of input by the cheapest route: from the cache, by DuckDB, or carefully."""
+"""Gets the cleaned rows of each piece of input from the cache, or else from its file."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,16 +10,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from monitor.archive.files import direct, layout
+from monitor.archive.files import layout
 from monitor.archive.files.cache import stored_rows, storing_rows
 from monitor.archive.files.source import Piece, Source
-from monitor.archive.files.storage import check_version, open_file
+from monitor.archive.files.storage import open_file
 from monitor.archive.files.survey import damage_as_error, int96_columns
 from monitor.archive.files.typed import Style, to_rows
 from monitor.core.fields import kind_of
 from monitor.core.settings import Settings
 from monitor.support.columnar import read_scratch, repeated
-from monitor.support.database import Database
 from monitor.support.errors import InputError
 from monitor.support.frames import FrameError
 
@@ -40,13 +39,13 @@ class Reading:
 _Cleaned = Iterator[tuple[Reading, pa.Table]]
 
 
-def cleaned_rows(readings: Sequence[Reading], role: str, settings: Settings, scratch: Path) -> Iterator[pa.Table]:
-    """In order, and with their `source`. They are the same by every route."""
+def cleaned_rows(readings: Sequence[Reading], role: str, settings: Settings) -> Iterator[pa.Table]:
+    """In order, and with their `source`. They are the same by either route."""
     for is_stored, alike in groupby(readings, key=lambda one: bool(one.row_file and one.row_file.exists())):
         if is_stored:
             found: _Cleaned = ((one, rows) for one in alike if one.row_file for rows in stored_rows(one.row_file))
         else:
-            found = _storing(_read(list(alike), role, settings, scratch))
+            found = _storing(_read(list(alike), role, settings))
         for reading, rows in found:
             yield rows.append_column("source", pa.array(np.full(len(rows), reading.number, np.int32)))
 
@@ -58,26 +57,7 @@ def _storing(found: _Cleaned) -> _Cleaned:
             yield reading, rows
 
 
-def _read(readings: Sequence[Reading], role: str, settings: Settings, scratch: Path) -> _Cleaned:
-    for query, group in groupby(readings, key=_direct_query):
-        alike, tables = list(group), None
-        if query and role == "archive":
-            pieces = [(one.source, one.piece) for one in alike]
-            tables = direct.read_directly(pieces, alike[0].style, Database(settings.memory_limit, scratch))
-            for one in alike:
-                check_version(one.source.file, None)
-        yield from zip(alike, tables, strict=True) if tables else _carefully(alike, role, settings)
-
-
-def _direct_query(reading: Reading) -> tuple[object, ...] | None:
-    """What pieces must share for DuckDB to read them in one query; None if it cannot read this one."""
-    source, piece = reading.source, reading.piece
-    if not source.column_types or piece.rows > direct.MOST_ROWS:
-        return None
-    return source.column_types, sorted(source.folders), reading.style, piece.rows < source.rows and reading.number + 1
-
-
-def _carefully(readings: Sequence[Reading], role: str, settings: Settings) -> _Cleaned:
+def _read(readings: Sequence[Reading], role: str, settings: Settings) -> _Cleaned:
     raws = ((reading, raw) for reading in readings for raw in _raw_tables(reading, settings) if len(raw))
     for (style, _), alike in groupby(raws, key=lambda pair: (pair[0].style, pair[1].schema)):
         for chunk in _chunks(alike):

@@ -29,10 +29,7 @@ class Piece:
 @dataclass
 class Source:
     """A file, or a sheet of a workbook. `headers` are by key (layout.py), and `samples` hold some values of each
-    column that is not used. `days_before` is the least and the greatest value of that column.
-
-    `column_types` are given only for a Parquet file that DuckDB can read by itself (direct.py).
-    """
+    column that is not used. `days_before` is the least and the greatest value of that column."""
 
     file: File
     sheet: str | None = None
@@ -42,7 +39,6 @@ class Source:
     folders: dict[str, tuple[str, str | None]] = field(default_factory=dict)
     samples: dict[str, list[str]] = field(default_factory=dict)
     pieces: list[Piece] = field(default_factory=list)
-    column_types: tuple[tuple[str, str], ...] = ()
     days: tuple[int, int] | None = None
     days_before: tuple[float, float] | None = None
     notes: list[str] = field(default_factory=list)

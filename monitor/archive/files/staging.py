@@ -70,7 +70,7 @@ def stage(
 ) -> Staged:
     """Write the cleaned rows of these pieces to scratch files."""
     staged = Staged(buckets)
-    for cleaned in _chunks(cleaned_rows(readings, role, settings, scratch)):
+    for cleaned in _chunks(cleaned_rows(readings, role, settings)):
         try:
             rows = with_slots(_identified(cleaned, role, staged.catalogue), slots, staged.catalogue)
             _refuse_copies(rows)

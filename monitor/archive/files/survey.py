@@ -19,7 +19,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from monitor.archive.files import delimited, direct, layout, needs, workbook
+from monitor.archive.files import delimited, layout, needs, workbook
 from monitor.archive.files.grid import Grid, furniture, header_score
 from monitor.archive.files.source import Piece, Source
 from monitor.archive.files.storage import File, open_file, redact
@@ -154,8 +154,6 @@ def _survey_parquet(source: Source, stream: IO[bytes], settings: Settings) -> So
         _note_utc(source, pa.timestamp("ms", kind.tz or "UTC") if header in int96_columns(parquet) else kind, settings)
         if pa.types.is_date(kind) and (span := _span(parquet, groups, header)):
             source.days = to_day(span[0]), to_day(span[1])
-    if direct.is_well_typed(source, parquet, stream):
-        source.column_types = tuple((field.name, str(field.type)) for field in schema)
     return source
 
 

@@ -1,4 +1,4 @@
-"""The careful reader: raw columns of any type to cleaned rows. A row that cannot be true gets a `problem`.
+"""Raw columns of any type to cleaned rows. A row that cannot be true gets a `problem`.
 
 Cleaned rows depend on their own file alone, so they can be kept from night to night. Their names are still text.
 """
@@ -14,7 +14,7 @@ import pyarrow as pa
 from monitor.archive.files import cells, numerals
 from monitor.core.bounds import MAX_FARE, MAX_LABEL_CHARACTERS, MAX_LABELS, MAX_SEATS, NO_LIMIT
 from monitor.core.fields import SERIES_KEYS, TIME_FIELDS
-from monitor.core.labels import Names, spelling
+from monitor.core.labels import spelling
 from monitor.core.settings import Settings
 from monitor.support.arrays import Flags, Floats, Ints, compact
 from monitor.support.columnar import encode, repeated, values_of
@@ -22,8 +22,8 @@ from monitor.support.errors import InputError
 
 NO_ID = 0
 NAME_SEPARATOR = "\x1f"  # between the identifiers of a series; spelling() takes it for a space
-MOST_DAYS_BEFORE = 10_000
-COUNTS = (
+_MOST_DAYS_BEFORE = 10_000
+_COUNTS = (
     "bookings",
     "capacity",
     "protection",
@@ -47,7 +47,7 @@ ROWS = pa.schema(
         "fare": pa.float64(),
         "currency_id": pa.int32(),
         "status_id": pa.int32(),
-        **dict.fromkeys(COUNTS, pa.int32()),
+        **dict.fromkeys(_COUNTS, pa.int32()),
         "closed": pa.bool_(),
         "valid_from": pa.int32(),
         "valid_to": pa.int32(),
@@ -82,16 +82,6 @@ def header_currency(header: str) -> str | None:
     return numerals.currency_code(mark[1]) if mark else None
 
 
-def count_range(name: str) -> tuple[int, int]:
-    """Whether bookings may be negative depends on the grain, which is not known yet. Oversold seats are."""
-    return -MAX_SEATS if name in ("bookings", "available") else 0, _MOST.get(name, MAX_SEATS)
-
-
-def series_column(found: Sequence[Names], codes: Ints) -> pa.DictionaryArray:
-    """Each row's identifiers as one text."""
-    return repeated([NAME_SEPARATOR.join(name or "" for name in names) for names in found], codes)
-
-
 def to_rows(raws: Sequence[pa.Table], style: Style, role: str, settings: Settings) -> list[pa.Table]:
     """The cleaned rows of each table. They are typed together, since parsing costs per distinct value.
 
@@ -121,7 +111,7 @@ class _Converter:
                 out["minute"] = minute
         time = next((name for name in TIME_FIELDS if name in self.names and role != "fares"), None)
         if time == "days_before":
-            count, end = self._number(time, -MOST_DAYS_BEFORE, MOST_DAYS_BEFORE), self.style.departure_count
+            count, end = self._number(time, -_MOST_DAYS_BEFORE, _MOST_DAYS_BEFORE), self.style.departure_count
             out["days_before"] = pa.array(count if end is None else end - count, from_pandas=True)
         elif time and "day" in out:
             out["days_before"] = pa.array(day - self._days(time), from_pandas=True)
@@ -137,7 +127,7 @@ class _Converter:
             out["fare"] = self._fares()
         if (currency := self._currency()) is not None:
             out["currency"] = currency
-        for name in COUNTS:
+        for name in _COUNTS:
             if name in self.names:
                 out[name] = self._count(name)
         if "bookings" not in self.names and role == "archive":
@@ -188,7 +178,7 @@ class _Converter:
             found = [(*found[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()]
         if role == "archive" and not all(names[1] for names in found):
             self._fault(np.array([not names[1] for names in found])[codes], "flight", "is empty")
-        return series_column(found, codes)
+        return repeated([NAME_SEPARATOR.join(name or "" for name in names) for names in found], codes)
 
     def _labels(self, name: str) -> pa.Array:
         codes, texts = self._spellings(name)
@@ -248,7 +238,9 @@ class _Converter:
         return pa.array(fares, from_pandas=True)
 
     def _count(self, name: str) -> pa.Array:
-        values = self._number(name, *count_range(name))
+        # Whether bookings may be negative depends on the grain, which is not known yet. Oversold seats are.
+        least = -MAX_SEATS if name in ("bookings", "available") else 0
+        values = self._number(name, least, _MOST.get(name, MAX_SEATS))
         if not pa.types.is_integer(self.raw[name].type):
             is_fraction = np.abs(values - np.rint(values)) > 1e-6
             self._fault(is_fraction, name, "is not a whole number")
