@@ -1,13 +1,16 @@
 """Delta tables are read at their latest version by every route. Other lake tables, and results, are never input."""
 
+import glob
 import json
 import shutil
 import sys
 
+import deltalake
 import pytest
 
 import monitor
 from monitor import InputError
+from monitor.archive.files.listing import find_files
 from tests.archive.forms import RESTATED, restated_delta_table, seats
 from tests.support import paper
 
@@ -25,6 +28,40 @@ def folder(tmp_path_factory):
 def test_replaced_rows_of_a_delta_table_are_not_read(folder, route):
     result = monitor.audit(f"{folder}/{route}")
     assert seats(result) == seats(RESTATED) and result.run["rows"]["read"] == len(RESTATED)
+
+
+@pytest.mark.parametrize("pattern", ["*", "*/*.parquet"])
+def test_a_pattern_that_the_shell_has_expanded(tmp_path, monkeypatch, pattern):
+    deltalake.write_deltalake(tmp_path, paper(5, flight="GONE"), partition_by=["flight"])
+    restated_delta_table(tmp_path)
+    paths = [path for path in glob.glob(f"{tmp_path}/{pattern}") if "checkpoint" not in path]
+    opened, table = [], deltalake.DeltaTable
+    monkeypatch.setattr(deltalake, "DeltaTable", lambda path: opened.append(path) or table(path))
+    assert seats(monitor.audit(paths)) == seats(RESTATED) and len(opened) == 1
+    with pytest.raises(InputError, match="latest version has no rows there"):
+        monitor.audit([path for path in paths if "GONE" in path])
+
+
+def test_the_shell_names_working_files_too_but_an_empty_folder_is_a_mistake(tmp_path):
+    for name in ("_temporary", "later"):
+        (tmp_path / name).mkdir()
+    for name in ("_mine.parquet", "_temporary/half.parquet"):
+        paper().to_parquet(tmp_path / name)
+    (tmp_path / "_SUCCESS").touch()
+    [file], _ = find_files(glob.glob(f"{tmp_path}/_*"), None)
+    assert file.name.endswith("_mine.parquet")
+    with pytest.raises(InputError, match="later is empty"):
+        find_files(glob.glob(f"{tmp_path}/*"), None)
+
+
+@pytest.mark.parametrize("name", ["a%20b", "a%2Fb", "50% a#b?", "a\\b", "[ü]+&"])
+def test_odd_characters_in_a_delta_tables_folder_and_partitions(tmp_path, name):
+    rows = paper(flight=name)
+    deltalake.write_deltalake(tmp_path / "plain", rows, partition_by=["flight"])
+    (tmp_path / "plain").rename(tmp_path / name)
+    (tmp_path / "link").symlink_to(name)
+    for route in (name, "link", f"{glob.escape(name)}/*/*.parquet"):
+        assert seats(monitor.audit(f"{tmp_path}/{route}")) == seats(rows)
 
 
 def test_a_missing_extra(folder, monkeypatch):

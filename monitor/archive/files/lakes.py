@@ -3,6 +3,8 @@
 import glob
 import os
 import posixpath
+import re
+import shutil
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -18,6 +20,8 @@ from monitor.support.errors import InputError, first_line
 
 _DELTA_LOG = "_delta_log"
 _EXPORT = "Export its current rows as plain Parquet."
+_MISREAD_IN_A_URL = re.compile(r"[%\\]")  # deltalake makes a URL of a path, and cannot find its way back from these
+DeltaLogs = dict[str, tuple[int, list[File]]]  # by the table's folder: its version, and the files that hold its rows
 
 
 class Folders:
@@ -99,14 +103,19 @@ def _above(location: str) -> Iterator[str]:
         yield location
 
 
-def current_files(files: Sequence[File], folders: Folders, notes: list[str]) -> list[File]:
-    """The same files, less those that a Delta table has replaced. A table that was asked for whole comes whole."""
+def current_files(files: Sequence[File], folders: Folders, logs: DeltaLogs, notes: list[str]) -> list[File]:
+    """The same files, less those that a Delta table has replaced. A table that was asked for whole comes whole.
+
+    `logs` keeps what each table's log said, so that all the paths into one table see one version of it.
+    """
     by_table: dict[str | None, list[File]] = defaultdict(list)
     for file in files:
         by_table[folders.delta_holding(file)].append(file)
     current = by_table.pop(None, [])
     for table, own in by_table.items():
-        version, active = _delta_files(str(table), folders.endpoint)
+        if table not in logs:
+            logs[str(table)] = _delta_files(str(table), folders.endpoint)
+        version, active = logs[str(table)]
         if not (folders.is_whole and folders.is_within(str(table))):
             asked = {path for file in own for path in (file.location, os.path.realpath(file.location))}
             active = [file for file in active if file.location in asked]
@@ -159,18 +168,25 @@ def _has_deletion_vectors(table: Any) -> bool:
 
 @contextmanager
 def _local_log(folder: str, endpoint: str | None) -> Iterator[str]:
-    """The table's folder, or for S3 one with a copy of its log from the last checkpoint on.
+    """The table's folder, or one with a copy of its log: for a name that deltalake misreads, and for S3.
 
-    That way S3 is reached by one client, with one set of credentials.
+    That way S3 is reached by one client, with one set of credentials. Its copy starts at the last checkpoint.
     """
-    if "://" not in folder:
+    if "://" not in folder and not _MISREAD_IN_A_URL.search(folder + slashed(os.path.realpath(folder))):
         yield folder
         return
     with tempfile.TemporaryDirectory(prefix="seat-monitor-") as local:
-        with s3_errors(folder):
-            system, log = s3_system(endpoint), f"{folder}/{_DELTA_LOG}"
-            names = [path.partition(f"/{_DELTA_LOG}/")[2] for path in system.find(log)]
-            first = max((name[:20] for name in names if name.endswith(".checkpoint.parquet")), default="")
-            names = [name for name in names if name[:20] >= first and name != "_last_checkpoint" and ".." not in name]
-            system.get([f"{log}/{name}" for name in names], [f"{local}/{_DELTA_LOG}/{name}" for name in names])
+        log, copy = f"{folder}/{_DELTA_LOG}", f"{local}/{_DELTA_LOG}"
+        if "://" in folder:
+            with s3_errors(folder):
+                system = s3_system(endpoint)
+                names = [path.partition(f"/{_DELTA_LOG}/")[2] for path in system.find(log)]
+                first = max((name[:20] for name in names if name.endswith(".checkpoint.parquet")), default="")
+                names = [one for one in names if one[:20] >= first and one != "_last_checkpoint" and ".." not in one]
+                system.get([f"{log}/{name}" for name in names], [f"{copy}/{name}" for name in names])
+        else:
+            try:
+                shutil.copytree(log, copy)
+            except OSError as error:
+                raise InputError(f"Cannot copy {log}: {first_line(error)}. Check it and its permissions.") from None
         yield local

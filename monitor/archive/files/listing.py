@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Sequence
 
-from monitor.archive.files.lakes import Folders, current_files
+from monitor.archive.files.lakes import DeltaLogs, Folders, current_files
 from monitor.archive.files.storage import File, first_contact, local_version, s3_errors, s3_system, slashed
 from monitor.support.errors import InputError
 from monitor.support.text import listed
@@ -13,6 +13,8 @@ from monitor.support.text import listed
 _DATA_NAME = re.compile(
     r"[^.]+|.*\.(parquet|parq|pq|csv|tsv|tab|txt|psv|xlsx|xlsm|xls|zip|gz|bz2|xz|zst)", re.IGNORECASE
 )
+# What a shell's lake/* names beside the data. Any other name that the user gives is read, even one that starts with _.
+_WORKING_NAME = re.compile(r"_(SUCCESS|temporary|delta_log|(common_)?metadata|(started|committed)_\w+)")
 
 
 def find_files(paths: Sequence[str], endpoint: str | None, exclude: Sequence[str] = ()) -> tuple[list[File], list[str]]:
@@ -20,9 +22,10 @@ def find_files(paths: Sequence[str], endpoint: str | None, exclude: Sequence[str
     if not paths:
         raise InputError("No archive was given. Give a file, a folder, a glob or an s3:// URL.")
     files: dict[str, File] = {}
+    logs: DeltaLogs = {}
     passed_over, notes = [], []
     excluded = tuple(slashed(os.path.realpath(path)) + "/" if "://" not in path else path + "/" for path in exclude)
-    for path in paths:
+    for path in [path for path in paths if not _WORKING_NAME.fullmatch(os.path.basename(path))] or paths:
         is_remote = _is_remote(path)
         path = slashed(path.removeprefix("file://"))
         root, every = _list_s3(path, endpoint) if is_remote else _list_local(path)
@@ -40,11 +43,15 @@ def find_files(paths: Sequence[str], endpoint: str | None, exclude: Sequence[str
                     passed_over.append(file.name)
                     continue
             found.append(file)
-        found = current_files(found, folders, notes)
         if not found:
             raise InputError(f"{path} is empty: it holds no Parquet, CSV or Excel file to read. Check the path.")
-        for file in found:
+        for file in current_files(found, folders, logs, notes):
             files.setdefault(_identity(file), file)
+    if not files:  # not of each path, since a shell's table/*.parquet names the replaced files one by one
+        raise InputError(
+            f"{listed(paths, 3)}: the Delta table's latest version has no rows there. Give the table's own folder, or "
+            "check the export."
+        )
     if passed_over:
         notes.append(f"Passed over files that are empty or not tables: {listed(passed_over)}.")
     return list(files.values()), notes
