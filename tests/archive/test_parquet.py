@@ -1,20 +1,26 @@
 """Parquet files: their row groups, their folders and their types."""
 
 import tempfile
+import uuid
 from datetime import date
+from decimal import Decimal
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import monitor
 from monitor import InputError, Settings
 from monitor.archive.files import survey
 from monitor.archive.files.intake import Intake
 from monitor.archive.files.staging import load
-from tests.archive.forms import base, snapshots
+from tests.archive.forms import base, seats, snapshots
+from tests.support import run
 
 
 def staged(archive):
@@ -92,3 +98,60 @@ def test_page_checksums_are_verified(tmp_path):
     path.write_bytes(path.read_bytes().replace(b"0815", b"0816", 1))
     with pytest.raises(InputError, match="may be damaged"):
         staged(tmp_path)
+
+
+ID = uuid.UUID(int=2**127 + 5)
+ODD = {
+    "uuid": pa.array([ID.bytes], pa.uuid()),
+    "json": pa.array(["{}"], pa.json_()),
+    "tensor": pa.FixedShapeTensorArray.from_numpy_ndarray(np.ones((1, 2))),
+    "small decimal": pa.array([Decimal(1)], pa.decimal32(3, 1)),
+    "unknown zone": pa.array([10**9], pa.timestamp("s", "Mars/Olympus")),
+    "months": pa.array(pd.period_range("2025-01", periods=1, freq="M")),
+    "interval": pa.array(pd.interval_range(0, 1)),
+    "list": pa.array([["a"]]),
+}
+
+
+def both_ways(table, folder):
+    pq.write_table(table, folder / "a.parquet")
+    return table, folder
+
+
+def with_odd(name, header):
+    table = pa.table(base(2))
+    return table.drop_columns({header} & {*table.column_names}).append_column(header, ODD[name].take([0] * len(table)))
+
+
+@pytest.mark.parametrize("name", ODD)
+def test_an_unused_column_may_have_any_type(name, tmp_path):
+    for archive in both_ways(with_odd(name, "other"), tmp_path):
+        assert staged(archive) == staged(pa.table(base(2)))
+
+
+@pytest.mark.parametrize("name", ["tensor", "unknown zone", "months", "interval", "list"])
+@pytest.mark.parametrize("header", ["flight", "departure_date"])
+def test_a_used_column_that_cannot_be_read_is_named(name, header, tmp_path):
+    for archive in both_ways(with_odd(name, header), tmp_path):
+        with pytest.raises(InputError, match=rf"(DataFrame|a\.parquet): column '{header}' .*\. (Flatten|Convert|Set)"):
+            staged(archive)
+
+
+def test_views_and_small_decimals_are_read(tmp_path):
+    table = pa.table(base(2))
+    odd = table.drop_columns(["departure_date", "fare"])
+    odd = odd.append_column("departure_date", table["departure_date"].cast(pa.string()).cast(pa.string_view()))
+    odd = odd.append_column("fare", table["fare"].cast(pa.decimal128(9, 2)).cast(pa.decimal32(9, 2)))
+    for archive in both_ways(odd, tmp_path):
+        assert staged(archive) == staged(table)
+
+
+def test_days_as_periods_and_a_uuid_as_the_flight(tmp_path):
+    frame = base()[:60].assign(flight=str(ID))
+    odd = frame.assign(flight=ID, departure_date=pd.PeriodIndex(frame.departure_date, freq="D"))
+    assert seats(monitor.audit(odd.assign(band=pd.cut(odd.fare, 2)))) == seats(frame)
+    assert seats(monitor.audit(odd.astype({"departure_date": "category"}))) == seats(frame)
+    odd.to_parquet(tmp_path / "a.parquet")
+    assert seats(monitor.audit(tmp_path)) == seats(frame)
+    fresh = run("check", tmp_path).stdout  # a process in which pandas has not made its types known to Arrow
+    assert "60 read = 60 used" in fresh and "2025-06-11 to 2025-06-30" in fresh

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from monitor.archive.files import layout
 from monitor.archive.files.cache import stored_rows, storing_rows
+from monitor.archive.files.odd_types import ordinary
 from monitor.archive.files.source import Piece, Source
 from monitor.archive.files.storage import open_file
 from monitor.archive.files.survey import damage_as_error, int96_columns
@@ -103,7 +104,7 @@ def _parquet_tables(source: Source, piece: Piece, settings: Settings) -> Iterato
         )
         instants, first, headers = int96_columns(parquet), piece.first_row, list(source.headers.values())
         for batch in parquet.iter_batches(CHUNK_ROWS, list(piece.row_groups), headers, use_threads=False):
-            columns = {name: batch[header] for name, header in source.headers.items()}
+            columns = {name: ordinary(batch[header], batch.field(header)) for name, header in source.headers.items()}
             for name, header in source.headers.items():
                 if header in instants and not columns[name].type.tz:
                     columns[name] = columns[name].cast(pa.timestamp("ms", "UTC"))

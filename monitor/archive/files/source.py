@@ -1,5 +1,6 @@
 """One table of input, and what the first look at it found."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,9 +10,11 @@ import pyarrow.compute as pc
 from monitor.archive.files import layout, numerals
 from monitor.archive.files.cells import as_text, is_textual
 from monitor.archive.files.conventions import Clues
+from monitor.archive.files.odd_types import ordinary
 from monitor.archive.files.storage import File
 from monitor.core.doubts import Doubt
 from monitor.core.fields import kind_of, plain
+from monitor.support.errors import InputError
 
 _SAMPLE_VALUES = 50
 
@@ -84,10 +87,11 @@ class Source:
             if days := [*days, *(self.days_before or ())]:
                 self.days_before = min(days), max(days)
 
-    def sample(self, header: str, column: pa.ChunkedArray) -> None:
-        """Keep some of the values of a column that is not used."""
-        if header in self.samples and not self.samples[header] and not pa.types.is_nested(column.type):
-            texts = [] if pa.types.is_null(column.type) else as_text(pc.unique(column)[:_SAMPLE_VALUES])
-            self.samples[header] = [
-                text for one in texts if (text := (one or "").strip()[:60]).lower() not in numerals.EMPTY
-            ]
+    def sample(self, column: pa.Array | pa.ChunkedArray, column_field: pa.Field) -> None:
+        """Keep some of the values of a column that is not used. One that cannot be shown as text stops nothing."""
+        if self.samples.get(column_field.name) == []:
+            with suppress(InputError, pa.ArrowInvalid, pa.ArrowNotImplementedError):
+                texts = as_text(pc.unique(ordinary(column, column_field))[:_SAMPLE_VALUES])
+                self.samples[column_field.name] = [
+                    text for one in texts if (text := (one or "").strip()[:60]).lower() not in numerals.EMPTY
+                ]

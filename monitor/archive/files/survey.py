@@ -21,6 +21,7 @@ import pyarrow.parquet as pq
 
 from monitor.archive.files import delimited, layout, needs, workbook
 from monitor.archive.files.grid import Grid, furniture, header_score
+from monitor.archive.files.odd_types import ordinary, ordinary_type
 from monitor.archive.files.source import Piece, Source
 from monitor.archive.files.storage import File, open_file, redact
 from monitor.core.doubts import Doubt, DoubtError
@@ -72,11 +73,12 @@ def survey_table(table: pa.Table, name: str, settings: Settings, scratch: Path) 
     """The same for a table in memory."""
     source = Source(File(name, "", table.nbytes))
     mapping = _map(source, table.column_names, settings)
-    for header, column in zip(table.column_names, table.columns, strict=True):
-        source.sample(header, column.slice(0, _SAMPLE_ROWS))
+    for field, column in zip(table.schema, table.columns, strict=True):
+        source.sample(column.slice(0, _SAMPLE_ROWS), field)
+    kinds = {key: _type_of(source, table.field(position), settings) for key, position in mapping.items()}
     if "departure_date" in mapping:
-        _note_utc(source, table.column(mapping["departure_date"]).type, settings)
-    columns = {key: table.column(position) for key, position in mapping.items()}
+        _note_utc(source, kinds["departure_date"], settings)
+    columns = {key: ordinary(table.column(position), table.field(position)) for key, position in mapping.items()}
     table = pa.table(columns | {"row": np.arange(1, len(table) + 1)})
     for start in range(0, len(table), 1 << 20):
         _keep(source, table.slice(start, 1 << 20), None, scratch)
@@ -137,24 +139,29 @@ def _survey_parquet(source: Source, stream: IO[bytes], settings: Settings) -> So
     if source.doubts:
         return source
     for key, header in source.headers.items():
-        kind = schema.field(header).type
-        if pa.types.is_nested(kind):
-            raise InputError(f"{source.place}: column '{header}' holds {kind}. Flatten it to one value per row.")
+        kind = _type_of(source, schema.field(header), settings)
         if key == "days_before" and pa.types.is_integer(kind) and (span := _span(parquet, groups, header)):
             source.days_before = span
         elif source.needs_a_look(key, kind):
             for batch in parquet.iter_batches(1 << 20, columns=[header], use_threads=False):
-                source.observe(key, pa.chunked_array([batch[0]]), None)
+                source.observe(key, ordinary(batch[0], schema.field(header)), None)
     if source.samples:
         head = next(parquet.iter_batches(_SAMPLE_ROWS, columns=list(source.samples), use_threads=False))
-        for header, column in zip(head.schema.names, head.columns, strict=True):
-            source.sample(header, pa.chunked_array([column]))
+        for field, column in zip(head.schema, head.columns, strict=True):
+            source.sample(column, field)
     if header := source.headers.get("departure_date", ""):
         kind = schema.field(header).type
         _note_utc(source, pa.timestamp("ms", kind.tz or "UTC") if header in int96_columns(parquet) else kind, settings)
         if pa.types.is_date(kind) and (span := _span(parquet, groups, header)):
             source.days = to_day(span[0]), to_day(span[1])
     return source
+
+
+def _type_of(source: Source, field: pa.Field, settings: Settings) -> pa.DataType:
+    try:
+        return ordinary_type(field, settings.timezone)
+    except InputError as error:
+        raise InputError(f"{source.place}: {error}") from None
 
 
 def _pieces(groups: Sequence[pq.RowGroupMetaData]) -> Iterator[Piece]:
@@ -237,7 +244,7 @@ def _survey_grid(source: Source, grid: Grid, settings: Settings, scratch: Path) 
         if not source.pieces:
             head = chunk.slice(0, _SAMPLE_ROWS).filter(is_data[:_SAMPLE_ROWS])
             for position, header in enumerate(grid.headers):
-                source.sample(header, head[str(position)])
+                source.sample(head[str(position)], head.field(str(position)).with_name(header))
         columns = {key: chunk[str(position)] for key, position in mapping.items()}
         columns |= {name: chunk[name] for name in ("row", "problem") if name in chunk.column_names}
         _keep(source, pa.table(columns).filter(is_data), grid.separator, scratch)
