@@ -15,7 +15,7 @@ from monitor.archive.files.cache import stored_rows, storing_rows
 from monitor.archive.files.odd_types import ordinary
 from monitor.archive.files.source import Piece, Source
 from monitor.archive.files.storage import open_file
-from monitor.archive.files.survey import damage_as_error, int96_columns
+from monitor.archive.files.survey import damage_as_error, int96_columns, may_be_load_date
 from monitor.archive.files.typed import Style, to_rows
 from monitor.core.fields import kind_of
 from monitor.core.settings import Settings
@@ -86,14 +86,30 @@ def _raw_tables(reading: Reading, settings: Settings) -> Iterator[pa.Table]:
     if not piece.scratch and not piece.row_groups:
         raise FrameError(reading.row_file)
     for table in [read_scratch(piece.scratch)] if piece.scratch else _parquet_tables(source, piece, settings):
-        zeros = np.zeros(len(table), np.int32)
-        for name, (_, value) in source.folders.items():
-            if name not in source.headers and name in layout.fields_in(source.headers):
-                continue
-            if name not in source.headers or table[name].null_count == len(table):
-                table = table.drop_columns([name] if name in source.headers else [])
-                table = table.append_column(name, repeated([value], zeros))
-        yield from layout.reshaped(table)
+        tables = [table]
+        for name in source.folders:
+            tables = [part for whole in tables for part in _with_folder(whole, source, name, settings)]
+        for part in tables:
+            yield from layout.reshaped(part)
+
+
+def _with_folder(table: pa.Table, source: Source, name: str, settings: Settings) -> list[pa.Table]:
+    """The rows that have their own value of a field, and apart, since it is text, those that take their folder's."""
+    own = []
+    if name in source.headers:
+        is_empty = layout.empty_cells(table[name], is_label=kind_of(name) == "label")
+        if not is_empty.all():
+            if (
+                not is_empty.any()
+                or source.folders[name][1] is None
+                or may_be_load_date(source.folders[name][0], settings)
+            ):
+                return [table]
+            own, table = [table.filter(~is_empty)], table.filter(is_empty)
+        table = table.drop_columns(name)
+    elif name in layout.fields_in(source.headers):
+        return [table]
+    return [*own, table.append_column(name, repeated([source.folders[name][1]], np.zeros(len(table), np.int32)))]
 
 
 def _parquet_tables(source: Source, piece: Piece, settings: Settings) -> Iterator[pa.Table]:

@@ -18,7 +18,7 @@ from monitor.archive.files.slots import Slots
 from monitor.archive.files.source import Piece, Source
 from monitor.archive.files.staging import Staged, split, stage
 from monitor.archive.files.storage import File
-from monitor.archive.files.survey import folder_fields, survey_files, survey_table
+from monitor.archive.files.survey import folder_fields, may_be_load_date, survey_files, survey_table
 from monitor.archive.files.typed import Style, header_currency
 from monitor.core.doubts import Doubt, DoubtError
 from monitor.core.fields import LEAD_TIME_HEADERS, LIMIT_FIELDS
@@ -165,11 +165,10 @@ class Intake:
         return files
 
     def _folder_day(self, file: File) -> int | None:
-        """The departure date in a file's folder. A bare date= is not trusted: it is often the day of the load."""
+        """The departure date in a file's folder."""
         key, value = folder_fields(file, self.settings).get("departure_date", ("", None))
-        is_sure = key.lower() != "date" or self.settings.columns.get("departure_date") == key
         days = {int(day) for day in dates.readings(value or "").values()}
-        return days.pop() if is_sure and len(days) == 1 else None
+        return days.pop() if len(days) == 1 and not may_be_load_date(key, self.settings) else None
 
     def _survey(self, files: Sequence[File], role: str) -> list[Source]:
         found = {file.location: (self.cache and self.cache.sources(file, role)) or [] for file in files}

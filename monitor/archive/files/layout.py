@@ -157,7 +157,7 @@ def reshaped(table: pa.Table) -> Iterator[pa.Table]:
         yield from availability.by_class(table)
         return
     shared, zeros = table.select([key for key in table.column_names if ":" not in key]), np.zeros(len(table), np.int32)
-    is_empty = {key: _is_empty(table[key]) for key in table.column_names if ":" in key}
+    is_empty = {key: empty_cells(table[key]) for key in table.column_names if ":" in key}
     is_void = np.all(list(is_empty.values()), axis=0)  # kept, to be rejected
     for name in classes:
         keys = [key for key in is_empty if key.partition(":")[2] == name]
@@ -173,6 +173,9 @@ def _as_written(column: pa.ChunkedArray) -> pa.Array:
     return pa.array([*map(spelling, as_text(distinct)), None], pa.string()).take(codes)
 
 
-def _is_empty(column: pa.ChunkedArray) -> Flags:
+def empty_cells(column: pa.ChunkedArray, is_label: bool = False) -> Flags:
+    """NA and the like stand for no number or date, but can be a name."""
     codes, distinct = encode(column)
-    return np.array([(text or "").strip().lower() in numerals.EMPTY for text in [*as_text(distinct), None]])[codes]
+    texts = [*as_text(distinct), None]
+    is_empty = [not spelling(text) if is_label else (text or "").strip().lower() in numerals.EMPTY for text in texts]
+    return np.array(is_empty)[codes]

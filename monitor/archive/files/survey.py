@@ -47,6 +47,11 @@ def folder_fields(file: File, settings: Settings) -> dict[str, tuple[str, str | 
     return {name: pairs[position] for name, position in mapping.items()}
 
 
+def may_be_load_date(key: str, settings: Settings) -> bool:
+    """A bare date= folder is often the day of the load, and is not trusted unless the config names it."""
+    return key.lower() == "date" and key not in settings.columns.values()
+
+
 def survey_files(files: Sequence[File], role: str, settings: Settings, scratch: Path) -> list[Source]:
     """The tables in these files. `role` is archive, fares or limits. A file that cannot be read comes as a doubt."""
     sources = []
