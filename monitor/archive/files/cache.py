@@ -125,6 +125,7 @@ def _to_keep(source: Source) -> Source:
     doubts = [
         *suspects.cancellation_doubts(source, {}),
         *suspects.party_doubts(source, {}),
+        *needs.load_date_doubts(source, {}),
         needs.no_control_doubt(source),
     ]
     named = {header for doubt in doubts for headers in doubt.columns.values() for header in headers}

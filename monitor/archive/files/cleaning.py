@@ -86,6 +86,8 @@ def _raw_tables(reading: Reading, settings: Settings) -> Iterator[pa.Table]:
     if not piece.scratch and not piece.row_groups:
         raise FrameError(reading.row_file)
     for table in [read_scratch(piece.scratch)] if piece.scratch else _parquet_tables(source, piece, settings):
+        for key, value in source.folder_parts.items():
+            table = table.append_column(key, repeated([value], np.zeros(len(table), np.int32)))
         tables = [table]
         for name in source.folders:
             tables = [part for whole in tables for part in _with_folder(whole, source, name, settings)]
@@ -118,10 +120,12 @@ def _parquet_tables(source: Source, piece: Piece, settings: Settings) -> Iterato
         parquet = pq.ParquetFile(
             stream, read_dictionary=labels, coerce_int96_timestamp_unit="ms", page_checksum_verification=True
         )
-        instants, first, headers = int96_columns(parquet), piece.first_row, list(source.headers.values())
+        instants, first, headers = int96_columns(parquet), piece.first_row, list(source.own_headers.values())
         for batch in parquet.iter_batches(CHUNK_ROWS, list(piece.row_groups), headers, use_threads=False):
-            columns = {name: ordinary(batch[header], batch.field(header)) for name, header in source.headers.items()}
-            for name, header in source.headers.items():
+            columns = {
+                name: ordinary(batch[header], batch.field(header)) for name, header in source.own_headers.items()
+            }
+            for name, header in source.own_headers.items():
                 if header in instants and not columns[name].type.tz:
                     columns[name] = columns[name].cast(pa.timestamp("ms", "UTC"))
                 elif pa.types.is_null(columns[name].type):

@@ -118,6 +118,7 @@ class Intake:
             for source in sources:
                 missing = needs.missing_fields(source, role, settings, given) if source.columns else []
                 doubts += [*source.doubts, *needs.missing_doubts(source, missing, role)]
+                doubts += needs.load_date_doubts(source, settings.columns)
             list(self._styles(sources, role, doubts))
         doubts += needs.control_doubts(self.filled, elsewhere)
         if doubts:

@@ -109,6 +109,12 @@ def with_spread_fields(
     return found
 
 
+def dates_in_parts(headers: Sequence[str], configured: Mapping[str, str], guessed: Collection[str]) -> dict[str, int]:
+    """The positions of the parts of those dates that the config names, and of those that may be `guessed`."""
+    names = [name for name in _DATE_STEMS if name in configured or name in guessed]
+    return {key: at for name in names for key, at in _date_parts(name, headers, configured).items()}
+
+
 def _date_parts(name: str, headers: Sequence[str], configured: Mapping[str, str]) -> dict[str, int]:
     """By the config's "year + month + day", or else by three headers that differ only in those words."""
     keys = [plain(header) for header in headers]
@@ -150,8 +156,9 @@ def reshaped(table: pa.Table) -> Iterator[pa.Table]:
     for name in _DATE_STEMS:
         keys = [f"{name}:{part}" for part in _DATE_PARTS]
         if keys[0] in table.column_names:
-            parts = [_as_written(table[key]) for key in keys]
-            table = table.drop_columns(keys).append_column(name, pc.binary_join_element_wise(*parts, "-"))
+            year, month, day = (_as_written(table[key]) for key in keys)
+            year = pc.replace_substring_regex(year, r"^(\d\d)$", r"20\1")  # or 25-6-10 would be 25 June 2010
+            table = table.drop_columns(keys).append_column(name, pc.binary_join_element_wise(year, month, day, "-"))
     classes = classes_in(table.column_names)
     if not classes:
         yield from availability.by_class(table)

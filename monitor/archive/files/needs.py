@@ -124,6 +124,19 @@ def missing_doubts(source: Source, missing: Sequence[str], role: str) -> Iterato
         yield Doubt(source.place, f"its columns are: {', '.join(header[:60] for header in source.columns) or 'none'}.")
 
 
+def load_date_doubts(source: Source, configured: Mapping[str, str]) -> Iterator[Doubt]:
+    """Folders that were guessed to give the departure date, while a column of the file could give it too."""
+    is_guessed = "departure_date" not in configured and "departure_date" in map(layout.field_of, source.folder_parts)
+    if is_guessed and (found := candidates(source, "departure_date")):
+        parts = " + ".join(source.headers[f"departure_date:{part}"] for part in ("year", "month", "day"))
+        yield Doubt(
+            source.place,
+            f"departure_date could be '{found[0]}', or the folders' {parts}, which are often the day of the load. "
+            "Name the right one under [columns].",
+            columns={"departure_date": quoted(*found, parts)},
+        )
+
+
 def record_of_control(fields: Collection[str]) -> str:
     """What the archive and its limits file have of the airline's control: limits, available, closed or none."""
     if LIMIT_FIELDS & set(fields):

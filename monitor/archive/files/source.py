@@ -32,7 +32,10 @@ class Piece:
 @dataclass
 class Source:
     """A file, or a sheet of a workbook. `headers` are by key (layout.py), and `samples` hold some values of each
-    column that is not used. `days_before` is the least and the greatest value of that column."""
+    column that is not used. `days_before` is the least and the greatest value of that column.
+
+    `folder_parts` are the values of those keys in `headers` that are a date's parts, and given by folders.
+    """
 
     file: File
     sheet: str | None = None
@@ -40,6 +43,7 @@ class Source:
     columns: list[str] = field(default_factory=list)
     headers: dict[str, str] = field(default_factory=dict)
     folders: dict[str, tuple[str, str | None]] = field(default_factory=dict)
+    folder_parts: dict[str, str | None] = field(default_factory=dict)
     samples: dict[str, list[str]] = field(default_factory=dict)
     pieces: list[Piece] = field(default_factory=list)
     days: tuple[int, int] | None = None
@@ -61,6 +65,11 @@ class Source:
     @property
     def fields(self) -> set[str]:
         return layout.fields_in(self.headers) | self.folders.keys()
+
+    @property
+    def own_headers(self) -> dict[str, str]:
+        """Those of the file's own columns."""
+        return {key: header for key, header in self.headers.items() if key not in self.folder_parts}
 
     def header_of(self, name: str) -> str:
         """The header or the folder's key that gives a field; the first, if several do."""

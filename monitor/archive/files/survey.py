@@ -19,7 +19,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from monitor.archive.files import delimited, layout, needs, workbook
+from monitor.archive.files import dates, delimited, layout, needs, workbook
 from monitor.archive.files.grid import Grid, furniture, header_score
 from monitor.archive.files.odd_types import ordinary, ordinary_type
 from monitor.archive.files.source import Piece, Source
@@ -68,16 +68,16 @@ def survey_files(files: Sequence[File], role: str, settings: Settings, scratch: 
 
 def _survey_file(file: File, stream: IO[bytes], role: str, settings: Settings, scratch: Path) -> list[Source]:
     if stream.read(4) == b"PAR1" or file.name.lower().endswith((".parquet", ".parq", ".pq")):
-        return [_survey_parquet(Source(file), stream, settings)]
+        return [_survey_parquet(Source(file), stream, role, settings)]
     if workbook.is_workbook(stream):
         return _survey_workbook(file, stream, role, settings, scratch)
-    return [_survey_text(file, stream, settings, scratch)]
+    return [_survey_text(file, stream, role, settings, scratch)]
 
 
 def survey_table(table: pa.Table, name: str, settings: Settings, scratch: Path) -> Source:
     """The same for a table in memory."""
     source = Source(File(name, "", table.nbytes))
-    mapping = _map(source, table.column_names, settings)
+    mapping = _map(source, table.column_names, "archive", settings)
     for field, column in zip(table.schema, table.columns, strict=True):
         source.sample(column.slice(0, _SAMPLE_ROWS), field)
     kinds = {key: _type_of(source, table.field(position), settings) for key, position in mapping.items()}
@@ -104,7 +104,7 @@ def damage_as_error(file: File) -> Iterator[None]:
         ) from None
 
 
-def _map(source: Source, headers: Sequence[str], settings: Settings) -> dict[str, int]:
+def _map(source: Source, headers: Sequence[str], role: str, settings: Settings) -> dict[str, int]:
     """Work out which column gives what."""
     source.folders = folder_fields(source.file, settings)
     mapping, doubts = _mapping(tuple(headers), tuple(settings.columns.items()), "fare_class" in source.folders)
@@ -114,10 +114,34 @@ def _map(source: Source, headers: Sequence[str], settings: Settings) -> dict[str
     source.samples = {
         h: [] for at, h in enumerate(headers) if at not in mapping.values() and h.strip() and h[:2] != "__"
     }
+    mapping = mapping | _map_folder_parts(source, headers, role, settings)
     if classes := layout.classes_in(mapping):
         source.notes.append(f"The classes {', '.join(classes)} have columns of their own. A row counts once for each.")
     for name, (_, value) in source.folders.items():
         source.observe(name, pa.chunked_array([[value]], pa.string()), None)
+    return mapping
+
+
+def _map_folder_parts(source: Source, headers: Sequence[str], role: str, settings: Settings) -> dict[str, int]:
+    """Take a date that the file lacks from folders such as year=/month=/day=. Returns its parts that are columns.
+
+    Such folders are often the day of the load, so they are guessed to be only the one date that an archive must have.
+    """
+    folders, unused = source.file.partitions, list(source.samples)
+    if not folders or ("departure_date" in source.fields and not settings.columns):
+        return {}
+    names, given, mapping = [*unused, *folders], source.fields, {}
+    for key, at in layout.dates_in_parts(names, settings.columns, ["departure_date"] * (role == "archive")).items():
+        if layout.field_of(key) not in given:
+            source.headers[key] = names[at]
+            if at < len(unused):
+                mapping[key] = headers.index(names[at])
+                source.samples.pop(names[at], None)
+            else:
+                source.folder_parts[key] = folders[names[at]]
+    year, month, day = (source.folder_parts.get(f"departure_date:{part}") or "" for part in ("year", "month", "day"))
+    if len(year) == 4 and (found := dates.readings(f"{year}-{month}-{day}")):
+        source.days = (int(found["day-first"]),) * 2
     return mapping
 
 
@@ -133,17 +157,17 @@ def _mapping(
     return mapping, [doubt for name, doubt in doubts.items() if name in mapping]
 
 
-def _survey_parquet(source: Source, stream: IO[bytes], settings: Settings) -> Source:
+def _survey_parquet(source: Source, stream: IO[bytes], role: str, settings: Settings) -> Source:
     parquet = pq.ParquetFile(stream)
     if not parquet.metadata.num_rows:
         return source
     schema = parquet.schema_arrow
-    _map(source, schema.names, settings)
+    _map(source, schema.names, role, settings)
     groups = [parquet.metadata.row_group(number) for number in range(parquet.num_row_groups)]
     source.pieces = list(_pieces(groups))
     if source.doubts:
         return source
-    for key, header in source.headers.items():
+    for key, header in source.own_headers.items():
         kind = _type_of(source, schema.field(header), settings)
         if key == "days_before" and pa.types.is_integer(kind) and (span := _span(parquet, groups, header)):
             source.days_before = span
@@ -201,10 +225,10 @@ def _span(parquet: pq.ParquetFile, groups: Sequence[pq.RowGroupMetaData], header
     return None
 
 
-def _survey_text(file: File, stream: IO[bytes], settings: Settings, scratch: Path) -> Source:
+def _survey_text(file: File, stream: IO[bytes], role: str, settings: Settings, scratch: Path) -> Source:
     def attempt(encoding: str) -> Source:
         grid = delimited.read_delimited(stream, encoding, settings.separator, settings.columns, file.name)
-        return _survey_grid(Source(file, unit="line"), grid, settings, scratch)
+        return _survey_grid(Source(file, unit="line"), grid, role, settings, scratch)
 
     stated = delimited.marked_encoding(stream, file.name) or settings.encoding
     try:
@@ -230,17 +254,17 @@ def _survey_workbook(file: File, stream: IO[bytes], role: str, settings: Setting
         raise InputError(f"{file.name} is empty. Export it again, or remove it from the archive.")
     fitting = []
     for grid in grids:
-        _map(trial := Source(file, grid.sheet), grid.headers, settings)
+        _map(trial := Source(file, grid.sheet), grid.headers, role, settings)
         fitting += [grid] * (not needs.missing_fields(trial, role, settings, needs.presumed_fields(settings)))
     chosen = fitting or [max(grids, key=lambda grid: header_score(grid.headers, settings.columns))]
-    sources = [_survey_grid(Source(file, grid.sheet), grid, settings, scratch) for grid in chosen]
+    sources = [_survey_grid(Source(file, grid.sheet), grid, role, settings, scratch) for grid in chosen]
     if others := [f"'{grid.sheet}'" for grid in grids if grid not in chosen]:
         sources[0].notes.append(f"{file.name}: passed over sheets without the needed columns: {', '.join(others)}.")
     return sources
 
 
-def _survey_grid(source: Source, grid: Grid, settings: Settings, scratch: Path) -> Source:
-    mapping = _map(source, grid.headers, settings)
+def _survey_grid(source: Source, grid: Grid, role: str, settings: Settings, scratch: Path) -> Source:
+    mapping = _map(source, grid.headers, role, settings)
     skipped: list[int] = []
     for chunk in grid.chunks:
         is_blank, is_other = furniture(chunk, grid, mapping)
@@ -263,7 +287,7 @@ def _survey_grid(source: Source, grid: Grid, settings: Settings, scratch: Path) 
 
 def _keep(source: Source, table: pa.Table, separator: str | None, scratch: Path) -> None:
     if len(table):
-        for key in source.headers:
+        for key in source.own_headers:
             source.observe(key, table[key], separator)
         path = scratch / f"cells-{uuid.uuid4().hex}.arrow"
         write_scratch(path, table.schema, table.combine_chunks().to_batches())
