@@ -3,6 +3,7 @@
 import socket
 import sys
 import threading
+from types import SimpleNamespace
 
 import boto3
 import pytest
@@ -146,6 +147,43 @@ def test_lasting_errors_blame_the_service_and_no_answer_fails_at_once(failing):
         reserved.bind(("127.0.0.1", 0))
         with pytest.raises(monitor.InputError, match="Cannot reach"):
             monitor.audit("s3://lake/history", s3_endpoint=f"http://127.0.0.1:{reserved.getsockname()[1]}")
+
+
+@pytest.fixture
+def cutting(tables, monkeypatch):
+    """A front for the mock server that hangs up halfway through each download while `cuts` has any left."""
+    cuts, waits, app = [], [], DomainDispatcherApplication(create_backend_app)
+
+    def front(environment, respond):
+        body = b"".join(app(environment, respond))
+        if cuts and environment["REQUEST_METHOD"] == "GET" and environment["PATH_INFO"].endswith(cuts[-1]):
+            cuts.pop()
+            return [body[: len(body) // 2]]
+        return [body]
+
+    monkeypatch.setattr("monitor.archive.files.storage.time", SimpleNamespace(sleep=waits.append), raising=False)
+    server = make_server("127.0.0.1", 0, front, threaded=True)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    yield f"http://127.0.0.1:{server.server_port}", cuts, waits
+    server.shutdown()
+
+
+@pytest.mark.parametrize(
+    ("url", "name", "rows"),
+    [("s3://lake/one.csv", ".csv", paper(30)), ("s3://tables/delta/t", ".checkpoint.parquet", RESTATED)],
+)
+def test_a_transfer_that_is_cut_short_is_repeated(cutting, url, name, rows):
+    endpoint, cuts, _ = cutting
+    cuts += [name] * 7
+    assert seats(monitor.audit(url, s3_endpoint=endpoint)) == seats(rows) and not cuts
+
+
+def test_transfers_that_keep_breaking_off_blame_the_service(cutting):
+    endpoint, cuts, waits = cutting
+    cuts += [".csv"] * 1000
+    with pytest.raises(RunError, match=r"S3 kept failing on s3://lake/one\.csv"):
+        monitor.audit("s3://lake/one.csv", s3_endpoint=endpoint)
+    assert len(waits) == 10
 
 
 def test_an_object_replaced_during_the_read_is_noticed(endpoint):

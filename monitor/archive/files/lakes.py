@@ -14,7 +14,7 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
-from monitor.archive.files.storage import File, redact, s3_errors, s3_system, slashed
+from monitor.archive.files.storage import File, patiently, redact, s3_errors, s3_system, slashed
 from monitor.core.published import ENTRIES, HOME
 from monitor.support.errors import InputError, first_line
 
@@ -183,7 +183,7 @@ def _local_log(folder: str, endpoint: str | None) -> Iterator[str]:
                 names = [path.partition(f"/{_DELTA_LOG}/")[2] for path in system.find(log)]
                 first = max((name[:20] for name in names if name.endswith(".checkpoint.parquet")), default="")
                 names = [one for one in names if one[:20] >= first and one != "_last_checkpoint" and ".." not in one]
-                system.get([f"{log}/{name}" for name in names], [f"{copy}/{name}" for name in names])
+                patiently(lambda: system.get([f"{log}/{one}" for one in names], [f"{copy}/{one}" for one in names]))
         else:
             try:
                 shutil.copytree(log, copy)

@@ -2,10 +2,12 @@
 
 import io
 import os
-from collections.abc import Iterator, Mapping
+import random
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 from urllib.parse import unquote
 
 from monitor.support.errors import InputError, RunError, first_line
@@ -13,8 +15,9 @@ from monitor.support.errors import InputError, RunError, first_line
 _SECRETS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 
 # botocore waits a random part of 1, 2, 4, 8, 16 and then 20 seconds between attempts: about a minute in all.
-_ATTEMPTS = 11
+_ATTEMPTS, _LONGEST_WAIT_SECONDS = 11, 20
 _BLOCK_BYTES = 8 << 20
+_Fetched = TypeVar("_Fetched")
 
 
 class ChangedError(InputError):
@@ -101,7 +104,7 @@ class _Object(io.RawIOBase):
         if end <= self._position:
             return 0
         with s3_errors(self._file.name):
-            data = self._system.cat_file(self._file.location, start=self._position, end=end)
+            data = patiently(lambda: self._system.cat_file(self._file.location, start=self._position, end=end))
         buffer[: len(data)] = data
         self._position += len(data)
         return len(data)
@@ -138,8 +141,20 @@ def s3_system(endpoint: str | None, is_patient: bool = True) -> Any:
     retries = {"total_max_attempts": _ATTEMPTS if is_patient else 1, "mode": "standard"}
     patience = {"connect_timeout": 3, "read_timeout": 30, "retries": retries}
     system = s3fs.S3FileSystem(endpoint_url=endpoint, config_kwargs=patience)
-    system.retries = 2  # s3fs's own, which also cover a transfer that breaks off
+    system.retries = 2  # s3fs's own, each of which repeats all of botocore's
     return system
+
+
+def patiently(transfer: Callable[[], _Fetched]) -> _Fetched:
+    """Repeat a transfer that breaks off, as botocore repeats a request. Its own care ends when the body begins."""
+    for attempt in range(_ATTEMPTS - 1):
+        try:
+            return transfer()
+        except Exception as error:
+            if not _is_cut_short(error):
+                raise
+        time.sleep(random.uniform(0, min(2**attempt, _LONGEST_WAIT_SECONDS)))
+    return transfer()
 
 
 def first_contact(url: str, endpoint: str | None) -> None:
@@ -178,4 +193,19 @@ def _is_passing(error: BaseException) -> bool:
 
     cause = error.__cause__ or error
     status = (getattr(cause, "response", None) or {}).get("ResponseMetadata", {}).get("HTTPStatusCode", 0)
-    return status >= 500 or isinstance(cause, exceptions.ConnectionError | exceptions.HTTPClientError)
+    is_unanswered = isinstance(cause, exceptions.ConnectionError | exceptions.HTTPClientError)
+    return status >= 500 or is_unanswered or _is_cut_short(error)
+
+
+def _is_cut_short(error: BaseException) -> bool:
+    """Which of these it is depends on how the connection ended, and on the libraries' versions."""
+    import aiohttp
+    from botocore import exceptions
+
+    kinds = (
+        aiohttp.ClientPayloadError,
+        exceptions.IncompleteReadError,
+        exceptions.ResponseStreamingError,
+        ConnectionResetError,
+    )
+    return isinstance(error, kinds) or isinstance(error.__cause__, kinds)
