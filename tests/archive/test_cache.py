@@ -26,8 +26,8 @@ class Nights:
         self.archive.mkdir()
         self.days = [rows for _, rows in base(12).assign(passenger="Ada Lovelace").groupby("departure_date")]
         self.paths = [self.write(number, rows) for number, rows in enumerate(self.days[:-1])]
-        for module, name in ((survey, "open_file"), (cleaning, "open_file"), (cleaning, "check_version")):
-            monkeypatch.setattr(module, name, self._watched(getattr(module, name)))
+        for module in (survey, cleaning):
+            monkeypatch.setattr(module, "open_file", self._watched(module.open_file))
         monitor.audit(self.archive, self.out, charts=0)
 
     def _watched(self, function):
@@ -88,9 +88,7 @@ def test_only_settings_that_bear_on_reading_have_all_read_again(nights):
 def test_no_setting_that_the_reader_uses_is_overlooked():
     folder = Path(cache.__file__).parent
     texts = [path.read_text() for path in folder.glob("*.py") if path.name != "intake.py"]  # which picks the files
-    assert {name for text in texts for name in re.findall(r"settings\.(\w+)", text)} & cache.NOT_OF_READING == {
-        "memory_limit"
-    }
+    assert not {name for text in texts for name in re.findall(r"settings\.(\w+)", text)} & cache.NOT_OF_READING
 
 
 def test_a_new_file_that_settles_the_dates_of_the_others(tmp_path):
