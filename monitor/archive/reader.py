@@ -20,7 +20,7 @@ from monitor.archive.files.staging import Staged, batches_of, bucket_of, load
 from monitor.archive.files.storage import ChangedError
 from monitor.archive.files.typed import NO_ID
 from monitor.archive.series.bucket import Bucket
-from monitor.archive.series.sides import SideFile
+from monitor.archive.series.joined_files import JoinedFile
 from monitor.core.doubts import Doubt, DoubtError
 from monitor.core.fields import LIMIT_FIELDS, SERIES_KEYS
 from monitor.core.labels import Names, route_id, series_id, series_label
@@ -55,7 +55,7 @@ class Archive:
     today: int
     first_day: int
     sources: list[Source]
-    side_files: list[SideFile]
+    joined: list[JoinedFile]
     buckets: list[Bucket]
     rows_unread: int
     files_unopened: int
@@ -113,14 +113,14 @@ class _Opening:
         self.slot_times: dict[int, tuple[int, tuple[int, ...]]] = {}
         self.staged = self._with_departures_apart(self._first_staging())
         self.fields = frozenset().union(*(source.fields for source in intake.filled))
-        self.side_files = [self._side_file(role, path) for role, path in intake.side_paths.items()]
-        self.record_of_control = needs.record_of_control(self.fields | intake.side_fields)
+        self.joined = [self._joined_file(role, path) for role, path in intake.joined_paths.items()]
+        self.record_of_control = needs.record_of_control(self.fields | intake.joined_fields)
 
     def open(self) -> Archive:
         intake, settings, staged = self.intake, self.settings, self.staged
         grain = self._grain()
         if grain == "records":  # a booking shows only that its own class was open
-            self.record_of_control = needs.record_of_control(self.fields & LIMIT_FIELDS | intake.side_fields)
+            self.record_of_control = needs.record_of_control(self.fields & LIMIT_FIELDS | intake.joined_fields)
         last_flown = self._last_flown(grain)
         as_of = to_day(settings.as_of) if settings.as_of else self._default_as_of(last_flown)
         horizon = settings.horizon if grain != "classes" else 0
@@ -136,7 +136,7 @@ class _Opening:
         buckets = [replace(bucket, grain=grain) for bucket in self._buckets(first_day, as_of, last_flown)]
         protection: str = settings.protection
         if protection == "auto":
-            givers = [source for side in self.side_files for source in side.sources] + intake.filled
+            givers = [source for file in self.joined for source in file.sources] + intake.filled
             protection = probes.detect_protection(_sample(buckets), givers, self.database)
         self.notes += [_READING_NOTES[reading] for reading in (grain, protection) if reading in _READING_NOTES]
         self._note_drift()
@@ -147,7 +147,7 @@ class _Opening:
             today=max(today, yesterday()) if is_live else today,
             first_day=first_day,
             sources=intake.sources,
-            side_files=self.side_files,
+            joined=self.joined,
             buckets=[
                 replace(bucket, protection=protection, control=settings.control, horizon=horizon, today=counted_on)
                 for bucket in buckets
@@ -193,18 +193,18 @@ class _Opening:
         )
         return self.intake.restage(slots)
 
-    def _side_file(self, role: str, path: str) -> SideFile:
-        side = SideFile(
+    def _joined_file(self, role: str, path: str) -> JoinedFile:
+        file = JoinedFile(
             role=role,
             name=path,
-            sources=self.intake.sides[role],
-            staged=self.intake.stage_side(role),
+            sources=self.intake.joined[role],
+            staged=self.intake.stage_joined(role),
             archive_fields=self.fields,
         )
-        keys = [key for key in (*SERIES_KEYS, "departure_date", "fare_class") if key in side.fields & self.fields]
-        dated = " within its validity dates" if side.fields & {"valid_from", "valid_to"} else ""
+        keys = [key for key in (*SERIES_KEYS, "departure_date", "fare_class") if key in file.fields & self.fields]
+        dated = " within its validity dates" if file.fields & {"valid_from", "valid_to"} else ""
         self.notes.append(f"{path} is joined on {', '.join(keys) or 'no key'}{dated}.")
-        return side
+        return file
 
     def _grain(self) -> str:
         sources, sample = self.intake.filled, _sample(self._buckets(dates.FIRST_DAY, dates.LAST_DAY, dates.LAST_DAY))
@@ -247,8 +247,8 @@ class _Opening:
     def _buckets(self, first: int, last: int, last_flown: int) -> list[Bucket]:
         staged, batch_rows = self.staged, self.settings.batch_rows
         labels = staged.catalogue.labels
-        for side in self.side_files:
-            labels = side.staged.catalogue.labels | labels
+        for file in self.joined:
+            labels = file.staged.catalogue.labels | labels
         names: dict[int, dict[int, Names]] = defaultdict(dict)
         routes = np.array([route_id(own) for own in staged.catalogue.series.values()], np.int64)
         for one, bucket in zip(staged.catalogue.series, bucket_of(routes, staged.buckets).tolist(), strict=True):
@@ -271,7 +271,7 @@ class _Opening:
                 batch=batch,
                 names=own,
                 labels=labels,
-                sides=[side.part_for(own, self.slot_times) for side in self.side_files],
+                joined=[file.part_for(own, self.slot_times) for file in self.joined],
                 nameless=nameless,
                 statuses=self.settings.statuses,
                 first_day=first,

@@ -99,5 +99,5 @@ def _read(path: Path) -> Settings:
         raise InputError(f"{path} is not valid UTF-8 TOML: {first_line(error)}. Correct it there.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    sides = {"fares": settings.fares, "limits": settings.limits}
-    return _changed(settings, {key: path.parent / name for key, name in sides.items() if name and "://" not in name})
+    joined = {"fares": settings.fares, "limits": settings.limits}
+    return _changed(settings, {key: path.parent / name for key, name in joined.items() if name and "://" not in name})

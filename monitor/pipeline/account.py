@@ -62,7 +62,7 @@ class Account:
 
     def mapping(self) -> dict[str, dict[str, list[str]]]:
         """Per input (archive, fares, limits), the headers read as each field."""
-        inputs = {"archive": self.archive.sources} | {side.role: side.sources for side in self.archive.side_files}
+        inputs = {"archive": self.archive.sources} | {file.role: file.sources for file in self.archive.joined}
         return {role: _headers(list(sources)) for role, sources in inputs.items()}
 
     def describe(self) -> dict[str, Any]:

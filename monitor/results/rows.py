@@ -123,7 +123,7 @@ def _summary(finding: Finding, night: Night) -> Columns:
         float(one.sum()) for one in (opportunity.revenue, opportunity.no_control_revenue, opportunity.hindsight_revenue)
     )
     room, sold, flown = hindsight - no_control, int(series.bookings.sum()), int(series.physical_seats.sum())
-    row = _names(finding) | {
+    row: Columns = _names(finding) | {
         "series": label,
         "since": to_date(series.days[finding.start]),
         "departures": count,

@@ -9,7 +9,7 @@ with keyed as (
         coalesce(valid_from, 0) as first_day,
         coalesce(days_before, 0) as time_key,
         hash(fare, currency_id, capacity, protection, booking_limit, available, class_rank, closed) as signature
-    from side
+    from joined
 ),
 
 starts as (
@@ -78,7 +78,7 @@ from wanted
 inner join links on wanted.series_id = links.series_id
 inner join dated
     on
-        links.side_id = dated.series_id
+        links.joined_id = dated.series_id
         and dated.class_key = if($by_class, wanted.class_id, 0)
         and dated.day_key = if($by_day, wanted.day, 0)
         and wanted.day between dated.first_day and dated.last_day

@@ -14,10 +14,10 @@ usual as (
 select
     departures.series_id,
     departures.day,
-    side.days_before
+    joined.days_before
 from departures
 inner join links on departures.series_id = links.series_id
-inner join side on links.side_id = side.series_id and if($by_day, departures.day, 0) = coalesce(side.day, 0)
+inner join joined on links.joined_id = joined.series_id and if($by_day, departures.day, 0) = coalesce(joined.day, 0)
 where $by_checkpoint
 union
 select

@@ -46,10 +46,10 @@ usual as (
 listed as (
     select
         links.series_id,
-        side.day,
-        side.class_id
-    from side
-    inner join links on side.series_id = links.side_id
+        joined.day,
+        joined.class_id
+    from joined
+    inner join links on joined.series_id = links.joined_id
 ),
 
 classes as (

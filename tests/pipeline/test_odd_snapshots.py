@@ -53,5 +53,9 @@ def test_odd_snapshots(tmp_path, seed, control):
         and (series.loss_pct_high <= 100).all()
     )
     assert result.policy.booking_limit.between(0, result.policy.capacity).all() and series.is_replayed.any()
+    assert result.series.failure.isna().all() and not [one for one in result.run["warnings"] if "not be drawn" in one]
+    assert outlook.withheld[outlook.forecast_bookings.isna()].notna().all()
+    outlook = outlook.dropna(subset="forecast_bookings")
     assert len(outlook) and outlook.forecast_bookings.between(outlook.forecast_low, outlook.forecast_high).all()
-    assert np.isfinite(outlook[["demand_to_come", "gain", "sell_out_chance"]]).all(axis=None)
+    assert np.isfinite(outlook[["demand_to_come", "sell_out_chance"]]).all(axis=None)
+    assert np.isfinite(outlook.gain[outlook.withheld.isna()]).all()

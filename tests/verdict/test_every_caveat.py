@@ -102,6 +102,7 @@ CASES = {
         False,
     ),
     ("replayed/caveats", "borrowed_demand"): (lambda: with_last_class_shut(moving()), {}, False),
+    ("replayed/caveats", "demand_model_unused"): (moving, {"demand_model": "kaplan-meier"}, False),
 }
 
 
@@ -141,7 +142,7 @@ def test_no_caveat_lacks_a_case_or_a_line_in_the_manual():
         for path in folder.rglob("*.py")
         for name in re.findall(r'Caveat\(\s*(?:name=)?"(\w+)"', path.read_text())
     }
-    assert raised == {*CASES, ("caveats", "not_converged")}
+    assert raised == {*CASES, ("caveats", "not_converged"), ("caveats", "audit_failed")}
     manual = "".join((folder.parents[1] / "docs" / page).read_text() for page in ("method.md", "moving-limits.md"))
     assert not [name for _, name in raised if f"`{name}`" not in manual]
 

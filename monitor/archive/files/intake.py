@@ -52,24 +52,24 @@ class Intake:
         self.unread: list[int] = []
         self.staged: Staged | None = None
         self.slots: Slots = {}
-        self.side_paths = {
+        self.joined_paths = {
             role: path for role, path in (("limits", settings.limits), ("fares", settings.fares)) if path
         }
         if isinstance(inputs, pa.Table):
             self.sources, self.unread = [survey_table(inputs, "DataFrame", settings, scratch)], [0]
             self.notes += self.sources[0].notes
         else:
-            files = self._find(inputs, [*exclude, *self.side_paths.values()])
+            files = self._find(inputs, [*exclude, *self.joined_paths.values()])
             self.unopened = [(file, self._folder_day(file)) for file in files]
-        self.sides = {role: self._survey_side(role, path) for role, path in self.side_paths.items()}
+        self.joined = {role: self._survey_joined(role, path) for role, path in self.joined_paths.items()}
 
     @property
     def filled(self) -> list[Source]:
         return [source for source in self.sources if source.rows]
 
     @property
-    def side_fields(self) -> set[str]:
-        return {name for sources in self.sides.values() for source in sources for name in source.fields}
+    def joined_fields(self) -> set[str]:
+        return {name for sources in self.joined.values() for source in sources for name in source.fields}
 
     def stage_window(self, newest: int | None, last_day: int | None) -> None:
         """Stage the files that may hold rows of the window ending at `newest`, and are not staged yet."""
@@ -102,8 +102,8 @@ class Intake:
         self.staged = self._stage(self.sources, numbers, "archive", None)
         return self.staged
 
-    def stage_side(self, role: str) -> Staged:
-        return self._stage(self.sides[role], range(len(self.sides[role])), role, None)
+    def stage_joined(self, role: str) -> Staged:
+        return self._stage(self.joined[role], range(len(self.joined[role])), role, None)
 
     def record_doubts(self, sources: Sequence[Source]) -> list[Doubt]:
         """The doubts that these sources raise if they are booking records."""
@@ -112,9 +112,9 @@ class Intake:
 
     def _doubts(self) -> list[Doubt]:
         """All that can be told before the rows are read."""
-        settings, elsewhere, doubts = self.settings, self.side_fields, []
-        given = elsewhere | needs.presumed_fields(settings) if self._has_unusable_side() else elsewhere
-        for role, sources in {"archive": self.sources, **self.sides}.items():
+        settings, elsewhere, doubts = self.settings, self.joined_fields, []
+        given = elsewhere | needs.presumed_fields(settings) if self._has_unusable_joined_file() else elsewhere
+        for role, sources in {"archive": self.sources, **self.joined}.items():
             for source in sources:
                 missing = needs.missing_fields(source, role, settings, given) if source.columns else []
                 doubts += [*source.doubts, *needs.missing_doubts(source, missing, role)]
@@ -125,10 +125,10 @@ class Intake:
             doubts += self.record_doubts([source for source in self.filled if self._is_surely_records(source)])
         return doubts
 
-    def _has_unusable_side(self) -> bool:
-        """If so, it is the side file that is blamed for what it should give, and not the archive too."""
-        sides = ((role, source) for role, sources in self.sides.items() for source in sources)
-        return any(needs.missing_fields(source, role, self.settings, ()) for role, source in sides)
+    def _has_unusable_joined_file(self) -> bool:
+        """If so, it is the joined file that is blamed for what it should give, and not the archive too."""
+        joined = ((role, source) for role, sources in self.joined.items() for source in sources)
+        return any(needs.missing_fields(source, role, self.settings, ()) for role, source in joined)
 
     def _is_surely_records(self, source: Source) -> bool:
         is_dated = "booking_date" in source.fields or source.is_headed("days_before", LEAD_TIME_HEADERS)
@@ -144,7 +144,7 @@ class Intake:
                 doubts.extend(error.doubts)
                 return None
 
-        settings, replaced = self.settings, self.side_fields & {"fare", "capacity", *LIMIT_FIELDS}
+        settings, replaced = self.settings, self.joined_fields & {"fare", "capacity", *LIMIT_FIELDS}
         orders = proven_by(source.date_clues for source in [*self.sources, *sources])
         marks = proven_by(source.number_clues for source in sources)
         spans = {source.place: source.days_before for source in sources if source.days_before}
@@ -194,7 +194,7 @@ class Intake:
         work = partial(survey_files, role=role, settings=self.settings, scratch=self.scratch)
         return [source for found in self.mapper(work, groups, sum(f.size for f in files) // 8) for source in found]
 
-    def _survey_side(self, role: str, path: str) -> list[Source]:
+    def _survey_joined(self, role: str, path: str) -> list[Source]:
         sources = [source for source in self._survey(self._find([path], ()), role) if source.rows or source.doubts]
         if not sources:
             raise InputError(f"{path} is empty: it has no rows of {role}. Export it again.")

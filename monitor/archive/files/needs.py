@@ -71,12 +71,12 @@ def superseded(headers: Mapping[str, str]) -> set[str]:
 
 
 def presumed_fields(settings: Settings) -> set[str]:
-    """What the side files may give, before they have been read."""
+    """What the joined files may give, before they have been read."""
     return ({"fare"} if settings.fares else set()) | ({"capacity"} if settings.limits else set())
 
 
 def missing_fields(source: Source, role: str, settings: Settings, elsewhere: Collection[str]) -> list[str]:
-    """What a table of this role (archive, fares or limits) lacks. `elsewhere` are the fields of the side files."""
+    """What a table of this role (archive, fares or limits) lacks. `elsewhere` are the fields of the joined files."""
     have = source.fields
     if role == "fares":
         needs = {name: name in have for name in ("fare_class", "fare")}

@@ -66,7 +66,7 @@ class Style:
     """How a source's open dates and numbers are read, and the currency that its fare header names.
 
     `departure_count` is the value at departure of a days_before that counts upwards. `replaced` are the fields that a
-    side file gives, so that a bad value of one is only a missing one.
+    joined file gives, so that a bad value of one is only a missing one.
     """
 
     date_order: str | None

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from monitor.archive.files.staging import load
 from monitor.archive.files.typed import NO_ID
-from monitor.archive.series import sides
+from monitor.archive.series import joined_files
 from monitor.archive.series.completion import with_controls, without_void_classes
 from monitor.archive.series.contradictions import contradiction_of
 from monitor.archive.series.control import control_of
@@ -43,7 +43,7 @@ class Bucket:
     batch: int
     names: Mapping[int, Names]
     labels: Mapping[int, str]
-    sides: Sequence[sides.Side]
+    joined: Sequence[joined_files.JoinedPart]
     nameless: frozenset[tuple[int, int]]
     statuses: Mapping[str, str]
     first_day: int
@@ -105,7 +105,7 @@ class _Reduction:
     def __init__(self, bucket: Bucket, database: Database) -> None:
         self.bucket, self.database = bucket, database
         self.refused, self.unflown = Departures(), Departures()
-        self.joins = sides.Joins(bucket.sides, bucket.labels, database)
+        self.joins = joined_files.Joins(bucket.joined, bucket.labels, database)
         self.records = Records(
             joins=self.joins, labels=bucket.labels, statuses=bucket.statuses, last_day=bucket.last_day
         )
@@ -132,7 +132,7 @@ class _Reduction:
         table = reduce(self.refused.without(rows))
         self.refused.add_problems(table)
         table, notes = without_void_classes(
-            self.refused.without(table), bucket.is_per_class, bucket.labels, bucket.sides, self.database
+            self.refused.without(table), bucket.is_per_class, bucket.labels, bucket.joined, self.database
         )
         series, faults = nest_all(table, bucket.names, bucket.labels, bucket.is_per_class)
         self.refused.add(faults)
@@ -270,7 +270,7 @@ class _Reduction:
         if len(rows):
             rows = self.joins.onto(rows)
             # A fare or a limit that is only missing is not wrong: the usual one will do for a forecast.
-            unreadable.add_problems(rows.filter(~pc.starts_with(pc.field("problem"), sides.UNMATCHED)))
+            unreadable.add_problems(rows.filter(~pc.starts_with(pc.field("problem"), joined_files.UNMATCHED)))
             rows = unreadable.without(rows)
         kept = self._keep(rows) if len(rows) else None
         return with_departures_on_sale(series, kept, self.bucket.labels, self._origin, unreadable.reasons)

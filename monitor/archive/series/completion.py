@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive.series.sides import Side
+from monitor.archive.series.joined_files import JoinedPart
 from monitor.core.bounds import AVAILABILITY_CAP, NO_LIMIT
 from monitor.support.columnar import with_column
 from monitor.support.database import Database
@@ -44,14 +44,14 @@ def with_controls(
 
 
 def without_void_classes(
-    table: pa.Table, is_per_class: bool, labels: Mapping[int, str], sides: Sequence[Side], database: Database
+    table: pa.Table, is_per_class: bool, labels: Mapping[int, str], joined: Sequence[JoinedPart], database: Database
 ) -> tuple[pa.Table, list[str]]:
     """The class rows of sql/archive/unsold.sql, and a note on each class that is left out."""
     if not table["fare"].null_count:
         return table, []
     table = database.query("archive/unsold", {"is_per_class": is_per_class}, staged=table)
     names = sorted(labels[one] for one in pc.unique(table.filter(pc.field("is_void"))["class_id"]).to_pylist())
-    files = {side.role: side.name for side in sides}
+    files = {file.role: file.name for file in joined}
     where = f"is in {files['limits']} and " if "limits" in files else ""
     lack = f"{where}not in {files['fares']}" if where and "fares" in files else f"{where}has no fare"
     notes = [f"Class {name} {lack}. It is left out of the series in which it sold nothing." for name in names]

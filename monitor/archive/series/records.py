@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive.series import sides
+from monitor.archive.series import joined_files
 from monitor.core.labels import label_key
 from monitor.support.columnar import encode, values_of, with_column
 
@@ -20,7 +20,7 @@ _CANCELLED = "CANCELLED CANCELED CANCEL CXL CNL CANX XX HX XL X REFUNDED VOID VO
 class Records:
     """Reads one bucket's records. Departures after `last_day` are still on sale."""
 
-    joins: sides.Joins
+    joins: joined_files.Joins
     labels: Mapping[int, str]
     statuses: Mapping[str, str]
     last_day: int
@@ -50,16 +50,18 @@ class Records:
         return rows.append_column("is_cancelled", pa.array(is_cancelled))
 
     @cached_property
-    def limits(self) -> sides.Side | None:
+    def limits(self) -> joined_files.JoinedPart | None:
         """The limits file, if it lists classes."""
-        return next((side for side in self.joins.sides if side.role == "limits" and "fare_class" in side.fields), None)
+        return next((file for file in self.joins.joined if file.role == "limits" and "fare_class" in file.fields), None)
 
     @cached_property
     def _listing(self) -> dict[str, pa.Table]:
         return (
             self.joins.tables["limits"]
             if self.limits
-            else sides.Side(role="limits", name="", fields=frozenset(), links=[], parts=[], places=[]).tables()
+            else joined_files.JoinedPart(
+                role="limits", name="", fields=frozenset(), links=[], parts=[], places=[]
+            ).tables()
         )
 
     def class_rows(self, records: pa.Table) -> pa.Table:

@@ -15,6 +15,7 @@ from monitor.support.database import Database
 from monitor.verdict.nests import nests_table
 from monitor.verdict.night import Night
 from monitor.verdict.replayed.analysis import ReplayAnalysis
+from monitor.verdict.replayed.margin_test import inflation_by_nest
 from monitor.verdict.replayed.tables import interval_columns, series_tables
 from monitor.verdict.tables import stacked, stacked_tables, with_nest_tests
 
@@ -72,16 +73,23 @@ def _nests(analyses: Sequence[ReplayAnalysis], events: pa.Table, bookings: pa.Ta
 
 
 def _checkpoints(analyses: Sequence[ReplayAnalysis], events: pa.Table, database: Database) -> pa.Table:
+    """The query takes the departures as independent, so its errors are widened for the nest's serial correlation."""
     table = _with_shown_protection(analyses, database.query("evidence/checkpoints", checkpoint_events=events))
     owner, days_before, nest = _owners(analyses, table), values_of(table["days_before"]), values_of(table["nest"])
-    percents = np.zeros(len(table))
+    percents, widening = np.zeros(len(table)), np.ones(len(table))
     for number, one in enumerate(analyses):
+        inflation = inflation_by_nest(one.margins, one.start, len(one.series.classes) - 1)
+        widening[owner == number] = np.sqrt(inflation[nest[owner == number] - 1])
         if one.has_gain and any(fault.percent for fault in one.advice.faults):
             step = np.searchsorted(-one.series.history.days_before, -days_before) + 1
             percents[owner == number] = one.advice.percent
             for block in one.blocks:
                 is_in = (owner == number) & np.isin(step, block.steps) & np.isin(nest - 1, block.nests)
                 percents[is_in] = block.percent
-    over, under = (ndtr(-values_of(table[name])) for name in ("z_over", "z_under"))
+    value = values_of(table["seat_value"], np.nan)
+    for end in ("seat_value_low", "seat_value_high"):
+        widened = value + widening * (values_of(table[end], np.nan) - value)
+        table = with_column(table, end, pa.array(widened, from_pandas=True))
+    over, under = (ndtr(-values_of(table[name]) / widening) for name in ("z_over", "z_under"))
     table = table.drop_columns(["z_over", "z_under"]).append_column("adjustment_pct", pa.array(percents))
     return with_nest_tests(table, over, np.minimum(2 * under, 1.0))

@@ -12,6 +12,7 @@ from scipy.special import stdtr
 from monitor.evidence.moving import Margins
 from monitor.policy.priced_fit import PricedFit
 from monitor.stats.means import mean_of
+from monitor.stats.serial import serial_inflation
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.significance import OneSided, Significance
 
@@ -55,6 +56,21 @@ def significance_of(fitted: PricedFit, margins: Margins, start: int) -> Signific
     )
 
 
+def inflation_by_nest(margins: Margins, start: int, nests: int) -> Floats:
+    """By how much serial correlation widens the variance of a mean of each nest's seat values, where it refused."""
+    found = np.ones(nests)
+    for nest in range(nests):
+        is_in = margins.is_refused & (margins.nest == nest) & (margins.departure >= start)
+        if is_in.any():
+            sums = _by_departure(margins.departure[is_in], (margins.seat_value - margins.next_fare)[is_in])
+            found[nest] = serial_inflation((sums - sums.mean())[:, None])
+    return found
+
+
+def _by_departure(departure: Ints, excess: Floats) -> Floats:
+    return np.bincount(departure, excess)[np.bincount(departure) > 0].astype(float)
+
+
 def _test(margins: Margins, rows: Ints) -> OneSided:
     """Each direction has two tests, so the lesser p-value is doubled."""
     excess, departure = margins.seat_value[rows] - margins.next_fare[rows], margins.departure[rows]
@@ -67,10 +83,10 @@ def _test(margins: Margins, rows: Ints) -> OneSided:
 
 def _student(departure: Ints, excess: Floats) -> OneSided:
     """Student's t on each departure's sum."""
-    sums = np.bincount(departure, excess)[np.bincount(departure) > 0]
+    sums = _by_departure(departure, excess)
     if len(sums) < _FEWEST_DEPARTURES:
         return OneSided()
-    mean = mean_of(sums.astype(float))
+    mean = mean_of(sums)
     # Seats that all flew empty have no spread. One departure unlike the rest would give them this much.
     t = mean.value / max(mean.error, float(np.abs(sums).sum()) / len(sums) ** 2, 1e-12)
     return OneSided(over=float(stdtr(len(sums) - 1, t)), under=float(stdtr(len(sums) - 1, -t)))

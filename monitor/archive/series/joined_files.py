@@ -27,7 +27,7 @@ _GIVES = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Side:
+class JoinedPart:
     """The part of a fares or limits file that one bucket needs. `links` pairs its series with the file's.
 
     `slots` has, for a series that is one of a flight's several departures a day, its own time and all of them.
@@ -47,7 +47,7 @@ class Side:
         return "days_before" in self.fields or {"snapshot_date", "departure_date"} <= self.fields
 
     def tables(self) -> dict[str, pa.Table]:
-        """`side` and `links`, as the queries expect them."""
+        """`joined` and `links`, as the queries expect them."""
         rows = load(self.parts)
         wrong = np.flatnonzero(values_of(rows["problem"].is_valid()))
         if len(wrong):
@@ -66,12 +66,12 @@ class Side:
             own = own.filter((given < 0) | (nearest_slot(given, slots) == slots.index(minute)))
             timed.append(with_column(own, "series_id", pa.repeat(int(pair[0]), len(own))))
             pair[1] = pair[0]
-        links = pa.table({"series_id": pairs[:, 0], "side_id": pairs[:, 1]})
-        return {"side": pa.concat_tables([rows, *timed]), "links": links}
+        links = pa.table({"series_id": pairs[:, 0], "joined_id": pairs[:, 1]})
+        return {"joined": pa.concat_tables([rows, *timed]), "links": links}
 
 
 @dataclass(frozen=True, kw_only=True)
-class SideFile:
+class JoinedFile:
     """A whole staged fares or limits file, joined on the identifiers that both it and the archive have."""
 
     role: str
@@ -99,13 +99,13 @@ class SideFile:
             grouped[self._key(names)].append(identity)
         return dict(grouped)
 
-    def part_for(self, series: Mapping[int, Names], slots: Mapping[int, tuple[int, tuple[int, ...]]]) -> Side:
+    def part_for(self, series: Mapping[int, Names], slots: Mapping[int, tuple[int, tuple[int, ...]]]) -> JoinedPart:
         links = [(own, other) for own, names in series.items() for other in self._by_key.get(self._key(names), ())]
         routes = [route_id(self.staged.catalogue.series[other]) for _, other in links]
         buckets = np.unique(bucket_of(np.array(routes, np.int64), self.staged.buckets))
         parts = [part for bucket in buckets.tolist() for part in self.staged.parts[bucket]]
         places = [f"{source.place}, {source.unit}" for source in self.sources]
-        return Side(
+        return JoinedPart(
             role=self.role,
             name=self.name,
             fields=self.fields,
@@ -118,28 +118,28 @@ class SideFile:
 
 @dataclass(frozen=True)
 class Joins:
-    """A bucket's side files, read once."""
+    """A bucket's joined files, read once."""
 
-    sides: Sequence[Side]
+    joined: Sequence[JoinedPart]
     labels: Mapping[int, str]
     database: Database
 
     @cached_property
     def tables(self) -> dict[str, dict[str, pa.Table]]:
-        return {side.role: side.tables() for side in self.sides}
+        return {file.role: file.tables() for file in self.joined}
 
     def onto(self, rows: pa.Table, role: str | None = None) -> pa.Table:
-        """The rows with the values of that side file, or of both."""
-        for side in self.sides:
-            if role in (None, side.role):
-                rows = _join(self.database, rows, side, self.tables[side.role], self.labels)
+        """The rows with the values of that joined file, or of both."""
+        for file in self.joined:
+            if role in (None, file.role):
+                rows = _join(self.database, rows, file, self.tables[file.role], self.labels)
         return rows
 
 
 def _join(
-    database: Database, rows: pa.Table, side: Side, tables: Mapping[str, pa.Table], labels: Mapping[int, str]
+    database: Database, rows: pa.Table, file: JoinedPart, tables: Mapping[str, pa.Table], labels: Mapping[int, str]
 ) -> pa.Table:
-    """The same rows in the same order, with the side file's values laid over their own.
+    """The same rows in the same order, with the joined file's values laid over their own.
 
     A row that matches nothing, or matches rows that disagree, gets a problem, but a class that sold nothing needs no
     fare. `is_matched` says which matched.
@@ -147,15 +147,15 @@ def _join(
     keys = rows.select(["series_id", "day", "class_id"]).append_column("place", pa.array(np.arange(len(rows))))
     is_dated = "days_before" in rows.column_names
     keys = keys.append_column("days_before", rows["days_before"] if is_dated else pa.nulls(len(rows), pa.float64()))
-    options = {"by_class": "fare_class" in side.fields, "by_day": "departure_date" in side.fields}
+    options = {"by_class": "fare_class" in file.fields, "by_day": "departure_date" in file.fields}
     found = database.query("archive/lookup", options, wanted=keys, **tables)
     at = np.full(len(rows), -1)
     at[values_of(found["place"])] = np.arange(len(found))
     found = found.take(pa.array(at, mask=at < 0))
-    for name in (name for name in _GIVES[side.role] if name in rows.column_names):
+    for name in (name for name in _GIVES[file.role] if name in rows.column_names):
         rows = _overlay(rows, name, [found[name], rows[name]])
-    needed = "fare" if side.role == "fares" else "booking_limit" if "booking_limit" in side.fields else "capacity"
-    needed = "available" if needed == "capacity" and "available" in side.fields else needed
+    needed = "fare" if file.role == "fares" else "booking_limit" if "booking_limit" in file.fields else "capacity"
+    needed = "available" if needed == "capacity" and "available" in file.fields else needed
     is_unmatched = (at < 0) & values_of(rows[needed].is_null()) & (needed != "capacity" or not options["by_class"])
     if needed == "fare":
         is_unmatched &= values_of(rows["bookings"], 1) != 0
@@ -165,8 +165,8 @@ def _join(
             pa.array(codes, mask=~is_wrong | (codes == len(ids)))
         )
         for wrong, is_wrong in (
-            (f"rows of {side.name} that disagree match", values_of(found["is_conflict"], False)),
-            (f"{UNMATCHED} {side.name} matches", is_unmatched),
+            (f"rows of {file.name} that disagree match", values_of(found["is_conflict"], False)),
+            (f"{UNMATCHED} {file.name} matches", is_unmatched),
         )
     ]
     rows = _overlay(rows, "problem", [rows["problem"], found["problem"], *complaints])

@@ -1,0 +1,31 @@
+"""A stored model is the one that the audit used."""
+
+from dataclasses import fields
+
+import numpy as np
+import pyarrow as pa
+
+import monitor
+from monitor.models.stored import curve_of
+from monitor.simulation.rows import as_table
+from monitor.verdict.replayed import tables
+from tests.support import flights, moving_network
+
+
+def test_every_field_of_the_booking_curve_comes_back(monkeypatch):
+    curves, store = [], tables.curve_columns
+    monkeypatch.setattr(tables, "curve_columns", lambda curve: curves.append(curve) or store(curve))
+    result = monitor.audit(as_table(0, flights(["over"], classes=4, cancellations=0.3, seed=2)[0], True))
+    [fitted], loaded = curves, curve_of(pa.Table.from_pandas(result.booking_curve).to_pylist())
+    assert fitted.early_share > 0
+    for entry in fields(fitted):
+        np.testing.assert_allclose(getattr(loaded, entry.name), getattr(fitted, entry.name), err_msg=entry.name)
+
+
+def test_what_if_denies_boarding_at_the_audits_cost(tmp_path, monkeypatch):
+    costs = []
+    monkeypatch.setattr("monitor.analyst.whatif.fixed_share", lambda *given: costs.append(given[-1]) or 1.0)
+    archive = moving_network(["none"], departures=40, cancellations=0.2)
+    [row] = monitor.audit(archive, tmp_path, denied_boarding_cost=5000.0, charts=0).series.itertuples()
+    monitor.what_if(tmp_path, "ZZ100", [0, 0, 0], weekday=1)
+    assert costs == [5000 + row.revenue / row.seats_sold]

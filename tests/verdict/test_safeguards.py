@@ -1,0 +1,220 @@
+"""Each safeguard against a false alarm or an invented gain, on a case whose answer is known without the audit."""
+
+from dataclasses import replace
+from datetime import timedelta
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from scipy import stats
+
+import monitor
+from monitor.core.settings import Settings
+from monitor.evidence.moving import Margins
+from monitor.stats.means import Mean
+from monitor.verdict.exact import seat_test
+from monitor.verdict.ranking import rank_series
+from monitor.verdict.replayed import margin_test
+from monitor.verdict.replayed.adjustment import FACTORS, Response, pays
+from monitor.verdict.replayed.analysis import ReplayAnalysis
+from tests.support import END, history, moving_network, network, paper
+
+RANDOM = np.random.default_rng
+
+
+@cache
+def replayed(fault="none", departures=120, **world):
+    """The audit of one simulated series, and the analysis behind it."""
+    found, start = [], ReplayAnalysis.__init__
+
+    def keeping(self, **given):
+        start(self, **given)
+        found.append(self)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(ReplayAnalysis, "__init__", keeping)
+        return monitor.audit(moving_network([fault], departures=departures, **world)), found[0]
+
+
+def noise(analysis, random, persistence=0.0):
+    """Seat values that are worth just the fare: a limit reached in every nest, at one checkpoint of each departure."""
+    count, nests = len(analysis.series.days), len(analysis.series.classes) - 1
+    gaps = random.normal(size=(count, nests))
+    for row in range(1, count):
+        gaps[row] += persistence * gaps[row - 1]
+    departure, nest = (one.ravel() for one in np.indices(gaps.shape))
+    yes = np.ones(gaps.size, bool)
+    return Margins(
+        departure=departure,
+        step=np.full(gaps.size, 6),
+        nest=nest,
+        is_refused=yes,
+        is_shut=~yes,
+        seat_value=100 + gaps.ravel(),
+        next_fare=np.full(gaps.size, 100.0),
+    )
+
+
+def test_the_many_tests_of_moving_limits_together_keep_their_level_and_still_reject():
+    """Each direction is tested in 13 groups. Were the least p-value taken as it is, a third would be under 0.1."""
+    analysis, random = replayed()[1], RANDOM(0)
+    found = np.array(
+        [margin_test.significance_of(analysis.fitted, noise(analysis, random), 0).p_value for _ in range(300)]
+    )
+    assert 3 <= (found <= 0.1).sum() <= 30
+    margins = noise(analysis, random)
+    assert (
+        margin_test.significance_of(analysis.fitted, replace(margins, seat_value=margins.seat_value - 0.3), 0).p_value
+        < 0.01
+    )
+
+
+def test_the_many_tests_of_fixed_limits_together_keep_their_level():
+    """Two classes, at the edge of the null: the last seat is worth exactly the fare."""
+    fares = (1000.0, 1000 * stats.norm.sf(39.5, 40, 16))
+    demands = np.rint(RANDOM(1).normal([40, 90], [16, 10], (150, 210, 2)).clip(0)).astype(int)
+    result = monitor.audit(pd.concat(history(one, (40,), fares, flight=f"N{n}") for n, one in enumerate(demands)))
+    assert 3 <= (result.series.p_value <= 0.2).sum() <= 30
+
+
+def test_lasting_shocks_do_not_pass_for_a_fault_under_moving_limits():
+    analysis, random = replayed(departures=365)[1], RANDOM(0)
+    draws = [noise(analysis, random, persistence=0.7) for _ in range(60)]
+    assert sum(margin_test.significance_of(analysis.fitted, one, 0).p_value <= 0.05 for one in draws) <= 6
+    assert np.mean([margin_test.inflation_by_nest(one, 0, 3) for one in draws]) == pytest.approx(1.7 / 0.3, rel=0.25)
+
+
+def test_lasting_shocks_do_not_pass_for_a_fault_under_fixed_limits():
+    random, fares = RANDOM(0), (1000.0, 500.0)
+    shocks = random.normal(size=(60, 300))
+    for row in range(1, 300):
+        shocks[:, row] = 0.8 * shocks[:, row - 1] + 0.6 * shocks[:, row]
+    demands = np.rint(np.stack([40 + 12 * shocks, 90 + 0 * shocks], axis=2).clip(0)).astype(int)
+    result = monitor.audit(pd.concat(history(one, (40,), fares, flight=f"N{n}") for n, one in enumerate(demands)))
+    assert (result.series.p_value <= 0.05).sum() <= 8
+
+
+def test_each_checkpoint_allows_for_lasting_shocks_too(monkeypatch):
+    plain = replayed("over")[0].checkpoints.dropna(subset="seat_value_low")
+    monkeypatch.setattr("monitor.verdict.replayed.counting.inflation_by_nest", lambda *_: np.full(3, 25.0))
+    wide = monitor.audit(moving_network(["over"], departures=120)).checkpoints.loc[plain.index]
+    assert wide.p_value.min() > 0.02 and plain.p_value.min() < 1e-4
+    assert wide.eval("seat_value_high - seat_value").sum() > 3 * plain.eval("seat_value_high - seat_value").sum()
+
+
+def test_a_run_of_empty_seats_is_not_certainty():
+    """Six seats that all flew empty happen one time in 64 where each fills half the time."""
+    assert margin_test._student(np.arange(6), np.full(6, -50.0)).over > 1e-4
+    assert margin_test._student(np.arange(4), np.full(4, -50.0)).over == 1
+    ones = np.ones((6, 1))
+    seats = seat_test._Seats(is_tested=ones > 0, value=0 * ones, next_fare=0.5 * ones, own_fare=ones)
+    assert 1 / 64 <= stats.norm.sf(seat_test._z(seats, ones.T, 1.0, sign=-1)[0, 0]) < 3 / 64
+
+
+def test_choosing_the_best_of_many_adjustments_invents_no_gain():
+    """No factor gains anything on average, so neither may the one that is chosen."""
+    random, gains = RANDOM(0), []
+    for _ in range(200):
+        response = Response(random.normal(size=(len(FACTORS), 100)) * (FACTORS != 1)[:, None], np.arange(100))
+        gains.append(response.cross_fitted.mean())
+    assert abs(np.mean(gains)) < 3 * stats.sem(gains)
+
+
+@pytest.mark.parametrize("gap", [1, 7, 14, 28])
+def test_a_gain_is_found_however_seldom_the_flight_flies(gap):
+    gains = np.tile(1 - (np.log(FACTORS) / np.log(0.7) - 1) ** 2, (30, 1)).T  # 0 as run, and 1 at a factor of 0.7
+    assert Response(gains, gap * np.arange(30)).cross_fitted.min() > 0.97
+
+
+def test_the_smallest_change_that_is_nearly_the_best_is_advised():
+    gains = np.tile(1 - (np.log(FACTORS) / np.log(0.7) - 1) ** 2, (30, 1)).T
+    assert Response(gains, np.arange(30)).best_percent == pytest.approx(100 * (0.7 ** (1 - 0.02**0.5) - 1), abs=1)
+
+
+def test_a_remedy_pays_only_if_its_gain_is_both_material_and_sure():
+    assert pays(Mean(30, 10), least=25) and not pays(Mean(14, 1), least=25) and not pays(Mean(30, 20), least=25)
+
+
+def test_no_adjustment_is_advised_without_a_gain_of_its_own():
+    """These faults lie in some weekdays, or in the pace, so moving every protection gains little."""
+    series = monitor.audit(moving_network(["weekdays", "blind", "weekdays", "erratic"] * 2, departures=200)).series
+    advised = series.query("adjustment_pct != 0")
+    assert series.verdict.isin(["mixed", "over_protected", "under_protected"]).sum() >= 4
+    assert (advised.adjustment_gain_pct >= 0.25).all()
+    fixed = monitor.audit(network(["weekdays"] * 12, classes=4)).series.query("adjustment_pct != 0")
+    assert (fixed.adjustment_gain_pct >= 0.25).all()
+
+
+def test_a_gain_and_a_loss_share_their_denominator():
+    """With one level, the best adjustment is the optimum, and wins back the whole loss."""
+    demand = RANDOM(0).poisson([30, 120], (365, 2))
+    [row] = monitor.audit(history(demand, (90,), (500.0, 300.0))).series.itertuples()
+    assert row.loss_pct > 40 and row.adjustment_gain_pct == pytest.approx(row.loss_pct, rel=0.01)
+    assert row.backtest_gain_pct == pytest.approx(row.loss_pct, rel=0.05)
+
+
+def test_a_system_that_loses_no_more_than_emsr_b_is_well_run():
+    """Where customers shop, EMSR-b with the right forecast gives up more than the least loss that is flagged."""
+    _, analysis = replayed(departures=365, buy_up=0.5, system="emsrb")
+    pricing = analysis.pricing
+    revenues = pricing.revenues | {"emsrb": pricing.revenues["best"] * 0.993}
+    for loss_pct, is_flagged in ((0.6, False), (1.2, True)):
+        other = replace(analysis)
+        gain = Mean(loss_pct / 100 * pricing.earned, 0.0005 * pricing.earned)
+        other.__dict__["pricing"] = replace(pricing, revenues=revenues, gain=gain)
+        other.__dict__["significance"] = replace(analysis.significance, p_value=0.0)
+        assert (other.p_value < 0.05) == is_flagged
+
+
+def test_a_replayed_gain_needs_the_seat_values_to_agree():
+    _, analysis = replayed("over")
+    other = replace(analysis)
+    other.__dict__["margins"] = noise(analysis, RANDOM(1))
+    assert analysis.p_value < 0.01 and analysis.advice.percent < 0
+    assert other.p_value > 0.1 and not other.advice.faults and not other.advice.percent
+
+
+def test_a_network_of_well_run_series_raises_no_flag_by_its_size():
+    """Of 400 uniform p-values, 20 are under 0.05."""
+    row = {"departures_since": 365, "loss_pct": 0.5, "loss_pct_high": 0.9, "loss_per_year": 1.0, "currency": "EUR"}
+    row |= {"leaning": "over_protected", "is_held_back": False, "adjustment_pct": 0.0, "adjustment_gain_pct": 0.0}
+    rows = [row | {"series": str(n), "p_value": (n + 0.5) / 400} for n in range(400)]
+    assert set(rank_series(pa.Table.from_pylist(rows), Settings(), END)["verdict"].to_pylist()) == {"ok"}
+
+
+def test_no_loss_is_claimed_where_nobody_was_turned_away():
+    demand = np.minimum(RANDOM(0).poisson([20, 30], (60, 2)), [99, 34])
+    assert monitor.audit(history(demand, (65,), (500.0, 300.0))).series.loss_pct[0] == 0
+
+
+def test_a_class_that_never_sells_goes_off_sale_with_the_dearer_ones():
+    frame = moving_network(["over"], departures=120).to_pandas()
+    is_last = frame.fare_class == "H"
+    frame = frame.assign(bookings=frame.bookings * ~is_last, booking_limit=frame.booking_limit * ~is_last)
+    is_late = (frame.fare_class == "M") & (frame.days_before <= 14)
+    at_14 = (
+        frame.bookings.where(frame.days_before == 14).groupby([frame.departure_date, frame.fare_class]).transform("max")
+    )
+    frame = frame.assign(bookings=frame.bookings.mask(is_late, at_14), booking_limit=frame.booking_limit * ~is_late)
+    curve = monitor.audit(frame).booking_curve.pivot(index="days_before", columns="fare_class")
+    assert not curve.is_on_sale.M[14] and curve.is_on_sale.H[60] and (curve.is_on_sale.H <= curve.is_on_sale.M).all()
+    assert not curve.advised_open_share.H.loc[2:14].any()
+
+
+def test_a_fortnightly_flight_gets_its_adjustment():
+    frame = moving_network(["over"], departures=50).to_pandas()
+    frame["departure_date"] = [END - timedelta(days=14 * (END - day).days) for day in frame.departure_date]
+    [row] = monitor.audit(frame).series.itertuples()
+    assert row.verdict == "over_protected" and row.adjustment_pct < 0 and row.adjustment_gain_pct > 0.25
+
+
+def test_each_step_that_is_not_made_says_why():
+    def reasons(frame):
+        return dict(monitor.audit(frame).skipped[["step", "reason"]].to_numpy())
+
+    assert reasons(paper(120, (5, 30))) == {"follow_up": "No earlier night gave advice."}
+    assert "Too few departures" in reasons(paper(40, (5, 30)))["backtest"]
+    assert "too little" in reasons(paper(365))["advice"]
+    assert len(set(reasons(paper().drop(columns="protection")).values())) == 1
