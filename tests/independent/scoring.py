@@ -1,0 +1,84 @@
+"""Audits a year of a case's history, follows all the advice, and lets the customers come again."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tests.independent import advice, archive, cases, yardstick
+from tests.independent.selling import sell
+
+# The eight weeks that levels and schedules are made for, often enough over to be about as sure as a year.
+NEXT_WEEKS = pd.date_range(cases.YEAR[-1], periods=8 * 7 + 1)[1:]
+FRESH_DAYS = NEXT_WEEKS.append([NEXT_WEEKS] * 6)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Judged:
+    """A series."""
+
+    verdict: str
+    right_verdict: str | None
+    room_pct: float
+
+    @property
+    def is_flagged(self):
+        return self.verdict in advice.FLAGS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Score:
+    """A route. Gains are those of following all its advice together, in percent of the whole route's revenue."""
+
+    case: str
+    fault: str
+    series: tuple
+    remedy: str | None  # None where nothing was flagged
+    room_pct: float
+    claimed_pct: float
+    made_pct: float
+
+
+def score_case(case, *, audit, series, seed, fresh=False):
+    """`audit` is `monitor.audit`. It gets all the routes at once, since its false discovery rate is a network's."""
+    count = -(-series // len(case.market.popularity))
+    routes = [cases.route(case, number=number, seed=seed) for number in range(count)]
+    history = pd.concat([_history(case, route) for route in routes], ignore_index=True)
+    result = audit(history, workers=1, **case.settings)
+    tables = {}
+    for name in advice.TABLES:
+        with suppress(KeyError):
+            tables[name] = result[name]
+    return [_score(case, route, result.series.set_index("flight"), tables, fresh=fresh) for route in routes]
+
+
+def _history(case, route):
+    sales = sell(route.market, route.airline, route.customers())
+    return archive.export(route.market, sales, dates=cases.YEAR, route=route.number, control=case.control)
+
+
+def _score(case, route, findings, tables, *, fresh):
+    market, advised = route.market, route.airline
+    customers = route.customers(FRESH_DAYS, fresh=True) if fresh else route.customers()
+    earned = sell(market, route.airline, customers).revenue.sum(axis=0)
+    share = earned / earned.sum()
+    room_pct = yardstick.room_pct(market, route.airline, customers, well_run=route.well_run)
+    series, remedies, claimed_pct = [], [], np.zeros(len(earned))
+    for flight, number in enumerate(archive.flight_numbers(market, route.number)):
+        finding = findings.loc[number]
+        series.append(Judged(verdict=finding.verdict, right_verdict=route.fault.verdict, room_pct=room_pct[flight]))
+        if series[-1].is_flagged:
+            its_rows = {name: table[table.flight == number] for name, table in tables.items()}
+            given = advice.read(finding, its_rows, market=market, flight=flight)
+            advised, claimed_pct[flight] = advised.changed(given.change), given.claimed_pct
+            remedies.append(given.remedy)
+    return Score(
+        case=case.name,
+        fault=route.fault.name,
+        series=tuple(series),
+        remedy=min(remedies, key=advice.REMEDIES.index, default=None),
+        room_pct=share @ room_pct,
+        claimed_pct=share @ claimed_pct,
+        made_pct=100 * (yardstick.revenue(market, advised, customers) / earned.sum() - 1),
+    )

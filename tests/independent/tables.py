@@ -1,0 +1,85 @@
+"""The study's scores as Markdown."""
+
+import numpy as np
+
+from tests.independent.advice import REMEDIES
+from tests.independent.cases import WELL_RUN
+
+COSTLY_PCT = 1.0  # four times the least loss that the audit flags
+HARMFUL_PCT = 0.3  # a loss too large to be a year's luck
+
+LEGEND = f"""All data are simulated. A flag on a well-run series is a false alarm. *Room* is what the best simple change
+gains, and a series is *costly* if that is {COSTLY_PCT:g}% or more. *Right direction* counts those whose fault has one.
+Advice is scored on the routes that got any: gains are means, in percent of the whole route's revenue.
+"""
+
+
+def report(group, scores):
+    return f"## {group}\n\n{_markdown(_verdict_rows(scores))}\n\n{_markdown(_advice_rows(scores))}\n"
+
+
+def _verdict_rows(scores):
+    for (case, fault), some in _grouped(scores, lambda score: (score.case, score.fault)):
+        yield _verdicts(case, fault, some)
+    for fault, some in _grouped(scores, lambda score: score.fault if score.fault == WELL_RUN.name else "faulty"):
+        yield _verdicts("**all**", fault, some)
+
+
+def _advice_rows(scores):
+    advised = [score for score in scores if score.remedy]
+    for (case, fault, remedy), some in _grouped(advised, lambda score: (score.case, score.fault, score.remedy)):
+        yield _gains(case, fault, remedy, some)
+    for remedy in REMEDIES:
+        if some := [score for score in advised if score.remedy == remedy]:
+            yield _gains("all", "any", remedy, some)
+    if advised:
+        yield _gains("**all**", "any", "any", advised)
+
+
+def _verdicts(case, fault, scores):
+    series = [one for score in scores for one in score.series]
+    return {
+        "case": case,
+        "airline": fault,
+        "series": len(series),
+        "room": f"{np.mean([one.room_pct for one in series]):.2f}%",
+        "flagged": _share([one.is_flagged for one in series]),
+        "costly, flagged": _share([one.is_flagged for one in series if one.room_pct >= COSTLY_PCT]),
+        "right direction": _share([one.verdict == one.right_verdict for one in series if one.right_verdict]),
+        "no verdict": _share([one.verdict == "insufficient_data" for one in series]),
+    }
+
+
+def _gains(case, fault, remedy, scores):
+    room, claimed, made = np.transpose([(score.room_pct, score.claimed_pct, score.made_pct) for score in scores])
+    return {
+        "case": case,
+        "airline": fault,
+        "advice": remedy,
+        "routes": len(scores),
+        "room": f"{room.mean():.2f}%",
+        "claimed": f"{claimed.mean():.2f}%",
+        "made": f"{made.mean():.2f}%",
+        "made / claimed": f"{made.sum() / claimed.sum():.2f}" if claimed.sum() else "",
+        "loses": _share(made < 0),
+        f"loses over {HARMFUL_PCT}%": _share(made < -HARMFUL_PCT),
+    }
+
+
+def _grouped(scores, key):
+    groups = {}
+    for score in scores:
+        groups.setdefault(key(score), []).append(score)
+    return groups.items()
+
+
+def _share(flags):
+    return f"{sum(flags)}/{len(flags)} ({np.mean(flags):.0%})" if len(flags) else ""
+
+
+def _markdown(rows):
+    rows = list(rows)
+    if not rows:
+        return "Nothing was flagged."
+    lines = [rows[0].keys(), ["---"] * len(rows[0]), *(row.values() for row in rows)]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
