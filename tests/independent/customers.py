@@ -82,14 +82,14 @@ def draw(market, *, dates, seed):
 
 
 def _days(market, dates, random):
-    season = 1 + market.season * np.cos(2 * np.pi * (dates.dayofyear.to_numpy() - market.season_peak) / DAYS_A_YEAR)
+    season = 1 + market.season * np.cos(2 * np.pi * (dates.day_of_year.to_numpy() - market.season_peak) / DAYS_A_YEAR)
     foreseen = random.lognormal(-(market.foreseen_spread**2) / 2, market.foreseen_spread, len(dates))
     is_peak = random.random(len(dates)) < market.peak_share
     size = season * foreseen * np.where(is_peak, market.peak_size, 1)
     by_weekday = market.by_segment("weekdays").T * market.by_segment("seats")  # [weekday, segment]
     return Days(
         dates=dates,
-        seats=np.einsum("d,f,ds->dfs", size, market.popularity, by_weekday[dates.weekday]),
+        seats=np.einsum("d,f,ds->dfs", size, market.popularity, by_weekday[dates.day_of_week]),
         willingness=random.integers(len(market.willingness_levels), size=len(dates)),
         is_peak=is_peak,
     )

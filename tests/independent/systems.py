@@ -69,7 +69,7 @@ class System:
     """An airline's system at work on some days. It sees its own sales, and nothing else of the customers."""
 
     def __init__(self, market, airline, days):
-        self.airline, self.days, self.weekday = airline, days, days.dates.weekday.to_numpy()
+        self.airline, self.days, self.weekday = airline, days, days.dates.day_of_week.to_numpy()
         self.market = market if airline.sees_buy_up else replace(market, shopper_share=0.0)
         self.purchases = purchases(self.market, willingness_bias=airline.willingness_bias)
         self.sold = np.zeros((*days.seats.shape[:2], len(market.fares)))  # [day, flight, class]
