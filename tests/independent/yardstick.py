@@ -1,12 +1,15 @@
 """Finds by trial how to run a route well, and how much a flight could still gain."""
 
+from itertools import product
+
 import numpy as np
 
 from tests.independent.selling import sell
 from tests.independent.systems import Change, Inventory
 
 LADDERS = (Inventory.THRESHOLD, Inventory.ONE_FARE)
-STRIDE = 1.06  # revenue is flat near its peak, so a finer search would mostly follow noise
+# Resets flatten revenue near its peak, so a finer search would follow noise. Fixed limits have a sharper peak.
+STRIDES = {Inventory.RESET: (1.06,), Inventory.FIXED: (1.06, 1.02)}
 FACTORS = (0.55, 0.7, 0.8, 0.9, 0.95, 1.05, 1.1, 1.25, 1.5, 1.8)  # wide enough to undo any planted fault
 
 
@@ -25,9 +28,9 @@ def tuned(market, airline, customers):
         return airline
     classes = len(market.fares)
     factor, best = np.ones(classes), revenue(market, airline, customers)
-    for nests in (np.ones(classes), *np.eye(classes)[1:]):
+    for stride, nests in product(STRIDES[airline.inventory], (np.ones(classes), *np.eye(classes)[1:])):
         before = best
-        for move in (STRIDE**nests, STRIDE**-nests):
+        for move in (stride**nests, stride**-nests):
             while (earned := revenue(market, airline.changed(Change(factor=factor * move)), customers)) > best:
                 factor, best = factor * move, earned
             if best > before:
@@ -43,7 +46,7 @@ def room_pct(market, airline, customers, *, well_run):
     """
     flights, checkpoints, _ = market.shape
     earned = sell(market, airline, customers).revenue.sum(axis=0)
-    room = np.full(flights, max(0, revenue(market, well_run, customers) / earned.sum() - 1))
+    room = np.full(flights, max(0.0, revenue(market, well_run, customers) / earned.sum() - 1))
     third = (np.arange(checkpoints) * 3 // checkpoints)[:, None]
     for flight in range(flights):
         only = np.arange(flights) == flight
