@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint wheel-check study bench screenshot constraints
+.PHONY: demo test lint wheel-check safeguards independent study bench screenshot constraints
 
 demo: $(VENV)/.runtime
 	$(BIN)/seat-monitor demo
@@ -20,6 +20,12 @@ lint: $(VENV)/.dev
 
 wheel-check: $(VENV)/.dev
 	.ci/check-wheel $(BIN)/python
+
+safeguards: $(VENV)/.dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.safeguards $(ARGS)
+
+independent: $(VENV)/.dev
+	$(BIN)/python -m tests.independent $(ARGS)
 
 study: $(VENV)/.dev
 	$(BIN)/python -m tests.study $(ARGS)

@@ -41,7 +41,7 @@ def records(frame, with_status=False):
     return table.drop(columns="pax" if with_status else "status")
 
 
-def joined(frame, folder):
+def own_files(frame, folder):
     frame[["flight", "fare_class", "fare"]].drop_duplicates().to_csv(folder / "fares.csv", index=False)
     with_limits(frame).drop(columns=["fare", "bookings"]).to_csv(folder / "limits.csv", index=False)
     return {"fares": folder / "fares.csv", "limits": folder / "limits.csv"}

@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import monitor
-from tests.archive.forms import base, joined, records, snapshots
+from tests.archive.forms import base, own_files, records, snapshots
 from tests.support import assert_same_tables, run, with_limits
 
 HEADERS = {
@@ -43,7 +43,7 @@ def test_one_history_in_random_forms(tmp_path_factory, data):
 
     folder, frame = tmp_path_factory.mktemp("form"), base()
     grain = pick("protection", "limits", "snapshots", "records", "statuses")
-    joined = joined(frame, folder) if grain in ("records", "statuses") else {}
+    extra = own_files(frame, folder) if grain in ("records", "statuses") else {}
     forms = {"protection": pd.DataFrame.copy, "limits": with_limits, "snapshots": snapshots, "records": records}
     frame = forms.get(grain, lambda one: records(one, with_status=True))(frame).sample(frac=1, random_state=pick(0, 1))
     pattern = pick("%Y-%m-%d", "%d.%m.%Y", "%d%b%y", "%Y%m%d", "%m/%d/%Y", "%d/%m/%Y", "serial")
@@ -60,7 +60,7 @@ def test_one_history_in_random_forms(tmp_path_factory, data):
     frame["fare_class"] = frame.fare_class.map(pick(str, str.lower, " {} ".format))
     frame.iloc[::2, 0] = frame.flight[::2].map(pick(str, lambda text: f" {int(text)}", lambda text: f"{int(text)}.0"))
     frame = frame.rename(columns={name: pick(*options) for name, options in HEADERS.items()})
-    kind = pick("csv", "csv", "parquet", *(() if joined else ("xlsx",)))
+    kind = pick("csv", "csv", "parquet", *(() if extra else ("xlsx",)))
     path = folder / f"export.{kind}"
     if kind == "parquet":
         frame.to_parquet(path)
@@ -75,7 +75,7 @@ def test_one_history_in_random_forms(tmp_path_factory, data):
         )
         content = text.replace("\n", pick("\n", "\r\n")).encode(pick("utf-8", "utf-8-sig", "utf-16", "cp1252"))
         path.write_bytes(pick(bytes, gzip.compress, bz2.compress, lzma.compress)(content))
-    result = monitor.audit(path, **joined)
+    result = monitor.audit(path, **extra)
     assert_same_tables(result, expected())
     assert result.run["rows"]["read"] == result.run["rows"]["used"] == len(frame)
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import monitor
-from tests.archive.forms import base, joined, records, snapshots
+from tests.archive.forms import base, own_files, records, snapshots
 from tests.support import END, assert_same_tables, history, paper
 
 
@@ -74,8 +74,8 @@ def test_exact_duplicates_count_once_and_conflicts_are_rejected(form):
 
 def test_a_class_with_no_records_sold_zero(tmp_path):
     frame = history([[0, 5, 5], [3, 0, 0], [0, 0, 0], [4, 4, 0]] * 3, (32, 80))
-    joined = joined(frame, tmp_path)
-    result = monitor.audit(records(frame), **joined)
+    extra = own_files(frame, tmp_path)
+    result = monitor.audit(records(frame), **extra)
     assert result.bookings.bookings.tolist() == frame.bookings.tolist()
     assert result.run["departures"]["without_records"] == 3
 
@@ -83,31 +83,31 @@ def test_a_class_with_no_records_sold_zero(tmp_path):
 def test_records_without_dates_are_separate_bookings(tmp_path):
     frame = base()
     assert_same_tables(
-        monitor.audit(records(frame).drop(columns="booking_date"), **joined(frame, tmp_path)), monitor.audit(frame)
+        monitor.audit(records(frame).drop(columns="booking_date"), **own_files(frame, tmp_path)), monitor.audit(frame)
     )
 
 
 def test_identical_rows_that_may_be_bookings_are_not_taken_for_copies(tmp_path):
     frame = records(base(), with_status=True).query("status == 'HK'").drop(columns=["booking_date", "status"])
-    frame, joined = frame.assign(seats_sold=1), joined(base(), tmp_path)
+    frame, extra = frame.assign(seats_sold=1), own_files(base(), tmp_path)
     with pytest.raises(monitor.InputError, match='grain = "records"'):
-        monitor.audit(frame, **joined)
-    assert_same_tables(monitor.audit(frame, grain="records", **joined), monitor.audit(base()))
+        monitor.audit(frame, **extra)
+    assert_same_tables(monitor.audit(frame, grain="records", **extra), monitor.audit(base()))
 
 
 def test_a_cancellation_may_carry_a_negative_fare(tmp_path):
     frame = records(base()).merge(base()[["fare_class", "fare"]].drop_duplicates())
     result = monitor.audit(
-        frame.assign(fare=frame.fare * frame.pax), limits=joined(base(), tmp_path)["limits"], max_reject_share=1
+        frame.assign(fare=frame.fare * frame.pax), limits=own_files(base(), tmp_path)["limits"], max_reject_share=1
     )
     assert result.bookings.fare[:3].tolist() == base().fare[:3].tolist()
 
 
 def test_an_unknown_status_is_rejected_until_the_config_names_it(tmp_path):
-    frame, joined = records(base(), with_status=True), joined(base(), tmp_path)
+    frame, extra = records(base(), with_status=True), own_files(base(), tmp_path)
     frame.loc[0, "status"] = "Gebucht"
-    assert monitor.audit(frame, **joined).rejects.reason.str.contains("'Gebucht' is unknown").all()
-    assert_same_tables(monitor.audit(frame, statuses={"gebucht": "sold"}, **joined), monitor.audit(base()))
+    assert monitor.audit(frame, **extra).rejects.reason.str.contains("'Gebucht' is unknown").all()
+    assert_same_tables(monitor.audit(frame, statuses={"gebucht": "sold"}, **extra), monitor.audit(base()))
 
 
 def audit_with_fares(tmp_path, text):

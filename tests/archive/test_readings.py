@@ -8,7 +8,7 @@ import pytest
 
 import monitor
 from monitor import InputError
-from tests.archive.forms import base, joined, pickups, records, running_totals, seats
+from tests.archive.forms import base, own_files, pickups, records, running_totals, seats
 from tests.support import assert_same_tables, history, paper, run, with_limits
 
 FRAME = base()
@@ -92,7 +92,7 @@ def test_a_retimed_departure_stays_one_with_a_note(tmp_path):
     rows = records(FRAME)
     times = np.where(rows.fare_class == "M", " 07:15", " 07:25")
     result = monitor.audit(
-        rows.assign(departure_date=rows.departure_date.astype(str) + times), **joined(FRAME, tmp_path)
+        rows.assign(departure_date=rows.departure_date.astype(str) + times), **own_files(FRAME, tmp_path)
     )
     assert seats(result) == seats(FRAME) and any("retimed" in note for note in result.run["notes"])
 
@@ -102,18 +102,18 @@ def test_a_retimed_departure_stays_one_with_a_note(tmp_path):
     [("Storno", ("ja", "nein")), ("outcome", ("Cancelled", "Flown")), ("void_on", ("2025-01-20", None))],
 )
 def test_a_column_that_looks_like_cancellations_is_asked_about(tmp_path, header, values):
-    rows, joined = records(FRAME, with_status=True), joined(FRAME, tmp_path)
+    rows, extra = records(FRAME, with_status=True), own_files(FRAME, tmp_path)
     rows[header] = np.where(rows.pop("status") == "CANCELLED", *values)
     with pytest.raises(InputError, match=f"'{header}' looks as if it marks cancelled") as caught:
-        monitor.audit(rows, **joined)
+        monitor.audit(rows, **extra)
     [(name, _)] = (columns := offered_config(caught.value)["columns"]).items()
-    assert seats(monitor.audit(rows, columns=columns, **joined)) == seats(FRAME)
-    assert monitor.audit(rows, columns={name: ""}, **joined).series.seats_sold.sum() == len(rows)
+    assert seats(monitor.audit(rows, columns=columns, **extra)) == seats(FRAME)
+    assert monitor.audit(rows, columns={name: ""}, **extra).series.seats_sold.sum() == len(rows)
 
 
 def test_a_column_that_looks_like_the_party_is_asked_about(tmp_path):
     with pytest.raises(InputError, match="'Qty' looks like each booking's seats"):
-        monitor.audit(records(FRAME, with_status=True).assign(Qty=2, refundable=1), **joined(FRAME, tmp_path))
+        monitor.audit(records(FRAME, with_status=True).assign(Qty=2, refundable=1), **own_files(FRAME, tmp_path))
 
 
 @pytest.mark.parametrize("lost_share", [0.5, 1.0])
@@ -131,24 +131,24 @@ def test_rejected_records_fail_check_and_audit_alike(tmp_path, lost_share):
 def test_a_series_that_lost_some_records_is_held_back(tmp_path):
     rows = records(COSTLY)
     rows["departure_date"] = rows.departure_date.mask(np.arange(len(rows)) % 25 == 7)
-    assert is_held_back(monitor.audit(rows, **joined(COSTLY, tmp_path)), "no departure date")
+    assert is_held_back(monitor.audit(rows, **own_files(COSTLY, tmp_path)), "no departure date")
 
 
 def test_a_bad_value_that_a_side_file_replaces_rejects_nothing(tmp_path):
-    result = monitor.audit(FRAME.assign(fare=-5, capacity="n.a."), **joined(FRAME, tmp_path))
+    result = monitor.audit(FRAME.assign(fare=-5, capacity="n.a."), **own_files(FRAME, tmp_path))
     assert_same_tables(result, monitor.audit(FRAME))
 
 
 def test_a_class_that_never_sold_needs_no_fare_and_one_that_did_is_named(tmp_path):
-    joined, limits = joined(FRAME, tmp_path), pd.read_csv(tmp_path / "limits.csv", dtype=str)
+    extra, limits = own_files(FRAME, tmp_path), pd.read_csv(tmp_path / "limits.csv", dtype=str)
     pd.concat([limits, limits[limits.fare_class == "M"].assign(fare_class="X", booking_limit=0)]).to_csv(
-        joined["limits"], index=False
+        extra["limits"], index=False
     )
-    result = monitor.audit(records(FRAME), **joined)
+    result = monitor.audit(records(FRAME), **extra)
     assert seats(result) == seats(FRAME)
-    assert f"Class X is in {joined['limits']} and not in {joined['fares']}." in " ".join(result.run["notes"])
+    assert f"Class X is in {extra['limits']} and not in {extra['fares']}." in " ".join(result.run["notes"])
     with pytest.raises(InputError, match=r"no row of \S+fares.csv matches class X"):
-        monitor.audit(records(FRAME).replace({"fare_class": {"B": "X"}}), **joined)
+        monitor.audit(records(FRAME).replace({"fare_class": {"B": "X"}}), **extra)
 
 
 def test_a_fare_left_empty_where_nothing_sold_is_the_class_mean():

@@ -7,7 +7,7 @@ import pytest
 
 import monitor
 from monitor import InputError
-from tests.archive.forms import base, joined, pickups, records, running_totals, seats, wide
+from tests.archive.forms import base, own_files, pickups, records, running_totals, seats, wide
 from tests.support import assert_same_tables, with_limits
 
 FRAME = base()
@@ -27,7 +27,7 @@ def test_a_column_for_each_class(tmp_path, plain, pattern):
 
 def test_a_pivot_table_of_bookings(tmp_path, plain):
     table = FRAME.pivot(index=["flight", "departure_date"], columns="fare_class", values="bookings")
-    assert_same_tables(monitor.audit(table, **joined(FRAME, tmp_path)), plain)
+    assert_same_tables(monitor.audit(table, **own_files(FRAME, tmp_path)), plain)
 
 
 def test_a_class_with_empty_columns_was_not_on_that_departure(tmp_path):
@@ -74,14 +74,14 @@ def test_a_lost_interval_rejects_its_departure():
 
 
 def test_records_with_a_lead_time_or_with_no_count(tmp_path):
-    rows, joined = records(FRAME, with_status=True), joined(FRAME, tmp_path)
+    rows, extra = records(FRAME, with_status=True), own_files(FRAME, tmp_path)
     lead_time = (pd.to_datetime(rows.departure_date) - pd.to_datetime(rows.booking_date)).dt.days
     undated = rows.drop(columns="booking_date")
-    assert_same_tables(monitor.audit(undated.assign(lead_time=lead_time), **joined), monitor.audit(rows, **joined))
+    assert_same_tables(monitor.audit(undated.assign(lead_time=lead_time), **extra), monitor.audit(rows, **extra))
     bare = undated[undated.status == "HK"].drop(columns="status")
-    assert seats(monitor.audit(bare, grain="records", **joined)) == seats(FRAME)
+    assert seats(monitor.audit(bare, grain="records", **extra)) == seats(FRAME)
     with pytest.raises(InputError, match=r'no column for bookings.*grain = "records"'):
-        monitor.audit(bare.assign(days_before=3), **joined)  # these could be snapshots whose count is not recognised
+        monitor.audit(bare.assign(days_before=3), **extra)  # these could be snapshots whose count is not recognised
 
 
 def test_a_mean_lead_time_does_not_make_class_rows_snapshots():

@@ -25,7 +25,7 @@ def audits(folder, size, workloads):
         level = "booking_limit" if "moving" in workload else "protection"
         scans = [baselines.scan_seconds(made.archive, level)]
         run, record = measure.audit(made.archive, folder / "out")
-        scans.append(baselines.scan_seconds(made.archive, level))  # on both joined, since a machine's speed drifts
+        scans.append(baselines.scan_seconds(made.archive, level))  # on both sides, since a machine's speed drifts
         yield (
             name,
             f"{made.rows / 1e6:.1f}M",

@@ -29,7 +29,8 @@ def read(finding, tables, *, market, flight):
         only = np.arange(len(market.popularity)) == flight
         return Advice(remedy=remedy, claimed_pct=claimed_pct, change=Change(only=only, **change))
 
-    loss_pct = 100 * finding.loss_pct / (100 - finding.loss_pct)  # the table's is in percent of the optimum
+    of_earned = 100 / (100 - finding.loss_pct)  # the table's figures are in percent of the optimum
+    loss_pct = finding.loss_pct * of_earned
     if "fare_steps" in tables and tables["fare_steps"].step.any():
         steps = tables["fare_steps"].query("step != 0")
         return advice("fare steps", steps.gain_pct.sum(), step=_laid_out(steps, "step", market, elsewhere=0))
@@ -46,7 +47,7 @@ def read(finding, tables, *, market, flight):
         percent = _laid_out(tables["checkpoints"], "adjustment_pct", market, elsewhere=float(finding.adjustment_pct))
         claimed_pct = loss_pct
     else:
-        claimed_pct, percent = finding.adjustment_gain_pct, finding.adjustment_pct
+        claimed_pct, percent = finding.adjustment_gain_pct * of_earned, finding.adjustment_pct
     return advice("adjustment", claimed_pct, factor=1 + percent / 100)
 
 

@@ -1,23 +1,26 @@
 """A stored model is the one that the audit used."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pyarrow as pa
 
 import monitor
 from monitor.models.stored import curve_of
-from monitor.simulation.rows import as_table
 from monitor.verdict.replayed import tables
-from tests.support import flights, moving_network
+from tests.support import moving_network
 
 
 def test_every_field_of_the_booking_curve_comes_back(monkeypatch):
     curves, store = [], tables.curve_columns
-    monkeypatch.setattr(tables, "curve_columns", lambda curve: curves.append(curve) or store(curve))
-    result = monitor.audit(as_table(0, flights(["over"], classes=4, cancellations=0.3, seed=2)[0], True))
+
+    def storing(curve):
+        curves.append(replace(curve, early_share=0.5, is_resold=True))  # neither is the default
+        return store(curves[-1])
+
+    monkeypatch.setattr(tables, "curve_columns", storing)
+    result = monitor.audit(moving_network(["none"], departures=60, cancellations=0.2, buy_up=0.5))
     [fitted], loaded = curves, curve_of(pa.Table.from_pandas(result.booking_curve).to_pylist())
-    assert fitted.early_share > 0
     for entry in fields(fitted):
         np.testing.assert_allclose(getattr(loaded, entry.name), getattr(fitted, entry.name), err_msg=entry.name)
 

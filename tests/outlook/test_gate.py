@@ -22,7 +22,7 @@ AHEAD = 24
 
 @cache
 def _archive(**world):
-    return moving_network(["over"], departures=40, future=AHEAD, **world).to_pandas().assign(closed=False)
+    return moving_network(["none"], departures=40, future=AHEAD, **world).to_pandas().assign(closed=False)
 
 
 def archive(**world):
@@ -110,7 +110,9 @@ def test_whatever_is_done_to_an_archive_the_limits_are_safe_and_every_departure_
     result = audit(frame, special_dates=[{"name": "Fair", "date": day(1), "until": day(12)}] * is_special)
     withheld, loaded = codes(result), dict(list(result.upcoming.groupby("departure_date")))
     assert sorted([*map(day, withheld), *loaded]) == result.outlook.departure_date.tolist()
-    assert len(result.outlook) == AHEAD and not result.outlook.is_listed[result.outlook.withheld.notna()].any()
+    assert (
+        loaded and len(result.outlook) == AHEAD and not result.outlook.is_listed[result.outlook.withheld.notna()].any()
+    )
     assert all(number in withheld for number, name in chosen.items() if MUTATIONS[name][1] not in (None, "stopped"))
     for date, rows in loaded.items():
         given = frame[latest(frame, (date - END).days)]
@@ -154,7 +156,7 @@ def test_an_airline_that_overbooks_keeps_its_top_limits_and_only_as_much_on_a_sm
     result = audit(frame)
     tops = result.upcoming.query("class_rank == 1").set_index("departure_date")
     assert top > seats and tops.booking_limit[day(20)] == pytest.approx(top * 4 / 5, abs=2)
-    assert tops.drop(day(20)).eval("booking_limit == current_limit").all()
+    assert tops.current_limit[day(20)] == top and tops.drop(day(20)).eval("booking_limit == current_limit").all()
     assert result.outlook.alert.isin(["oversold", "swapped"]).sum() == 1
 
 
@@ -197,7 +199,7 @@ def test_a_feed_that_has_stopped_is_loud_and_hands_out_nothing(tmp_path):
     frame[(frame.departure_date <= END) | (taken_on(frame) <= day(-6))].to_csv(tmp_path / "a.csv", index=False)
     command = ("audit", "a.csv", "--out", "out", "--as-of", END, "--charts", 0)
     done = run(*command, "--fail-on-flag", "--fail-on-stale", cwd=tmp_path)
-    assert done.returncode == 4 and f"Nothing has come for ZZ100 since {day(-6)}" in done.stderr
+    assert done.returncode == 4 and f"Nothing has come for ZZ100 LHR-AMS cabin Y since {day(-6)}" in done.stderr
     assert pd.read_csv(tmp_path / "out" / "upcoming.csv").empty
     for page in ("upcoming", "digest", "index"):
         assert "The data is out of date" in (tmp_path / "out" / f"{page}.html").read_text()

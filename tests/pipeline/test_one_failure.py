@@ -10,7 +10,7 @@ from tests.support import END, assert_same_tables, moving_network, paper
 PLACES = {
     "fit": "monitor.models.route.fit_static",
     "examination": "monitor.verdict.exact.analysis.levels_for",
-    "rows": "monitor.results.rows.month_columns",
+    "rows": "monitor.verdict.exact.tables._demand",
 }
 
 
@@ -45,7 +45,9 @@ def test_the_rest_is_published_and_the_finding_stays_open(place, tmp_path, monke
         "ZeroDivisionError: <b>no seats",
     )
     assert_same_tables(result, monitor.audit(route().query("flight != 'ZZ2'"), as_of="2025-06-29"), ("nests", "policy"))
-    assert result.bookings.flight.nunique() == 4 and result.caveats.name.tolist() == ["audit_failed"]
+    assert result.bookings.flight.nunique() == 4 and result.caveats.query("holds_back").name.tolist() == [
+        "audit_failed"
+    ]
     for page in ("index.html", "digest.html", row.page):
         assert "ZeroDivisionError: &lt;b&gt;no seats" in (tmp_path / page).read_text()
     with pytest.raises(monitor.InputError, match=r"audit of ZZ2 .* failed"):

@@ -33,7 +33,7 @@ def test_p_values_where_the_last_seat_is_worth_exactly_the_fare(level, departure
 
 def test_p_values_of_optimal_levels_under_a_season():
     count, most = rejections(monitor.audit(network(["none"] * 100, season=0.25, weekdays=0.25)).series.p_value)
-    assert (count <= most).all()
+    assert (count <= most).all() and count[-1] > 0
 
 
 def test_p_values_of_a_system_that_follows_the_programme():
@@ -41,6 +41,7 @@ def test_p_values_of_a_system_that_follows_the_programme():
     for p_values in (result.series.p_value, result.checkpoints.p_value):
         count, most = rejections(p_values)
         assert (count <= most).all()
+    assert (result.checkpoints.p_value <= 0.2).mean() > 0.02  # nor are they tests that never reject
 
 
 def test_p_values_of_seat_values_under_moving_limits():

@@ -19,7 +19,9 @@ from monitor.verdict.ranking import rank_series
 from monitor.verdict.replayed import margin_test
 from monitor.verdict.replayed.adjustment import FACTORS, Response, pays
 from monitor.verdict.replayed.analysis import ReplayAnalysis
-from tests.support import END, history, moving_network, network, paper
+from monitor.verdict.significance import OneSided
+from tests.safeguards import ROOT, SAFEGUARDS
+from tests.support import END, history, moving_network, paper, paper_demand
 
 RANDOM = np.random.default_rng
 
@@ -110,7 +112,7 @@ def test_a_run_of_empty_seats_is_not_certainty():
     assert margin_test._student(np.arange(4), np.full(4, -50.0)).over == 1
     ones = np.ones((6, 1))
     seats = seat_test._Seats(is_tested=ones > 0, value=0 * ones, next_fare=0.5 * ones, own_fare=ones)
-    assert 1 / 64 <= stats.norm.sf(seat_test._z(seats, ones.T, 1.0, sign=-1)[0, 0]) < 3 / 64
+    assert stats.norm.sf(seat_test._z(seats, ones.T, 1.0, sign=-1)[0, 0]) == pytest.approx(1 / 64, rel=0.25)
 
 
 def test_choosing_the_best_of_many_adjustments_invents_no_gain():
@@ -138,20 +140,24 @@ def test_a_remedy_pays_only_if_its_gain_is_both_material_and_sure():
 
 
 def test_no_adjustment_is_advised_without_a_gain_of_its_own():
-    """These faults lie in some weekdays, or in the pace, so moving every protection gains little."""
-    series = monitor.audit(moving_network(["weekdays", "blind", "weekdays", "erratic"] * 2, departures=200)).series
-    advised = series.query("adjustment_pct != 0")
-    assert series.verdict.isin(["mixed", "over_protected", "under_protected"]).sum() >= 4
-    assert (advised.adjustment_gain_pct >= 0.25).all()
-    fixed = monitor.audit(network(["weekdays"] * 12, classes=4)).series.query("adjustment_pct != 0")
-    assert (fixed.adjustment_gain_pct >= 0.25).all()
+    """The faults lie in single weekdays, so that moving every protection gains a little, and no more."""
+    analysis = replayed("over")[1]
+    for gain_pct, error_pct, is_advised in ((2.0, 0.2, True), (0.14, 0.02, False), (0.5, 0.5, False)):
+        pricing, other = analysis.pricing, replace(analysis)
+        gain = Mean(gain_pct / 100 * pricing.earned, error_pct / 100 * pricing.earned)
+        adjustment = replace(pricing.adjustment, gain=gain, by_weekday={4: -40}, weekday_gain=pricing.gain)
+        other.__dict__["pricing"] = replace(pricing, adjustment=adjustment)
+        assert other.advice.faults[0].weekdays == (4,) and bool(other.advice.percent) == is_advised
+    demand, is_friday = paper_demand(700), (END.weekday() - np.arange(700)[::-1]) % 7 == 4
+    [row] = monitor.audit(history(demand, np.where(is_friday[:, None], [60, 100], [32, 80]))).series.itertuples()
+    assert (row.verdict, row.over_weekdays, row.adjustment_pct) == ("over_protected", "Friday", 0)
 
 
 def test_a_gain_and_a_loss_share_their_denominator():
     """With one level, the best adjustment is the optimum, and wins back the whole loss."""
     demand = RANDOM(0).poisson([30, 120], (365, 2))
     [row] = monitor.audit(history(demand, (90,), (500.0, 300.0))).series.itertuples()
-    assert row.loss_pct > 40 and row.adjustment_gain_pct == pytest.approx(row.loss_pct, rel=0.01)
+    assert row.loss_pct > 20 and row.adjustment_gain_pct == pytest.approx(row.loss_pct, rel=0.01)
     assert row.backtest_gain_pct == pytest.approx(row.loss_pct, rel=0.05)
 
 
@@ -171,9 +177,11 @@ def test_a_system_that_loses_no_more_than_emsr_b_is_well_run():
 def test_a_replayed_gain_needs_the_seat_values_to_agree():
     _, analysis = replayed("over")
     other = replace(analysis)
-    other.__dict__["margins"] = noise(analysis, RANDOM(1))
+    other.__dict__["significance"] = replace(
+        analysis.significance, p_value=0.8, directions=OneSided(over=0.4), slow=OneSided(), busy=OneSided()
+    )
     assert analysis.p_value < 0.01 and analysis.advice.percent < 0
-    assert other.p_value > 0.1 and not other.advice.faults and not other.advice.percent
+    assert other.p_value == 0.8 and not other.advice.faults and not other.advice.percent and not other._percent
 
 
 def test_a_network_of_well_run_series_raises_no_flag_by_its_size():
@@ -218,3 +226,31 @@ def test_each_step_that_is_not_made_says_why():
     assert "Too few departures" in reasons(paper(40, (5, 30)))["backtest"]
     assert "too little" in reasons(paper(365))["advice"]
     assert len(set(reasons(paper().drop(columns="protection")).values())) == 1
+
+
+def test_correlated_classes_at_their_best_level_raise_no_alarm():
+    """The best level is then above Littlewood's (Brumelle and others, 1990), and is found here by brute force."""
+
+    def drawn(random, count):
+        return np.rint(random.multivariate_normal([40, 60], [[256, 345], [345, 576]], count).clip(0)).astype(int)
+
+    dear, cheap = drawn(RANDOM(0), 200_000).T
+    sold = [np.minimum(cheap, 100 - level) for level in range(100)]
+    best = int(np.argmax([(600 * own + 1000 * np.minimum(dear, 100 - own)).mean() for own in sold]))
+    frames = (history(drawn(RANDOM(n), 700), (best,), (1000.0, 600.0), flight=f"N{n}") for n in range(1, 9))
+    assert best > 40 and (monitor.audit(pd.concat(frames)).series.p_value < 0.01).sum() <= 1
+
+
+def test_a_loss_that_the_seat_values_do_not_confirm_may_be_nothing(monkeypatch):
+    assert monitor.audit(paper(200, (15, 45))).series.loss_pct_low[0] > 0
+    monkeypatch.setattr("monitor.verdict.exact.analysis.ExactAnalysis.p_value", 0.5)
+    assert monitor.audit(paper(200, (15, 45))).series.loss_pct_low[0] == 0
+
+
+def test_too_few_departures_get_no_verdict_however_clear_the_fault():
+    verdicts = [monitor.audit(paper(27, (5, 10)), min_departures=least).series.verdict[0] for least in (27, 28)]
+    assert verdicts == ["under_protected", "insufficient_data"]
+
+
+def test_the_list_of_safeguards_names_code_that_is_there():
+    assert [one.name for one in SAFEGUARDS if (ROOT / one.path).read_text().count(one.code) != 1] == []

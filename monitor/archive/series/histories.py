@@ -66,7 +66,8 @@ def rows_by_series(
         yield own | {"column": np.where(class_ids[column] == own["class_id"], column, -1)}
 
 
-def history_of(series: Series, rows: dict[str, np.ndarray], origin: Origin) -> History:
+def history_of(series: Series, rows: dict[str, np.ndarray], origin: Origin, largest: Ints | None = None) -> History:
+    """`largest` is the most seats that each departure's limits may have been set for, if not their snapshot's."""
     is_own = (rows["column"] >= 0) & np.isin(rows["day"], series.days)
     rows = rows if is_own.all() else {name: values[is_own] for name, values in rows.items()}
     departure, column = np.searchsorted(series.days, rows["day"]), rows["column"]
@@ -86,7 +87,7 @@ def history_of(series: Series, rows: dict[str, np.ndarray], origin: Origin) -> H
     is_present = series.is_present[:, None]
     bookings, limits, capacity = cube("bookings"), cube("booking_limit"), cube("capacity").max(axis=2)
     seats = np.where(capacity > 0, capacity, series.physical_seats[:, None])[..., None]
-    is_unlimited = limits > UNLIMITED_FACTOR * seats
+    is_unlimited = limits > UNLIMITED_FACTOR * (seats if largest is None else largest[:, None, None])
     top = np.where(is_unlimited[..., :1] | (limits[..., :1] < 0), seats, limits[..., :1])
     limits = np.concatenate([top, np.where(is_unlimited, top, limits)[..., 1:]], axis=2)
     is_seen = (((bookings >= 0) & (limits >= 0)) | ~is_present).all(axis=2)

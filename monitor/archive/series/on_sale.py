@@ -61,7 +61,9 @@ def _on_sale(series: Series, rows: _Rows, origin: Origin, unusable: dict[int, Wi
         given = rows.get("booking_limit", np.full(len(departure), UNKNOWN))
         rows["booking_limit"] = np.where(given < 0, shell.limits[departure, rows["column"]], given)
         is_assumed[departure[is_newest & (given < 0) & (rows["column"] > 0)]] = True
-    history = history_of(shell, rows, origin)
+    largest = shell.physical_seats.copy()  # limits left over from a larger aircraft are limits still
+    np.maximum.at(largest, departure, rows.get("capacity", 0))
+    history = history_of(shell, rows, origin, largest)
     history = history if history.available is None else limits_on_sale(series, shell, history)
     is_whole = history.is_seen.any(axis=1) & (history.days_before[history.latest] <= np.maximum(newest, 0))
     refuse(days[~is_whole], Withheld("unreadable", "its latest snapshot lacks a class, a count or a limit"))

@@ -1,0 +1,146 @@
+"""Takes the safeguards out one at a time, in a copy of the project, and checks that each one's test then fails.
+
+Run it with `make safeguards`. A name on the command line picks those whose names hold it.
+"""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+OWN, GATE = "tests/verdict/test_safeguards.py", "tests/outlook/test_gate.py"
+
+
+@dataclass(frozen=True)
+class Safeguard:
+    """Without it, `module` has `without` in place of `code`, and the test of `tests` named by `words` fails."""
+
+    name: str
+    module: str
+    code: str
+    without: str
+    words: str
+    tests: str = OWN
+
+    @property
+    def path(self):
+        return Path("monitor") / f"{self.module}.py"
+
+
+# fmt: off
+SAFEGUARDS = [
+    Safeguard("Bonferroni, fixed limits", "verdict/exact/seat_test",
+              "ndtr(-z) / _GROUP_SHARES[:, None]", "ndtr(-z)", "many_tests_of_fixed"),
+    Safeguard("Bonferroni, moving limits", "verdict/replayed/margin_test",
+              " * len(tests) / share", "", "many_tests_of_moving"),
+    Safeguard("a test that can reject", "verdict/replayed/margin_test",
+              "p_value=min(2 * over, 2 * under, 1.0)", "p_value=1.0", "many_tests_of_moving"),
+    Safeguard("false discovery rate", "verdict/ranking",
+              'q_values(values_of(summaries["p_value"])[is_tested])', 'values_of(summaries["p_value"])[is_tested]',
+              "by_its_size"),
+    Safeguard("Newey-West, fixed limits", "verdict/exact/seat_test",
+              "serial_inflation(residuals[:, None], _LAGS)", "1.0", "fault_under_fixed"),
+    Safeguard("Newey-West, moving limits", "stats/means",
+              " * serial_inflation(residuals[:, None])", "", "fault_under_moving"),
+    Safeguard("Newey-West, checkpoints", "verdict/replayed/counting",
+              " / widening)", ")", "each_checkpoint"),
+    Safeguard("least variance of a seat", "verdict/exact/seat_test",
+              "np.maximum(next_fare * (own_fare - next_fare), 1e-4)", "1e-4", "run_of_empty"),
+    Safeguard("continuity correction", "verdict/exact/seat_test",
+              " - _CONTINUITY * own_fare", "", "run_of_empty"),
+    Safeguard("least error of a sum", "verdict/replayed/margin_test",
+              "float(np.abs(sums).sum()) / len(sums) ** 2, ", "", "run_of_empty"),
+    Safeguard("fewest departures in a test", "verdict/replayed/margin_test",
+              "_FEWEST_DEPARTURES = 5", "_FEWEST_DEPARTURES = 2", "run_of_empty"),
+    Safeguard("correlated classes are judged where a limit bound", "verdict/exact/seat_test",
+              "(model.correlation <= 0)", "True", "correlated_classes_at_their"),
+    Safeguard("cross-fitting", "verdict/replayed/adjustment",
+              "self.at(self[~is_odd].best_percent), self.at(self[is_odd].best_percent)",
+              "self.at(self.best_percent), self.at(self.best_percent)", "invents_no_gain"),
+    Safeguard("folds of the weeks flown", "verdict/replayed/adjustment",
+              "np.unique(self.days // 7, return_inverse=True)[1]", "self.days // 7", "however_seldom"),
+    Safeguard("the smallest near-best change", "verdict/replayed/adjustment",
+              "_NEAR_BEST = 0.98", "_NEAR_BEST = 1.0", "nearly_the_best"),
+    Safeguard("an adjustment must pay, moving limits", "verdict/replayed/analysis",
+              " and pays(adjustment.gain, self._least_gain)", "", "gain_of_its_own"),
+    Safeguard("an adjustment must pay, fixed limits", "verdict/exact/adjustment",
+              ">= least_pct", ">= 0", "gain_of_its_own"),
+    Safeguard("EMSR-b allowance", "verdict/replayed/analysis",
+              "_MOST_ALLOWANCE_PCT = 0.75", "_MOST_ALLOWANCE_PCT = 0.0", "emsr_b"),
+    Safeguard("the loss must be material", "verdict/replayed/analysis",
+              "max(self.significance.p_value, of_loss)", "self.significance.p_value", "emsr_b"),
+    Safeguard("the seat values must agree", "verdict/replayed/analysis",
+              "max(self.significance.p_value, of_loss)", "of_loss", "seat_values_to_agree"),
+    Safeguard("the direction must be confirmed", "verdict/replayed/analysis",
+              "if is_confirmed and pays", "if pays", "seat_values_to_agree"),
+    Safeguard("no loss beyond hindsight", "verdict/exact/analysis",
+              ".within(max(float(most), 0.0))", "", "nobody_was_turned_away"),
+    Safeguard("an unconfirmed loss may be 0", "verdict/exact/analysis",
+              "self.p_value <= CONFIRMING_LEVEL", "True", "do_not_confirm"),
+    Safeguard("one denominator", "results/rows",
+              "row[name] * loss.earned_share", "row[name]", "share_their_denominator"),
+    Safeguard("a cheap class goes off sale with the dearer", "core/intervals",
+              "ends[:k][ends[:k] <= last].max()", "-UNLIMITED", "never_sells"),
+    Safeguard("a caveat holds the finding back", "verdict/ranking",
+              "~is_held_back & ~is_short", "~is_short", "raised and (theft or beyond)",
+              "tests/verdict/test_every_caveat.py"),
+    Safeguard("fewest departures for a verdict", "verdict/ranking",
+              "~is_held_back & ~is_short", "~is_held_back", "too_few_departures"),
+    Safeguard("a gain with correlated classes needs a backtest", "verdict/exact/analysis",
+              "if not is_clear and not (tested and tested.low > 0):", "if False:", "gain_not_confirmed",
+              "tests/verdict/test_every_caveat.py"),
+    Safeguard("a fault that has turned with the season", "verdict/exact/faults",
+              "if turned.change:", "if False:", "turned_with_the_season", "tests/results/test_history.py"),
+    Safeguard("an open finding keeps its start", "verdict/night",
+              "max(found, kept)", "found", "fades", "tests/results/test_history.py"),
+    Safeguard("gate: limits nest", "outlook/gate",
+              "np.minimum.accumulate(np.where(is_present, np.clip(limits, 0, ceiling), ceiling), axis=1)",
+              "np.clip(limits, 0, ceiling)", "nests_and_caps", GATE),
+    Safeguard("gate: the airline's top limit", "outlook/gate",
+              "np.minimum(top, allowed)", "allowed", "whatever_is_done", GATE),
+    Safeguard("gate: the aircraft", "outlook/gate",
+              "np.minimum(top, allowed)", "top", "whatever_is_done", GATE),
+    Safeguard("gate: stopped", "outlook/gate",
+              '"stopped": is_stopped,', "", "its_own_reason", GATE),
+    Safeguard("gate: cancelled", "outlook/gate",
+              '"cancelled": seats == 0,', "", "its_own_reason", GATE),
+    Safeguard("gate: stale", "outlook/gate",
+              '"stale": is_stale,', "", "missed_one", GATE),
+    Safeguard("gate: special dates", "outlook/gate",
+              "(is_unnested | is_guessed)", "is_unnested", "special_date", GATE),
+    Safeguard("gate: rows that disagree", "archive/series/on_sale",
+              "repeats(keys) & ~repeats(compared)", "False", "its_own_reason", GATE),
+    Safeguard("gate: fixed levels only", "outlook/gate",
+              'finding.series.control in ("fixed", "unknown")', "True", "policy_csv", GATE),
+]
+# fmt: on
+
+
+def is_caught(safeguard, copy):
+    path = copy / safeguard.path
+    source = path.read_text()
+    path.write_text(source.replace(safeguard.code, safeguard.without))
+    command = [sys.executable, "-B", "-m", "pytest", "-qx", safeguard.tests, "-k", safeguard.words]
+    status = subprocess.run(command, cwd=copy, capture_output=True).returncode
+    path.write_text(source)
+    return status == 1  # pytest's for a test that failed; any other means that none ran
+
+
+def main():
+    chosen = [one for one in SAFEGUARDS if any(word in one.name for word in sys.argv[1:] or [""])]
+    with tempfile.TemporaryDirectory() as folder:
+        copy = shutil.copytree(ROOT, Path(folder) / "copy", ignore=shutil.ignore_patterns(".*", "demo", "*.pyc"))
+        missed = 0
+        for safeguard in chosen:
+            caught = is_caught(safeguard, copy)
+            missed += not caught
+            print(f"{'caught' if caught else 'MISSED'}  {safeguard.name}", flush=True)
+    print(f"{len(chosen) - missed} of {len(chosen)} removals made their test fail.")
+    sys.exit(bool(missed))
+
+
+if __name__ == "__main__":
+    main()
