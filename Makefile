@@ -9,6 +9,7 @@ demo: $(VENV)/.runtime
 	$(BIN)/seat-monitor demo
 
 test: $(VENV)/.dev
+	$(BIN)/python -m compileall -q monitor  # or each command that a test starts may compile it again
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/.dev

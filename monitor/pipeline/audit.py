@@ -34,7 +34,6 @@ from monitor.results.store import PRODUCT, Results, open_results
 from monitor.results.writer import LARGE, TableWriter, joining_parts, write_csv_copies, write_run, write_table
 from monitor.support.columnar import read_scratch, with_columns
 from monitor.support.days import to_date
-from monitor.support.resources import query_text
 from monitor.verdict.ranking import judge_nests, rank_departures, rank_series
 
 _AFTER_RANKING = ("nests", "nests_now", "checkpoints")  # their verdicts depend on the series'
@@ -180,10 +179,8 @@ class _Night:
         previous = self.site.published.run if self.site.published else None
         verdicts = Counter(series["verdict"].to_pylist())
         described = account.describe()
-        with tonight.connect_to(("series", "outlook"), threads=1) as connection:
-            on_sale = connection.sql(query_text("report/stale_series")).to_arrow_table().to_pylist()
         stale = health.stale_feed(self.by_day, archive.as_of, settings)
-        stale += health.stale_snapshots(on_sale, archive.today, settings)
+        stale += health.stale_snapshots(tonight, archive.today, settings)
         warnings = stale + failures + described["doubts"]
         warnings += health.archive_warnings(self.by_day, archive.first_day, archive.as_of, settings, previous)
         if settings.demand_model != "parametric" and (replayed := sum(series["is_replayed"].to_pylist())):

@@ -1,14 +1,17 @@
 """Warnings about the archive as a whole: stale, gappy or shrunken, or with series that failed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from monitor.archive.series.bucket import Counts
 from monitor.core.settings import Settings
+from monitor.results.store import Results
+from monitor.support.database import Database
 from monitor.support.days import to_date, to_day, yesterday
 from monitor.support.errors import InputError, RunError
 from monitor.support.text import counted, listed
@@ -38,8 +41,13 @@ def stale_feed(departures_by_day: Mapping[int, int], as_of: int, settings: Setti
     return [f"The archive is stale: its latest departure is {to_date(last)}, {expected - last:,} days behind."]
 
 
-def stale_snapshots(by_series: Sequence[Mapping[str, Any]], today: int, settings: Settings) -> list[str]:
-    """From the rows of sql/report/stale_series.sql. A snapshot missed here and there is not a stale feed."""
+def stale_snapshots(tonight: Results, today: int, settings: Settings) -> list[str]:
+    """A snapshot missed here and there is not a stale feed."""
+    outlook = tonight.table("outlook", ["series_id", "withheld", "snapshot_date"])
+    if not pc.any(pc.equal(outlook["withheld"], "stale")).as_py():
+        return []
+    series = tonight.table("series", ["series_id", "series"])
+    by_series = Database().query("report/stale_series", outlook=outlook, series=series).to_pylist()
     stale, departures = (sum(row[name] for row in by_series) for name in ("stale", "departures"))
     stopped = [row for row in by_series if row["stale"] and today - to_day(row["newest"]) > settings.stale_days]
     if not stopped and stale <= _STALE_SHARE * departures:

@@ -14,7 +14,7 @@ FINDING = {
     "control": "moving",
     "loss_pct": 20,
     "adjustment_pct": -10,
-    "adjustment_gain_pct": 2,
+    "adjustment_gain_pct": 1.6,  # of the optimum, and so 2% of what was earned
     "action_adjustment_pct": -10,
     "action_weekdays": range(1, 8),
     "over_weekdays": None,

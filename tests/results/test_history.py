@@ -1,3 +1,4 @@
+import re
 from datetime import date, timedelta
 
 import numpy as np
@@ -113,7 +114,7 @@ def test_warnings_about_the_archive(tmp_path, change, days, warning):
     night(paper(60), tmp_path, 1)
     warnings = night(change(paper(60)), tmp_path, days).run["warnings"]
     assert any(warning in text for text in warnings) if warning else warnings == []
-    assert ("Data problems" in (tmp_path / "index.html").read_text()) == bool(warning)
+    assert bool(re.search("Data problems|data is out of date", (tmp_path / "index.html").read_text())) == bool(warning)
 
 
 def test_a_weekly_schedule_is_no_gap():

@@ -32,8 +32,13 @@ def test_p_values_where_the_last_seat_is_worth_exactly_the_fare(level, departure
 
 
 def test_p_values_of_optimal_levels_under_a_season():
-    count, most = rejections(monitor.audit(network(["none"] * 100, season=0.25, weekdays=0.25)).series.p_value)
-    assert (count <= most).all() and count[-1] > 0
+    p_values = (
+        monitor.audit(network(["none"] * 100 + ["over"] * 4, season=0.25, weekdays=0.25))
+        .series.sort_values("flight")
+        .p_value
+    )
+    count, most = rejections(p_values[:100])
+    assert (count <= most).all() and (p_values[100:] < 0.01).all()
 
 
 def test_p_values_of_a_system_that_follows_the_programme():

@@ -148,8 +148,8 @@ def test_no_adjustment_is_advised_without_a_gain_of_its_own():
         adjustment = replace(pricing.adjustment, gain=gain, by_weekday={4: -40}, weekday_gain=pricing.gain)
         other.__dict__["pricing"] = replace(pricing, adjustment=adjustment)
         assert other.advice.faults[0].weekdays == (4,) and bool(other.advice.percent) == is_advised
-    demand, is_friday = paper_demand(700), (END.weekday() - np.arange(700)[::-1]) % 7 == 4
-    [row] = monitor.audit(history(demand, np.where(is_friday[:, None], [60, 100], [32, 80]))).series.itertuples()
+    demand, is_friday = paper_demand(728), (END.weekday() - np.arange(728)[::-1]) % 7 == 4
+    [row] = monitor.audit(history(demand, np.where(is_friday[:, None], [44, 92], [32, 80]))).series.itertuples()
     assert (row.verdict, row.over_weekdays, row.adjustment_pct) == ("over_protected", "Friday", 0)
 
 
