@@ -47,6 +47,8 @@ class Audit(Mapping[str, pd.DataFrame]):
     months: pd.DataFrame = field(default_factory=pd.DataFrame)
     intervals: pd.DataFrame = field(default_factory=pd.DataFrame)
     skipped: pd.DataFrame = field(default_factory=pd.DataFrame)
+    fare_steps: pd.DataFrame = field(default_factory=pd.DataFrame)
+    model_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in STORED:

@@ -51,7 +51,8 @@ def what_if(
             f"{found[0]['series']} has only its limits at departure, which do not show its demand. Audit its snapshots."
         )
     tables = {name: results.table(name, ids=ids).to_pylist() for name in _TABLES}
-    policy = tables["policy"]
+    if not (policy := tables["policy"]):
+        raise InputError(f"The model of {summary['series']} cannot be believed, so it prices nothing. See its caveats.")
     if (
         adjustment_pct is not None
         and len(tables["demand"]) > 1

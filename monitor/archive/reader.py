@@ -119,6 +119,11 @@ class _Opening:
     def open(self) -> Archive:
         intake, settings, staged = self.intake, self.settings, self.staged
         grain = self._grain()
+        if self.record_of_control == "fare_offered" and grain in ("classes", "records"):
+            raise InputError(
+                f"{self.name}: fare_offered needs one row for each departure and snapshot, with its total bookings and "
+                "days_before or snapshot_date. Export those, or give each row its fare_class and fare."
+            )
         if grain == "records":  # a booking shows only that its own class was open
             self.record_of_control = needs.record_of_control(self.fields & LIMIT_FIELDS | intake.joined_fields)
         last_flown = self._last_flown(grain)
@@ -149,7 +154,14 @@ class _Opening:
             sources=intake.sources,
             joined=self.joined,
             buckets=[
-                replace(bucket, protection=protection, control=settings.control, horizon=horizon, today=counted_on)
+                replace(
+                    bucket,
+                    protection=protection,
+                    control=settings.control,
+                    nesting=settings.nesting,
+                    horizon=horizon,
+                    today=counted_on,
+                )
                 for bucket in buckets
             ],
             rows_unread=sum(intake.sources[number].rows for number in intake.unread),

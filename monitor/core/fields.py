@@ -22,6 +22,7 @@ FIELDS = {
     "departure_time": ("time", "deptime scheduleddeparturetime flighttime"),
     "fare_class": ("label", "rbd bookingclass bkgclass classofservice coscd classcode segclasscode cos class"),
     "fare": ("money", "fareamount avgfare averagefare price"),
+    "fare_offered": ("money", "offeredfare lowestfare lowestavailablefare sellingfare"),
     "currency": ("label", "currencycode ccy curr"),
     "bookings": (
         "count",

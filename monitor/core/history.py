@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from monitor.core.bounds import AVAILABILITY_CAP
-from monitor.support.arrays import Flags, Ints
+from monitor.support.arrays import Flags, Floats, Ints
 
 UNKNOWN = -1
-_BY_CHECKPOINT = ("is_seen", "bookings", "limits", "cancelled", "groups", "available", "seats")
+_BY_CHECKPOINT = ("is_seen", "bookings", "limits", "cancelled", "groups", "available", "seats", "fare_offered")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +34,8 @@ class History:
     advance_purchase: Ints | None = None
     available: Ints | None = None
     seats: Ints | None = None
+    fare_offered: Floats | None = None  # [departure, checkpoint], where the archive has it in place of classes
+    is_ladder: bool = False  # a class that never sells near departure was then too cheap to offer, and is not off sale
 
     def take(self, rows: Ints) -> "History":
         """These departures."""

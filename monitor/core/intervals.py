@@ -149,6 +149,8 @@ def availability_of(limits: Ints, bookings: Ints, is_on_sale: Flags) -> Ints:
 def intervals_of(history: History, is_fixed: bool = False) -> Intervals:
     """Cut each departure at its own snapshots and at the usual ones that it lacks, and infer the selling periods."""
     found = cut_at(history, history.is_seen | (history.is_seen.mean(axis=0) > USUAL_SHARE), None)
+    if history.is_ladder:
+        return found
     days_out = np.where(found.is_opening, UNLIMITED, history.days_before[found.first_step - 1])
     has_room = found.is_observed & (found.limits.max(axis=1) > found.held.sum(axis=1))
     # Under fixed limits a class that has filled stays shut, which says nothing of a rule.

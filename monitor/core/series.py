@@ -63,6 +63,9 @@ class Series:
     available: Ints | None = None  # at departure, where the archive has that in place of limits
     snapshots: History | None = None
     control: str = "fixed"
+    nesting: str = "standard"  # or threshold, or one_fare
+    counts_all_classes: bool = False  # the archive's limits are set against the whole cabin's bookings
+    is_ladder: bool = False  # every sale is in the cheapest open class. Its history then has standard limits
     on_sale: "Series | None" = None  # the departures that have not flown, as they stand
     unusable: Mapping[int, Withheld] = field(default_factory=dict)  # by day: those whose rows allow no limits
     has_departures_ahead: bool = False  # whether or not they can be used

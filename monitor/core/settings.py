@@ -33,7 +33,7 @@ class Settings:
     max_reject_share: Annotated[float, within(0.0, 1.0)] = 0.1
     grain: Literal["auto", "classes", "snapshots", "intervals", "records"] = "auto"
     protection: Literal["auto", "cumulative", "per-class", "limits"] = "auto"
-    nesting: Literal["standard", "theft"] = "standard"
+    nesting: Literal["auto", "standard", "threshold", "theft", "one_fare"] = "auto"
     date_order: Literal["auto", "day-first", "month-first"] = "auto"
     decimal: kinds.Decimal = "auto"
     encoding: kinds.Encoding | None = None

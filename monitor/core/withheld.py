@@ -12,6 +12,7 @@ REASONS = {
     "stopped": ("Sale stopped", "The airline has shut it, although it has seats."),
     "special_date": ("Special date", "It is to keep its limits, and those in force are not known or do not nest."),
     "departing": ("Departing", "It is past the last checkpoint that its flight has ever had."),
+    "ladder": ("Fare ladder", "Its flight is advised in steps of the ladder, on the flight's page, and not in limits."),
     "not_judged": ("Flight not judged", "A caveat holds its flight's finding back; the flight's page says which."),
 }
 

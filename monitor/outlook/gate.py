@@ -20,6 +20,7 @@ from monitor.verdict.night import Night
 _RECENT_DEPARTURES = 56  # whose snapshots show when the next one is due
 _OVERBOOKED_QUANTILE = 0.98  # of top limit over seats: the airline's peaks count, and a few slips of the hand do not
 _SWAP_SHARE = 0.05  # of the seats: a smaller change is a few blocked seats, and no other aircraft
+_OF_VERDICT_ONLY = ("no_record_of_control", "response_not_believed", "model_unchecked")  # caveats
 _SWAP_DAYS = 7  # for which a change of aircraft is news, once the top limit has followed it
 
 
@@ -58,6 +59,7 @@ def clearance_of(past: Series, on_sale: Series, is_special: Flags, night: Night)
         "cancelled": seats == 0,
         "stopped": is_stopped,
         "special_date": is_special & (is_unnested | is_guessed),
+        "ladder": np.full(len(top), past.history.is_ladder and past.control == "moving"),
     }
     is_news = ~is_stale & (seats > 0)
     alerts = {"oversold": is_news & (booked > allowed), "swapped": is_news & _is_swapped(past, on_sale, top > allowed)}
@@ -149,5 +151,5 @@ def _is_meant_as_fixed(finding: Finding, night: Night) -> bool:
 
 
 def is_sound(finding: Finding) -> bool:
-    """Whether a series' demand can be believed. With no record of its limits it gets no verdict, but may have that."""
-    return not any(caveat.holds_back and caveat.name != "no_record_of_control" for caveat in finding.caveats)
+    """Whether a series' demand at the fares that it usually offers can be believed, which a forecast needs."""
+    return not any(caveat.holds_back and caveat.name not in _OF_VERDICT_ONLY for caveat in finding.caveats)

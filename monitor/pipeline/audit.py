@@ -34,9 +34,10 @@ from monitor.results.store import PRODUCT, Results, open_results
 from monitor.results.writer import LARGE, TableWriter, joining_parts, write_csv_copies, write_run, write_table
 from monitor.support.columnar import read_scratch, with_columns
 from monitor.support.days import to_date
-from monitor.verdict.ranking import judge_nests, rank_departures, rank_series
+from monitor.verdict.ranking import judge_nests, judge_steps, rank_departures, rank_series
 
-_AFTER_RANKING = ("nests", "nests_now", "checkpoints")  # their verdicts depend on the series'
+# These depend on the series' verdicts.
+_AFTER_RANKING = {"nests": judge_nests, "nests_now": judge_nests, "checkpoints": judge_nests, "fare_steps": judge_steps}
 _SNAPSHOT_COST = 5  # a dated row takes at least this many times as long to audit as a final count
 _KEPT = ("history", "forecasts")  # from night to night
 _STREAMED = [name for name in STORED if name not in ("series", "outlook", *LARGE, *_KEPT, *_AFTER_RANKING)]
@@ -160,10 +161,10 @@ class _Night:
     def _finish_tables(self, series: pa.Table) -> None:
         write_table(self.edition, "series", series)
         verdicts = dict(zip(series["series_id"].to_pylist(), series["verdict"].to_pylist(), strict=True))
-        for name in _AFTER_RANKING:
+        for name, judge in _AFTER_RANKING.items():
             with TableWriter(self.edition, name) as writer:
                 for path in (path for table, path in self.waiting if table == name):
-                    writer.add(judge_nests(read_scratch(path), verdicts))
+                    writer.add(judge(read_scratch(path), verdicts))
         parts = [
             with_columns(read_scratch(path), TABLES["outlook"].schema)
             for name, path in self.waiting

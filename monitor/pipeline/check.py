@@ -25,7 +25,7 @@ from monitor.support.days import to_date
 
 _READING_SETTINGS = (
     *("fares", "limits", "date_order", "decimal", "encoding", "separator", "timezone", "sheet", "s3_endpoint"),
-    *("days_count", "departure_times", "control"),
+    *("days_count", "departure_times", "control", "nesting"),
 )
 
 
@@ -98,6 +98,7 @@ def _check_bucket(bucket: Bucket, memory_limit: str) -> tuple[list[dict[str, Any
             "last": to_date(series.days[-1]),
             "classes": " ".join(series.classes),
             "control": series.control,
+            "nesting": series.nesting + " (ladder)" * series.is_ladder,
             "capacity": round(float(series.capacity.mean()), 1),
             "bookings": int(series.bookings.sum()),
             "revenue": round(float((series.bookings * series.fares).sum()), 2),

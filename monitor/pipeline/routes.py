@@ -11,6 +11,7 @@ from monitor.core.labels import place_of, route_id
 from monitor.core.series import Series
 from monitor.core.special_dates import special_names
 from monitor.models.arrivals.fitted import ArrivalFit
+from monitor.models.ladder.fit import LadderFit
 from monitor.models.route import Fit, fit_route
 from monitor.models.static.fit import StaticFit
 from monitor.outlook.gate import loadable_levels
@@ -20,8 +21,9 @@ from monitor.support.errors import cause_of
 from monitor.verdict.exact.counting import exact_analyses
 from monitor.verdict.exact.tables import exact_tables
 from monitor.verdict.examination import Analysis, examine, unexamined
+from monitor.verdict.ladder.analysis import LadderAnalysis
+from monitor.verdict.ladder.tables import ladder_tables
 from monitor.verdict.night import Night
-from monitor.verdict.replayed.analysis import ReplayAnalysis
 from monitor.verdict.replayed.counting import replay_analyses, replay_tables
 from monitor.verdict.tables import Columns, booking_columns, stacked_tables
 
@@ -74,24 +76,29 @@ def _tables(fits: Sequence[Fit | _Failure], special: Mapping[int, dict[str, Colu
 def _examined(fits: Sequence[Fit | _Failure], special: Mapping[int, dict[str, Columns]], night: Night) -> _Tables:
     """`fits` are in order of `series_id`. The evidence of each kind is counted in one query."""
     analyses: list[Analysis] = []
-    pieces = []
+    pieces, replays = [], {}
     if static := [fit for fit in fits if isinstance(fit, StaticFit)]:
         exact, counted = exact_analyses(static, night)
         analyses += exact
         pieces.append(exact_tables(exact, counted, night.database))
     if by_arrivals := [fit for fit in fits if isinstance(fit, ArrivalFit)]:
         replayed, margined = replay_analyses(by_arrivals, night)
-        analyses += replayed
-        pieces.append(replay_tables(replayed, margined, night.database))
+        for fit, one in zip(by_arrivals, replayed, strict=True):
+            ladder = LadderAnalysis.of(fit, one) if isinstance(fit, LadderFit) else None
+            replays[one.series.series_id] = ladder.replayed if ladder else one
+            analyses.append(ladder or one)
+        doubted = {analysis.series.series_id for analysis in analyses if not analysis.is_believed}
+        pieces.append(replay_tables(list(replays.values()), margined, night.database, doubted))
     findings = [examine(analysis, night) for analysis in analyses]
     own = [
-        outlook_tables(finding, analysis if isinstance(analysis, ReplayAnalysis) else None, night)
+        outlook_tables(finding, replays.get(finding.series.series_id), night)
+        | (ladder_tables(analysis) if isinstance(analysis, LadderAnalysis) else {})
         | ({"overbooking": analysis.overbooking.table} if analysis.overbooking else {})
         for analysis, finding in zip(analyses, findings, strict=True)
     ]
-    for fit in (fit for fit in fits if isinstance(fit, _Failure)):
-        findings.append(unexamined(fit.series, fit.cause))
-        bookings = booking_columns(fit.series, fit.series.is_censored)
+    for lost in (fit for fit in fits if isinstance(fit, _Failure)):
+        findings.append(unexamined(lost.series, lost.cause))
+        bookings = booking_columns(lost.series, lost.series.is_censored)
         own.append(outlook_tables(findings[-1], None, night) | {"bookings": bookings})
     batch = [finding.series for finding in findings]
     pieces += [stacked_tables(batch, own), stacked_tables(batch, [special[series.series_id] for series in batch])]

@@ -12,13 +12,15 @@ from monitor.support.days import WEEKDAYS
 Row = Mapping[str, Any]
 _SIGNS = {"EUR": "€", "GBP": "£", "USD": "$", "$": "$", "€": "€", "£": "£", "¥": "¥"}
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+MODELLED = "rests on a response to the fare"
 
 
 @dataclass(frozen=True)
 class Stake:
-    """Yearly losses added up within one currency. The range adds the ends, as if all errors went the same way."""
+    """Yearly losses added up within one currency and basis. The range adds the ends, as if all erred the same way."""
 
     currency: str | None
+    is_modelled: bool
     amount: float
     low: float
     high: float
@@ -27,21 +29,23 @@ class Stake:
 def stakes_of(flagged: Iterable[Row]) -> list[Stake]:
     groups = defaultdict(list)
     for row in flagged:
-        groups[row["currency"]].append(row)
+        groups[row["basis"] == "modelled", row["currency"]].append(row)
     return [
         Stake(
             currency=currency,
+            is_modelled=is_modelled,
             amount=sum(row["loss_per_year"] for row in rows),
             low=sum(row["loss_per_year_low"] for row in rows),
             high=sum(row["loss_per_year_high"] for row in rows),
         )
-        for currency, rows in groups.items()
+        for (is_modelled, currency), rows in sorted(groups.items(), key=lambda group: group[0][0])
     ]
 
 
 def stakes_in_words(flagged: Iterable[Row]) -> str:
     return "; ".join(
         f"about {rough(s.amount, s.currency)} ({rough(s.low, s.currency)} to {rough(s.high, s.currency)})"
+        + f" that {MODELLED}" * s.is_modelled
         for s in stakes_of(flagged)
     )
 

@@ -24,7 +24,7 @@ _FEWEST_USED = 10  # seats held and later sold, for a mean value worth a mark
 _NEST_KINDS = ("ok", *FLAGGED)
 _COLUMNS = (
     "overbooking series rank verdict control page origin destination cabin currency action action_other_changes "
-    "failure status flagged_since is_discontinued last_departure "
+    "basis failure status flagged_since is_discontinued last_departure "
     "nights_flagged acknowledged_until acknowledgement departures_needed caveats backtest loss_pct loss_per_year "
     "loss_per_year_low loss_per_year_high revenue no_control_revenue hindsight_revenue seats_sold seats_flown "
     "departures spill_per_departure spoilage_per_departure"

@@ -49,6 +49,7 @@ _LAYOUTS = {
     "replayed": _Layout(
         "series_replayed.html", "report/reproduce_checkpoints", ("series", "checkpoints", "schedule", "booking_curve")
     ),
+    "ladder": _Layout("series_ladder.html", "report/reproduce_checkpoints", ("series", "fare_steps", "model_checks")),
     "final_only": _Layout("series.html", "report/reproduce", ("series", "demand")),
     "failed": _Layout("series.html", "report/reproduce_bookings", ("series", "caveats")),
     "unknown": _Layout("series_unknown.html", "report/reproduce_bookings", ("series", "nests", "policy", "demand")),
@@ -76,6 +77,8 @@ _DETAILS = (
     "schedule",
     "adjustments",
     "overbooking",
+    "fare_steps",
+    "model_checks",
 )
 
 
@@ -131,7 +134,10 @@ def _from_bookings(
 def _render_page(
     results: Results, series: Row, own: dict[str, list[dict[str, Any]]], plans: list[Plan], price: Pricer | None
 ) -> None:
-    layout = _LAYOUTS["failed" if series["failure"] else "replayed" if series["is_replayed"] else series["control"]]
+    kinds = {"failed": series["failure"], "ladder": series["is_ladder"], "replayed": series["is_replayed"]}
+    layout = _LAYOUTS[next((kind for kind, is_so in kinds.items() if is_so), series["control"])]
+    if series["is_ladder"]:  # its advice is in steps, so its levels are not shown
+        plans, own = [], own | {"booking_curve": []}
     classes = [row["fare_class"] for row in own["demand"]]
     query = (
         query_text(layout.query)
@@ -155,9 +161,21 @@ def _render_page(
         charts=charts_of(series, own | {"policy": plans[0].rows}, price) if price and plans else [],
         query=query,
         tables=layout.tables,
-        **{name: own[name] for name in ("demand", "caveats", "followups", "special", "skipped")},
+        **{name: own[name] for name in ("demand", "caveats", "followups", "special", "skipped", "model_checks")},
+        step_runs=_step_runs(own["fare_steps"]),
         **grids,
     )
+
+
+def _step_runs(steps: Sequence[Row]) -> list[Row]:
+    """One row for each run of checkpoints that have the same step."""
+    runs = [list(own) for _, own in groupby(steps, key=lambda row: row["step"])]
+    return [
+        {"step": run[0]["step"], "gain_pct": sum(row["gain_pct"] for row in run)}
+        | {f"{end}_day": row["days_before"] for end, row in (("first", run[0]), ("last", run[-1]))}
+        | {f"{end}_fare": row["usual_fare"] for end, row in (("first", run[0]), ("last", run[-1]))}
+        for run in runs
+    ]
 
 
 def _by_series(table: pa.Table) -> dict[int, list[dict[str, Any]]]:

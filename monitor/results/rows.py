@@ -14,7 +14,7 @@ from monitor.results.schema import TABLES
 from monitor.support.arrays import Ints
 from monitor.support.columnar import repeated, taken, values_of, with_columns
 from monitor.support.days import WEEKDAYS, YEAR_DAYS, to_date
-from monitor.verdict.examination import TOO_SHORT
+from monitor.verdict.examination import NO_TEST, NOT_BELIEVED, TOO_SHORT
 from monitor.verdict.finding import Finding
 from monitor.verdict.months import month_columns
 from monitor.verdict.night import Night
@@ -26,6 +26,7 @@ _GAINS = (
     *("adjustment_gain_pct", "overbooking_gain_pct", "backtest_predicted_pct"),
     *("backtest_gain_pct", "backtest_gain_pct_low", "backtest_gain_pct_high"),
 )
+_UNTESTED = {TOO_SHORT: "too_short", NO_TEST: "unclear", NOT_BELIEVED: "unclear"}
 
 
 def tables_of(findings: Sequence[Finding], pieces: Sequence[Mapping[str, pa.Table]]) -> dict[str, pa.Table]:
@@ -137,7 +138,10 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "is_replayed": False,
         "cancellation_rate": series.diagnostics.cancelled,
         "currency": series.currency or night.settings.currency,
-        "backtest": "too_short" if finding.skipped.get("backtest") == TOO_SHORT else "no_gain_expected",
+        "backtest": _UNTESTED.get(finding.skipped.get("backtest", ""), "no_gain_expected"),
+        "basis": finding.basis,
+        "nesting": series.nesting if series.control != "unknown" else None,
+        "is_ladder": False,
         "revenue": revenue,
         "no_control_revenue": no_control,
         "hindsight_revenue": hindsight,

@@ -40,6 +40,17 @@ class Analysis(Protocol):
     def overbooking(self) -> Overbooking | None: ...
 
     @property
+    def basis(self) -> str:
+        """`modelled` if the verdict rests on how customers respond to the fare, and otherwise `counted`."""
+
+    @property
+    def is_believed(self) -> bool:
+        """Whether money may be claimed on the model."""
+
+    @property
+    def has_backtest(self) -> bool: ...
+
+    @property
     def start(self) -> int:
         """The first departure of the present regime."""
 
@@ -59,7 +70,7 @@ class Analysis(Protocol):
 
     def loss(self, tested: Backtest | None) -> Loss: ...
 
-    def backtest(self) -> Backtest: ...
+    def backtest(self) -> Backtest | None: ...
 
     def follow_up(self, given: Recommendation) -> FollowUp | None: ...
 
@@ -71,6 +82,8 @@ class Analysis(Protocol):
 
 
 NO_LIMITS = "The archive does not show the limits that were in force."
+NOT_BELIEVED = "The model has not passed its check, or its response to the fare cannot be believed."
+NO_TEST = "A backtest of other fares would only repeat what the model assumes."
 NO_GAIN = "Other limits promise too little."
 TOO_SHORT = "Too few departures have flown since the last change."
 NO_ADVICE = "No earlier night gave advice."
@@ -78,16 +91,18 @@ FAILED = "The audit of this series failed."
 
 _IS_MET: dict[str, Callable[[Analysis, Night], bool]] = {
     NO_LIMITS: lambda analysis, _: analysis.series.has_limits_in_force,
+    NOT_BELIEVED: lambda analysis, _: analysis.is_believed,
+    NO_TEST: lambda analysis, _: analysis.has_backtest,
     NO_GAIN: lambda analysis, _: analysis.has_gain and len(analysis.series.classes) > 1,
     TOO_SHORT: lambda analysis, _: backtest_size(analysis.scored_count, len(analysis.series.days)) > 0,
     NO_ADVICE: lambda analysis, night: analysis.series.series_id in night.recommendations,
 }
 # What each step needs, by the reason that is given without it. A need is looked into only if those before it are met.
 NEEDS = {
-    "evidence": (NO_LIMITS,),
-    "loss": (NO_LIMITS,),
-    "advice": (NO_LIMITS, NO_GAIN),
-    "backtest": (NO_LIMITS, NO_GAIN, TOO_SHORT),
+    "evidence": (NO_LIMITS, NOT_BELIEVED),
+    "loss": (NO_LIMITS, NOT_BELIEVED),
+    "advice": (NO_LIMITS, NOT_BELIEVED, NO_GAIN),
+    "backtest": (NO_LIMITS, NOT_BELIEVED, NO_GAIN, NO_TEST, TOO_SHORT),
     "follow_up": (NO_LIMITS, NO_ADVICE),
     "assumptions": (NO_LIMITS,),
 }
@@ -120,6 +135,7 @@ def examine(analysis: Analysis, night: Night) -> Finding:
         opportunity=analysis.opportunity,
         demand_effects=analysis.demand_effects,
         skipped=skipped,
+        basis=analysis.basis if series.has_limits_in_force else None,
         columns=analysis.demand_columns | (overbooking.columns if overbooking else {}),
     )
 

@@ -160,6 +160,7 @@ class Finding:
     advice: Advice = Advice()
     backtest: Backtest | None = None
     follow_up: FollowUp | None = None
+    basis: str | None = None
     demand_effects: frozenset[str] = frozenset()
     skipped: Mapping[str, str] = field(default_factory=dict)
     columns: Mapping[str, Any] = field(default_factory=dict)

@@ -13,7 +13,7 @@ from monitor.core.special_dates import covers
 from monitor.core.verdicts import FLAGGED
 from monitor.stats.discoveries import q_values
 from monitor.support.arrays import Ints
-from monitor.support.columnar import values_of
+from monitor.support.columnar import values_of, with_column
 
 _SERIOUS_PCT = 1.0  # `ok` promises that a loss of this size is ruled out, or after a full look is not even estimated
 _FULL_LOOK = 300  # departures: most of a year, after which waiting would narrow the interval little
@@ -75,6 +75,14 @@ def judge_nests(nests: pa.Table, verdicts: Mapping[int, str]) -> pa.Table:
             np.where(np.isin(overall, FLAGGED), values_of(nests["adjustment_pct"]), 0.0)
         )
     return pa.table({name: nests[name] for name in nests.column_names} | judged)
+
+
+def judge_steps(steps: pa.Table, verdicts: Mapping[int, str]) -> pa.Table:
+    """A step along a ladder is advised only behind a flag."""
+    is_flagged = np.array([verdicts[identity] in FLAGGED for identity in steps["series_id"].to_pylist()], bool)
+    for name in ("step", "gain_pct"):
+        steps = with_column(steps, name, pa.array(values_of(steps[name]) * is_flagged))
+    return steps
 
 
 def _acknowledged(

@@ -91,5 +91,16 @@ def spiral_fault(fare_class: str, percent: int) -> str:
     )
 
 
+def step_fault(way: int, *, first_day: int | None, last_day: int | None) -> str:
+    """Such as "sells too cheaply; from 14 days out, sell one fare higher". No day means that end of the horizon."""
+    when = {
+        (False, False): "at every checkpoint",
+        (True, False): f"from {counted(first_day or 0, 'day')} out",
+        (False, True): f"until {counted(last_day or 0, 'day')} out",
+        (True, True): f"from {first_day} until {counted(last_day or 0, 'day')} out",
+    }[first_day is not None, last_day is not None]
+    return f"sells too {'cheaply' if way > 0 else 'dearly'}; {when}, sell one fare {'higher' if way > 0 else 'lower'}"
+
+
 def _amount(is_over: bool) -> str:
     return "too many" if is_over else "too few"

@@ -33,7 +33,9 @@ def read(finding, tables, *, market, flight):
     loss_pct = finding.loss_pct * of_earned
     if "fare_steps" in tables and tables["fare_steps"].step.any():
         steps = tables["fare_steps"].query("step != 0")
-        return advice("fare steps", steps.gain_pct.sum(), step=_laid_out(steps, "step", market, elsewhere=0))
+        return advice(
+            "fare steps", steps.gain_pct.sum() * of_earned, step=_laid_out(steps, "step", market, elsewhere=0)
+        )
     if finding.control == "fixed":
         return advice("levels", loss_pct, levels=_laid_out(tables["policy"], "protection", market, elsewhere=np.nan))
     if pd.isna(finding.action_adjustment_pct) or finding.action_adjustment_pct == 0:

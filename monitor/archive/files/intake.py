@@ -69,7 +69,8 @@ class Intake:
 
     @property
     def joined_fields(self) -> set[str]:
-        return {name for sources in self.joined.values() for source in sources for name in source.fields}
+        fields = {name for sources in self.joined.values() for source in sources for name in source.fields}
+        return fields - {"fare_offered"}
 
     def stage_window(self, newest: int | None, last_day: int | None) -> None:
         """Stage the files that may hold rows of the window ending at `newest`, and are not staged yet."""
@@ -153,7 +154,7 @@ class Intake:
             yield Style(
                 date_order=settled(settle, source.date_clues, settings.date_order, orders, source.place),
                 decimal=settled(settle, source.number_clues, settings.decimal, marks, source.place),
-                currency=header_currency(source.header_of("fare")),
+                currency=header_currency(source.header_of("fare") or source.header_of("fare_offered")),
                 departure_count=count,
                 replaced=tuple(sorted(replaced | {"available"} if replaced & LIMIT_FIELDS else replaced))
                 if role == "archive"

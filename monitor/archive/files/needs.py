@@ -12,10 +12,11 @@ from monitor.core.settings import Settings
 
 _OFFERED = 4  # columns, for one field
 _CONTROL = frozenset({*LIMIT_FIELDS, "available", "closed"})
+_BY_CLASS = {"fare", *_CONTROL, "cancelled", "no_shows", "group_bookings", "demand", "advance_purchase", "class_rank"}
 _REMEDIES = {
     "flight": 'If the file is all one series, set flight = "" under [columns].',
     "departure_date": 'A date in three columns is given as "YEAR + MONTH + DAY", with their headers.',
-    "fare_class": "A column for each class is headed like Sold Y or Y_AU.",
+    "fare_class": "A column for each class is headed like Sold Y or Y_AU. Total bookings need fare_offered.",
     "bookings": 'If each row is one seat booked, set grain = "records".',
     "fare": "Fares can come from their own file with --fares.",
     "capacity": "If it never changes, set capacity to the number of seats. It can also come with --limits.",
@@ -58,7 +59,7 @@ def candidates(source: Source, name: str, is_hinted: bool = False) -> list[str]:
     return (hinted if hinted or is_hinted else found)[:_OFFERED]
 
 
-def superseded(headers: Mapping[str, str]) -> set[str]:
+def superseded(headers: Mapping[str, str], has_class_folder: bool) -> set[str]:
     """The fields, of those that these headers give by key, for which the same table has a better source."""
     fields, spare = layout.fields_in(headers), set()
     if fields & LIMIT_FIELDS:
@@ -67,6 +68,10 @@ def superseded(headers: Mapping[str, str]) -> set[str]:
         spare.add("days_before")
     if "cancellation_date" in fields or not fields & {"status", "cancelled"}:
         spare.add("status_date")
+    if has_class_folder or fields & {"fare_class", "available"}:
+        spare.add("fare_offered")
+    elif "fare_offered" in fields:
+        spare |= _BY_CLASS
     return spare
 
 
@@ -91,9 +96,9 @@ def missing_fields(source: Source, role: str, settings: Settings, elsewhere: Col
         needs = {
             "flight": "flight" in have or settings.columns.get("flight") == "",
             "departure_date": "departure_date" in have,
-            "fare_class": "fare_class" in have,
+            "fare_class": bool(have & {"fare_class", "fare_offered"}),
             "bookings": is_records or bool(have & {"bookings", "booking_date", "status"}),
-            "fare": "fare" in joined,
+            "fare": "fare" in joined or "fare_offered" in have,
             "capacity": bool(settings.capacity or joined & {"capacity", "booking_limit", "available"}),
         }
     return [name for name, is_met in needs.items() if not is_met]
@@ -138,7 +143,11 @@ def load_date_doubts(source: Source, configured: Mapping[str, str]) -> Iterator[
 
 
 def record_of_control(fields: Collection[str]) -> str:
-    """What the archive and its limits file have of the airline's control: limits, available, closed or none."""
+    """What the archive and its limits file have of the airline's control: limits, available, closed,
+    fare_offered or none.
+    """
+    if "fare_offered" in fields:
+        return "fare_offered"
     if LIMIT_FIELDS & set(fields):
         return "limits"
     return next((name for name in ("available", "closed") if name in fields), "none")

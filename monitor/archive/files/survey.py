@@ -152,7 +152,7 @@ def _mapping(
     """Thousands of files mostly have the same headers, and matching those takes longer than opening a file."""
     mapping, doubts = map_headers(headers, dict(configured), "")
     mapping = layout.with_spread_fields(mapping, headers, dict(configured), has_class_folder or "fare_class" in mapping)
-    unneeded = needs.superseded({key: headers[position] for key, position in mapping.items()})
+    unneeded = needs.superseded({key: headers[position] for key, position in mapping.items()}, has_class_folder)
     mapping = {key: position for key, position in mapping.items() if layout.field_of(key) not in unneeded}
     return mapping, [doubt for name, doubt in doubts.items() if name in mapping]
 

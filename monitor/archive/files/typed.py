@@ -124,7 +124,10 @@ class _Converter:
         if "status" in self.names:
             out["status"] = self._labels("status")
         if "fare" in self.names:
-            out["fare"] = self._fares()
+            out["fare"] = self._fares("fare")
+        if "fare_offered" in self.names and role == "archive":  # one class, whose fare is 0 while nothing is on sale
+            out["fare_class"] = repeated([ONE_SERIES], np.zeros(len(self.raw), np.int32))
+            out["fare"] = self._fares("fare_offered").fill_null(0.0)
         if (currency := self._currency()) is not None:
             out["currency"] = currency
         for name in _COUNTS:
@@ -229,11 +232,11 @@ class _Converter:
         self._fault(is_high, name, f"is above the limit of {most:,.0f}")
         return np.where(is_low | is_high, np.nan, parsed.values) if is_low.any() or is_high.any() else parsed.values
 
-    def _fares(self) -> pa.Array:
-        fares = self._number("fare", -MAX_FARE, MAX_FARE)
+    def _fares(self, name: str) -> pa.Array:
+        fares = self._number(name, -MAX_FARE, MAX_FARE)
         if (is_negative := fares < 0).any():  # a cancellation may carry its refund
             is_refund = "bookings" in self.names and self._number("bookings", -MAX_SEATS, MAX_SEATS) < 0
-            self._fault(is_negative & np.logical_not(is_refund), "fare", "is negative")
+            self._fault(is_negative & np.logical_not(is_refund), name, "is negative")
             fares = np.where(is_negative & np.logical_not(is_refund), np.nan, np.abs(fares))
         return pa.array(fares, from_pandas=True)
 

@@ -18,7 +18,9 @@ from monitor.archive.series.control import control_of
 from monitor.archive.series.finals import finals_of, in_order_of_time
 from monitor.archive.series.histories import Origin, with_histories
 from monitor.archive.series.inferred_limits import with_inferred_limits
+from monitor.archive.series.inventory import as_standard, with_inventory
 from monitor.archive.series.nesting import nest_all
+from monitor.archive.series.offered_fares import as_ladder
 from monitor.archive.series.on_sale import with_departures_on_sale
 from monitor.archive.series.records import Records
 from monitor.archive.series.rejects import Departures, orphaned, reject_rows
@@ -55,6 +57,7 @@ class Bucket:
     capacity: int | None
     protection: str = "cumulative"
     control: str = "auto"
+    nesting: str = "auto"
     horizon: int = 0  # days past `last_day` whose departures are wanted, as they stood on `today`
     today: int = 0
 
@@ -142,6 +145,7 @@ class _Reduction:
         if bucket.record_of_control != "limits":
             series = [with_inferred_limits(one, bucket.record_of_control) for one in series]
         series = self._with_contradictions(series, rows, strays)
+        series = [with_inventory(one, bucket.nesting) for one in series]
         series = [replace(one, control=control_of(one, bucket.control)) for one in series]
         # Snapshots of moving limits are replayed, which tells all that their timing would.
         if bucket.grain == "records" or (bucket.grain != "classes" and any(one.control != "moving" for one in series)):
@@ -153,6 +157,8 @@ class _Reduction:
         on_sale = staged.filter(is_on_sale & (is_dated | values_of(staged["days_before"].is_null())))
         if bucket.grain != "classes" and len(on_sale):
             series = self._with_on_sale(series, on_sale)
+        if bucket.record_of_control == "fare_offered":
+            series = [as_ladder(one) for one in series]
         is_ahead = (day > bucket.last_day) & (is_future if bucket.grain == "classes" else is_dated)
         ahead = set(np.unique(identity[is_ahead]).tolist())
         series = [replace(one, has_departures_ahead=True) if one.series_id in ahead else one for one in series]
@@ -214,7 +220,11 @@ class _Reduction:
 
     @property
     def _origin(self) -> Origin:
-        return Origin(has_protection=self.has_protection, is_by_interval=self.bucket.grain == "intervals")
+        return Origin(
+            has_protection=self.has_protection,
+            is_by_interval=self.bucket.grain == "intervals",
+            has_fare_offered=self.bucket.record_of_control == "fare_offered",
+        )
 
     def _keep(self, rows: pa.Table) -> pa.Table:
         """Keep these snapshots for the histories: in order of time, and with limits in place of protection."""
@@ -273,7 +283,8 @@ class _Reduction:
             unreadable.add_problems(rows.filter(~pc.starts_with(pc.field("problem"), joined_files.UNMATCHED)))
             rows = unreadable.without(rows)
         kept = self._keep(rows) if len(rows) else None
-        return with_departures_on_sale(series, kept, self.bucket.labels, self._origin, unreadable.reasons)
+        series = with_departures_on_sale(series, kept, self.bucket.labels, self._origin, unreadable.reasons)
+        return [replace(one, on_sale=one.on_sale and as_standard(one.on_sale, like=one)) for one in series]
 
     def _with_timing(self, series: list[Series], rows: pa.Table) -> list[Series]:
         sales = self.database.query(

@@ -20,6 +20,8 @@ def control_of(series: Series, setting: str) -> str:
         return series.control
     if setting != "auto":
         return "final_only" if setting == "moving" and not has_snapshots else setting
+    if series.is_ladder and series.nesting != "standard":  # even constant thresholds move as standard limits
+        return "moving"
     # Capped availability that no fixed limits explain leaves only stand-ins for limits, which need not move themselves.
     if has_snapshots and len(series.classes) > 1 and (series.diagnostics.capped or limits_move(history)):
         return "moving"

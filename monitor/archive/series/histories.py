@@ -29,10 +29,11 @@ _COUNTS = (
 
 @dataclass(frozen=True, kw_only=True)
 class Origin:
-    """What the snapshots were made from: protection in place of limits, or sales per interval."""
+    """What the snapshots were made from: protection in place of limits, sales per interval, or the fare on offer."""
 
     has_protection: bool
     is_by_interval: bool
+    has_fare_offered: bool = False
 
 
 def with_histories(batch: Sequence[Series], rows: pa.Table, labels: Mapping[int, str], origin: Origin) -> list[Series]:
@@ -106,6 +107,10 @@ def history_of(series: Series, rows: dict[str, np.ndarray], origin: Origin, larg
         available=available,
         seats=capacity,
     )
+    if origin.has_fare_offered:
+        offered = np.zeros(shape[:2])
+        offered[departure, checkpoint] = rows["fare"]
+        return replace(history, fare_offered=offered)
     readings = [history]
     if "bookings_by_night" in rows:  # a snapshot may have been taken before or after the bookings of its own date
         cancelled = None if history.cancelled is None else np.maximum(cube("cancelled_by_night"), 0)

@@ -95,7 +95,7 @@ class _Fit:
             shoppers=np.zeros((steps, classes)),
             dispersion=np.zeros((steps, classes)),
             cancel_chance=self.periods.spread(hazards),
-            is_on_sale=_usually_on_sale(intervals.between(max(departures - _RECENT_DEPARTURES, 0), departures), steps),
+            is_on_sale=usually_on_sale(intervals, steps),
             multiplier_shape=float(np.median(SHAPES)),
             is_resold=self.is_resold,
         )
@@ -263,8 +263,10 @@ def _distance(one: BookingCurve, other: BookingCurve) -> float:
     return float(max(move.sum() for move in moves) / (one.requests.sum() + 1e-9))
 
 
-def _usually_on_sale(intervals: Intervals, steps: int) -> np.ndarray:
-    """[step, class]: on sale in most of the intervals that begin with the step, or else as in the step before."""
+def usually_on_sale(every: Intervals, steps: int) -> np.ndarray:
+    """[step, class]: on sale in most recent intervals that begin with the step, or else as in the step before."""
+    departures = len(every.offsets) - 1
+    intervals = every.between(max(departures - _RECENT_DEPARTURES, 0), departures)
     votes = np.zeros((steps, intervals.is_on_sale.shape[1]))
     np.add.at(votes, intervals.first_step, np.where(intervals.is_on_sale, 1, -1))
     has_votes = np.bincount(intervals.first_step, minlength=steps) > 0

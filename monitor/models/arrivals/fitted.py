@@ -62,9 +62,13 @@ class ArrivalFit:
         return self.series.history.days_before[np.maximum(self.intervals.first_step - 1, 0)]
 
 
+def days_ahead(as_of: int, settings: Settings) -> Ints:
+    """What a calendar has to reach: the weeks of the advice, and the last departure that gets an outlook."""
+    return as_of + np.arange(1, max(HORIZON_DAYS, settings.horizon) + 1)
+
+
 def fit_by_arrivals(original: Series, as_of: int, settings: Settings) -> ArrivalFit:
-    """With a calendar that reaches the weeks of the advice, and the last departure that gets an outlook."""
-    series, ahead = without_groups(original), as_of + np.arange(1, max(HORIZON_DAYS, settings.horizon) + 1)
+    series, ahead = without_groups(original), days_ahead(as_of, settings)
     intervals = intervals_of(series.history, series.control == "fixed")
     model = fit_arrivals(series.history, intervals, series.days, ahead, series.usual_fares, settings.frat5)
     return ArrivalFit(original=original, series=series, intervals=intervals, model=model)

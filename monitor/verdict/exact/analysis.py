@@ -44,6 +44,8 @@ class ExactAnalysis:
     model: DemandModel
     evidence: Evidence
     night: Night
+    basis = "counted"
+    is_believed = has_backtest = True
 
     @property
     def demand_effects(self) -> frozenset[str]:
@@ -124,7 +126,7 @@ class ExactAnalysis:
     def caveats(self, tested: Backtest | None) -> Iterator[Caveat]:
         """Correlation calls for higher levels anyway, so only a clear gain from raising them needs no backtest."""
         settings, loss = self.night.settings, self._loss
-        yield from caveats_of(self.series, self.model, self.levels, settings.nesting == "theft")
+        yield from caveats_of(self.series, self.model, self.levels, self.series.nesting == "threshold")
         if self.model.correlation > 0 and loss.percent(loss.amount) >= settings.materiality_pct and self._faults:
             is_clear = not self._faults[0].is_over and loss.percent(loss.low) >= _CLEAR_PCT
             if not is_clear and not (tested and tested.low > 0):

@@ -33,11 +33,17 @@ _MOST_ALLOWANCE_PCT = 0.75  # so that a loss of twice this, which is costly by a
 
 @dataclass(frozen=True, kw_only=True)
 class ReplayAnalysis:
-    """An `Analysis` of verdict/examination.py."""
+    """An `Analysis` of verdict/examination.py. `found_start` is the regime's, if it is not to be found from the limits."""
 
     fitted: PricedFit
     margins: Margins
     night: Night
+    found_start: int | None = None
+    is_believed = has_backtest = True
+
+    @property
+    def basis(self) -> str:
+        return "modelled" if self.fitted.model.shoppers else "counted"
 
     @property
     def series(self) -> Series:
@@ -65,7 +71,8 @@ class ReplayAnalysis:
 
     @cached_property
     def start(self) -> int:
-        return self.night.start_of(self.fitted.series, regime_start(self.fitted, self.system.protections))
+        found = regime_start(self.fitted, self.system.protections) if self.found_start is None else self.found_start
+        return self.night.start_of(self.fitted.series, found)
 
     @property
     def scored_count(self) -> int:

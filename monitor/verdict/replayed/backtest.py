@@ -39,7 +39,9 @@ def backtest(
         departures=count,
         predicted=100 * float(gains[earlier].sum()) / max(float(replay.as_run[scored[earlier]].sum()), 1e-9),
         gain=unit * gain.value,
-        low=min(low, 0.0) if fitted.model.is_willingness_assumed else low,  # a replay cannot confirm what it assumes
+        low=min(low, 0.0)
+        if fitted.model.shoppers
+        else low,  # a replay cannot confirm the fare response that it assumes
         high=unit * (gain.value + Z_90 * gain.error),
     )
 

@@ -24,7 +24,8 @@ _MORE_OPEN = 0.1  # of the intervals: opening such a class for less cannot carry
 def caveats_of(fitted: PricedFit, pricing: Pricing, settings: Settings) -> Iterator[Caveat]:
     could_fill = bool((pricing.as_run.open_share < fitted.intervals.is_on_sale).any())
     has_gain = pricing.loss.percent(pricing.loss.low) >= settings.materiality_pct
-    yield from _of_snapshots(fitted, pricing.replay, settings.nesting == "theft")
+    yield from of_snapshots(fitted)
+    yield from _of_replay(fitted, pricing.replay)
     yield from of_undated_cancellations(fitted.series, could_fill)
     yield from _of_demand(fitted, pricing.advised)
     yield from _of_willingness(fitted, settings.frat5, has_gain)
@@ -58,8 +59,8 @@ def _of_willingness(fitted: PricedFit, frat5: tuple[float, ...], has_gain: bool)
     )
 
 
-def _of_snapshots(fitted: PricedFit, replay: Replay, is_theft: bool) -> Iterator[Caveat]:
-    intervals, series = fitted.intervals, fitted.series
+def of_snapshots(fitted: PricedFit) -> Iterator[Caveat]:
+    intervals = fitted.intervals
     # Net of cancellations, whose seats may well be sold again before the next snapshot.
     past_limit = (np.cumsum(intervals.change[:, ::-1], axis=1)[:, ::-1] - intervals.availability) * intervals.is_on_sale
     beyond = float(np.maximum(past_limit.max(axis=1), 0).sum() / max(fitted.model.sold.sum(), 1))
@@ -83,6 +84,18 @@ def _of_snapshots(fitted: PricedFit, replay: Replay, is_theft: bool) -> Iterator
             "records with their cancellations dated.",
             holds_back=True,
         )
+    unseen = float(1 - intervals.is_observed[~intervals.is_opening].mean())
+    if unseen > _UNSEEN_SHARE:
+        yield Caveat(
+            "missing_snapshots",
+            unseen,
+            f"{percent(unseen)} of the intervals between checkpoints lack a snapshot at one end. Their bookings are "
+            "the model's, so the loss is less sure than it looks.",
+        )
+
+
+def _of_replay(fitted: PricedFit, replay: Replay) -> Iterator[Caveat]:
+    series = fitted.series
     if series.diagnostics.capped:
         yield Caveat(
             "capped_availability",
@@ -91,21 +104,13 @@ def _of_snapshots(fitted: PricedFit, replay: Replay, is_theft: bool) -> Iterator
             "but not how many seats they had. The loss is approximate, and no adjustment or change to the limits in "
             "force can be priced. Export booking_limit, or availability without a cap.",
         )
-    if is_theft:
+    if series.nesting == "threshold":
         yield Caveat(
             "theft_nesting",
             1.0,
-            "Moving limits, cancellations and buy-up are audited under standard nesting only. With theft nesting "
+            "The limits count the bookings of all classes (threshold nesting), and the fares have fences. Then "
             "the snapshots do not show when a class closed, so no finding is raised.",
             holds_back=True,
-        )
-    unseen = float(1 - intervals.is_observed[~intervals.is_opening].mean())
-    if unseen > _UNSEEN_SHARE:
-        yield Caveat(
-            "missing_snapshots",
-            unseen,
-            f"{percent(unseen)} of the intervals between checkpoints lack a snapshot at one end. Their bookings are "
-            "the model's, so the loss is less sure than it looks.",
         )
     rows = fitted.is_replayable
     earned = float(np.vdot(series.bookings[rows], series.fares[rows]))

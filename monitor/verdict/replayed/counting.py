@@ -1,6 +1,6 @@
 """Counts the evidence of a batch of arrival fits, in one query, sets up their analyses, and sums the evidence up."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,10 +37,14 @@ def replay_analyses(fits: Sequence[ArrivalFit], night: Night) -> tuple[list[Repl
     return analyses, Margined(intervals, events)
 
 
-def replay_tables(analyses: Sequence[ReplayAnalysis], counted: Margined, database: Database) -> dict[str, pa.Table]:
-    """The nests and the checkpoints come without their verdicts."""
+def replay_tables(
+    analyses: Sequence[ReplayAnalysis], counted: Margined, database: Database, doubted: Container[int]
+) -> dict[str, pa.Table]:
+    """The nests and the checkpoints come without their verdicts. The `doubted` series get no levels."""
     batch, events = [one.series for one in analyses], counted.events
-    tables = stacked_tables(batch, [series_tables(one) for one in analyses])
+    tables = stacked_tables(
+        batch, [series_tables(one, has_levels=one.series.series_id not in doubted) for one in analyses]
+    )
     since = np.array([one.series.days[one.start] for one in analyses])[_owners(analyses, events)]
     now = events.filter(values_of(events["departure_date"].cast(pa.int32())) >= since)
     whole = _nests(analyses, events, tables["bookings"], database)
@@ -80,7 +84,7 @@ def _checkpoints(analyses: Sequence[ReplayAnalysis], events: pa.Table, database:
     for number, one in enumerate(analyses):
         inflation = inflation_by_nest(one.margins, one.start, len(one.series.classes) - 1)
         widening[owner == number] = np.sqrt(inflation[nest[owner == number] - 1])
-        if one.has_gain and any(fault.percent for fault in one.advice.faults):
+        if not one.series.is_ladder and one.has_gain and any(fault.percent for fault in one.advice.faults):
             step = np.searchsorted(-one.series.history.days_before, -days_before) + 1
             percents[owner == number] = one.advice.percent
             for block in one.blocks:

@@ -33,17 +33,20 @@ def interval_columns(fitted: PricedFit) -> Columns:
     )
 
 
-def series_tables(analysis: ReplayAnalysis) -> dict[str, Columns]:
-    fitted, pricing, schedule, opportunity = analysis.fitted, analysis.pricing, analysis.schedule, analysis.opportunity
+def series_tables(analysis: ReplayAnalysis, *, has_levels: bool) -> dict[str, Columns]:
+    fitted, pricing, opportunity = analysis.fitted, analysis.pricing, analysis.opportunity
     intervals = fitted.intervals
     is_cut_off = intervals.is_observed[:, None] & intervals.is_on_sale & (fitted.model.open_share < 1)
     is_censored = intervals.by_departure(is_cut_off) > 0
     tables = {
         "bookings": booking_columns(fitted.original, is_censored, estimated_demand=opportunity.estimated_demand),
         "demand": _demand(fitted, is_censored, opportunity),
-        "policy": _policy(fitted, schedule, pricing),
         "booking_curve": _booking_curve(fitted, pricing),
     }
+    if not has_levels:
+        return tables
+    schedule = analysis.schedule
+    tables["policy"] = _policy(fitted, schedule, pricing)
     if not analysis.system.is_fixed:
         tables["schedule"] = _schedule(fitted, schedule)
     if fitted.series.shows_limits:

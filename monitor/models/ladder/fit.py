@@ -1,0 +1,194 @@
+"""Fits a ladder: both stories, and from the foreseen one an arrivals model for the replay and the outlook."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import binary_dilation
+
+from monitor.core.groups import without_groups
+from monitor.core.intervals import intervals_of, nested
+from monitor.core.series import Series
+from monitor.core.settings import Settings
+from monitor.models.arrivals.cancellations import cancellation_hazards, shown_cancellations
+from monitor.models.arrivals.curve import BookingCurve, cheapest_share
+from monitor.models.arrivals.fit import usually_on_sale
+from monitor.models.arrivals.fitted import ArrivalFit, days_ahead
+from monitor.models.arrivals.model import ArrivalModel
+from monitor.models.arrivals.periods import periods_of
+from monitor.models.arrivals.spread import likeliest_shape
+from monitor.models.calendar import Calendar, calendar_of
+from monitor.models.effects import Effects, next_effects
+from monitor.models.ladder.stories import NO_OWN_CUSTOMERS, Sales, Story, fit_story
+from monitor.support.arrays import Flags, Floats
+
+_CALENDAR_ROUNDS = 4  # of Fisher scoring, as in the arrivals model
+_RARE_SHARE = 0.1  # of the time: the dearest and cheapest fares, if offered so seldom, were offered on odd days
+_LEAST_FARE = 0.01  # stands for a fare of 0, which has no log
+
+
+@dataclass(frozen=True, kw_only=True)
+class LadderFit(ArrivalFit):
+    """`covariates`, [departure, covariate], are those of the `foreseen` story."""
+
+    sales: Sales
+    covariates: Floats
+    foreseen: Story
+    free: Story
+
+    @cached_property
+    def offered(self) -> Floats:
+        """[interval, class]: the share of the interval for which it was the fare on offer, as far as that was seen."""
+        return cheapest_share(self.model.open_share) * self.sales.is_counted[:, None]
+
+    @cached_property
+    def offered_by_step(self) -> Floats:
+        """[step, class]: its share of the time on sale."""
+        steps = len(self.sales.step_days)
+        time = np.transpose([np.bincount(self.intervals.last_step, column, steps) for column in self.offered.T])
+        return time / (time.sum(axis=1, keepdims=True) + 1e-12)
+
+    @cached_property
+    def is_near(self) -> Flags:
+        """[step, class]: at most one step from the fares usually offered then. No response was seen further off."""
+        dearer = np.cumsum(self.offered_by_step, axis=1) - self.offered_by_step
+        cheaper = self.offered_by_step.sum(axis=1, keepdims=True) - dearer - self.offered_by_step
+        is_usual = (dearer < 1 - _RARE_SHARE) & (cheaper < 1 - _RARE_SHARE)
+        return binary_dilation(is_usual, np.ones((1, 3), bool))
+
+
+def fit_ladder(original: Series, as_of: int, settings: Settings) -> LadderFit:
+    series = without_groups(original)
+    sales, calendar = _sales_of(series), calendar_of(series.days, days_ahead(as_of, settings))
+    free, share = fit_story(sales, None)
+    covariates = np.column_stack([_effects(calendar, sales, free, share).common, *_signs_of_demand(sales)])
+    covariates -= covariates.mean(axis=0)
+    foreseen, share = fit_story(sales, covariates)
+    return LadderFit(
+        original=original,
+        series=series,
+        intervals=sales.intervals,
+        model=_arrival_model(series, sales, foreseen, share, _effects(calendar, sales, foreseen, share)),
+        sales=sales,
+        covariates=covariates,
+        foreseen=foreseen,
+        free=free,
+    )
+
+
+def curve_of(story: Story, sales: Sales, like: BookingCurve, fares: Floats) -> BookingCurve:
+    """The curve `like` with this story's shoppers. Those of the opening are kept, since its fares were not seen."""
+    steps = np.arange(len(story.daily))
+    shoppers = (story.daily * sales.step_days)[:, None] * story.response.factors(
+        np.tile(_positive(fares), (len(steps), 1)), steps
+    )
+    return replace(like, shoppers=np.vstack([like.shoppers[0], shoppers[1:]]))
+
+
+def _positive(fares: Floats) -> Floats:
+    return np.maximum(fares, _LEAST_FARE)
+
+
+def _sales_of(series: Series) -> Sales:
+    """A sale in a dearer class shows that the cheaper ones had closed, whatever their limits were."""
+    intervals = intervals_of(series.history)
+    sold = intervals.change + shown_cancellations(intervals)
+    has_dearer_sale = (np.cumsum(sold, axis=1) > sold) & ~intervals.is_opening[:, None]
+    availability = np.maximum(intervals.availability, nested(sold))
+    if series.diagnostics.capped:
+        availability = np.where(has_dearer_sale, nested(sold), availability)
+    return Sales(
+        intervals=intervals,
+        fares=_positive(series.fares)[intervals.departure],
+        sold=sold,
+        availability=availability * intervals.is_observed[:, None],
+        step_days=np.append(0.0, -np.diff(series.history.days_before)),
+    )
+
+
+def _signs_of_demand(sales: Sales) -> list[Floats]:
+    """What shows how busy a departure was thought to be as it opened, each by departure.
+
+    They are the seats sold before the first snapshot, whatever their class; the opening fare; and the mean share of
+    the cabin that the first limits kept from each class.
+    """
+    intervals = sales.intervals
+    opening = intervals.offsets[:-1]
+    first = np.minimum(opening + 1, intervals.offsets[1:] - 1)
+    seats = intervals.availability[first]
+    cheapest = np.maximum(((seats > 0) & intervals.is_on_sale[first]) * np.arange(seats.shape[1]), 0).max(axis=1)
+    kept = 1 - seats.mean(axis=1) / np.maximum(seats[:, 0], 1)
+    return [np.log1p(intervals.held[first].sum(axis=1)), np.log(sales.fares[first, cheapest]), kept]
+
+
+def _totals(sales: Sales, story: Story, share: Floats) -> tuple[Floats, Floats]:
+    """[interval]: the seats sold, and those that an ordinary departure sells at the same fares, over the inflation."""
+    nothing = np.zeros((len(sales.intervals.offsets) - 1, len(story.weights)))
+    mean = (story.shoppers(sales, nothing) * cheapest_share(share)).sum(axis=1)
+    is_opening = sales.intervals.is_opening & sales.intervals.is_observed
+    sold = sales.sold.sum(axis=1)
+    return sold / story.inflation, np.where(is_opening, _opening_seats(sales), mean) / story.inflation
+
+
+def _opening_seats(sales: Sales) -> float:
+    is_opening = sales.intervals.is_opening & sales.intervals.is_observed
+    return float(sales.sold[is_opening].sum() / max(is_opening.sum(), 1)) + NO_OWN_CUSTOMERS
+
+
+def _effects(calendar: Calendar, sales: Sales, story: Story, share: Floats) -> Effects:
+    """The calendar's effects on the demand, given the response to the fare."""
+    seats, ordinary = (sales.intervals.by_departure(own) for own in _totals(sales, story, share))
+    effects = Effects.none(1, len(seats), calendar.future.shape[1])
+    for _ in range(_CALENDAR_ROUNDS):
+        mean = ordinary * np.exp(effects.common)
+        mean *= (seats.sum() + 1) / (mean.sum() + 1)
+        shape = likeliest_shape(seats, mean)
+        information = mean * (shape + seats) / (shape + mean)
+        effects = next_effects(
+            calendar,
+            effects,
+            score=(seats - information)[None],
+            information=information[None],
+            joint_information=shape * mean / (shape + mean),
+        )
+    return effects
+
+
+def _arrival_model(series: Series, sales: Sales, story: Story, share: Floats, effects: Effects) -> ArrivalModel:
+    intervals, history = sales.intervals, series.history
+    periods, cells = periods_of(history.days_before, history.is_seen), history.bookings.shape[1:]
+    seats, ordinary = _totals(sales, story, share)
+    scale = np.exp(effects.common)
+    level = (seats.sum() + 1) / (ordinary @ scale[intervals.departure] + 1)
+    mean_seats = level * ordinary * scale[intervals.departure]
+    hazards = cancellation_hazards(
+        sales.sold - intervals.change, intervals.held * intervals.is_observed[:, None], intervals.total(periods.shares)
+    )
+    blank = BookingCurve(
+        days_before=history.days_before,
+        rates=np.full(cells, NO_OWN_CUSTOMERS),
+        shoppers=np.full(cells, _opening_seats(sales)),
+        dispersion=np.full(cells, story.inflation - 1),
+        cancel_chance=periods.spread(hazards),
+        is_on_sale=usually_on_sale(intervals, cells[0]),
+        multiplier_shape=likeliest_shape(intervals.by_departure(seats), intervals.by_departure(mean_seats)),
+    )
+    curve = curve_of(story, sales, blank, series.usual_fares)
+    future = np.clip(np.exp(effects.future[0]), scale.min(), scale.max())
+    return ArrivalModel(
+        curve=replace(curve, shoppers=level * curve.shoppers),
+        periods=periods,
+        scale=np.outer(scale, np.ones(cells[1])),
+        future_scale=np.outer(future, np.ones(cells[1])),
+        effects=effects.names,
+        sold=sales.sold,
+        room=intervals.availability,
+        availability=sales.availability,
+        open_share=share,
+        seats=seats,
+        mean_seats=mean_seats,
+        borrowed=np.zeros(hazards.shape),
+        shoppers=None,
+        sign_of_shoppers=None,
+        is_converged=True,
+    )

@@ -1,0 +1,159 @@
+"""Two accounts of the same sales, which err in opposite directions and so bracket the response to the fare.
+
+An airline charges more on the dates that it expects to be busy, and after a departure has sold well.
+
+    foreseen   A departure's demand follows what was known as it opened, times a gamma multiplier. What the airline
+               knew beyond that makes high fares go with high sales, so customers look too indifferent to the fare.
+    free       Each departure's demand is free (fixed effects). A lucky run then raises both the fare and the estimate
+               of its demand, so the sales that follow look deterred, and customers too sensitive (Nickell, 1981).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from monitor.core.intervals import Intervals
+from monitor.models.arrivals.closing import open_time
+from monitor.models.arrivals.curve import Expected, cheapest_share
+from monitor.models.arrivals.spread import likeliest_shape
+from monitor.models.ladder.response import TERMS, Response
+from monitor.stats.panel import FIXED_EFFECTS, Panel, fit_panel, inflation_of
+from monitor.support.arrays import Flags, Floats, Ints
+
+NO_OWN_CUSTOMERS = 1e-6  # the rate that stands for none, so that a stray sale in a dearer class is not impossible
+_ROUNDS = 4  # of EM on the times at which fares closed; the elasticity then moves by under 0.01
+# Standard deviations of the priors, in logs. They matter only where the archive says next to nothing.
+_LEVEL_SD, _STEP_SD, _COVARIATE_SD, _RESPONSE_SD = 10.0, 2.0, 3.0, (5.0, 2.0, 2.0)
+_NO_SD = 1e-4  # holds a coefficient at 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sales:
+    """A ladder's history. `fares`, `sold` and `availability` are [interval, class], and `step_days` is by step."""
+
+    intervals: Intervals
+    fares: Floats
+    sold: Ints
+    availability: Ints
+    step_days: Floats
+
+    @cached_property
+    def is_counted(self) -> Flags:
+        """[interval]: it was observed, and so were the fares on sale in it."""
+        return self.intervals.is_observed & ~self.intervals.is_opening
+
+    @cached_property
+    def days(self) -> Floats:
+        return self.intervals.total(self.step_days)
+
+    def between(self, first: int, end: int) -> "Sales":
+        rows = slice(self.intervals.offsets[first], self.intervals.offsets[end])
+        return Sales(
+            intervals=self.intervals.between(first, end),
+            fares=self.fares[rows],
+            sold=self.sold[rows],
+            availability=self.availability[rows],
+            step_days=self.step_days,
+        )
+
+    def open_share(self, shoppers: Floats, inflation: float) -> Floats:
+        """[interval, class]: for how much of the interval each class was open, given who would pay each fare."""
+        rates, dispersion = NO_OWN_CUSTOMERS * self.intervals.is_on_sale, np.full(shoppers.shape, inflation - 1)
+        expected = Expected(rates=rates, shoppers=shoppers, dispersion=dispersion)
+        return open_time(self.sold, self.availability, self.intervals.is_on_sale, expected).share
+
+
+@dataclass(frozen=True, kw_only=True)
+class Story:
+    """`daily`, by step, is the sales at the usual fare, and `weights` are those of the covariates in their log.
+
+    `covariance` is that of the response's coefficients, `shape` the multiplier's, and `inflation` the variance of an
+    interval's sales over their mean.
+    """
+
+    response: Response
+    covariance: Floats
+    daily: Floats
+    weights: Floats
+    shape: float
+    inflation: float
+
+    def shoppers(self, sales: Sales, covariates: Floats) -> Floats:
+        """[interval, class]: those who would pay each fare, at a multiplier of 1."""
+        step, known = sales.intervals.last_step, np.exp(covariates @ self.weights)[sales.intervals.departure]
+        return (sales.days * self.daily[step] * known)[:, None] * self.response.factors(sales.fares, step)
+
+    def multipliers(self, sales: Sales, mean_sold: Floats) -> tuple[Floats, Floats]:
+        """The posterior means: by interval, from the sales before it; and by departure, from all its sales."""
+        sold, mean = (own.sum(axis=1) * sales.is_counted / self.inflation for own in (sales.sold, mean_sold))
+        so_far, whole = sales.intervals.before, sales.intervals.by_departure
+        return (self.shape + so_far(sold)) / (self.shape + so_far(mean)), (self.shape + whole(sold)) / (
+            self.shape + whole(mean)
+        )
+
+
+def fit_story(sales: Sales, covariates: Floats | None) -> tuple[Story, Floats]:
+    """The story and each class's open share. With `covariates`, [departure, covariate], it is the foreseen one."""
+    intervals, steps = sales.intervals, len(sales.step_days)
+    known = np.zeros((len(intervals.offsets) - 1, 0)) if covariates is None else covariates
+    share = sales.open_share(np.ones(sales.fares.shape) * (sales.sold.sum(axis=1, keepdims=True) + 1.0), 1.0)
+    response = _flat_response(sales, cheapest_share(share) * sales.is_counted[:, None])
+    spread = [_LEVEL_SD, *[_STEP_SD] * steps, *[_COVARIATE_SD] * known.shape[1], *_RESPONSE_SD]
+    coefficients: Floats = np.zeros(len(spread))
+    shape, inflation = FIXED_EFFECTS, 1.0
+    coefficients[0] = np.log((sales.sold[sales.is_counted].sum() + 1) / (sales.days[sales.is_counted].sum() + 1))
+    for _ in range(_ROUNDS):
+        panel = _panel(sales, share, response, known, np.array(spread) ** -2)
+        if covariates is not None:
+            shape = likeliest_shape(
+                *(panel.totals(own) / inflation for own in (panel.counts, panel.means(coefficients)))
+            )
+        coefficients, covariance = fit_panel(panel, coefficients, shape=shape, inflation=inflation)
+        if coefficients[-1] > 0:  # a convex response would promise without end at both ends of the ladder
+            spread[-1] = _NO_SD
+            panel = replace(panel, precision=np.array(spread) ** -2)
+            coefficients, covariance = fit_panel(panel, coefficients, shape=shape, inflation=inflation)
+        if covariates is None:  # free multipliers leave the level open
+            coefficients[0] += np.log((panel.counts.sum() + 1) / (panel.means(coefficients).sum() + 1))
+        inflation = inflation_of(panel, coefficients)
+        story = Story(
+            response=replace(response, coefficients=coefficients[-TERMS:].copy()),
+            covariance=covariance[-TERMS:, -TERMS:],
+            daily=np.exp(coefficients[0] + coefficients[1 : steps + 1]),
+            weights=coefficients[steps + 1 : -TERMS].copy(),
+            shape=shape,
+            inflation=inflation,
+        )
+        shoppers = story.shoppers(sales, known)
+        _, multiplier = story.multipliers(sales, shoppers * cheapest_share(share))
+        share = sales.open_share(shoppers * multiplier[intervals.departure, None] + NO_OWN_CUSTOMERS, inflation)
+    return story, share
+
+
+def _flat_response(sales: Sales, offered: Floats) -> Response:
+    """The usual fare of a step is the geometric mean of those offered, or of all steps' where none was."""
+    step, steps = sales.intervals.last_step, len(sales.step_days)
+    total, time = (np.bincount(step, own.sum(axis=1), steps) for own in (offered * np.log(sales.fares), offered))
+    elapsed = np.cumsum(sales.step_days) - sales.step_days / 2
+    return Response(
+        usual=np.where(time > 0, total / (time + 1e-12), total.sum() / (time.sum() + 1e-12)),
+        time=elapsed / sales.step_days.sum() - 0.5,
+        coefficients=np.zeros(TERMS),
+    )
+
+
+def _panel(sales: Sales, share: Floats, response: Response, known: Floats, precision: Floats) -> Panel:
+    """A row for each fare that was for a time the cheapest in an interval."""
+    offered = cheapest_share(share) * sales.is_counted[:, None]
+    interval, fare_class = np.nonzero(offered)
+    step, departure = sales.intervals.last_step[interval], sales.intervals.departure[interval]
+    terms = response.terms(sales.fares[interval, fare_class], step)
+    return Panel(
+        design=np.column_stack([np.ones(len(step)), np.eye(len(sales.step_days))[step], known[departure], terms]),
+        counts=sales.sold[interval, fare_class].astype(float),
+        exposure=offered[interval, fare_class] * sales.days[interval],
+        group=departure,
+        groups=len(known),
+        precision=precision,
+    )

@@ -1,0 +1,196 @@
+"""Answers the examination's questions for a ladder. What only describes its departures comes from their replay."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from monitor.core.series import Series
+from monitor.models.ladder.fit import LadderFit
+from monitor.stats.means import Mean
+from monitor.verdict.finding import (
+    Z_90,
+    Advice,
+    Backtest,
+    Caveat,
+    Fault,
+    FollowUp,
+    Loss,
+    Opportunity,
+    Recommendation,
+    backtest_size,
+)
+from monitor.verdict.ladder.check import Comparison, check_model
+from monitor.verdict.ladder.steps import Choice, choose, regime_start
+from monitor.verdict.overbooking import Overbooking
+from monitor.verdict.replayed.analysis import ReplayAnalysis
+from monitor.verdict.replayed.caveats import of_snapshots
+from monitor.verdict.significance import CONFIRMING_LEVEL
+from monitor.verdict.tables import Columns
+from monitor.verdict.wording import step_fault
+
+_TRIAL = (
+    "To settle it, draw half of the departures by lot, sell one fare higher on them for eight weeks, and compare the "
+    "revenue of the two halves over all the flights tried."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LadderAnalysis:
+    """An `Analysis` of verdict/examination.py."""
+
+    fit: LadderFit
+    replayed: ReplayAnalysis
+    basis = "modelled"
+    has_backtest = False
+
+    @classmethod
+    def of(cls, fit: LadderFit, replayed: ReplayAnalysis) -> "LadderAnalysis":
+        start = regime_start(fit, float(replayed.fitted.inventory.denied_cost.mean()))
+        return cls(fit=fit, replayed=replace(replayed, found_start=start))
+
+    @property
+    def series(self) -> Series:
+        return self.fit.original
+
+    @property
+    def demand_effects(self) -> frozenset[str]:
+        return self.replayed.demand_effects
+
+    @property
+    def demand_columns(self) -> Columns:
+        foreseen, free = self._elasticities
+        checked = "too_short" if not self.comparisons else "failed" if self._failed else "passed"
+        own = {"buy_up_share": 1.0, "elasticity_low": foreseen.value, "elasticity_high": free.value}
+        return self.replayed.demand_columns | own | {"model_check": checked, "is_ladder": True}
+
+    @property
+    def opportunity(self) -> Opportunity:
+        return self.replayed.opportunity
+
+    @property
+    def overbooking(self) -> Overbooking | None:
+        return self.replayed.overbooking if self.is_believed else None
+
+    @property
+    def start(self) -> int:
+        return self.replayed.start
+
+    @property
+    def scored_count(self) -> int:
+        return self.replayed.scored_count
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        """Empty if too few departures have flown."""
+        later = backtest_size(len(self.series.days), len(self.series.days))
+        return check_model(self.fit, later) if later else []
+
+    @property
+    def is_believed(self) -> bool:
+        return bool(self.comparisons) and not self._failed and self._is_elastic
+
+    @cached_property
+    def choice(self) -> Choice:
+        replayed = self.replayed
+        return choose(
+            self.fit,
+            replayed.pricing.scored,
+            earned=self._earned,
+            denied_cost=float(replayed.fitted.inventory.denied_cost.mean()),
+            least_pct=replayed.night.settings.materiality_pct,
+            level=CONFIRMING_LEVEL,
+        )
+
+    @property
+    def p_value(self) -> float:
+        return self.choice.move.p_value
+
+    @property
+    def has_gain(self) -> bool:
+        return self.choice.move.p_value <= CONFIRMING_LEVEL
+
+    def loss(self, tested: Backtest | None) -> Loss:
+        """What one step gains is all that the archive shows. The interval reaches what further steps might."""
+        move = self.choice.move
+        amount = max(move.gains[0].value if self.has_gain else min(gain.value for gain in move.gains), 0.0)
+        optimum = self._earned + amount
+        high = min(max(self.choice.most, move.high, amount), optimum)
+        return Loss(optimum=optimum, amount=amount, low=max(move.low, 0.0), high=high)
+
+    @cached_property
+    def advice(self) -> Advice:
+        move, days = self.choice.move, self.series.history.days_before
+        first, last = move.steps[[0, -1]].tolist()
+        words = step_fault(
+            move.way,
+            first_day=int(days[first - 1]) if first > 1 else None,
+            last_day=int(days[last]) if last < len(days) - 1 else None,
+        )
+        return Advice(faults=[Fault(is_over=move.way < 0, words=words)])
+
+    def backtest(self) -> Backtest | None:
+        return None
+
+    def follow_up(self, given: Recommendation) -> FollowUp | None:
+        return None
+
+    def caveats(self, tested: Backtest | None) -> Iterator[Caveat]:
+        yield from of_snapshots(self.replayed.fitted)
+        foreseen, free = self._elasticities
+        if not self.comparisons:
+            message = "Too few departures have flown to check the response to the fare, so no finding is raised yet."
+            yield Caveat("model_unchecked", float(len(self.series.days)), message, holds_back=True)
+        elif self._failed:
+            worst = self._failed[0]
+            yield Caveat(
+                "model_check_failed",
+                float(len(self._failed)),
+                f"The model failed its check on the latest departures: for {worst.measure} it expected "
+                f"{worst.predicted:,.1f} a departure, and there were {worst.observed:,.1f}. No finding is raised and "
+                "no money is claimed. Check the nesting setting, and whether the fares or the market have changed.",
+                holds_back=True,
+            )
+        elif not self._is_elastic:
+            yield Caveat(
+                "response_not_believed",
+                foreseen.value,
+                f"A fare 10% higher went with {_fewer(foreseen)} to {_fewer(free)} fewer sales. That leaves open that "
+                "no fare is too high, which cannot be believed. More likely the airline knows which dates will be "
+                f"busy, or customers wait for a lower fare. So no sum is given. {_TRIAL}",
+                holds_back=True,
+            )
+
+    def demand_caveats(self) -> Iterator[Caveat]:
+        return iter(())
+
+    @cached_property
+    def _earned(self) -> float:
+        return float(self.fit.series.revenue[self.replayed.pricing.scored].mean())
+
+    @cached_property
+    def _failed(self) -> list[Comparison]:
+        return [one for one in self.comparisons if one.is_failed]
+
+    @cached_property
+    def _elasticities(self) -> list[Mean]:
+        """Under the foreseen story and the free one, averaged over the seats sold."""
+        sales, found = self.fit.sales, []
+        weight = sales.sold * sales.is_counted[:, None]
+        for story in (self.fit.foreseen, self.fit.free):
+            slopes = story.response.slopes(sales.fares, sales.intervals.last_step[:, None])
+            mean = np.einsum("ikt,ik->t", slopes, weight) / max(weight.sum(), 1)
+            found.append(
+                Mean(float(mean @ story.response.coefficients), float(np.sqrt(mean @ story.covariance @ mean)))
+            )
+        return found
+
+    @property
+    def _is_elastic(self) -> bool:
+        """Under an elasticity of 1, any higher fare earns more from fewer seats."""
+        return all(one.value - Z_90 * one.error > 1 for one in self._elasticities)
+
+
+def _fewer(elasticity: Mean) -> str:
+    return f"{max(1 - 1.1**-elasticity.value, 0):.0%}"
