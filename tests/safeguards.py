@@ -12,6 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 OWN, GATE = "tests/verdict/test_safeguards.py", "tests/outlook/test_gate.py"
+LADDERS = "tests/verdict/test_ladders.py"
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,14 @@ SAFEGUARDS = [
               "max(self.significance.p_value, of_loss)", "of_loss", "seat_values_to_agree"),
     Safeguard("the direction must be confirmed", "verdict/replayed/analysis",
               "if is_confirmed and pays", "if pays", "seat_values_to_agree"),
+    Safeguard("a ladder's airline knows its dates", "models/ladder/fit",
+              "covariates -= covariates.mean(axis=0)", "covariates *= 0", "knows_more_alone", LADDERS),
+    Safeguard("a fare response must be believable", "verdict/ladder/analysis",
+              "one.error > 1 for", "one.error > -9 for", "no_fare_seems_too_high", LADDERS),
+    Safeguard("a ladder's model must pass its check", "verdict/ladder/analysis",
+              "if one.is_failed]", "if False]", "fails_its_check", LADDERS),
+    Safeguard("gate: ladders", "outlook/gate",
+              'past.history.is_ladder and past.control == "moving"', "False", "no_limits_to_load", LADDERS),
     Safeguard("no loss beyond hindsight", "verdict/exact/analysis",
               ".within(max(float(most), 0.0))", "", "nobody_was_turned_away"),
     Safeguard("an unconfirmed loss may be 0", "verdict/exact/analysis",

@@ -18,6 +18,7 @@ from monitor.simulation.system import history_of, run_system
 from monitor.support.database import Database
 from monitor.support.days import to_day
 from monitor.verdict.tables import cells
+from tests.forked import run_forked
 
 END = date(2025, 6, 30)
 COMMAND = [sys.executable, "-m", "monitor"]
@@ -121,15 +122,14 @@ def moving_network(faults, **options):
     return pa.concat_tables(as_table(number, one) for number, one in enumerate(systems(faults, **options)))
 
 
-def run(*arguments, env=None, **options):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        env=os.environ | (env or {}),
-        timeout=120,
-        **options,
-    )
+def run(*arguments, cwd=None, **options):
+    """The command. One that starts workers, or has `options` for subprocess.run, gets an interpreter of its own."""
+    arguments = list(map(str, arguments))
+    if options or arguments[:1] == ["demo"] or {"--scheduler", "--workers"} & set(arguments):
+        options["env"] = os.environ | options.get("env", {})
+        done = subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, timeout=120, cwd=cwd, **options)
+    else:
+        done = run_forked(arguments, cwd=cwd)
     assert "Traceback" not in done.stderr, done.stderr
     return done
 

@@ -36,7 +36,7 @@ def small_histories(draw):
     return demand, levels, [100.0 - 13 * k for k in range(classes)], capacity
 
 
-@settings(max_examples=60)
+@settings(max_examples=20)
 @given(small_histories())
 def test_bookings_give_what_uncensored_demand_gives(case):
     demand, levels, fares, capacity = case

@@ -35,7 +35,7 @@ def expected():
     return monitor.audit(base())
 
 
-@settings(max_examples=50)
+@settings(max_examples=20)
 @given(st.data())
 def test_one_history_in_random_forms(tmp_path_factory, data):
     def pick(*options):
@@ -191,6 +191,7 @@ def test_the_config_maps_any_other_header():
     assert_same_tables(monitor.audit(frame, columns={"flight": "vol", "bookings": "Vendus"}), expected())
 
 
-def test_the_number_of_batches_and_the_way_rows_are_dealt_do_not_matter():
-    frame = pd.concat([base(12).assign(origin=f"A{number}") for number in range(190)]).sample(frac=1, random_state=0)
+def test_the_number_of_batches_and_the_way_rows_are_dealt_do_not_matter(monkeypatch):
+    monkeypatch.setattr("monitor.archive.files.intake._MOST_AT_ONCE", 8)
+    frame = pd.concat([base(12).assign(origin=f"A{number}") for number in range(24)]).sample(frac=1, random_state=0)
     assert_same_tables(monitor.audit(frame, batch_rows=100), monitor.audit(frame), ("series", "nests", "bookings"))

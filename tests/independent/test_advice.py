@@ -31,7 +31,7 @@ TABLES = {
 
 
 def steps(step):
-    return {"fare_steps": pd.DataFrame({"days_before": [14, 7], "step": [0, step], "gain_pct": [0, 3]})}
+    return {"fare_steps": pd.DataFrame({"days_before": [14, 7], "step": [0, step], "gain_pct": [0, 2.4]})}
 
 
 @pytest.mark.parametrize(

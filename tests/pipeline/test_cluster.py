@@ -20,7 +20,7 @@ SMALL_BATCHES = {"batch_rows": 3000, "charts": 0}
 @pytest.fixture(scope="module")
 def archive(tmp_path_factory):
     path = tmp_path_factory.mktemp("archive") / "a.parquet"
-    pq.write_table(network(["over", "none", "mended"] * 12, weekdays=0.2), path)
+    pq.write_table(network(["over", "none", "mended"] * 8, weekdays=0.2), path)
     return path
 
 

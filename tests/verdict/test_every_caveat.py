@@ -11,6 +11,7 @@ import pytest
 
 import monitor
 from monitor.simulation.rows import as_table
+from tests import ladders
 from tests.archive.forms import running_totals
 from tests.study.moving import availability, final_limits
 from tests.support import END, flights, history, moving_network, network, paper, paper_demand
@@ -103,6 +104,13 @@ CASES = {
     ),
     ("replayed/caveats", "borrowed_demand"): (lambda: with_last_class_shut(moving()), {}, False),
     ("replayed/caveats", "demand_model_unused"): (moving, {"demand_model": "kaplan-meier"}, False),
+    ("ladder/analysis", "model_unchecked"): (lambda: ladders.history("one-fare"), {"window": 35}, True),
+    ("ladder/analysis", "model_check_failed"): (moving, {"nesting": "one_fare"}, True),
+    ("ladder/analysis", "response_not_believed"): (
+        lambda: ladders.history("threshold-knows-more", willingness=2.5),
+        {"window": 60},
+        True,
+    ),
 }
 
 
@@ -111,7 +119,7 @@ def test_each_caveat_is_raised(place, name):
     make, settings, holds_back = CASES[place, name]
     result = monitor.audit(make(), **settings)
     assert dict(zip(result.caveats.name, result.caveats.holds_back, strict=True)).get(name) == holds_back
-    assert result.series.is_replayed[0] == place.startswith("replayed")
+    assert result.series.is_replayed[0] == place.startswith(("replayed", "ladder"))
     assert not holds_back or result.series.verdict[0] == "insufficient_data"
 
 
@@ -143,7 +151,9 @@ def test_no_caveat_lacks_a_case_or_a_line_in_the_manual():
         for name in re.findall(r'Caveat\(\s*(?:name=)?"(\w+)"', path.read_text())
     }
     assert raised == {*CASES, ("caveats", "not_converged"), ("caveats", "audit_failed")}
-    manual = "".join((folder.parents[1] / "docs" / page).read_text() for page in ("method.md", "moving-limits.md"))
+    manual = "".join(
+        (folder.parents[1] / "docs" / page).read_text() for page in ("method.md", "moving-limits.md", "ladders.md")
+    )
     assert not [name for _, name in raised if f"`{name}`" not in manual]
 
 

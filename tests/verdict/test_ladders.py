@@ -12,7 +12,7 @@ from tests.ladders import DAYS, TOO_CHEAP, TOO_DEAR, history
 
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
-    """A ladder that is too cheap, one whose customers would pay any fare, and a fenced flight that protects too much."""
+    """A ladder that is too cheap, one whose customers would pay any fare, and an over-protected fenced flight."""
     as_of, out = DAYS[-10], tmp_path_factory.mktemp("ladders")
     frames = [
         history("threshold-knows-more", TOO_CHEAP, as_of=as_of),
@@ -82,12 +82,6 @@ def test_a_ladder_forced_on_fenced_fares_fails_its_check_and_claims_nothing():
     assert (found.model_check, found.verdict) == ("failed", "insufficient_data") and pd.isna(found.loss_pct)
     assert result.model_checks.set_index("measure").is_failed["seats above the cheapest open fare"]
     assert result.policy.empty and result.schedule.empty
-
-
-def test_a_ladder_too_young_to_check_gets_no_verdict():
-    result = monitor.audit(history("one-fare", TOO_DEAR), window=35)
-    assert (result.series.model_check[0], result.series.verdict[0]) == ("too_short", "insufficient_data")
-    assert "model_unchecked" in set(result.caveats.name)
 
 
 def test_a_ladder_that_has_taken_its_step_is_judged_from_then_on():

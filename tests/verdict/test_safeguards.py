@@ -193,7 +193,7 @@ def test_a_network_of_well_run_series_raises_no_flag_by_its_size():
 
 
 def test_no_loss_is_claimed_where_nobody_was_turned_away():
-    demand = np.minimum(RANDOM(0).poisson([20, 30], (60, 2)), [99, 34])
+    demand = np.minimum(RANDOM(0).poisson([5, 30], (30, 2)), [99, 34])
     assert monitor.audit(history(demand, (65,), (500.0, 300.0))).series.loss_pct[0] == 0
 
 

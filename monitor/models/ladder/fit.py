@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import binary_dilation
 
 from monitor.core.groups import without_groups
 from monitor.core.intervals import intervals_of, nested
@@ -54,7 +53,8 @@ class LadderFit(ArrivalFit):
         dearer = np.cumsum(self.offered_by_step, axis=1) - self.offered_by_step
         cheaper = self.offered_by_step.sum(axis=1, keepdims=True) - dearer - self.offered_by_step
         is_usual = (dearer < 1 - _RARE_SHARE) & (cheaper < 1 - _RARE_SHARE)
-        return binary_dilation(is_usual, np.ones((1, 3), bool))
+        padded = np.pad(is_usual, ((0, 0), (1, 1)))
+        return padded[:, :-2] | is_usual | padded[:, 2:]
 
 
 def fit_ladder(original: Series, as_of: int, settings: Settings) -> LadderFit:

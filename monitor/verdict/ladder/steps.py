@@ -81,7 +81,7 @@ def regime_start(fit: LadderFit, denied_cost: float) -> int:
 
 
 def _totals(fit: LadderFit, scored: Ints, denied_cost: float) -> list[Floats]:
-    """For each story, [variant, (best, up, down), step] per departure. Variant 0 is the fit, and the rest its errors."""
+    """For each story, [variant, (best, up, down), step] per departure. Variant 0 is the fit; the rest are errors."""
     step, steps = fit.intervals.last_step, len(fit.sales.step_days)
     weight = np.isin(fit.intervals.departure, scored) / len(scored)
     found = []

@@ -33,7 +33,7 @@ _MOST_ALLOWANCE_PCT = 0.75  # so that a loss of twice this, which is costly by a
 
 @dataclass(frozen=True, kw_only=True)
 class ReplayAnalysis:
-    """An `Analysis` of verdict/examination.py. `found_start` is the regime's, if it is not to be found from the limits."""
+    """An `Analysis` of verdict/examination.py. `found_start` is the regime's, where the limits cannot show it."""
 
     fitted: PricedFit
     margins: Margins
