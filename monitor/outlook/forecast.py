@@ -34,7 +34,10 @@ class Forecast:
 
 
 def forecast_of(fitted: PricedFit, position: BookingPosition, distance: Floats | None) -> Forecast:
-    """`distance`, [step, class], is how far the airline keeps from the programme; None if its limits are fixed."""
+    """`distance`, [step, class], is how far the airline keeps from the programme.
+
+    It is None if its limits are fixed, or if it is a ladder whose programme cannot be believed.
+    """
     series, curve, intervals, now = position.series, position.curve, position.intervals, position.now
     count, held = len(now), intervals.held[now]
     denied_cost = fitted.denied_costs(series.fares)
@@ -64,7 +67,10 @@ def forecast_of(fitted: PricedFit, position: BookingPosition, distance: Floats |
     requests = requests_to_come(curve, timeline, usual.times(multiplier[timeline.departure]), held[owner], random)
 
     programme = learning_rule(by_programme, curve, inventory)
-    if distance is None:
+    if distance is None and fitted.series.control == "moving":
+        system = _usual_fares(fitted, position, timeline)
+        carrying_on = _starting_with(system, seats_left - intervals.availability[now], timeline, owner)
+    elif distance is None:
         in_force = np.maximum(intervals.authorised[now, None] - intervals.limits[now], 0)
         carrying_on = Rule(protected=in_force[:, None].astype(float), row=owner[timeline.departure], is_fixed=True)
     else:
@@ -94,6 +100,20 @@ def forecast_of(fitted: PricedFit, position: BookingPosition, distance: Floats |
         gain_error=(after - before).std(axis=1) / np.sqrt(_DRAWS),
         revenue=after.mean(axis=1),
     )
+
+
+def _usual_fares(fitted: PricedFit, position: BookingPosition, timeline: Timeline) -> Rule:
+    """A ladder opens each fare as often as it has at that step, and does so where the most seats are left."""
+    past, curve = fitted.intervals, fitted.model.curve
+    protected = np.zeros(curve.rates.shape)
+    for step in range(1, len(protected)):
+        seats = past.availability[past.is_started & (past.first_step == step)]
+        if len(seats := seats[seats[:, 0] > 0]):
+            shut = (seats == 0).mean(axis=0)
+            protected[step] = np.where(shut == 1, UNLIMITED, np.quantile(seats[:, 0], shut) * (shut > 0))
+        else:
+            protected[step] = protected[step - 1]
+    return Rule(protected=protected[curve.step_of(position.curve.days_before), None], row=timeline.first_step)
 
 
 def _programmes(position: BookingPosition, denied_cost: Floats) -> tuple[Ints, list[Floats]]:

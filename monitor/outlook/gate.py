@@ -20,7 +20,7 @@ from monitor.verdict.night import Night
 _RECENT_DEPARTURES = 56  # whose snapshots show when the next one is due
 _OVERBOOKED_QUANTILE = 0.98  # of top limit over seats: the airline's peaks count, and a few slips of the hand do not
 _SWAP_SHARE = 0.05  # of the seats: a smaller change is a few blocked seats, and no other aircraft
-_OF_VERDICT_ONLY = ("no_record_of_control", "response_not_believed", "model_unchecked")  # caveats
+_OF_VERDICT_ONLY = ("no_record_of_control", "response_not_believed", "model_unchecked", "model_check_failed")  # caveats
 _SWAP_DAYS = 7  # for which a change of aircraft is news, once the top limit has followed it
 
 

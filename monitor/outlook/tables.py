@@ -84,7 +84,7 @@ def outlook_tables(finding: Finding, replayed: ReplayAnalysis | None, night: Nig
     rows.fill(on_sale.days, **_snapshot_columns(on_sale, days_before), special=special, alert=clearance.alerts)
     tables = {}
     if fitted and is_forecast.any():
-        distance = replayed.usual_distance if replayed else None
+        distance = replayed.usual_distance if replayed and finding.loss else None
         tables = _forecast(rows, fitted, distance, clearance, np.flatnonzero(is_forecast), is_special, night)
     return tables | {"outlook": rows.columns}
 

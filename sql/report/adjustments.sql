@@ -7,9 +7,9 @@ select
     series.destination,
     series.cabin,
     series.verdict,
-    series.adjustment_pct,
     series.action,
-    round(series.adjustment_gain_pct, 2) as adjustment_gain_pct
+    if(series.is_ladder, null, series.adjustment_pct) as adjustment_pct,
+    round(if(series.is_ladder, series.loss_pct, series.adjustment_gain_pct), 2) as adjustment_gain_pct
 from series
 where
     series.verdict in ('over_protected', 'under_protected', 'mixed')

@@ -1,4 +1,5 @@
 -- One row per flagged series with moving limits, weekday, checkpoint and nest, in worklist order.
+-- A ladder is advised in steps, and not by its schedule.
 select
     series.rank,
     series.carrier,
@@ -14,5 +15,8 @@ select
     [schedule.weekday] as weekdays
 from schedule
 inner join series on schedule.series_id = series.series_id
-where series.verdict in ('over_protected', 'under_protected', 'mixed') and schedule.protection is not null
+where
+    series.verdict in ('over_protected', 'under_protected', 'mixed')
+    and series.is_ladder is not true
+    and schedule.protection is not null
 order by series.rank asc, schedule.weekday asc, schedule.days_before desc, schedule.class_rank asc

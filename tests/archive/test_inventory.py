@@ -88,3 +88,10 @@ def test_the_fare_offered_is_ignored_beside_classes_and_refused_without_snapshot
     assert checked(frame.assign(lowest_fare="none"), tmp_path) == checked(frame, tmp_path)
     with pytest.raises(monitor.InputError, match="fare_offered needs one row for each departure and snapshot"):
         checked(one_departure([5], [100]).drop(columns="days_before"), tmp_path)
+
+
+def test_totals_that_fall_are_audited_as_cancellations():
+    frame = history("one-fare", TOO_CHEAP, control="fare_offered")
+    frame["bookings"] = (frame.bookings - 3 * (frame.days_before < 20)).clip(lower=0)
+    [found] = monitor.audit(frame, window=60).series.itertuples()
+    assert pd.isna(found.failure) and found.cancellation_rate > 0

@@ -52,10 +52,12 @@ def test_no_sum_is_given_where_no_fare_seems_too_high(report):
 
 
 def test_a_ladder_gets_forecasts_and_no_limits_to_load(report):
-    result, _, _ = report
+    result, _, out = report
     outlook = result.outlook.query("flight != 'ZZ200' and days_before > 0")
     assert set(outlook.withheld) == {"ladder"} and outlook.forecast_bookings.notna().all()
     assert set(result.upcoming.flight) == {"ZZ200"}
+    sheets = pd.read_excel(out / "limits.xlsx", sheet_name=None)
+    assert set(sheets["Schedule"].Flight) == {"ZZ200"} and "ZZ400" in set(sheets["Adjustments"].Flight)
 
 
 def test_counted_money_is_kept_apart_from_modelled(report):

@@ -68,7 +68,6 @@ def _spread(series: Series, edges: Floats, usual: Floats) -> Series:
         bookings=bookings[np.arange(len(seats)), history.latest],
         is_closed=nothing == 1,
         demand=nothing - 1,
-        no_shows=nothing - 1,
         groups=nothing,
         diagnostics=replace(series.diagnostics, capped=1.0),
         control="moving",
