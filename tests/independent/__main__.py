@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 import monitor
 from tests.independent import cases, scoring, tables
 
-SIZE = 36  # about eight minutes on two cores
+SIZE = 36  # about ten minutes on two cores
 
 
 def run(name, **options):
