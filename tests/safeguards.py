@@ -84,7 +84,7 @@ SAFEGUARDS = [
     Safeguard("a ladder's model must pass its check", "verdict/ladder/analysis",
               "if one.is_failed]", "if False]", "fails_its_check", LADDERS),
     Safeguard("gate: ladders", "outlook/gate",
-              'past.history.is_ladder and past.control == "moving"', "False", "no_limits_to_load", LADDERS),
+              "past.is_advised_in_steps", "False", "no_limits_to_load", LADDERS),
     Safeguard("no loss beyond hindsight", "verdict/exact/analysis",
               ".within(max(float(most), 0.0))", "", "nobody_was_turned_away"),
     Safeguard("an unconfirmed loss may be 0", "verdict/exact/analysis",

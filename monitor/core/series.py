@@ -81,6 +81,11 @@ class Series:
         return self.control in ("fixed", "moving")
 
     @property
+    def is_advised_in_steps(self) -> bool:
+        """A ladder whose limits are fixed is advised in levels, as any other such series is."""
+        return self.is_ladder and self.control == "moving"
+
+    @property
     def shows_limits(self) -> bool:
         """Whether the limits are the airline's. Where it records none, or caps what it shows, they only stand in."""
         return self.control != "unknown" and not (self.control == "moving" and self.diagnostics.capped)

@@ -17,7 +17,7 @@ def fit_route(route: Sequence[Series], as_of: int, settings: Settings) -> list[F
 
 def _fit(series: Series, as_of: int, settings: Settings) -> Fit:
     """The paper's static model where it holds; arrivals where limits move, or customers cancel or shop."""
-    if series.control == "moving":
-        return (fit_ladder if series.is_ladder else fit_by_arrivals)(series, as_of, settings)
-    has_arrivals = series.control == "fixed" and needs_arrivals(series, settings)
+    if series.is_advised_in_steps:
+        return fit_ladder(series, as_of, settings)
+    has_arrivals = series.control == "moving" or (series.control == "fixed" and needs_arrivals(series, settings))
     return (fit_by_arrivals if has_arrivals else fit_static)(series, as_of, settings)

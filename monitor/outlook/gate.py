@@ -59,7 +59,7 @@ def clearance_of(past: Series, on_sale: Series, is_special: Flags, night: Night)
         "cancelled": seats == 0,
         "stopped": is_stopped,
         "special_date": is_special & (is_unnested | is_guessed),
-        "ladder": np.full(len(top), past.history.is_ladder and past.control == "moving"),
+        "ladder": np.full(len(top), past.is_advised_in_steps),
     }
     is_news = ~is_stale & (seats > 0)
     alerts = {"oversold": is_news & (booked > allowed), "swapped": is_news & _is_swapped(past, on_sale, top > allowed)}

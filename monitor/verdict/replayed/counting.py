@@ -84,7 +84,7 @@ def _checkpoints(analyses: Sequence[ReplayAnalysis], events: pa.Table, database:
     for number, one in enumerate(analyses):
         inflation = inflation_by_nest(one.margins, one.start, len(one.series.classes) - 1)
         widening[owner == number] = np.sqrt(inflation[nest[owner == number] - 1])
-        if not one.series.is_ladder and one.has_gain and any(fault.percent for fault in one.advice.faults):
+        if not one.series.is_advised_in_steps and one.has_gain and any(fault.percent for fault in one.advice.faults):
             step = np.searchsorted(-one.series.history.days_before, -days_before) + 1
             percents[owner == number] = one.advice.percent
             for block in one.blocks:
