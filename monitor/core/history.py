@@ -13,6 +13,13 @@ UNKNOWN = -1
 _BY_CHECKPOINT = ("is_seen", "bookings", "limits", "cancelled", "groups", "available", "seats", "fare_offered")
 
 
+def carried_forward(values: np.ndarray, is_known: Flags) -> np.ndarray:
+    """[departure, checkpoint]: the last known value, or before any, the first."""
+    places = np.where(is_known, np.arange(values.shape[1]), -1)
+    source = np.maximum(np.maximum.accumulate(places, axis=1), is_known.argmax(axis=1)[:, None])
+    return np.take_along_axis(values, source, axis=1)
+
+
 @dataclass(frozen=True, kw_only=True)
 class History:
     """Arrays are [departure, checkpoint, class]. `days_before` runs down, and is the same for all departures.
@@ -67,6 +74,4 @@ class History:
     @cached_property
     def authorised(self) -> Ints:
         """[departure, checkpoint]: the top limit, taken from the nearest earlier snapshot where one is missing."""
-        places = np.where(self.is_seen, np.arange(len(self.days_before)), -1)
-        source = np.maximum(np.maximum.accumulate(places, axis=1), self.is_seen.argmax(axis=1)[:, None])
-        return np.take_along_axis(self.limits.max(axis=2), source, axis=1)
+        return carried_forward(self.limits.max(axis=2), self.is_seen)

@@ -139,6 +139,12 @@ def nested(seats: np.ndarray) -> np.ndarray:
     return np.cumsum(seats[..., ::-1], axis=-1)[..., ::-1]
 
 
+def less_sold_above(limits: Ints, bookings: Ints) -> Ints:
+    """Limits that count the whole cabin's bookings, restated to count only those in the class and below."""
+    above = np.cumsum(bookings, axis=-1) - bookings
+    return np.where(limits == UNKNOWN, UNKNOWN, np.maximum(limits - above, 0)).astype(limits.dtype)
+
+
 def availability_of(limits: Ints, bookings: Ints, is_on_sale: Flags) -> Ints:
     """The running minimum, from the top class down, of the limit less the bookings in the class and below."""
     room = np.where(is_on_sale, limits - nested(bookings), UNLIMITED)

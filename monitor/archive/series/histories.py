@@ -9,7 +9,7 @@ import pyarrow as pa
 from monitor.archive.series.control import limits_move
 from monitor.core.bounds import UNLIMITED_FACTOR
 from monitor.core.history import UNKNOWN, History
-from monitor.core.intervals import availability_of, nested
+from monitor.core.intervals import availability_of, less_sold_above, nested
 from monitor.core.series import Series
 from monitor.support.arrays import Ints, compact
 from monitor.support.columnar import values_of
@@ -120,13 +120,8 @@ def history_of(series: Series, rows: dict[str, np.ndarray], origin: Origin, larg
             replace(history, limits=np.concatenate([history.limits[:, 1:], history.limits[:, -1:]], axis=1))
         )
     if origin.has_protection and limits_move(history):  # a protection may count all seats, or only those still unsold
-        readings += [replace(one, limits=_less_sold_above(one)) for one in readings]
+        readings += [replace(one, limits=less_sold_above(one.limits, one.bookings)) for one in readings]
     return max(readings, key=_agreement) if len(readings) > 1 else history
-
-
-def _less_sold_above(history: History) -> Ints:
-    above = np.cumsum(history.bookings, axis=2) - history.bookings
-    return np.where(history.limits == UNKNOWN, UNKNOWN, np.maximum(history.limits - above, 0))
 
 
 def _agreement(history: History) -> int:

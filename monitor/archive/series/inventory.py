@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.core.history import UNKNOWN, History
-from monitor.core.intervals import Intervals, cut_at, nested
+from monitor.core.history import UNKNOWN
+from monitor.core.intervals import Intervals, cut_at, less_sold_above, nested
 from monitor.core.series import Series
 from monitor.support.arrays import Flags, Floats, Ints
 
@@ -33,10 +33,10 @@ def with_inventory(series: Series, setting: str) -> Series:
     series = replace(series, nesting=stated or "standard")
     if len(series.history.days_before) < 2 or len(series.classes) < 2 or series.control in ("unknown", "final_only"):
         return series
-    standard = _cut(series.history)
+    standard = cut_at(series.history, series.history.is_seen, None)
     if not standard.is_observed[~standard.is_opening].any():
         return series
-    threshold = replace(standard, limits=_from_threshold(standard.limits, standard.held))
+    threshold = replace(standard, limits=less_sold_above(standard.limits, standard.held))
     # Limits that were inferred from availability are standard ones already.
     has_limits = series.history.available is None
     is_threshold = has_limits and (stated == "threshold" or _counts_all(standard, threshold))
@@ -55,22 +55,12 @@ def as_standard(series: Series, *, like: Series) -> Series:
     if not like.is_ladder:
         return series
     history = series.history
-    limits = _from_threshold(history.limits, history.bookings) if like.counts_all_classes else history.limits
+    limits = less_sold_above(history.limits, history.bookings) if like.counts_all_classes else history.limits
     if like.nesting == "one_fare":
         has_room = (limits > nested(history.bookings)) | (np.arange(limits.shape[2]) == 0)
         is_open = np.logical_and.accumulate(has_room | (limits == UNKNOWN), axis=2)
         limits = np.where(limits == UNKNOWN, UNKNOWN, limits.max(axis=2, keepdims=True) * is_open)
     return replace(series, snapshots=replace(history, limits=limits, is_ladder=True))
-
-
-def _cut(history: History) -> Intervals:
-    return cut_at(history, history.is_seen, None)
-
-
-def _from_threshold(limits: Ints, bookings: Ints) -> Ints:
-    """Each limit less the bookings in the classes above it."""
-    above = np.cumsum(bookings, axis=-1) - bookings
-    return np.where(limits == UNKNOWN, UNKNOWN, np.maximum(limits - above, 0)).astype(limits.dtype)
 
 
 def _sales(intervals: Intervals) -> Ints:

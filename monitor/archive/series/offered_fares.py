@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.core.history import History
+from monitor.core.history import History, carried_forward
 from monitor.core.intervals import nested
 from monitor.core.series import Series
 from monitor.support.arrays import Floats, Ints
@@ -45,8 +45,10 @@ def _spread(series: Series, edges: Floats, usual: Floats) -> Series:
     history, classes = series.history, np.arange(len(usual))
     assert history.fare_offered is not None
     is_offered = history.is_seen & (history.fare_offered > 0)
-    paid = _carried(history.fare_offered, is_offered, float(usual[-1]))
-    total = _carried(history.bookings[..., 0], history.is_seen, 0) * np.logical_or.accumulate(history.is_seen, axis=1)
+    paid = np.where(is_offered.any(axis=1, keepdims=True), carried_forward(history.fare_offered, is_offered), usual[-1])
+    total = carried_forward(history.bookings[..., 0], history.is_seen) * np.logical_or.accumulate(
+        history.is_seen, axis=1
+    )
     change = np.diff(total, axis=1, prepend=0)
     paid_for_change = np.column_stack([paid[:, 0], paid[:, :-1]])
     sold = np.maximum(change, 0)[..., None] * (_rung(paid_for_change, edges)[..., None] == classes)
@@ -82,13 +84,6 @@ def _spread(series: Series, edges: Floats, usual: Floats) -> Series:
             is_ladder=True,
         ),
     )
-
-
-def _carried(values: np.ndarray, is_known: np.ndarray, otherwise: float) -> np.ndarray:
-    """[departure, checkpoint]: the last known value, or before any, the first."""
-    places = np.where(is_known, np.arange(values.shape[1]), -1)
-    source = np.maximum(np.maximum.accumulate(places, axis=1), is_known.argmax(axis=1)[:, None])
-    return np.where(is_known.any(axis=1, keepdims=True), np.take_along_axis(values, source, axis=1), otherwise)
 
 
 def _on_hand(sold: Ints, cancelled: Ints) -> Ints:

@@ -22,7 +22,7 @@ from monitor.stats.panel import FIXED_EFFECTS, Panel, fit_panel, inflation_of
 from monitor.support.arrays import Flags, Floats, Ints
 
 NO_OWN_CUSTOMERS = 1e-6  # the rate that stands for none, so that a stray sale in a dearer class is not impossible
-_ROUNDS = 4  # of EM on the times at which fares closed; the elasticity then moves by under 0.01
+_ROUNDS = 4  # of EM on the times at which fares closed, which are in doubt only where a limit was reached
 # Standard deviations of the priors, in logs. They matter only where the archive says next to nothing.
 _LEVEL_SD, _STEP_SD, _COVARIATE_SD, _RESPONSE_SD = 10.0, 2.0, 3.0, (5.0, 2.0, 2.0)
 _NO_SD = 1e-4  # holds a coefficient at 0
