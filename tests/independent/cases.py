@@ -124,6 +124,7 @@ GROUPS = {
             name="parties",
             market=replace(FENCED, party_shares=(0.4, 0.3, 0.2, 0.1), cancel_chance=(0.3, 0.2, 0.12, 0.08, 0.05, 0.03)),
         ),
+        Case(name="bid-prices", market=FENCED, inventory=Inventory.THRESHOLD),
         Case(name="knows-more", market=replace(FENCED, peak_share=0.07, **KNOWS_MORE)),
     ),
     "Lone flights where half of customers shop": (

@@ -53,7 +53,7 @@ class Change:
 
 @dataclass(frozen=True, kw_only=True)
 class Airline:
-    """Standard nesting is run by EMSR-b, and the other inventories by a dynamic programme."""
+    """A ladder without fences or standard nesting is run by a dynamic programme, and all else by EMSR-b."""
 
     inventory: Inventory
     reforecasts: bool = True  # from the bookings on hand
@@ -87,7 +87,7 @@ class System:
 
     def held(self, checkpoint):
         shocks, covariance = reforecast(self.market, sold=self.sold, expected=self.expected)
-        if self.airline.inventory in (Inventory.FIXED, Inventory.RESET):
+        if self.airline.inventory in (Inventory.FIXED, Inventory.RESET) or self.market.shopper_share < 1:
             held = self._by_emsr_b(checkpoint, shocks, covariance)
         else:
             held = self._by_programme(checkpoint, shocks)

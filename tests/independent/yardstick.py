@@ -7,10 +7,13 @@ import numpy as np
 from tests.independent.selling import sell
 from tests.independent.systems import Change, Inventory
 
-LADDERS = (Inventory.THRESHOLD, Inventory.ONE_FARE)
 # Resets flatten revenue near its peak, so a finer search would follow noise. Fixed limits have a sharper peak.
-STRIDES = {Inventory.RESET: (1.06,), Inventory.FIXED: (1.06, 1.02)}
+STRIDES = {Inventory.RESET: (1.06,), Inventory.THRESHOLD: (1.06,), Inventory.FIXED: (1.06, 1.02)}
 FACTORS = (0.55, 0.7, 0.8, 0.9, 0.95, 1.05, 1.1, 1.25, 1.5, 1.8)  # wide enough to undo any planted fault
+
+
+def is_ladder(market, airline):
+    return market.shopper_share == 1 and airline.inventory in (Inventory.THRESHOLD, Inventory.ONE_FARE)
 
 
 def revenue(market, airline, customers):
@@ -24,7 +27,7 @@ def tuned(market, airline, customers):
     EMSR-b is a heuristic: it knows nothing of later resets, of the order of arrivals, or of the other flights.
     Tune on other customers than those audited, or the airline has hindsight. A ladder's programme is left alone.
     """
-    if airline.inventory in LADDERS:
+    if is_ladder(market, airline):
         return airline
     classes = len(market.fares)
     factor, best = np.ones(classes), revenue(market, airline, customers)
@@ -50,7 +53,7 @@ def room_pct(market, airline, customers, *, well_run):
     third = (np.arange(checkpoints) * 3 // checkpoints)[:, None]
     for flight in range(flights):
         only = np.arange(flights) == flight
-        if airline.inventory in LADDERS:
+        if is_ladder(market, airline):
             spans = (1, third == 0, third == 1, third == 2)
             changes = [Change(step=step * span, only=only) for step in (-1, 1) for span in spans]
         else:
