@@ -46,13 +46,26 @@ def is_resold(intervals: Intervals, mean_cancelled: Floats) -> bool:
     """Whether cancelled seats are sold again before the next checkpoint.
 
     If not, a full nest that expects a cancellation or more ends one short of its limit at least as often as at it.
+    Parties blur that, since one that does not fit leaves seats over. So a full nest that sells again counts too.
     """
+    if _sells_again(intervals):
+        return True
     slack = intervals.limits - nested(intervals.held + intervals.change)
     is_telling = (
         intervals.is_observed[:, None] & intervals.is_on_sale & (intervals.limits > 0) & (nested(mean_cancelled) >= 1)
     )
     at_limit, one_short = (int((is_telling & (slack == seats)).sum()) for seats in (0, 1))
     return at_limit - one_short > _SHAPE_Z * np.sqrt(at_limit + one_short + 1)
+
+
+def _sells_again(intervals: Intervals) -> bool:
+    """Whether a shut class sells more often when its nest is seen to lose bookings than when it is not."""
+    cancelled = shown_cancellations(intervals)
+    is_shut = intervals.is_observed[:, None] & intervals.is_on_sale & (intervals.availability == 0)
+    is_freed, has_sold = intervals.room(cancelled) > 0, intervals.change + cancelled > 0
+    again = int((is_shut & is_freed & has_sold).sum())
+    by_hand = has_sold[is_shut & ~is_freed].sum() * (is_shut & is_freed).sum() / max((is_shut & ~is_freed).sum(), 1)
+    return bool(again - by_hand > _SHAPE_Z * np.sqrt(again + by_hand + 1))
 
 
 def stops_short(intervals: Intervals, sold: Ints, availability: Ints) -> bool:
@@ -68,23 +81,22 @@ def stops_short(intervals: Intervals, sold: Ints, availability: Ints) -> bool:
     return bool(is_raised and shoulder > _SHOULDER_SHARE * at_limit)
 
 
-def visible_shares(mean_cancelled: Floats, mean_sold: Floats, dispersion: Floats) -> Floats:
-    """E[max(C - S, 0)] / E[C], for Poisson cancellations C and negative binomial sales S.
+def visible_shares(mean_cancelled: Floats, mean_sold: Floats) -> Floats:
+    """E[max(C - S, 0)] / E[C], for Poisson cancellations C and sales S.
 
     A Poisson count has E[C f(C)] = E[C] E[f(C + 1)], which turns this into the mean of max(C + 1 - S, 0) / (C + 1).
     """
     shares = np.zeros(mean_sold.shape)
-    _visible(mean_cancelled.ravel(), mean_sold.ravel(), np.ravel(dispersion), shares.reshape(-1))
+    _visible(mean_cancelled.ravel(), mean_sold.ravel(), shares.reshape(-1))
     return shares
 
 
 @compiled
-def _masses(mean: float, dispersion: float, count: int, out: Floats) -> None:
-    """The negative binomial's probabilities of 0 to count - 1."""
-    spread = max(dispersion, 1e-6)
-    out[0] = np.exp(max(-mean * np.log1p(spread) / spread, -600.0))
+def _masses(mean: float, count: int, out: Floats) -> None:
+    """Poisson's probabilities of 0 to count - 1."""
+    out[0] = np.exp(max(-mean, -600.0))
     for n in range(1, count):
-        out[n] = out[n - 1] * (mean + (n - 1) * spread) / ((1 + spread) * n)
+        out[n] = out[n - 1] * mean / n
 
 
 @compiled
@@ -94,12 +106,12 @@ def most_cancelled(mean: float) -> int:
 
 
 @compiled
-def _visible(mean_cancelled: Floats, mean_sold: Floats, dispersion: Floats, shares: Floats) -> None:
+def _visible(mean_cancelled: Floats, mean_sold: Floats, shares: Floats) -> None:
     cancels, sales = np.zeros(MOST_HIDDEN), np.zeros(MOST_HIDDEN)
     for cell in range(len(shares)):
         count = most_cancelled(mean_cancelled[cell])
-        _masses(mean_cancelled[cell], 0.0, count, cancels)
-        _masses(mean_sold[cell], dispersion[cell], count, sales)
+        _masses(mean_cancelled[cell], count, cancels)
+        _masses(mean_sold[cell], count, sales)
         at_most, decline = 0.0, 0.0
         for c in range(count):
             at_most += sales[c]

@@ -229,7 +229,8 @@ class _Fit:
         expected = curve.expected(intervals, self.scale).times(self.multiplier[intervals.departure])
         held = intervals.held * intervals.is_observed[:, None]
         mean_cancelled = held * -np.expm1(intervals.total(np.log1p(-curve.cancel_chance)))
-        visible = visible_shares(mean_cancelled, expected.sales(opened.share), expected.dispersion)
+        party = 1 + expected.dispersion  # a party cancels together, so both counts are taken in parties
+        visible = visible_shares(mean_cancelled / party, expected.sales(opened.share) / party)
         # Where a limit cut the sales off, their spread is not the model's.
         is_shut = intervals.room(intervals.held) == 0 if self.is_resold else opened.share == 0
         is_telling = is_shut | ~intervals.is_on_sale | (opened.share == 1)
