@@ -114,6 +114,7 @@ def checkpoint_events_of(flight):
         availability=intervals.availability,
         sold=intervals.change,
         is_on_sale=True,
+        is_threshold=False,
     )
     return Database().query("evidence/checkpoint_events", intervals=pa.table(rows)).to_pandas()
 

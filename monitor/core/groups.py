@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.core.history import UNKNOWN
-from monitor.core.intervals import nested
+from monitor.core.intervals import against_limits
 from monitor.core.series import Series
 
 
@@ -16,7 +16,8 @@ def without_groups(series: Series) -> Series:
         return series
     groups = np.minimum(history.groups, history.bookings)
     by_next = np.where(history.is_seen[:, 1:, None], groups[:, 1:], groups[:, :-1])
-    taken = nested(np.concatenate([np.maximum(by_next, groups[:, :-1]), groups[:, -1:]], axis=1))
+    by_step = np.concatenate([np.maximum(by_next, groups[:, :-1]), groups[:, -1:]], axis=1)
+    taken = against_limits(by_step, history.is_threshold)
     limits = np.where(history.limits == UNKNOWN, UNKNOWN, np.maximum(history.limits - taken, 0))
     final, seats = np.minimum(series.groups, series.bookings), np.minimum(series.groups, series.bookings).sum(axis=1)
     return replace(

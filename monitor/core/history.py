@@ -43,6 +43,7 @@ class History:
     seats: Ints | None = None
     fare_offered: Floats | None = None  # [departure, checkpoint], where the archive has it in place of classes
     is_ladder: bool = False  # a class that never sells near departure was then too cheap to offer, and is not off sale
+    is_threshold: bool = False  # a limit counts the bookings of all classes
 
     def take(self, rows: Ints) -> "History":
         """These departures."""

@@ -92,7 +92,7 @@ class Timeline:
         """The intervals of departures `first` to `end` - 1, numbered from 0."""
         rows = slice(self.offsets[first], self.offsets[end])
         own: dict[str, Any] = {entry.name: getattr(self, entry.name) for entry in fields(self)}
-        own = {name: None if values is None else values[rows] for name, values in own.items()}
+        own = {name: values[rows] if isinstance(values, np.ndarray) else values for name, values in own.items()}
         own["departure"] = own["departure"] - first
         return type(self)(**own)
 
@@ -111,11 +111,15 @@ class Intervals(Timeline):
     limits: Ints
     change: Ints
     cancelled: Ints | None
+    is_threshold: bool = False
 
     @cached_property
     def availability(self) -> Ints:
-        started = availability_of(self.limits, self.held, self.is_on_sale) * self.is_started[:, None]
+        started = availability_of(self.limits, self.held, self.is_on_sale, self.is_threshold) * self.is_started[:, None]
         return np.where(self.is_opening[:, None], UNLIMITED, started)
+
+    def counted(self, seats: np.ndarray) -> np.ndarray:
+        return against_limits(seats, self.is_threshold)
 
     @cached_property
     def has_sold(self) -> Flags:
@@ -129,7 +133,7 @@ class Intervals(Timeline):
         """The availability, with these seats given back to be sold again."""
         return np.where(
             self.is_started[:, None],
-            availability_of(self.limits, self.held - freed, self.is_on_sale),
+            availability_of(self.limits, self.held - freed, self.is_on_sale, self.is_threshold),
             self.availability,
         )
 
@@ -139,15 +143,20 @@ def nested(seats: np.ndarray) -> np.ndarray:
     return np.cumsum(seats[..., ::-1], axis=-1)[..., ::-1]
 
 
+def against_limits(seats: np.ndarray, is_threshold: bool) -> np.ndarray:
+    """The seats that count against each class's limit."""
+    return np.broadcast_to(seats.sum(axis=-1, keepdims=True), seats.shape) if is_threshold else nested(seats)
+
+
 def less_sold_above(limits: Ints, bookings: Ints) -> Ints:
     """Limits that count the whole cabin's bookings, restated to count only those in the class and below."""
     above = np.cumsum(bookings, axis=-1) - bookings
     return np.where(limits == UNKNOWN, UNKNOWN, np.maximum(limits - above, 0)).astype(limits.dtype)
 
 
-def availability_of(limits: Ints, bookings: Ints, is_on_sale: Flags) -> Ints:
-    """The running minimum, from the top class down, of the limit less the bookings in the class and below."""
-    room = np.where(is_on_sale, limits - nested(bookings), UNLIMITED)
+def availability_of(limits: Ints, bookings: Ints, is_on_sale: Flags, is_threshold: bool = False) -> Ints:
+    """The running minimum, from the top class down, of the limit less the bookings that count against it."""
+    room = np.where(is_on_sale, limits - against_limits(bookings, is_threshold), UNLIMITED)
     room[..., 0] = np.where(is_on_sale[..., 0], limits[..., 0], limits.max(axis=-1)) - bookings.sum(axis=-1)
     return np.maximum(np.minimum.accumulate(room, axis=-1), 0)
 
@@ -160,7 +169,7 @@ def intervals_of(history: History, is_fixed: bool = False) -> Intervals:
     days_out = np.where(found.is_opening, UNLIMITED, history.days_before[found.first_step - 1])
     has_room = found.is_observed & (found.limits.max(axis=1) > found.held.sum(axis=1))
     # Under fixed limits a class that has filled stays shut, which says nothing of a rule.
-    could_sell = has_room[:, None] & ((found.limits == 0) | (found.limits > nested(found.held)) | (not is_fixed))
+    could_sell = has_room[:, None] & ((found.limits == 0) | (found.limits > found.counted(found.held)) | (not is_fixed))
     last_day = _selling_ends(days_out, found.has_sold, could_sell, len(history.is_seen))
     return found.selling(found.is_on_sale & (days_out[:, None] >= last_day))
 
@@ -200,6 +209,7 @@ def cut_at(history: History, is_cut: Flags, is_on_sale: Flags | None) -> Interva
         limits=limits,
         change=change,
         cancelled=cancelled,
+        is_threshold=history.is_threshold,
     ).selling(is_offered if is_on_sale is None else is_offered & is_on_sale[start + 1])
 
 

@@ -13,6 +13,7 @@ from monitor.core.withheld import Withheld
 from monitor.support.arrays import Flags, Floats, Ints, weekday_of
 
 IDLE_DAYS, _IDLE_GAPS = 28, 4
+LATE_SHARE = 0.1  # of pairs of bookings, in which the cheaper came later; a few late ones cost nothing
 HORIZON_DAYS = 56  # the weeks that the advice is for
 
 

@@ -32,6 +32,7 @@ def curve_columns(curve: BookingCurve) -> dict[str, Any]:
         "is_on_sale": np.vstack([curve.is_on_sale[1:], np.zeros(curve.rates.shape[1], bool)]),
         "is_resold": curve.is_resold,
         "early_share": curve.early_share,
+        "is_threshold": curve.is_threshold,
         "multiplier_cv": curve.multiplier_shape**-0.5,
     }
 
@@ -52,5 +53,6 @@ def curve_of(rows: Rows) -> BookingCurve:
         is_on_sale=np.vstack([np.ones(classes, bool), cube("is_on_sale")[:-1]]),
         is_resold=rows[0]["is_resold"],
         early_share=rows[0]["early_share"],
+        is_threshold=rows[0]["is_threshold"],
         multiplier_shape=rows[0]["multiplier_cv"] ** -2,
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.core.intervals import UNLIMITED, Timeline, nested
+from monitor.core.intervals import UNLIMITED, Timeline
 from monitor.models.arrivals.curve import Expected
 from monitor.models.arrivals.requests import requests_to_come
 from monitor.outlook.position import BookingPosition
@@ -93,7 +93,7 @@ def forecast_of(fitted: PricedFit, position: BookingPosition, distance: Floats |
         limits=np.column_stack(
             [
                 position.original.capacity,
-                (nested(position.original.bookings) + np.maximum(seats_left - protected, 0))[:, 1:],
+                (intervals.counted(position.original.bookings) + np.maximum(seats_left - protected, 0))[:, 1:],
             ]
         ),
         gain=(after - before).mean(axis=1),

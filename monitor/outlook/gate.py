@@ -43,8 +43,8 @@ class Clearance:
         return np.minimum.accumulate(np.where(is_present, np.clip(limits, 0, ceiling), ceiling), axis=1)
 
 
-def clearance_of(past: Series, on_sale: Series, is_special: Flags, night: Night) -> Clearance:
-    history, departure = on_sale.history, np.arange(len(on_sale.days))
+def clearance_of(finding: Finding, on_sale: Series, is_special: Flags, night: Night) -> Clearance:
+    past, history, departure = finding.series, on_sale.history, np.arange(len(on_sale.days))
     assert history.seats is not None
     in_force, seats = history.limits[departure, history.latest], history.seats[departure, history.latest]
     top, booked = in_force[departure, on_sale.is_present.argmax(axis=1)], on_sale.bookings.sum(axis=1)
@@ -60,6 +60,7 @@ def clearance_of(past: Series, on_sale: Series, is_special: Flags, night: Night)
         "stopped": is_stopped,
         "special_date": is_special & (is_unnested | is_guessed),
         "ladder": np.full(len(top), past.is_advised_in_steps),
+        "not_judged": np.full(len(top), finding.has_failed_check),
     }
     is_news = ~is_stale & (seats > 0)
     alerts = {"oversold": is_news & (booked > allowed), "swapped": is_news & _is_swapped(past, on_sale, top > allowed)}

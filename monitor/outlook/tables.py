@@ -73,7 +73,7 @@ def outlook_tables(finding: Finding, replayed: ReplayAnalysis | None, night: Nig
             return {}
     special = special_names(on_sale, settings.special_dates)
     is_special = np.array([name is not None for name in special])
-    clearance = clearance_of(past, on_sale, is_special, night)
+    clearance = clearance_of(finding, on_sale, is_special, night)
     days_before = on_sale.history.days_before[on_sale.history.latest]
     is_forecast = clearance.is_selling & (days_before > max(past.history.days_before[-1], 0)) & bool(fitted)
     reasons = [
@@ -121,7 +121,10 @@ def _forecast(
     is_cleared, is_ordinary = np.array([clearance.withheld[d] is None for d in chosen]), ~is_special[chosen]
     advised = clearance.passed(np.where(is_ordinary[:, None], forecast.limits, in_force), on_sale.is_present, chosen)
     is_on_sale = position.intervals.is_on_sale[position.now]
-    now, then = (availability_of(own, on_sale.bookings, is_on_sale) * is_on_sale for own in (in_force, advised))
+    is_threshold = position.curve.is_threshold
+    now, then = (
+        availability_of(own, on_sale.bookings, is_on_sale, is_threshold) * is_on_sale for own in (in_force, advised)
+    )
     gain = np.maximum(forecast.gain, 0) * is_ordinary * (now != then).any(axis=1)
     gain = np.where(is_cleared & past.shows_limits, gain, np.nan)
     whole = forecast.revenue + (on_sale.bookings * on_sale.fares).sum(axis=1)

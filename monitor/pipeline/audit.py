@@ -2,10 +2,11 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -34,10 +35,14 @@ from monitor.results.store import PRODUCT, Results, open_results
 from monitor.results.writer import LARGE, TableWriter, joining_parts, write_csv_copies, write_run, write_table
 from monitor.support.columnar import read_scratch, with_columns
 from monitor.support.days import to_date
-from monitor.verdict.ranking import judge_nests, judge_steps, rank_departures, rank_series
+from monitor.verdict.ranking import behind_flags, judge_nests, rank_departures, rank_series
 
 # These depend on the series' verdicts.
-_AFTER_RANKING = {"nests": judge_nests, "nests_now": judge_nests, "checkpoints": judge_nests, "fare_steps": judge_steps}
+_AFTER_RANKING: dict[str, Callable[[pa.Table, dict[int, str]], pa.Table]] = {
+    **dict.fromkeys(("nests", "nests_now", "checkpoints"), judge_nests),
+    "fare_steps": partial(behind_flags, advice=("step", "gain_pct")),
+    "adjustments": partial(behind_flags, advice=("advised_pct",)),
+}
 _SNAPSHOT_COST = 5  # a dated row takes at least this many times as long to audit as a final count
 _KEPT = ("history", "forecasts")  # from night to night
 _STREAMED = [name for name in STORED if name not in ("series", "outlook", *LARGE, *_KEPT, *_AFTER_RANKING)]

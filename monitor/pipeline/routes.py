@@ -23,6 +23,7 @@ from monitor.verdict.exact.tables import exact_tables
 from monitor.verdict.examination import Analysis, examine, unexamined
 from monitor.verdict.ladder.analysis import LadderAnalysis
 from monitor.verdict.ladder.tables import ladder_tables
+from monitor.verdict.model_check import check_tables
 from monitor.verdict.night import Night
 from monitor.verdict.replayed.counting import replay_analyses, replay_tables
 from monitor.verdict.tables import Columns, booking_columns, stacked_tables
@@ -93,7 +94,12 @@ def _examined(fits: Sequence[Fit | _Failure], special: Mapping[int, dict[str, Co
     own = [
         outlook_tables(finding, replays.get(finding.series.series_id), night)
         | (ladder_tables(analysis) if isinstance(analysis, LadderAnalysis) else {})
-        | ({"overbooking": analysis.overbooking.table} if analysis.overbooking else {})
+        | (
+            {"overbooking": analysis.overbooking.table}
+            if "overbooking" in finding.columns and analysis.overbooking
+            else {}
+        )
+        | check_tables(finding.comparisons or ())
         for analysis, finding in zip(analyses, findings, strict=True)
     ]
     for lost in (fit for fit in fits if isinstance(fit, _Failure)):

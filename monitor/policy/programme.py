@@ -38,6 +38,7 @@ class Programme:
     """`protected`, [..., step, class]: of the seats unsold as the step begins, those to keep from the class.
 
     The bid price is read at the start of a step, because under standard nesting the limits then tighten by themselves.
+    Thresholds leave each bid price where it was set, so for them it is read halfway through.
     `values`, [..., step, bookings on hand], is the revenue to come from the start of the step.
     """
 
@@ -76,7 +77,10 @@ def solve(curve: BookingCurve, cabin: Cabin, scales: Floats) -> Programme:
             periods=0,
             values=values[problem],
         )
-        _read_off(values[problem], fares[problem] * kept[:-1, None], authorised, protected[problem])
+        read = values[problem]
+        if curve.is_threshold:
+            read = (read + np.vstack([read[1:], final])) / 2
+        _read_off(read, fares[problem] * kept[:-1, None], authorised, protected[problem])
     return Programme(protected, values)
 
 

@@ -44,6 +44,7 @@ class Inventory:
             usual=curve.expected(self.timeline, self.scale),
             multiplier_shape=curve.multiplier_shape,
             is_resold=curve.is_resold,
+            is_threshold=curve.is_threshold,
         )
 
     def cabin(self, members: Ints, steps: int, fares: Floats | None = None) -> Cabin:

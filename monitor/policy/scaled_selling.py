@@ -34,6 +34,7 @@ def scaled_revenues(
         factors=padded,
         is_fixed=is_fixed,
         is_resold=departures.is_resold,
+        is_threshold=departures.is_threshold,
         cancelled=np.zeros((np.diff(timeline.offsets).max(), *flown.shape[1:]), np.int32),
         held=flown,
     )
@@ -57,12 +58,14 @@ def _sell(
     factors: Floats,
     is_fixed: bool,
     is_resold: bool,
+    is_threshold: bool,
     cancelled: Ints,
     held: Ints,
 ) -> None:
     """`cancelled` is by the departure's own interval. `counted` are the bookings that count against a class's limit.
 
-    `seats` is each class's availability. A sale takes one from every class that has as many as its own, or more.
+    `seats` is each class's availability. A sale takes one from every class that has as many as its own, or more;
+    under thresholds, from every class that has any.
     """
     classes, lanes, request = protected.shape[1], np.uint64(len(factors)), 0  # unsigned, so that loops are vectorised
     seats, counted = np.zeros((classes, len(factors)), np.int32), np.zeros(len(factors), np.int32)
@@ -84,6 +87,7 @@ def _sell(
                     least[lane] = min(least[lane], np.int32(authorised[i] - kept - counted[lane]))
                 for lane in range(lanes):
                     seats[k, lane] = least[lane]
+                for lane in range(np.uint64(0) if is_threshold else lanes):
                     counted[lane] -= held[d, k, lane] * is_fixed - cancelled[now, k, lane] * is_resold
             while request < len(interval) and interval[request] == i:
                 dearest, leaving = fare_class[request], leaves[request]
@@ -99,6 +103,8 @@ def _sell(
                         is_sold = (seats[k, lane] > 0) & (had[lane] == _NO_SALE)
                         held[d, k, lane] += is_sold
                         had[lane] = seats[k, lane] if is_sold else had[lane]
+                for lane in range(lanes if is_threshold else np.uint64(0)):
+                    had[lane] = had[lane] if had[lane] == _NO_SALE else 1
                 for k in range(classes):
                     for lane in range(lanes):
                         seats[k, lane] -= seats[k, lane] >= had[lane]

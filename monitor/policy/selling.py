@@ -1,4 +1,4 @@
-"""Sells requests, one at a time, under limits that are reset at each checkpoint (standard nesting)."""
+"""Sells requests, one at a time, under limits that are reset at each checkpoint, by standard or threshold nesting."""
 
 from dataclasses import dataclass
 
@@ -74,6 +74,7 @@ class Departures:
     usual: Expected
     multiplier_shape: float
     is_resold: bool
+    is_threshold: bool
     prior: Floats | None = None
 
     def sell(self, requests: Requests, rule: Rule) -> Sales:
@@ -102,6 +103,7 @@ class Departures:
             log_step=rule.log_step,
             is_fixed=rule.is_fixed,
             is_resold=self.is_resold,
+            is_threshold=self.is_threshold,
             rates=np.ascontiguousarray(self.usual.rates),
             shoppers=np.ascontiguousarray(self.usual.shoppers),
             dispersion=np.ascontiguousarray(self.usual.dispersion),
@@ -147,6 +149,7 @@ def _sell(
     log_step: float,
     is_fixed: bool,
     is_resold: bool,
+    is_threshold: bool,
     rates: Floats,
     shoppers: Floats,
     dispersion: Floats,
@@ -183,8 +186,9 @@ def _sell(
                     if least > 0:
                         cheapest, open_share[i, k] = k, 1.0
                 room[k] = least
-                counted -= held[k]
-                freed -= cancelled[i, k] if is_resold else 0
+                if not is_threshold:
+                    counted -= held[k]
+                    freed -= cancelled[i, k] if is_resold else 0
             while request < len(interval) and interval[request] == i:
                 bought = cheapest if is_shopper[request] else fare_class[request]
                 if fare_class[request] <= cheapest and is_on_sale[i, bought]:
@@ -193,7 +197,7 @@ def _sell(
                         revenue[departure] += fares[departure, bought]
                     else:
                         cancelled[leaves[request], bought] += 1
-                    had = room[bought]
+                    had = 1 if is_threshold else room[bought]
                     for k in range(classes):  # availability never rises down the nest
                         room[k] -= room[k] >= had
                     while cheapest >= 0 and (room[cheapest] == 0 or not is_on_sale[i, cheapest]):

@@ -17,7 +17,7 @@ MODELLED = "rests on a response to the fare"
 
 @dataclass(frozen=True)
 class Stake:
-    """Yearly losses added up within one currency and basis. The range adds the ends, as if all erred the same way."""
+    """What the remedies gain in a year, in one currency and basis. The range adds the ends, as if all erred alike."""
 
     currency: str | None
     is_modelled: bool
@@ -34,9 +34,9 @@ def stakes_of(flagged: Iterable[Row]) -> list[Stake]:
         Stake(
             currency=currency,
             is_modelled=is_modelled,
-            amount=sum(row["loss_per_year"] for row in rows),
-            low=sum(row["loss_per_year_low"] for row in rows),
-            high=sum(row["loss_per_year_high"] for row in rows),
+            amount=sum(row["remedy_per_year"] for row in rows),
+            low=sum(row["remedy_per_year_low"] for row in rows),
+            high=sum(row["remedy_per_year_high"] for row in rows),
         )
         for (is_modelled, currency), rows in sorted(groups.items(), key=lambda group: group[0][0])
     ]
@@ -52,7 +52,7 @@ def stakes_in_words(flagged: Iterable[Row]) -> str:
 
 def sentence(row: Row) -> str:
     """A flagged series' line on the worklist."""
-    return f"{row['series']} {row['action']}; about {rough(row['loss_per_year'], row['currency'])} a year"
+    return f"{row['series']} {row['action']}; about {rough(row['remedy_per_year'], row['currency'])} a year"
 
 
 def money(amount: float | None, currency: str | None = None) -> str:

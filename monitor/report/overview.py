@@ -25,8 +25,8 @@ _NEST_KINDS = ("ok", *FLAGGED)
 _COLUMNS = (
     "overbooking series rank verdict control page origin destination cabin currency action action_other_changes "
     "basis failure status flagged_since is_discontinued last_departure "
-    "nights_flagged acknowledged_until acknowledgement departures_needed caveats backtest loss_pct loss_per_year "
-    "loss_per_year_low loss_per_year_high revenue no_control_revenue hindsight_revenue seats_sold seats_flown "
+    "nights_flagged acknowledged_until acknowledgement departures_needed caveats backtest remedy_pct remedy_per_year "
+    "remedy_per_year_low remedy_per_year_high revenue no_control_revenue hindsight_revenue seats_sold seats_flown "
     "departures spill_per_departure spoilage_per_departure"
 )
 

@@ -52,6 +52,7 @@ _LAYOUTS = {
     "ladder": _Layout("series_ladder.html", "report/reproduce_checkpoints", ("series", "fare_steps", "model_checks")),
     "final_only": _Layout("series.html", "report/reproduce", ("series", "demand")),
     "failed": _Layout("series.html", "report/reproduce_bookings", ("series", "caveats")),
+    "refuted": _Layout("series.html", "report/reproduce_bookings", ("series", "model_checks")),
     "unknown": _Layout("series_unknown.html", "report/reproduce_bookings", ("series", "nests", "policy", "demand")),
 }
 _BOOKING_COLUMNS = (
@@ -134,7 +135,12 @@ def _from_bookings(
 def _render_page(
     results: Results, series: Row, own: dict[str, list[dict[str, Any]]], plans: list[Plan], price: Pricer | None
 ) -> None:
-    kinds = {"failed": series["failure"], "ladder": series["is_ladder"], "replayed": series["is_replayed"]}
+    kinds = {
+        "failed": series["failure"],
+        "ladder": series["is_ladder"],
+        "refuted": series["model_check"] == "failed",
+        "replayed": series["is_replayed"],
+    }
     layout = _LAYOUTS[next((kind for kind, is_so in kinds.items() if is_so), series["control"])]
     if series["is_ladder"]:  # its advice is in steps, so its levels are not shown
         plans, own = [], own | {"booking_curve": []}

@@ -173,6 +173,11 @@ def _summary(finding: Finding, night: Night) -> Columns:
         for suffix, amount in (("", loss.amount), ("_low", loss.low), ("_high", loss.high)):
             row |= {f"loss_pct{suffix}": loss.percent(amount), f"loss_per_year{suffix}": amount * yearly}
         row |= {name: row[name] * loss.earned_share for name in _GAINS if row.get(name)}
+        if remedy := finding.advice.remedy:
+            amount = min(remedy.amount, loss.amount)
+            row |= {"remedy": remedy.kind, "remedy_pct": loss.percent(amount), "remedy_per_year": amount * yearly}
+            row["remedy_per_year_low"] = min(remedy.low, amount) * yearly
+            row["remedy_per_year_high"] = min(remedy.high, loss.high) * yearly
         row["adjustment_gain_pct"] = min(row["adjustment_gain_pct"], row["loss_pct"])  # the loss has a cap of its own
     return row
 

@@ -35,7 +35,10 @@ _EARLIER_VALUES = {
     "is_replayed": False,
     "is_discontinued": False,
     "early_share": 0.0,
+    "is_threshold": False,
 }  # of columns that an earlier format lacks; the others read as null
+# Or as another column: before format 4, the worklist's money was the whole loss.
+_EARLIER_COLUMNS = {f"remedy_{end}": f"loss_{end}" for end in ("pct", "per_year", "per_year_low", "per_year_high")}
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,8 @@ class Results:
                     status = self.path(name).stat()
                     held = _series_by_group(self.path(name), (status.st_ino, status.st_size, status.st_mtime_ns))
                     groups = [group for group in groups if not held[group].isdisjoint(ids)]
-                stored = [column for column in wanted.names if column in parquet.schema_arrow.names]
+                needed = {*wanted.names, *(_EARLIER_COLUMNS.get(column) for column in wanted.names)}
+                stored = [column for column in parquet.schema_arrow.names if column in needed]
                 parts = (parquet.read_row_group(group, stored, use_threads=False) for group in groups)
                 kept = [part.filter(pc.field("series_id").isin(ids)) if ids else part for part in parts]
                 table = pa.concat_tables(kept) if kept else parquet.read_row_groups([], stored)
@@ -73,7 +77,8 @@ class Results:
             raise self._damaged(name, error) from None
         for column in (column for column in wanted if column.name not in table.column_names):
             value = pa.scalar(_EARLIER_VALUES.get(column.name), column.type)
-            table = table.append_column(column, pa.repeat(value, len(table)))
+            other = _EARLIER_COLUMNS.get(column.name)
+            table = table.append_column(column, table[other] if other in stored else pa.repeat(value, len(table)))
         return table.select(wanted.names)
 
     def relation(self, connection: duckdb.DuckDBPyConnection, name: str) -> duckdb.DuckDBPyRelation:
@@ -92,6 +97,8 @@ class Results:
             *(
                 duckdb.ColumnExpression(column)
                 if column in stored.columns
+                else duckdb.ColumnExpression(_EARLIER_COLUMNS[column]).alias(column)
+                if _EARLIER_COLUMNS.get(column) in stored.columns
                 else duckdb.ConstantExpression(_EARLIER_VALUES.get(column)).cast(kind).alias(column)
                 for column, kind in zip(described.columns, described.types, strict=True)
             )

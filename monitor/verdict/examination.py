@@ -1,6 +1,7 @@
 """The one examination that every series gets. Each step says what it needs, and is skipped with a reason otherwise."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Protocol
 
 from monitor.core.series import Series
@@ -9,6 +10,7 @@ from monitor.verdict.finding import (
     Advice,
     Backtest,
     Caveat,
+    Comparison,
     Finding,
     FollowUp,
     Loss,
@@ -16,6 +18,7 @@ from monitor.verdict.finding import (
     Recommendation,
     backtest_size,
 )
+from monitor.verdict.model_check import of_check, outcome_of
 from monitor.verdict.night import Night
 from monitor.verdict.overbooking import Overbooking
 from monitor.verdict.tables import Columns
@@ -44,6 +47,10 @@ class Analysis(Protocol):
         """`modelled` if the verdict rests on how customers respond to the fare, and otherwise `counted`."""
 
     @property
+    def comparisons(self) -> list[Comparison]:
+        """Those of the model check; none if too few departures have flown."""
+
+    @property
     def is_believed(self) -> bool:
         """Whether money may be claimed on the model."""
 
@@ -68,7 +75,8 @@ class Analysis(Protocol):
     @property
     def advice(self) -> Advice: ...
 
-    def loss(self, tested: Backtest | None) -> Loss: ...
+    @property
+    def loss(self) -> Loss: ...
 
     def backtest(self) -> Backtest | None: ...
 
@@ -109,7 +117,7 @@ NEEDS = {
 
 
 def examine(analysis: Analysis, night: Night) -> Finding:
-    series, overbooking = analysis.series, analysis.overbooking
+    series, overbooking = analysis.series, analysis.overbooking if analysis.is_believed else None
     skipped = {
         step: reason
         for step, needs in NEEDS.items()
@@ -117,26 +125,33 @@ def examine(analysis: Analysis, night: Night) -> Finding:
     }
     tested = None if "backtest" in skipped else analysis.backtest()
     assumptions = analysis.demand_caveats() if "assumptions" in skipped else analysis.caveats(tested)
+    comparisons = analysis.comparisons if series.has_limits_in_force else None
+    checked = {} if comparisons is None else {"model_check": outcome_of(comparisons)}
+    caveats = [
+        *of_control(series),
+        *of_reading(series),
+        *of_fares(series),
+        *of_check(comparisons or ()),
+        *assumptions,
+        *of_history(series, night.as_of),
+    ]
+    if tested and any(caveat.name == "borrowed_demand" for caveat in caveats):
+        tested = replace(tested, is_assumed=True)
     return Finding(
         series=series,
         start=0 if "evidence" in skipped else analysis.start,
         p_value=1.0 if "evidence" in skipped else analysis.p_value,
-        loss=None if "loss" in skipped else analysis.loss(tested),
+        loss=None if "loss" in skipped else analysis.loss,
         advice=Advice() if "advice" in skipped else analysis.advice,
         backtest=tested,
         follow_up=None if "follow_up" in skipped else analysis.follow_up(night.recommendations[series.series_id]),
-        caveats=[
-            *of_control(series),
-            *of_reading(series),
-            *of_fares(series),
-            *assumptions,
-            *of_history(series, night.as_of),
-        ],
+        caveats=caveats,
         opportunity=analysis.opportunity,
         demand_effects=analysis.demand_effects,
         skipped=skipped,
         basis=analysis.basis if series.has_limits_in_force else None,
-        columns=analysis.demand_columns | (overbooking.columns if overbooking else {}),
+        comparisons=comparisons,
+        columns=analysis.demand_columns | checked | (overbooking.columns if overbooking else {}),
     )
 
 

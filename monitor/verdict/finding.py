@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from monitor.core.series import Series
+from monitor.stats.means import Mean
 from monitor.support.arrays import Floats
 
 Z_90 = 1.645
@@ -41,9 +42,10 @@ class Backtest:
     gain: float
     low: float
     high: float
+    is_assumed: bool = False  # the gain comes from demand that was never seen, so the replay could not have refuted it
 
     def outcome(self, materiality: float) -> str:
-        if self.low > 0:
+        if self.low > 0 and not self.is_assumed:
             return "held"
         if self.predicted < materiality:
             return "no_gain_expected"
@@ -63,6 +65,16 @@ class Opportunity:
     spill: float
     spoilage: float
     estimated_demand: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """One measure of the model check, as means over the later departures."""
+
+    measure: str
+    observed: float
+    predicted: float
+    is_failed: bool
 
 
 @dataclass(frozen=True)
@@ -128,8 +140,24 @@ class Fault:
     words: str
     weekdays: tuple[int, ...] = ()
     change: Change | None = None
+    remedy: str = "adjustment"
     percent: int = 0
     is_partial: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Remedy:
+    """What to do, by its name in the series table, and its gain per departure, with a 90% interval."""
+
+    kind: str
+    amount: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, kind: str, gain: Mean) -> "Remedy":
+        low, amount, high = (max(gain.value + z * gain.error, 0.0) for z in (-Z_90, 0, Z_90))
+        return cls(kind=kind, amount=amount, low=low, high=high)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,6 +168,7 @@ class Advice:
     """
 
     faults: Sequence[Fault] = ()
+    remedy: Remedy | None = None
     is_seasonal: bool = False
     percent: int = 0
     gain: float = 0.0
@@ -161,6 +190,7 @@ class Finding:
     backtest: Backtest | None = None
     follow_up: FollowUp | None = None
     basis: str | None = None
+    comparisons: Sequence[Comparison] | None = None
     demand_effects: frozenset[str] = frozenset()
     skipped: Mapping[str, str] = field(default_factory=dict)
     columns: Mapping[str, Any] = field(default_factory=dict)
@@ -168,6 +198,10 @@ class Finding:
     @property
     def is_held_back(self) -> bool:
         return any(caveat.holds_back for caveat in self.caveats)
+
+    @property
+    def has_failed_check(self) -> bool:
+        return any(one.is_failed for one in self.comparisons or ())
 
 
 def backtest_size(present: int, total: int) -> int:

@@ -43,7 +43,8 @@ def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Tabl
     needed = np.ceil(np.maximum(wanted, settings.min_departures) - count)
     currency = np.array([text or "" for text in summaries["currency"].to_pylist()])
     tier = np.where(is_flagged, 0, np.where(is_insufficient, 1, 2))
-    order = np.lexsort((summaries["series"].to_pylist(), -values_of(summaries["loss_per_year"], 0.0), currency, tier))
+    money = np.where(is_flagged, *(values_of(summaries[name], 0.0) for name in ("remedy_per_year", "loss_per_year")))
+    order = np.lexsort((summaries["series"].to_pylist(), -money, currency, tier))
     notes = _acknowledged(summaries, settings.acknowledge, as_of, is_flagged)
     added = {
         "verdict": pa.array(verdict.tolist(), pa.string()),
@@ -55,7 +56,7 @@ def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Tabl
     }
     columns = {name: summaries[name] for name in summaries.column_names} | added
     for name in summaries.column_names:
-        if name.startswith(("action", "over_weekdays", "under_weekdays")):  # advice stands only behind a flag
+        if name.startswith(("action", "remedy", "over_weekdays", "under_weekdays")):  # advice stands only behind a flag
             columns[name] = summaries[name].take(pa.array(np.arange(len(summaries)), mask=~is_flagged))
     for name in ("adjustment_pct", "adjustment_gain_pct"):
         columns[name] = pa.array(np.where(is_flagged, values_of(summaries[name], 0.0), 0.0))
@@ -77,12 +78,13 @@ def judge_nests(nests: pa.Table, verdicts: Mapping[int, str]) -> pa.Table:
     return pa.table({name: nests[name] for name in nests.column_names} | judged)
 
 
-def judge_steps(steps: pa.Table, verdicts: Mapping[int, str]) -> pa.Table:
-    """A step along a ladder is advised only behind a flag."""
-    is_flagged = np.array([verdicts[identity] in FLAGGED for identity in steps["series_id"].to_pylist()], bool)
-    for name in ("step", "gain_pct"):
-        steps = with_column(steps, name, pa.array(values_of(steps[name]) * is_flagged))
-    return steps
+def behind_flags(table: pa.Table, verdicts: Mapping[int, str], *, advice: Sequence[str]) -> pa.Table:
+    """The columns of `advice` are 0 unless their series is flagged."""
+    is_flagged = np.array([verdicts[identity] in FLAGGED for identity in table["series_id"].to_pylist()], bool)
+    for name in advice:
+        values = values_of(table[name])
+        table = with_column(table, name, pa.array(np.where(is_flagged, values, np.zeros_like(values))))
+    return table
 
 
 def _acknowledged(

@@ -6,7 +6,7 @@ from monitor.support.days import WEEKDAYS
 from monitor.support.text import counted, in_words, nest_in_words
 from monitor.verdict.finding import Advice, Change
 
-SEE_SCHEDULE, LOAD_LIMITS = "compare its protections with the schedule", "load the optimal limits"
+TO_LOAD = {"levels": "load the optimal limits", "nightly_limits": "load its limits from upcoming.csv each night"}
 IGNORES_PACE = (
     "does not follow its bookings on hand: it holds too many seats on slow departures and too few on busy "
     "ones; let the system re-forecast each departure from its own bookings"
@@ -41,8 +41,12 @@ def past_fault(is_over: bool, weekdays: Sequence[int]) -> str:
 def turned_fault(was_over: bool) -> str:
     return (
         f"does not follow its season: it has held {_amount(was_over)} seats over the year, but holds "
-        f"{_amount(not was_over)} for the coming weeks; {SEE_SCHEDULE}"
+        f"{_amount(not was_over)} for the coming weeks"
     )
+
+
+def erratic_fault(nest: Sequence[str]) -> str:
+    return f"holds {seats_for(True, nest)} at some times and too few at others, which no one adjustment mends"
 
 
 def level_fault(
@@ -83,8 +87,7 @@ def adjusted_fault(
     )
 
 
-def spiral_fault(fare_class: str, percent: int) -> str:
-    remedy = f"raise its protections by {percent}%" if percent else "close it earlier"
+def spiral_fault(fare_class: str, remedy: str) -> str:
     return (
         f"has spiralled down: {fare_class} stays open, so customers who would pay more buy it and dearer classes seem "
         f"to have no demand; {remedy}, and forecast what customers will pay"

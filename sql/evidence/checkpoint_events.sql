@@ -14,6 +14,7 @@ with gathered as (
         days_before,
         count(sold) < count(*) as is_unseen,
         max(availability) as seats_left,
+        bool_or(is_threshold) as is_threshold,
         list(class_rank) as class_ranks,
         list(fare) as fares,
         list(adjusted_fare) as adjusted_fares,
@@ -31,6 +32,7 @@ ordered as (
         departure_date,
         days_before,
         is_unseen,
+        is_threshold,
         seats_left,
         list_select(class_ranks, places) as class_ranks,
         list_select(fares, places) as fares,
@@ -41,13 +43,15 @@ ordered as (
 ),
 
 -- Classes with the same availability share one limit, which belongs to the dearest of them.
+-- A threshold counts every class's sales, and can have cost its class a sale only if that class was selling.
 limited as (
     select
         *,
         list_filter(
             range(1, len(sales) + 1),
             lambda k: availabilities[k] > 0 and coalesce(availabilities[k + 1] > availabilities[k], true)
-            and list_sum(list_slice(sales, 1, k)) >= availabilities[k]
+            and list_sum(list_slice(sales, 1, if(is_threshold, len(sales), k))) >= availabilities[k]
+            and (not is_threshold or sales[k] > 0)
         ) as reached
     from ordered
 ),

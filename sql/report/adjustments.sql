@@ -9,7 +9,7 @@ select
     series.verdict,
     series.action,
     if(series.is_ladder, null, series.adjustment_pct) as adjustment_pct,
-    round(if(series.is_ladder, series.loss_pct, series.adjustment_gain_pct), 2) as adjustment_gain_pct
+    round(series.remedy_pct, 2) as adjustment_gain_pct
 from series
 where
     series.verdict in ('over_protected', 'under_protected', 'mixed')

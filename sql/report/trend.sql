@@ -1,4 +1,4 @@
--- One row per currency and month: the network's last 13. At stake is the loss of the series that are flagged now, over
+-- One row per currency and month: the network's last 13. At stake is what the flagged series' remedies gain, over
 -- their departures since they were last changed.
 select
     series.currency,
@@ -12,7 +12,7 @@ select
                 / sum(months.hindsight_revenue - months.no_control_revenue)
     end as opportunity,
     coalesce(
-        sum(series.loss_per_departure * months.departures_since)
+        sum(series.loss_per_departure * series.remedy_pct / nullif(series.loss_pct, 0) * months.departures_since)
         filter (where series.verdict in ('over_protected', 'under_protected', 'mixed')),
         0
     ) as at_stake

@@ -21,6 +21,7 @@ class Judged:
     verdict: str
     right_verdict: str | None
     room_pct: float
+    is_covered: bool  # the room lies within the loss's interval
 
     @property
     def is_flagged(self):
@@ -67,11 +68,19 @@ def _score(case, route, findings, tables, *, fresh):
     series, remedies, claimed_pct = [], [], np.zeros(len(earned))
     for flight, number in enumerate(archive.flight_numbers(market, route.number)):
         finding = findings.loc[number]
-        series.append(Judged(verdict=finding.verdict, right_verdict=route.fault.verdict, room_pct=room_pct[flight]))
+        true_loss = 100 * room_pct[flight] / (100 + room_pct[flight])
+        series.append(
+            Judged(
+                verdict=finding.verdict,
+                right_verdict=route.fault.verdict,
+                room_pct=room_pct[flight],
+                is_covered=bool(finding.loss_pct_low <= true_loss <= finding.loss_pct_high),
+            )
+        )
         if series[-1].is_flagged:
             its_rows = {name: table[table.flight == number] for name, table in tables.items()}
             given = advice.read(finding, its_rows, market=market, flight=flight)
-            advised, claimed_pct[flight] = advised.changed(given.change), given.claimed_pct
+            advised, claimed_pct[flight] = given.followed_by(advised), given.claimed_pct
             remedies.append(given.remedy)
     return Score(
         case=case.name,

@@ -10,6 +10,7 @@ HARMFUL_PCT = 0.3  # a loss too large to be a year's luck
 
 LEGEND = f"""All data are simulated. A flag on a well-run series is a false alarm. *Room* is what the best simple change
 gains, and a series is *costly* if that is {COSTLY_PCT:g}% or more. *Right direction* counts those whose fault has one.
+It is *covered* if its room lies within the interval of its loss.
 Advice is scored on the routes that got any: gains are means, in percent of the whole route's revenue.
 """
 
@@ -45,9 +46,17 @@ def _verdicts(case, fault, scores):
         "room": f"{np.mean([one.room_pct for one in series]):.2f}%",
         "flagged": _share([one.is_flagged for one in series]),
         "costly, flagged": _share([one.is_flagged for one in series if one.room_pct >= COSTLY_PCT]),
+        "twice as costly, flagged rightly": _share(
+            [_is_right(one) for one in series if one.room_pct >= 2 * COSTLY_PCT]
+        ),
+        "costly, covered": _share([one.is_covered for one in series if one.room_pct >= COSTLY_PCT]),
         "right direction": _share([one.verdict == one.right_verdict for one in series if one.right_verdict]),
         "no verdict": _share([one.verdict == "insufficient_data" for one in series]),
     }
+
+
+def _is_right(series):
+    return series.verdict == series.right_verdict if series.right_verdict else series.is_flagged
 
 
 def _gains(case, fault, remedy, scores):

@@ -18,7 +18,7 @@ from monitor.archive.series.control import control_of
 from monitor.archive.series.finals import finals_of, in_order_of_time
 from monitor.archive.series.histories import Origin, with_histories
 from monitor.archive.series.inferred_limits import with_inferred_limits
-from monitor.archive.series.inventory import as_standard, with_inventory
+from monitor.archive.series.inventory import with_inventory, with_limits_read
 from monitor.archive.series.nesting import nest_all
 from monitor.archive.series.offered_fares import as_ladder
 from monitor.archive.series.on_sale import with_departures_on_sale
@@ -284,7 +284,7 @@ class _Reduction:
             rows = unreadable.without(rows)
         kept = self._keep(rows) if len(rows) else None
         series = with_departures_on_sale(series, kept, self.bucket.labels, self._origin, unreadable.reasons)
-        return [replace(one, on_sale=one.on_sale and as_standard(one.on_sale, like=one)) for one in series]
+        return [replace(one, on_sale=one.on_sale and with_limits_read(one.on_sale, like=one)) for one in series]
 
     def _with_timing(self, series: list[Series], rows: pa.Table) -> list[Series]:
         sales = self.database.query(

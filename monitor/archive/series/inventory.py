@@ -47,14 +47,17 @@ def with_inventory(series: Series, setting: str) -> Series:
     is_ladder = stated == "one_fare" or bool(_is_ladder(read))
     nesting = stated or ("one_fare" if is_ladder and _keeps_fare(read) else "threshold" if is_threshold else "standard")
     series = replace(series, nesting=nesting, is_ladder=is_ladder, counts_all_classes=is_threshold)
-    return as_standard(series, like=series)
+    return with_limits_read(series, like=series)
 
 
-def as_standard(series: Series, *, like: Series) -> Series:
-    """A ladder with the standard limits that sell the same seats as its own. `like` has the inventory."""
-    if not like.is_ladder:
-        return series
+def with_limits_read(series: Series, *, like: Series) -> Series:
+    """A ladder with the standard limits that sell the same seats as its own. `like` has the inventory.
+
+    With fences no standard limits do, so a history of thresholds is only marked as one.
+    """
     history = series.history
+    if not like.is_ladder:
+        return replace(series, snapshots=replace(history, is_threshold=True)) if like.counts_all_classes else series
     limits = less_sold_above(history.limits, history.bookings) if like.counts_all_classes else history.limits
     if like.nesting == "one_fare":
         has_room = (limits > nested(history.bookings)) | (np.arange(limits.shape[2]) == 0)

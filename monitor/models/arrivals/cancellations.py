@@ -50,7 +50,7 @@ def is_resold(intervals: Intervals, mean_cancelled: Floats) -> bool:
     """
     if _sells_again(intervals):
         return True
-    slack = intervals.limits - nested(intervals.held + intervals.change)
+    slack = intervals.limits - intervals.counted(intervals.held + intervals.change)
     is_telling = (
         intervals.is_observed[:, None] & intervals.is_on_sale & (intervals.limits > 0) & (nested(mean_cancelled) >= 1)
     )
@@ -75,7 +75,7 @@ def stops_short(intervals: Intervals, sold: Ints, availability: Ints) -> bool:
     """
     is_own_limit = np.diff(availability, axis=1, prepend=UNLIMITED) < 0
     is_telling = (intervals.is_observed & intervals.is_started)[:, None] & intervals.is_on_sale & is_own_limit
-    slack = (availability - nested(sold))[is_telling & (availability >= _BEYOND[-1])]
+    slack = (availability - intervals.counted(sold))[is_telling & (availability >= _BEYOND[-1])]
     at_limit, shoulder, beyond = (int(np.isin(slack, seats).sum()) for seats in ([0], _SHOULDER, _BEYOND))
     is_raised = shoulder - _SHOULDER_RISE * beyond > _SHAPE_Z * np.sqrt(shoulder + _SHOULDER_RISE**2 * beyond + 1)
     return bool(is_raised and shoulder > _SHOULDER_SHARE * at_limit)

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.models.arrivals.curve import Expected
+from monitor.models.arrivals.curve import Expected, cheaper_maximum
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.compiler import compiled
 
@@ -37,9 +37,17 @@ class OpenTime:
 
 
 def open_time(
-    sold: Ints, availability: Ints, is_on_sale: Flags, expected: Expected, random: np.random.Generator | None = None
+    sold: Ints,
+    availability: Ints,
+    is_on_sale: Flags,
+    expected: Expected,
+    random: np.random.Generator | None = None,
+    *,
+    is_threshold: bool = False,
 ) -> OpenTime:
     """The posterior mean of the open time, or with `random` a draw. No nest may have sold past its availability."""
+    if is_threshold:
+        sold, expected = _as_phases(sold, availability, is_on_sale, expected)
     share, variance = np.zeros(sold.shape), np.zeros(sold.shape)
     uniforms = np.empty((0, 0)) if random is None else random.random(sold.shape)
     _close(
@@ -54,6 +62,18 @@ def open_time(
         variance=variance,
     )
     return OpenTime(share, variance)
+
+
+def _as_phases(sold: Ints, availability: Ints, is_on_sale: Flags, expected: Expected) -> tuple[Ints, Expected]:
+    """Under thresholds a class closes at the sale, in whatever class, that uses up its availability.
+
+    So the time as the cheapest open class holds a known number of sales, at the rate of all the classes then open.
+    That is the likelihood of a ladder with that rate for its shoppers.
+    """
+    by_closing = np.minimum(sold.sum(axis=1, keepdims=True), availability) * is_on_sale
+    in_phase = np.maximum(by_closing - cheaper_maximum(by_closing), 0).astype(np.int64)
+    everyone = np.cumsum(expected.rates, axis=1) + expected.shoppers
+    return in_phase, Expected(rates=0 * everyone, shoppers=everyone + 1e-9, dispersion=expected.dispersion)
 
 
 @compiled

@@ -20,6 +20,7 @@ class BookingCurve:
     multiplier_shape: each departure's demand is scaled by a gamma variable with this shape and a mean of 1.
     is_resold: a cancelled seat goes on sale again at once, and not only at the next checkpoint.
     early_share: of a step's cancel_chance, that which falls on a booking made during the step itself.
+    is_threshold: every sale takes a seat from every class, and not only from its own and those above it.
     """
 
     days_before: Ints
@@ -31,6 +32,7 @@ class BookingCurve:
     multiplier_shape: float
     is_resold: bool = False
     early_share: float = 0.0
+    is_threshold: bool = False
 
     @cached_property
     def requests(self) -> Floats:

@@ -7,6 +7,7 @@ They need only sums over the intervals (sums.py).
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -34,7 +35,7 @@ from monitor.models.arrivals.shoppers import (
     sign_of_shoppers,
     stated_frat5,
 )
-from monitor.models.arrivals.spread import SHAPES, likeliest_shape, shrunk_dispersion
+from monitor.models.arrivals.spread import SHAPES, class_tilts, likeliest_shape, shrunk_dispersion
 from monitor.models.arrivals.sums import DepartureSums, SpanSums, departure_sums, span_sums
 from monitor.models.calendar import Calendar, calendar_of
 from monitor.models.effects import Effects, next_effects
@@ -46,6 +47,7 @@ _CALENDAR_ROUNDS, _CALENDAR_ROUNDS_WITH_SHOPPERS, _CANCELLATION_ROUNDS = 4, 30, 
 _EARLY_SHARE = 0.5  # a booking is on average made halfway through its interval
 _SHOPPERS_ROUND = 1  # by which the multipliers are good enough for busy days not to pass for buy-up
 _MOST_ROUNDS = 60  # twice those of the calendar with shoppers; a plain series needs about four
+_RESUMED_ROUNDS = 2  # from a fit on more departures; what the sales show clearly has moved after one
 _SETTLED = 0.005  # mean relative move of the rates in a round: far below their standard errors
 _RECENT_DEPARTURES = 56  # whose selling periods are taken to hold for the future
 
@@ -66,6 +68,17 @@ def shows_shoppers(history: History, intervals: Intervals, days: Ints, fares: Fl
     return fit.sign is not None
 
 
+def earlier_curve(
+    model: ArrivalModel, history: History, intervals: Intervals, days: Ints, fares: Floats, frat5: tuple[float, ...]
+) -> BookingCurve:
+    """The curve of the first departures alone, which are those of `intervals` and `days`. The calendar is kept."""
+    fit = _Fit(history, intervals, calendar_of(days, days[:0]), fares, frat5)
+    fit.resume(model)
+    for _ in range(_RESUMED_ROUNDS):
+        fit.round(with_calendar=False, with_test=False, with_cancellations=False)
+    return fit.curve
+
+
 class _Fit:
     def __init__(
         self, history: History, intervals: Intervals, candidates: Calendar, fares: Floats, frat5: tuple[float, ...]
@@ -77,7 +90,8 @@ class _Fit:
         self.stated_frat5 = stated_frat5(frat5, self.overlap.shape[1])
         departures, (steps, classes) = len(candidates.days), history.bookings.shape[1:]
         self.effects = Effects.none(classes, departures, candidates.future.shape[1])
-        self.scale, self.multiplier = np.ones((departures, classes)), np.ones(departures)
+        self.scale: Floats = np.ones((departures, classes))
+        self.multiplier: Floats = np.ones(departures)
         self.sign: str | None = None
         self.shoppers: Shoppers | None = None
         self.shown = shown_cancellations(intervals)
@@ -98,7 +112,17 @@ class _Fit:
             is_on_sale=usually_on_sale(intervals, steps),
             multiplier_shape=float(np.median(SHAPES)),
             is_resold=self.is_resold,
+            is_threshold=intervals.is_threshold,
         )
+
+    def resume(self, model: ArrivalModel) -> None:
+        """Go on from a model that was fitted on these departures and later ones."""
+        rows, total, shape = len(self.sold), self.intervals.by_departure, model.curve.multiplier_shape
+        self.curve, self.shoppers, self.is_resold = model.curve, model.shoppers, model.curve.is_resold
+        self.scale = model.scale[: len(self.scale)]
+        self.rates = (self.periods.shares > 0).T @ model.curve.rates
+        self.multiplier = (shape + total(model.seats[:rows])) / (shape + total(model.mean_seats[:rows]))
+        self._set_sales(model.sold[:rows])
 
     def run(self) -> ArrivalModel:
         for round_number in range(_MOST_ROUNDS):
@@ -141,7 +165,9 @@ class _Fit:
 
     def _open_time(self, usual: Expected) -> OpenTime:
         expected = usual.times(self.multiplier[self.intervals.departure])
-        return open_time(self.sold, self.availability, self.intervals.is_on_sale, expected)
+        return open_time(
+            self.sold, self.availability, self.intervals.is_on_sale, expected, is_threshold=self.curve.is_threshold
+        )
 
     def round(self, *, with_calendar: bool, with_test: bool, with_cancellations: bool) -> None:
         usual = self.curve.expected(self.intervals, self.scale)
@@ -150,16 +176,21 @@ class _Fit:
         seats, mean_seats = by_departure.seats.sum(axis=1), by_departure.mean_seats.sum(axis=1)
         shape = likeliest_shape(seats, mean_seats)
         self.multiplier = (shape + seats) / (shape + mean_seats)
-        by_span = span_sums(
+        sums_at = partial(
+            span_sums,
             self.intervals,
             self.sold,
             usual,
             opened,
-            scale=self.scale,
             multiplier=self.multiplier,
             multiplier_variance=1 / (shape + seats),
         )
-        self._update_rates(self._exposures(by_span), with_test)
+        by_span = sums_at(scale=self.scale)
+        seen = self._exposures(by_span)
+        if with_test:
+            tilts = class_tilts(by_departure.seats, by_departure.mean_seats * self.multiplier[:, None])
+            self._test_for_shoppers(self._exposures(sums_at(scale=self.scale * tilts)))
+        self._update_rates(seen)
         # Parameter expansion: the multipliers average 1, so a drift in them belongs to the rates.
         drift = float(self.multiplier.mean())
         self.rates *= drift
@@ -193,10 +224,12 @@ class _Fit:
         self.multiplier *= (total + 1e-9) / ((sums.mean_seats * scale / self.scale).sum(axis=1) + 1e-9)
         self.scale = scale
 
-    def _update_rates(self, seen: Exposures, with_test: bool) -> None:
+    def _test_for_shoppers(self, seen: Exposures) -> None:
         is_bottom = self.periods.shares.T @ self.curve.is_bottom > 0
-        if with_test and (sign := sign_of_shoppers(seen, is_bottom, self.fares, self.stated_frat5)):
+        if sign := sign_of_shoppers(seen, is_bottom, self.fares, self.stated_frat5):
             self.sign, self.shoppers = sign, first_shoppers(seen, self.stated_frat5)
+
+    def _update_rates(self, seen: Exposures) -> None:
         sales, exposure = seen.cheapest_sales + seen.above_sales, seen.cheapest + seen.above
         if self.shoppers:
             self.pattern = smooth_rates(seen.above_sales, seen.above, self.pattern)

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.core.groups import without_groups
 from monitor.core.intervals import Intervals, intervals_of
-from monitor.core.series import HORIZON_DAYS, Series
+from monitor.core.series import HORIZON_DAYS, LATE_SHARE, Series
 from monitor.core.settings import Settings
 from monitor.models.arrivals.cancellations import shown_cancellations
 from monitor.models.arrivals.curve import Expected
@@ -75,13 +75,17 @@ def fit_by_arrivals(original: Series, as_of: int, settings: Settings) -> Arrival
 
 
 def needs_arrivals(series: Series, settings: Settings) -> bool:
-    """Whether fixed limits face what the paper's model leaves out: cancellations by date, or buy-up."""
+    """Whether fixed limits face what the paper's model leaves out: cancellations by date, buy-up, or thresholds
+    that classes meet in mixed order.
+    """
     if (
         len(series.history.days_before) < _FEWEST_CHECKPOINTS
         or len(series.classes) < 2
         or len(series.days) < settings.min_departures
     ):
         return False
+    if series.history.is_threshold and (series.diagnostics.late or 0) > LATE_SHARE:
+        return True
     intervals = intervals_of(series.history, is_fixed=True)
     if shown_cancellations(intervals).sum() > _CANCELLED_SHARE * series.bookings.sum():
         return True

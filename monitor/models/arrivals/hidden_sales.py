@@ -11,7 +11,7 @@ it filled first. Without it the classes are independent, and are drawn directly.
 
 import numpy as np
 
-from monitor.core.intervals import Intervals, nested
+from monitor.core.intervals import UNLIMITED, Intervals, nested
 from monitor.models.arrivals.cancellations import MOST_HIDDEN, most_cancelled
 from monitor.models.arrivals.curve import Expected, cheaper_maximum, cheapest_share
 from monitor.support.arrays import Flags, Floats, Ints
@@ -29,7 +29,7 @@ def hidden_cancellations(
     cancelled = np.maximum(-intervals.change, 0).astype(np.int64)
     if is_resold:  # a limit then caps the net change, and a nest that ends above its limit has sold nothing
         could_sell = intervals.room(np.maximum(-intervals.change, 0)) + (
-            intervals.limits == nested(intervals.held + intervals.change)
+            intervals.limits == intervals.counted(intervals.held + intervals.change)
         )
         could_sell = could_sell * (
             np.minimum.accumulate(np.where(intervals.is_on_sale, intervals.limits, 1), axis=1) > 0
@@ -41,6 +41,8 @@ def hidden_cancellations(
     else:
         could_sell = intervals.availability
         availability = np.maximum(intervals.availability, nested(intervals.change + cancelled))
+    if intervals.is_threshold:  # the factor is that of standard nesting, so the classes are drawn apart
+        availability = np.full(availability.shape, UNLIMITED)
     is_open = intervals.is_observed[:, None] & intervals.is_on_sale & (could_sell > 0)
     shopping = np.where(cheaper_maximum(is_open.astype(float)) == 0, 1.0, cheapest_share(open_share))
     _draw(

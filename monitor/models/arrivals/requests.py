@@ -52,7 +52,9 @@ def unconstrained_requests(model: ArrivalModel, intervals: Intervals, random: np
     seats, mean_seats = intervals.by_departure(model.seats), intervals.by_departure(model.mean_seats)
     multiplier = random.gamma(shape + seats, 1 / (shape + mean_seats))
     expected = model.curve.expected(intervals, model.scale).times(multiplier[intervals.departure])
-    closes = open_time(model.sold, model.availability, intervals.is_on_sale, expected, random).share
+    closes = open_time(
+        model.sold, model.availability, intervals.is_on_sale, expected, random, is_threshold=intervals.is_threshold
+    ).share
     return _requests(model.curve, intervals, expected, model.sold, closes, random)
 
 

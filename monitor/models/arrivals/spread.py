@@ -8,6 +8,7 @@ from monitor.support.arrays import Floats, Ints
 SHAPES = np.geomspace(0.02, 1.0, 49) ** -2  # for multipliers whose coefficient of variation is 0.02 to 1
 _DISPERSION_SPREAD = 0.7  # coefficient of variation expected of the dispersion, between periods and classes
 _MOST_DISPERSION = 40.0  # as if all requests came in parties of twenty
+_MOST_TILT = 2.0  # in logs: one step of scoring overshoots for a class that a departure hardly sold
 _STRIDE = 6  # of a first pass over the shapes; the likelihood has one peak
 
 
@@ -32,3 +33,17 @@ def shrunk_dispersion(excess: Floats, mean: Floats, count: Floats) -> Floats:
     noise = 2 * (1 + pooled) ** 2 / (count + 1e-9) + 6 * pooled * (1 + pooled) ** 2 / (mean + 1e-9)
     prior = (_DISPERSION_SPREAD * pooled) ** 2
     return np.clip(pooled + prior / (prior + noise) * (excess / (mean + 1e-9) - pooled), 0.0, _MOST_DISPERSION)
+
+
+def class_tilts(seats: Floats, mean_seats: Floats) -> Floats:
+    """[departure, class]: factors for each departure's own lean towards the dearer or the cheaper classes.
+
+    Business and leisure demand vary apart, and a system shuts its cheap classes on the days that lean to business.
+    The log of a class's demand moves by t x rank, with t normal. Its variance is by moments, and each t is the
+    posterior mode after one step of scoring: variance x score / (1 + variance x information).
+    """
+    rank = np.arange(seats.shape[1]) * np.ones(seats.shape)
+    rank -= (rank * mean_seats).sum(axis=1, keepdims=True) / (mean_seats.sum(axis=1, keepdims=True) + 1e-9)
+    score, information = (rank * (seats - mean_seats)).sum(axis=1), (rank**2 * mean_seats).sum(axis=1)
+    variance = max(float((score**2 - information).sum() / (information @ information + 1e-9)), 0.0)
+    return np.exp(np.clip((variance * score / (1 + variance * information))[:, None] * rank, -_MOST_TILT, _MOST_TILT))

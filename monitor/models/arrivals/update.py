@@ -53,7 +53,7 @@ def pace_of(curve: BookingCurve, intervals: Intervals, scale: Floats) -> Pace:
         expected, sold = usual.times(pace.multiplier[intervals.departure]), intervals.change + cancelled
         room = intervals.room(cancelled) if curve.is_resold else intervals.availability
         availability = np.maximum(room, nested(sold)) * intervals.is_observed[:, None]
-        opened = open_time(sold, availability, intervals.is_on_sale, expected)
+        opened = open_time(sold, availability, intervals.is_on_sale, expected, is_threshold=curve.is_threshold)
         sums = departure_sums(intervals, sold, usual, opened)
         pace = Pace(seats=sums.seats.sum(axis=1), mean_seats=sums.mean_seats.sum(axis=1), shape=pace.shape)
         if intervals.cancelled is None and mean_cancelled.any():

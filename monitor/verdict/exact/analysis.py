@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.core.series import Series
 from monitor.evidence.fixed import Evidence
+from monitor.models.effects import COVARIATE
 from monitor.models.static.model import DemandModel
 from monitor.policy.replay import hindsight_revenue
 from monitor.policy.solver import Priced
@@ -17,15 +18,28 @@ from monitor.verdict.exact.adjustment import best_adjustment
 from monitor.verdict.exact.backtest import backtest
 from monitor.verdict.exact.caveats import caveats_of, of_correlation, unconfirmed_gain
 from monitor.verdict.exact.change import regime_start
+from monitor.verdict.exact.check import check_static
 from monitor.verdict.exact.faults import faults_of
 from monitor.verdict.exact.followup import follow_up
 from monitor.verdict.exact.imputation import imputed_of
 from monitor.verdict.exact.levels import Levels, levels_for
-from monitor.verdict.exact.loss import DirectedLoss, loss_of
+from monitor.verdict.exact.loss import DirectedLoss, loss_of, replayed_gain
 from monitor.verdict.exact.opportunity import opportunity_of
 from monitor.verdict.exact.scenarios import Scenarios, scenarios_of
 from monitor.verdict.exact.seat_test import inflation_of, significance_of
-from monitor.verdict.finding import Advice, Backtest, Caveat, Fault, FollowUp, Loss, Opportunity, Recommendation
+from monitor.verdict.finding import (
+    Advice,
+    Backtest,
+    Caveat,
+    Comparison,
+    Fault,
+    FollowUp,
+    Loss,
+    Opportunity,
+    Recommendation,
+    Remedy,
+)
+from monitor.verdict.model_check import later_count, outcome_of
 from monitor.verdict.nests import Imputed
 from monitor.verdict.night import Night
 from monitor.verdict.overbooking import Overbooking, judge_overbooking
@@ -45,7 +59,16 @@ class ExactAnalysis:
     evidence: Evidence
     night: Night
     basis = "counted"
-    is_believed = has_backtest = True
+    has_backtest = True
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        count = later_count(len(self.series.days)) * self.series.has_limits_in_force
+        return check_static(self.series, self.model, count) if count else []
+
+    @property
+    def is_believed(self) -> bool:
+        return outcome_of(self.comparisons) != "failed"
 
     @property
     def demand_effects(self) -> frozenset[str]:
@@ -96,10 +119,9 @@ class ExactAnalysis:
         """From half the threshold, so that a finding near it does not have a backtest one night and none the next."""
         return self._loss.percent(self._loss.amount) > self.night.settings.materiality_pct / 2
 
-    def loss(self, tested: Backtest | None) -> Loss:
-        """The model prices classes as independent. The backtest replays them as they came, so it has its say."""
-        loss = self._loss.covering(tested.low, tested.high) if tested and self.model.correlation > 0 else self._loss
-        return loss.unless_confirmed(self.p_value <= CONFIRMING_LEVEL)
+    @property
+    def loss(self) -> Loss:
+        return self._loss.unless_confirmed(self.p_value <= CONFIRMING_LEVEL)
 
     @cached_property
     def advice(self) -> Advice:
@@ -110,8 +132,14 @@ class ExactAnalysis:
         percent, gain = (
             best_adjustment(self._scenarios, self._current, least_pct) if faults and has_changes else (0, 0.0)
         )
+        loss = self.loss
+        remedy = Remedy(kind="levels", amount=loss.amount, low=loss.low, high=loss.high)
+        if percent and COVARIATE in self.model.effects:  # one set of levels would throw away what the airline knows
+            part = min(gain * loss.earned_share / loss.percent(loss.amount), 1.0)
+            remedy = Remedy(kind="adjustment", amount=part * loss.amount, low=part * loss.low, high=part * loss.high)
         return Advice(
             faults=faults,
+            remedy=remedy if faults else None,
             is_seasonal=comes_and_goes and "season" in self.model.effects and not any(f.weekdays for f in faults),
             percent=percent,
             gain=gain,
@@ -168,7 +196,10 @@ class ExactAnalysis:
         fares, sold = series.fares[first:], series.bookings[first:]
         seats = np.maximum(series.capacity[first:], sold.sum(axis=1))
         most = hindsight_revenue(self._demand[:1, first:], fares, seats).mean() - np.vdot(sold, fares) / len(sold)
-        return loss_of(self._scenarios, self._current, self.model, self.start).within(max(float(most), 0.0))
+        loss = loss_of(self._scenarios, self._current, self.model, self.start)
+        if self.model.correlation > 0:
+            loss = loss.replayed(replayed_gain(series, self._scenarios, self._demand, first))
+        return loss.within(max(float(most), 0.0))
 
     @cached_property
     def _faults(self) -> list[Fault]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from monitor.core.intervals import nested
-from monitor.core.series import Series
+from monitor.core.series import LATE_SHARE, Series
 from monitor.models.effects import COVARIATE
 from monitor.models.static.censored import WELL_SEEN
 from monitor.models.static.model import DemandModel
@@ -21,7 +21,6 @@ _SHUT_EARLY_SHARE = 0.1  # fewer are an analyst's occasional hand, and hardly mo
 _FILLED_SHARE = 0.02  # if fewer could have filled, cancellations hid next to nothing
 _THIN_SHARE = 0.2  # on which a class's demand was seen, if that is also under half of WELL_SEEN
 
-_LATE_SHARE = 0.1  # of pairs of bookings; a few late ones cost nothing
 _REAL_GAIN, _REAL_MOVE = 0.002, 2  # of revenue, and in seats: less is rounding, and rests on no class's forecast
 
 # Of sales that stop short of a limit:
@@ -43,8 +42,8 @@ def unconfirmed_gain(gain: float | None) -> Caveat:
     return Caveat(
         "gain_not_confirmed",
         gain or 0.0,
-        "The levels look off, but the classes' demands move together, which the loss does not allow for, and the "
-        "backtest shows no clear gain from changing them. No finding is raised.",
+        "The levels look off, but the classes' demands move together, which the best levels do not allow for, and "
+        "the backtest shows no clear gain from changing them. No finding is raised.",
         holds_back=True,
     )
 
@@ -84,7 +83,7 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
             f"On {percent(shut_early)} of departures a class was shut although it ended below its limit. Seat values "
             "then run low, which leans towards over-protected.",
         )
-    is_late = (diagnostics.late or 0) > _LATE_SHARE
+    is_late = (diagnostics.late or 0) > LATE_SHARE
     if is_late:
         yield Caveat(
             "late_low_classes",
@@ -139,8 +138,8 @@ def _of_hidden_closure(series: Series, model: DemandModel) -> Iterator[Caveat]:
 def of_correlation(model: DemandModel) -> Iterator[Caveat]:
     if correlation := model.correlation:
         effect = (
-            "as with shared surges or buy-up. The best levels are then higher than those shown, and a gain from "
-            "lowering them is overstated."
+            "as with shared surges or buy-up. The best levels are then higher than those shown. The loss is what "
+            "those shown would have gained on the departures flown."
             if correlation > 0
             else "as when customers trade one for another. The levels shown are approximate."
         )

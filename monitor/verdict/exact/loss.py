@@ -4,10 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from monitor.core.series import Series
 from monitor.models.static.curves import LOG_MEDIAN
 from monitor.models.static.model import DemandModel
+from monitor.policy.replay import book
 from monitor.policy.solver import Priced
-from monitor.support.arrays import Floats
+from monitor.stats.means import Mean, mean_of
+from monitor.support.arrays import Floats, Ints
 from monitor.verdict.exact.scenarios import Scenarios
 from monitor.verdict.finding import Z_90, Loss
 
@@ -30,10 +33,15 @@ class DirectedLoss(Loss):
             return self
         return replace(self, amount=most, low=self.low * most / self.amount, high=self.high * most / self.amount)
 
-    def covering(self, low_pct: float, high_pct: float) -> "DirectedLoss":
-        """The same with its interval stretched over another estimate's."""
-        low, high = (self.optimum * min(max(end, 0.0), 100.0) / 100 for end in (low_pct, high_pct))
-        return replace(self, low=min(self.low, low), high=max(self.high, high))
+    def replayed(self, gain: Mean) -> "DirectedLoss":
+        """The same with the amount that a replay found. Its interval adds the replay's error to the model's."""
+        amount, margin = min(max(gain.value, 0.0), self.optimum), Z_90 * gain.error
+        return replace(
+            self,
+            amount=amount,
+            low=max(amount - float(np.hypot(margin, self.amount - self.low)), 0.0),
+            high=min(amount + float(np.hypot(margin, self.high - self.amount)), self.optimum),
+        )
 
     def unless_confirmed(self, is_confirmed: bool) -> "DirectedLoss":
         """The model always finds some loss. Unless the seat values agree, none at all stays within the interval."""
@@ -68,6 +76,18 @@ def loss_of(scenarios: Scenarios, current: Priced, model: DemandModel, start: in
         over_by_weekday=by_weekday(over),
         under_by_weekday=by_weekday(losses - over),
     )
+
+
+def replayed_gain(series: Series, scenarios: Scenarios, demand: Ints, first: int) -> Mean:
+    """What the optimal levels earn more on `demand`, [draw, departure, class], from the departure `first` on.
+
+    The solver prices the classes as independent. Where they move together, only a replay has them as they came.
+    """
+    in_force = series.protection[first:]
+    best = np.minimum(scenarios.legs.optimal().protection[scenarios.place], in_force[:, -1:])
+    best[:, -1] = in_force[:, -1]
+    more = book(demand[:, first:], best) - book(demand[:, first:], in_force)
+    return mean_of(np.einsum("idk,dk->d", more, series.fares[first:]) / len(demand))
 
 
 def root_interval(amount: float, variance: float, floor: float) -> tuple[float, float]:

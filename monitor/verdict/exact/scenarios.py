@@ -15,13 +15,15 @@ _STAGGER = 3  # days between the places of neighbouring weekdays in a quarter, o
 
 @dataclass(frozen=True, kw_only=True)
 class Scenarios:
-    """Departures that stand for a period. `weights[weekday, scenario]` counts the departures that each stands for."""
+    """Departures that stand for a period. `weights[weekday, scenario]` counts the departures that each stands for,
+    and `place` is each departure's scenario."""
 
     legs: Legs
     protection: Ints
     is_nest: np.ndarray
     centre: Floats
     weights: Floats
+    place: Ints
     is_sample: bool
 
     @property
@@ -61,5 +63,6 @@ def scenarios_of(series: Series, model: DemandModel, start: int) -> Scenarios:
         is_nest=series.is_nest[rows],
         centre=np.exp(log_scale) * model.distributions.median,
         weights=weights,
+        place=place,
         is_sample=is_sample,
     )

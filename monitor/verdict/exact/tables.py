@@ -15,7 +15,7 @@ from monitor.verdict.exact.analysis import ExactAnalysis
 from monitor.verdict.exact.counting import Counted
 from monitor.verdict.nests import Imputed, nests_table
 from monitor.verdict.significance import OneSided
-from monitor.verdict.tables import NULL, Columns, cells, stacked, with_nest_tests
+from monitor.verdict.tables import NULL, Columns, cells, stacked, stacked_tables, with_nest_tests
 
 _FAMILY_NAMES = {power: name for name, power in FAMILIES.items()}
 _UNTESTED = OneSided(over=np.nan, under=np.nan)
@@ -34,9 +34,10 @@ def exact_tables(analyses: Sequence[ExactAnalysis], counted: Counted, database: 
         now = pa.concat_tables([steady, _nests(changed, events.filter(is_now), database, is_now=True)])
         now = now.take(np.argsort(values_of(now["series_id"]), kind="stable")).combine_chunks()
     estimated = np.concatenate([one.opportunity.estimated_demand[one.series.is_present] for one in analyses])
-    return {
+    believed = [one for one in analyses if one.is_believed]
+    levels = stacked_tables([one.series for one in believed], [{"policy": _policy(one)} for one in believed])
+    return levels | {
         "bookings": counted.bookings.append_column("estimated_demand", pa.array(estimated)),
-        "policy": stacked(batch, [_policy(one) for one in analyses]),
         "demand": stacked(batch, [_demand(one) for one in analyses]),
         "nests": whole,
         "nests_now": now,

@@ -14,15 +14,17 @@ from monitor.verdict.finding import (
     Advice,
     Backtest,
     Caveat,
+    Comparison,
     Fault,
     FollowUp,
     Loss,
     Opportunity,
     Recommendation,
-    backtest_size,
+    Remedy,
 )
-from monitor.verdict.ladder.check import Comparison, check_model
+from monitor.verdict.ladder.check import check_ladder
 from monitor.verdict.ladder.steps import Choice, choose, regime_start
+from monitor.verdict.model_check import later_count, outcome_of
 from monitor.verdict.overbooking import Overbooking
 from monitor.verdict.replayed.analysis import ReplayAnalysis
 from monitor.verdict.replayed.caveats import of_snapshots
@@ -61,9 +63,8 @@ class LadderAnalysis:
     @property
     def demand_columns(self) -> Columns:
         foreseen, free = self._elasticities
-        checked = "too_short" if not self.comparisons else "failed" if self._failed else "passed"
         own = {"buy_up_share": 1.0, "elasticity_low": foreseen.value, "elasticity_high": free.value}
-        return self.replayed.demand_columns | own | {"model_check": checked, "is_ladder": True}
+        return self.replayed.demand_columns | own | {"is_ladder": True}
 
     @property
     def opportunity(self) -> Opportunity:
@@ -71,7 +72,7 @@ class LadderAnalysis:
 
     @property
     def overbooking(self) -> Overbooking | None:
-        return self.replayed.overbooking if self.is_believed else None
+        return self.replayed.overbooking
 
     @property
     def start(self) -> int:
@@ -83,13 +84,12 @@ class LadderAnalysis:
 
     @cached_property
     def comparisons(self) -> list[Comparison]:
-        """Empty if too few departures have flown."""
-        later = backtest_size(len(self.series.days), len(self.series.days))
-        return check_model(self.fit, later) if later else []
+        count = later_count(len(self.series.days))
+        return check_ladder(self.fit, count) if count else []
 
     @property
     def is_believed(self) -> bool:
-        return bool(self.comparisons) and not self._failed and self._is_elastic
+        return outcome_of(self.comparisons) == "passed" and self._is_elastic
 
     @cached_property
     def choice(self) -> Choice:
@@ -111,7 +111,8 @@ class LadderAnalysis:
     def has_gain(self) -> bool:
         return self.choice.move.p_value <= CONFIRMING_LEVEL
 
-    def loss(self, tested: Backtest | None) -> Loss:
+    @property
+    def loss(self) -> Loss:
         """What one step gains is all that the archive shows. The interval reaches what further steps might."""
         move = self.choice.move
         amount = max(move.gains[0].value if self.has_gain else min(gain.value for gain in move.gains), 0.0)
@@ -128,7 +129,8 @@ class LadderAnalysis:
             first_day=int(days[first - 1]) if first > 1 else None,
             last_day=int(days[last]) if last < len(days) - 1 else None,
         )
-        return Advice(faults=[Fault(is_over=move.way < 0, words=words)])
+        remedy = Remedy(kind="fare_steps", amount=max(move.gains[0].value, 0.0), low=max(move.low, 0.0), high=move.high)
+        return Advice(faults=[Fault(is_over=move.way < 0, words=words, remedy=remedy.kind)], remedy=remedy)
 
     def backtest(self) -> Backtest | None:
         return None
@@ -142,17 +144,7 @@ class LadderAnalysis:
         if not self.comparisons:
             message = "Too few departures have flown to check the response to the fare, so no finding is raised yet."
             yield Caveat("model_unchecked", float(len(self.series.days)), message, holds_back=True)
-        elif self._failed:
-            worst = self._failed[0]
-            yield Caveat(
-                "model_check_failed",
-                float(len(self._failed)),
-                f"The model failed its check on the latest departures: for {worst.measure} it expected "
-                f"{worst.predicted:,.1f} a departure, and there were {worst.observed:,.1f}. No finding is raised and "
-                "no money is claimed. Check the nesting setting, and whether the fares or the market have changed.",
-                holds_back=True,
-            )
-        elif not self._is_elastic:
+        elif outcome_of(self.comparisons) == "passed" and not self._is_elastic:
             yield Caveat(
                 "response_not_believed",
                 foreseen.value,
@@ -168,10 +160,6 @@ class LadderAnalysis:
     @cached_property
     def _earned(self) -> float:
         return float(self.fit.series.revenue[self.replayed.pricing.scored].mean())
-
-    @cached_property
-    def _failed(self) -> list[Comparison]:
-        return [one for one in self.comparisons if one.is_failed]
 
     @cached_property
     def _elasticities(self) -> list[Mean]:

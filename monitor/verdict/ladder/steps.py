@@ -53,8 +53,9 @@ def choose(
 ) -> Choice:
     """Of the moves that gain `least_pct` under both stories at this `level`, the largest; or else the likeliest.
 
-    Each p-value is the larger of the two stories' (intersection-union), times the number of runs of steps
-    (Bonferroni). The two ways count as one, since they cannot both gain.
+    Each p-value is the larger of the two stories' (intersection-union), times the number of parts
+    (Bonferroni): the other runs are sums of those, and add next to no chance of their own. The two ways count as
+    one, since they cannot both gain.
     """
     totals = _totals(fit, scored, denied_cost)
     runs = [steps for steps in _runs(fit) if len(steps)]
@@ -62,7 +63,7 @@ def choose(
     for column, way in ((1, 1), (2, -1)):
         for steps in runs:
             gains = tuple(_mean(story[:, column, steps].sum(axis=1), earned) for story in totals)
-            p_value = max(materiality_p_value(earned, gain, least_pct) for gain in gains) * len(runs)
+            p_value = max(materiality_p_value(earned, gain, least_pct) for gain in gains) * _PARTS
             by_step = totals[0][0, column, steps]
             moves.append(Move(way=way, steps=steps, gains=gains, by_step=by_step, p_value=min(p_value, 1.0)))
     if shown := [move for move in moves if move.p_value <= level]:

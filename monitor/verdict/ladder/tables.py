@@ -7,16 +7,7 @@ from monitor.verdict.tables import Columns
 
 
 def ladder_tables(analysis: LadderAnalysis) -> dict[str, Columns]:
-    tables = {"fare_steps": _fare_steps(analysis)}
-    if comparisons := analysis.comparisons:
-        tables["model_checks"] = {
-            "measure": [one.measure for one in comparisons],
-            **{
-                name: np.array([vars(one)[name] for one in comparisons])
-                for name in ("observed", "predicted", "is_failed")
-            },
-        }
-    return tables
+    return {"fare_steps": _fare_steps(analysis)}
 
 
 def _fare_steps(analysis: LadderAnalysis) -> Columns:
@@ -24,7 +15,7 @@ def _fare_steps(analysis: LadderAnalysis) -> Columns:
     step, gain = np.zeros(len(fit.sales.step_days), np.int64), np.zeros(len(fit.sales.step_days))
     if analysis.is_believed and analysis.has_gain:
         move = analysis.choice.move
-        step[move.steps], gain[move.steps] = move.way, move.by_step / analysis.loss(None).optimum * 100
+        step[move.steps], gain[move.steps] = move.way, move.by_step / analysis.loss.optimum * 100
     is_seen = fit.offered_by_step.any(axis=1)
     return {
         "days_before": fit.series.history.days_before[:-1],

@@ -4,6 +4,7 @@ An adjustment keeps whatever the airline's system knew about each departure. Its
 other week flown and scored on the rest, then the other way round, so that choosing the best does not inflate it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -105,15 +106,15 @@ def blocks_of(fitted: PricedFit, replay: Replay, scored: Ints, percent: int) -> 
 
     Each is tried in turn, with those found so far in place.
     """
-    intervals, curve = fitted.intervals, fitted.model.curve
+    curve = fitted.model.curve
     steps, classes = curve.rates.shape
     so_far = np.cumsum(curve.requests[1:].sum(axis=1))
     cuts = np.unique([1, *(2 + np.searchsorted(so_far, so_far[-1] * np.arange(1, _WINDOWS) / _WINDOWS)), steps])
-    factors = np.full(replay.recorded.shape, 1 + percent / 100)
+    factors = factors_of(fitted, percent, [])
     base, found = replay.gains(np.ones(1), factors)[0, scored], []
     for window in (range(start, end) for start, end in pairwise(cuts) if start < steps):
         for nests in filter(None, (range((classes - 1) // 2), range((classes - 1) // 2, classes - 1))):
-            inside = np.isin(intervals.first_step, window)[:, None] & np.isin(np.arange(classes) - 1, nests)
+            inside = _is_inside(fitted, window, nests)
             gains = replay.gains(_BLOCK_FACTORS, factors, inside)[:, scored]
             best = int(gains.sum(axis=1).argmax())
             added = mean_of(gains[best] - base)
@@ -122,3 +123,16 @@ def blocks_of(fitted: PricedFit, replay: Replay, scored: Ints, percent: int) -> 
                 found.append(Block(steps=window, nests=nests, percent=own, gain=added.value))
                 factors, base = np.where(inside, factors * _BLOCK_FACTORS[best], factors), gains[best]
     return found
+
+
+def factors_of(fitted: PricedFit, percent: int, blocks: Sequence[Block]) -> Floats:
+    """[interval, class]: what each protection is multiplied by."""
+    factors = np.full(fitted.intervals.held.shape, 1 + percent / 100)
+    for block in blocks:
+        factors[_is_inside(fitted, block.steps, block.nests)] = 1 + block.percent / 100
+    return factors
+
+
+def _is_inside(fitted: PricedFit, steps: range, nests: range) -> Flags:
+    classes = np.arange(len(fitted.series.classes))
+    return np.isin(fitted.intervals.first_step, steps)[:, None] & np.isin(classes - 1, nests)

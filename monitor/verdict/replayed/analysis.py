@@ -10,18 +10,21 @@ from monitor.core.series import Series
 from monitor.evidence.moving import Margins
 from monitor.policy.priced_fit import PricedFit
 from monitor.support.arrays import Floats
-from monitor.verdict.finding import Advice, Backtest, Caveat, FollowUp, Loss, Opportunity, Recommendation
+from monitor.verdict.finding import Advice, Backtest, Caveat, Comparison, FollowUp, Loss, Opportunity, Recommendation
+from monitor.verdict.model_check import later_count, outcome_of
 from monitor.verdict.night import Night
 from monitor.verdict.overbooking import Overbooking, judge_overbooking
 from monitor.verdict.replayed.adjustment import Block, blocks_of, pays
 from monitor.verdict.replayed.backtest import backtest
 from monitor.verdict.replayed.caveats import caveats_of
+from monitor.verdict.replayed.check import check_arrivals
 from monitor.verdict.replayed.faults import Diagnosis
 from monitor.verdict.replayed.followup import follow_up
 from monitor.verdict.replayed.loss import materiality_p_value
 from monitor.verdict.replayed.margin_test import significance_of
 from monitor.verdict.replayed.pricing import Pricing, horizon_of, price
 from monitor.verdict.replayed.protections import regime_start, usual_distance
+from monitor.verdict.replayed.remedy import remedy_of
 from monitor.verdict.replayed.replay import opportunity_of
 from monitor.verdict.replayed.schedule import Schedule, schedule_of
 from monitor.verdict.replayed.systems import FixedLimits, LimitSystem, MovingLimits
@@ -39,11 +42,20 @@ class ReplayAnalysis:
     margins: Margins
     night: Night
     found_start: int | None = None
-    is_believed = has_backtest = True
+    has_backtest = True
 
     @property
     def basis(self) -> str:
         return "modelled" if self.fitted.model.shoppers else "counted"
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        count = later_count(len(self.series.days))
+        return check_arrivals(self.fitted, count, self.night.settings.frat5) if count else []
+
+    @property
+    def is_believed(self) -> bool:
+        return outcome_of(self.comparisons) != "failed"
 
     @property
     def series(self) -> Series:
@@ -97,7 +109,8 @@ class ReplayAnalysis:
     def has_gain(self) -> bool:
         return self.pricing.loss.percent(self.pricing.loss.amount) >= self.night.settings.materiality_pct
 
-    def loss(self, tested: Backtest | None) -> Loss:
+    @property
+    def loss(self) -> Loss:
         return self.pricing.loss
 
     @cached_property
@@ -111,18 +124,18 @@ class ReplayAnalysis:
         pricing = self.pricing
         if not self.has_gain or pricing.adjustment.by_weekday or self.system.is_fixed:
             return []
-        return blocks_of(self.fitted, pricing.replay, pricing.scored, self._percent)
+        return blocks_of(self.fitted, pricing.replay, pricing.scored, self.overall_percent)
 
     @cached_property
     def advice(self) -> Advice:
-        """An overall adjustment is advised only in the direction of a fault, or under a block's own."""
-        adjustment, percent = self.pricing.adjustment, self._percent
+        """An overall adjustment is advised only in the direction of a fault."""
+        adjustment, percent = self.pricing.adjustment, self.overall_percent
         faults = Diagnosis(
             fitted=self.fitted,
             margins=self.margins,
             significance=self.significance,
             adjustment=adjustment,
-            percent=self._percent,
+            percent=self.overall_percent,
             blocks=self.blocks,
             schedule=self.schedule,
             loss=self.pricing.loss.amount,
@@ -131,10 +144,18 @@ class ReplayAnalysis:
             is_fixed=self.system.is_fixed,
             ignores_buy_up=self.system.protections.ignores_buy_up,
         ).faults()
-        if not any(f.percent and (f.is_partial or f.is_over == (percent < 0)) for f in faults) or not percent:
-            return Advice(faults=faults)
+        remedy = remedy_of(self.fitted, self.pricing, faults, percent, self.blocks) if faults else None
+        if not any(f.percent and f.is_over == (percent < 0) for f in faults) or not percent:
+            return Advice(faults=faults, remedy=remedy)
         gain = 100 * adjustment.gain.value / max(self.pricing.earned, 1e-9)
-        return Advice(faults=faults, percent=percent, gain=gain)
+        return Advice(faults=faults, remedy=remedy, percent=percent, gain=gain)
+
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether the remedy is to turn its own protections."""
+        if self.series.is_advised_in_steps or not self.has_gain:
+            return False
+        return any(fault.percent for fault in self.advice.faults)
 
     def backtest(self) -> Backtest:
         return backtest(self.fitted, self.system, self.pricing, self.advice.faults, self.night.settings.frat5)
@@ -167,7 +188,7 @@ class ReplayAnalysis:
         return self.pricing.loss.optimum * self.night.settings.materiality_pct / 100
 
     @cached_property
-    def _percent(self) -> int:
+    def overall_percent(self) -> int:
         """The best overall adjustment, if it pays by itself and the seat values agree with its direction."""
         adjustment = self.pricing.adjustment
         is_confirmed = self.significance.directions.towards(adjustment.percent < 0) <= CONFIRMING_LEVEL

@@ -39,9 +39,7 @@ def backtest(
         departures=count,
         predicted=100 * float(gains[earlier].sum()) / max(float(replay.as_run[scored[earlier]].sum()), 1e-9),
         gain=unit * gain.value,
-        low=min(low, 0.0)
-        if fitted.model.shoppers
-        else low,  # a replay cannot confirm the fare response that it assumes
+        low=min(low, 0.0) if fitted.model.shoppers else low,  # a replay cannot confirm the response that it assumes
         high=unit * (gain.value + Z_90 * gain.error),
     )
 

@@ -104,14 +104,6 @@ def _of_replay(fitted: PricedFit, replay: Replay) -> Iterator[Caveat]:
             "but not how many seats they had. The loss is approximate, and no adjustment or change to the limits in "
             "force can be priced. Export booking_limit, or availability without a cap.",
         )
-    if series.nesting == "threshold":
-        yield Caveat(
-            "theft_nesting",
-            1.0,
-            "The limits count the bookings of all classes (threshold nesting), and the fares have fences. Then "
-            "the snapshots do not show when a class closed, so no finding is raised.",
-            holds_back=True,
-        )
     rows = fitted.is_replayable
     earned = float(np.vdot(series.bookings[rows], series.fares[rows]))
     denied = np.maximum(series.nest_bookings[:, -1] - fitted.inventory.final, 0) * fitted.inventory.denied_cost

@@ -52,7 +52,7 @@ def replay_tables(
         "intervals": counted.intervals,
         "nests": whole,
         "nests_now": whole if len(now) == len(events) else _nests(analyses, now, tables["bookings"], database),
-        "checkpoints": _checkpoints(analyses, now, database),
+        "checkpoints": _checkpoints(analyses, now, database, doubted),
     }
 
 
@@ -76,7 +76,9 @@ def _nests(analyses: Sequence[ReplayAnalysis], events: pa.Table, bookings: pa.Ta
     return with_nest_tests(nests, np.array([one.over for one in tests]), np.array([one.under for one in tests]))
 
 
-def _checkpoints(analyses: Sequence[ReplayAnalysis], events: pa.Table, database: Database) -> pa.Table:
+def _checkpoints(
+    analyses: Sequence[ReplayAnalysis], events: pa.Table, database: Database, doubted: Container[int]
+) -> pa.Table:
     """The query takes the departures as independent, so its errors are widened for the nest's serial correlation."""
     table = _with_shown_protection(analyses, database.query("evidence/checkpoints", checkpoint_events=events))
     owner, days_before, nest = _owners(analyses, table), values_of(table["days_before"]), values_of(table["nest"])
@@ -84,10 +86,11 @@ def _checkpoints(analyses: Sequence[ReplayAnalysis], events: pa.Table, database:
     for number, one in enumerate(analyses):
         inflation = inflation_by_nest(one.margins, one.start, len(one.series.classes) - 1)
         widening[owner == number] = np.sqrt(inflation[nest[owner == number] - 1])
-        if not one.series.is_advised_in_steps and one.has_gain and any(fault.percent for fault in one.advice.faults):
+        if one.series.series_id not in doubted and one.is_adjusted:
             step = np.searchsorted(-one.series.history.days_before, -days_before) + 1
-            percents[owner == number] = one.advice.percent
-            for block in one.blocks:
+            is_partial = one.advice.faults[0].is_partial
+            percents[owner == number] = one.overall_percent if is_partial else one.advice.percent
+            for block in one.blocks if is_partial else ():
                 is_in = (owner == number) & np.isin(step, block.steps) & np.isin(nest - 1, block.nests)
                 percents[is_in] = block.percent
     value = values_of(table["seat_value"], np.nan)

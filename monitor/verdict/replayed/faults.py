@@ -59,12 +59,17 @@ class Diagnosis:
         surplus = self.schedule.surplus(self.fitted.model.curve.is_on_sale)
         if (-surplus if faults[0].is_over else surplus) < _TURNED_SHARE:
             return faults
-        return [Fault(is_over=is_over, words=wording.turned_fault(faults[0].is_over)) for is_over in (True, False)]
+        return [self._to_load(is_over, wording.turned_fault(faults[0].is_over)) for is_over in (True, False)]
+
+    def _to_load(self, is_over: bool, words: str, weekdays: tuple[int, ...] = ()) -> Fault:
+        """A fault that only the audit's own limits mend."""
+        remedy = "levels" if self.is_fixed else "nightly_limits"
+        return Fault(is_over=is_over, words=f"{words}; {wording.TO_LOAD[remedy]}", weekdays=weekdays, remedy=remedy)
 
     def _without_amount(self, fault: Fault) -> Fault:
         """Capped availability hides the protections that an adjustment would multiply."""
-        words = f"holds {self._clearest(fault.is_over)}{wording.on_weekdays(fault.weekdays)}; {wording.SEE_SCHEDULE}"
-        return Fault(is_over=fault.is_over, words=words, weekdays=fault.weekdays)
+        words = f"holds {self._clearest(fault.is_over)}{wording.on_weekdays(fault.weekdays)}"
+        return self._to_load(fault.is_over, words, fault.weekdays)
 
     def _as_spiral(self, fault: Fault) -> Fault:
         """The spiral down (Cooper and others, 2006): the protections are those of a system that ignores buy-up, or a
@@ -72,11 +77,16 @@ class Diagnosis:
         fitted = self.fitted
         sold = fitted.model.sold * (fitted.intervals.departure >= self.start)[:, None]
         needless = (sold * (fitted.adjusted_fares <= 0)).sum(axis=0)
-        if not fitted.model.shoppers or not (self.ignores_buy_up or needless.sum() > _SPIRAL_SHARE * sold.sum()):
+        if (
+            fault.is_partial
+            or not fitted.model.shoppers
+            or not (self.ignores_buy_up or needless.sum() > _SPIRAL_SHARE * sold.sum())
+        ):
             return fault
         diluted = (sold * (fitted.series.fares[fitted.intervals.departure] - fitted.adjusted_fares)).sum(axis=0)
         most_diluted = fitted.series.classes[int(diluted.argmax())]
-        return replace(fault, words=wording.spiral_fault(most_diluted, 0 if fault.weekdays else fault.percent))
+        cure = f"raise its protections by {fault.percent}%{wording.on_weekdays(fault.weekdays)}"
+        return replace(fault, words=wording.spiral_fault(most_diluted, wording.TO_LOAD.get(fault.remedy, cure)))
 
     def _is_confirmed(self, is_over: bool) -> bool:
         return self.significance.directions.towards(is_over) <= CONFIRMING_LEVEL
@@ -117,18 +127,23 @@ class Diagnosis:
         slow, busy = self.significance.slow, self.significance.busy
         if self.is_fixed or max(slow.over, busy.under) > CONFIRMING_LEVEL:
             return []
-        return [Fault(is_over=is_over, words=wording.IGNORES_PACE) for is_over in (True, False)]
+        return [Fault(is_over=is_over, words=wording.IGNORES_PACE, remedy="reforecast") for is_over in (True, False)]
 
     def _unexplained(self) -> list[Fault]:
         directions = [is_over for is_over in (True, False) if self._is_confirmed(is_over)]
-        remedy = wording.LOAD_LIMITS if self.is_fixed else wording.SEE_SCHEDULE
-        words = f"holds {' and '.join(map(self._clearest, directions))}, which no one adjustment mends; {remedy}"
-        return [Fault(is_over=is_over, words=words) for is_over in directions]
+        words = f"holds {' and '.join(map(self._clearest, directions))}, which no one adjustment mends"
+        if len(directions) > 1 and len({self._clearest_nest(is_over) for is_over in directions}) == 1:
+            words = wording.erratic_fault(self._clearest_nest(True))
+        return [self._to_load(is_over, words) for is_over in directions]
 
     def _clearest(self, is_over: bool) -> str:
-        """Such as "too few seats for Y and B": the nest whose seat values err most surely in this direction."""
+        """Such as "too few seats for Y and B"."""
+        return wording.seats_for(is_over, self._clearest_nest(is_over))
+
+    def _clearest_nest(self, is_over: bool) -> tuple[str, ...]:
+        """The one whose seat values err most surely in this direction."""
         nest = int(np.argmin([one.towards(is_over) for one in self.significance.nests]))
-        return wording.seats_for(is_over, self.fitted.series.classes[: nest + 1])
+        return self.fitted.series.classes[: nest + 1]
 
     def _adjusted(
         self, percent: int, is_in: Flags, weekdays: tuple[int, ...] = (), block: Block | None = None

@@ -25,6 +25,7 @@ def interval_columns(fitted: PricedFit) -> Columns:
         fare=series.fares[intervals.departure],
         adjusted_fare=fitted.adjusted_fares,
         is_on_sale=intervals.is_on_sale,
+        is_threshold=intervals.is_threshold,
         bookings=np.where(is_started, intervals.held, NULL),
         booking_limit=np.where(is_started, intervals.limits, NULL),
         availability=np.where(is_started, model.room * intervals.is_on_sale, NULL),
@@ -50,7 +51,7 @@ def series_tables(analysis: ReplayAnalysis, *, has_levels: bool) -> dict[str, Co
     if not analysis.system.is_fixed:
         tables["schedule"] = _schedule(fitted, schedule)
     if fitted.series.shows_limits:
-        tables["adjustments"] = _adjustments(fitted, pricing, schedule)
+        tables["adjustments"] = _adjustments(analysis)
     return tables
 
 
@@ -155,8 +156,11 @@ def _booking_curve(fitted: PricedFit, pricing: Pricing) -> Columns:
     )
 
 
-def _adjustments(fitted: PricedFit, pricing: Pricing, schedule: Schedule) -> Columns:
+def _adjustments(analysis: ReplayAnalysis) -> Columns:
     """Weekdays share one response unless they clearly differ."""
+    fitted, pricing, schedule, advised = analysis.fitted, analysis.pricing, analysis.schedule, np.zeros(7)
+    for fault in analysis.advice.faults if analysis.is_adjusted else ():
+        advised[list(fault.weekdays or range(7))] = 0 if fault.is_partial else fault.percent
     gains, weekdays = pricing.adjustment.response.gains, fitted.series.weekdays[pricing.scored]
     earned = pricing.revenues["current"]
     rows = [(weekdays == day) | (day not in pricing.adjustment.by_weekday) for day in schedule.weekdays.tolist()]
@@ -164,4 +168,5 @@ def _adjustments(fitted: PricedFit, pricing: Pricing, schedule: Schedule) -> Col
         "weekday": np.repeat(schedule.weekdays + 1, len(FACTORS)),
         "adjustment_pct": np.tile(np.round(100 * (FACTORS - 1)), len(rows)),
         "gain_pct": np.concatenate([100 * gains[:, own].sum(axis=1) / max(earned[own].sum(), 1e-9) for own in rows]),
+        "advised_pct": np.repeat(advised[schedule.weekdays], len(FACTORS)),
     }

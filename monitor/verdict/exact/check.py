@@ -1,0 +1,45 @@
+"""The model check in the paper's world: each class's demand meets the seats that it was offered.
+
+With S(x) = Pr[demand >= x], a class that is offered n seats sells S(1) + ... + S(n), so nothing has to be drawn.
+"""
+
+from dataclasses import fields, replace
+
+import numpy as np
+
+from monitor.core.series import Series
+from monitor.models.static.censored import Sample, refit
+from monitor.models.static.model import DemandModel
+from monitor.support.arrays import Floats
+from monitor.verdict.finding import Comparison
+from monitor.verdict.model_check import MIX_TOLERANCE, OVERRIDE_TOLERANCE, Outcomes, compare
+
+
+def check_static(series: Series, model: DemandModel, count: int) -> list[Comparison]:
+    """The calendar is kept, and so is what the classes that booked before it say of a class."""
+    log_scale = model.sample.log_scale + (0 if model.shift is None else model.shift)
+    whole: dict[str, np.ndarray] = vars(model.sample) | {"log_scale": log_scale}
+    sample = Sample(**{entry.name: whole[entry.name][:, :-count].copy() for entry in fields(Sample)})
+    earlier = replace(model, sample=sample, fit=refit(sample, model.fit), shift=None)
+    later = series.take(np.arange(len(series.days))[-count:])
+    # A class that was shut by hand had only the seats that it sold.
+    offered = np.where(later.is_closed, np.minimum(later.offered, later.bookings), later.offered)
+    survival = earlier.distributions.survival(np.exp(log_scale.T[-count:]), int(offered.max()))
+    mean = np.take_along_axis(np.cumsum(survival, axis=2) - survival[..., :1], offered[..., None], axis=2)[..., 0]
+    top_fills = survival[np.arange(count), 0, later.offered[:, 0].clip(max=int(offered.max()))]
+    is_known = ~later.is_closed[:, 0]
+    observed = _outcomes(later, later.bookings.astype(float), later.is_at_limit[:, 0] * is_known * 1.0)
+    return compare(observed, [_outcomes(later, np.where(later.is_closed, offered, mean), top_fills * is_known)])
+
+
+def _outcomes(later: Series, sold: Floats, is_sold_out: Floats) -> Outcomes:
+    dear = sold[:, : (sold.shape[1] + 1) // 2].sum(axis=1)
+    return Outcomes(
+        seats=sold.sum(axis=1),
+        revenue=(sold * later.fares).sum(axis=1),
+        is_sold_out=is_sold_out,
+        kinds={
+            ("seats beyond the limits", OVERRIDE_TOLERANCE): np.maximum(sold - later.offered, 0).sum(axis=1),
+            ("seats in the dearer half of the classes", MIX_TOLERANCE): dear,
+        },
+    )

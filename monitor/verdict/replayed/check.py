@@ -1,0 +1,121 @@
+"""The model check by interval: fresh customers meet the availability that each later interval began with, at the demand
+that its departure had shown until then."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from monitor.core.intervals import Intervals, Timeline, nested
+from monitor.models.arrivals.curve import BookingCurve, Expected
+from monitor.models.arrivals.fit import earlier_curve
+from monitor.models.arrivals.fitted import ArrivalFit
+from monitor.models.arrivals.requests import requests_to_come
+from monitor.policy.selling import Departures, Rule
+from monitor.support.arrays import Flags, Floats, Ints
+from monitor.verdict.finding import Comparison
+from monitor.verdict.model_check import MIX_TOLERANCE, OVERRIDE_TOLERANCE, STRAY_TOLERANCE, Outcomes, compare
+
+_DRAWS = 4  # of fresh customers, so that their noise adds a quarter to the variance of the real ones'
+
+
+def check_arrivals(fit: ArrivalFit, count: int, frat5: tuple[float, ...]) -> list[Comparison]:
+    series, split = fit.series, len(fit.series.days) - count
+    earlier = fit.intervals.between(0, split)
+    curve = earlier_curve(fit.model, series.history, earlier, series.days[:split], series.usual_fares, frat5)
+    later = Later.of(fit, count, fit.pace[len(earlier.departure) :])
+    return later.compared_with(curve.expected(later.intervals, fit.model.scale[split:]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Later:
+    """The later departures' intervals, with nothing in those that were not observed or that open a departure.
+
+    `room` is the availability as recorded, and not as the sales that are being checked have corrected it.
+    `pace` is the departure's multiplier, given its earlier sales.
+    """
+
+    intervals: Intervals
+    curve: BookingCurve
+    fares: Floats
+    room: Ints
+    sold: Ints
+    pace: Floats
+    seed: int
+
+    @classmethod
+    def of(cls, fit: ArrivalFit, count: int, pace: Floats) -> "Later":
+        total = len(fit.series.days)
+        intervals, rows = fit.intervals.between(total - count, total), slice(fit.intervals.offsets[total - count], None)
+        is_counted = (intervals.is_observed & ~intervals.is_opening)[:, None]
+        return cls(
+            intervals=intervals,
+            curve=fit.model.curve,
+            fares=fit.series.fares[total - count :][intervals.departure],
+            room=fit.model.room[rows] * is_counted,
+            sold=fit.model.sold[rows] * is_counted,
+            pace=pace,
+            seed=fit.series.series_id,
+        )
+
+    def compared_with(self, usual: Expected) -> list[Comparison]:
+        random, expected = np.random.default_rng(self.seed), usual.times(self.pace)
+        draws = [self._outcomes(self._fresh_sales(expected, random)) for _ in range(_DRAWS)]
+        return compare(self._outcomes(self.sold), draws)
+
+    @cached_property
+    def _is_dear(self) -> Flags:
+        """Above the mean fare sold at that step."""
+        step = self.intervals.last_step
+        revenue, seats = (np.bincount(step, own.sum(axis=1)) for own in (self.sold * self.fares, self.sold))
+        return self.fares > (revenue / np.maximum(seats, 1))[step, None]
+
+    def _outcomes(self, sold: Ints) -> Outcomes:
+        intervals, room, is_busy = self.intervals, self.room, self.pace[:, None] > 1
+        stays_open = (room > intervals.counted(sold)) & intervals.is_on_sale
+        is_passed = (intervals.held.sum(axis=1, keepdims=True) >= intervals.limits) & (room > 0)
+        kinds = {
+            ("seats beyond the limits", OVERRIDE_TOLERANCE): np.maximum(nested(sold) - room, 0).max(axis=1)[:, None],
+            ("seats sold once the cabin had passed the class's limit", STRAY_TOLERANCE): sold * is_passed,
+            ("seats above the cheapest open fare", STRAY_TOLERANCE): sold * (nested(stays_open) > stays_open),
+        }
+        for fare, is_at in (("dear", self._is_dear), ("cheap", ~self._is_dear)):
+            for pace, is_on in (("busy", is_busy), ("slow", ~is_busy)):
+                kinds[f"seats at {fare} fares on {pace} departures", MIX_TOLERANCE] = sold * (is_at & is_on)
+
+        def by_departure(values: np.ndarray) -> Floats:
+            return intervals.by_departure(values.sum(axis=1, dtype=float))
+
+        return Outcomes(
+            seats=by_departure(sold),
+            revenue=by_departure(sold * self.fares),
+            is_sold_out=by_departure(((room > 0) & (nested(sold) >= room))[:, :1]),
+            kinds={kind: by_departure(seats) for kind, seats in kinds.items()},
+        )
+
+    def _fresh_sales(self, expected: Expected, random: np.random.Generator) -> Ints:
+        """[interval, class]. Each is sold as a departure of its own, after an opening in which nobody comes."""
+        room, count = np.repeat(self.room, 2, axis=0), len(self.room)
+        step = np.tile([0, 1], count)
+        timeline = Timeline(
+            departure=np.repeat(np.arange(count), 2),
+            first_step=step,
+            last_step=step,
+            is_on_sale=np.repeat(self.intervals.is_on_sale, 2, axis=0),
+            authorised=room[:, 0],
+        )
+        doubled = Expected(**{name: np.repeat(own, 2, axis=0) for name, own in vars(expected).items()})
+        doubled = doubled.times(step * (room[:, 0] > 0))
+        staying = replace(self.curve, cancel_chance=0 * self.curve.cancel_chance)
+        requests = requests_to_come(staying, timeline, doubled, 0 * self.sold, random)
+        departures = Departures(
+            timeline=timeline,
+            fares=self.fares,
+            final=self.room[:, 0],
+            denied_cost=np.zeros(count),
+            usual=doubled,
+            multiplier_shape=self.curve.multiplier_shape,
+            is_resold=False,
+            is_threshold=self.curve.is_threshold,
+        )
+        return departures.sell(requests, Rule.given(room[:, :1] - room)).sold[1::2]
