@@ -70,10 +70,30 @@ def _as_phases(sold: Ints, availability: Ints, is_on_sale: Flags, expected: Expe
     So the time as the cheapest open class holds a known number of sales, at the rate of all the classes then open.
     That is the likelihood of a ladder with that rate for its shoppers.
     """
-    by_closing = np.minimum(sold.sum(axis=1, keepdims=True), availability) * is_on_sale
-    in_phase = np.maximum(by_closing - cheaper_maximum(by_closing), 0).astype(np.int64)
     everyone = np.cumsum(expected.rates, axis=1) + expected.shoppers
-    return in_phase, Expected(rates=0 * everyone, shoppers=everyone + 1e-9, dispersion=expected.dispersion)
+    as_ladder = Expected(rates=0 * everyone, shoppers=everyone + 1e-9, dispersion=expected.dispersion)
+    return _in_phase(sold, availability, is_on_sale), as_ladder
+
+
+def _in_phase(sold: Ints, availability: Ints, is_on_sale: Flags) -> Ints:
+    """[interval, class]: the sales, in all classes, while it was the cheapest open under thresholds."""
+    by_closing = np.minimum(sold.sum(axis=1, keepdims=True), availability) * is_on_sale
+    return np.maximum(by_closing - cheaper_maximum(by_closing), 0).astype(np.int64)
+
+
+def sold_above_cheapest(sold: Ints, availability: Ints, is_on_sale: Flags, own_share: Floats) -> Floats:
+    """[interval, class]: the sales made while a cheaper class was open, under thresholds.
+
+    They cannot be shared out by time, since a run of sales in a dear class is itself what closes the cheap one. So the
+    seats that a phase did not sell in its cheapest class are dealt to the dearer ones, in proportion to those of their
+    sales that are left and that were to their own customers, `own_share`.
+    """
+    in_phase, left = _in_phase(sold, availability, is_on_sale), sold.astype(float)
+    for k in range(sold.shape[1] - 1, 0, -1):
+        weight = left[:, :k] * own_share[:, :k]
+        others = np.maximum(in_phase[:, k] - left[:, k], 0) / (weight.sum(axis=1) + 1e-12)
+        left[:, :k] = np.maximum(left[:, :k] - others[:, None] * weight, 0)
+    return sold - left
 
 
 @compiled

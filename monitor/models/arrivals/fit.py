@@ -20,7 +20,7 @@ from monitor.models.arrivals.cancellations import (
     stops_short,
     visible_shares,
 )
-from monitor.models.arrivals.closing import OpenTime, open_time
+from monitor.models.arrivals.closing import OpenTime, open_time, sold_above_cheapest
 from monitor.models.arrivals.curve import BookingCurve, Expected
 from monitor.models.arrivals.hidden_sales import hidden_cancellations
 from monitor.models.arrivals.model import ArrivalModel
@@ -169,6 +169,12 @@ class _Fit:
             self.sold, self.availability, self.intervals.is_on_sale, expected, is_threshold=self.curve.is_threshold
         )
 
+    def _sold_above(self, usual: Expected, opened: OpenTime) -> Floats | None:
+        if not self.curve.is_threshold:
+            return None
+        own_share = usual.rates * opened.share / (usual.sales(opened.share) + 1e-12)
+        return sold_above_cheapest(self.sold, self.availability, self.intervals.is_on_sale, own_share)
+
     def round(self, *, with_calendar: bool, with_test: bool, with_cancellations: bool) -> None:
         usual = self.curve.expected(self.intervals, self.scale)
         opened = self._open_time(usual)
@@ -184,6 +190,7 @@ class _Fit:
             opened,
             multiplier=self.multiplier,
             multiplier_variance=1 / (shape + seats),
+            sold_above=self._sold_above(usual, opened),
         )
         by_span = sums_at(scale=self.scale)
         seen = self._exposures(by_span)

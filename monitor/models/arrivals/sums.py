@@ -65,8 +65,12 @@ def span_sums(
     scale: Floats,
     multiplier: Floats,
     multiplier_variance: Floats,
+    sold_above: Floats | None,
 ) -> SpanSums:
-    """`scale` is the calendar's. The multiplier and its relative variance are each departure's posterior ones."""
+    """`scale` is the calendar's. The multiplier and its relative variance are each departure's posterior ones.
+
+    Without `sold_above`, a class's sales are shared out between its two times by what each expects.
+    """
     shape = (len(timeline.spans.first_step), sold.shape[1])
     sums = SpanSums(**{name: np.zeros(shape) for name in SpanSums.__dataclass_fields__})
     _by_span(
@@ -76,6 +80,7 @@ def span_sums(
         scale=np.ascontiguousarray(scale),
         multiplier=multiplier,
         multiplier_variance=multiplier_variance,
+        known_above=np.empty((0, 0)) if sold_above is None else sold_above,
         **vars(opened),
         **vars(usual),
         **vars(sums),
@@ -116,6 +121,7 @@ def _by_span(
     scale: Floats,
     multiplier: Floats,
     multiplier_variance: Floats,
+    known_above: Floats,
     share: Floats,
     variance: Floats,
     rates: Floats,
@@ -138,6 +144,8 @@ def _by_span(
             weight, as_cheapest = 1 / (1 + dispersion[i, k] * time), max(time - cheaper, 0.0)
             usual_sold = rates[i, k] * time + shoppers[i, k] * as_cheapest
             sold_above = seats * rates[i, k] * (time - as_cheapest) / (usual_sold + 1e-12)
+            if len(known_above):
+                sold_above = known_above[i, k]
             cheapest_sales[s, k] += weight * (seats - sold_above)
             above_sales[s, k] += weight * sold_above
             if time == 0:
