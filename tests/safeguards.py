@@ -12,7 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 OWN, GATE = "tests/verdict/test_safeguards.py", "tests/outlook/test_gate.py"
-LADDERS = "tests/verdict/test_ladders.py"
+LADDERS, WORLDS = "tests/verdict/test_ladders.py", "tests/verdict/test_other_worlds.py"
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,16 @@ SAFEGUARDS = [
               "covariates -= covariates.mean(axis=0)", "covariates *= 0", "knows_more_alone", LADDERS),
     Safeguard("a fare response must be believable", "verdict/ladder/analysis",
               "one.error > 1 for", "one.error > -9 for", "no_fare_seems_too_high", LADDERS),
-    Safeguard("a ladder's model must pass its check", "verdict/ladder/analysis",
-              "if one.is_failed]", "if False]", "fails_its_check", LADDERS),
+    Safeguard("a model must pass its check", "verdict/model_check",
+              "is_failed=abs(gap.value)", "is_failed=0 * abs(gap.value)", "wrong_kind", WORLDS),
+    Safeguard("demand is bounded", "models/arrivals/fit",
+              "_MOST_CABINS = 6", "_MOST_CABINS = 100", "contradict", WORLDS),
+    Safeguard("segments that vary apart are no shoppers", "models/arrivals/fit",
+              "self.scale * tilts", "self.scale", "no_shoppers", WORLDS),
+    Safeguard("thresholds make no shoppers", "models/arrivals/fit",
+              "sold_above=self._sold_above(usual, opened)", "sold_above=None", "no_shoppers", WORLDS),
+    Safeguard("a backtest of borrowed demand has not held", "verdict/finding",
+              " and not self.is_assumed", "", "found_priced", "tests/verdict/test_verdicts.py"),
     Safeguard("gate: ladders", "outlook/gate",
               "past.is_advised_in_steps", "False", "no_limits_to_load", LADDERS),
     Safeguard("no loss beyond hindsight", "verdict/exact/analysis",

@@ -19,7 +19,7 @@ def events(rows):
         ],
         columns=["days_before", "class_rank", "fare", "availability", "sold"],
     )
-    frame = frame.assign(series_id=1, departure_date=0, adjusted_fare=frame.fare, is_on_sale=True)
+    frame = frame.assign(series_id=1, departure_date=0, adjusted_fare=frame.fare, is_on_sale=True, is_threshold=False)
     found = Database().query("evidence/checkpoint_events", intervals=pa.Table.from_pandas(frame)).to_pandas()
     return found.set_index(["days_before", "nest"]).sort_index()
 

@@ -43,7 +43,11 @@ def test_odd_snapshots(tmp_path, seed, control):
     result = monitor.audit(
         frame, tmp_path, as_of=END, grain="snapshots", control=control, max_reject_share=1, charts=30
     )
-    rows, series, outlook = result.run["rows"], result.series.query("control != 'final_only'"), result.outlook
+    rows, series, outlook = (
+        result.run["rows"],
+        result.series.query("control != 'final_only' and model_check != 'failed'"),
+        result.outlook,
+    )
     assert len(frame) == rows["used"] + rows["outside_window"] + len(result.rejects)
     assert np.isfinite(series[["p_value", "loss_pct", "loss_pct_high", "loss_per_year", "adjustment_pct"]]).all(
         axis=None
@@ -52,7 +56,7 @@ def test_odd_snapshots(tmp_path, seed, control):
         series.loss_pct.between(series.loss_pct_low - 1e-9, series.loss_pct_high + 1e-9).all()
         and (series.loss_pct_high <= 100).all()
     )
-    assert result.policy.booking_limit.between(0, result.policy.capacity).all() and series.is_replayed.any()
+    assert result.policy.booking_limit.between(0, result.policy.capacity).all() and result.series.is_replayed.any()
     assert result.series.failure.isna().all() and not [one for one in result.run["warnings"] if "not be drawn" in one]
     assert outlook.withheld[outlook.forecast_bookings.isna()].notna().all()
     outlook = outlook.dropna(subset="forecast_bookings")

@@ -52,7 +52,7 @@ def run(trial, series, seed):
                 "true_loss": flight.loss_pct,
                 "true_departures_since": len(days) - flight.since,
                 "warned": caveats.get(name, set()),
-                **score_policy(flight, policies[name], trial.world, [*seed, number, 1]),
+                **(score_policy(flight, policies[name], trial.world, [*seed, number, 1]) if name in policies else {}),
             }
         )
     frame = result.series.merge(pd.DataFrame(truth), on="flight")

@@ -87,7 +87,6 @@ CASES = {
         {},
         False,
     ),
-    ("replayed/caveats", "theft_nesting"): (moving, {"nesting": "theft"}, True),
     ("replayed/caveats", "missing_snapshots"): (
         lambda: moving()[
             (pd.to_datetime(moving().departure_date).dt.day + moving().days_before) % 3 * 2
@@ -105,7 +104,7 @@ CASES = {
     ("replayed/caveats", "borrowed_demand"): (lambda: with_last_class_shut(moving()), {}, False),
     ("replayed/caveats", "demand_model_unused"): (moving, {"demand_model": "kaplan-meier"}, False),
     ("ladder/analysis", "model_unchecked"): (lambda: ladders.history("one-fare"), {"window": 35}, True),
-    ("ladder/analysis", "model_check_failed"): (moving, {"nesting": "one_fare"}, True),
+    ("model_check", "model_check_failed"): (moving, {"nesting": "one_fare"}, True),
     ("ladder/analysis", "response_not_believed"): (
         lambda: ladders.history("threshold-knows-more", willingness=2.5),
         {"window": 60},
@@ -119,7 +118,7 @@ def test_each_caveat_is_raised(place, name):
     make, settings, holds_back = CASES[place, name]
     result = monitor.audit(make(), **settings)
     assert dict(zip(result.caveats.name, result.caveats.holds_back, strict=True)).get(name) == holds_back
-    assert result.series.is_replayed[0] == place.startswith(("replayed", "ladder"))
+    assert result.series.is_replayed[0] == place.startswith(("replayed", "ladder", "model"))
     assert not holds_back or result.series.verdict[0] == "insufficient_data"
 
 

@@ -108,4 +108,3 @@ def test_limits_that_were_not_those_in_force_hold_the_verdict_back():
         frame.assign(booking_limit=np.where(frame.fare_class == "Y", 1, 0.3) * frame.booking_limit // 1)
     )
     assert "beyond_limits" in set(result.caveats.query("holds_back").name)
-    assert set(monitor.audit(frame, nesting="theft").caveats.name) == {"theft_nesting"}

@@ -181,13 +181,14 @@ def test_a_replayed_gain_needs_the_seat_values_to_agree():
         analysis.significance, p_value=0.8, directions=OneSided(over=0.4), slow=OneSided(), busy=OneSided()
     )
     assert analysis.p_value < 0.01 and analysis.advice.percent < 0
-    assert other.p_value == 0.8 and not other.advice.faults and not other.advice.percent and not other._percent
+    assert other.p_value == 0.8 and not other.advice.faults and not other.advice.percent and not other.overall_percent
 
 
 def test_a_network_of_well_run_series_raises_no_flag_by_its_size():
     """Of 400 uniform p-values, 20 are under 0.05."""
     row = {"departures_since": 365, "loss_pct": 0.5, "loss_pct_high": 0.9, "loss_per_year": 1.0, "currency": "EUR"}
     row |= {"leaning": "over_protected", "is_held_back": False, "adjustment_pct": 0.0, "adjustment_gain_pct": 0.0}
+    row |= {"remedy_per_year": 1.0}
     rows = [row | {"series": str(n), "p_value": (n + 0.5) / 400} for n in range(400)]
     assert set(rank_series(pa.Table.from_pylist(rows), Settings(), END)["verdict"].to_pylist()) == {"ok"}
 

@@ -27,8 +27,9 @@ def test_faults_are_found_priced_and_mended_without_false_alarms():
     assert (costly.verdict == costly.true_verdict).mean() >= 0.95
     assert costly.true_loss.between(costly.loss_pct_low, costly.loss_pct_high).mean() >= 0.85
     assert frame.regret.median() <= 0.05 and frame.regret.mean() <= 0.25
-    assert (costly.backtest == "held").mean() > 0.7
-    assert frame[frame.flagged].loss_per_year.is_monotonic_decreasing and frame.flagged.is_monotonic_decreasing
+    is_assumed = costly.warned.map(lambda names: "borrowed_demand" in names)
+    assert (costly[~is_assumed].backtest == "held").mean() > 0.7 and "held" not in set(costly[is_assumed].backtest)
+    assert frame[frame.flagged].remedy_per_year.is_monotonic_decreasing and frame.flagged.is_monotonic_decreasing
 
 
 def test_levels_that_follow_the_season_are_left_alone():

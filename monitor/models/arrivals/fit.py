@@ -49,6 +49,9 @@ _SHOPPERS_ROUND = 1  # by which the multipliers are good enough for busy days no
 _MOST_ROUNDS = 60  # twice those of the calendar with shoppers; a plain series needs about four
 _RESUMED_ROUNDS = 2  # from a fit on more departures; what the sales show clearly has moved after one
 _SETTLED = 0.005  # mean relative move of the rates in a round: far below their standard errors
+# Times the cabin, for one class or for the shoppers. Sales that contradict their limits can put the
+# likeliest demand at infinity.
+_MOST_CABINS = 6
 _RECENT_DEPARTURES = 56  # whose selling periods are taken to hold for the future
 
 
@@ -98,6 +101,8 @@ class _Fit:
         hazards = cancellation_hazards(self.shown, intervals.held * intervals.is_observed[:, None], self.overlap)
         self.is_resold = is_resold(intervals, intervals.held * (self.overlap @ hazards))
         self._set_sales(intervals.change + self.shown)
+        cabin = max(intervals.authorised.max(), intervals.by_departure(self.sold.sum(axis=1)).max(), 1)
+        self.most_requests = _MOST_CABINS * cabin
         is_open = (self.availability > 0) & intervals.is_on_sale
         sales, exposure = _by_period(self.overlap, self.sold), self.overlap.T @ is_open
         self.pattern = smooth_rates(sales, exposure)
@@ -245,6 +250,9 @@ class _Fit:
         else:
             self.pattern = smooth_rates(sales, exposure, self.pattern)
             self.rates = shrunk_rates(sales, exposure, self.pattern)
+        if self.shoppers and (excess := self.shoppers.volume.sum() / self.most_requests) > 1:
+            self.shoppers = replace(self.shoppers, volume=self.shoppers.volume / excess)
+        self.rates /= np.maximum(self.rates.sum(axis=0) / self.most_requests, 1.0)
         mean = self.pattern + (self.shoppers.rates(self.fares) if self.shoppers else 0)
         self.borrowed = PRIOR_SALES / (PRIOR_SALES + exposure * mean)
 

@@ -39,7 +39,7 @@ from monitor.verdict.finding import (
     Recommendation,
     Remedy,
 )
-from monitor.verdict.model_check import later_count, outcome_of
+from monitor.verdict.model_check import outcome_of
 from monitor.verdict.nests import Imputed
 from monitor.verdict.night import Night
 from monitor.verdict.overbooking import Overbooking, judge_overbooking
@@ -63,8 +63,7 @@ class ExactAnalysis:
 
     @cached_property
     def comparisons(self) -> list[Comparison]:
-        count = later_count(len(self.series.days)) * self.series.has_limits_in_force
-        return check_static(self.series, self.model, count) if count else []
+        return check_static(self.series, self.model) if self.series.has_limits_in_force else []
 
     @property
     def is_believed(self) -> bool:

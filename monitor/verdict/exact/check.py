@@ -12,27 +12,47 @@ from monitor.models.static.censored import Sample, refit
 from monitor.models.static.model import DemandModel
 from monitor.support.arrays import Floats
 from monitor.verdict.finding import Comparison
-from monitor.verdict.model_check import MIX_TOLERANCE, OVERRIDE_TOLERANCE, Outcomes, compare
+from monitor.verdict.model_check import MIX_TOLERANCE, OVERRIDE_TOLERANCE, Outcomes, compare, later_count
+
+_MOVED_TOLERANCE = 0.2  # of the seats: limits count as fixed if an analyst moves them on a fifth of departures
 
 
-def check_static(series: Series, model: DemandModel, count: int) -> list[Comparison]:
-    """The calendar is kept, and so is what the classes that booked before it say of a class."""
+def check_static(series: Series, model: DemandModel) -> list[Comparison]:
+    """The calendar is kept, and so is what the classes that booked before it say of a class.
+
+    Earlier departures cannot foretell a step in demand, so the check ends where one falls among the later ones.
+    """
+    total = len(series.days)
+    end = min((step for step in model.steps if step > total - later_count(total) and later_count(step)), default=total)
+    if not (count := later_count(end)):
+        return []
+    rows = np.arange(end - count, end)
     log_scale = model.sample.log_scale + (0 if model.shift is None else model.shift)
     whole: dict[str, np.ndarray] = vars(model.sample) | {"log_scale": log_scale}
-    sample = Sample(**{entry.name: whole[entry.name][:, :-count].copy() for entry in fields(Sample)})
+    sample = Sample(**{entry.name: whole[entry.name][:, : rows[0]].copy() for entry in fields(Sample)})
     earlier = replace(model, sample=sample, fit=refit(sample, model.fit), shift=None)
-    later = series.take(np.arange(len(series.days))[-count:])
+    later = series.take(rows)
     # A class that was shut by hand had only the seats that it sold.
     offered = np.where(later.is_closed, np.minimum(later.offered, later.bookings), later.offered)
-    survival = earlier.distributions.survival(np.exp(log_scale.T[-count:]), int(offered.max()))
+    survival = earlier.distributions.survival(np.exp(log_scale.T[rows]), int(offered.max()))
     mean = np.take_along_axis(np.cumsum(survival, axis=2) - survival[..., :1], offered[..., None], axis=2)[..., 0]
     top_fills = survival[np.arange(count), 0, later.offered[:, 0].clip(max=int(offered.max()))]
     is_known = ~later.is_closed[:, 0]
-    observed = _outcomes(later, later.bookings.astype(float), later.is_at_limit[:, 0] * is_known * 1.0)
-    return compare(observed, [_outcomes(later, np.where(later.is_closed, offered, mean), top_fills * is_known)])
+    observed = _outcomes(later, later.bookings * 1.0, later.is_at_limit[:, 0] * is_known * 1.0, _under_others(later))
+    expected = _outcomes(later, np.where(later.is_closed, offered, mean), top_fills * is_known, np.zeros(count))
+    return compare(observed, [expected])
 
 
-def _outcomes(later: Series, sold: Floats, is_sold_out: Floats) -> Outcomes:
+def _under_others(later: Series) -> Floats:
+    """[departure]: the seats sold while their class had a lower limit than at another time, other than 0."""
+    history = later.history
+    limits, is_seen = history.limits[:, :-1], history.is_seen[:, :-1] & history.is_seen[:, 1:]
+    highest = np.where(history.is_seen[..., None], history.limits, 0).max(axis=1, keepdims=True)
+    is_other = (limits > 0) & (limits != highest) & is_seen[..., None]
+    return (np.maximum(np.diff(history.bookings, axis=1), 0) * is_other).sum(axis=(1, 2), dtype=float)
+
+
+def _outcomes(later: Series, sold: Floats, is_sold_out: Floats, under_others: Floats) -> Outcomes:
     dear = sold[:, : (sold.shape[1] + 1) // 2].sum(axis=1)
     return Outcomes(
         seats=sold.sum(axis=1),
@@ -40,6 +60,7 @@ def _outcomes(later: Series, sold: Floats, is_sold_out: Floats) -> Outcomes:
         is_sold_out=is_sold_out,
         kinds={
             ("seats beyond the limits", OVERRIDE_TOLERANCE): np.maximum(sold - later.offered, 0).sum(axis=1),
+            ("seats sold after a limit had moved", _MOVED_TOLERANCE): under_others,
             ("seats in the dearer half of the classes", MIX_TOLERANCE): dear,
         },
     )

@@ -17,6 +17,7 @@ from monitor.verdict.finding import Comparison
 from monitor.verdict.model_check import MIX_TOLERANCE, OVERRIDE_TOLERANCE, STRAY_TOLERANCE, Outcomes, compare
 
 _DRAWS = 4  # of fresh customers, so that their noise adds a quarter to the variance of the real ones'
+_ODD_SEATS = 2  # a cabin with so few left is sold out: a party that does not fit goes away, and the model's would split
 
 
 def check_arrivals(fit: ArrivalFit, count: int, frat5: tuple[float, ...]) -> list[Comparison]:
@@ -89,7 +90,7 @@ class Later:
         return Outcomes(
             seats=by_departure(sold),
             revenue=by_departure(sold * self.fares),
-            is_sold_out=by_departure(((room > 0) & (nested(sold) >= room))[:, :1]),
+            is_sold_out=by_departure(((room > _ODD_SEATS) & (room - nested(sold) <= _ODD_SEATS))[:, :1]),
             kinds={kind: by_departure(seats) for kind, seats in kinds.items()},
         )
 
