@@ -148,9 +148,9 @@ class LadderAnalysis:
             yield Caveat(
                 "response_not_believed",
                 foreseen.value,
-                f"A fare 10% higher went with {_fewer(foreseen)} to {_fewer(free)} fewer sales. That leaves open that "
-                "no fare is too high, which cannot be believed. More likely the airline knows which dates will be "
-                f"busy, or customers wait for a lower fare. So no sum is given. {_TRIAL}",
+                f"A fare 10% higher went with {_fewer(foreseen)} to {_fewer(free)} fewer sales. Within its margin of "
+                "error, that leaves open that no fare is too high, which cannot be believed. More likely the airline "
+                f"knows which dates will be busy, or customers wait for a lower fare. So no sum is given. {_TRIAL}",
                 holds_back=True,
             )
 
