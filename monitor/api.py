@@ -49,6 +49,8 @@ class Audit(Mapping[str, pd.DataFrame]):
     skipped: pd.DataFrame = field(default_factory=pd.DataFrame)
     fare_steps: pd.DataFrame = field(default_factory=pd.DataFrame)
     model_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    routes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    unusual_dates: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in STORED:

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -21,6 +21,7 @@ from monitor.archive.files.storage import ChangedError
 from monitor.archive.files.typed import NO_ID
 from monitor.archive.series.bucket import Bucket
 from monitor.archive.series.joined_files import JoinedFile
+from monitor.archive.series.links import Links, Scope, links_of, routes_to_link, unmatched
 from monitor.core.doubts import Doubt, DoubtError
 from monitor.core.fields import LIMIT_FIELDS, SERIES_KEYS
 from monitor.core.labels import Names, route_id, series_id, series_label
@@ -62,6 +63,7 @@ class Archive:
     files_cached: int
     notes: list[str]
     doubts: list[Doubt]
+    heads: Mapping[int, int]  # by series id: today's flight, for each of its other numbers
 
     @property
     def rows(self) -> int:
@@ -111,6 +113,7 @@ class _Opening:
         self.intake, self.name, self.settings, self.notes = intake, name, intake.settings, intake.notes
         self.database = Database(self.settings.memory_limit, intake.scratch)
         self.slot_times: dict[int, tuple[int, tuple[int, ...]]] = {}
+        self.links = Links()
         self.staged = self._with_departures_apart(self._first_staging())
         self.fields = frozenset().union(*(source.fields for source in intake.filled))
         self.joined = [self._joined_file(role, path) for role, path in intake.joined_paths.items()]
@@ -138,6 +141,16 @@ class _Opening:
         first_day = as_of - settings.window + 1
         if staged.days and not any(first_day <= day <= min(as_of, last_flown) for day in staged.days):
             raise self._nothing(as_of)
+        self.links = self._links(
+            Scope(
+                first_day=first_day,
+                as_of=min(as_of, last_flown),
+                last_day=as_of + horizon,
+                today=counted_on,
+                min_departures=settings.min_departures,
+                stated=settings.renumbered,
+            )
+        )
         buckets = [replace(bucket, grain=grain) for bucket in self._buckets(first_day, as_of, last_flown)]
         protection: str = settings.protection
         if protection == "auto":
@@ -167,6 +180,7 @@ class _Opening:
             rows_unread=sum(intake.sources[number].rows for number in intake.unread),
             files_unopened=len(intake.unopened),
             files_cached=intake.files_cached,
+            heads=self.links.heads,
             notes=list(dict.fromkeys(self.notes)),
             doubts=[needs.no_control_doubt(intake.filled[0])] if self.record_of_control == "none" else [],
         )
@@ -204,6 +218,33 @@ class _Opening:
             'times are of one departure, set departure_times = "together".'
         )
         return self.intake.restage(slots)
+
+    def _links(self, scope: Scope) -> Links:
+        staged, every = self.staged, self.staged.catalogue.series
+        wanted = routes_to_link(every, staged.first_days, bool(scope.stated))
+        work = [
+            (staged.parts[number], own)
+            for number, names in sorted(self._names_by_bucket().items())
+            if (own := {one: names[one] for one in names if one in wanted})
+        ]
+        rows = sum(staged.rows[one] for one in wanted)
+        found = list(self.intake.mapper(partial(links_of, scope=scope), work, rows)) if work else []
+        heads = {one: head for links in found for one, head in links.heads.items()}
+        self.notes += unmatched(scope.stated, every)
+        if heads:
+            pairs = sorted(f"{every[one][1]} with {series_label(every[head])}" for one, head in heads.items())
+            self.notes.append(
+                f"Flights that changed their number are audited as one: {listed(pairs)}. Correct or forbid a link "
+                "under [[renumbered]]."
+            )
+        return Links(heads=heads, lenders={one: other for links in found for one, other in links.lenders.items()})
+
+    def _names_by_bucket(self) -> dict[int, dict[int, Names]]:
+        every, names = self.staged.catalogue.series, defaultdict[int, dict[int, Names]](dict)
+        routes = np.array([route_id(own) for own in every.values()], np.int64)
+        for one, bucket in zip(every, bucket_of(routes, self.staged.buckets).tolist(), strict=True):
+            names[bucket][one] = every[one]
+        return names
 
     def _joined_file(self, role: str, path: str) -> JoinedFile:
         file = JoinedFile(
@@ -261,15 +302,12 @@ class _Opening:
         labels = staged.catalogue.labels
         for file in self.joined:
             labels = file.staged.catalogue.labels | labels
-        names: dict[int, dict[int, Names]] = defaultdict(dict)
-        routes = np.array([route_id(own) for own in staged.catalogue.series.values()], np.int64)
-        for one, bucket in zip(staged.catalogue.series, bucket_of(routes, staged.buckets).tolist(), strict=True):
-            names[bucket][one] = staged.catalogue.series[one]
+        names = self._names_by_bucket()
         nameless = frozenset(staged.nameless)
         slices: list[tuple[int, list[tuple[Path, int]], list[int] | None, dict[int, Names]]] = []
         for number, parts in sorted(staged.parts.items()):
             rows = {one: staged.rows[one] for one in (*names[number], *[NO_ID] * (not number)) if one in staged.rows}
-            batches = batches_of(names[number], rows, batch_rows)
+            batches = batches_of(names[number], rows, batch_rows, self.links.group_of)
             is_whole = len(batches) == len(batches[0]) == 1
             for batch in batches:
                 start = len(slices)
@@ -282,6 +320,7 @@ class _Opening:
                 ids=ids,
                 batch=batch,
                 names=own,
+                links=self.links.within(own),
                 labels=labels,
                 joined=[file.part_for(own, self.slot_times) for file in self.joined],
                 nameless=nameless,

@@ -3,7 +3,7 @@
 import hashlib
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -43,6 +43,12 @@ def without_time(flight: str) -> str:
     return re.sub(r" \d\d:\d\d$", "", flight)
 
 
+def numbers_of(row: Mapping[str, str | None]) -> list[str]:
+    """Every flight number of a row of the series table, its own first."""
+    others = ", ".join(filter(None, (row["continues"], row["becomes"])))
+    return [row["flight"] or "", *filter(None, others.split(", "))]
+
+
 def _digest(keys: Iterable[str], bits: int) -> int:
     return int.from_bytes(hashlib.blake2b("\0".join(keys).encode(), digest_size=8).digest()) >> (64 - bits)
 
@@ -57,11 +63,6 @@ def route_id(names: Names) -> int:
     """What the series of one carrier, origin, destination and cabin share. A series without a route is its own."""
     carrier, _, origin, destination, cabin = names
     return series_id((carrier, None, origin, destination, cabin) if origin and destination else names)
-
-
-def place_of(names: Names) -> tuple[int, int]:
-    """The order of series in batches and tables: route by route."""
-    return route_id(names), series_id(names)
 
 
 def label_id(text: str) -> int:

@@ -1,5 +1,7 @@
 """The names in a folder of results, which is written by results/site.py and must never be read as an archive."""
 
+import re
+
 HOME = "_seat-monitor"
 # Each public name and where it lies within an edition. run.json comes last: it marks the others as the product's.
 ENTRIES = {
@@ -15,3 +17,9 @@ ENTRIES = {
 }
 POINTER = "current.txt"  # in HOME, where there are no symbolic links: the name of the published edition
 CACHE = "cache"  # in HOME: the archive's cleaned rows, kept for the next night
+
+
+def page_of(label: str, identity: int) -> str:
+    """A file name that is safe whatever the flight or route is called, and distinct whatever the file system folds."""
+    stem = re.sub(r"[^A-Za-z0-9]+", "-", label)[:60].strip("-") or "series"
+    return f"series/{stem}-{identity:013x}.html"

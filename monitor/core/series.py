@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from monitor.core.fields import SERIES_KEYS
 from monitor.core.history import UNKNOWN, History
-from monitor.core.labels import Names
+from monitor.core.labels import Names, route_id, series_id
+from monitor.core.lineage import Lineage
 from monitor.core.withheld import Withheld
 from monitor.support.arrays import Flags, Floats, Ints, weekday_of
 
@@ -70,11 +72,28 @@ class Series:
     on_sale: "Series | None" = None  # the departures that have not flown, as they stand
     unusable: Mapping[int, Withheld] = field(default_factory=dict)  # by day: those whose rows allow no limits
     has_departures_ahead: bool = False  # whether or not they can be used
+    lineage: Lineage = field(default_factory=Lineage)
+    borrowers: "tuple[Series, ...]" = ()  # this history again, with the name and the departures on sale of a new flight
+    with_special: "Series | None" = None  # the same with its departures on special dates, if any are set aside
+
+    @property
+    def place(self) -> tuple[int, int, int]:
+        """The order of series in the tables: route by route, with a new flight beside the one that it borrows from."""
+        lender = self.lineage.lender
+        return route_id(self.names), series_id(lender) if lender else self.series_id, self.series_id
+
+    @property
+    def every_name(self) -> list[dict[str, str | None]]:
+        """Its identifiers by key, under each number that it has had or is to have."""
+        numbers = dict.fromkeys([self.names[1], *self.lineage.numbers.values()])
+        return [dict(zip(SERIES_KEYS, self.names, strict=True)) | {"flight": number} for number in numbers]
 
     def is_discontinued(self, as_of: int) -> bool:
         """Nothing is on sale, and it has not flown for four weeks, nor for four of its usual gaps."""
+        if self.has_departures_ahead:
+            return False
         usual_gap = float(np.median(np.diff(self.days))) if len(self.days) > 1 else 0.0
-        return not self.has_departures_ahead and bool(as_of - self.days[-1] > max(IDLE_DAYS, _IDLE_GAPS * usual_gap))
+        return bool(as_of - self.days[-1] > max(IDLE_DAYS, _IDLE_GAPS * usual_gap))
 
     @property
     def has_limits_in_force(self) -> bool:

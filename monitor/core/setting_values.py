@@ -13,6 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, Valida
 
 from monitor.core.fields import FIELDS, SERIES_KEYS
 from monitor.support.errors import InputError, suggestion
+from monitor.support.public_holidays import holidays_of
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,14 @@ class SpecialDates:
     name: str
     first: date
     last: date
+    series: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Renumbering:
+    """The flights with these identifiers continue the number `was` of their route, or if that is empty, none."""
+
+    was: str
     series: Mapping[str, str]
 
 
@@ -167,6 +176,15 @@ def _special_dates(entry: Any) -> SpecialDates:
     )
 
 
+def _renumbering(entry: Any) -> Renumbering:
+    if isinstance(entry, Renumbering):
+        return entry
+    _check_keys("renumbered", entry, ["was"])
+    if not isinstance(entry, Mapping) or "was" not in entry or (entry["was"] != "" and "flight" not in entry):
+        raise InputError('Each [[renumbered]] needs a `flight` and the number that it `was`, or was = "" for none.')
+    return Renumbering(str(entry["was"]), {key: str(entry[key]) for key in SERIES_KEYS if key in entry})
+
+
 def _check_keys(heading: str, entry: Any, own: list[str]) -> None:
     known = [*SERIES_KEYS, *own]
     for key in entry if isinstance(entry, Mapping) else ():
@@ -187,4 +205,6 @@ Frat5 = Annotated[tuple[float, ...], BeforeValidator(_frat5)]
 Columns = Annotated[Mapping[str, str], BeforeValidator(lambda value: _table("columns", value))]
 Statuses = Annotated[Mapping[str, str], BeforeValidator(lambda value: _table("statuses", value))]
 Acknowledgements = Annotated[tuple[Acknowledgement, ...], _entries(_acknowledgement)]
+Renumberings = Annotated[tuple[Renumbering, ...], _entries(_renumbering)]
+Country = Annotated[str, _known(holidays_of, '"GB", or "DE-BY" for a region')]
 SpecialDateEntries = Annotated[tuple[SpecialDates, ...], _entries(_special_dates)]

@@ -64,6 +64,8 @@ class Settings:
     capacity: Annotated[int, within(1, MAX_SEATS)] | None = None
     cache: Annotated[bool, Field(strict=True, description="true or false")] = True
     max_failed_share: Annotated[float, within(0.0, 1.0)] = 0.1
+    renumbered: kinds.Renumberings = ()
+    country: kinds.Country | None = None
 
     def __post_init__(self) -> None:
         for name, validate in _validators().items():

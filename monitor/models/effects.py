@@ -1,6 +1,6 @@
 """The calendar's effect on the log of demand, fitted by Fisher scoring: first for all classes, then for each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,8 @@ _SEEN_SHARE = 0.02  # of the best-observed class's information; a class with les
 class Effects:
     """The log scale in two parts: `common`, [departure], and each class's `own`, [class, departure].
 
-    `future` is their sum on the days to forecast. `steps` are the departures at which demand shifted.
+    `future` is their sum on the days to forecast. `steps` are the departures at which demand shifted, and `slope`
+    is the weight of the covariate.
     """
 
     common: Floats
@@ -27,6 +28,7 @@ class Effects:
     future: Floats
     names: frozenset[str] = frozenset()
     steps: tuple[int, ...] = ()
+    slope: float = 0.0
 
     @classmethod
     def none(cls, classes: int, departures: int, future_days: int) -> "Effects":
@@ -63,6 +65,7 @@ def next_effects(
         future=shared.future + separate.future,
         names=shared.names | separate.names,
         steps=steps,
+        slope=shared.slope,
     )
 
 
@@ -74,6 +77,7 @@ class _Part:
     future: Floats
     names: frozenset[str]
     steps: tuple[int, ...]
+    slope: float = 0.0
 
     @classmethod
     def of(cls, choice: calendar.Choice, sizes: Floats, last: Floats, added: Floats | None = None) -> "_Part":
@@ -96,8 +100,10 @@ def _common_effects(
     response = last + score / (information.mean() + 1e-9)
     choice = calendar.choose(candidates, response[None])
     [sizes] = calendar.estimate(choice, (information * last + score)[None], information[None])
-    added = None if covariate is None else _explained(covariate, choice.past.T, response - sizes @ choice.past)
-    return _Part.of(choice, sizes, last, added)
+    slope, added = (
+        (0.0, None) if covariate is None else _explained(covariate, choice.past.T, response - sizes @ choice.past)
+    )
+    return replace(_Part.of(choice, sizes, last, added), slope=slope)
 
 
 def _own_effects(candidates: calendar.Calendar, last: Floats, score: Floats, information: Floats) -> _Part:
@@ -112,8 +118,8 @@ def _own_effects(candidates: calendar.Calendar, last: Floats, score: Floats, inf
     return _Part.of(choice, calendar.estimate(choice, information * last + score, information), last)
 
 
-def _explained(covariate: Floats, design: Floats, residual: Floats) -> Floats | None:
-    """The part of the residual that the covariate explains beyond the design, if that is beyond chance.
+def _explained(covariate: Floats, design: Floats, residual: Floats) -> tuple[float, Floats | None]:
+    """Its slope, and the part of the residual that the covariate explains beyond the design, if that is beyond chance.
 
     The slope is by least squares on the partialled covariate (Frisch-Waugh), with a sandwich standard error.
     """
@@ -122,8 +128,8 @@ def _explained(covariate: Floats, design: Floats, residual: Floats) -> Floats | 
         news = news - design @ np.linalg.solve(design.T @ design + 1e-6 * np.eye(design.shape[1]), design.T @ news)
     size = float(news @ news)
     if size < 1e-6 * len(news) or len(news) < _FEWEST_FOR_COVARIATE:
-        return None
+        return 0.0, None
     slope = float(news @ residual) / size
     noise = news * (residual - residual.mean() - slope * news)
     error = np.sqrt(float(noise @ noise) * serial_inflation(noise[:, None])) / size
-    return slope * news if slope > _COVARIATE_Z * error else None
+    return (slope, slope * news) if slope > _COVARIATE_Z * error else (0.0, None)

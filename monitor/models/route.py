@@ -1,18 +1,28 @@
 """Fits a route: the series that share carrier, origin, destination and cabin, and so perhaps their customers."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from monitor.core.series import Series
 from monitor.core.settings import Settings
 from monitor.models.arrivals.fitted import ArrivalFit, fit_by_arrivals, needs_arrivals
 from monitor.models.ladder.fit import fit_ladder
+from monitor.models.recapture.fit import Recapture, fit_recapture
 from monitor.models.static.fit import StaticFit, fit_static
 
 Fit = StaticFit | ArrivalFit
 
 
-def fit_route(route: Sequence[Series], as_of: int, settings: Settings) -> list[Fit]:
-    return [_fit(series, as_of, settings) for series in route]
+@dataclass(frozen=True)
+class RouteFit:
+    fits: list[Fit]
+    recapture: Recapture | None
+
+
+def fit_route(route: Sequence[Series], as_of: int, settings: Settings) -> RouteFit:
+    """Recapture needs sales by interval. A ladder's customers also move for a lower fare, which is not modelled."""
+    fits = [_fit(series, as_of, settings) for series in route]
+    return RouteFit(fits, fit_recapture([fit for fit in fits if type(fit) is ArrivalFit]))
 
 
 def _fit(series: Series, as_of: int, settings: Settings) -> Fit:

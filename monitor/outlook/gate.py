@@ -12,6 +12,7 @@ import pyarrow as pa
 from monitor.core.intervals import USUAL_SHARE
 from monitor.core.series import Series
 from monitor.core.withheld import Withheld
+from monitor.models.effects import COVARIATE
 from monitor.support.arrays import Flags, Ints
 from monitor.support.columnar import values_of, with_column
 from monitor.verdict.finding import Finding
@@ -147,7 +148,7 @@ def _is_meant_as_fixed(finding: Finding, night: Night) -> bool:
         finding.series.control in ("fixed", "unknown")
         and is_sound(finding)
         and len(finding.series.days) >= night.settings.min_departures
-        and all(caveat.name != "informed_levels" for caveat in finding.caveats)
+        and COVARIATE not in finding.demand_effects
     )
 
 

@@ -43,7 +43,9 @@ def pace_columns(fitted: PricedFit, position: BookingPosition, shown: Ints) -> C
                 "usual_low": low,
                 "usual": usual,
                 "usual_high": high,
-                "last_year": on_hand(past.history, year_ago[0], days_before) if len(year_ago) else low * np.nan,
+                "last_year": on_hand(past.history, year_ago[0], days_before)
+                if len(year_ago) and on_sale.series_id == past.series_id
+                else low * np.nan,
             }
         )
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}

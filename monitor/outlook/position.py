@@ -1,6 +1,7 @@
 """Where each future departure stands: its bookings and limits at the latest snapshot, and the demand still to come."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +10,10 @@ from monitor.core.groups import without_groups
 from monitor.core.intervals import USUAL_SHARE, Intervals, cut_at
 from monitor.core.series import Series
 from monitor.models.arrivals.curve import BookingCurve
+from monitor.models.arrivals.fitted import ArrivalFit
 from monitor.models.arrivals.update import Pace, pace_of
-from monitor.policy.priced_fit import PricedFit
+from monitor.outlook.expectation import expected_scale
+from monitor.outlook.neighbours import Neighbours, correlation_of
 from monitor.support.arrays import Floats, Ints
 from monitor.verdict.night import Night
 
@@ -50,7 +53,19 @@ class BookingPosition:
         return remaining[self.step] * self.scale * self.pace.multiplier[:, None]
 
 
-def position_of(fitted: PricedFit, original: Series, night: Night) -> BookingPosition:
+def neighbours_of(fits: Sequence[ArrivalFit], night: Night) -> Neighbours | None:
+    """Of a route's fits. None if fewer than two have departures on sale, or their luck is their own."""
+    selling = [(fit, fit.original.on_sale) for fit in fits if fit.original.on_sale]
+    if len(selling) < 2 or not (correlation := correlation_of(fits)):
+        return None
+    paces = {own.series_id: (own.days, position_of(fit, own, night).pace) for fit, own in selling}
+    return Neighbours(correlation=correlation, paces=paces)
+
+
+def position_of(
+    fitted: ArrivalFit, original: Series, night: Night, *, size: float = 1.0, neighbours: Neighbours | None = None
+) -> BookingPosition:
+    """`size` is a new flight's demand over that of the `fitted` one."""
     model, past, series = fitted.model, fitted.original.history, without_groups(original)
     days_before = np.union1d(past.days_before, series.history.days_before)[::-1]
     history, curve = series.history.on(days_before), model.curve.on(days_before)
@@ -59,7 +74,8 @@ def position_of(fitted: PricedFit, original: Series, night: Night) -> BookingPos
     begins = np.isin(days_before, past.days_before[:-1][np.diff(model.periods.of_step) > 0])
     is_usual = np.isin(days_before, past.days_before[past.is_seen.mean(axis=0) > USUAL_SHARE]) & begins
     intervals = cut_at(history, history.is_seen | np.where(is_ahead, begins, is_usual), curve.is_on_sale)
-    scale = model.future_scale[series.days - night.as_of - 1] * series.is_present
+    scale = size * expected_scale(fitted, series, night.as_of, night.settings.special_dates)
+    told = neighbours.told(series.series_id, series.days, curve.multiplier_shape) if neighbours else 0.0
     now = np.flatnonzero(intervals.is_started & (intervals.first_step - 1 == history.latest[intervals.departure]))
     recent = past.authorised[-_RECENT_DEPARTURES:]
     usual = np.interp(-days_before, -past.days_before, np.median(recent / np.maximum(recent[:, -1:], 1), axis=0))
@@ -74,5 +90,5 @@ def position_of(fitted: PricedFit, original: Series, night: Night) -> BookingPos
         now=now,
         authorised=np.column_stack([ahead[:, 0], ahead[:, :-1]]),
         final=ahead[:, -1],
-        pace=pace_of(curve, intervals, scale),
+        pace=replace(pace_of(curve, intervals, scale), told=told),
     )

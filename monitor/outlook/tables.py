@@ -1,6 +1,7 @@
 """The outlook of one series' departures on sale: forecasts, alerts, and the limits that pass the gate."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from monitor.core.series import Series
 from monitor.core.special_dates import special_names
 from monitor.core.withheld import Withheld
 from monitor.models.arrivals.fitted import fit_by_arrivals
+from monitor.outlook.expectation import size_of
 from monitor.outlook.forecast import Forecast, forecast_of
 from monitor.outlook.gate import Clearance, clearance_of, first_of, is_sound
+from monitor.outlook.neighbours import Neighbours
 from monitor.outlook.pace import on_hand, pace_columns
 from monitor.outlook.position import BookingPosition, position_of
 from monitor.policy.priced_fit import PricedFit
@@ -55,9 +58,39 @@ class _Rows:
         return {"departure_date": self._days} | listed
 
 
-def outlook_tables(finding: Finding, replayed: ReplayAnalysis | None, night: Night) -> dict[str, Columns]:
-    """Each departure gets limits to load, or the reason for none. A series with too little history gets nothing."""
-    past, on_sale, settings = finding.series, finding.series.on_sale, night.settings
+@dataclass(frozen=True, kw_only=True)
+class Forecaster:
+    """What a flight's outlook rests on. A new flight that borrows from it has the same, but for its own departures."""
+
+    finding: Finding
+    replayed: ReplayAnalysis | None
+    neighbours: Neighbours | None
+    night: Night
+
+    @cached_property
+    def fitted(self) -> PricedFit | None:
+        """The paper's model has no booking curve, so one is fitted for it."""
+        if not is_sound(self.finding):
+            return None
+        if self.replayed:
+            return self.replayed.fitted
+        settings = self.night.settings
+        return PricedFit.of(
+            fit_by_arrivals(self.finding.series, self.night.as_of, settings), settings.denied_boarding_cost
+        )
+
+    @property
+    def distance(self) -> Floats | None:
+        """As in `forecast_of`."""
+        return self.replayed.usual_distance if self.replayed and self.finding.loss else None
+
+
+def outlook_tables(forecaster: Forecaster, past: Series, flown: Series | None = None) -> dict[str, Columns]:
+    """Each departure on sale gets limits to load, or the reason for none. With too little history, it gets nothing.
+
+    `past` is the forecaster's own series or one of its borrowers, and `flown` what a borrower has flown itself.
+    """
+    night, on_sale, settings = forecaster.night, past.on_sale, forecaster.night.settings
     days = np.union1d(list(past.unusable), on_sale.days if on_sale else []).astype(np.int64)
     if not len(days) or len(past.history.days_before) < 2 or len(past.days) < settings.min_departures:
         return {}
@@ -65,15 +98,11 @@ def outlook_tables(finding: Finding, replayed: ReplayAnalysis | None, night: Nig
     rows.withhold(dict(past.unusable))
     if on_sale is None:
         return {"outlook": rows.columns}
-    fitted = None
-    if is_sound(finding):  # the paper's model has no booking curve, so one is fitted for it
-        cost = settings.denied_boarding_cost
-        fitted = replayed.fitted if replayed else PricedFit.of(fit_by_arrivals(past, night.as_of, settings), cost)
-        if fitted.is_replayable.sum() < settings.min_departures:
-            return {}
+    if (fitted := forecaster.fitted) and fitted.is_replayable.sum() < settings.min_departures:
+        return {}
     special = special_names(on_sale, settings.special_dates)
     is_special = np.array([name is not None for name in special])
-    clearance = clearance_of(finding, on_sale, is_special, night)
+    clearance = clearance_of(replace(forecaster.finding, series=past), on_sale, is_special, night)
     days_before = on_sale.history.days_before[on_sale.history.latest]
     is_forecast = clearance.is_selling & (days_before > max(past.history.days_before[-1], 0)) & bool(fitted)
     reasons = [
@@ -84,8 +113,15 @@ def outlook_tables(finding: Finding, replayed: ReplayAnalysis | None, night: Nig
     rows.fill(on_sale.days, **_snapshot_columns(on_sale, days_before), special=special, alert=clearance.alerts)
     tables = {}
     if fitted and is_forecast.any():
-        distance = replayed.usual_distance if replayed and finding.loss else None
-        tables = _forecast(rows, fitted, distance, clearance, np.flatnonzero(is_forecast), is_special, night)
+        chosen = np.flatnonzero(is_forecast)
+        position = position_of(
+            fitted,
+            _under(on_sale.take(chosen), clearance.ceiling[chosen]),
+            night,
+            size=size_of(fitted, flown, on_sale, night.as_of) if flown else 1.0,
+            neighbours=forecaster.neighbours,
+        )
+        tables = _forecast(rows, fitted, position, forecaster.distance, clearance, chosen, is_special)
     return tables | {"outlook": rows.columns}
 
 
@@ -105,17 +141,14 @@ def _snapshot_columns(on_sale: Series, days_before: Ints) -> Columns:
 def _forecast(
     rows: _Rows,
     fitted: PricedFit,
+    position: BookingPosition,
     distance: Floats | None,
     clearance: Clearance,
     chosen: Ints,
     is_special: Flags,
-    night: Night,
 ) -> dict[str, Columns]:
     """Fill in the `chosen` departures, and give their upcoming and pace tables. `distance` is as in `forecast_of`."""
-    past = fitted.original
-    assert past.on_sale
-    on_sale, in_force = _under(past.on_sale.take(chosen), clearance.ceiling[chosen]), clearance.in_force[chosen]
-    position = position_of(fitted, on_sale, night)
+    past, on_sale, in_force = fitted.original, position.original, clearance.in_force[chosen]
     by_step = None if distance is None else distance[fitted.model.curve.step_of(position.curve.days_before)]
     forecast = forecast_of(fitted, position, by_step)
     is_cleared, is_ordinary = np.array([clearance.withheld[d] is None for d in chosen]), ~is_special[chosen]

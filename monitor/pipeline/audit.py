@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 from itertools import groupby
@@ -18,7 +18,7 @@ from monitor.archive.reader import open_archive
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.published import CACHE, ENTRIES, HOME
 from monitor.core.settings import Settings
-from monitor.core.special_dates import covers
+from monitor.core.special_dates import covers_flight, public_holidays
 from monitor.core.verdicts import FLAGGED, VERDICTS
 from monitor.pipeline import health
 from monitor.pipeline.account import Account
@@ -29,6 +29,7 @@ from monitor.pipeline.workers import Progress, Workers
 from monitor.report.render import render_report
 from monitor.results import history
 from monitor.results.editions import own_files
+from monitor.results.routes import routes_table
 from monitor.results.schema import FORMAT_VERSION, STORED, TABLES
 from monitor.results.site import Site, open_site
 from monitor.results.store import PRODUCT, Results, open_results
@@ -45,7 +46,7 @@ _AFTER_RANKING: dict[str, Callable[[pa.Table, dict[int, str]], pa.Table]] = {
 }
 _SNAPSHOT_COST = 5  # a dated row takes at least this many times as long to audit as a final count
 _KEPT = ("history", "forecasts")  # from night to night
-_STREAMED = [name for name in STORED if name not in ("series", "outlook", *LARGE, *_KEPT, *_AFTER_RANKING)]
+_STREAMED = [name for name in STORED if name not in ("series", "routes", "outlook", *LARGE, *_KEPT, *_AFTER_RANKING)]
 
 
 @dataclass(frozen=True)
@@ -89,17 +90,24 @@ class _Night:
             account = Account(
                 open_archive(inputs, settings, site.scratch, self.workers.map, ours, site.out / HOME / CACHE)
             )
-        as_of = to_date(account.archive.as_of)
+        as_of, heads = to_date(account.archive.as_of), account.archive.heads
+        if settings.country:
+            holidays = public_holidays(
+                settings.country, account.archive.first_day, account.archive.as_of + settings.horizon
+            )
+            self.settings = settings = replace(settings, special_dates=(*settings.special_dates, *holidays))
         with self._stage("audit"):
             summaries = self._audit(account)
         health.refuse_if_unusable(account.counts, as_of, settings, account.commonest_rejects())
         failures = health.failures(summaries, settings)
         with self._stage("rank"):
             series = rank_series(summaries, settings, as_of)
-            series = history.record_night(previous, series, as_of, settings, self.edition, site.scratch / "spill")
+            series = history.record_night(
+                previous, heads, series, as_of, settings, self.edition, site.scratch / "spill"
+            )
             self._finish_tables(series)
             tonight = Results(self.edition, {"format_version": FORMAT_VERSION})
-            history.record_forecasts(previous, tonight, as_of, settings, site.scratch / "spill")
+            history.record_forecasts(previous, heads, tonight, as_of, settings, site.scratch / "spill")
         run = self._describe(account, series, tonight, failures)
         write_run(self.edition, run)
         if previous and self._is_backfill(account.archive.as_of, previous):
@@ -124,8 +132,8 @@ class _Night:
     def _audit(self, account: Account) -> pa.Table:
         """Run the batches, appending each one's tables as it arrives."""
         archive = account.archive
-        given = history.open_recommendations(self.site.published, to_date(archive.as_of))
-        since = history.open_findings(self.site.published, to_date(archive.as_of))
+        given = history.open_recommendations(self.site.published, archive.heads, to_date(archive.as_of))
+        since = history.open_findings(self.site.published, archive.heads, to_date(archive.as_of))
         batches = []
         for _, group in groupby(archive.buckets, key=lambda bucket: bucket.batch):
             buckets = list(group)
@@ -165,6 +173,7 @@ class _Night:
 
     def _finish_tables(self, series: pa.Table) -> None:
         write_table(self.edition, "series", series)
+        write_table(self.edition, "routes", routes_table(series))
         verdicts = dict(zip(series["series_id"].to_pylist(), series["verdict"].to_pylist(), strict=True))
         for name, judge in _AFTER_RANKING.items():
             with TableWriter(self.edition, name) as writer:
@@ -191,9 +200,9 @@ class _Night:
         warnings += health.archive_warnings(self.by_day, archive.first_day, archive.as_of, settings, previous)
         if settings.demand_model != "parametric" and (replayed := sum(series["is_replayed"].to_pylist())):
             warnings.append(f"demand_model does not apply to the {replayed:,} series that are audited by replay.")
-        names = series.select(SERIES_KEYS).to_pylist() if settings.acknowledge else []
+        names = series.select([*SERIES_KEYS, "continues", "becomes"]).to_pylist() if settings.acknowledge else []
         for entry in settings.acknowledge:
-            if entry.until >= to_date(archive.as_of) and not any(covers(entry.series, row) for row in names):
+            if entry.until >= to_date(archive.as_of) and not any(covers_flight(entry.series, row) for row in names):
                 warnings.append(f"The acknowledgement for {' '.join(entry.series.values())} matches no series.")
         flagged = sum(verdicts[verdict] for verdict in FLAGGED)
         return {

@@ -48,7 +48,6 @@ def audit_batch(batch: Batch) -> Summary:
     """Safe to run twice: each run writes files of its own."""
     # Imported here, so that a process that only hands out batches never loads the compiler.
     from monitor.pipeline.routes import audit_routes
-    from monitor.results.rows import summaries_of
 
     settings, started = batch.settings, time.thread_time()
     night = Night(
@@ -60,13 +59,13 @@ def audit_batch(batch: Batch) -> Summary:
         open_since=batch.open_since,
         database=Database(settings.memory_limit, batch.scratch),
     )
-    summaries, writing = [summaries_of([], night)], 0.0
+    summaries, writing = list[pa.Table](), 0.0
     with threadpool_limits(1, "blas"):
         reduced = [reduce_bucket(bucket, night.database) for bucket in batch.buckets]
         reducing = time.thread_time() - started
         parts = [part for one in reduced for part in _written({"rejects": one.rejects}, batch.scratch)]
         for tables in audit_routes([one.series for one in reduced], night):
-            summaries.append(tables.pop("series"))
+            summaries += [tables.pop("series")] if "series" in tables else []
             writing -= time.thread_time()
             parts += _written(tables, batch.scratch)
             writing += time.thread_time()

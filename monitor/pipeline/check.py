@@ -53,6 +53,8 @@ def check_archive(inputs: Sequence[str], settings: Settings, progress: Progress)
             series += lines
             rejects.append(with_columns(account.located(reduced.rejects), TABLES["rejects"].schema))
             account.add(reduced.counts, reduced.notes, doubts)
+    if not any(line["continues"] for line in series):
+        series = [{key: value for key, value in line.items() if key != "continues"} for line in series]
     series.sort(key=lambda line: line["series"])
     return Checked(
         description=account.describe(), counts=account.counts, series=series, rejects=pa.concat_tables(rejects)
@@ -97,6 +99,7 @@ def _check_bucket(bucket: Bucket, memory_limit: str) -> tuple[list[dict[str, Any
             "first": to_date(series.days[0]),
             "last": to_date(series.days[-1]),
             "classes": " ".join(series.classes),
+            "continues": " ".join(names[1] or "" for names in series.lineage.earlier),
             "control": series.control,
             "nesting": series.nesting + " (ladder)" * series.is_ladder,
             "capacity": round(float(series.capacity.mean()), 1),

@@ -1,31 +1,39 @@
 """From a batch's series to their findings and tables: fit each route, examine each series, look at what is on sale."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
-from monitor.core.labels import place_of, route_id
+from monitor.core.labels import route_id
 from monitor.core.series import Series
 from monitor.core.special_dates import special_names
 from monitor.models.arrivals.fitted import ArrivalFit
 from monitor.models.ladder.fit import LadderFit
+from monitor.models.recapture.fit import Recapture
 from monitor.models.route import Fit, fit_route
 from monitor.models.static.fit import StaticFit
 from monitor.outlook.gate import loadable_levels
-from monitor.outlook.tables import outlook_tables
-from monitor.results.rows import summaries_of, tables_of
+from monitor.outlook.neighbours import Neighbours
+from monitor.outlook.position import neighbours_of
+from monitor.outlook.tables import Forecaster, outlook_tables
+from monitor.results.rows import finding_tables, tables_of
 from monitor.support.errors import cause_of
 from monitor.verdict.exact.counting import exact_analyses
 from monitor.verdict.exact.tables import exact_tables
-from monitor.verdict.examination import Analysis, examine, unexamined
+from monitor.verdict.examination import Analysis, examine, unexamined, unflown
+from monitor.verdict.finding import Finding
 from monitor.verdict.ladder.analysis import LadderAnalysis
 from monitor.verdict.ladder.tables import ladder_tables
 from monitor.verdict.model_check import check_tables
+from monitor.verdict.months import month_columns
 from monitor.verdict.night import Night
+from monitor.verdict.replayed.analysis import ReplayAnalysis
 from monitor.verdict.replayed.counting import replay_analyses, replay_tables
+from monitor.verdict.route import beside_empty, recapture_columns, unusual_tables
+from monitor.verdict.shared import Stake, is_shared, stake_of, valued_together
 from monitor.verdict.tables import Columns, booking_columns, stacked_tables
 
 _Tables = dict[str, pa.Table]
@@ -38,44 +46,120 @@ class _Failure:
 
 
 def audit_routes(slices: Sequence[Sequence[Series]], night: Night) -> Iterator[_Tables]:
-    """The tables of the slices in turn. Together they hold whole routes, which are fitted first.
+    """The tables of the slices in turn, and last those of the findings, which need whole routes.
 
     Where something fails, its series are tried one by one, so that only the one at fault is lost.
     """
-    routes, special = defaultdict(list), {}
-    for whole in (series for own in slices for series in own):
-        series, special[whole.series_id] = _without_special_dates(whole, night)
-        routes[route_id(series.names)].append(series)
-    fits = {_series_of(fit).series_id: fit for route in routes.values() for fit in _fitted(route, night)}
+    audit = _Audit([series for own in slices for series in own], night)
     for own in filter(None, slices):
-        yield from _tables([fits.pop(series.series_id) for series in own], special, night)
+        yield from audit.tables([audit.fits.pop(series.series_id) for series in own])
+    yield finding_tables(audit.concluded(), night)
+
+
+class _Audit:
+    """It fits the routes as it is made. The dictionaries are by series id, but for those that say by route."""
+
+    def __init__(self, batch: Sequence[Series], night: Night) -> None:
+        self.night = night
+        self.routes: dict[int, list[Series]] = defaultdict(list)  # by route
+        self.recaptures: dict[int, Recapture] = {}  # by route
+        self.neighbours: dict[int, Neighbours | None] = {}  # by route
+        self.special: dict[int, dict[str, Columns]] = {}
+        self.fits: dict[int, Fit | _Failure] = {}
+        self.findings: dict[int, Finding] = {}
+        self.stakes: dict[int, Stake] = {}
+        for whole in sorted(batch, key=lambda series: series.place):
+            series, self.special[whole.series_id] = _without_special_dates(whole, night)
+            self.routes[route_id(series.names)].append(series)
+        self.series = {series.series_id: series for route in self.routes.values() for series in route}
+        for route in self.routes.values():
+            self._fit(route)
+
+    def _fit(self, route: Sequence[Series]) -> None:
+        try:
+            found = fit_route(route, self.night.as_of, self.night.settings)
+            neighbours = neighbours_of([fit for fit in found.fits if isinstance(fit, ArrivalFit)], self.night)
+        except Exception as error:
+            self.fits[route[0].series_id] = _Failure(route[0], cause_of(error))
+            for series in route if len(route) > 1 else ():
+                self._fit([series])
+            return
+        self.fits |= {_series_of(fit).series_id: fit for fit in found.fits}
+        self.neighbours[route_id(route[0].names)] = neighbours
+        if found.recapture:
+            self.recaptures[route_id(route[0].names)] = found.recapture
+
+    def tables(self, fits: Sequence[Fit | _Failure]) -> list[_Tables]:
+        try:
+            return [self._examined(fits)]
+        except Exception as error:
+            cause = cause_of(error)
+        if len(fits) == 1:
+            return [self._examined([_Failure(_series_of(fits[0]), cause)])]
+        return [tables for fit in sorted(fits, key=lambda fit: _series_of(fit).place) for tables in self.tables([fit])]
+
+    def _examined(self, fits: Sequence[Fit | _Failure]) -> _Tables:
+        """`fits` are in order of `series_id`."""
+        analyses, replays, pieces = _analysed(fits, self.night)
+        findings = [examine(analysis, self.night) for analysis in analyses]
+        own = [_own_tables(analysis, finding) for analysis, finding in zip(analyses, findings, strict=True)]
+        for lost in (fit for fit in fits if isinstance(fit, _Failure)):
+            findings.append(unexamined(lost.series, lost.cause))
+            own.append({"bookings": booking_columns(lost.series, lost.series.is_censored)})
+        batch, borrowers, lent = [finding.series for finding in findings], [], []
+        for finding, tables in zip(findings, own, strict=True):
+            series, route = finding.series, route_id(finding.series.names)
+            replayed = replays.get(series.series_id)
+            forecaster = Forecaster(
+                finding=finding, replayed=replayed, neighbours=self.neighbours.get(route), night=self.night
+            )
+            tables |= outlook_tables(forecaster, series) | {"months": month_columns(finding)}
+            for borrower in series.borrowers:
+                flown = (
+                    self.series.get(borrower.series_id)
+                    or self.findings.setdefault(borrower.series_id, unflown(borrower)).series
+                )
+                borrowers.append(borrower)
+                lent.append(outlook_tables(forecaster, borrower, flown))
+            self.findings[series.series_id] = finding
+            if replayed and is_shared(self.recaptures.get(route)):
+                self.stakes[series.series_id] = stake_of(replayed, finding)
+        pieces += [stacked_tables(batch, own), stacked_tables(batch, [self.special[one.series_id] for one in batch])]
+        found = tables_of([*batch, *borrowers], pieces, [stacked_tables(borrowers, lent)])
+        if "policy" in found:
+            found["policy"] = loadable_levels(found["policy"], findings, self.night)
+        return found
+
+    def concluded(self) -> list[Finding]:
+        """The findings, with what only the whole route shows."""
+        for route, members in self.routes.items():
+            recapture, shared = self.recaptures.get(route), {}
+            if recapture:
+                shared = {fit.series.series_id: recapture_columns(recapture) for fit in recapture.fits}
+                if shared.keys() <= self.stakes.keys():
+                    self._value(recapture)
+            for series in members:
+                finding = self.findings[series.series_id]
+                columns = {**finding.columns, **beside_empty(series, members), **shared.get(series.series_id, {})}
+                self.findings[series.series_id] = replace(finding, columns=columns)
+        return list(self.findings.values())
+
+    def _value(self, recapture: Recapture) -> None:
+        try:
+            valued = valued_together(recapture, self.stakes, self.findings)
+        except Exception as error:
+            valued = [unexamined(fit.original, cause_of(error)) for fit in recapture.fits]
+        self.findings |= {finding.series.series_id: finding for finding in valued}
 
 
 def _series_of(fit: Fit | _Failure) -> Series:
     return fit.original if isinstance(fit, ArrivalFit) else fit.series
 
 
-def _fitted(route: Sequence[Series], night: Night) -> Sequence[Fit | _Failure]:
-    try:
-        return fit_route(route, night.as_of, night.settings)
-    except Exception as error:
-        cause = cause_of(error)
-    return [_Failure(route[0], cause)] if len(route) == 1 else [fit for one in route for fit in _fitted([one], night)]
-
-
-def _tables(fits: Sequence[Fit | _Failure], special: Mapping[int, dict[str, Columns]], night: Night) -> list[_Tables]:
-    try:
-        return [_examined(fits, special, night)]
-    except Exception as error:
-        cause = cause_of(error)
-    if len(fits) == 1:
-        return [_examined([_Failure(_series_of(fits[0]), cause)], special, night)]
-    in_order = sorted(fits, key=lambda fit: place_of(_series_of(fit).names))
-    return [tables for fit in in_order for tables in _tables([fit], special, night)]
-
-
-def _examined(fits: Sequence[Fit | _Failure], special: Mapping[int, dict[str, Columns]], night: Night) -> _Tables:
-    """`fits` are in order of `series_id`. The evidence of each kind is counted in one query."""
+def _analysed(
+    fits: Sequence[Fit | _Failure], night: Night
+) -> tuple[list[Analysis], dict[int, ReplayAnalysis], list[_Tables]]:
+    """The analyses, their replays by series id, and their tables. The evidence of each kind is counted in one query."""
     analyses: list[Analysis] = []
     pieces, replays = [], {}
     if static := [fit for fit in fits if isinstance(fit, StaticFit)]:
@@ -90,28 +174,16 @@ def _examined(fits: Sequence[Fit | _Failure], special: Mapping[int, dict[str, Co
             analyses.append(ladder or one)
         doubted = {analysis.series.series_id for analysis in analyses if not analysis.is_believed}
         pieces.append(replay_tables(list(replays.values()), margined, night.database, doubted))
-    findings = [examine(analysis, night) for analysis in analyses]
-    own = [
-        outlook_tables(finding, replays.get(finding.series.series_id), night)
-        | (ladder_tables(analysis) if isinstance(analysis, LadderAnalysis) else {})
-        | (
-            {"overbooking": analysis.overbooking.table}
-            if "overbooking" in finding.columns and analysis.overbooking
-            else {}
-        )
-        | check_tables(finding.comparisons or ())
-        for analysis, finding in zip(analyses, findings, strict=True)
-    ]
-    for lost in (fit for fit in fits if isinstance(fit, _Failure)):
-        findings.append(unexamined(lost.series, lost.cause))
-        bookings = booking_columns(lost.series, lost.series.is_censored)
-        own.append(outlook_tables(findings[-1], None, night) | {"bookings": bookings})
-    batch = [finding.series for finding in findings]
-    pieces += [stacked_tables(batch, own), stacked_tables(batch, [special[series.series_id] for series in batch])]
-    tables = tables_of(findings, pieces)
-    if "policy" in tables:
-        tables["policy"] = loadable_levels(tables["policy"], findings, night)
-    return tables | {"series": summaries_of(findings, night)}
+    return analyses, replays, pieces
+
+
+def _own_tables(analysis: Analysis, finding: Finding) -> dict[str, Columns]:
+    tables = check_tables(finding.comparisons or ()) | unusual_tables(finding)
+    if isinstance(analysis, LadderAnalysis):
+        tables |= ladder_tables(analysis)
+    if "overbooking" in finding.columns and analysis.overbooking:
+        tables["overbooking"] = analysis.overbooking.table
+    return tables
 
 
 def _without_special_dates(series: Series, night: Night) -> tuple[Series, dict[str, Columns]]:
@@ -123,4 +195,4 @@ def _without_special_dates(series: Series, night: Night) -> tuple[Series, dict[s
     aside = series.take(np.flatnonzero(is_special))
     marks = np.repeat([name for name in names if name is not None], aside.is_present.sum(axis=1)).tolist()
     columns = booking_columns(aside, aside.is_censored) | {"special": marks}
-    return series.take(np.flatnonzero(~is_special)), {"bookings": columns}
+    return replace(series.take(np.flatnonzero(~is_special)), with_special=series), {"bookings": columns}

@@ -27,7 +27,7 @@ _COLUMNS = (
     "basis failure status flagged_since is_discontinued last_departure "
     "nights_flagged acknowledged_until acknowledgement departures_needed caveats backtest remedy_pct remedy_per_year "
     "remedy_per_year_low remedy_per_year_high revenue no_control_revenue hindsight_revenue seats_sold seats_flown "
-    "departures spill_per_departure spoilage_per_departure"
+    "route_id departures spill_per_departure spoilage_per_departure"
 )
 
 
@@ -36,6 +36,7 @@ class Rollup:
     """A group of series. The share of the opportunity is None across currencies, which are never added up."""
 
     name: str
+    page: str | None  # of a route
     series: int
     flagged: int
     stakes: list[Stake]
@@ -46,8 +47,9 @@ class Rollup:
 
 
 def render_overview(results: Results) -> None:
+    pages = dict(zip(*results.table("routes", ["series_id", "page"]).to_pydict().values(), strict=True))
     rows = [
-        row | {"route": route_of(row["origin"], row["destination"])}
+        row | {"route": route_of(row["origin"], row["destination"]), "route_page": pages.get(row["route_id"])}
         for row in series_rows(results, results.table("series", _COLUMNS.split()))
     ]
     run = results.run
@@ -89,11 +91,12 @@ def _rollup(name: str, rows: Sequence[Row]) -> Rollup:
     is_measurable = len({row["currency"] for row in rows}) == 1 and room > LEAST_OPPORTUNITY * total("revenue")
     return Rollup(
         name=name,
+        page=pages.pop() if len(pages := {row["route_page"] for row in rows}) == 1 else None,
         series=len(rows),
         flagged=len(flagged),
         stakes=stakes_of(flagged),
         opportunity=(total("revenue") - total("no_control_revenue")) / room if is_measurable else None,
-        load_factor=total("seats_sold") / total("seats_flown") if rows else None,
+        load_factor=total("seats_sold") / total("seats_flown") if total("seats_flown") else None,
         spill=per_departure("spill_per_departure"),
         spoilage=per_departure("spoilage_per_departure"),
     )

@@ -1,5 +1,6 @@
 """Renders the whole report, in parts that can run side by side."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,6 +9,7 @@ from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import route_id
 from monitor.core.verdicts import FLAGGED
 from monitor.report.overview import render_overview
+from monitor.report.route_pages import render_routes
 from monitor.report.series_pages import render_pages
 from monitor.report.workbook import write_limits
 from monitor.results.levels import Pricer
@@ -31,6 +33,13 @@ def render_report(results: Results, mapper: Mapper, price: Pricer) -> list[str]:
         size = _CHARTED_PER_JOB if has_charts else _PAGES_PER_JOB
         for start in range(0, len(ids), size):
             jobs.append(partial(render_pages, results, ids[start : start + size], price if has_charts else None))
+    with_page = results.table("routes", ["series_id", "page"]).drop_null()["series_id"].to_pylist()
+    members = defaultdict(list)
+    for route, series_id in ranked:
+        members[route].append(series_id)
+    for start in range(0, len(with_page), _PAGES_PER_JOB):
+        ids = [series_id for route in with_page[start : start + _PAGES_PER_JOB] for series_id in members[route]]
+        jobs.append(partial(render_routes, results, ids))
     return [warning for found in mapper(_run, jobs, _ROWS_PER_PAGE * len(ranked)) for warning in found]
 
 

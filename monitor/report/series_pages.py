@@ -80,6 +80,7 @@ _DETAILS = (
     "overbooking",
     "fare_steps",
     "model_checks",
+    "unusual_dates",
 )
 
 
@@ -94,9 +95,15 @@ def render_pages(results: Results, ids: Sequence[int], price: Pricer | None) -> 
     for series in every:
         plans[series["series_id"]].sort(key=lambda plan: series["action_weekday"] not in plan.weekdays)
     details |= _from_bookings(results, every, plans, has_charts=bool(price))
+    routes = results.table(
+        "routes", ["series_id", "route", "page"], [row["route_id"] for row in every if row["route_id"]]
+    )
+    by_route = _by_series(routes.drop_null())
     warnings = []
     for series in every:
-        own = {name: rows[series["series_id"]] for name, rows in details.items()}
+        own = {name: rows[series["series_id"]] for name, rows in details.items()} | {
+            "routes": by_route[series["route_id"]]
+        }
         try:
             _render_page(results, series, own, plans[series["series_id"]], price)
         except Exception as error:
@@ -136,7 +143,7 @@ def _render_page(
     results: Results, series: Row, own: dict[str, list[dict[str, Any]]], plans: list[Plan], price: Pricer | None
 ) -> None:
     kinds = {
-        "failed": series["failure"],
+        "failed": series["failure"] or not series["departures"],
         "ladder": series["is_ladder"],
         "refuted": series["model_check"] == "failed",
         "replayed": series["is_replayed"],
@@ -167,7 +174,11 @@ def _render_page(
         charts=charts_of(series, own | {"policy": plans[0].rows}, price) if price and plans else [],
         query=query,
         tables=layout.tables,
-        **{name: own[name] for name in ("demand", "caveats", "followups", "special", "skipped", "model_checks")},
+        **{
+            name: own[name]
+            for name in ("demand", "caveats", "followups", "special", "skipped", "model_checks", "unusual_dates")
+        },
+        route=next(iter(own["routes"]), None),
         step_runs=_step_runs(own["fare_steps"]),
         **grids,
     )

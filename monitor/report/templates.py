@@ -8,6 +8,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from monitor.core.doubts import quoted
 from monitor.core.verdicts import FLAGGED, VERDICTS
 from monitor.core.withheld import REASONS
 from monitor.report import figures
@@ -42,6 +43,7 @@ def _environment() -> Environment:
     names = ("money", "rough", "percent", "share", "day", "weekday", "weekdays")
     environment.filters |= {name: getattr(figures, name) for name in names} | {
         "counted": counted,
+        "toml": lambda text: quoted(text)[0],
         "whole": "{:,}".format,
     }
     environment.globals |= {"asset": _asset, "FLAGGED": FLAGGED, "VERDICTS": VERDICTS, "REASONS": REASONS}

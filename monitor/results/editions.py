@@ -13,7 +13,9 @@ from monitor.results.store import Results
 
 def own_files(results: Results) -> set[str]:
     """Every file of an edition that the product wrote."""
-    pages = results.table("series", ["page"])["page"].to_pylist()
+    pages = [
+        page for name in ("series", "routes") for page in results.table(name, ["page"])["page"].to_pylist() if page
+    ]
     files = {f"tables/{name}.parquet" for name in STORED if results.has(name)}
     files |= {f"tables/{name}.csv" for name in CSV_COPIES if results.has(name)}
     return {*ENTRIES.values(), *files, *pages} - {"series", "tables"}

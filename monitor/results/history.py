@@ -1,5 +1,9 @@
-"""Every night's verdicts, and what they say about tonight's."""
+"""Every night's verdicts, and what they say about tonight's.
 
+`heads` has today's series id for each other number of a renumbered flight, whose nights then count as its own.
+"""
+
+from collections.abc import Mapping
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -21,11 +25,11 @@ from monitor.verdict.finding import Recommendation
 _STATUS_COLUMNS = ("status", "flagged_since", "nights_flagged")
 
 
-def open_recommendations(previous: Results | None, as_of: date) -> dict[int, Recommendation]:
+def open_recommendations(previous: Results | None, heads: Mapping[int, int], as_of: date) -> dict[int, Recommendation]:
     """What each series was told to change, on nights before this one."""
     if previous is None:
         return {}
-    with _with_earlier(previous, "history") as connection:
+    with _with_earlier(previous, heads, "history") as connection:
         rows = (
             connection.sql(query_text("history/recommendations"), params={"as_of": as_of}).to_arrow_table().to_pylist()
         )
@@ -42,17 +46,23 @@ def open_recommendations(previous: Results | None, as_of: date) -> dict[int, Rec
     }
 
 
-def open_findings(previous: Results | None, as_of: date) -> dict[int, int]:
+def open_findings(previous: Results | None, heads: Mapping[int, int], as_of: date) -> dict[int, int]:
     """The day from which each series with an open finding was judged when it was last flagged."""
     if previous is None:
         return {}
-    with _with_earlier(previous, "history") as connection:
+    with _with_earlier(previous, heads, "history") as connection:
         rows = connection.sql(query_text("history/open_findings"), params={"as_of": as_of}).to_arrow_table().to_pylist()
     return {row["series_id"]: to_day(row["since"]) for row in rows}
 
 
 def record_night(
-    previous: Results | None, series: pa.Table, as_of: date, settings: Settings, folder: Path, spill: Path
+    previous: Results | None,
+    heads: Mapping[int, int],
+    series: pa.Table,
+    as_of: date,
+    settings: Settings,
+    folder: Path,
+    spill: Path,
 ) -> pa.Table:
     """Write the history with this night in it. Returns the series, each marked new, continuing or resolved."""
     tonight = with_columns(
@@ -63,7 +73,7 @@ def record_night(
     parameters = {"as_of": as_of, "keep_after": latest - timedelta(days=settings.history_days)}
     marks = [tonight.slice(0, 0)]
     limits = {"memory_limit": settings.memory_limit, "temp_directory": str(spill)}
-    with TableWriter(folder, "history") as writer, _with_earlier(previous, "history", **limits) as connection:
+    with TableWriter(folder, "history") as writer, _with_earlier(previous, heads, "history", **limits) as connection:
         connection.register("tonight", tonight)
         for batch in connection.sql(query_text("history/nights"), params=parameters).to_arrow_reader(100_000):
             nights = with_columns(pa.Table.from_batches([batch]), tonight.schema)
@@ -74,7 +84,9 @@ def record_night(
     return pa.table({name: (marked if name in _STATUS_COLUMNS else series)[name] for name in series.column_names})
 
 
-def record_forecasts(previous: Results | None, tonight: Results, as_of: date, settings: Settings, spill: Path) -> None:
+def record_forecasts(
+    previous: Results | None, heads: Mapping[int, int], tonight: Results, as_of: date, settings: Settings, spill: Path
+) -> None:
     """Write the forecasts with this night's in them. Each is kept until `forecast_days` after its departure."""
     if not len(tonight.table("outlook", ["series_id"])) and not (
         previous and len(previous.table("forecasts", ["series_id"]))
@@ -86,7 +98,7 @@ def record_forecasts(previous: Results | None, tonight: Results, as_of: date, se
     limits = {"memory_limit": settings.memory_limit, "temp_directory": str(spill)}
     with (
         TableWriter(tonight.folder, "forecasts") as writer,
-        _with_earlier(previous, "forecasts", **limits) as connection,
+        _with_earlier(previous, heads, "forecasts", **limits) as connection,
     ):
         for name in ("outlook", "bookings"):
             tonight.relation(connection, name).create_view(name)
@@ -94,10 +106,21 @@ def record_forecasts(previous: Results | None, tonight: Results, as_of: date, se
             writer.add(pa.Table.from_batches([batch]))
 
 
-def _with_earlier(previous: Results | None, name: str, **config: str) -> duckdb.DuckDBPyConnection:
+def _with_earlier(
+    previous: Results | None, heads: Mapping[int, int], name: str, **config: str
+) -> duckdb.DuckDBPyConnection:
+    """With the table as `earlier`, and for the history the view of sql/history/followed.sql too."""
     connection = open_duckdb(**config)
     if previous is None:
         connection.register("earlier", TABLES[name].schema.empty_table())
-        return connection
-    previous.relation(connection, name).create_view("earlier")
+    else:
+        previous.relation(connection, name).create_view("earlier")
+    connection.register(
+        "heads",
+        pa.table(
+            {"series_id": pa.array(list(heads), pa.int64()), "head_id": pa.array(list(heads.values()), pa.int64())}
+        ),
+    )
+    if name == "history":
+        connection.execute(f"create view followed as\n{query_text('history/followed')}")
     return connection

@@ -1,13 +1,13 @@
 """Completes a batch's rows of the result tables."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from monitor.core.fields import SERIES_KEYS
-from monitor.core.labels import place_of, series_label
+from monitor.core.labels import route_id, series_label, with_time
+from monitor.core.published import page_of
 from monitor.core.series import Series
 from monitor.core.verdicts import LEAST_OPPORTUNITY, leaning_of
 from monitor.results.schema import TABLES
@@ -16,9 +16,8 @@ from monitor.support.columnar import repeated, taken, values_of, with_columns
 from monitor.support.days import WEEKDAYS, YEAR_DAYS, to_date
 from monitor.verdict.examination import NO_TEST, NOT_BELIEVED, TOO_SHORT
 from monitor.verdict.finding import Finding
-from monitor.verdict.months import month_columns
 from monitor.verdict.night import Night
-from monitor.verdict.tables import Columns, stacked
+from monitor.verdict.tables import Columns
 from monitor.verdict.wording import advice_in_words
 
 # Measured on the revenue earned, and stored in percent of the optimum, so that they can be set beside the loss.
@@ -29,42 +28,48 @@ _GAINS = (
 _UNTESTED = {TOO_SHORT: "too_short", NO_TEST: "unclear", NOT_BELIEVED: "unclear"}
 
 
-def tables_of(findings: Sequence[Finding], pieces: Sequence[Mapping[str, pa.Table]]) -> dict[str, pa.Table]:
-    """Every table that these series can complete, route by route. The nests still lack their verdicts."""
-    findings = sorted(findings, key=lambda finding: place_of(finding.series.names))
-    batch = [finding.series for finding in findings]
-    tables = {
+def tables_of(
+    batch: Sequence[Series], pieces: Sequence[Mapping[str, pa.Table]], lent: Sequence[Mapping[str, pa.Table]]
+) -> dict[str, pa.Table]:
+    """The pieces as whole tables, route by route. The nests still lack their verdicts.
+
+    A new flight may be in `batch` twice: as it has flown, and last as a borrower, whose classes the `lent` pieces have.
+    """
+    in_order, tables = sorted(batch, key=lambda series: series.place), {}
+    ids, first, copies = np.unique([series.series_id for series in in_order], return_index=True, return_counts=True)
+    kind = np.min_scalar_type(len(batch))  # numpy sorts narrow keys by radix
+    for name in dict.fromkeys(name for piece in (*pieces, *lent) for name in piece):
+        parts = [
+            (_typed(name, one[name]), places)
+            for own, places in ((pieces, first), (lent, first + copies - 1))
+            for one in own
+            if name in one
+        ]
+        table = pa.concat_tables([part for part, _ in parts], promote_options="default")
+        owner = np.concatenate(
+            [places.astype(kind)[np.searchsorted(ids, values_of(part["series_id"]))] for part, places in parts]
+        )
+        if (owner[1:] < owner[:-1]).any():
+            rows = np.argsort(owner, kind="stable")
+            table, owner = taken(table, rows), owner[rows]
+        tables[name] = _identified(name, table.combine_chunks(), in_order, owner.astype(np.int32))
+    return tables
+
+
+def finding_tables(findings: Sequence[Finding], night: Night) -> dict[str, pa.Table]:
+    """The series table is as far as a batch knows it, with the two columns that the ranking needs besides."""
+    findings = sorted(findings, key=lambda finding: finding.series.place)
+    schema = (
+        TABLES["series"].schema.append(pa.field("leaning", pa.string())).append(pa.field("is_held_back", pa.bool_()))
+    )
+    return {
+        "series": pa.Table.from_pylist([_summary(finding, night) for finding in findings], schema),
         "caveats": _listed("caveats", [_names(f) | vars(caveat) for f in findings for caveat in f.caveats]),
         "skipped": _listed(
             "skipped", [_names(f) | {"step": step, "reason": why} for f in findings for step, why in f.skipped.items()]
         ),
         "followups": _listed("followups", [row for finding in findings for row in _followup(finding)]),
     }
-    pieces = [*pieces, {"months": stacked(batch, [month_columns(finding) for finding in findings])}]
-    ids = np.array([series.series_id for series in batch])
-    by_id = np.argsort(ids).astype(np.min_scalar_type(len(ids)))  # numpy sorts narrow keys by radix
-    for name in dict.fromkeys(name for piece in pieces for name in piece):
-        table = pa.concat_tables([_typed(name, one[name]) for one in pieces if name in one], promote_options="default")
-        owner = by_id[np.searchsorted(ids[by_id], values_of(table["series_id"]))]
-        if (owner[1:] < owner[:-1]).any():
-            order = np.argsort(owner, kind="stable")
-            table, owner = taken(table, order), owner[order]
-        tables[name] = _identified(name, table.combine_chunks(), batch, owner.astype(np.int32))
-    return tables
-
-
-def summaries_of(findings: Sequence[Finding], night: Night) -> pa.Table:
-    """The series table as far as a batch knows it, with the two columns that the ranking needs besides."""
-    schema = (
-        TABLES["series"].schema.append(pa.field("leaning", pa.string())).append(pa.field("is_held_back", pa.bool_()))
-    )
-    return pa.Table.from_pylist([_summary(finding, night) for finding in findings], schema)
-
-
-def page_of(label: str, series_id: int) -> str:
-    """A file name that is safe whatever the flight is called, and distinct whatever the file system folds."""
-    stem = re.sub(r"[^A-Za-z0-9]+", "-", label)[:60].strip("-") or "series"
-    return f"series/{stem}-{series_id:013x}.html"
 
 
 def _names(finding: Finding) -> Columns:
@@ -90,6 +95,8 @@ def _identified(name: str, table: pa.Table, batch: Sequence[Series], owner: Ints
         columns[key] = (
             repeated(names, owner) if any(names) else pa.nulls(len(owner), pa.dictionary(pa.int32(), pa.string()))
         )
+    if "departure_date" in columns and any(series.lineage.numbers for series in batch):
+        columns["flight"] = _numbers(batch, owner, values_of(table["departure_date"].cast(pa.int32())))
     described = TABLES[name].schema.names
     if "fare_class" in described:
         rank = values_of(table["class_rank" if "class_rank" in columns else "nest"])
@@ -97,6 +104,14 @@ def _identified(name: str, table: pa.Table, batch: Sequence[Series], owner: Ints
         classes = [fare_class for series in batch for fare_class in series.classes]
         columns["fare_class"] = repeated(classes, first_class[owner] + rank - 1)
     return pa.table({column: columns[column] for column in dict.fromkeys([*described, *columns])})
+
+
+def _numbers(batch: Sequence[Series], owner: Ints, day: Ints) -> pa.DictionaryArray:
+    """Each row's flight is the number under which its departure flies."""
+    span = int(day.max(initial=0)) + 1
+    keys, place = np.unique(owner.astype(np.int64) * span + day, return_inverse=True)
+    pairs = (divmod(key, span) for key in keys.tolist())
+    return repeated([batch[at].lineage.numbers.get(date, batch[at].names[1]) for at, date in pairs], place)
 
 
 def _followup(finding: Finding) -> list[Columns]:
@@ -126,11 +141,8 @@ def _summary(finding: Finding, night: Night) -> Columns:
     room, sold, flown = hindsight - no_control, int(series.bookings.sum()), int(series.physical_seats.sum())
     row: Columns = _names(finding) | {
         "series": label,
-        "since": to_date(series.days[finding.start]),
         "departures": count,
         "departures_since": count - finding.start,
-        "first_departure": to_date(series.days[0]),
-        "last_departure": to_date(series.days[-1]),
         "classes": len(series.classes),
         "p_value": finding.p_value,
         "control": series.control,
@@ -146,17 +158,20 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "no_control_revenue": no_control,
         "hindsight_revenue": hindsight,
         "opportunity_pct": 100 * (revenue - no_control) / room if room > LEAST_OPPORTUNITY * revenue else None,
-        "spill_per_departure": opportunity.spill / count,
-        "spoilage_per_departure": opportunity.spoilage / count,
+        "spill_per_departure": opportunity.spill / max(count, 1),
+        "spoilage_per_departure": opportunity.spoilage / max(count, 1),
         "seats_sold": sold,
         "seats_flown": flown,
-        "load_factor": sold / flown,
+        "load_factor": sold / flown if flown else None,
         "demand_effects": ", ".join(sorted(finding.demand_effects)) or None,
         "caveats": len(finding.caveats),
         "page": page_of(label, series.series_id),
         "leaning": leaning_of([fault.is_over for fault in finding.advice.faults]),
         "is_held_back": finding.is_held_back,
     }
+    if count:
+        ends = {"first_departure": 0, "since": finding.start, "last_departure": -1}
+        row |= {name: to_date(series.days[at]) for name, at in ends.items()}
     if test := finding.backtest:
         row |= {
             "backtest": test.outcome(night.settings.materiality_pct),
@@ -167,7 +182,7 @@ def _summary(finding: Finding, night: Night) -> Columns:
             "backtest_gain_pct_low": test.low,
             "backtest_gain_pct_high": test.high,
         }
-    row |= _advice_columns(finding) | dict(finding.columns)
+    row |= _lineage_columns(series) | _advice_columns(finding) | dict(finding.columns) | {"departures_per_year": yearly}
     if loss:
         row["loss_per_departure"] = loss.amount
         for suffix, amount in (("", loss.amount), ("_low", loss.low), ("_high", loss.high)):
@@ -180,6 +195,18 @@ def _summary(finding: Finding, night: Night) -> Columns:
             row["remedy_per_year_high"] = min(remedy.high, loss.high) * yearly
         row["adjustment_gain_pct"] = min(row["adjustment_gain_pct"], row["loss_pct"])  # the loss has a cap of its own
     return row
+
+
+def _lineage_columns(series: Series) -> Columns:
+    lineage, last_day = series.lineage, series.days.max(initial=0)
+    later = dict.fromkeys(number for day, number in lineage.numbers.items() if day > last_day)
+    return {
+        "continues": ", ".join(names[1] or "" for names in lineage.earlier) or None,
+        "becomes": ", ".join(later) or None,
+        "borrows_from": lineage.lender and lineage.lender[1],
+        "departure_time": None if lineage.minute is None else with_time("", lineage.minute).strip(),
+        "route_id": route_id(series.names),
+    }
 
 
 def _advice_columns(finding: Finding) -> Columns:

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from monitor.core.labels import label_key, without_time
+from monitor.core.labels import label_key, numbers_of, without_time
 from monitor.core.published import HOME, POINTER
 from monitor.results.schema import FORMAT_VERSION, STORED, TABLES
 from monitor.support.database import open_duckdb
@@ -121,13 +121,13 @@ class Results:
         return connection
 
     def find_series(self, wanted: str) -> list[dict[str, Any]]:
-        """The series with this label or id; failing that, those with this flight."""
-        rows = self.table("series", ["series_id", "series", "carrier", "flight"]).to_pylist()
+        """The series with this label or id; failing that, those that have or had this flight number."""
+        rows = self.table("series", ["series_id", "series", "carrier", "flight", "continues", "becomes"]).to_pylist()
         key = label_key(wanted)
         found = [row for row in rows if key in (label_key(row["series"]), str(row["series_id"]))] or [
             row
             for row in rows
-            for flight in {row["flight"], without_time(row["flight"])}
+            for flight in {form for number in numbers_of(row) for form in (number, without_time(number))}
             if key in (label_key(flight), label_key((row["carrier"] or "") + flight))
         ]
         if not found:

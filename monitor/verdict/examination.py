@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Protocol
 
+import numpy as np
+
 from monitor.core.series import Series
 from monitor.verdict.caveats import failed, of_control, of_fares, of_history, of_reading
 from monitor.verdict.finding import (
@@ -95,6 +97,7 @@ NO_TEST = "A backtest of other fares would only repeat what the model assumes."
 NO_GAIN = "Other limits promise too little."
 TOO_SHORT = "Too few departures have flown since the last change."
 NO_ADVICE = "No earlier night gave advice."
+NOT_FLOWN = "No departure has flown yet."
 FAILED = "The audit of this series failed."
 
 _IS_MET: dict[str, Callable[[Analysis, Night], bool]] = {
@@ -157,10 +160,19 @@ def examine(analysis: Analysis, night: Night) -> Finding:
 
 def unexamined(series: Series, cause: str) -> Finding:
     """What is left of a series whose audit failed: its bookings, and the cause."""
+    return replace(_bare(series, FAILED), caveats=[failed(cause)], columns={"failure": cause})
+
+
+def unflown(borrower: Series) -> Finding:
+    """A new flight that is on sale, and has not flown yet."""
+    return _bare(replace(borrower.take(np.zeros(0, int)), on_sale=None, has_departures_ahead=True), NOT_FLOWN)
+
+
+def _bare(series: Series, reason: str) -> Finding:
     revenue = series.revenue
     return Finding(
         series=series,
-        caveats=[failed(cause)],
+        caveats=[],
         opportunity=Opportunity(
             revenue=revenue,
             no_control_revenue=revenue,
@@ -169,6 +181,5 @@ def unexamined(series: Series, cause: str) -> Finding:
             spoilage=0.0,
             estimated_demand=series.bookings.astype(float),
         ),
-        skipped=dict.fromkeys(NEEDS, FAILED),
-        columns={"failure": cause},
+        skipped=dict.fromkeys(NEEDS, reason),
     )

@@ -9,7 +9,7 @@ import pyarrow as pa
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.setting_values import Acknowledgement
 from monitor.core.settings import Settings
-from monitor.core.special_dates import covers
+from monitor.core.special_dates import covers_flight
 from monitor.core.verdicts import FLAGGED
 from monitor.stats.discoveries import q_values
 from monitor.support.arrays import Ints
@@ -94,8 +94,10 @@ def _acknowledged(
     notes: list[Acknowledgement | None] = [None] * len(summaries)
     if live:
         flagged = np.flatnonzero(is_flagged)
-        for index, row in zip(flagged, summaries.select(SERIES_KEYS).take(flagged).to_pylist(), strict=True):
-            notes[index] = next((entry for entry in live if covers(entry.series, row)), None)
+        for index, row in zip(
+            flagged, summaries.select([*SERIES_KEYS, "continues", "becomes"]).take(flagged).to_pylist(), strict=True
+        ):
+            notes[index] = next((entry for entry in live if covers_flight(entry.series, row)), None)
     return notes
 
 

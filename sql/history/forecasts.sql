@@ -1,8 +1,10 @@
 -- One row per as-of date and departure: the earlier nights' forecasts with tonight's in place of any for the same
--- date, and the final bookings of those that have flown since.
+-- date, and the final bookings of those that have flown since. A renumbered flight's are under today's id.
 with nights as (
-    select * from earlier
-    where as_of <> $as_of and departure_date > $keep_after
+    select earlier.* replace (coalesce(heads.head_id, earlier.series_id) as series_id)  -- noqa: AL03
+    from earlier
+    left join heads on earlier.series_id = heads.series_id
+    where earlier.as_of <> $as_of and earlier.departure_date > $keep_after
     union all by name
     select
         series_id,

@@ -5,10 +5,12 @@
 -- earlier than the flagged ones, the loss is under half of the worst that was flagged, and its interval excludes that.
 with nights as (
     select * exclude (flagged_since, nights_flagged)
-    from earlier
+    from followed
     where as_of <> $as_of and as_of > $keep_after
     union all by name
-    select * exclude (flagged_since, nights_flagged)
+    select
+        * exclude (flagged_since, nights_flagged),
+        false as is_inherited
     from tonight
 ),
 
@@ -38,7 +40,7 @@ judged as (
     from compared
 ),
 
-followed as (
+preceded as (
     select
         *,
         lag(is_better) over (partition by series_id order by as_of) as was_better
@@ -54,7 +56,7 @@ numbered as (
             or (flagged_verdict = 'over_protected' and verdict = 'under_protected')
             or (flagged_verdict = 'under_protected' and verdict = 'over_protected')
         ) over (partition by series_id order by as_of) as finding_number
-    from followed
+    from preceded
 ),
 
 counted as (
@@ -69,7 +71,7 @@ counted as (
 select
     * exclude (
         status, is_flagged, flagged_verdict, flagged_start, has_lapsed, worst_pct,
-        is_better, was_better, finding_number
+        is_better, was_better, finding_number, is_inherited
     ),
     case
         when nights_flagged is null then null
@@ -78,4 +80,10 @@ select
         else 'unconfirmed'
     end as status
 from counted
+where not is_inherited
+union all by name
+select earlier.*  -- the nights of a flight's other numbers stay as they were
+from earlier
+semi join heads on earlier.series_id = heads.series_id
+where earlier.as_of <> $as_of and earlier.as_of > $keep_after
 order by as_of, series_id

@@ -4,7 +4,7 @@ with flagged as (
         *,
         status in ('new', 'continuing') as is_flagged,
         if(since = first_departure, null, since) as changed_on
-    from earlier
+    from followed
     where as_of < $as_of and as_of >= $as_of - 90
 ),
 

@@ -3,20 +3,20 @@ with latest as (
     select
         series_id,
         max(flagged_since) as flagged_since
-    from earlier
+    from followed
     where as_of < $as_of and as_of >= $as_of - 90 and status in ('new', 'continuing', 'unconfirmed')
     group by series_id
 )
 
 select
-    earlier.series_id,
-    earlier.as_of,
-    earlier.action_weekdays,
-    earlier.action_class,
-    earlier.action_from,
-    earlier.action_to,
-    earlier.action_adjustment_pct
-from earlier
-inner join latest on earlier.series_id = latest.series_id and earlier.flagged_since = latest.flagged_since
-where earlier.action_class is not null and earlier.as_of < $as_of
-qualify row_number() over (partition by earlier.series_id order by earlier.as_of) = 1
+    followed.series_id,
+    followed.as_of,
+    followed.action_weekdays,
+    followed.action_class,
+    followed.action_from,
+    followed.action_to,
+    followed.action_adjustment_pct
+from followed
+inner join latest on followed.series_id = latest.series_id and followed.flagged_since = latest.flagged_since
+where followed.action_class is not null and followed.as_of < $as_of
+qualify row_number() over (partition by followed.series_id order by followed.as_of) = 1

@@ -15,6 +15,8 @@ select
     sections.*,
     series.series,
     series.page,
+    series.borrows_from,
+    nullif(sections.flight, series.flight) as other_number,
     series.currency
 from sections
 inner join series on sections.series_id = series.series_id

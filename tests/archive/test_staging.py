@@ -31,7 +31,7 @@ def test_long_series_are_audited_alone_and_a_bucket_near_its_size_stays_whole():
 def test_a_route_is_never_parted_between_batches_and_no_slice_is_a_series_over_its_size(flights):
     names = [(None, str(number), "LHR", to, None) for number, (to, _) in enumerate(flights)]
     rows = {series_id(own): size for own, (_, size) in zip(names, flights, strict=True)}
-    batches = batches_of({series_id(own): own for own in names}, rows, 3000)
+    batches = batches_of({series_id(own): own for own in names}, rows, 3000, group_of=lambda one: one)
     batch_of = {one: number for number, batch in enumerate(batches) for ids in batch for one in ids}
     assert sum(len(ids) for batch in batches for ids in batch) == len(batch_of) == len(names)
     for to in ("AMS", "BCN", "CPH"):

@@ -3,9 +3,11 @@
     market, customers     a route, and who comes to it
     forecast, systems     what the airline expects, and the seats that it holds back
     selling, archive      what its inventory sells, and what it exports
+    timetable             how its flights are renumbered and retimed
     yardstick             how to run a route well, and how much a flight could gain
     advice, scoring       what an analyst changes after an audit, and what that earns
-    cases, tables         the study; `python -m tests.independent --help` runs it
+    cases, as_flown       the studies
+    tables                their figures; `python -m tests.independent --help` prints them
 
 Nothing here imports `monitor` but `__main__` and `test_study`, which hand `monitor.audit` to the scoring.
 

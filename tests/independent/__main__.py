@@ -8,27 +8,30 @@ from loky import get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 import monitor
-from tests.independent import cases, scoring, tables
+from tests.independent import as_flown, cases, scoring, tables
 
-SIZE = 36  # about ten minutes on two cores
+NAMES = [*cases.CASES, *as_flown.STUDIES]
+SIZE = 36  # about a quarter of an hour on two cores
 
 
-def run(name, **options):
+def run(name, *, fresh, **options):
     logging.getLogger("monitor").setLevel(logging.ERROR)  # the simulated year is long past, so every archive is stale
     with threadpool_limits(1):
-        return scoring.score_case(cases.CASES[name], audit=monitor.audit, **options)
+        if name in as_flown.STUDIES:
+            return as_flown.STUDIES[name](audit=monitor.audit, **options)
+        return scoring.score_case(cases.CASES[name], audit=monitor.audit, fresh=fresh, **options)
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.independent", description=__doc__)
     parser.add_argument("--seed", type=int, required=True, help="those under 100 were used in development")
-    parser.add_argument("--case", action="append", choices=cases.CASES, help="may be repeated; all by default")
+    parser.add_argument("--case", action="append", choices=NAMES, help="may be repeated; all by default")
     parser.add_argument("--size", type=int, default=SIZE, help="series in each case (default: %(default)s)")
     parser.add_argument("--workers", type=int, default=2, help="cases run at once (default: %(default)s)")
     parser.add_argument("--fresh", action="store_true", help="score on new customers, in the next eight weeks")
     options = parser.parse_args()
 
-    names = [name for name in cases.CASES if name in (options.case or cases.CASES)]
+    names = [name for name in NAMES if name in (options.case or NAMES)]
     each = get_reusable_executor(options.workers).map if options.workers > 1 else map
     results = each(partial(run, series=options.size, seed=options.seed, fresh=options.fresh), names)
     customers = "fresh customers in the next eight weeks" if options.fresh else "the audited year's customers"
@@ -36,6 +39,8 @@ def main():
     for group, members in cases.GROUPS.items():
         if scores := [score for case in members if case.name in names for score in next(results)]:
             print(tables.report(group, scores), flush=True)
+    for name in (name for name in as_flown.STUDIES if name in names):
+        print(tables.measures(name, next(results)), flush=True)
 
 
 if __name__ == "__main__":

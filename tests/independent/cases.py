@@ -53,6 +53,7 @@ LADDER = Market(
 )
 KNOWS_MORE = {"shock_spread": 0.1, "foreseen_spread": 0.2, "willingness_levels": (0.85, 1.0, 1.18)}
 THREE_FLIGHTS = replace(FENCED, popularity=(1.15, 0.8, 1.05))
+RECAPTURE = (0, 0.3, 0.6)
 
 # Each route draws its own from these.
 CAPACITIES = (100, 140, 180)
@@ -91,6 +92,7 @@ BLIND = Fault(name="ignores bookings on hand", plant=lambda airline, _: replace(
 NO_BUY_UP = Fault(
     name="ignores buy-up", plant=lambda airline, _: replace(airline, sees_buy_up=False), verdict=UNDER.verdict
 )
+SWINGS = Fault(name="swings for no reason", plant=lambda airline, _: replace(airline, swings=0.35))
 DEAR = Fault(name="too dear", plant=_mispriced(TOO_DEAR), verdict=OVER.verdict)
 CHEAP = Fault(name="too cheap", plant=_mispriced(TOO_CHEAP), verdict=UNDER.verdict)
 
@@ -131,8 +133,11 @@ GROUPS = {
         Case(name="shoppers", market=replace(FENCED, shopper_share=0.5), faults=(OVER, UNDER, NO_BUY_UP)),
     ),
     "Routes of three flights that share customers": (
-        Case(name="recapture-0.3", market=replace(THREE_FLIGHTS, recapture=0.3)),
-        Case(name="recapture-0.6", market=replace(THREE_FLIGHTS, recapture=0.6)),
+        *(Case(name=f"recapture-{rate:g}", market=replace(THREE_FLIGHTS, recapture=rate)) for rate in RECAPTURE),
+        *(
+            Case(name=f"recapture-{rate:g}-shoppers", market=replace(THREE_FLIGHTS, recapture=rate, shopper_share=0.5))
+            for rate in RECAPTURE
+        ),
     ),
     "Fare ladders": (
         _ladder("one-fare", LADDER, Inventory.ONE_FARE, "closed"),

@@ -39,6 +39,7 @@ class Score:
     room_pct: float
     claimed_pct: float
     made_pct: float
+    recapture: tuple  # the true rate, the estimate and its interval
 
 
 def score_case(case, *, audit, series, seed, fresh=False):
@@ -51,7 +52,7 @@ def score_case(case, *, audit, series, seed, fresh=False):
     for name in advice.TABLES:
         with suppress(KeyError):
             tables[name] = result[name]
-    return [_score(case, route, result.series.set_index("flight"), tables, fresh=fresh) for route in routes]
+    return [score_route(case, route, result.series.set_index("flight"), tables, fresh=fresh) for route in routes]
 
 
 def _history(case, route):
@@ -59,7 +60,7 @@ def _history(case, route):
     return archive.export(route.market, sales, dates=cases.YEAR, route=route.number, control=case.control)
 
 
-def _score(case, route, findings, tables, *, fresh):
+def score_route(case, route, findings, tables, *, fresh):
     market, advised = route.market, route.airline
     customers = route.customers(FRESH_DAYS, fresh=True) if fresh else route.customers()
     earned = sell(market, route.airline, customers).revenue.sum(axis=0)
@@ -90,4 +91,5 @@ def _score(case, route, findings, tables, *, fresh):
         room_pct=share @ room_pct,
         claimed_pct=share @ claimed_pct,
         made_pct=100 * (yardstick.revenue(market, advised, customers) / earned.sum() - 1),
+        recapture=(market.recapture, finding.recapture_rate, finding.recapture_rate_low, finding.recapture_rate_high),
     )

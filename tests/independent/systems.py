@@ -59,6 +59,7 @@ class Airline:
     reforecasts: bool = True  # from the bookings on hand
     sees_buy_up: bool = True
     willingness_bias: float = 1.0  # what it believes that customers will pay, over what they will
+    swings: float = 0.0  # the spread of the log of a factor on each day's protections, which has no reason
     changes: tuple = ()
 
     def changed(self, change):
@@ -75,6 +76,8 @@ class System:
         self.sold = np.zeros((*days.seats.shape[:2], len(market.fares)))  # [day, flight, class]
         self.expected = np.zeros((*days.seats.shape, len(market.fares)))  # [day, flight, segment, class]
         self.cancelling = np.zeros(days.seats.shape[:2])  # seats expected back, for each day still to go
+        by_date = np.random.default_rng(0).normal(size=1000)[days.dates.to_julian_date().astype(int) % 1000]
+        self.swing = np.exp(airline.swings * by_date)
 
     def observe(self, checkpoint, *, sold, cheapest_share):
         """Takes in an interval's sales, and the share of it for which each class was the cheapest open."""
@@ -91,6 +94,7 @@ class System:
             held = self._by_emsr_b(checkpoint, shocks, covariance)
         else:
             held = self._by_programme(checkpoint, shocks)
+        held = held * self.swing[:, None, None]
         for change in self.airline.changes:
             held = change.apply(held, market=self.market, weekday=self.weekday, checkpoint=checkpoint)
         return np.maximum.accumulate(np.round(held), axis=-1)

@@ -16,7 +16,23 @@ Advice is scored on the routes that got any: gains are means, in percent of the 
 
 
 def report(group, scores):
-    return f"## {group}\n\n{_markdown(_verdict_rows(scores))}\n\n{_markdown(_advice_rows(scores))}\n"
+    tables = [_verdict_rows(scores), *filter(None, [list(_recapture_rows(scores))]), _advice_rows(scores)]
+    return "\n\n".join([f"## {group}", *map(_markdown, tables)]) + "\n"
+
+
+def measures(name, shares):
+    return f"## {name}\n\n{_markdown({'measure': key, 'result': f'{share:.1%}'} for key, share in shares.items())}\n"
+
+
+def _recapture_rows(scores):
+    for case, some in _grouped([score for score in scores if len(score.series) > 1], lambda score: score.case):
+        truth, found, low, high = np.array([score.recapture for score in some], float).T
+        yield {
+            "case": case,
+            "recapture estimated": f"{found.mean():.2f} ({found.min():.2f} to {found.max():.2f})",
+            "within 0.1": _share(np.abs(found - truth) <= 0.1),
+            "interval covers": _share((low <= truth) & (truth <= high)),
+        }
 
 
 def _verdict_rows(scores):

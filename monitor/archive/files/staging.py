@@ -6,7 +6,7 @@ A bucket is a range of route ids. Each scratch file holds a record batch for eve
 import math
 import uuid
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -21,7 +21,7 @@ from monitor.archive.files.source import Source
 from monitor.archive.files.typed import NAME_SEPARATOR, NO_ID, ROWS
 from monitor.core.bounds import MAX_COPIES
 from monitor.core.fields import SERIES_KEYS
-from monitor.core.labels import ID_BITS, Catalogue, Names, label_key, place_of, route_id, spelling
+from monitor.core.labels import ID_BITS, Catalogue, Names, label_key, route_id, spelling
 from monitor.core.settings import Settings
 from monitor.support.arrays import Ints
 from monitor.support.columnar import encode, read_scratch, values_of, with_columns, write_scratch
@@ -47,6 +47,10 @@ class Staged:
     last_seen_day: int = _NEVER  # the latest snapshot or booking date
     nameless: set[tuple[int, int]] = field(default_factory=set)  # (day, class) of the rows without a flight
     minutes: set[int] = field(default_factory=set)  # the times of departure
+    first_days: dict[int, int] = field(default_factory=dict)  # of each series
+
+    def note_first_days(self, days: Mapping[int, int]) -> None:
+        self.first_days |= {one: min(day, self.first_days.get(one, day)) for one, day in days.items()}
 
     def update(self, other: "Staged") -> None:
         for bucket, parts in other.parts.items():
@@ -56,6 +60,7 @@ class Staged:
         self.days |= other.days
         self.minutes |= other.minutes
         self.nameless |= other.nameless
+        self.note_first_days(other.first_days)
         self.last_final_day = max(self.last_final_day, other.last_final_day)
         self.last_seen_day = max(self.last_seen_day, other.last_seen_day)
 
@@ -103,19 +108,22 @@ def id_ranges(rows: Mapping[int, int], batch_rows: int) -> list[range]:
     return [range(*ends) for ends in pairwise([EVERY_ID.start, *cuts, EVERY_ID.stop])]
 
 
-def batches_of(names: Mapping[int, Names], rows: Mapping[int, int], batch_rows: int) -> list[list[list[int]]]:
+def batches_of(
+    names: Mapping[int, Names], rows: Mapping[int, int], batch_rows: int, group_of: Callable[[int], int]
+) -> list[list[list[int]]]:
     """A bucket's series, by batch and then by slice. A batch holds whole routes. One that is too large even so, as a
-    busy route is, has several slices, whose rows are never in memory together."""
-    places = {one: place_of(own) for one, own in names.items()} | {NO_ID: (NO_ID, NO_ID)}
-    ordered = sorted((one for one in places if one in rows), key=places.__getitem__)
+    busy route is, has several slices, whose rows are never in memory together. A slice holds whole groups."""
+    groups: dict[tuple[int, int], list[int]] = defaultdict(list)
     by_route: Counter[int] = Counter()
-    for one in ordered:
-        by_route[places[one][0]] += rows[one]
+    for one in sorted(rows):
+        route = NO_ID if one == NO_ID else route_id(names[one])
+        groups[route, group_of(one)].append(one)
+        by_route[route] += rows[one]
     batches = []
     for routes in id_ranges(by_route, batch_rows):
-        own = [one for one in ordered if places[one][0] in routes]
-        cuts = id_ranges({place: rows[one] for place, one in enumerate(own)}, batch_rows)
-        batches.append([own[cut.start : cut.stop] for cut in cuts])
+        own = [ids for (route, _), ids in sorted(groups.items()) if route in routes]
+        cuts = id_ranges({place: sum(rows[one] for one in ids) for place, ids in enumerate(own)}, batch_rows)
+        batches.append([[one for ids in own[cut.start : cut.stop] for one in ids] for cut in cuts])
     return batches
 
 
@@ -192,6 +200,8 @@ def _note_dates(rows: pa.Table, staged: Staged) -> None:
     if "day" not in rows.column_names:
         return
     staged.days.update(pc.unique(rows["day"]).drop_null().to_pylist())
+    first = rows.group_by("series_id", use_threads=False).aggregate([("day", "min")]).drop_null().to_pydict()
+    staged.note_first_days(dict(zip(first["series_id"], first["day_min"], strict=True)))
     if "minute" in rows.column_names:
         staged.minutes.update(pc.unique(rows["minute"]).drop_null().to_pylist())
     if "days_before" in rows.column_names:

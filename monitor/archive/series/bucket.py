@@ -16,12 +16,14 @@ from monitor.archive.series.completion import with_controls, without_void_classe
 from monitor.archive.series.contradictions import contradiction_of
 from monitor.archive.series.control import control_of
 from monitor.archive.series.finals import finals_of, in_order_of_time
+from monitor.archive.series.followed import Followed
 from monitor.archive.series.histories import Origin, with_histories
 from monitor.archive.series.inferred_limits import with_inferred_limits
 from monitor.archive.series.inventory import with_inventory, with_limits_read
+from monitor.archive.series.links import Links
 from monitor.archive.series.nesting import nest_all
 from monitor.archive.series.offered_fares import as_ladder
-from monitor.archive.series.on_sale import with_departures_on_sale
+from monitor.archive.series.on_sale import with_borrowers, with_departures_on_sale
 from monitor.archive.series.records import Records
 from monitor.archive.series.rejects import Departures, orphaned, reject_rows
 from monitor.archive.series.timing import with_timing
@@ -44,6 +46,7 @@ class Bucket:
     ids: Sequence[int] | None
     batch: int
     names: Mapping[int, Names]
+    links: Links
     labels: Mapping[int, str]
     joined: Sequence[joined_files.JoinedPart]
     nameless: frozenset[tuple[int, int]]
@@ -125,6 +128,12 @@ class _Reduction:
         is_used = ~(is_outside | is_stray)
         rows = staged if is_used.all() else taken(staged, np.flatnonzero(is_used))
         strays = staged.filter(is_stray)
+        # A snapshot or a booking of a later date is of no use to today's outlook. One without a date spoils it.
+        is_dated = day - np.ceil(values_of(staged["days_before"], -np.inf)) <= bucket.today
+        is_on_sale = (day > bucket.last_day) & (day <= bucket.last_day + bucket.horizon) & (identity != NO_ID)
+        on_sale = staged.filter(is_on_sale & (is_dated | values_of(staged["days_before"].is_null())))
+        timetable = pa.concat_tables([own.select(["series_id", "day", "minute"]) for own in (rows, on_sale)])
+        self.followed = followed = Followed(bucket.links, bucket.names, timetable, bucket.last_day)
         if bucket.grain != "records" and (len(strays) or bucket.nameless):
             dateless = strays.filter(pc.field("series_id") != NO_ID)
             self.refused.add(orphaned(rows, dateless, bucket.nameless, bucket.labels))
@@ -137,11 +146,11 @@ class _Reduction:
         table, notes = without_void_classes(
             self.refused.without(table), bucket.is_per_class, bucket.labels, bucket.joined, self.database
         )
-        series, faults = nest_all(table, bucket.names, bucket.labels, bucket.is_per_class)
-        self.refused.add(faults)
+        series, faults = nest_all(followed.renamed(table), bucket.names, bucket.labels, bucket.is_per_class)
+        self.refused.add((followed.as_flown(head, day), day, reason) for head, day, reason in faults)
         if self.snapshots is not None:
             kept = self.unflown.without(self.refused.without(self.snapshots))
-            series = with_histories(series, kept, bucket.labels, self._origin)
+            series = with_histories(series, self._renamed(kept), bucket.labels, self._origin)
         if bucket.record_of_control != "limits":
             series = [with_inferred_limits(one, bucket.record_of_control) for one in series]
         series = self._with_contradictions(series, rows, strays)
@@ -151,16 +160,13 @@ class _Reduction:
         if bucket.grain == "records" or (bucket.grain != "classes" and any(one.control != "moving" for one in series)):
             dated = self.snapshots if bucket.grain == "intervals" else rows
             series = self._with_timing(series, self.unflown.without(self.refused.without(dated)))
-        # A snapshot or a booking of a later date is of no use to today's outlook. One without a date spoils it.
-        is_dated = day - np.ceil(values_of(staged["days_before"], -np.inf)) <= bucket.today
-        is_on_sale = (day > bucket.last_day) & (day <= bucket.last_day + bucket.horizon) & (identity != NO_ID)
-        on_sale = staged.filter(is_on_sale & (is_dated | values_of(staged["days_before"].is_null())))
+        series = [replace(one, lineage=followed.lineage_of(one.series_id)) for one in series]
         if bucket.grain != "classes" and len(on_sale):
             series = self._with_on_sale(series, on_sale)
         if bucket.record_of_control == "fare_offered":
-            series = [as_ladder(one) for one in series]
+            series = [replace(as_ladder(one), borrowers=tuple(map(as_ladder, one.borrowers))) for one in series]
         is_ahead = (day > bucket.last_day) & (is_future if bucket.grain == "classes" else is_dated)
-        ahead = set(np.unique(identity[is_ahead]).tolist())
+        ahead = set(map(followed.head_of, np.unique(identity[is_ahead]).tolist()))
         series = [replace(one, has_departures_ahead=True) if one.series_id in ahead else one for one in series]
         is_rejected = self.refused.contains(rows)
         unflown = int((self.unflown.contains(rows) & ~is_rejected).sum())
@@ -169,6 +175,7 @@ class _Reduction:
             self.refused,
             bucket.names,
             bucket.labels,
+            bucket.links,
         )
         if "duplicates" in table.column_names:
             table = self.refused.without(table)
@@ -197,12 +204,18 @@ class _Reduction:
 
     def _with_contradictions(self, batch: list[Series], rows: pa.Table, strays: pa.Table) -> list[Series]:
         has_strays = self.bucket.grain == "records" and len(strays)
-        lost, kept = (Counter(one["series_id"].to_pylist() if has_strays else ()) for one in (strays, rows))
+        lost, kept = (
+            Counter(map(self.followed.head_of, one["series_id"].to_pylist() if has_strays else ()))
+            for one in (strays, rows)
+        )
         has_totals, marked = self.bucket.grain == "snapshots", []
         for one in batch:
             found = contradiction_of(one, has_totals, lost[one.series_id], kept[one.series_id])
             marked.append(replace(one, diagnostics=replace(one.diagnostics, contradiction=found)) if found else one)
         return marked
+
+    def _renamed(self, snapshots: pa.Table) -> pa.Table:
+        return in_order_of_time(self.followed.renamed(snapshots)) if self.bucket.links.heads else snapshots
 
     def _completed(self, rows: pa.Table) -> pa.Table:
         bucket = self.bucket
@@ -282,13 +295,31 @@ class _Reduction:
             # A fare or a limit that is only missing is not wrong: the usual one will do for a forecast.
             unreadable.add_problems(rows.filter(~pc.starts_with(pc.field("problem"), joined_files.UNMATCHED)))
             rows = unreadable.without(rows)
-        kept = self._keep(rows) if len(rows) else None
-        series = with_departures_on_sale(series, kept, self.bucket.labels, self._origin, unreadable.reasons)
-        return [replace(one, on_sale=one.on_sale and with_limits_read(one.on_sale, like=one)) for one in series]
+        kept = self._renamed(self._keep(rows)) if len(rows) else None
+        reasons = {(self.followed.head_of(one), day): why for (one, day), why in unreadable.reasons.items()}
+        selling = {one.series_id: one for one in series} | self._borrowers(series)
+        found = with_departures_on_sale(list(selling.values()), kept, self.bucket.labels, self._origin, reasons)
+        return with_borrowers(
+            series, [replace(one, on_sale=one.on_sale and with_limits_read(one.on_sale, like=one)) for one in found]
+        )
+
+    def _borrowers(self, series: list[Series]) -> dict[int, Series]:
+        """Each new flight as its lender's history under its own name, provided that the lender has all its classes."""
+        by_id, found = {one.series_id: one for one in series}, {}
+        for identity, other in self.bucket.links.lenders.items():
+            if (lender := by_id.get(other)) and (
+                identity not in by_id or set(by_id[identity].classes) <= set(lender.classes)
+            ):
+                lineage = replace(self.followed.lineage_of(identity), lender=lender.names)
+                found[identity] = replace(
+                    lender, series_id=identity, names=self.bucket.names[identity], lineage=lineage
+                )
+        return found
 
     def _with_timing(self, series: list[Series], rows: pa.Table) -> list[Series]:
         sales = self.database.query(
-            f"archive/{'record' if self.bucket.grain == 'records' else 'snapshot'}_sales", staged=rows
+            f"archive/{'record' if self.bucket.grain == 'records' else 'snapshot'}_sales",
+            staged=self.followed.renamed(rows),
         )
         return with_timing(series, sales, self.bucket.labels)
 

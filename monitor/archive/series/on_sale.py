@@ -40,6 +40,19 @@ def with_departures_on_sale(
     return [replace(series, unusable=unusable[series.series_id]) for series in batch]
 
 
+def with_borrowers(flown: Sequence[Series], selling: Sequence[Series]) -> list[Series]:
+    """`selling` has every series with its departures on sale. A new flight's go to its lender."""
+    by_id, borrowers = {one.series_id: one for one in selling}, defaultdict(list)
+    for one in selling:
+        if one.lineage.lender:
+            borrowers[one.lineage.lender].append(one)
+    return [
+        replace(one, lineage=own.lineage) if own.lineage.lender else replace(own, borrowers=tuple(borrowers[own.names]))
+        for one in flown
+        for own in [by_id[one.series_id]]
+    ]
+
+
 def _on_sale(series: Series, rows: _Rows, origin: Origin, unusable: dict[int, Withheld]) -> Series | None:
     """The departures whose latest snapshot is whole. Those that allow no limits are added to `unusable`."""
 

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monitor.archive.files.typed import NO_ID
+from monitor.archive.series.links import Links
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import Names, route_id
 from monitor.support.arrays import Flags
@@ -80,13 +81,14 @@ def orphaned(
     return found
 
 
-def reject_rows(rows: pa.Table, refused: Departures, names: Mapping[int, Names], labels: Mapping[int, str]) -> pa.Table:
+def reject_rows(
+    rows: pa.Table, refused: Departures, names: Mapping[int, Names], labels: Mapping[int, str], links: Links
+) -> pa.Table:
     """One row per input row left out. `source` stands for the file until the tables are written."""
     identity = values_of(rows["series_id"])
     routes = [route_id(names[one]) if one in names else NO_ID for one in identity.tolist()]
-    rows = rows.take(
-        np.lexsort((values_of(rows["row"]), values_of(rows["source"]), identity, np.array(routes, np.int64)))
-    )
+    places = np.array([identity, [links.group_of(one) for one in identity.tolist()], routes], np.int64)
+    rows = rows.take(np.lexsort((values_of(rows["row"]), values_of(rows["source"]), *places)))
     series, days = rows["series_id"].to_pylist(), rows["day"].to_pylist()
     classes = [labels.get(identity) for identity in rows["class_id"].to_pylist()]
 

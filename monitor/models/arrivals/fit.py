@@ -56,11 +56,17 @@ _RECENT_DEPARTURES = 56  # whose selling periods are taken to hold for the futur
 
 
 def fit_arrivals(
-    history: History, intervals: Intervals, days: Ints, future_days: Ints, fares: Floats, frat5: tuple[float, ...]
+    history: History,
+    intervals: Intervals,
+    days: Ints,
+    future_days: Ints,
+    fares: Floats,
+    frat5: tuple[float, ...],
+    news: Floats | None = None,
 ) -> ArrivalModel:
     """`intervals` are those of the departures on `days`. `fares` are the classes' usual ones, and `frat5` the curve
-    of willingness to pay to assume where it cannot be seen."""
-    return _Fit(history, intervals, calendar_of(days, future_days), fares, frat5).run()
+    of willingness to pay to assume where it cannot be seen. `news` is as in foresight.py."""
+    return _Fit(history, intervals, calendar_of(days, future_days), fares, frat5, news).run()
 
 
 def shows_shoppers(history: History, intervals: Intervals, days: Ints, fares: Floats, frat5: tuple[float, ...]) -> bool:
@@ -84,9 +90,15 @@ def earlier_curve(
 
 class _Fit:
     def __init__(
-        self, history: History, intervals: Intervals, candidates: Calendar, fares: Floats, frat5: tuple[float, ...]
+        self,
+        history: History,
+        intervals: Intervals,
+        candidates: Calendar,
+        fares: Floats,
+        frat5: tuple[float, ...],
+        news: Floats | None = None,
     ) -> None:
-        self.intervals, self.candidates, self.fares = intervals, candidates, fares
+        self.intervals, self.candidates, self.fares, self.news = intervals, candidates, fares, news
         self.periods = periods_of(history.days_before, history.is_seen)
         self.overlap = intervals.total(self.periods.shares)  # [interval, period]
         self.span_overlap = intervals.spans.total(self.periods.shares)
@@ -143,7 +155,8 @@ class _Fit:
         usual = self.curve.expected(self.intervals, self.scale)
         opened = self._open_time(usual)
         weight = 1 / (1 + usual.dispersion * opened.share)
-        future = np.clip(np.exp(self.effects.future.T), self.scale.min(axis=0), self.scale.max(axis=0))
+        without_news = 0.0 if self.news is None else self.effects.slope * self.news.mean()
+        future = np.clip(np.exp(self.effects.future.T - without_news), self.scale.min(axis=0), self.scale.max(axis=0))
         return ArrivalModel(
             curve=self.curve,
             periods=self.periods,
@@ -159,6 +172,7 @@ class _Fit:
             borrowed=self.borrowed,
             shoppers=self.shoppers,
             sign_of_shoppers=self.sign,
+            foresight=self.effects.slope,
             is_converged=bool(moved < _SETTLED),
         )
 
@@ -231,6 +245,7 @@ class _Fit:
             score=sums.seats.T - information,
             information=information,
             joint_information=shape * total / (shape + total),
+            covariate=self.news,
         )
         scale = np.exp(self.effects.own + self.effects.common).T
         self.multiplier *= (total + 1e-9) / ((sums.mean_seats * scale / self.scale).sum(axis=1) + 1e-9)

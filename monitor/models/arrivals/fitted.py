@@ -13,6 +13,7 @@ from monitor.models.arrivals.cancellations import shown_cancellations
 from monitor.models.arrivals.curve import Expected
 from monitor.models.arrivals.fit import fit_arrivals, shows_shoppers
 from monitor.models.arrivals.model import ArrivalModel
+from monitor.models.foresight import Foresight
 from monitor.support.arrays import Flags, Floats, Ints
 
 _FEWEST_CHECKPOINTS = 3  # with fewer, no booking is on hand at the start of an interval
@@ -31,8 +32,12 @@ class ArrivalFit:
 
     @cached_property
     def usual(self) -> Expected:
-        """Each interval's requests by the calendar, before anything is known of the departure itself."""
+        """Each interval's requests by the calendar and what the airline foresaw, before any booking is known."""
         return self.model.curve.expected(self.intervals, self.model.scale)
+
+    @cached_property
+    def foresight(self) -> Foresight:
+        return Foresight.of(self.series)
 
     @cached_property
     def pace(self) -> Floats:
@@ -70,7 +75,15 @@ def days_ahead(as_of: int, settings: Settings) -> Ints:
 def fit_by_arrivals(original: Series, as_of: int, settings: Settings) -> ArrivalFit:
     series, ahead = without_groups(original), days_ahead(as_of, settings)
     intervals = intervals_of(series.history, series.control == "fixed")
-    model = fit_arrivals(series.history, intervals, series.days, ahead, series.usual_fares, settings.frat5)
+    model = fit_arrivals(
+        series.history,
+        intervals,
+        series.days,
+        ahead,
+        series.usual_fares,
+        settings.frat5,
+        Foresight.of(series).flown_news,
+    )
     return ArrivalFit(original=original, series=series, intervals=intervals, model=model)
 
 

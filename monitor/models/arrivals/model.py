@@ -33,6 +33,7 @@ class ArrivalModel:
     shoppers: Shoppers | None
     sign_of_shoppers: str | None
     is_converged: bool
+    foresight: float  # the weight of the airline's news in the log of `scale`. `future_scale` is for days without news
 
     @property
     def is_willingness_assumed(self) -> bool:

@@ -34,7 +34,7 @@ def draw_requests(curve: BookingCurve, timeline: Timeline, scale: Floats, random
     multiplier = random.gamma(curve.multiplier_shape, 1 / curve.multiplier_shape, len(scale))
     expected = curve.expected(timeline, scale).times(multiplier[timeline.departure])
     nothing = np.zeros(expected.rates.shape)
-    return _requests(curve, timeline, expected, nothing.astype(np.int64), nothing, random)
+    return requests_given(curve, timeline, expected, nothing.astype(np.int64), nothing, random)
 
 
 def requests_to_come(
@@ -43,7 +43,7 @@ def requests_to_come(
     """Departures whose opening brings just the bookings `held`, [departure, class], which may yet cancel."""
     sold = np.zeros(expected.rates.shape, np.int64)
     sold[timeline.is_opening] = held
-    return _requests(curve, timeline, expected, sold, timeline.is_opening[:, None] * np.ones(sold.shape), random)
+    return requests_given(curve, timeline, expected, sold, timeline.is_opening[:, None] * np.ones(sold.shape), random)
 
 
 def unconstrained_requests(model: ArrivalModel, intervals: Intervals, random: np.random.Generator) -> Requests:
@@ -55,10 +55,10 @@ def unconstrained_requests(model: ArrivalModel, intervals: Intervals, random: np
     closes = open_time(
         model.sold, model.availability, intervals.is_on_sale, expected, random, is_threshold=intervals.is_threshold
     ).share
-    return _requests(model.curve, intervals, expected, model.sold, closes, random)
+    return requests_given(model.curve, intervals, expected, model.sold, closes, random)
 
 
-def _requests(
+def requests_given(
     curve: BookingCurve, timeline: Timeline, expected: Expected, sold: Ints, closes: Floats, random: np.random.Generator
 ) -> Requests:
     """Sales fall evenly before their class closes, and refused requests evenly after."""

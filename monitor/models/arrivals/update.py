@@ -20,21 +20,23 @@ _ROUNDS = 4  # of EM between the multiplier and the open times
 class Pace:
     """Per departure: `seats` sold, and the `mean_seats` of an ordinary one with the same classes open.
 
-    Both are weighted down where requests are lumpy. `shape` is the multiplier's prior one.
+    Both are weighted down where requests are lumpy. `shape` is the multiplier's prior one. `told` is what the route's
+    other flights add to the gamma's shape and rate.
     """
 
     seats: Floats
     mean_seats: Floats
     shape: float
+    told: Floats | float = 0.0
 
     @property
     def posterior(self) -> Floats:
         """[departure, 2]: the gamma's shape and rate."""
-        return self.shape + np.column_stack([self.seats, self.mean_seats])
+        return self.shape + np.column_stack([self.seats, self.mean_seats]) + self.told
 
     @property
     def multiplier(self) -> Floats:
-        return (self.shape + self.seats) / (self.shape + self.mean_seats)
+        return self.posterior[:, 0] / self.posterior[:, 1]
 
     @property
     def tails(self) -> tuple[Floats, Floats]:

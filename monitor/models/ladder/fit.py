@@ -18,6 +18,7 @@ from monitor.models.arrivals.periods import periods_of
 from monitor.models.arrivals.spread import likeliest_shape
 from monitor.models.calendar import Calendar, calendar_of
 from monitor.models.effects import Effects, next_effects
+from monitor.models.foresight import Foresight
 from monitor.models.ladder.stories import NO_OWN_CUSTOMERS, Sales, Story, fit_story
 from monitor.support.arrays import Flags, Floats
 
@@ -68,7 +69,7 @@ def fit_ladder(original: Series, as_of: int, settings: Settings) -> LadderFit:
         original=original,
         series=series,
         intervals=sales.intervals,
-        model=_arrival_model(series, sales, foreseen, share, _effects(calendar, sales, foreseen, share)),
+        model=_arrival_model(series, sales, foreseen, share, calendar),
         sales=sales,
         covariates=covariates,
         foreseen=foreseen,
@@ -135,7 +136,7 @@ def _opening_seats(sales: Sales) -> float:
     return float(sales.sold[is_opening].sum() / max(is_opening.sum(), 1)) + NO_OWN_CUSTOMERS
 
 
-def _effects(calendar: Calendar, sales: Sales, story: Story, share: Floats) -> Effects:
+def _effects(calendar: Calendar, sales: Sales, story: Story, share: Floats, news: Floats | None = None) -> Effects:
     """The calendar's effects on the demand, given the response to the fare."""
     seats, ordinary = (sales.intervals.by_departure(own) for own in _totals(sales, story, share))
     effects = Effects.none(1, len(seats), calendar.future.shape[1])
@@ -150,12 +151,14 @@ def _effects(calendar: Calendar, sales: Sales, story: Story, share: Floats) -> E
             score=(seats - information)[None],
             information=information[None],
             joint_information=shape * mean / (shape + mean),
+            covariate=news,
         )
     return effects
 
 
-def _arrival_model(series: Series, sales: Sales, story: Story, share: Floats, effects: Effects) -> ArrivalModel:
-    intervals, history = sales.intervals, series.history
+def _arrival_model(series: Series, sales: Sales, story: Story, share: Floats, calendar: Calendar) -> ArrivalModel:
+    intervals, history, news = sales.intervals, series.history, Foresight.of(series).flown_news
+    effects = _effects(calendar, sales, story, share, news)
     periods, cells = periods_of(history.days_before, history.is_seen), history.bookings.shape[1:]
     seats, ordinary = _totals(sales, story, share)
     scale = np.exp(effects.common)
@@ -174,7 +177,7 @@ def _arrival_model(series: Series, sales: Sales, story: Story, share: Floats, ef
         multiplier_shape=likeliest_shape(intervals.by_departure(seats), intervals.by_departure(mean_seats)),
     )
     curve = curve_of(story, sales, blank, series.usual_fares)
-    future = np.clip(np.exp(effects.future[0]), scale.min(), scale.max())
+    future = np.clip(np.exp(effects.future[0] - effects.slope * news.mean()), scale.min(), scale.max())
     return ArrivalModel(
         curve=replace(curve, shoppers=level * curve.shoppers),
         periods=periods,
@@ -191,4 +194,5 @@ def _arrival_model(series: Series, sales: Sales, story: Story, share: Floats, ef
         shoppers=None,
         sign_of_shoppers=None,
         is_converged=True,
+        foresight=effects.slope,
     )

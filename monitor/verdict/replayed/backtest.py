@@ -48,9 +48,17 @@ def _refitted_gains(
     fitted: PricedFit, system: LimitSystem, replay: Replay, split: int, frat5: tuple[float, ...]
 ) -> Floats:
     series, intervals = fitted.series, fitted.intervals
+    news = fitted.foresight.flown_news
     model = fit_arrivals(
-        series.history, intervals.between(0, split), series.days[:split], series.days[split:], series.usual_fares, frat5
+        series.history,
+        intervals.between(0, split),
+        series.days[:split],
+        series.days[split:],
+        series.usual_fares,
+        frat5,
+        news[:split],
     )
-    inventory = replace(fitted.inventory, scale=np.vstack([model.scale, model.future_scale]))
+    later = model.future_scale * np.exp(model.foresight * news[split:, None])
+    inventory = replace(fitted.inventory, scale=np.vstack([model.scale, later]))
     believed = replace(inventory, timeline=replay.departures.timeline).for_sale(model.curve)
     return replace(replay, departures=believed).revenue(system.best_rule(model.curve, inventory)) - replay.as_run

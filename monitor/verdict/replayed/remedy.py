@@ -29,3 +29,17 @@ def remedy_of(
             gains[is_named] = response[is_named].cross_fitted
     gain = mean_of(gains)
     return Remedy.of(kind, Mean(gain.value, gain_error(fitted, gain, pricing.as_run, pricing.advised, pricing.scored)))
+
+
+def remedied_protections(
+    fitted: PricedFit, pricing: Pricing, faults: Sequence[Fault], percent: int, blocks: Sequence[Block]
+) -> Floats:
+    """[interval, class]: the seats that would have been kept under that remedy."""
+    if faults[0].remedy != "adjustment":
+        return pricing.advised.protected.astype(float)
+    if faults[0].is_partial:
+        return pricing.replay.recorded * factors_of(fitted, percent, blocks)
+    by_weekday = np.ones(7)
+    for fault in faults:
+        by_weekday[list(fault.weekdays or range(7))] = 1 + fault.percent / 100
+    return pricing.replay.recorded * by_weekday[fitted.series.weekdays[fitted.intervals.departure], None]

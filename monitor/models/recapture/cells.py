@@ -1,0 +1,83 @@
+"""A route's flights side by side, and where their refused customers can go."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.models.arrivals.curve import cheapest_share
+from monitor.models.arrivals.fitted import ArrivalFit
+from monitor.support.arrays import Floats, Ints
+
+TINY = 1e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cells:
+    """A cell is a day of departure, numbered from 0, and a stretch of time before it, in a period of the horizon.
+
+    `of_interval` has each flight's cells. A flight whose snapshots fall otherwise is absent from the others' cells.
+    """
+
+    day: Ints
+    period: Ints
+    of_interval: list[Ints]
+
+    @classmethod
+    def of(cls, fits: Sequence[ArrivalFit]) -> "Cells":
+        by_flight = [
+            (
+                fit.series.days[own.departure],
+                own.is_opening,
+                fit.days_before,
+                fit.model.curve.days_before[own.last_step],
+            )
+            for fit in fits
+            for own in [fit.intervals]
+        ]
+        keys = np.concatenate(by_flight, axis=1, dtype=np.int64)
+        code = np.ravel_multi_index(tuple(keys - keys.min(axis=1, keepdims=True)), tuple(np.ptp(keys, axis=1) + 1))
+        _, first, cell = np.unique(code, return_index=True, return_inverse=True)
+        (day, is_opening, _, end), model = keys[:, first], fits[0].model
+        return cls(
+            day=np.unique(day, return_inverse=True)[1],
+            period=np.where(is_opening, 0, model.periods.of_step[model.curve.step_of(end)]),
+            of_interval=np.split(cell, np.cumsum([len(fit.days_before) for fit in fits])[:-1]),
+        )
+
+    def laid_out(self, by_flight: Sequence[np.ndarray]) -> Floats:
+        """[cell, flight, class], from each flight's [interval, class]; 0 where it is absent."""
+        values = np.zeros((len(self.day), len(by_flight), by_flight[0].shape[1]))
+        for flight, (cells, own) in enumerate(zip(self.of_interval, by_flight, strict=True)):
+            values[cells, flight] = own
+        return values
+
+
+def by_dearest(shoppers: Floats) -> Floats:
+    """From those who would pay each fare, to those for whom it is the most that they would pay."""
+    return np.maximum(np.diff(shoppers, axis=-1, prepend=0), 0)
+
+
+class Closings:
+    """Arrays are [cell, flight, class]. Each class is open for `open_share` of its cell, from the start."""
+
+    def __init__(self, open_share: Floats) -> None:
+        self.open_share, self.cheapest = open_share, cheapest_share(open_share)
+        self._order = np.argsort(open_share, axis=1, kind="stable")
+        self._place = np.argsort(self._order, axis=1)
+        stretch = np.diff(np.take_along_axis(open_share, self._order, axis=1), axis=1, prepend=0)
+        self._time_each = stretch / np.arange(open_share.shape[1], 0, -1)[:, None]
+
+    def sales(self, rates: Floats, shoppers: Floats) -> Floats:
+        return rates * self.open_share + shoppers * self.cheapest
+
+    def inflow(self, rates: Floats, shoppers: Floats) -> tuple[Floats, Floats]:
+        """What each flight's two rates would gain, while it is open, if every refused customer tried the others."""
+        sent = np.cumsum(self._passed_on(by_dearest(shoppers)), axis=2) if shoppers.any() else shoppers
+        return self._passed_on(rates), sent
+
+    def _passed_on(self, demand: Floats) -> Floats:
+        """Between one closing and the next, the flights that have closed share their demand evenly among the rest."""
+        in_order = np.take_along_axis(demand, self._order, axis=1)
+        sent = np.cumsum((np.cumsum(in_order, axis=1) - in_order) * self._time_each, axis=1)
+        return np.take_along_axis(sent, self._place, axis=1) / (self.open_share + TINY)

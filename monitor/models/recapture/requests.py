@@ -1,0 +1,107 @@
+"""Draws a route's customers, each with the flight that they wanted, given what every flight was seen to sell."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from monitor.models.arrivals.closing import open_time
+from monitor.models.arrivals.curve import cheaper_maximum
+from monitor.models.arrivals.requests import STAYS, requests_given
+from monitor.models.recapture.cells import TINY, by_dearest
+from monitor.models.recapture.fit import Recapture
+from monitor.support.arrays import Flags, Floats, Ints
+
+NEVER = -1e6  # days before departure: when a booking that stays is cancelled
+_OPENING_DAYS = 1.0  # the length given to the time before the first snapshot, which has no limits
+
+
+@dataclass(frozen=True, kw_only=True)
+class RouteRequests:
+    """One seat each, by day and then in order of arrival. `comes` and `leaves` are in days before departure.
+
+    A customer tries the flight `first`. One who `is_flexible` then tries `second`, and the others after it.
+    """
+
+    day: Ints
+    comes: Floats
+    leaves: Floats
+    first: Ints
+    second: Ints
+    is_flexible: Flags
+    fare_class: Ints
+    is_shopper: Flags
+
+
+def route_requests(recapture: Recapture, first_day: int, random: np.random.Generator) -> RouteRequests:
+    """Of the departures from `first_day` on. Under the limits as they were, these buy the seats that were sold."""
+    cells, closes = recapture.cells, []
+    for fit in recapture.fits:
+        model, expected = fit.model, fit.usual.times(fit.multiplier[fit.intervals.departure])
+        opened = open_time(
+            model.sold,
+            model.availability,
+            fit.intervals.is_on_sale,
+            expected,
+            random,
+            is_threshold=model.curve.is_threshold,
+        )
+        closes.append(opened.share)
+    open_until = cells.laid_out([np.maximum(own, cheaper_maximum(own)) for own in closes])
+    demand = recapture.rates + by_dearest(recapture.shoppers)
+    parts = [
+        _of_flight(recapture, flight, own, open_until, demand, first_day, random) for flight, own in enumerate(closes)
+    ]
+    day, comes = (np.concatenate([vars(part)[name] for part in parts]) for name in ("day", "comes"))
+    order = np.lexsort((-comes, day))
+    names = [entry.name for entry in fields(RouteRequests)]
+    return RouteRequests(**{name: np.concatenate([vars(part)[name] for part in parts])[order] for name in names})
+
+
+def _of_flight(
+    recapture: Recapture,
+    flight: int,
+    closes: Floats,
+    open_until: Floats,
+    demand: Floats,
+    first_day: int,
+    random: np.random.Generator,
+) -> RouteRequests:
+    """Its sales, some of them to customers of the flights that were then shut, and its own refused customers.
+
+    Those of the refused who were flexible and found another flight open are left out, being among that one's sales.
+    """
+    fit, cell, rate = recapture.fits[flight], recapture.cells.of_interval[flight], recapture.rate.value
+    intervals, is_seen = fit.intervals, fit.intervals.is_observed[:, None]
+    primary = replace(
+        fit.usual,
+        rates=np.where(is_seen, recapture.rates[cell, flight], fit.usual.rates),
+        shoppers=np.where(is_seen, recapture.shoppers[cell, flight], fit.usual.shoppers),
+    )
+    drawn = requests_given(fit.model.curve, intervals, primary, fit.model.sold, closes, random)
+    own = (cell[drawn.interval], slice(None), drawn.fare_class)
+    is_open, count, flights = open_until[own] > drawn.time[:, None], len(drawn.time), len(recapture.fits)
+    is_sold = is_open[:, flight]
+    sent = np.cumsum(rate * demand[own] * ~is_open / np.maximum(is_open.sum(axis=1, keepdims=True), 1), axis=1)
+    chosen = random.random(count) * (sent[:, -1] + demand[own][:, flight] + TINY)
+    is_recaptured = is_sold & (chosen < sent[:, -1])
+    is_flexible = is_recaptured | (random.random(count) < rate)
+    day = fit.series.days[intervals.departure[drawn.interval]]
+    is_kept = (day >= first_day) & (is_sold | ~is_flexible | ~is_open.any(axis=1) | ~is_seen[drawn.interval, 0])
+    start, end = (
+        fit.days_before + _OPENING_DAYS * intervals.is_opening,
+        fit.model.curve.days_before[intervals.last_step],
+    )
+    other = (flight + random.integers(1, flights, count)) % flights
+    columns = {
+        "day": day.astype(np.int32),
+        "comes": (start[drawn.interval] + drawn.time * (end - start)[drawn.interval]),
+        "leaves": np.where(drawn.leaves == STAYS, NEVER, end[np.minimum(drawn.leaves, len(end) - 1)]).astype(
+            np.float32
+        ),
+        "first": np.where(is_recaptured, (sent < chosen[:, None]).sum(axis=1), flight).astype(np.int16),
+        "second": np.where(is_recaptured, flight, other).astype(np.int16),
+        "is_flexible": is_flexible,
+        "fare_class": drawn.fare_class.astype(np.int8),
+        "is_shopper": drawn.is_shopper,
+    }
+    return RouteRequests(**{name: values[is_kept] for name, values in columns.items()})

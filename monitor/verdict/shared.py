@@ -1,0 +1,135 @@
+"""Values a route's advice by what the whole route gains when all of it is followed.
+
+A customer refused on one flight may take the next. Refusing then costs the route less than the fare, and a seat that is
+opened may only move a booking. So the route is replayed as one, as run and with all its remedies together, and that
+gain is shared among the remedies in proportion to what each would gain on a lone flight.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.core.settings import Settings
+from monitor.models.recapture.fit import Recapture
+from monitor.models.recapture.requests import route_requests
+from monitor.policy.route_selling import Flight, route_revenues
+from monitor.stats.means import Mean
+from monitor.support.arrays import Floats, Ints
+from monitor.support.days import YEAR_DAYS
+from monitor.verdict.finding import Z_90, Finding, Loss, Remedy
+from monitor.verdict.replayed.analysis import ReplayAnalysis
+from monitor.verdict.replayed.remedy import remedied_protections
+
+_OTHER_DOSES = (0.6, 1.5)  # of the changes advised, which are those best for a lone flight
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stake:
+    """What is kept of a flight's analysis until its whole route has been examined.
+
+    The protections are [interval, class]. `remedied` is None unless it is likely to be flagged, and differs from
+    `recorded` only on the departures of `scored_days`.
+    """
+
+    flight: Flight
+    recorded: Floats
+    remedied: Floats | None
+    scored_days: Ints
+
+
+def is_shared(recapture: Recapture | None) -> bool:
+    return bool(recapture and recapture.rate.z > Z_90)
+
+
+def stake_of(analysis: ReplayAnalysis, finding: Finding) -> Stake:
+    fitted, pricing, curve, remedied = analysis.fitted, analysis.pricing, analysis.fitted.model.curve, None
+    if _is_likely_flagged(finding, analysis.night.settings):
+        advised = remedied_protections(
+            fitted, pricing, finding.advice.faults, analysis.overall_percent, analysis.blocks
+        )
+        is_scored = np.isin(fitted.intervals.departure, pricing.scored)[:, None]
+        remedied = np.where(is_scored, advised, pricing.replay.recorded)
+    return Stake(
+        flight=Flight(
+            inventory=replace(fitted.inventory, timeline=pricing.replay.departures.timeline),
+            days=fitted.series.days,
+            ends=curve.days_before[fitted.intervals.last_step],
+            is_fixed=analysis.system.is_fixed,
+            is_resold=curve.is_resold,
+            is_threshold=curve.is_threshold,
+        ),
+        recorded=pricing.replay.recorded,
+        remedied=remedied,
+        scored_days=fitted.series.days[pricing.scored],
+    )
+
+
+def _is_likely_flagged(finding: Finding, settings: Settings) -> bool:
+    """The ranking comes later, and flags none but these. It may pass over one whose p-value is near the limit."""
+    loss, is_long = finding.loss, len(finding.series.days) - finding.start >= settings.min_departures
+    is_material = loss and finding.advice.remedy and loss.percent(loss.amount) >= settings.materiality_pct
+    return bool(
+        is_material and is_long and finding.p_value <= settings.false_discovery_rate and not finding.is_held_back
+    )
+
+
+def valued_together(
+    recapture: Recapture, stakes: Mapping[int, Stake], findings: Mapping[int, Finding]
+) -> list[Finding]:
+    """The findings that have a remedy, at their share of the route's gain. All are by series id."""
+    ids = [fit.series.series_id for fit in recapture.fits]
+    route, advised = [stakes[one] for one in ids], [one for one in ids if stakes[one].remedied is not None]
+    if not advised:
+        return []
+    first_day = max(
+        min(stakes[one].scored_days[0] for one in advised), max(own.flight.days[-1] for own in route) - YEAR_DAYS
+    )
+    requests = route_requests(recapture, first_day, np.random.default_rng(ids[0]))
+    flights = [stake.flight for stake in route]
+    as_run = route_revenues(flights, requests, [stake.recorded for stake in route])
+    alone = sum(_remedy(findings[one]).amount * (stakes[one].scored_days >= first_day).sum() for one in advised)
+
+    def ratio_at(dose: float) -> float:
+        """The route's gain from so many times the changes advised, over what lone flights would gain from those."""
+        protected = [
+            own.recorded if own.remedied is None else np.maximum(own.recorded + dose * (own.remedied - own.recorded), 0)
+            for own in route
+        ]
+        return max(float((route_revenues(flights, requests, protected) - as_run).sum()) / max(alone, 1e-9), 0.0)
+
+    ratio = ratio_at(1)
+    # The ratio is 1 without recapture, and is taken to move in proportion to the rate.
+    error = abs(1 - ratio) * recapture.rate.error / recapture.rate.value
+    best = max(ratio, *map(ratio_at, _OTHER_DOSES))
+    return [_scaled(findings[one], Mean(ratio, error), best) for one in advised]
+
+
+def _remedy(finding: Finding) -> Remedy:
+    assert finding.advice.remedy
+    return finding.advice.remedy
+
+
+def _scaled(finding: Finding, ratio: Mean, best: float) -> Finding:
+    """The loss is what the remedy gains. Its interval reaches what the `best` dose of it might, or a further change."""
+    alone, loss, tested = _remedy(finding), finding.loss, finding.backtest
+    assert loss
+    error = np.hypot(ratio.value * (alone.high - alone.amount) / Z_90, ratio.error * alone.amount)
+    remedy = Remedy.of(alone.kind, Mean(ratio.value * alone.amount, float(error)))
+    if tested:
+        ends = {name: ratio.value * getattr(tested, name) for name in ("predicted", "gain", "low", "high")}
+        tested = replace(tested, **ends)
+    return replace(
+        finding,
+        loss=Loss(
+            optimum=loss.optimum - loss.amount + remedy.amount,
+            amount=remedy.amount,
+            low=remedy.low,
+            high=min(
+                max(remedy.high, (best + Z_90 * ratio.error) * loss.high), loss.optimum - loss.amount + remedy.amount
+            ),
+        ),
+        advice=replace(finding.advice, remedy=remedy, gain=ratio.value * finding.advice.gain),
+        backtest=tested,
+        columns={**finding.columns, "alone_remedy_pct": loss.percent(alone.amount)},
+    )
