@@ -28,7 +28,7 @@ class Outcomes:
 
     seats: Floats
     revenue: Floats
-    is_sold_out: Floats
+    is_sold_out: Floats | None
     kinds: Mapping[tuple[str, float], Floats]
 
 
@@ -41,13 +41,14 @@ def compare(observed: Outcomes, draws: Sequence[Outcomes]) -> list[Comparison]:
     """A level that has drifted with the season is no fault of the model's kind, so seats are compared as shares."""
     seats, revenue = float(observed.seats.mean()), float(observed.revenue.mean())
     level = seats / max(float(np.mean([one.seats for one in draws])), 1e-9)
+    full, drawn_full = observed.is_sold_out, [one.is_sold_out for one in draws if one.is_sold_out is not None]
     return [
         *(
             _compared(name, own, [level * one.kinds[name, tolerance] for one in draws], tolerance * seats)
             for (name, tolerance), own in observed.kinds.items()
         ),
         _compared("revenue", observed.revenue, [one.revenue for one in draws], _REVENUE_TOLERANCE * revenue),
-        _compared("sell-outs", observed.is_sold_out, [one.is_sold_out for one in draws], _SELL_OUT_TOLERANCE),
+        *([] if full is None else [_compared("sell-outs", full, drawn_full, _SELL_OUT_TOLERANCE)]),
     ]
 
 

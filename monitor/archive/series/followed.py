@@ -36,7 +36,7 @@ class Followed:
         return self._numbers[head].get(day, head)
 
     def renamed(self, rows: pa.Table) -> pa.Table:
-        """A limits file may go on listing a number that has stopped. Its rows give way to those of the one that flew."""
+        """A limits file may go on listing a number that has stopped. Its rows give way to the one that flew."""
         if not self._links.heads or not len(rows):
             return rows
         codes, ids = encode(rows["series_id"])

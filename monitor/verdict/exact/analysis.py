@@ -63,7 +63,7 @@ class ExactAnalysis:
 
     @cached_property
     def comparisons(self) -> list[Comparison]:
-        return check_static(self.series, self.model) if self.series.has_limits_in_force else []
+        return check_static(self.series, self.model, self.start) if self.series.has_limits_in_force else []
 
     @property
     def is_believed(self) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from monitor.core.series import Series
+from monitor.core.series import LATE_SHARE, Series
 from monitor.models.static.censored import Sample, refit
 from monitor.models.static.model import DemandModel
 from monitor.support.arrays import Floats
@@ -17,13 +17,17 @@ from monitor.verdict.model_check import MIX_TOLERANCE, OVERRIDE_TOLERANCE, Outco
 _MOVED_TOLERANCE = 0.2  # of the seats: limits count as fixed if an analyst moves them on a fifth of departures
 
 
-def check_static(series: Series, model: DemandModel) -> list[Comparison]:
+def check_static(series: Series, model: DemandModel, start: int) -> list[Comparison]:
     """The calendar is kept, and so is what the classes that booked before it say of a class.
 
-    Earlier departures cannot foretell a step in demand, so the check ends where one falls among the later ones.
+    Earlier departures cannot foretell a step in demand, nor what new levels from `start` on first let through. So the
+    check ends where either falls among the later ones.
     """
     total = len(series.days)
-    end = min((step for step in model.steps if step > total - later_count(total) and later_count(step)), default=total)
+    end = min(
+        (step for step in (*model.steps, start) if step > total - later_count(total) and later_count(step)),
+        default=total,
+    )
     if not (count := later_count(end)):
         return []
     rows = np.arange(end - count, end)
@@ -57,7 +61,8 @@ def _outcomes(later: Series, sold: Floats, is_sold_out: Floats, under_others: Fl
     return Outcomes(
         seats=sold.sum(axis=1),
         revenue=(sold * later.fares).sum(axis=1),
-        is_sold_out=is_sold_out,
+        # Where cheap classes also book late, the seats left for the top class are not settled before it books.
+        is_sold_out=None if (later.diagnostics.late or 0) > LATE_SHARE else is_sold_out,
         kinds={
             ("seats beyond the limits", OVERRIDE_TOLERANCE): np.maximum(sold - later.offered, 0).sum(axis=1),
             ("seats sold after a limit had moved", _MOVED_TOLERANCE): under_others,
