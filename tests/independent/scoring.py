@@ -46,7 +46,7 @@ def score_case(case, *, audit, series, seed, fresh=False):
     """`audit` is `monitor.audit`. It gets all the routes at once, since its false discovery rate is a network's."""
     count = -(-series // len(case.market.popularity))
     routes = [cases.route(case, number=number, seed=seed) for number in range(count)]
-    history = pd.concat([_history(case, route) for route in routes], ignore_index=True)
+    history = pd.concat([history_of(case, route) for route in routes], ignore_index=True)
     result = audit(history, workers=1, **case.settings)
     tables = {}
     for name in advice.TABLES:
@@ -55,7 +55,7 @@ def score_case(case, *, audit, series, seed, fresh=False):
     return [score_route(case, route, result.series.set_index("flight"), tables, fresh=fresh) for route in routes]
 
 
-def _history(case, route):
+def history_of(case, route):
     sales = sell(route.market, route.airline, route.customers())
     return archive.export(route.market, sales, dates=cases.YEAR, route=route.number, control=case.control)
 
