@@ -116,9 +116,6 @@ def _scaled(finding: Finding, ratio: Mean, best: float) -> Finding:
     assert loss
     error = np.hypot(ratio.value * (alone.high - alone.amount) / Z_90, ratio.error * alone.amount)
     remedy = Remedy.of(alone.kind, Mean(ratio.value * alone.amount, float(error)))
-    if tested:
-        ends = {name: ratio.value * getattr(tested, name) for name in ("predicted", "gain", "low", "high")}
-        tested = replace(tested, **ends)
     return replace(
         finding,
         loss=Loss(
@@ -130,6 +127,6 @@ def _scaled(finding: Finding, ratio: Mean, best: float) -> Finding:
             ),
         ),
         advice=replace(finding.advice, remedy=remedy, gain=ratio.value * finding.advice.gain),
-        backtest=tested,
+        backtest=tested and replace(tested, is_assumed=True),  # it took the flight to be alone
         columns={**finding.columns, "alone_remedy_pct": loss.percent(alone.amount)},
     )
