@@ -50,6 +50,7 @@ class Audit(Mapping[str, pd.DataFrame]):
     fare_steps: pd.DataFrame = field(default_factory=pd.DataFrame)
     model_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
     routes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    forecast_record: pd.DataFrame = field(default_factory=pd.DataFrame)
     unusual_dates: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __getitem__(self, name: str) -> pd.DataFrame:

@@ -37,6 +37,7 @@ _COMPLETE_WITHIN_DAYS = 7  # booking records that reach this close to the last d
 _WAITS_SECONDS = (1, 5)  # for an export to finish
 _READING_NOTES = {
     "intervals": "Each row is read as the sales of one interval, and these are added up (the grain setting).",
+    "totals": "With no class, the bookings are read as totals. They get an outlook in seats, and no verdict or limits.",
     "per-class": "Protection is read as seats for each class alone.",
     "limits": "Protection is read as nested booking limits, which fall down the nest (the protection setting).",
 }
@@ -158,6 +159,8 @@ class _Opening:
             protection = probes.detect_protection(_sample(buckets), givers, self.database)
         self.notes += [_READING_NOTES[reading] for reading in (grain, protection) if reading in _READING_NOTES]
         self._note_drift()
+        is_totals = not needs.has_classes(self.fields)
+        self.notes += [_READING_NOTES["totals"]] * is_totals
         return Archive(
             grain=grain,
             protection=protection,
@@ -182,7 +185,9 @@ class _Opening:
             files_cached=intake.files_cached,
             heads=self.links.heads,
             notes=list(dict.fromkeys(self.notes)),
-            doubts=[needs.no_control_doubt(intake.filled[0])] if self.record_of_control == "none" else [],
+            doubts=[needs.no_control_doubt(intake.filled[0])]
+            if self.record_of_control == "none" and not is_totals
+            else [],
         )
 
     def _first_staging(self) -> Staged:

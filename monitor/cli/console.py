@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from monitor.core.published import HOME
 from monitor.support.errors import InputError
 from monitor.support.text import counted, printable
 
+_HEADERS_SHOWN = 12
 _STAGES = {"read": "Reading the archive", "audit": "Auditing", "check": "Checking", "report": "Writing pages"}
 _LOG_EVERY_SECONDS = 10
 
@@ -66,12 +67,16 @@ def input_lines(run: Mapping[str, Any], is_brief: bool) -> list[str]:
     if run["files_unopened"]:
         lines[0] += f" ({run['files_unopened']:,} more lie outside the window and were not opened)"
     for role, fields in run["mapping"].items():
-        pairs = [f"{' | '.join(found)} -> {name}" for name, found in fields.items() if not is_brief or found != [name]]
+        pairs = [f"{_headers(found)} -> {name}" for name, found in fields.items() if not is_brief or found != [name]]
         if pairs:
             lines.append(f"Columns of the {role}: {', '.join(pairs)}")
     if run["ignored_columns"]:
         lines.append(f"Columns not used: {', '.join(run['ignored_columns'])}")
     return lines + [f"Note: {note}" for note in run["notes"]]
+
+
+def _headers(found: Sequence[str]) -> str:
+    return " | ".join(found if len(found) <= _HEADERS_SHOWN else [*found[:2], "...", found[-1]])
 
 
 def doubt_lines(run: Mapping[str, Any]) -> list[str]:

@@ -55,6 +55,7 @@ FIELDS = {
     "valid_from": ("date", "effectivefrom effectivedate effdate startdate"),
     "valid_to": ("date", "validuntil effectiveto discontinuedate discdate enddate"),
 }
+ALL_CLASSES = "ALL"  # the class of an archive that has none
 TIME_FIELDS = ("days_before", "snapshot_date", "booking_date")
 LIMIT_FIELDS = frozenset({"protection", "booking_limit"})
 PASSENGER_HEADERS = ("pax", "paxcnt", "paxcount", "passengers", "seats", "numpassengers", "numpax", "partysize")

@@ -67,6 +67,11 @@ class History:
         return len(self.days_before) - 1 - self.is_seen[:, ::-1].argmax(axis=1)
 
     @cached_property
+    def totals(self) -> Ints:
+        """[departure, checkpoint]: the bookings on hand in all classes."""
+        return self.bookings.sum(axis=2)
+
+    @cached_property
     def cap(self) -> int | None:
         """The availability that stands for "so many or more", where no more is ever shown."""
         most = None if self.available is None else int(self.available.max())

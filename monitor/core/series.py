@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.core.fields import SERIES_KEYS
+from monitor.core.fields import ALL_CLASSES, SERIES_KEYS
 from monitor.core.history import UNKNOWN, History
 from monitor.core.labels import Names, route_id, series_id
 from monitor.core.lineage import Lineage
@@ -99,6 +99,11 @@ class Series:
     def has_limits_in_force(self) -> bool:
         """Whether the archive says what was on sale while the seats were sold, on which any verdict rests."""
         return self.control in ("fixed", "moving")
+
+    @property
+    def is_totals(self) -> bool:
+        """Whether the archive has only the bookings of all classes together."""
+        return self.classes == (ALL_CLASSES,) and self.control == "unknown"
 
     @property
     def is_advised_in_steps(self) -> bool:

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.models import calendar
+from monitor.stats.multipliers import likeliest_shape
 from monitor.stats.serial import serial_inflation
 from monitor.support.arrays import Floats
 
 COVARIATE = "foresight"  # the airline's own levels as a covariate, by its name in the series table
 _COVARIATE_Z = 3.5  # the airline's levels are tried on every series, so chance must seldom let them in
 _FEWEST_FOR_COVARIATE = 28  # departures: a sandwich error needs about this many
+_ROUNDS = 4  # of Fisher scoring, on totals alone
 _LONGEST_STEP = 1.0  # in logs: scoring overshoots where a class is nearly always shut
 _SEEN_SHARE = 0.02  # of the best-observed class's information; a class with less gets no say in its own effects
 
@@ -67,6 +69,25 @@ def next_effects(
         steps=steps,
         slope=shared.slope,
     )
+
+
+def fit_common(candidates: calendar.Calendar, seats: Floats, ordinary: Floats, covariate: Floats | None) -> Effects:
+    """The effects on each departure's total `seats`, which are negative binomial about a multiple of `ordinary`."""
+    effects = Effects.none(1, len(seats), candidates.future.shape[1])
+    for _ in range(_ROUNDS):
+        mean = ordinary * np.exp(effects.common)
+        mean *= (seats.sum() + 1) / (mean.sum() + 1)
+        shape = likeliest_shape(seats, mean)
+        information = mean * (shape + seats) / (shape + mean)
+        effects = next_effects(
+            candidates,
+            effects,
+            score=(seats - information)[None],
+            information=information[None],
+            joint_information=shape * mean / (shape + mean),
+            covariate=covariate,
+        )
+    return effects
 
 
 @dataclass(frozen=True, kw_only=True)

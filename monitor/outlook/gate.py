@@ -59,6 +59,7 @@ def clearance_of(finding: Finding, on_sale: Series, is_special: Flags, night: Ni
         "stale": is_stale,
         "cancelled": seats == 0,
         "stopped": is_stopped,
+        "totals": np.full(len(top), past.is_totals),
         "special_date": is_special & (is_unnested | is_guessed),
         "ladder": np.full(len(top), past.is_advised_in_steps),
         "not_judged": np.full(len(top), finding.has_failed_check),
@@ -90,14 +91,14 @@ def _most_allowed(past: Series, on_sale: Series) -> Ints:
     if flown.seats is not None:
         is_given = flown.is_seen & (flown.seats > 0)
         seats = np.where(is_given, flown.seats, seats)
-        is_kept = ~_is_other(seats, past.physical_seats[:, None]).any(axis=1)
+        is_kept = ~is_other_aircraft(seats, past.physical_seats[:, None]).any(axis=1)
     ratios = (flown.authorised / seats)[is_kept | ~is_kept.any()]
     ratio = np.maximum.accumulate(np.maximum(np.quantile(ratios, _OVERBOOKED_QUANTILE, axis=0), 1)[::-1])[::-1]
     checkpoint = np.searchsorted(-flown.days_before, -history.days_before[history.latest], side="right") - 1
     return np.ceil(np.round(on_sale.physical_seats * ratio[np.maximum(checkpoint, 0)], 6)).astype(np.int64)
 
 
-def _is_other(seats: Ints, than: Ints) -> Flags:
+def is_other_aircraft(seats: Ints, than: Ints) -> Flags:
     return np.abs(seats - than) > _SWAP_SHARE * than
 
 
@@ -105,12 +106,12 @@ def _is_swapped(past: Series, on_sale: Series, is_too_high: Flags) -> Flags:
     """Another aircraft came with the latest snapshot or in the week before it, or its limits have not followed it."""
     history, seats = on_sale.history, on_sale.physical_seats
     assert history.seats is not None
-    was_other = history.is_seen & (history.seats > 0) & _is_other(history.seats, seats[:, None])
+    was_other = history.is_seen & (history.seats > 0) & is_other_aircraft(history.seats, seats[:, None])
     last_other = len(history.days_before) - 1 - was_other[:, ::-1].argmax(axis=1)
     first_own = (history.is_seen & (np.arange(len(history.days_before)) > last_other[:, None])).argmax(axis=1)
     is_recent = history.days_before[first_own] - history.days_before[history.latest] < _SWAP_DAYS
     is_unchanged = history.authorised[np.arange(len(seats)), last_other] == on_sale.capacity
-    is_unusual = _is_other(seats, np.median(past.physical_seats[-_RECENT_DEPARTURES:]).astype(int))
+    is_unusual = is_other_aircraft(seats, np.median(past.physical_seats[-_RECENT_DEPARTURES:]).astype(int))
     return np.where(was_other.any(axis=1), is_recent | is_unchanged | is_too_high, is_too_high & is_unusual)
 
 

@@ -13,13 +13,18 @@ _BAND = (0.1, 0.5, 0.9)  # quantiles
 _NEIGHBOURS = 60  # flown departures, nearest in their calendar's demand, that make the usual band
 
 
-def on_hand(history: History, departure: int, days_before: Ints) -> Floats:
-    """Bookings at these times, along straight lines between the snapshots; NaN outside them."""
-    is_seen = history.is_seen[departure]
-    if not is_seen.any():
-        return np.full(len(days_before), np.nan)
-    seats = history.bookings[departure, is_seen].sum(axis=1)
-    return np.interp(-days_before, -history.days_before[is_seen], seats, left=np.nan, right=np.nan)
+def on_hand(history: History, departure: Ints | int, days_before: Ints) -> Floats:
+    """Bookings at these times, along straight lines between the snapshots; NaN outside them. The two broadcast."""
+    days, count, places = history.days_before, len(history.days_before), np.arange(len(history.days_before))
+    last_seen = np.maximum.accumulate(np.where(history.is_seen, places, -1), axis=1)
+    next_seen = np.minimum.accumulate(np.where(history.is_seen, places, count)[:, ::-1], axis=1)[:, ::-1]
+    before = last_seen[departure, np.maximum(np.searchsorted(-days, -days_before, side="right") - 1, 0)]
+    after = next_seen[departure, np.minimum(np.searchsorted(-days, -days_before), count - 1)]
+    is_inside = (before >= 0) & (after < count) & (days[-1] <= days_before) & (days_before <= days[0])
+    after = np.minimum(after, count - 1)
+    start, end = history.totals[departure, before], history.totals[departure, after]
+    part = (days[before] - days_before) / np.maximum(days[before] - days[after], 1)
+    return np.where(is_inside, start + part * (end - start), np.nan)
 
 
 def pace_columns(fitted: PricedFit, position: BookingPosition, shown: Ints) -> Columns:
@@ -31,7 +36,7 @@ def pace_columns(fitted: PricedFit, position: BookingPosition, shown: Ints) -> C
     for d in shown.tolist():
         days_before = np.union1d(begins, [position.days_before[d]])[::-1]
         nearest = np.argsort(np.abs((model.scale - position.scale[d]) @ weights), kind="stable")[:_NEIGHBOURS]
-        curves = np.sort([on_hand(past.history, row, days_before) for row in nearest], axis=0)  # NaN sorts last
+        curves = np.sort(on_hand(past.history, nearest[:, None], days_before), axis=0)  # NaN sorts last
         known = np.maximum((~np.isnan(curves)).sum(axis=0) - 1, 0)
         low, usual, high = (curves[np.rint(share * known).astype(int), np.arange(len(known))] for share in _BAND)
         year_ago = np.flatnonzero(past.days == on_sale.days[d] - YEAR_DAYS)

@@ -47,6 +47,23 @@ class BookingPosition:
         return self.curve.days_before[self.step - 1]
 
     @cached_property
+    def seats_left(self) -> Ints:
+        """[departure, 1]: under the top limit."""
+        return np.maximum(self.intervals.authorised[self.now] - self.intervals.held[self.now].sum(axis=1), 0)[:, None]
+
+    @cached_property
+    def most(self) -> Ints:
+        """The final bookings that the top limit allows, groups included."""
+        held = self.original.bookings.sum(axis=1)
+        return np.maximum(self.final + held - self.series.bookings.sum(axis=1), held)
+
+    @cached_property
+    def full(self) -> Ints:
+        """The final bookings at which a departure is sold out."""
+        groups = (self.original.bookings - self.series.bookings).sum(axis=1)
+        return np.minimum(self.final, self.series.physical_seats) + groups
+
+    @cached_property
     def demand_to_come(self) -> Floats:
         """[departure, class]: unconstrained requests."""
         remaining = np.cumsum(self.curve.requests[::-1], axis=0)[::-1]
@@ -63,9 +80,14 @@ def neighbours_of(fits: Sequence[ArrivalFit], night: Night) -> Neighbours | None
 
 
 def position_of(
-    fitted: ArrivalFit, original: Series, night: Night, *, size: float = 1.0, neighbours: Neighbours | None = None
+    fitted: ArrivalFit,
+    original: Series,
+    night: Night,
+    *,
+    size: Floats | float = 1.0,
+    neighbours: Neighbours | None = None,
 ) -> BookingPosition:
-    """`size` is a new flight's demand over that of the `fitted` one."""
+    """`size` multiplies the demand expected, as for a new flight that borrows the `fitted` one's model."""
     model, past, series = fitted.model, fitted.original.history, without_groups(original)
     days_before = np.union1d(past.days_before, series.history.days_before)[::-1]
     history, curve = series.history.on(days_before), model.curve.on(days_before)
@@ -90,5 +112,5 @@ def position_of(
         now=now,
         authorised=np.column_stack([ahead[:, 0], ahead[:, :-1]]),
         final=ahead[:, -1],
-        pace=replace(pace_of(curve, intervals, scale), told=told),
+        pace=replace(pace_of(curve, intervals, scale), told=told, carry=fitted.carry),
     )

@@ -1,7 +1,6 @@
 """The outlook of one series' departures on sale: forecasts, alerts, and the limits that pass the gate."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,18 +8,14 @@ from monitor.core.intervals import availability_of
 from monitor.core.series import Series
 from monitor.core.special_dates import special_names
 from monitor.core.withheld import Withheld
-from monitor.models.arrivals.fitted import fit_by_arrivals
+from monitor.outlook.blend import Blended, record_columns
 from monitor.outlook.expectation import size_of
-from monitor.outlook.forecast import Forecast, forecast_of
-from monitor.outlook.gate import Clearance, clearance_of, first_of, is_sound
-from monitor.outlook.neighbours import Neighbours
+from monitor.outlook.forecast import forecast_of
+from monitor.outlook.forecaster import Forecaster
+from monitor.outlook.gate import Clearance, clearance_of, first_of
 from monitor.outlook.pace import on_hand, pace_columns
 from monitor.outlook.position import BookingPosition, position_of
-from monitor.policy.priced_fit import PricedFit
-from monitor.support.arrays import Flags, Floats, Ints
-from monitor.verdict.finding import Finding
-from monitor.verdict.night import Night
-from monitor.verdict.replayed.analysis import ReplayAnalysis
+from monitor.support.arrays import Flags, Ints
 from monitor.verdict.tables import NULL, Columns, cells
 
 # Chances that an ordinary departure is alerted. Being ahead gets the larger share: seats sold cheaply do not come back.
@@ -56,33 +51,6 @@ class _Rows:
     def columns(self) -> Columns:
         listed = {name: own.tolist() if name in _TEXTS else own for name, own in self._columns.items()}
         return {"departure_date": self._days} | listed
-
-
-@dataclass(frozen=True, kw_only=True)
-class Forecaster:
-    """What a flight's outlook rests on. A new flight that borrows from it has the same, but for its own departures."""
-
-    finding: Finding
-    replayed: ReplayAnalysis | None
-    neighbours: Neighbours | None
-    night: Night
-
-    @cached_property
-    def fitted(self) -> PricedFit | None:
-        """The paper's model has no booking curve, so one is fitted for it."""
-        if not is_sound(self.finding):
-            return None
-        if self.replayed:
-            return self.replayed.fitted
-        settings = self.night.settings
-        return PricedFit.of(
-            fit_by_arrivals(self.finding.series, self.night.as_of, settings), settings.denied_boarding_cost
-        )
-
-    @property
-    def distance(self) -> Floats | None:
-        """As in `forecast_of`."""
-        return self.replayed.usual_distance if self.replayed and self.finding.loss else None
 
 
 def outlook_tables(forecaster: Forecaster, past: Series, flown: Series | None = None) -> dict[str, Columns]:
@@ -121,36 +89,38 @@ def outlook_tables(forecaster: Forecaster, past: Series, flown: Series | None = 
             size=size_of(fitted, flown, on_sale, night.as_of) if flown else 1.0,
             neighbours=forecaster.neighbours,
         )
-        tables = _forecast(rows, fitted, position, forecaster.distance, clearance, chosen, is_special)
+        tables = _forecast(rows, forecaster, position, clearance, chosen, is_special)
+        if forecaster.record and not flown:
+            tables["forecast_record"] = record_columns(forecaster.record)
     return tables | {"outlook": rows.columns}
 
 
 def _snapshot_columns(on_sale: Series, days_before: Ints) -> Columns:
     sold, history = on_sale.bookings.sum(axis=1), on_sale.history
     assert history.seats is not None
-    week_ago = [on_hand(history, d, np.array([days + 7]))[0] for d, days in enumerate(days_before)]
+    week_ago = on_hand(history, np.arange(len(sold)), days_before + 7)
     return {
         "days_before": days_before,
         "snapshot_date": on_sale.days - days_before,
         "capacity": on_sale.physical_seats * (history.seats[np.arange(len(sold)), history.latest] != 0),
         "bookings": sold,
-        "pickup": sold - np.array(week_ago),
+        "pickup": sold - week_ago,
     }
 
 
 def _forecast(
     rows: _Rows,
-    fitted: PricedFit,
+    forecaster: Forecaster,
     position: BookingPosition,
-    distance: Floats | None,
     clearance: Clearance,
     chosen: Ints,
     is_special: Flags,
 ) -> dict[str, Columns]:
-    """Fill in the `chosen` departures, and give their upcoming and pace tables. `distance` is as in `forecast_of`."""
+    """Fill in the `chosen` departures, and give their upcoming and pace tables."""
+    fitted = forecaster.fitted
+    assert fitted
     past, on_sale, in_force = fitted.original, position.original, clearance.in_force[chosen]
-    by_step = None if distance is None else distance[fitted.model.curve.step_of(position.curve.days_before)]
-    forecast = forecast_of(fitted, position, by_step)
+    forecast = forecast_of(fitted, position, forecaster.distance)
     is_cleared, is_ordinary = np.array([clearance.withheld[d] is None for d in chosen]), ~is_special[chosen]
     advised = clearance.passed(np.where(is_ordinary[:, None], forecast.limits, in_force), on_sale.is_present, chosen)
     is_on_sale = position.intervals.is_on_sale[position.now]
@@ -167,7 +137,7 @@ def _forecast(
     alerts = [clearance.alerts[d] or own for d, own in zip(chosen, of_pace, strict=True)]
     rows.fill(
         on_sale.days,
-        **_forecast_columns(position, forecast),
+        **_forecast_columns(position, forecaster.final_bookings(position, forecast.bookings, is_ordinary)),
         alert=alerts,
         gain=gain,
         is_listed=is_listed,
@@ -210,12 +180,12 @@ def _pace_alerts(position: BookingPosition, is_judged: Flags) -> list[str | None
     return first_of({"ahead": is_ahead & is_judged, "behind": is_behind & is_judged})
 
 
-def _forecast_columns(position: BookingPosition, forecast: Forecast) -> Columns:
+def _forecast_columns(position: BookingPosition, forecast: Blended) -> Columns:
     return {
         "demand_ratio": position.pace.multiplier,
         "demand_to_come": position.demand_to_come.sum(axis=1),
         "forecast_bookings": forecast.bookings,
-        "forecast_low": np.minimum(forecast.low, forecast.bookings),
-        "forecast_high": np.maximum(forecast.high, forecast.bookings),
+        "forecast_low": forecast.low,
+        "forecast_high": forecast.high,
         "sell_out_chance": forecast.sell_out_chance,
     }

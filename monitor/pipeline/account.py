@@ -92,6 +92,7 @@ class Account:
         counts = self.counts
         notes = {
             "{:,} exact duplicate rows were counted once.": counts.duplicates,
+            "{:,} rows have an empty count or are of a bad night, and count as missed snapshots.": counts.missed,
             "{:,} departures have not flown yet, and are left out of the verdicts.": counts.departures_not_flown,
             "{:,} departures have limits but no booking records, and count as selling nothing. If they were "
             "cancelled, take them out of the limits.": counts.departures_without_records,

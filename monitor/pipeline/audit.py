@@ -156,7 +156,7 @@ class _Night:
                 audit_batch, batches, archive.rows * (1 if archive.grain == "classes" else _SNAPSHOT_COST)
             ):
                 summaries.append(summary.series)
-                account.add(summary.counts, summary.notes, summary.contradicted)
+                account.add(summary.counts, summary.notes, summary.doubts)
                 self.by_day.update(summary.departures_by_day)
                 self.batch_seconds.update(summary.seconds)
                 for name, path in summary.parts:

@@ -39,7 +39,7 @@ class Summary:
     parts: list[tuple[str, Path]]
     counts: Counts
     notes: list[str]
-    contradicted: list[Doubt]
+    doubts: list[Doubt]
     departures_by_day: Counter[int]
     seconds: dict[str, float]
 
@@ -74,7 +74,7 @@ def audit_batch(batch: Batch) -> Summary:
         parts=parts,
         counts=sum((one.counts for one in reduced), Counts()),
         notes=[note for one in reduced for note in one.notes],
-        contradicted=[doubt for one in reduced for doubt in one.contradicted],
+        doubts=[doubt for one in reduced for doubt in one.doubts],
         departures_by_day=Counter(day for one in reduced for series in one.series for day in series.days.tolist()),
         seconds={"reduce": reducing, "model": time.thread_time() - started - reducing - writing, "tables": writing},
     )

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from monitor.archive.reader import open_archive
 from monitor.archive.series.bucket import Bucket, Counts, Reduced, reduce_bucket
-from monitor.core.doubts import Doubt, quoted
+from monitor.core.doubts import quoted
 from monitor.core.fields import recognise
 from monitor.core.labels import series_label
 from monitor.core.settings import Settings
@@ -49,10 +49,10 @@ def check_archive(inputs: Sequence[str], settings: Settings, progress: Progress)
         workers.stage = "check"
         series, rejects = [], []
         work = partial(_check_bucket, memory_limit=settings.memory_limit)
-        for lines, reduced, doubts in workers.map(work, account.archive.buckets, account.archive.rows):
+        for lines, reduced in workers.map(work, account.archive.buckets, account.archive.rows):
             series += lines
             rejects.append(with_columns(account.located(reduced.rejects), TABLES["rejects"].schema))
-            account.add(reduced.counts, reduced.notes, doubts)
+            account.add(reduced.counts, reduced.notes, reduced.doubts)
     if not any(line["continues"] for line in series):
         series = [{key: value for key, value in line.items() if key != "continues"} for line in series]
     series.sort(key=lambda line: line["series"])
@@ -89,8 +89,8 @@ def _assignments(values: dict[str, str]) -> list[str]:
     return [f"{key} = {value}" for key, value in zip(values, quoted(*values.values()), strict=True)]
 
 
-def _check_bucket(bucket: Bucket, memory_limit: str) -> tuple[list[dict[str, Any]], Reduced, list[Doubt]]:
-    """A line for each series, the rest of the reduction, and its doubts."""
+def _check_bucket(bucket: Bucket, memory_limit: str) -> tuple[list[dict[str, Any]], Reduced]:
+    """A line for each series, and the rest of the reduction."""
     reduced = reduce_bucket(bucket, Database(memory_limit))
     lines = [
         {
@@ -109,4 +109,4 @@ def _check_bucket(bucket: Bucket, memory_limit: str) -> tuple[list[dict[str, Any
         }
         for series in reduced.series
     ]
-    return lines, replace(reduced, series=[]), reduced.contradicted
+    return lines, replace(reduced, series=[])

@@ -15,10 +15,11 @@ from monitor.models.ladder.fit import LadderFit
 from monitor.models.recapture.fit import Recapture
 from monitor.models.route import Fit, fit_route
 from monitor.models.static.fit import StaticFit
+from monitor.outlook.forecaster import Forecaster
 from monitor.outlook.gate import loadable_levels
 from monitor.outlook.neighbours import Neighbours
 from monitor.outlook.position import neighbours_of
-from monitor.outlook.tables import Forecaster, outlook_tables
+from monitor.outlook.tables import outlook_tables
 from monitor.results.rows import finding_tables, tables_of
 from monitor.support.errors import cause_of
 from monitor.verdict.exact.counting import exact_analyses

@@ -53,7 +53,7 @@ def render_overview(results: Results) -> None:
         for row in series_rows(results, results.table("series", _COLUMNS.split()))
     ]
     run = results.run
-    with results.connect_to(("series", "outlook", "forecasts", "months"), threads=1) as connection:
+    with results.connect_to(("series", "outlook", "forecasts", "forecast_record", "months"), threads=1) as connection:
         outlook = render_upcoming(results, connection)
         months = connection.sql(query_text("report/trend")).to_arrow_table().to_pylist()
     trends = [

@@ -61,6 +61,8 @@ def render_upcoming(results: Results, connection: duckdb.DuckDBPyConnection) -> 
         withheld=withheld,
         calendar=_calendar(rows("outlook_calendar", routes=_ROUTES)),
         record=rows("forecast_record"),
+        earlier=rows("earlier_forecasts"),
+        soonest=sorted(sections["soonest"], key=lambda row: row["departure_date"]),
     )
     return summary
 

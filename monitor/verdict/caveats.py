@@ -17,6 +17,10 @@ _CLOSURES_ONLY = (
     "The archive says which classes were shut, but no fixed limits account for that, so no verdict on the airline's "
     f"levels is possible. Demand allows for the closures. {_EXPORT_LIMITS}"
 )
+_TOTALS = (
+    "The archive has total bookings only. They give an outlook in seats. For a verdict, export the bookings and limits "
+    "of each class, or the fare on offer at each snapshot."
+)
 _FINAL_ONLY = (
     "The archive holds only the limits at departure. They have followed the bookings, so they do not show what was on "
     "sale, and no verdict can rest on them. Export a snapshot of bookings and limits at each checkpoint, with "
@@ -33,7 +37,7 @@ def of_control(series: Series) -> Iterator[Caveat]:
     if series.control == "final_only":
         yield Caveat("final_limits_only", 1.0, _FINAL_ONLY, holds_back=True)
     if series.control == "unknown":
-        message = _CLOSURES_ONLY if series.is_closed.any() else _NO_CONTROL
+        message = _TOTALS if series.is_totals else _CLOSURES_ONLY if series.is_closed.any() else _NO_CONTROL
         yield Caveat("no_record_of_control", 1.0, message, holds_back=True)
         if share := float((series.nest_bookings[:, -1] > series.capacity).mean()):
             message = f"On {percent(share)} of departures more was booked than the capacity."

@@ -1,21 +1,19 @@
--- One row per band of days before departure: how earlier nights' forecasts turned out.
--- A forecast that was repeated from night to night on the same snapshot counts once.
-with flown as (
+-- One row per band of days before departure: the errors of the flown departures, forecast again as they stood.
+with banded as (
     select
         *,
-        case when days_before <= 7 then 1 when days_before <= 28 then 8 else 29 end as first_day
-    from forecasts
-    where final_bookings is not null
-    qualify row_number() over (partition by series_id, departure_date, days_before order by as_of) = 1
+        case when days_before < 10 then 7 when days_before < 20 then 14 when days_before < 35 then 28 else 42 end as band
+    from forecast_record
 )
 
 select
     min(days_before) as least_days,
     max(days_before) as most_days,
-    count(*) as forecasts,
-    avg(abs(forecast_bookings - final_bookings)) as mean_error,
-    avg(forecast_bookings - final_bookings) as bias,
-    avg((final_bookings between forecast_low and forecast_high)::integer) as covered
-from flown
-group by first_day
-order by first_day
+    sum(departures) as forecasts,
+    weighted_avg(outlook_error, departures) as outlook_error,
+    weighted_avg(line_error, departures) as line_error,
+    weighted_avg(pickup_error, departures) as pickup_error,
+    weighted_avg(covered, departures) as covered
+from banded
+group by band
+order by band

@@ -6,7 +6,8 @@ with sections as (
         unnest([
             if(is_listed, 'listed', null),
             if(alert in ('oversold', 'swapped'), 'aircraft', null),
-            if(alert in ('ahead', 'behind') and not is_listed, 'alerts', null)
+            if(alert in ('ahead', 'behind') and not is_listed, 'alerts', null),
+            if(withheld in ('totals', 'ladder') and forecast_bookings is not null, 'soonest', null)
         ]) as section
     from outlook
 )
@@ -24,6 +25,6 @@ where sections.section is not null
 qualify
     row_number() over (
         partition by sections.section
-        order by if(sections.section = 'aircraft', sections.departure_date, null), sections.rank
+        order by if(sections.section in ('aircraft', 'soonest'), sections.departure_date, null), sections.rank
     ) <= $most
 order by sections.rank

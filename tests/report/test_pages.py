@@ -153,7 +153,7 @@ def test_charts_are_drawn_for_the_costliest_and_on_demand(published, tmp_path):
     costliest = set(pd.read_parquet(out / "tables" / "series.parquet").flight[:2])
     assert drawn() == costliest
     assert run("report", out, "--series", "ZZ105").returncode == 0
-    assert drawn() == costliest | {"ZZ105"} and len(list((out / "series").iterdir())) == 6
+    assert drawn() == costliest | {"ZZ105"} and len(list((out / "series").glob("ZZ*"))) == 6
     assert run("report", out, "--series", "ZZ999").returncode == 2
 
 

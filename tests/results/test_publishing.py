@@ -70,7 +70,7 @@ def test_kill_at_any_stage_leaves_the_last_report_whole(out):
         assert contents(out) == before or sign == "index.html"
     assert run("audit", out.parent / "next.parquet", "--out", out, "--charts", 0).returncode == 0
     assert_whole(out)
-    assert leftovers(out) == 0 and len(list((out / "series").iterdir())) == 20
+    assert leftovers(out) == 0 and len(list((out / "series").glob("ZZ*"))) == 20
 
 
 def test_workers_do_not_outlive_a_killed_run(out):

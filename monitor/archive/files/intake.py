@@ -15,7 +15,7 @@ from monitor.archive.files.cleaning import CHUNK_ROWS, Reading
 from monitor.archive.files.conventions import departure_count, proven_by, settle
 from monitor.archive.files.listing import find_files
 from monitor.archive.files.slots import Slots
-from monitor.archive.files.source import Piece, Source
+from monitor.archive.files.source import Piece, Source, merged_notes
 from monitor.archive.files.staging import Staged, split, stage
 from monitor.archive.files.storage import File
 from monitor.archive.files.survey import folder_fields, may_be_load_date, survey_files, survey_table
@@ -121,6 +121,7 @@ class Intake:
                 doubts += [*source.doubts, *needs.missing_doubts(source, missing, role)]
                 doubts += needs.load_date_doubts(source, settings.columns)
             list(self._styles(sources, role, doubts))
+        doubts += needs.class_doubts(self.filled, settings)
         doubts += needs.control_doubts(self.filled, elsewhere)
         if doubts:
             doubts += self.record_doubts([source for source in self.filled if self._is_surely_records(source)])
@@ -181,7 +182,7 @@ class Intake:
             for file in files:
                 self.cache.note(file, role, found[file.location])
         sources = [source for own in found.values() for source in own]
-        self.notes += [note for source in sources for note in source.notes]
+        self.notes += merged_notes(sources)
         return sources
 
     def _survey_afresh(self, files: Sequence[File], role: str) -> list[Source]:
@@ -253,7 +254,5 @@ def _style_notes(source: Source, style: Style) -> Iterator[str]:
     if source.number_clues.open_example:
         yield f"Numbers such as 1.200 and 1,200 are read with a decimal {style.decimal}."
     if source.days_before and style.departure_count is not None:
-        yield (
-            f"'{source.header_of('days_before')}' is read as counting up to {style.departure_count:g} at departure "
-            "(the days_count setting)."
-        )
+        header = source.header_of("days_before") or source.header_of("bookings")
+        yield f"'{header}' is read as counting up to {style.departure_count:g} at departure (the days_count setting)."

@@ -1,4 +1,4 @@
-"""Tables that spread a field over several columns: a column per class, or a date as year, month and day.
+"""Tables that spread a field over several columns: a column per class or per day, or a date as year, month and day.
 
 Such a column's key is the field and the part, as in `bookings:Y` or `departure_date:month`.
 """
@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive.files import availability, numerals
+from monitor.archive.files import availability, day_columns, numerals
 from monitor.archive.files.cells import as_text
-from monitor.core.fields import kind_of, plain, recognise
+from monitor.core.fields import TIME_FIELDS, kind_of, plain, recognise
 from monitor.core.labels import spelling
 from monitor.support.arrays import Flags
 from monitor.support.columnar import encode, repeated
@@ -82,11 +82,13 @@ def is_date_part(key: str) -> bool:
 
 def classes_in(keys: Collection[str]) -> list[str]:
     """The classes that have columns of their own."""
-    return list(dict.fromkeys(key.partition(":")[2] for key in keys if ":" in key and not is_date_part(key)))
+    spread = (key for key in keys if ":" in key and day_columns.MARK not in key and not is_date_part(key))
+    return list(dict.fromkeys(key.partition(":")[2] for key in spread))
 
 
 def fields_in(keys: Collection[str]) -> set[str]:
-    return set(map(field_of, keys)) | ({"fare_class"} if classes_in(keys) else set())
+    implied = {"fare_class": classes_in(keys), "days_before": day_columns.days_in(keys)}
+    return set(map(field_of, keys)) | {name for name, parts in implied.items() if parts}
 
 
 def with_spread_fields(
@@ -99,14 +101,28 @@ def with_spread_fields(
         is_whole = name in found and found[name] not in parts.values() and "+" not in configured.get(name, "")
         if parts and not is_whole:
             found = {key: at for key, at in found.items() if key != name and at not in parts.values()} | parts
+    unused = {at: header for at, header in enumerate(headers) if at not in found.values()}
+    by_day = day_columns.by_day(unused, configured, has_class)
+    if by_day and (has_class or not _by_class({at: unused[at] for at in unused.keys() - by_day.values()}, configured)):
+        return _with_days(found, by_day, has_class)
     if not has_class:
-        by_class = _by_class({at: h for at, h in enumerate(headers) if at not in found.values()}, configured)
+        by_class = _by_class(unused, configured)
         letters = {f"bookings:{h.strip()}": at for at, h in enumerate(headers) if re.fullmatch(r" *[A-Z] *", h)}
         if len(letters) > 1 and "bookings" not in fields_in({**found, **by_class}):
             by_class |= letters  # a pivot table of bookings, headed by the classes alone
         # A plain Sold beside Sold Y and Sold M is their total.
         found = {key: at for key, at in found.items() if key not in fields_in(by_class)} | by_class
     return found
+
+
+def _with_days(found: dict[str, int], by_day: dict[str, int], has_class: bool) -> dict[str, int]:
+    """A plain count is the final one. If it has a class or a date of its own, the days' columns are only extras."""
+    if "bookings" not in found:
+        return {key: at for key, at in found.items() if field_of(key) not in TIME_FIELDS} | by_day
+    if has_class or fields_in(found) & set(TIME_FIELDS):
+        return found
+    final = found.pop("bookings")
+    return found | {f"bookings{day_columns.MARK}0": final} | by_day
 
 
 def dates_in_parts(headers: Sequence[str], configured: Mapping[str, str], guessed: Collection[str]) -> dict[str, int]:
@@ -161,7 +177,8 @@ def reshaped(table: pa.Table) -> Iterator[pa.Table]:
             table = table.drop_columns(keys).append_column(name, pc.binary_join_element_wise(year, month, day, "-"))
     classes = classes_in(table.column_names)
     if not classes:
-        yield from availability.by_class(table)
+        for own in day_columns.snapshots_of(table) if day_columns.days_in(table.column_names) else [table]:
+            yield from availability.by_class(own)
         return
     shared, zeros = table.select([key for key in table.column_names if ":" not in key]), np.zeros(len(table), np.int32)
     is_empty = {key: empty_cells(table[key]) for key in table.column_names if ":" in key}

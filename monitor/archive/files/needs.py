@@ -7,16 +7,20 @@ from monitor.archive.files import dates, layout, numerals
 from monitor.archive.files.availability import seats_by_class
 from monitor.archive.files.source import Source
 from monitor.core.doubts import Doubt, quoted
-from monitor.core.fields import LEAD_TIME_HEADERS, LIMIT_FIELDS, plain
+from monitor.core.fields import LEAD_TIME_HEADERS, LIMIT_FIELDS, TIME_FIELDS, plain
 from monitor.core.settings import Settings
 
 _OFFERED = 4  # columns, for one field
+_MOST_AIRCRAFT = 20  # different capacities in a file's first rows
+_SHORTEST_KEY = 10  # values that count up one by one, for a column to be the rows' number
+_OF_A_REPORT = re.compile("report|snap|captur|extract|export|load|asof|book|creat|updat")  # dates, and no departure's
 _CONTROL = frozenset({*LIMIT_FIELDS, "available", "closed"})
 _BY_CLASS = {"fare", *_CONTROL, "cancelled", "no_shows", "group_bookings", "demand", "advance_purchase", "class_rank"}
 _REMEDIES = {
     "flight": 'If the file is all one series, set flight = "" under [columns].',
     "departure_date": 'A date in three columns is given as "YEAR + MONTH + DAY", with their headers.',
-    "fare_class": "A column for each class is headed like Sold Y or Y_AU. Total bookings need fare_offered.",
+    "fare_class": "A column for each class is headed like Sold Y or Y_AU. "
+    'For total bookings by snapshot, add fare_offered, or set fare_class = "" for an outlook alone.',
     "bookings": 'If each row is one seat booked, set grain = "records".',
     "fare": "Fares can come from their own file with --fares.",
     "capacity": "If it never changes, set capacity to the number of seats. It can also come with --limits.",
@@ -35,6 +39,15 @@ def _are_counts(texts: Sequence[str]) -> bool:
     return all(re.fullmatch(r"-?\d{1,4}(\.0+)?", text) for text in texts) and set(texts) != {"0"}
 
 
+def _are_seats(texts: Sequence[str]) -> bool:
+    return _are_counts(texts) and len(texts) <= _MOST_AIRCRAFT and min(map(float, texts)) > 1
+
+
+def _is_row_number(texts: Sequence[str]) -> bool:
+    is_whole = len(texts) >= _SHORTEST_KEY and all(map(str.isdecimal, texts))
+    return is_whole and all(int(text) == int(texts[0]) + place for place, text in enumerate(texts))
+
+
 def _are_names(texts: Sequence[str]) -> bool:
     return not _are_dates(texts) and not any(numerals.readings(text)[0] and text[0].isdigit() for text in texts)
 
@@ -42,12 +55,14 @@ def _are_names(texts: Sequence[str]) -> bool:
 # What a field's values look like, and words in a header that make the column likelier.
 _SIGNS: dict[str, tuple[Callable[[Sequence[str]], bool], str]] = {
     "flight": (lambda texts: _are_names(texts) or _are_counts(texts), "fl|vol|vuelo|hotel|train|service|route|leg"),
-    "departure_date": (_are_dates, "dep|leav|fl|travel|arriv|abflug"),
+    "departure_date": (_are_dates, "dep|leav|fl|travel|arriv|abflug|stay|checkin"),
     "fare_class": (_are_names, "[ck]las|rbd|bucket|segment|tarif|fare|band|rate"),
-    "bookings": (_are_counts, "book|sold|sale|pax|passeng|seat|qty|quantity|verkauf|count"),
+    "bookings": (_are_counts, "book|sold|sale|pax|passeng|seat|qty|quantity|verkauf|count|otb|onhand"),
     "fare": (_are_numbers, "fare|pri[cx]|preis|tarif|^adr$|rate|amount|yield"),
-    "capacity": (_are_counts, "[ck]ap|seat|room|sitz"),
+    "capacity": (_are_seats, "[ck]ap|seat|room|sitz"),
     "booking_limit": (_are_counts, "lim|auth|^au|alloc|kontingent|quota"),
+    "days_before": (_are_counts, "days|dba|dcp|daysout|tage"),
+    "snapshot_date": (_are_dates, "report|snap|captur|extract|asof"),
 }
 
 
@@ -55,11 +70,14 @@ def candidates(source: Source, name: str, is_hinted: bool = False) -> list[str]:
     """The unused columns whose values would do for a field; only those whose header hints at it, if any does."""
     fits, hints = _SIGNS[name]
     found = [header for header, texts in source.samples.items() if texts and fits(texts)]
+    if name == "departure_date":
+        found = [header for header in found if not _OF_A_REPORT.search(plain(header))]
     hinted = [header for header in found if re.search(hints, plain(header))]
+    found = [header for header in found if not _is_row_number(source.samples[header])]
     return (hinted if hinted or is_hinted else found)[:_OFFERED]
 
 
-def superseded(headers: Mapping[str, str], has_class_folder: bool) -> set[str]:
+def superseded(headers: Mapping[str, str], has_class_folder: bool, configured: Mapping[str, str]) -> set[str]:
     """The fields, of those that these headers give by key, for which the same table has a better source."""
     fields, spare = layout.fields_in(headers), set()
     if fields & LIMIT_FIELDS:
@@ -72,6 +90,8 @@ def superseded(headers: Mapping[str, str], has_class_folder: bool) -> set[str]:
         spare.add("fare_offered")
     elif "fare_offered" in fields:
         spare |= _BY_CLASS
+    if configured.get("fare_class") == "" and not has_classes(fields) and "available" not in fields:
+        spare |= _CONTROL
     return spare
 
 
@@ -93,15 +113,38 @@ def missing_fields(source: Source, role: str, settings: Settings, elsewhere: Col
     else:
         is_records = settings.grain == "records" or source.is_headed("days_before", LEAD_TIME_HEADERS)
         joined = have | set(elsewhere)
+        is_totals = _is_totals(source, joined, settings)
         needs = {
             "flight": "flight" in have or settings.columns.get("flight") == "",
             "departure_date": "departure_date" in have,
-            "fare_class": bool(have & {"fare_class", "fare_offered"}),
+            "fare_class": is_totals or bool(have & {"fare_class", "fare_offered"}),
             "bookings": is_records or bool(have & {"bookings", "booking_date", "status"}),
-            "fare": "fare" in joined or "fare_offered" in have,
+            "fare": is_totals or "fare" in joined or "fare_offered" in have,
             "capacity": bool(settings.capacity or joined & {"capacity", "booking_limit", "available"}),
         }
     return [name for name, is_met in needs.items() if not is_met]
+
+
+def _is_totals(source: Source, fields: Collection[str], settings: Settings) -> bool:
+    """Bookings over time with no class, and no sign of one: no limits, and no unused column that could be it."""
+    if {"fare_class", "fare_offered", *_CONTROL} & set(fields) or not source.fields & set(TIME_FIELDS):
+        return False
+    varied = [header for header, texts in source.samples.items() if len(texts) > 1 and _are_names(texts)]
+    return settings.columns.get("fare_class") == "" or not (varied or candidates(source, "fare_class", is_hinted=True))
+
+
+def has_classes(fields: Collection[str]) -> bool:
+    return "fare_class" in fields or "fare_offered" in fields
+
+
+def class_doubts(sources: Sequence[Source], settings: Settings) -> Iterator[Doubt]:
+    """Files that would pass for totals, among files by class."""
+    if any(has_classes(source.fields) for source in sources):
+        for source in sources:
+            if _is_totals(source, source.fields, settings):
+                yield Doubt(
+                    source.place, "no column for fare_class, which other files have. Add it, or audit it apart."
+                )
 
 
 def missing_doubts(source: Source, missing: Sequence[str], role: str) -> Iterator[Doubt]:
@@ -113,6 +156,12 @@ def missing_doubts(source: Source, missing: Sequence[str], role: str) -> Iterato
             yield Doubt(source.place, message, settings={"separator": quoted(*marks[::-1][:_OFFERED])})
             return
     taken: set[str] = set()
+    if missing and role == "archive" and not source.fields & set(TIME_FIELDS):
+        for name in ("days_before", "snapshot_date"):
+            if not taken and (found := candidates(source, name, is_hinted=True)):
+                taken.update(found)
+                message = f"'{found[0]}' looks like {name}. If the rows are snapshots, name it under [columns]."
+                yield Doubt(source.place, message, columns={name: quoted(*found)})
     hinted = {header for name in missing for header in candidates(source, name, is_hinted=True)}
     for name in missing:
         own = candidates(source, name, is_hinted=True) or [h for h in candidates(source, name) if h not in hinted]

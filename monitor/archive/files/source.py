@@ -1,5 +1,8 @@
 """One table of input, and what the first look at it found."""
 
+import re
+from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,7 +10,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive.files import layout, numerals
+from monitor.archive.files import day_columns, layout, numerals
 from monitor.archive.files.cells import as_text, is_textual
 from monitor.archive.files.conventions import Clues
 from monitor.archive.files.odd_types import ordinary
@@ -15,6 +18,7 @@ from monitor.archive.files.storage import File
 from monitor.core.doubts import Doubt
 from monitor.core.fields import kind_of, plain
 from monitor.support.errors import InputError
+from monitor.support.text import listed
 
 _SAMPLE_VALUES = 50
 
@@ -59,8 +63,9 @@ class Source:
 
     @property
     def rows(self) -> int:
-        """A row with columns for several classes counts once for each."""
-        return sum(piece.rows for piece in self.pieces) * max(len(layout.classes_in(self.headers)), 1)
+        """A row with columns for several classes or days counts once for each."""
+        parts = layout.classes_in(self.headers) or day_columns.days_in(self.headers)
+        return sum(piece.rows for piece in self.pieces) * max(len(parts), 1)
 
     @property
     def fields(self) -> set[str]:
@@ -104,3 +109,17 @@ class Source:
                 self.samples[column_field.name] = [
                     text for one in texts if (text := (one or "").strip()[:60]).lower() not in numerals.EMPTY
                 ]
+
+
+def merged_notes(sources: Sequence[Source]) -> list[str]:
+    """Notes that differ only in their file and their numbers are said once, of the first such file."""
+    alike: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for source in sources:
+        for note in source.notes:
+            rest = note.removeprefix(source.place).removeprefix(source.file.name)
+            alike[re.sub(r"\(.*\)|[\d,]+", "", rest) if rest != note else note].append((source.place, note))
+    notes = []
+    for (_, note), *others in alike.values():
+        places = [place for place, own in others if own != note]
+        notes.append(f"{note} Likewise in {listed(places, 3)}." if places else note)
+    return notes

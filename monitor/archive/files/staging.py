@@ -206,6 +206,8 @@ def _note_dates(rows: pa.Table, staged: Staged) -> None:
         staged.minutes.update(pc.unique(rows["minute"]).drop_null().to_pylist())
     if "days_before" in rows.column_names:
         day, before = values_of(rows["day"], _NEVER), values_of(rows["days_before"], np.inf)
+        if "bookings" in rows.column_names and rows["bookings"].null_count:  # a snapshot that was missed, or is to come
+            before = np.where(values_of(rows["bookings"].is_null()), np.inf, before)
         staged.last_final_day = int(day[(before <= 0) & (day <= yesterday())].max(initial=staged.last_final_day))
         staged.last_seen_day = int((day - before).max(initial=staged.last_seen_day))
     if "problem" in rows.column_names and "class_id" in rows.column_names:

@@ -19,7 +19,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from monitor.archive.files import dates, delimited, layout, needs, workbook
+from monitor.archive.files import dates, day_columns, delimited, layout, needs, workbook
 from monitor.archive.files.grid import Grid, furniture, header_score
 from monitor.archive.files.odd_types import ordinary, ordinary_type
 from monitor.archive.files.source import Piece, Source
@@ -117,6 +117,12 @@ def _map(source: Source, headers: Sequence[str], role: str, settings: Settings) 
     mapping = mapping | _map_folder_parts(source, headers, role, settings)
     if classes := layout.classes_in(mapping):
         source.notes.append(f"The classes {', '.join(classes)} have columns of their own. A row counts once for each.")
+    if days := day_columns.days_in(mapping):
+        source.days_before = days[-1], days[0]
+        source.notes.append(
+            f"{len(days)} columns are read as snapshots, from {days[0]} to {days[-1]} days before departure. A row "
+            "counts once for each."
+        )
     for name, (_, value) in source.folders.items():
         source.observe(name, pa.chunked_array([[value]], pa.string()), None)
     return mapping
@@ -152,7 +158,7 @@ def _mapping(
     """Thousands of files mostly have the same headers, and matching those takes longer than opening a file."""
     mapping, doubts = map_headers(headers, dict(configured), "")
     mapping = layout.with_spread_fields(mapping, headers, dict(configured), has_class_folder or "fare_class" in mapping)
-    unneeded = needs.superseded({key: headers[position] for key, position in mapping.items()}, has_class_folder)
+    unneeded = needs.superseded({key: headers[at] for key, at in mapping.items()}, has_class_folder, dict(configured))
     mapping = {key: position for key, position in mapping.items() if layout.field_of(key) not in unneeded}
     return mapping, [doubt for name, doubt in doubts.items() if name in mapping]
 
@@ -243,7 +249,7 @@ def _survey_text(file: File, stream: IO[bytes], role: str, settings: Settings, s
         raise InputError(
             f"{file.name} is not {stated} text. Set encoding in the config, or save it as UTF-8."
         ) from None
-    source.notes.append(f"{file.name} is not UTF-8, and was read as {stated}. Set encoding if names look wrong.")
+    source.notes.append(f"{source.place}: not UTF-8, and read as {stated}. Set encoding if names look wrong.")
     return source
 
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from monitor.archive.files import cells, numerals
 from monitor.core.bounds import MAX_FARE, MAX_LABEL_CHARACTERS, MAX_LABELS, MAX_SEATS, NO_LIMIT
-from monitor.core.fields import SERIES_KEYS, TIME_FIELDS
+from monitor.core.fields import ALL_CLASSES, SERIES_KEYS, TIME_FIELDS
 from monitor.core.labels import spelling
 from monitor.core.settings import Settings
 from monitor.support.arrays import Flags, Floats, Ints, compact
@@ -126,8 +126,11 @@ class _Converter:
         if "fare" in self.names:
             out["fare"] = self._fares("fare")
         if "fare_offered" in self.names and role == "archive":  # one class, whose fare is 0 while nothing is on sale
-            out["fare_class"] = repeated([ONE_SERIES], np.zeros(len(self.raw), np.int32))
+            out["fare_class"] = repeated([ALL_CLASSES], np.zeros(len(self.raw), np.int32))
             out["fare"] = self._fares("fare_offered").fill_null(0.0)
+        elif "fare_class" not in self.names and role == "archive":  # totals, whose outlook needs no fare
+            out["fare_class"] = repeated([ALL_CLASSES], np.zeros(len(self.raw), np.int32))
+            out.setdefault("fare", pa.array(np.zeros(len(self.raw))))
         if (currency := self._currency()) is not None:
             out["currency"] = currency
         for name in _COUNTS:

@@ -11,9 +11,10 @@ import pyarrow.compute as pc
 
 from monitor.archive.files.staging import load
 from monitor.archive.files.typed import NO_ID
-from monitor.archive.series import joined_files
+from monitor.archive.series import joined_files, missed
+from monitor.archive.series.bad_nights import bad_nights
 from monitor.archive.series.completion import with_controls, without_void_classes
-from monitor.archive.series.contradictions import contradiction_of
+from monitor.archive.series.contradictions import contradiction_of, doubts_of
 from monitor.archive.series.control import control_of
 from monitor.archive.series.finals import finals_of, in_order_of_time
 from monitor.archive.series.followed import Followed
@@ -28,7 +29,7 @@ from monitor.archive.series.records import Records
 from monitor.archive.series.rejects import Departures, orphaned, reject_rows
 from monitor.archive.series.timing import with_timing
 from monitor.core.doubts import Doubt
-from monitor.core.labels import Names, series_label
+from monitor.core.labels import Names
 from monitor.core.series import Series
 from monitor.support.arrays import compact
 from monitor.support.columnar import encode, taken, values_of
@@ -71,7 +72,10 @@ class Bucket:
 
 @dataclass(frozen=True, kw_only=True)
 class Counts:
-    """read = used + outside_window + rejected. Duplicates are among the used, and not_flown among those outside."""
+    """read = used + outside_window + rejected.
+
+    Duplicates and the rows of missed snapshots are among the used, and not_flown among those outside.
+    """
 
     read: int = 0
     used: int = 0
@@ -79,6 +83,7 @@ class Counts:
     rejected: int = 0
     duplicates: int = 0
     not_flown: int = 0
+    missed: int = 0
     departures_used: int = 0
     departures_rejected: int = 0
     departures_not_flown: int = 0
@@ -95,21 +100,28 @@ class Reduced:
     rejects: pa.Table
     counts: Counts
     notes: list[str]
-
-    @property
-    def contradicted(self) -> list[Doubt]:
-        """The series whose data speak against the way in which they are read."""
-        return [Doubt(series_label(one.names), text) for one in self.series if (text := one.diagnostics.contradiction)]
+    doubts: list[Doubt]
 
 
 def reduce_bucket(bucket: Bucket, database: Database) -> Reduced:
-    """Every staged row ends up in a series, in the rejects, or counted as outside the window."""
-    return _Reduction(bucket, database).run()
+    """Every staged row ends up in a series, in the rejects, or counted as outside the window.
+
+    A bucket with a bad night is read a second time, without it.
+    """
+    first = _Reduction(bucket, database, {}).run()
+    bad = {one.series_id: found for one in first.series if bucket.grain == "snapshots" and (found := bad_nights(one))}
+    if not bad:
+        return first
+    again, seen = _Reduction(bucket, database, bad).run(), {one.series_id: one.on_sale for one in first.series}
+    series = [
+        missed.without_limits_from(one, bad.get(one.series_id, {}), seen.get(one.series_id)) for one in again.series
+    ]
+    return replace(again, series=series, doubts=[*missed.night_doubts(first.series, bad), *again.doubts])
 
 
 class _Reduction:
-    def __init__(self, bucket: Bucket, database: Database) -> None:
-        self.bucket, self.database = bucket, database
+    def __init__(self, bucket: Bucket, database: Database, bad: missed.BadNights) -> None:
+        self.bucket, self.database, self.bad = bucket, database, bad
         self.refused, self.unflown = Departures(), Departures()
         self.joins = joined_files.Joins(bucket.joined, bucket.labels, database)
         self.records = Records(
@@ -125,13 +137,16 @@ class _Reduction:
         is_outside = (day >= 0) & ((day < bucket.first_day) | (day > min(bucket.last_day, bucket.last_flown_day)))
         is_stray = ~is_outside & ((day < 0) | (identity == NO_ID))
         is_future = is_outside & (day > bucket.last_flown_day)
-        is_used = ~(is_outside | is_stray)
+        is_missed = missed.is_of_bad_night(staged, self.bad, bucket.links.heads)
+        if bucket.grain == "snapshots":
+            is_missed |= missed.is_blank(staged)
+        is_used = ~(is_outside | is_stray | is_missed)
         rows = staged if is_used.all() else taken(staged, np.flatnonzero(is_used))
         strays = staged.filter(is_stray)
         # A snapshot or a booking of a later date is of no use to today's outlook. One without a date spoils it.
         is_dated = day - np.ceil(values_of(staged["days_before"], -np.inf)) <= bucket.today
         is_on_sale = (day > bucket.last_day) & (day <= bucket.last_day + bucket.horizon) & (identity != NO_ID)
-        on_sale = staged.filter(is_on_sale & (is_dated | values_of(staged["days_before"].is_null())))
+        on_sale = staged.filter(is_on_sale & ~is_missed & (is_dated | values_of(staged["days_before"].is_null())))
         timetable = pa.concat_tables([own.select(["series_id", "day", "minute"]) for own in (rows, on_sale)])
         self.followed = followed = Followed(bucket.links, bucket.names, timetable, bucket.last_day)
         if bucket.grain != "records" and (len(strays) or bucket.nameless):
@@ -181,7 +196,8 @@ class _Reduction:
             table = self.refused.without(table)
         counts = Counts(
             read=len(staged),
-            used=len(rows) - int(is_rejected.sum()) - unflown,
+            used=int((~is_outside & ~is_stray).sum() - is_rejected.sum()) - unflown,
+            missed=int((is_missed & ~is_outside & ~is_stray).sum()),
             outside_window=int(is_outside.sum()) + unflown,
             rejected=len(rejects),
             duplicates=pc.sum(table["duplicates"], min_count=0).as_py() if "duplicates" in table.column_names else 0,
@@ -193,7 +209,8 @@ class _Reduction:
             departures_without_records=len(self.without_records.reasons.keys() - self.refused.reasons.keys()),
             departures_on_sale=_departures(on_sale) * (bucket.grain != "classes"),
         )
-        return Reduced(series=series, rejects=rejects, counts=counts, notes=notes)
+        doubts = [doubt for one in series for doubt in doubts_of(one)]
+        return Reduced(series=series, rejects=rejects, counts=counts, notes=notes, doubts=doubts)
 
     def _stray_departures(self, strays: pa.Table) -> int:
         """At least how many departures the rows without a date or flight stand for, beyond those refused."""

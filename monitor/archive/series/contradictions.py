@@ -1,15 +1,19 @@
 """Signs that the data are not what they are read as. A series that shows one gets no finding."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.core.doubts import Doubt
+from monitor.core.labels import series_label
 from monitor.core.series import Series
 
 _FALLING_SHARE = 0.08  # of the seats held, from one snapshot to the next; 40% cancelling over 12 snapshots is 0.03
 _OVERFLOW_SHARE = 0.05  # of departures: oversold ones aside, sales per interval add up to no more than the seats
 _FULL_SHARE, _FEWEST_FULL = 0.05, 3  # of departures: running totals add up to just the seats only by chance
 _BACKWARDS = 3  # times as many seats lost as gained: no airline's customers cancel so
+_FAR_BEYOND = 1.5  # times the seats: no airline overbooks so
 _STRAY_SHARE = 0.02  # of booking records; with fewer lost, a full class seldom looks open
 
 
@@ -76,6 +80,19 @@ def contradiction_of(series: Series, has_running_totals: bool, stray_records: in
         if steps.run_backwards:
             return 'Bookings fall as departure nears. If the days count upwards, set days_count = "up".'
     return None
+
+
+def doubts_of(series: Series) -> Iterator[Doubt]:
+    """Its contradiction, and bookings that the aircraft could not hold."""
+    if text := series.diagnostics.contradiction:
+        yield Doubt(series_label(series.names), text)
+    booked = np.concatenate([one.bookings.sum(axis=1) / one.physical_seats for one in (series, series.on_sale) if one])
+    if booked.max() > _FAR_BEYOND:
+        yield Doubt(
+            series_label(series.names),
+            f"Some departures have over {_FAR_BEYOND:g} times as many bookings as seats. Check the capacity, and that "
+            "no count is a total of others or loaded twice.",
+        )
 
 
 def _steps_of(series: Series) -> Steps:

@@ -35,10 +35,11 @@ from monitor.models.arrivals.shoppers import (
     sign_of_shoppers,
     stated_frat5,
 )
-from monitor.models.arrivals.spread import SHAPES, class_tilts, likeliest_shape, shrunk_dispersion
+from monitor.models.arrivals.spread import class_tilts, shrunk_dispersion
 from monitor.models.arrivals.sums import DepartureSums, SpanSums, departure_sums, span_sums
 from monitor.models.calendar import Calendar, calendar_of
 from monitor.models.effects import Effects, next_effects
+from monitor.stats.multipliers import SHAPES, likeliest_shape
 from monitor.support.arrays import Floats, Ints
 
 # Choosing effects and drawing cancellations are discrete, so they have to stop before the rest can settle. With

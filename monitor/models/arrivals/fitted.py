@@ -14,10 +14,12 @@ from monitor.models.arrivals.curve import Expected
 from monitor.models.arrivals.fit import fit_arrivals, shows_shoppers
 from monitor.models.arrivals.model import ArrivalModel
 from monitor.models.foresight import Foresight
+from monitor.stats.means import mean_of
 from monitor.support.arrays import Flags, Floats, Ints
 
 _FEWEST_CHECKPOINTS = 3  # with fewer, no booking is on hand at the start of an interval
 _CANCELLED_SHARE = 0.01  # of bookings; fewer do not hide that a class was full
+_CARRY_Z = 2.0  # a slope within so many errors of 1 is left at 1
 _OBSERVED_SHARE = 0.5  # of a departure's intervals; with fewer, its replay would be mostly the model's invention
 
 
@@ -50,6 +52,22 @@ class ArrivalFit:
         """[departure]: the same, given all its bookings."""
         shape, total = self.model.curve.multiplier_shape, self.intervals.by_departure
         return (shape + total(self.model.seats)) / (shape + total(self.model.mean_seats))
+
+    @cached_property
+    def carry(self) -> float:
+        """How much of a departure's pace so far has gone on to show in the rest of its sales.
+
+        The model takes it all to, but those who book early are often not those who book late. This is the slope of the
+        later sales over their mean on the pace, shrunk towards 1 by James and Stein's factor.
+        """
+        intervals, lead = self.intervals, self.pace - 1
+        seats, mean = (
+            intervals.by_departure(own)[intervals.departure] - intervals.before(own)
+            for own in (self.model.seats, self.model.mean_seats)
+        )
+        size = float(intervals.by_departure(lead**2 * mean).mean()) + 1e-9
+        gap = mean_of(intervals.by_departure(lead * (seats - self.pace * mean)) / size)
+        return float(np.clip(1 + gap.value * max(1 - (_CARRY_Z / gap.z) ** 2, 0), 0, 1)) if gap.z else 1.0
 
     @cached_property
     def is_replayable(self) -> Flags:

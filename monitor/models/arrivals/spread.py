@@ -1,27 +1,12 @@
-"""How requests vary beyond Poisson: within an interval (dispersion), and between departures (the multiplier)."""
+"""How requests vary beyond Poisson: within an interval (dispersion), and in their lean between the classes."""
 
 import numpy as np
-from scipy.special import gammaln
 
-from monitor.support.arrays import Floats, Ints
+from monitor.support.arrays import Floats
 
-SHAPES = np.geomspace(0.02, 1.0, 49) ** -2  # for multipliers whose coefficient of variation is 0.02 to 1
 _DISPERSION_SPREAD = 0.7  # coefficient of variation expected of the dispersion, between periods and classes
 _MOST_DISPERSION = 40.0  # as if all requests came in parties of twenty
 _MOST_TILT = 2.0  # in logs: one step of scoring overshoots for a class that a departure hardly sold
-_STRIDE = 6  # of a first pass over the shapes; the likelihood has one peak
-
-
-def likeliest_shape(seats: Floats, mean_seats: Floats) -> float:
-    """Maximum likelihood for the multiplier's shape, under which a departure's sales are negative binomial."""
-
-    def likeliest(places: Ints) -> int:
-        shape = SHAPES[places, None]
-        likelihood = gammaln(shape + seats) - gammaln(shape) + shape * np.log(shape)
-        return int(places[(likelihood - (shape + seats) * np.log(shape + mean_seats)).sum(axis=1).argmax()])
-
-    places = np.arange(len(SHAPES))
-    return float(SHAPES[likeliest(places[np.abs(places - likeliest(places[::_STRIDE])) < _STRIDE])])
 
 
 def shrunk_dispersion(excess: Floats, mean: Floats, count: Floats) -> Floats:

@@ -21,18 +21,20 @@ class Pace:
     """Per departure: `seats` sold, and the `mean_seats` of an ordinary one with the same classes open.
 
     Both are weighted down where requests are lumpy. `shape` is the multiplier's prior one. `told` is what the route's
-    other flights add to the gamma's shape and rate.
+    other flights add to the gamma's shape and rate, and `carry` the share of the multiplier's gap from 1 that lasts.
     """
 
     seats: Floats
     mean_seats: Floats
     shape: float
     told: Floats | float = 0.0
+    carry: float = 1.0
 
     @property
     def posterior(self) -> Floats:
         """[departure, 2]: the gamma's shape and rate."""
-        return self.shape + np.column_stack([self.seats, self.mean_seats]) + self.told
+        shape, rate = (self.shape + np.column_stack([self.seats, self.mean_seats]) + self.told).T
+        return np.column_stack([shape, shape / (1 + self.carry * (shape / rate - 1))])
 
     @property
     def multiplier(self) -> Floats:

@@ -15,14 +15,13 @@ from monitor.models.arrivals.fit import usually_on_sale
 from monitor.models.arrivals.fitted import ArrivalFit, days_ahead
 from monitor.models.arrivals.model import ArrivalModel
 from monitor.models.arrivals.periods import periods_of
-from monitor.models.arrivals.spread import likeliest_shape
 from monitor.models.calendar import Calendar, calendar_of
-from monitor.models.effects import Effects, next_effects
+from monitor.models.effects import Effects, fit_common
 from monitor.models.foresight import Foresight
 from monitor.models.ladder.stories import NO_OWN_CUSTOMERS, Sales, Story, fit_story
+from monitor.stats.multipliers import likeliest_shape
 from monitor.support.arrays import Flags, Floats
 
-_CALENDAR_ROUNDS = 4  # of Fisher scoring, as in the arrivals model
 _RARE_SHARE = 0.1  # of the time: the dearest and cheapest fares, if offered so seldom, were offered on odd days
 _LEAST_FARE = 0.01  # stands for a fare of 0, which has no log
 
@@ -139,21 +138,7 @@ def _opening_seats(sales: Sales) -> float:
 def _effects(calendar: Calendar, sales: Sales, story: Story, share: Floats, news: Floats | None = None) -> Effects:
     """The calendar's effects on the demand, given the response to the fare."""
     seats, ordinary = (sales.intervals.by_departure(own) for own in _totals(sales, story, share))
-    effects = Effects.none(1, len(seats), calendar.future.shape[1])
-    for _ in range(_CALENDAR_ROUNDS):
-        mean = ordinary * np.exp(effects.common)
-        mean *= (seats.sum() + 1) / (mean.sum() + 1)
-        shape = likeliest_shape(seats, mean)
-        information = mean * (shape + seats) / (shape + mean)
-        effects = next_effects(
-            calendar,
-            effects,
-            score=(seats - information)[None],
-            information=information[None],
-            joint_information=shape * mean / (shape + mean),
-            covariate=news,
-        )
-    return effects
+    return fit_common(calendar, seats, ordinary, news)
 
 
 def _arrival_model(series: Series, sales: Sales, story: Story, share: Floats, calendar: Calendar) -> ArrivalModel:

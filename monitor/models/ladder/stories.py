@@ -16,8 +16,8 @@ import numpy as np
 from monitor.core.intervals import Intervals
 from monitor.models.arrivals.closing import open_time
 from monitor.models.arrivals.curve import Expected, cheapest_share
-from monitor.models.arrivals.spread import likeliest_shape
 from monitor.models.ladder.response import TERMS, Response
+from monitor.stats.multipliers import likeliest_shape
 from monitor.stats.panel import FIXED_EFFECTS, Panel, fit_panel, inflation_of
 from monitor.support.arrays import Flags, Floats, Ints
 
