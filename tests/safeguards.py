@@ -12,6 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 OWN, GATE = "tests/verdict/test_safeguards.py", "tests/outlook/test_gate.py"
+NIGHTS = "tests/archive/test_nights.py"
 LADDERS, WORLDS = "tests/verdict/test_ladders.py", "tests/verdict/test_other_worlds.py"
 
 
@@ -139,6 +140,14 @@ SAFEGUARDS = [
               "repeats(keys) & ~repeats(compared)", "False", "its_own_reason", GATE),
     Safeguard("gate: fixed levels only", "outlook/gate",
               'finding.series.control in ("fixed", "unknown")', "True", "policy_csv", GATE),
+    Safeguard("feed: bad nights are set aside", "archive/series/bucket",
+              "if not bad:", "if True:", "never_learnt", NIGHTS),
+    Safeguard("feed: a level that lasts is real", "archive/series/bad_nights",
+              "np.mean(lasts) <= 0.5", "True", "stays_booked", NIGHTS),
+    Safeguard("feed: no limits from a bad night", "archive/series/missed",
+              "if night in nights", "if False", "latest_night", NIGHTS),
+    Safeguard("feed: a column that could be the class", "archive/files/needs",
+              "varied or candidates", "candidates", "asked_about", "tests/archive/test_totals.py"),
 ]
 # fmt: on
 

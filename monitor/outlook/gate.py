@@ -147,6 +147,7 @@ def _is_meant_as_fixed(finding: Finding, night: Night) -> bool:
     """Fixed levels lose money where the airline's own move with the bookings, or with what it knows of each date."""
     return (
         finding.series.control in ("fixed", "unknown")
+        and not finding.series.is_totals
         and is_sound(finding)
         and len(finding.series.days) >= night.settings.min_departures
         and COVARIATE not in finding.demand_effects

@@ -22,7 +22,7 @@ _SPELL_SHARE, _SPELL_PRIOR = 0.3, 2.0  # of the recent residual that is carried 
 _LATELY_DAYS, _PICKUP_DEPARTURES = 7, 8  # the trade's usual: a week's sales, and the last eight of the same weekday
 # Ridge penalties, in departures: how many it takes to half believe each term.
 _PENALTIES = {
-    "on hand": 0.0,
+    "on hand": 5.0,
     "on hand beyond the median": 5.0,  # a departure that is nearly full cannot pick up as much
     "sold lately": 15.0,
     "still to sell a year before": 30.0,
@@ -30,7 +30,7 @@ _PENALTIES = {
     "news": 5.0,
     "seats": 1.0,
 }
-_WEEKDAY_PENALTY = 4.0
+_WEEKDAY_PENALTY = 1.5
 
 
 @dataclass(frozen=True, kw_only=True)

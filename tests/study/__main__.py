@@ -8,9 +8,13 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 
-from tests.study import fixed_cases, moving_cases, nights, real_demand, real_requests
+import pandas as pd
 
+from tests.study import fixed_cases, moving_cases, nights, real_curves, real_demand, real_requests
+
+FORECAST_HEADINGS = ("archive", "days out", "outlook", "line", "pickup", "outlook / line", "range covers", "forecasts")
 PARTS = ("fixed", "moving", "customers", "outlook", "availability", "nights", "real")
 HEADINGS = ("case", "measure", "result", "series")
 CHECKS = {"<=": operator.le, ">=": operator.ge, "in": lambda result, ends: ends[0] <= result <= ends[1]}
@@ -39,10 +43,16 @@ def real_request_rows(path, fares, capacity):
 
 
 def real_forecast_rows(path, fares, capacity):
-    yield "seats", "days out", "outlook", "additive pickup", "90% range covers"
+    yield FORECAST_HEADINGS
     for seats in (capacity, 40, 120):
-        for row in real_requests.forecast_errors(real_requests.Hotel(path, fares, seats)).itertuples():
-            yield seats, row.Index, f"{row.outlook:.2f}", f"{row.pickup:.2f}", f"{row.covered:.0%}"
+        hotel = real_requests.Hotel(path, fares, seats)
+        archive = hotel.archive(range(real_requests.FORECAST, len(hotel.dates)), 1)
+        yield from real_curves.rows(f"{seats} seats", archive, real_requests.FITTED)
+
+
+def real_curve_rows(path):
+    yield FORECAST_HEADINGS
+    yield from real_curves.rows(Path(path).stem, pd.read_parquet(path))
 
 
 def tables_of(options):
@@ -62,6 +72,8 @@ def tables_of(options):
         yield "real", False, [partial(real_demand_rows, options.demand, fares, options.capacity or 25)]
     for rows in (real_request_rows, real_forecast_rows) if options.requests else ():
         yield "real", False, [partial(rows, options.requests, fares, options.capacity or 24)]
+    for path in options.curves:
+        yield "real", False, [partial(real_curve_rows, path)]
 
 
 def show(rows, headings=None):
@@ -90,6 +102,7 @@ def main():
     parser.add_argument("--part", choices=PARTS, action="append", help="only this part; repeatable")
     parser.add_argument("--demand", help="CSV of real daily demand: date, then one column per class")
     parser.add_argument("--requests", help="CSV of real requests: date, days_before, then one column per class")
+    parser.add_argument("--curves", action="append", default=[], help="Parquet archive of snapshots; repeatable")
     parser.add_argument("--fares", default="420,290,190,110")
     parser.add_argument("--capacity", type=int, help="default: 25 for --demand, 24 for --requests")
     options, missed = parser.parse_args(), []

@@ -69,23 +69,6 @@ def run(hotel, bias):
     return 100 * totals[:-1] / totals[-1]
 
 
-def forecast_errors(hotel, days_out=(28, 7)):
-    """Mean absolute error of the final load, by the outlook and by additive pickup from eight same weekdays."""
-    archive = hotel.archive(np.arange(FORECAST, len(hotel.dates)), 1)
-    on_hand = archive.pivot_table("bookings", "departure_date", "days_before", "sum")
-    errors = []
-    for end in hotel.dates[FORECAST + FITTED : -max(days_out) : STRIDE // 2]:
-        outlook = monitor.audit(archive, as_of=end.date(), window=FITTED, horizon=max(days_out)).outlook
-        for row in outlook[outlook.days_before.isin(days_out)].itertuples():
-            date = pd.Timestamp(row.departure_date)
-            alike = on_hand[(on_hand.index <= end) & (on_hand.index.day_of_week == date.day_of_week)][-8:]
-            pickup = min(row.bookings + (alike[0] - alike[row.days_before]).mean(), hotel.capacity)
-            final = on_hand[0][date]
-            is_covered = row.forecast_low <= final <= row.forecast_high
-            errors.append((row.days_before, abs(row.forecast_bookings - final), abs(pickup - final), is_covered))
-    return pd.DataFrame(errors, columns=["days_out", "outlook", "pickup", "covered"]).groupby("days_out").mean()
-
-
 def _scored(hotel, bias, end):
     result = monitor.audit(hotel.archive(np.arange(end - FITTED, end), bias))
     factor = 1 + result.series.adjustment_pct[0] / 100
