@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.3.0"
-__all__ = ["Audit", "InputError", "Settings", "audit", "connect", "optimize", "simulate", "what_if"]
+__all__ = ["Audit", "InputError", "Settings", "audit", "connect", "optimize", "plan_trial", "simulate", "what_if"]
 
 if TYPE_CHECKING:
     from monitor.analyst.connection import connect
     from monitor.analyst.whatif import what_if
-    from monitor.api import Audit, audit
+    from monitor.api import Audit, audit, plan_trial
     from monitor.core.settings import Settings
     from monitor.policy.leg import optimize
     from monitor.simulation.archive import simulate
@@ -22,6 +22,7 @@ _HOMES = {
     "audit": "api",
     "connect": "analyst.connection",
     "optimize": "policy.leg",
+    "plan_trial": "api",
     "simulate": "simulation.archive",
     "what_if": "analyst.whatif",
 }

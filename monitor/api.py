@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, fields
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,11 @@ import pyarrow as pa
 
 from monitor.core.settings import Settings, load_settings
 from monitor.pipeline.audit import run_audit
+from monitor.pipeline.trials import plan_from, write_plan
 from monitor.results.schema import STORED
+from monitor.results.store import open_results
 from monitor.support.errors import InputError
+from monitor.trial.plan import TrialPlan
 
 _LOG = logging.getLogger("monitor")
 
@@ -51,6 +55,9 @@ class Audit(Mapping[str, pd.DataFrame]):
     model_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
     routes: pd.DataFrame = field(default_factory=pd.DataFrame)
     forecast_record: pd.DataFrame = field(default_factory=pd.DataFrame)
+    trials: pd.DataFrame = field(default_factory=pd.DataFrame)
+    trial_series: pd.DataFrame = field(default_factory=pd.DataFrame)
+    trial_departures: pd.DataFrame = field(default_factory=pd.DataFrame)
     unusual_dates: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
@@ -150,6 +157,29 @@ def audit(
         if rejected := results.run["rows"]["rejected"]:
             _LOG.warning("%d rows were rejected; see the rejects table.", rejected)
         return Audit(**{name: results.table(name).to_pandas() for name in STORED}, run=results.run)
+
+
+def plan_trial(
+    results: str | Path,
+    output: str | Path | None = None,
+    *,
+    weeks: int = 8,
+    seed: int = 0,
+    series: Sequence[str] = (),
+    blocks: str | None = None,
+    start: date | None = None,
+) -> TrialPlan:
+    """Draw the coming departures into two arms, to prove the findings in the folder `results`. See docs/trials.md.
+
+    `series` names the flights to try; by default, all that are flagged and all ladders without a verdict. `blocks` is
+    days or weeks, and by default the audit's trial_blocks setting. The plan is written to `output`, for
+    `audit(..., trial=output)`.
+    """
+    names = [series] if isinstance(series, str) else series
+    plan = plan_from(open_results(results), weeks=weeks, seed=seed, series=names, blocks=blocks, start=start)
+    if output is not None:
+        write_plan(plan, Path(output))
+    return plan
 
 
 def _as_arrow(frame: pd.DataFrame) -> pa.Table:

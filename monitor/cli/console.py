@@ -12,7 +12,13 @@ from monitor.support.errors import InputError
 from monitor.support.text import counted, printable
 
 _HEADERS_SHOWN = 12
-_STAGES = {"read": "Reading the archive", "audit": "Auditing", "check": "Checking", "report": "Writing pages"}
+_STAGES = {
+    "read": "Reading the archive",
+    "trial": "Reading the trial",
+    "audit": "Auditing",
+    "check": "Checking",
+    "report": "Writing pages",
+}
 _LOG_EVERY_SECONDS = 10
 
 

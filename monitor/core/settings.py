@@ -66,6 +66,8 @@ class Settings:
     max_failed_share: Annotated[float, within(0.0, 1.0)] = 0.1
     renumbered: kinds.Renumberings = ()
     country: kinds.Country | None = None
+    trial: kinds.Address | None = None
+    trial_blocks: Literal["days", "weeks"] = "days"
 
     def __post_init__(self) -> None:
         for name, validate in _validators().items():
@@ -101,5 +103,5 @@ def _read(path: Path) -> Settings:
         raise InputError(f"{path} is not valid UTF-8 TOML: {first_line(error)}. Correct it there.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    joined = {"fares": settings.fares, "limits": settings.limits}
+    joined = {"fares": settings.fares, "limits": settings.limits, "trial": settings.trial}
     return _changed(settings, {key: path.parent / name for key, name in joined.items() if name and "://" not in name})

@@ -17,11 +17,13 @@ from monitor.support.arrays import Flags, Ints
 from monitor.support.columnar import values_of, with_column
 from monitor.verdict.finding import Finding
 from monitor.verdict.night import Night
+from monitor.verdict.trialled import REFUTED
 
 _RECENT_DEPARTURES = 56  # whose snapshots show when the next one is due
 _OVERBOOKED_QUANTILE = 0.98  # of top limit over seats: the airline's peaks count, and a few slips of the hand do not
 _SWAP_SHARE = 0.05  # of the seats: a smaller change is a few blocked seats, and no other aircraft
-_OF_VERDICT_ONLY = ("no_record_of_control", "response_not_believed", "model_unchecked", "model_check_failed")  # caveats
+# The caveats that leave the forecast sound.
+_OF_VERDICT_ONLY = ("no_record_of_control", "response_not_believed", "model_unchecked", "model_check_failed", REFUTED)
 _SWAP_DAYS = 7  # for which a change of aircraft is news, once the top limit has followed it
 
 
@@ -59,6 +61,8 @@ def clearance_of(finding: Finding, on_sale: Series, is_special: Flags, night: Ni
         "stale": is_stale,
         "cancelled": seats == 0,
         "stopped": is_stopped,
+        "trial": np.isin(on_sale.days, list(night.trials_of(past).kept)),
+        "refuted": np.full(len(top), finding.columns.get("trial_outcome") == "refuted"),
         "totals": np.full(len(top), past.is_totals),
         "special_date": is_special & (is_unnested | is_guessed),
         "ladder": np.full(len(top), past.is_advised_in_steps),
@@ -148,6 +152,8 @@ def _is_meant_as_fixed(finding: Finding, night: Night) -> bool:
     return (
         finding.series.control in ("fixed", "unknown")
         and not finding.series.is_totals
+        and not night.trials_of(finding.series).is_running
+        and finding.columns.get("trial_outcome") != "refuted"
         and is_sound(finding)
         and len(finding.series.days) >= night.settings.min_departures
         and COVARIATE not in finding.demand_effects

@@ -2,8 +2,8 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
@@ -19,12 +19,14 @@ from monitor.core.fields import SERIES_KEYS
 from monitor.core.published import CACHE, ENTRIES, HOME
 from monitor.core.settings import Settings
 from monitor.core.special_dates import covers_flight, public_holidays
+from monitor.core.trialled import Trialled
 from monitor.core.verdicts import FLAGGED, VERDICTS
 from monitor.pipeline import health
 from monitor.pipeline.account import Account
 from monitor.pipeline.batch import Batch, audit_batch
 from monitor.pipeline.placement import open_workers
 from monitor.pipeline.redraw import price_stored
+from monitor.pipeline.trials import tonights_ledger, write_ledger
 from monitor.pipeline.workers import Progress, Workers
 from monitor.report.render import render_report
 from monitor.results import history
@@ -36,6 +38,8 @@ from monitor.results.store import PRODUCT, Results, open_results
 from monitor.results.writer import LARGE, TableWriter, joining_parts, write_csv_copies, write_run, write_table
 from monitor.support.columnar import read_scratch, with_columns
 from monitor.support.days import to_date
+from monitor.trial import ledger
+from monitor.trial.plan_file import read_plan
 from monitor.verdict.ranking import behind_flags, judge_nests, rank_departures, rank_series
 
 # These depend on the series' verdicts.
@@ -46,7 +50,8 @@ _AFTER_RANKING: dict[str, Callable[[pa.Table, dict[int, str]], pa.Table]] = {
 }
 _SNAPSHOT_COST = 5  # a dated row takes at least this many times as long to audit as a final count
 _KEPT = ("history", "forecasts")  # from night to night
-_STREAMED = [name for name in STORED if name not in ("series", "routes", "outlook", *LARGE, *_KEPT, *_AFTER_RANKING)]
+_WHOLE = ("series", "routes", "outlook", *_KEPT, *ledger.TABLES)
+_STREAMED = [name for name in STORED if name not in (*_WHOLE, *LARGE, *_AFTER_RANKING)]
 
 
 @dataclass(frozen=True)
@@ -85,6 +90,7 @@ class _Night:
 
     def run(self, inputs: Sequence[str] | pa.Table, with_report: bool) -> Outcome:
         site, settings, previous = self.site, self.settings, self.site.published
+        plan = read_plan(settings.trial) if settings.trial else None
         with self._stage("read"):
             ours = [str(site.out / name) for name in (HOME, *ENTRIES)]
             account = Account(
@@ -96,8 +102,11 @@ class _Night:
                 settings.country, account.archive.first_day, account.archive.as_of + settings.horizon
             )
             self.settings = settings = replace(settings, special_dates=(*settings.special_dates, *holidays))
+        with self._stage("trial") if settings.trial else nullcontext():
+            trials, of_trials = tonights_ledger(plan, account.archive, previous, self.workers.map, settings)
+            write_ledger(self.edition, trials)
         with self._stage("audit"):
-            summaries = self._audit(account)
+            summaries = self._audit(account, ledger.trialled_of(trials))
         health.refuse_if_unusable(account.counts, as_of, settings, account.commonest_rejects())
         failures = health.failures(summaries, settings)
         with self._stage("rank"):
@@ -108,7 +117,7 @@ class _Night:
             self._finish_tables(series)
             tonight = Results(self.edition, {"format_version": FORMAT_VERSION})
             history.record_forecasts(previous, heads, tonight, as_of, settings, site.scratch / "spill")
-        run = self._describe(account, series, tonight, failures)
+        run = self._describe(account, series, tonight, failures + of_trials)
         write_run(self.edition, run)
         if previous and self._is_backfill(account.archive.as_of, previous):
             merged = site.new_edition()
@@ -129,7 +138,7 @@ class _Night:
         covered = None if self.settings.as_of else max(health.departures_of(previous.run), default=None)
         return as_of < covered if covered else to_date(as_of).isoformat() < previous.run["as_of"]
 
-    def _audit(self, account: Account) -> pa.Table:
+    def _audit(self, account: Account, trialled: Mapping[int, Trialled]) -> pa.Table:
         """Run the batches, appending each one's tables as it arrives."""
         archive = account.archive
         given = history.open_recommendations(self.site.published, archive.heads, to_date(archive.as_of))
@@ -144,6 +153,7 @@ class _Night:
                     today=archive.today,
                     recommendations={key: given[key] for key in ids if key in given},
                     open_since={key: since[key] for key in ids if key in since},
+                    trialled={key: trialled[key] for key in ids if key in trialled},
                     settings=self.settings,
                     scratch=self.site.scratch,
                 )

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from monitor.archive.series.bucket import Bucket, Counts, reduce_bucket
 from monitor.core.doubts import Doubt
 from monitor.core.settings import Settings
+from monitor.core.trialled import Trialled
 from monitor.results.writer import LARGE, write_part
 from monitor.support.columnar import write_scratch
 from monitor.support.database import Database
@@ -26,6 +27,7 @@ class Batch:
     today: int
     recommendations: Mapping[int, Recommendation]
     open_since: Mapping[int, int]
+    trialled: Mapping[int, Trialled]
     settings: Settings
     scratch: Path
 
@@ -57,6 +59,7 @@ def audit_batch(batch: Batch) -> Summary:
         settings=settings,
         recommendations=batch.recommendations,
         open_since=batch.open_since,
+        trialled=batch.trialled,
         database=Database(settings.memory_limit, batch.scratch),
     )
     summaries, writing = list[pa.Table](), 0.0

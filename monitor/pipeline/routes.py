@@ -36,7 +36,9 @@ from monitor.verdict.replayed.counting import replay_analyses, replay_tables
 from monitor.verdict.route import beside_empty, recapture_columns, unusual_tables
 from monitor.verdict.shared import Stake, is_shared, stake_of, valued_together
 from monitor.verdict.tables import Columns, booking_columns, stacked_tables
+from monitor.verdict.trialled import confirmed, withdrawn
 
+_TRIAL = "Advised arm of a trial"
 _Tables = dict[str, pa.Table]
 
 
@@ -78,7 +80,7 @@ class _Audit:
 
     def _fit(self, route: Sequence[Series]) -> None:
         try:
-            found = fit_route(route, self.night.as_of, self.night.settings)
+            found = fit_route(route, self.night.as_of, self.night.settings, self.night.trialled)
             neighbours = neighbours_of([fit for fit in found.fits if isinstance(fit, ArrivalFit)], self.night)
         except Exception as error:
             self.fits[route[0].series_id] = _Failure(route[0], cause_of(error))
@@ -102,7 +104,7 @@ class _Audit:
     def _examined(self, fits: Sequence[Fit | _Failure]) -> _Tables:
         """`fits` are in order of `series_id`."""
         analyses, replays, pieces = _analysed(fits, self.night)
-        findings = [examine(analysis, self.night) for analysis in analyses]
+        findings = [withdrawn(examine(one, self.night), self.night.trials_of(one.series)) for one in analyses]
         own = [_own_tables(analysis, finding) for analysis, finding in zip(analyses, findings, strict=True)]
         for lost in (fit for fit in fits if isinstance(fit, _Failure)):
             findings.append(unexamined(lost.series, lost.cause))
@@ -142,7 +144,9 @@ class _Audit:
             for series in members:
                 finding = self.findings[series.series_id]
                 columns = {**finding.columns, **beside_empty(series, members), **shared.get(series.series_id, {})}
-                self.findings[series.series_id] = replace(finding, columns=columns)
+                self.findings[series.series_id] = confirmed(
+                    replace(finding, columns=columns), self.night.trials_of(series)
+                )
         return list(self.findings.values())
 
     def _value(self, recapture: Recapture) -> None:
@@ -188,8 +192,13 @@ def _own_tables(analysis: Analysis, finding: Finding) -> dict[str, Columns]:
 
 
 def _without_special_dates(series: Series, night: Night) -> tuple[Series, dict[str, Columns]]:
-    """Departures on special dates stay in the bookings table, marked, and nothing is estimated of them."""
-    names = special_names(series, night.settings.special_dates) if night.settings.special_dates else []
+    """Departures on special dates stay in the bookings table, marked, and nothing is estimated of them.
+
+    So do those of a trial's advised arm, which would otherwise pass for an erratic system.
+    """
+    names, changed = special_names(series, night.settings.special_dates), night.trials_of(series).changed
+    if changed:
+        names = [name or (_TRIAL if day in changed else None) for name, day in zip(names, series.days, strict=True)]
     is_special = np.array([name is not None for name in names], bool)
     if not is_special.any() or is_special.all():
         return series, {}

@@ -132,7 +132,7 @@ def _summary(finding: Finding, night: Night) -> Columns:
         finding.series,
         finding.loss,
         finding.opportunity,
-        _departures_per_year(finding.series, night.as_of),
+        _departures_per_year(finding.series, night),
     )
     label, count = series_label(series.names), len(series.days)
     revenue, no_control, hindsight = (
@@ -233,13 +233,15 @@ def _advice_columns(finding: Finding) -> Columns:
     return row
 
 
-def _departures_per_year(series: Series, as_of: int) -> float:
+def _departures_per_year(series: Series, night: Night) -> float:
     """At the pace of the last 52 weeks, or of the series' whole life if that is shorter. 0 if it has ended."""
-    days = series.days[series.days > as_of - YEAR_DAYS]
+    whole, as_of = (series.with_special or series).days, night.as_of
+    flown = whole[np.isin(whole, [*series.days, *night.trials_of(series).changed])]
+    days = flown[flown > as_of - YEAR_DAYS]
     if not len(days) or series.is_discontinued(as_of):
         return 0.0
     usual_gap = (days[-1] - days[0]) / (len(days) - 1) if len(days) > 1 else 7.0
     last = days[-1] if as_of - days[-1] <= max(usual_gap, 7) else as_of
     return float(
-        365 * len(days) / (YEAR_DAYS if len(days) < len(series.days) else min(last - days[0] + usual_gap, YEAR_DAYS))
+        365 * len(days) / (YEAR_DAYS if len(days) < len(flown) else min(last - days[0] + usual_gap, YEAR_DAYS))
     )

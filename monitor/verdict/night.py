@@ -1,12 +1,13 @@
 """What one night's audit knows besides the series themselves."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from monitor.core.series import HORIZON_DAYS, Series
 from monitor.core.settings import Settings
+from monitor.core.trialled import Trialled
 from monitor.support.arrays import Ints
 from monitor.support.database import Database
 from monitor.verdict.finding import Recommendation
@@ -27,6 +28,10 @@ class Night:
     recommendations: Mapping[int, Recommendation]
     open_since: Mapping[int, int]
     database: Database
+    trialled: Mapping[int, Trialled] = field(default_factory=dict)
+
+    def trials_of(self, series: Series) -> Trialled:
+        return self.trialled.get(series.series_id, Trialled())
 
     def start_of(self, series: Series, found: int) -> int:
         """The first departure to judge. A change point fades as the calendar takes a lasting shift for a season, so an

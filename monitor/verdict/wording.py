@@ -95,14 +95,20 @@ def spiral_fault(fare_class: str, remedy: str) -> str:
 
 
 def step_fault(way: int, *, first_day: int | None, last_day: int | None) -> str:
-    """Such as "sells too cheaply; from 14 days out, sell one fare higher". No day means that end of the horizon."""
+    return (
+        f"sells too {'cheaply' if way > 0 else 'dearly'}; {step_in_words(way, first_day=first_day, last_day=last_day)}"
+    )
+
+
+def step_in_words(way: int, *, first_day: int | None, last_day: int | None) -> str:
+    """Such as "from 14 days out, sell one fare higher". No day means that end of the horizon."""
     when = {
         (False, False): "at every checkpoint",
         (True, False): f"from {counted(first_day or 0, 'day')} out",
         (False, True): f"until {counted(last_day or 0, 'day')} out",
         (True, True): f"from {first_day} until {counted(last_day or 0, 'day')} out",
     }[first_day is not None, last_day is not None]
-    return f"sells too {'cheaply' if way > 0 else 'dearly'}; {when}, sell one fare {'higher' if way > 0 else 'lower'}"
+    return f"{when}, sell one fare {'higher' if way > 0 else 'lower'}"
 
 
 def _amount(is_over: bool) -> str:

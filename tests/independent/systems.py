@@ -34,6 +34,7 @@ class Change:
     step: np.ndarray | int = 0  # makes the cheapest open class so many steps dearer
     levels: np.ndarray | float = np.nan  # where given, they replace the protections
     only: np.ndarray | bool = True  # [day, flight]: the departures changed, such as one arm of a trial
+    days_left: np.ndarray | float = np.inf  # [day, 1]: when it was made. Earlier checkpoints are past changing
 
     def apply(self, held, *, market, weekday, checkpoint):
         factor, step, levels = (
@@ -48,7 +49,8 @@ class Change:
             changed = np.where(source < len(market.fares), taken, np.inf)
         changed = np.where(np.isnan(levels), changed, levels)
         changed[..., 0] = 0
-        return np.where(np.expand_dims(self.only, -1), changed, held)
+        is_changed = self.only & (market.checkpoints[checkpoint] < self.days_left)
+        return np.where(np.expand_dims(is_changed, -1), changed, held)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,6 +9,7 @@ from monitor.core.groups import without_groups
 from monitor.core.intervals import intervals_of, nested
 from monitor.core.series import Series
 from monitor.core.settings import Settings
+from monitor.core.trialled import Elasticity
 from monitor.models.arrivals.cancellations import cancellation_hazards, shown_cancellations
 from monitor.models.arrivals.curve import BookingCurve, cheapest_share
 from monitor.models.arrivals.fit import usually_on_sale
@@ -18,7 +19,7 @@ from monitor.models.arrivals.periods import periods_of
 from monitor.models.calendar import Calendar, calendar_of
 from monitor.models.effects import Effects, fit_common
 from monitor.models.foresight import Foresight
-from monitor.models.ladder.stories import NO_OWN_CUSTOMERS, Sales, Story, fit_story
+from monitor.models.ladder.stories import NO_OWN_CUSTOMERS, Sales, Story, fit_story, slope_after_trial
 from monitor.stats.multipliers import likeliest_shape
 from monitor.support.arrays import Flags, Floats
 
@@ -34,6 +35,7 @@ class LadderFit(ArrivalFit):
     covariates: Floats
     foreseen: Story
     free: Story
+    is_trialled: bool = False
 
     @cached_property
     def offered(self) -> Floats:
@@ -57,13 +59,18 @@ class LadderFit(ArrivalFit):
         return padded[:, :-2] | is_usual | padded[:, 2:]
 
 
-def fit_ladder(original: Series, as_of: int, settings: Settings) -> LadderFit:
+def fit_ladder(original: Series, as_of: int, settings: Settings, tried: Elasticity | None = None) -> LadderFit:
+    """`tried` is the response to the fare that a trial measured."""
     series = without_groups(original)
     sales, calendar = _sales_of(series), calendar_of(series.days, days_ahead(as_of, settings))
     free, share = fit_story(sales, None)
     covariates = np.column_stack([_effects(calendar, sales, free, share).common, *_signs_of_demand(sales)])
     covariates -= covariates.mean(axis=0)
     foreseen, share = fit_story(sales, covariates)
+    if tried:
+        at = int(np.abs(series.history.days_before - tried.days_before).argmin())
+        free, _ = fit_story(sales, None, slope_after_trial(free, tried, at))
+        foreseen, share = fit_story(sales, covariates, slope_after_trial(foreseen, tried, at))
     return LadderFit(
         original=original,
         series=series,
@@ -73,6 +80,7 @@ def fit_ladder(original: Series, as_of: int, settings: Settings) -> LadderFit:
         covariates=covariates,
         foreseen=foreseen,
         free=free,
+        is_trialled=bool(tried),
     )
 
 

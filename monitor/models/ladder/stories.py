@@ -14,9 +14,11 @@ from functools import cached_property
 import numpy as np
 
 from monitor.core.intervals import Intervals
+from monitor.core.trialled import Elasticity
 from monitor.models.arrivals.closing import open_time
 from monitor.models.arrivals.curve import Expected, cheapest_share
 from monitor.models.ladder.response import TERMS, Response
+from monitor.stats.means import Mean
 from monitor.stats.multipliers import likeliest_shape
 from monitor.stats.panel import FIXED_EFFECTS, Panel, fit_panel, inflation_of
 from monitor.support.arrays import Flags, Floats, Ints
@@ -25,6 +27,7 @@ NO_OWN_CUSTOMERS = 1e-6  # the rate that stands for none, so that a stray sale i
 _ROUNDS = 4  # of EM on the times at which fares closed, which are in doubt only where a limit was reached
 # Standard deviations of the priors, in logs. They matter only where the archive says next to nothing.
 _LEVEL_SD, _STEP_SD, _COVARIATE_SD, _RESPONSE_SD = 10.0, 2.0, 3.0, (5.0, 2.0, 2.0)
+_BIAS = 0.3  # of the elasticity: about how far a story errs where the airline knows more than the archive shows
 _NO_SD = 1e-4  # holds a coefficient at 0
 
 
@@ -93,18 +96,25 @@ class Story:
         )
 
 
-def fit_story(sales: Sales, covariates: Floats | None) -> tuple[Story, Floats]:
-    """The story and each class's open share. With `covariates`, [departure, covariate], it is the foreseen one."""
+def fit_story(sales: Sales, covariates: Floats | None, slope: Mean | None = None) -> tuple[Story, Floats]:
+    """The story and each class's open share. With `covariates`, [departure, covariate], it is the foreseen one.
+
+    `slope` is the response's first coefficient, if that is known from elsewhere.
+    """
     intervals, steps = sales.intervals, len(sales.step_days)
     known = np.zeros((len(intervals.offsets) - 1, 0)) if covariates is None else covariates
     share = sales.open_share(np.ones(sales.fares.shape) * (sales.sold.sum(axis=1, keepdims=True) + 1.0), 1.0)
     response = _flat_response(sales, cheapest_share(share) * sales.is_counted[:, None])
     spread = [_LEVEL_SD, *[_STEP_SD] * steps, *[_COVARIATE_SD] * known.shape[1], *_RESPONSE_SD]
     coefficients: Floats = np.zeros(len(spread))
+    given, variance = np.zeros(TERMS), np.zeros(TERMS)
+    if slope:
+        given[0], variance[0], spread[-TERMS] = slope.value, slope.error**2, _NO_SD
     shape, inflation = FIXED_EFFECTS, 1.0
     coefficients[0] = np.log((sales.sold[sales.is_counted].sum() + 1) / (sales.days[sales.is_counted].sum() + 1))
     for _ in range(_ROUNDS):
         panel = _panel(sales, share, response, known, np.array(spread) ** -2)
+        panel = replace(panel, exposure=panel.exposure * np.exp(panel.design[:, -TERMS:] @ given))
         if covariates is not None:
             shape = likeliest_shape(
                 *(panel.totals(own) / inflation for own in (panel.counts, panel.means(coefficients)))
@@ -118,8 +128,8 @@ def fit_story(sales: Sales, covariates: Floats | None) -> tuple[Story, Floats]:
             coefficients[0] += np.log((panel.counts.sum() + 1) / (panel.means(coefficients).sum() + 1))
         inflation = inflation_of(panel, coefficients)
         story = Story(
-            response=replace(response, coefficients=coefficients[-TERMS:].copy()),
-            covariance=covariance[-TERMS:, -TERMS:],
+            response=replace(response, coefficients=coefficients[-TERMS:] + given),
+            covariance=covariance[-TERMS:, -TERMS:] + np.diag(variance),
             daily=np.exp(coefficients[0] + coefficients[1 : steps + 1]),
             weights=coefficients[steps + 1 : -TERMS].copy(),
             shape=shape,
@@ -129,6 +139,16 @@ def fit_story(sales: Sales, covariates: Floats | None) -> tuple[Story, Floats]:
         _, multiplier = story.multipliers(sales, shoppers * cheapest_share(share))
         share = sales.open_share(shoppers * multiplier[intervals.departure, None] + NO_OWN_CUSTOMERS, inflation)
     return story, share
+
+
+def slope_after_trial(story: Story, tried: Elasticity, step: int) -> Mean:
+    """The first coefficient that gives the precision-weighted mean of the story's elasticity and the trial's."""
+    response = story.response
+    slopes = response.slopes(np.exp(response.usual[[step]] + tried.lift), np.array([step]))[0]
+    own = float(slopes @ response.coefficients)
+    variance = float(slopes @ story.covariance @ slopes) + (_BIAS * tried.value) ** 2
+    trust = variance / (variance + tried.error**2)
+    return Mean(response.coefficients[0] - trust * (tried.value - own), tried.error * np.sqrt(trust))
 
 
 def _flat_response(sales: Sales, offered: Floats) -> Response:

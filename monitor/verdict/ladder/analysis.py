@@ -32,10 +32,8 @@ from monitor.verdict.significance import CONFIRMING_LEVEL
 from monitor.verdict.tables import Columns
 from monitor.verdict.wording import step_fault
 
-_TRIAL = (
-    "To settle it, draw half of the departures by lot, sell one fare higher on them for eight weeks, and compare the "
-    "revenue of the two halves over all the flights tried."
-)
+_TRIAL = "A trial would settle it: `seat-monitor trial` plans one."
+_TRIED = "That allows for a trial, whose page has what its step earned."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,7 +148,8 @@ class LadderAnalysis:
                 foreseen.value,
                 f"A fare 10% higher went with {_fewer(foreseen)} to {_fewer(free)} fewer sales. Within its margin of "
                 "error, that leaves open that no fare is too high, which cannot be believed. More likely the airline "
-                f"knows which dates will be busy, or customers wait for a lower fare. So no sum is given. {_TRIAL}",
+                f"knows which dates will be busy, or customers wait for a lower fare. So no sum is given. "
+                + (_TRIED if self.fit.is_trialled else _TRIAL),
                 holds_back=True,
             )
 

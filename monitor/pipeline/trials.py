@@ -1,0 +1,133 @@
+"""Joins the trials to the stored results: plans one from them, and reads one out before the night's audit."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from monitor.archive.reader import Archive
+from monitor.archive.series.bucket import Bucket, reduce_bucket
+from monitor.core.settings import Settings
+from monitor.core.verdicts import FLAGGED
+from monitor.results.schema import FORMAT_VERSION, TABLES
+from monitor.results.store import Results
+from monitor.results.writer import write_csv, write_table
+from monitor.support.database import Database
+from monitor.support.days import to_date, to_day
+from monitor.support.errors import InputError, suggestion
+from monitor.support.mapping import Mapper
+from monitor.support.text import listed
+from monitor.trial import ledger
+from monitor.trial.design import BLOCKS
+from monitor.trial.measure import Measured, measure
+from monitor.trial.plan import MOST_WEEKS, Draw, TrialPlan, is_candidate, plan_of
+from monitor.trial.readout import read_out
+
+_PLANNED_FROM = {
+    "bookings": ["departure_date", "fare", "bookings", "special"],
+    "intervals": ["departure_date", "days_before", "bookings"],
+    "outlook": ["departure_date", "flight", "days_before", "bookings", "capacity", "special", "withheld"],
+    "policy": ["weekday", "fare_class", "booking_limit", "current_booking_limit"],
+    "adjustments": ["weekday", "advised_pct"],
+    "checkpoints": ["days_before", "nest", "adjustment_pct"],
+    "fare_steps": ["days_before", "step"],
+}
+
+
+def plan_from(
+    results: Results, *, weeks: int, seed: int, series: Sequence[str], blocks: str | None, start: date | None
+) -> TrialPlan:
+    run = results.run
+    blocks = blocks or run["settings"].get("trial_blocks", BLOCKS[0])
+    today = to_day(date.fromisoformat(run["as_of"]))
+    if blocks not in BLOCKS:
+        raise InputError(f"Unknown blocks '{blocks}'. {suggestion(blocks, BLOCKS)}")
+    if not 1 <= weeks <= MOST_WEEKS or not 0 <= seed < 10**9:
+        raise InputError(f"weeks must be 1 to {MOST_WEEKS}, and seed 0 to 999,999,999.")
+    if run["format_version"] < FORMAT_VERSION:
+        raise InputError(f"{results.folder} holds the results of an earlier release. Run the audit again first.")
+    latest = results.table("outlook", ["snapshot_date"])["snapshot_date"].drop_null().to_pylist()
+    today = max([today, *map(to_day, set(latest))])
+    if start and to_day(start) <= today:
+        raise InputError(f"The trial must start after {to_date(today)}, the last day that the audit has seen.")
+    findings = results.table("series").to_pylist()
+    named = {row["series_id"] for name in series for row in results.find_series(name)}
+    chosen = [one for one in findings if is_candidate(one, bool(named)) and (not named or one["series_id"] in named)]
+    if idle := [one["series"] for one in findings if one["series_id"] in named and one not in chosen]:
+        raise InputError(f"There is nothing to try on {listed(idle)}: choose flagged series, or fare ladders.")
+    if not chosen:
+        raise InputError("There is nothing to try: no series is flagged, and no fare ladder lacks a verdict.")
+    if len(currencies := {one["currency"] for one in chosen}) > 1:
+        names = listed(sorted(one or "none" for one in currencies))
+        flagged = listed([one["series"] for one in chosen if one["verdict"] in FLAGGED])
+        raise InputError(f"A trial adds up one currency, and these have {names}. Choose with --series among {flagged}.")
+
+    def load(ids: Sequence[int]) -> dict[str, pd.DataFrame]:
+        tables = {name: results.table(name, ["series_id", *columns], ids) for name, columns in _PLANNED_FROM.items()}
+        return {name: _with_days(table).to_pandas() for name, table in tables.items()}
+
+    draw = Draw(today=today, first_day=to_day(start) if start else today + 1, weeks=weeks, seed=seed, blocks=blocks)
+    alike = [one for one in findings if one["currency"] in currencies]
+    if not (plan := plan_of(alike, {one["series_id"] for one in chosen}, load, draw)):
+        raise InputError("Those series have no departure in the trial's weeks. Change --start or --weeks.")
+    return plan
+
+
+def write_plan(plan: TrialPlan, path: Path) -> None:
+    table = pa.Table.from_pandas(plan.departures, preserve_index=False)
+    write_csv(path, table.column_names, table.to_batches())
+
+
+def _with_days(table: pa.Table) -> pa.Table:
+    if "departure_date" not in table.column_names:
+        return table
+    return table.append_column("day", table["departure_date"].cast(pa.int32())).drop_columns("departure_date")
+
+
+def tonights_ledger(
+    plan: pd.DataFrame | None, archive: Archive, previous: Results | None, mapper: Mapper, settings: Settings
+) -> tuple[ledger.Ledger, list[str]]:
+    """The ledger with the plan read out, and warnings. Its series are read for this ahead of the audit."""
+
+    def followed(rows: pd.DataFrame) -> pd.DataFrame:
+        return rows.assign(series_id=[archive.heads.get(key, key) for key in rows.series_id])
+
+    tables = {name: previous.table(name) if previous else TABLES[name].schema.empty_table() for name in ledger.TABLES}
+    earlier = {name: followed(table.to_pandas()) for name, table in tables.items()}
+    warnings = [
+        f"Trial {one.trial} is undecided, but was not given with --trial, so its arms are no longer kept apart."
+        for one in earlier["trials"].itertuples()
+        if one.is_running and one.outcome == "running" and (plan is None or one.trial != plan.trial[0])
+    ]
+    if plan is None:
+        return ledger.entered(earlier, None), warnings
+    plan = followed(plan)
+    work = [(bucket, own) for bucket in archive.buckets if len(own := plan[plan.series_id.isin(bucket.names)])]
+    found = mapper(partial(_measure_bucket, memory_limit=settings.memory_limit), work, archive.rows)
+    if not (measured := {key: one for part in found for key, one in part.items()}):
+        raise InputError(
+            f"{settings.trial} does not match the archive, which has none of its flights. Give the plan that was drawn from "
+            "this archive's results."
+        )
+    readout = read_out(plan, measured, archive.as_of)
+    messages = (readout.trial["messages"] or "").splitlines()
+    return ledger.entered(earlier, readout), warnings + [f"Trial {plan.trial[0]}: {message}" for message in messages]
+
+
+def _measure_bucket(work: tuple[Bucket, pd.DataFrame], memory_limit: str) -> dict[int, Measured]:
+    bucket, plan = work
+    return {
+        series.series_id: measure(series, own)
+        for series in reduce_bucket(bucket, Database(memory_limit)).series
+        if len(own := plan[plan.series_id == series.series_id])
+    }
+
+
+def write_ledger(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
+    for name, rows in tables.items():
+        schema = TABLES[name].schema
+        own = rows.reindex(columns=schema.names).astype(object)
+        write_table(folder, name, pa.Table.from_pylist(own.where(own.notna(), None).to_dict("records"), schema))

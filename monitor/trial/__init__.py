@@ -1,0 +1,1 @@
+"""Randomised trials of the advice: the plan, and its read-out."""
