@@ -12,7 +12,7 @@
     verdict: element.dataset.verdict,
     route: element.dataset.route,
     cabin: element.dataset.cabin,
-    loss: Number(element.dataset.loss),
+    basis: element.lastElementChild.textContent || "z",
     money: Number(element.dataset.money),
   }));
   const collator = new Intl.Collator("en", { numeric: true });
@@ -39,12 +39,13 @@
 
   for (const heading of table.tHead.rows[0].cells) {
     const key = heading.dataset.key;
+    if (!key) continue;
     const button = document.createElement("button");
     button.append(...heading.childNodes);
     heading.append(button);
     button.addEventListener("click", () => {
       const was = heading.getAttribute("aria-sort");
-      const isRising = was ? was === "descending" : !["loss", "money"].includes(key);
+      const isRising = was ? was === "descending" : key !== "money";
       table.querySelector("[aria-sort]").removeAttribute("aria-sort");
       heading.setAttribute("aria-sort", isRising ? "ascending" : "descending");
       const compare = typeof rows[0][key] === "string" ? collator.compare : (a, b) => a - b;

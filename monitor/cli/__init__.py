@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import monitor
-from monitor.cli import analysis, nightly, planning
+from monitor.cli import analysis, nightly, planning, trial
 from monitor.cli.console import say
 from monitor.support.errors import InputError, RunError, first_line, is_disk_full, is_out_of_memory
 
@@ -30,6 +30,7 @@ for command in (
     nightly.audit,
     nightly.check,
     nightly.report,
+    trial.trial,
     analysis.sql,
     analysis.what_if,
     planning.optimize,

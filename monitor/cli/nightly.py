@@ -57,6 +57,7 @@ def audit(
     cache: Annotated[
         bool | None, Option("--cache/--no-cache", help="Read only files that are new or changed. Default: on.")
     ] = None,
+    trial: Annotated[str | None, Option(metavar="FILE", help="A trial's plan, to keep to and read out.")] = None,
 ) -> None:
     """Audit a booking history and publish the report.
 
@@ -77,10 +78,12 @@ def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> 
     from monitor.core.verdicts import FLAGGED
     from monitor.pipeline.audit import run_audit
     from monitor.report.figures import sentence, stakes_in_words
+    from monitor.report.trial_page import trial_in_words
 
     with progress_display() as progress, run_audit(archive, out, settings, progress) as outcome:
         run, series = outcome.results.run, outcome.results.table("series")
         on_sale = outcome.results.table("outlook", ["is_listed", "withheld"]).to_pydict()
+        trials = outcome.results.table("trials").to_pylist() if settings.trial else []
         flagged = series.slice(0, sum(run["verdicts"][verdict] for verdict in FLAGGED)).to_pylist()
     for line in input_lines(run, is_brief=True) + [f"Warning: {warning}" for warning in run["warnings"]]:
         say(line)
@@ -103,6 +106,7 @@ def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> 
         show(f"On sale: {counted(len(is_listed), 'departure')}, of which {sum(is_listed):,} to act on")
     if withheld := Counter(filter(None, on_sale["withheld"])):
         show("No limits to load: " + ", ".join(f"{count:,} {code}" for code, count in withheld.most_common()))
+    show(*(trial_in_words(row) for row in trials if str(row["read_on"]) == run["as_of"]))
     if outcome.is_backfill:
         say(f"Warning: {run['as_of']} is earlier than the published report, which stays. Only the history was updated.")
     else:

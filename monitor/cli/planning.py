@@ -10,6 +10,7 @@ from typer import Option
 import monitor
 from monitor.cli.console import numbers, say, show
 from monitor.cli.nightly import audit_and_summarise
+from monitor.support.errors import InputError
 from monitor.support.text import table_lines
 
 
@@ -129,16 +130,28 @@ def simulate(
     show(f"Wrote {made.rows:,} simulated rows to {made.archive}, and the truth to {made.truth}")
 
 
-def demo(out: Annotated[Path, Option(metavar="DIR", help="Gets the archive and the report.")] = Path("demo")) -> None:
+def demo(
+    out: Annotated[Path, Option(metavar="DIR", help="Gets the archive and the report.")] = Path("demo"),
+    weeks_ago: Annotated[int, Option(min=0, max=520, help="Audit it as it stood then, to leave time for a trial.")] = 0,
+    trial: Annotated[str | None, Option(metavar="FILE", help="Fly this plan, drawn from the demo's results.")] = None,
+) -> None:
     """Simulate a small airline with planted faults, and audit it.
 
     Example: seat-monitor demo --out demo
     """
     from monitor.core.settings import Settings
     from monitor.pipeline.warm_up import compiling_meanwhile
-    from monitor.simulation.demo import simulate_demo
+    from monitor.simulation.demo import OWNERS, TRIAL_DAYS, simulate_demo
+    from monitor.support.days import to_date, to_day, yesterday
+    from monitor.trial.plan_file import read_plan
 
+    now, plan = yesterday() - 7 * weeks_ago, read_plan(trial) if trial else None
+    if plan is not None:
+        if now <= (drawn_on := to_day(plan.drawn_on[0])):
+            raise InputError(f"No departure of {trial} has flown by then. Draw it from `demo --weeks-ago 8`.")
+        now = min(now, drawn_on + TRIAL_DAYS)
     with compiling_meanwhile():
-        made = simulate_demo(out)
+        made = simulate_demo(out, now, plan)
     say(f"Simulated an airline in {made.archive}. What was planted is in {made.truth}.")
-    audit_and_summarise([str(made.archive)], out, Settings(currency="EUR"))
+    as_of = to_date(now) if now < yesterday() else None
+    audit_and_summarise([str(made.archive)], out, Settings(currency="EUR", owners=OWNERS, trial=trial, as_of=as_of))

@@ -11,6 +11,7 @@ ENTRIES = {
     "policy.csv": "tables/policy.csv",
     "upcoming.html": "upcoming.html",
     "upcoming.csv": "tables/upcoming.csv",
+    "trial.html": "trial.html",
     "series": "series",
     "tables": "tables",
     "run.json": "run.json",

@@ -149,6 +149,17 @@ def _table(key: str, value: Any) -> dict[str, str]:
     return dict(value)
 
 
+def _owners(value: Any) -> dict[str, tuple[str, ...]]:
+    example = 'Under [owners], give each name its routes or flights, such as "North desk" = ["LHR-*", "ZZ412"].'
+    if not isinstance(value, Mapping):
+        raise InputError(example)
+    owners = {name: tuple(own) if isinstance(own, list | tuple) else (own,) for name, own in value.items()}
+    for name, own in owners.items():
+        if not (isinstance(name, str) and name.strip() and all(isinstance(one, str) for one in own)):
+            raise InputError(f"The owner '{name}' cannot be read. {example}")
+    return owners
+
+
 def _acknowledgement(entry: Any) -> Acknowledgement:
     if isinstance(entry, Acknowledgement):
         return entry
@@ -204,6 +215,7 @@ AsOf = Annotated[date, BeforeValidator(lambda value: _date("as_of", value))]
 Frat5 = Annotated[tuple[float, ...], BeforeValidator(_frat5)]
 Columns = Annotated[Mapping[str, str], BeforeValidator(lambda value: _table("columns", value))]
 Statuses = Annotated[Mapping[str, str], BeforeValidator(lambda value: _table("statuses", value))]
+Owners = Annotated[Mapping[str, tuple[str, ...]], BeforeValidator(_owners)]
 Acknowledgements = Annotated[tuple[Acknowledgement, ...], _entries(_acknowledgement)]
 Renumberings = Annotated[tuple[Renumbering, ...], _entries(_renumbering)]
 Country = Annotated[str, _known(holidays_of, '"GB", or "DE-BY" for a region')]

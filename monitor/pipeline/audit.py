@@ -15,10 +15,9 @@ import pyarrow as pa
 
 import monitor
 from monitor.archive.reader import open_archive
-from monitor.core.fields import SERIES_KEYS
 from monitor.core.published import CACHE, ENTRIES, HOME
 from monitor.core.settings import Settings
-from monitor.core.special_dates import covers_flight, public_holidays
+from monitor.core.special_dates import public_holidays
 from monitor.core.trialled import Trialled
 from monitor.core.verdicts import FLAGGED, VERDICTS
 from monitor.pipeline import health
@@ -210,10 +209,7 @@ class _Night:
         warnings += health.archive_warnings(self.by_day, archive.first_day, archive.as_of, settings, previous)
         if settings.demand_model != "parametric" and (replayed := sum(series["is_replayed"].to_pylist())):
             warnings.append(f"demand_model does not apply to the {replayed:,} series that are audited by replay.")
-        names = series.select([*SERIES_KEYS, "continues", "becomes"]).to_pylist() if settings.acknowledge else []
-        for entry in settings.acknowledge:
-            if entry.until >= to_date(archive.as_of) and not any(covers_flight(entry.series, row) for row in names):
-                warnings.append(f"The acknowledgement for {' '.join(entry.series.values())} matches no series.")
+        warnings += health.unmatched_entries(series, settings, archive.as_of)
         flagged = sum(verdicts[verdict] for verdict in FLAGGED)
         return {
             "format_version": FORMAT_VERSION,

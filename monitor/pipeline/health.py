@@ -9,7 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monitor.archive.series.bucket import Counts
+from monitor.core.fields import SERIES_KEYS
+from monitor.core.owners import is_named
 from monitor.core.settings import Settings
+from monitor.core.special_dates import covers_flight
 from monitor.results.store import Results
 from monitor.support.database import Database
 from monitor.support.days import to_date, to_day, yesterday
@@ -125,3 +128,20 @@ def _gaps(departures_by_day: Mapping[int, int]) -> list[str]:
     days = np.flatnonzero(is_short) + first
     runs = np.split(days, np.flatnonzero(np.diff(days) > 1) + 1) if len(days) else []
     return [f"{to_date(run[0])}" + (f" to {to_date(run[-1])}" if len(run) > 1 else "") for run in reversed(runs)]
+
+
+def unmatched_entries(series: pa.Table, settings: Settings, as_of: int) -> list[str]:
+    """Entries of the config that name no series, and so are probably misspelt."""
+    if not settings.acknowledge and not settings.owners:
+        return []
+    names = series.select([*SERIES_KEYS, "continues", "becomes"]).to_pylist()
+    return [
+        f"The acknowledgement for {' '.join(entry.series.values())} matches no series."
+        for entry in settings.acknowledge
+        if entry.until >= to_date(as_of) and not any(covers_flight(entry.series, row) for row in names)
+    ] + [
+        f"Under [owners], '{pattern}' of {owner} matches no route or flight."
+        for owner, own in settings.owners.items()
+        for pattern in own
+        if not any(is_named(pattern, row) for row in names)
+    ]

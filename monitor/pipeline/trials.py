@@ -109,8 +109,8 @@ def tonights_ledger(
     found = mapper(partial(_measure_bucket, memory_limit=settings.memory_limit), work, archive.rows)
     if not (measured := {key: one for part in found for key, one in part.items()}):
         raise InputError(
-            f"{settings.trial} does not match the archive, which has none of its flights. Give the plan that was drawn from "
-            "this archive's results."
+            f"{settings.trial} does not match the archive, which has none of its flights. Give the plan that was drawn "
+            "from this archive's results."
         )
     readout = read_out(plan, measured, archive.as_of)
     messages = (readout.trial["messages"] or "").splitlines()

@@ -12,7 +12,8 @@ from monitor.support.days import WEEKDAYS
 Row = Mapping[str, Any]
 _SIGNS = {"EUR": "€", "GBP": "£", "USD": "$", "$": "$", "€": "€", "£": "£", "¥": "¥"}
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-MODELLED = "rests on a response to the fare"
+# What money of each basis stands on, surest first.
+BASES = {"trialled": "proven by a trial", "counted": "counted", "modelled": "resting on a response to the fare"}
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Stake:
     """What the remedies gain in a year, in one currency and basis. The range adds the ends, as if all erred alike."""
 
     currency: str | None
-    is_modelled: bool
+    basis: str
     amount: float
     low: float
     high: float
@@ -29,30 +30,36 @@ class Stake:
 def stakes_of(flagged: Iterable[Row]) -> list[Stake]:
     groups = defaultdict(list)
     for row in flagged:
-        groups[row["basis"] == "modelled", row["currency"]].append(row)
+        groups[row["basis"] or "counted", row["currency"]].append(row)
     return [
         Stake(
             currency=currency,
-            is_modelled=is_modelled,
+            basis=basis,
             amount=sum(row["remedy_per_year"] for row in rows),
             low=sum(row["remedy_per_year_low"] for row in rows),
             high=sum(row["remedy_per_year_high"] for row in rows),
         )
-        for (is_modelled, currency), rows in sorted(groups.items(), key=lambda group: group[0][0])
+        for (basis, currency), rows in sorted(groups.items(), key=lambda group: list(BASES).index(group[0][0]))
     ]
 
 
 def stakes_in_words(flagged: Iterable[Row]) -> str:
     return "; ".join(
         f"about {rough(s.amount, s.currency)} ({rough(s.low, s.currency)} to {rough(s.high, s.currency)})"
-        + f" that {MODELLED}" * s.is_modelled
+        + f" {BASES[s.basis]}" * (s.basis != "counted")
         for s in stakes_of(flagged)
     )
 
 
 def sentence(row: Row) -> str:
     """A flagged series' line on the worklist."""
-    return f"{row['series']} {row['action']}; about {rough(row['remedy_per_year'], row['currency'])} a year"
+    gain = rough(row["remedy_per_year"], row["currency"])
+    return f"{row['series']}: {instruction(row)}. About {gain} a year, {row['basis'] or 'counted'}"
+
+
+def instruction(row: Row) -> str:
+    """Results of an earlier release have only the action, with its reasons."""
+    return str(row["action_brief"] or f"It {row['action']}")
 
 
 def money(amount: float | None, currency: str | None = None) -> str:

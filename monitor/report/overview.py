@@ -10,10 +10,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from monitor.core.labels import route_of
+from monitor.core.owners import owner_pages
 from monitor.core.verdicts import FLAGGED, LEAST_OPPORTUNITY
 from monitor.report.figures import Row, Stake, stakes_of
 from monitor.report.series_pages import series_rows
 from monitor.report.templates import write_page
+from monitor.report.trial_page import render_trials
 from monitor.report.upcoming import render_upcoming
 from monitor.results.store import Results
 from monitor.support.columnar import values_of
@@ -22,9 +24,12 @@ from monitor.support.resources import query_text
 _MOST_POINTS = 1000  # of each kind, on the network chart
 _FEWEST_USED = 10  # seats held and later sold, for a mean value worth a mark
 _NEST_KINDS = ("ok", *FLAGGED)
+_CHANGES = ("New", "Flagged again", "Resolved", "No longer flagged, but not shown to be mended", "No longer judged")
+_NOBODY = "No owner"
+_NO_NETWORK: dict[str, Any] = {"owners": [], "picture": None, "trends": []}
 _COLUMNS = (
     "overbooking series rank verdict control page origin destination cabin currency action action_other_changes "
-    "basis failure status flagged_since is_discontinued last_departure "
+    "series_id owner action_brief basis trial_outcome failure status flagged_since is_discontinued last_departure "
     "nights_flagged acknowledged_until acknowledgement departures_needed caveats backtest remedy_pct remedy_per_year "
     "remedy_per_year_low remedy_per_year_high revenue no_control_revenue hindsight_revenue seats_sold seats_flown "
     "route_id departures spill_per_departure spoilage_per_departure"
@@ -47,36 +52,75 @@ class Rollup:
 
 
 def render_overview(results: Results) -> None:
+    """The network's index and digest, and the same for each owner."""
+    run, tables = results.run, ("series", "outlook", "upcoming", "forecasts", "forecast_record", "months", "history")
+    with results.connect_to(tables, threads=1) as connection:
+        upcoming = render_upcoming(results, connection)
+        months = connection.sql(query_text("report/trend")).to_arrow_table().to_pylist()
+        earlier = connection.sql(query_text("report/last_night"), params={"as_of": run["as_of"]}).fetchall()
     pages = dict(zip(*results.table("routes", ["series_id", "page"]).to_pydict().values(), strict=True))
+    verdicts = {series_id: verdict for series_id, _, verdict in earlier}
+    outcomes = dict(zip(*results.table("followups", ["series_id", "outcome"]).to_pydict().values(), strict=True))
     rows = [
-        row | {"route": route_of(row["origin"], row["destination"]), "route_page": pages.get(row["route_id"])}
+        row
+        | {"route": route_of(row["origin"], row["destination"]), "route_page": pages.get(row["route_id"])}
+        | {"was": verdicts.get(row["series_id"]), "followup": outcomes.get(row["series_id"])}
         for row in series_rows(results, results.table("series", _COLUMNS.split()))
     ]
-    run = results.run
-    with results.connect_to(("series", "outlook", "forecasts", "forecast_record", "months"), threads=1) as connection:
-        outlook = render_upcoming(results, connection)
-        months = connection.sql(query_text("report/trend")).to_arrow_table().to_pylist()
-    trends = [
-        (currency or run["settings"]["currency"], list(own))
-        for currency, own in groupby(months, key=lambda row: row["currency"])
-    ]
-    context = {
+    owners = owner_pages(run["settings"].get("owners", ()))
+    shared = {
         "run": run,
+        "last_night": earlier[0][1] if earlier else None,
+        "trials": render_trials(results),
+        "has_levels": pc.any(results.table("policy", ["is_loadable"])["is_loadable"]).as_py(),
+    }
+    owned = {name: [row for row in rows if row["owner"] == name] for name in owners}
+    owned = {name: own for name, own in owned.items() if name or own}
+    for name, own in owned.items():
+        context = shared | _worklist(own) | {"outlook": upcoming.summary_of(name), "owner": name or _NOBODY}
+        for page, template in zip(owners[name], ("index.html", "digest.html"), strict=True):
+            write_page(results.folder / page, template, **context, root="../", pages=owners[name], **_NO_NETWORK)
+    context = shared | _worklist(rows) | {"outlook": upcoming.summary(), "owner": None, "root": ""}
+    context |= {
+        "pages": ("index.html", "digest.html"),
+        "owners": [(_rollup(name or _NOBODY, own), owners[name][0]) for name, own in owned.items()],
+        "picture": _picture(results),
+        "trends": [
+            (currency or run["settings"]["currency"], list(own))
+            for currency, own in groupby(months, key=lambda row: row["currency"])
+        ],
+    }
+    for page in ("index.html", "digest.html"):
+        write_page(results.folder / page, page, **context)
+
+
+def _worklist(rows: Sequence[Row]) -> dict[str, Any]:
+    changes = defaultdict(list)
+    for row in rows:
+        changes[_change_of(row)].append(row)
+    return {
         "rows": rows,
         "flagged": [row for row in rows if row["verdict"] in FLAGGED],
-        "resolved": [row for row in rows if row["status"] == "resolved"],
-        "outlook": outlook,
-        "has_levels": pc.any(results.table("policy", ["is_loadable"])["is_loadable"]).as_py(),
+        "changes": {name: changes[name] for name in _CHANGES if changes[name]},
         "controls": {row["control"] for row in rows},
-        "statuses": Counter(row["status"] for row in rows),
-        "followups": Counter(results.table("followups", ["outcome"])["outcome"].to_pylist()),
+        "verdicts": Counter(row["verdict"] for row in rows),
+        "followups": Counter(row["followup"] for row in rows if row["followup"]),
         "network": _rollup("Network", rows),
+        "groups": {key: _rollups(rows, key) for key in ("route", "cabin", "currency")},
     }
-    groups = {key: _rollups(rows, key) for key in ("route", "cabin", "currency")}
-    write_page(
-        results.folder / "index.html", "index.html", **context, groups=groups, trends=trends, picture=_picture(results)
+
+
+def _change_of(row: Row) -> str | None:
+    """How a series differs from the night before, if it does."""
+    was_flagged, is_flagged = row["was"] in FLAGGED, row["verdict"] in FLAGGED
+    cases = (
+        row["status"] == "new",
+        row["was"] and is_flagged and not was_flagged,
+        row["status"] == "resolved",
+        was_flagged and not is_flagged,
+        row["was"] == "ok" and row["verdict"] == "insufficient_data",
     )
-    write_page(results.folder / "digest.html", "digest.html", **context)
+    return next((name for name, is_so in zip(_CHANGES, cases, strict=True) if is_so), None)
 
 
 def _rollup(name: str, rows: Sequence[Row]) -> Rollup:

@@ -11,6 +11,7 @@ import pyarrow as pa
 from monitor.core.fields import SERIES_KEYS
 from monitor.report.checkpoint_grids import grids_of
 from monitor.report.figures import Row
+from monitor.report.fills import fill_of
 from monitor.report.series_charts import charted_nest, charts_of
 from monitor.report.templates import write_page
 from monitor.results.levels import Pricer
@@ -168,7 +169,9 @@ def _render_page(
         run=results.run,
         s=series,
         plans=plans,
-        nests=[nest | {"words": nest_in_words(classes[: nest["nest"]])} for nest in own["nests_now"]],
+        nests=[
+            nest | {"words": nest_in_words(classes[: nest["nest"]]), "fill": fill_of(nest)} for nest in own["nests_now"]
+        ],
         overbooking=[row for row in own["overbooking"] if row["days_before"] in grids.get("days", ())]
         + own["overbooking"][-1:],
         charts=charts_of(series, own | {"policy": plans[0].rows}, price) if price and plans else [],

@@ -40,13 +40,19 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    names = ("money", "rough", "percent", "share", "day", "weekday", "weekdays")
+    names = ("money", "rough", "percent", "share", "day", "weekday", "weekdays", "instruction")
     environment.filters |= {name: getattr(figures, name) for name in names} | {
         "counted": counted,
         "toml": lambda text: quoted(text)[0],
         "whole": "{:,}".format,
     }
-    environment.globals |= {"asset": _asset, "FLAGGED": FLAGGED, "VERDICTS": VERDICTS, "REASONS": REASONS}
+    environment.globals |= {
+        "asset": _asset,
+        "FLAGGED": FLAGGED,
+        "VERDICTS": VERDICTS,
+        "REASONS": REASONS,
+        "BASES": figures.BASES,
+    }
     return environment
 
 

@@ -23,6 +23,10 @@ _HEADINGS = {
     "cabin": "Cabin",
     "departure_date": "Departure",
     "snapshot_date": "Snapshot",
+    "arm": "Arm",
+    "change": "Change",
+    "exceptions": "Exceptions",
+    "booking_limits": "Limits to load",
     "alert": "Alert",
     "verdict": "Verdict",
     "weekdays": "Weekdays",
@@ -39,18 +43,20 @@ _HEADINGS = {
     "protection": "Recommended protection",
     "authorised_capacity": "Authorised capacity",
 }
-_WIDTHS = {"snapshot_date": 14, "alert": 12, "verdict": 18, "weekdays": 18, "action": 120}
+_WIDTHS = {"snapshot_date": 14, "alert": 12, "verdict": 18, "weekdays": 18, "action": 120, "arm": 10, "change": 45}
 _SHEETS = {
     "Recommended limits": "report/limit_changes",
     "Adjustments": "report/adjustments",
     "Schedule": "report/schedule_changes",
     "Upcoming": "report/upcoming_limits",
+    "Trial": "report/trial_changes",
 }
+_TABLES = ("series", "policy", "schedule", "outlook", "upcoming", "trials", "trial_series", "trial_departures")
 
 
 def write_limits(results: Results) -> None:
     """limits.xlsx: the flagged series and the departures to act on, by rank. Empty sheets are left out, if not all."""
-    with results.connect_to(("series", "policy", "schedule", "outlook", "upcoming"), threads=1) as connection:
+    with results.connect_to(_TABLES, threads=1) as connection:
         tables = {title: connection.sql(query_text(query)).to_arrow_table() for title, query in _SHEETS.items()}
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"constant_memory": True, "tmpdir": results.folder}) as book:

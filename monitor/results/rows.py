@@ -18,7 +18,7 @@ from monitor.verdict.examination import NO_TEST, NOT_BELIEVED, TOO_SHORT
 from monitor.verdict.finding import Finding
 from monitor.verdict.night import Night
 from monitor.verdict.tables import Columns
-from monitor.verdict.wording import advice_in_words
+from monitor.verdict.wording import advice_in_words, instruction_of
 
 # Measured on the revenue earned, and stored in percent of the optimum, so that they can be set beside the loss.
 _GAINS = (
@@ -214,6 +214,7 @@ def _advice_columns(finding: Finding) -> Columns:
     advice = finding.advice
     row: Columns = {
         "action": advice_in_words(advice),
+        "action_brief": instruction_of(advice),
         "adjustment_pct": advice.percent,
         "adjustment_gain_pct": advice.gain,
     }

@@ -1,7 +1,7 @@
 """Writes a simulated airline as an archive, with the truth beside it."""
 
 import csv
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import chain
@@ -22,6 +22,8 @@ from monitor.support.errors import InputError, suggestion
 LAYOUTS = {"single": None, "flight": "flight", "date": "departure_date"}
 _MARKER = "_SIMULATED"
 _CHUNK_ROWS = 2_000_000
+
+Truth = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def simulate(
     **world: Any,
 ) -> Simulated:
     """Write OUT/archive/ and OUT/_truth.csv. Other keywords are the fields of `World`. `end` defaults to yesterday."""
-    conditions, out = World(**world), Path(out)
+    conditions = World(**world)
     if layout not in LAYOUTS:
         raise InputError(f"Unknown layout '{layout}'. {suggestion(layout, LAYOUTS)}")
     for fault in faults or [""]:
@@ -59,21 +61,9 @@ def simulate(
         )
     if series < 1 or not 1 <= departures <= 15_000 or not 0 <= faulty <= 1 or seed < 0:
         raise InputError("series must be 1 or more, departures 1 to 15,000, faulty 0 to 1, and seed 0 or more.")
-    archive, truth_path = out / "archive", out / "_truth.csv"
-    if (archive / _MARKER).is_file():
-        for name in (archive / _MARKER).read_text(encoding="utf-8").splitlines():
-            (archive / name).unlink(missing_ok=True)
-        (archive / _MARKER).unlink()
-        for folder in [path for path in archive.iterdir() if path.is_dir() and not any(path.iterdir())]:
-            folder.rmdir()
-        if not any(archive.iterdir()):
-            truth_path.unlink(missing_ok=True)
-    if truth_path.exists() or (archive.exists() and any(archive.iterdir())):
-        raise InputError(f"{archive} holds files that simulate did not write. Choose another --out.")
     days = (to_day(end) if end else yesterday()) + np.arange(1 - departures, future + 1)
-    truth: list[dict[str, Any]] = []
 
-    def flights() -> Iterator[tuple[int, Flight | MovingFlight]]:
+    def flights() -> Iterator[tuple[pa.Table, Truth]]:
         for number in range(series):
             planted = int((number + 1) * faulty + 1e-9)
             fault = faults[planted % len(faults)] if planted > int(number * faulty + 1e-9) else "none"
@@ -85,12 +75,26 @@ def simulate(
                 if is_moving
                 else fly(random, days[:departures], conditions, fault)
             )
-            truth.append(_truth(number, flight))
-            yield number, flight
+            yield as_table(number, flight, snapshots or conditions.moving > 0), truth_of(flight_name(number), flight)
 
-    batches = (
-        batch for chunk in _chunks(flights(), snapshots or conditions.moving > 0) for batch in chunk.to_batches()
-    )
+    return write_archive(Path(out), flights(), layout)
+
+
+def write_archive(out: Path, flights: Iterable[tuple[pa.Table, Truth]], layout: str = "single") -> Simulated:
+    """It replaces only what an earlier simulation wrote."""
+    archive, truth_path = out / "archive", out / "_truth.csv"
+    if (archive / _MARKER).is_file():
+        for name in (archive / _MARKER).read_text(encoding="utf-8").splitlines():
+            (archive / name).unlink(missing_ok=True)
+        (archive / _MARKER).unlink()
+        for folder in [path for path in archive.iterdir() if path.is_dir() and not any(path.iterdir())]:
+            folder.rmdir()
+        if not any(archive.iterdir()):
+            truth_path.unlink(missing_ok=True)
+    if truth_path.exists() or (archive.exists() and any(archive.iterdir())):
+        raise InputError(f"{archive} holds files that simulate did not write. Choose another --out.")
+    truth: list[Truth] = []
+    batches = (batch for chunk in _chunks(flights, truth) for batch in chunk.to_batches())
     first = next(batches)
     written: list[pyarrow.dataset.WrittenFile] = []
     pyarrow.dataset.write_dataset(
@@ -114,10 +118,12 @@ def simulate(
     return Simulated(archive, truth_path, sum(file.metadata.num_rows for file in written))
 
 
-def _chunks(flights: Iterator[tuple[int, Flight | MovingFlight]], snapshots: bool) -> Iterator[pa.Table]:
+def _chunks(flights: Iterable[tuple[pa.Table, Truth]], truth: list[Truth]) -> Iterator[pa.Table]:
+    """Each flight's truth is appended to `truth` as its rows pass."""
     waiting: list[pa.Table] = []
-    for number, flight in flights:
-        waiting.append(as_table(number, flight, snapshots))
+    for rows, own in flights:
+        waiting.append(rows)
+        truth.append(own)
         if sum(map(len, waiting)) >= _CHUNK_ROWS:
             yield pa.concat_tables(waiting).combine_chunks()
             waiting = []
@@ -125,10 +131,10 @@ def _chunks(flights: Iterator[tuple[int, Flight | MovingFlight]], snapshots: boo
         yield pa.concat_tables(waiting).combine_chunks()
 
 
-def _truth(number: int, flight: Flight | MovingFlight) -> dict[str, Any]:
+def truth_of(name: str, flight: Flight | MovingFlight) -> Truth:
     is_moving = isinstance(flight, MovingFlight)
     return {
-        "flight": flight_name(number),
+        "flight": name,
         "family": "negbin" if is_moving else flight.market.family,
         "fault": flight.fault,
         "verdict": flight.verdict,

@@ -102,6 +102,7 @@ class MovingFlight:
     sales: Sales
     history: History
     truth_seed: int
+    shows_rules: bool
 
     @property
     def market(self) -> Market:
@@ -143,23 +144,23 @@ def run_system(
     fault: str = "none",
     future: int = 0,
     surges: Floats | float = 1.0,
+    like: Airline | None = None,
+    severity: float | None = None,
 ) -> MovingFlight:
     """Simulate a series, of whose `days` the last `future` have not flown. Its forecast is right, but for the fault:
 
     over, under: always too high or too low. weekdays: too high on Tuesdays and too low on Fridays.
     mended: wrong until the last 90 days. stale: demand is up by 40% for the last 56 days. blind: it ignores the
     bookings on hand. erratic: it is off by chance on each departure. spiral: it ignores buy-up.
-    `surges` multiply each day's demand, unknown to the system.
+    `surges` multiply each day's demand, unknown to the system. It has the market of `like`, if that is given.
+    `severity` runs from 0 for the mildest bias to 1 for the worst, and is by default drawn.
     """
     market = draw_market(random, replace(world, classes=world.classes or int(random.integers(4, 11))))
-    curve, seats, flown = (
-        draw_curve(random, market, world),
-        draw_seats(random, market, world, len(days)),
-        len(days) - future,
-    )
+    market, curve = (like.market, like.curve) if like else (market, draw_curve(random, market, world))
+    seats, flown = draw_seats(random, market, world, len(days)), len(days) - future
     shift, shift_days = (0.4, 56) if fault == "stale" else (world.shift, world.shift_days)
     since = max(flown - shift_days, 0) if shift and shift_days else 0
-    planned, size = market.scale(days, world), random.random()
+    planned, size = market.scale(days, world), random.random() if severity is None else severity
     biases = {name: mildest + size * (worst - mildest) for name, (mildest, worst) in _BIASES.items()}
     bias = np.full(len(days), biases.get(fault, 1.0))
     if fault == "weekdays":
@@ -198,6 +199,7 @@ def run_system(
         sales=sales,
         history=history,
         truth_seed=truth_seed,
+        shows_rules=shows_rules,
     )
 
 

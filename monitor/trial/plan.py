@@ -21,15 +21,15 @@ from monitor.trial.plan_file import COLUMNS, fingerprint, typed
 
 PROVE, LEARN = "prove", "learn"
 MOST_WEEKS = 52
-ENOUGH_POWER, LEAST_POWER = 0.8, 0.5
+ENOUGH_POWER, _LEAST_POWER = 0.8, 0.5
+_WIDEST_MARGIN_PCT = 3.0  # a step moves revenue by a few percent, which a wider margin cannot show
 _LATELY_DAYS = 28  # the weekdays flown in these are taken to be the timetable
-_STEP_COST = 0.1  # of the revenue still to come: more than a step the wrong way costs in the independent study
+_STEP_COST = 0.1  # of the revenue still to come: about the most that a wrong step costs in the independent study
 _GONE = ("cancelled", "stopped")
 
 Row = Mapping[Any, Any]
-Loader = Callable[
-    [Sequence[int]], Mapping[str, pd.DataFrame]
-]  # the tables of some series, with a `day` beside each date
+# Gives the tables of some series, with a `day` in place of each date.
+Loader = Callable[[Sequence[int]], Mapping[str, pd.DataFrame]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +62,12 @@ class TrialPlan:
     power: float | None
     weeks_needed: int | None
     most_cost: float
+
+    @property
+    def is_too_small(self) -> bool:
+        if self.power is not None:
+            return self.power < _LEAST_POWER
+        return self.margin_pct is None or self.margin_pct > _WIDEST_MARGIN_PCT
 
 
 def is_candidate(finding: Row, is_chosen: bool) -> bool:

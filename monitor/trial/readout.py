@@ -43,7 +43,9 @@ class Readout:
 
 
 def read_out(plan: pd.DataFrame, measured: Mapping[int, Measured], as_of: int) -> Readout:
-    rows = _with_outcomes(plan, measured, as_of)
+    """Departures later than any that the archive has flown are still to come, so a late feed cancels nothing."""
+    flown = [day for one in measured.values() for day in one.flown.day.tolist()]
+    rows = _with_outcomes(plan, measured, max(flown, default=0))
     main = rows[rows.purpose == (PROVE if (rows.purpose == PROVE).any() else LEARN)]
     checks = {key: one.followed for key, one in measured.items() if one.followed}
     followed = _pooled([checks[key] for key in main.series_id.unique() if key in checks])
@@ -141,13 +143,18 @@ def _pooled(checks: Sequence[Followed]) -> Followed | None:
 def _series(
     rows: pd.DataFrame, checks: Mapping[int, Followed], elasticities: Mapping[int, Elasticity], overall: str | None
 ) -> Iterator[Row]:
-    """A series shares the trial's outcome, unless its route alone shows another, allowing for the number of routes."""
+    """A series shares the trial's outcome, unless its route alone refutes it, allowing for the number of routes.
+
+    No route is confirmed alone, which would be a second chance to declare a gain that is not there.
+    """
     markets = rows.groupby("market")
     for _, route in markets:
         shown, strict, is_over = _gain(route), _gain(route, LEVEL / len(markets)), "to_come" not in set(route.status)
         for key, own in route.groupby("series_id"):
             first, followed = own.iloc[0], checks.get(own.series_id.iloc[0])
             outcome = _outcome(strict, followed, is_over)
+            if outcome == "confirmed" and first.purpose == PROVE:
+                outcome = "inconclusive" if is_over else "running"
             takes_part = first.purpose == PROVE and outcome in ("running", "inconclusive") and own.revenue.notna().any()
             if overall == "spoilt" or any(_is_lopsided(route, status) for status in _MISHAPS):
                 outcome = "spoilt"

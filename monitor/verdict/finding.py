@@ -143,6 +143,7 @@ class Fault:
     remedy: str = "adjustment"
     percent: int = 0
     is_partial: bool = False
+    step: str | None = None  # on a ladder, the remedy in words
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from monitor.core.fields import SERIES_KEYS
+from monitor.core.owners import owner_of
 from monitor.core.setting_values import Acknowledgement
 from monitor.core.settings import Settings
 from monitor.core.special_dates import covers_flight
@@ -54,6 +55,9 @@ def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Tabl
         "acknowledged_until": pa.array([note and note.until for note in notes], pa.date32()),
         "acknowledgement": pa.array([note and note.note for note in notes], pa.string()),
     }
+    if settings.owners:
+        names = summaries.select([*SERIES_KEYS, "continues", "becomes"]).to_pylist()
+        added["owner"] = pa.array([owner_of(row, settings.owners) for row in names], pa.string())
     columns = {name: summaries[name] for name in summaries.column_names} | added
     for name in summaries.column_names:
         if name.startswith(("action", "remedy", "over_weekdays", "under_weekdays")):  # advice stands only behind a flag

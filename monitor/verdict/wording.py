@@ -7,11 +7,11 @@ from monitor.support.text import counted, in_words, nest_in_words
 from monitor.verdict.finding import Advice, Change
 
 TO_LOAD = {"levels": "load the optimal limits", "nightly_limits": "load its limits from upcoming.csv each night"}
+_REFORECAST = "let the system re-forecast each departure from its own bookings"
 IGNORES_PACE = (
     "does not follow its bookings on hand: it holds too many seats on slow departures and too few on busy "
-    "ones; let the system re-forecast each departure from its own bookings"
+    f"ones; {_REFORECAST}"
 )
-_ROUNDED_TO = 5  # percent: no adjustment is known more closely
 _WHOLE_MONEY = 20  # from here on, cents say nothing
 
 
@@ -23,6 +23,25 @@ def advice_in_words(advice: Advice) -> str | None:
         later = "most of the cost falls at other times of the year"
         return f"has levels that do not follow its season; {now if faults[0].change else later}"
     return "; it also ".join(dict.fromkeys(fault.words for fault in faults)) or None
+
+
+def instruction_of(advice: Advice) -> str | None:
+    """The remedy alone, as one short order. The reasons are in `advice_in_words`."""
+    if not advice.faults or not advice.remedy:
+        return None
+    kind, ways = advice.remedy.kind, {fault.is_over for fault in advice.faults}
+    if kind == "adjustment" and any(fault.is_partial for fault in advice.faults):
+        words = f"{'change' if len(ways) > 1 else _way(ways.pop())} the protections that its page lists"
+    elif kind == "adjustment":
+        words = " and ".join(
+            f"{_way(fault.is_over)} {'all ' * (not fault.weekdays)}protections by {abs(fault.percent)}%"
+            + on_weekdays(fault.weekdays)
+            for fault in advice.faults
+            if fault.percent
+        )
+    else:
+        words = advice.faults[0].step or {**TO_LOAD, "reforecast": _REFORECAST}[kind]
+    return words[:1].upper() + words[1:]
 
 
 def on_weekdays(weekdays: Sequence[int]) -> str:
@@ -68,7 +87,7 @@ def level_fault(
 def adjusted_fault(
     percent: int, *, nest: Sequence[str], when: str, proof: tuple[float, float] | None, is_everywhere: bool
 ) -> str:
-    """Such as "holds about 20% too many seats for Y to M from 28 days out: those seats earn 140 and ...".
+    """Such as "holds too many seats for Y to M from 28 days out: those seats earn 140 and ...".
 
     `proof` is the mean value of those seats, and the fare given up for them.
     """
@@ -80,9 +99,8 @@ def adjusted_fault(
             if is_over
             else f": one more would earn {value} and you sell it for {fare}"
         )
-    surplus = max(round(100 * abs(100 / (100 + percent) - 1) / _ROUNDED_TO), 1) * _ROUNDED_TO
     return (
-        f"holds about {surplus}% {seats_for(is_over, nest)}{when}{shown}; {'lower' if is_over else 'raise'} "
+        f"holds {seats_for(is_over, nest)}{when}{shown}; {_way(is_over)} "
         f"{'all its' if is_everywhere else 'those'} protections by {abs(percent)}%"
     )
 
@@ -94,10 +112,8 @@ def spiral_fault(fare_class: str, remedy: str) -> str:
     )
 
 
-def step_fault(way: int, *, first_day: int | None, last_day: int | None) -> str:
-    return (
-        f"sells too {'cheaply' if way > 0 else 'dearly'}; {step_in_words(way, first_day=first_day, last_day=last_day)}"
-    )
+def step_fault(way: int, step: str) -> str:
+    return f"sells too {'cheaply' if way > 0 else 'dearly'}; {step}"
 
 
 def step_in_words(way: int, *, first_day: int | None, last_day: int | None) -> str:
@@ -109,6 +125,10 @@ def step_in_words(way: int, *, first_day: int | None, last_day: int | None) -> s
         (True, True): f"from {first_day} until {counted(last_day or 0, 'day')} out",
     }[first_day is not None, last_day is not None]
     return f"{when}, sell one fare {'higher' if way > 0 else 'lower'}"
+
+
+def _way(is_over: bool) -> str:
+    return "lower" if is_over else "raise"
 
 
 def _amount(is_over: bool) -> str:

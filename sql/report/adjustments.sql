@@ -1,4 +1,5 @@
 -- One row per flagged series whose own protections are to be adjusted, in worklist order.
+-- A series in a running trial is changed by that trial's plan instead.
 select
     series.rank,
     series.carrier,
@@ -17,4 +18,9 @@ where
         select policy.series_id from policy
         where not policy.is_loadable
     ))
+    and series.series_id not in (
+        select trial_series.series_id from trial_series
+        inner join trials on trial_series.trial = trials.trial
+        where trials.is_running
+    )
 order by series.rank

@@ -2,7 +2,12 @@
 with banded as (
     select
         *,
-        case when days_before < 10 then 7 when days_before < 20 then 14 when days_before < 35 then 28 else 42 end as band
+        case
+            when days_before < 10 then 7
+            when days_before < 20 then 14
+            when days_before < 35 then 28
+            else 42
+        end as band
     from forecast_record
 )
 

@@ -1,10 +1,10 @@
--- One row per departure shown, in its section of the page: the first $most of each.
+-- One row per departure shown, in its section of the page: those with these $ranks, and the first $most of the rest.
 -- One that is oversold or swapped is in a section of its own, whatever else it is in.
 with sections as (
     select
         *,
         unnest([
-            if(is_listed, 'listed', null),
+            if(list_contains($ranks::int [], rank), 'listed', null),
             if(alert in ('oversold', 'swapped'), 'aircraft', null),
             if(alert in ('ahead', 'behind') and not is_listed, 'alerts', null),
             if(withheld in ('totals', 'ladder') and forecast_bookings is not null, 'soonest', null)
@@ -27,4 +27,5 @@ qualify
         partition by sections.section
         order by if(sections.section in ('aircraft', 'soonest'), sections.departure_date, null), sections.rank
     ) <= $most
+    or sections.section = 'listed'
 order by sections.rank

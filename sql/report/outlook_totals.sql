@@ -1,5 +1,6 @@
--- One row per currency: the departures on sale, and what there is to do about them.
+-- One row per owner and currency: the departures on sale, and what there is to do about them.
 select
+    series.owner,
     series.currency,
     count(*) as departures,
     count(outlook.gain) as priced,
@@ -11,5 +12,5 @@ select
     coalesce(sum(outlook.gain) filter (where outlook.is_listed), 0) as gain
 from outlook
 inner join series on outlook.series_id = series.series_id
-group by series.currency
-order by series.currency
+group by series.owner, series.currency
+order by series.currency, series.owner

@@ -2,6 +2,7 @@
 select
     series.series,
     series.page,
+    series.owner,
     outlook.withheld,
     outlook.withheld_detail,
     list(outlook.departure_date order by outlook.departure_date) as dates,
@@ -9,5 +10,5 @@ select
 from outlook
 inner join series on outlook.series_id = series.series_id
 where outlook.withheld is not null
-group by series.series, series.page, outlook.withheld, outlook.withheld_detail
+group by series.series, series.page, series.owner, outlook.withheld, outlook.withheld_detail
 order by min(outlook.departure_date), series.series, outlook.withheld

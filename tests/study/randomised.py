@@ -1,7 +1,7 @@
 """Measures the trials on the independent simulator: python -m tests.study.randomised --seed N
 
-Each network is audited, planned for, flown and read out once through the public functions. The simulator also gives what
-every departure would have earned in the other arm, so the lots can then be drawn again many times over.
+Each network is audited, planned for, flown and read out once through the public functions. The simulator also gives
+what every departure would have earned in the other arm, so the lots can then be drawn again many times over.
 """
 
 import argparse
@@ -17,7 +17,7 @@ from monitor.trial.estimate import interval_of
 from tests.independent import cases
 from tests.independent.trials import DATES, LASTING, Flown
 
-ROUTES, LADDERS, LOTS = 27, 24, 200
+ROUTES, LADDERS, LOTS = 27, 80, 200
 SMALL_TRIALS = (2, 4)  # routes
 
 
@@ -73,7 +73,7 @@ def fenced(seed, folder):
     flagged = before.series[before.series.remedy.notna()].groupby("origin").flight.agg(list).tolist()
     plans = {"all": [plan]}
     for size in SMALL_TRIALS:
-        groups = [sum(flagged[at : at + size], []) for at in range(0, len(flagged) - size + 1, size)]
+        groups = [np.concatenate(flagged[at : at + size]).tolist() for at in range(0, len(flagged) - size + 1, size)]
         plans[size] = [monitor.plan_trial(folder, seed=seed, series=group) for group in groups]
     lines = [
         {
@@ -99,6 +99,7 @@ def ladders(seed, folder):
         before, _, after = tried(network, folder / case.name, series=flights, seed=seed)
         truth = np.array([one.elasticity() for one in network])
         print(case.name, after.trials.iloc[0].dropna().to_string(), sep="\n")
+        print(f"The trial's elasticity over the true mean: {after.trials.elasticity[0] / truth.mean():.2f}")
         for name, result in (("before", before), ("after", after)):
             ratio = (
                 result.series.set_index("flight").loc[flights, ["elasticity_low", "elasticity_high"]] / truth[:, None]

@@ -27,7 +27,7 @@ NO_OWN_CUSTOMERS = 1e-6  # the rate that stands for none, so that a stray sale i
 _ROUNDS = 4  # of EM on the times at which fares closed, which are in doubt only where a limit was reached
 # Standard deviations of the priors, in logs. They matter only where the archive says next to nothing.
 _LEVEL_SD, _STEP_SD, _COVARIATE_SD, _RESPONSE_SD = 10.0, 2.0, 3.0, (5.0, 2.0, 2.0)
-_BIAS = 0.3  # of the elasticity: about how far a story errs where the airline knows more than the archive shows
+_LEAST_BIAS = 0.1  # of the elasticity: no story is trusted further, since the airline may know more than is shown
 _NO_SD = 1e-4  # holds a coefficient at 0
 
 
@@ -142,11 +142,16 @@ def fit_story(sales: Sales, covariates: Floats | None, slope: Mean | None = None
 
 
 def slope_after_trial(story: Story, tried: Elasticity, step: int) -> Mean:
-    """The first coefficient that gives the precision-weighted mean of the story's elasticity and the trial's."""
+    """The first coefficient that gives the precision-weighted mean of the story's elasticity and the trial's.
+
+    The story's error includes its bias, which is the part of the gap between the two that the trial's error leaves
+    unexplained (empirical Bayes). So a noisy trial that agrees moves it little, and one that contradicts it prevails.
+    """
     response = story.response
     slopes = response.slopes(np.exp(response.usual[[step]] + tried.lift), np.array([step]))[0]
     own = float(slopes @ response.coefficients)
-    variance = float(slopes @ story.covariance @ slopes) + (_BIAS * tried.value) ** 2
+    least = float(slopes @ story.covariance @ slopes) + (_LEAST_BIAS * own) ** 2
+    variance = max((tried.value - own) ** 2 - tried.error**2, least)
     trust = variance / (variance + tried.error**2)
     return Mean(response.coefficients[0] - trust * (tried.value - own), tried.error * np.sqrt(trust))
 

@@ -30,7 +30,7 @@ from monitor.verdict.replayed.analysis import ReplayAnalysis
 from monitor.verdict.replayed.caveats import of_snapshots
 from monitor.verdict.significance import CONFIRMING_LEVEL
 from monitor.verdict.tables import Columns
-from monitor.verdict.wording import step_fault
+from monitor.verdict.wording import step_fault, step_in_words
 
 _TRIAL = "A trial would settle it: `seat-monitor trial` plans one."
 _TRIED = "That allows for a trial, whose page has what its step earned."
@@ -122,13 +122,14 @@ class LadderAnalysis:
     def advice(self) -> Advice:
         move, days = self.choice.move, self.series.history.days_before
         first, last = move.steps[[0, -1]].tolist()
-        words = step_fault(
+        step = step_in_words(
             move.way,
             first_day=int(days[first - 1]) if first > 1 else None,
             last_day=int(days[last]) if last < len(days) - 1 else None,
         )
         remedy = Remedy(kind="fare_steps", amount=max(move.gains[0].value, 0.0), low=max(move.low, 0.0), high=move.high)
-        return Advice(faults=[Fault(is_over=move.way < 0, words=words, remedy=remedy.kind)], remedy=remedy)
+        fault = Fault(is_over=move.way < 0, words=step_fault(move.way, step), remedy=remedy.kind, step=step)
+        return Advice(faults=[fault], remedy=remedy)
 
     def backtest(self) -> Backtest | None:
         return None

@@ -1,0 +1,38 @@
+"""Who looks after each series, by the owners setting."""
+
+import hashlib
+import re
+from collections.abc import Collection, Mapping, Sequence
+from fnmatch import fnmatchcase
+
+from monitor.core.labels import label_key, numbers_of, route_of, without_time
+
+Owners = Mapping[str, Sequence[str]]
+_Names = Mapping[str, str | None]
+
+
+def is_named(pattern: str, row: _Names) -> bool:
+    """Whether this is the series' route or one of its flight numbers. Only * is special, and stands for any text."""
+    flights = {label_key(without_time(number)) for number in numbers_of(row)}
+    names = {route_of(row["origin"], row["destination"]).upper(), *flights}
+    names |= {label_key((row["carrier"] or "") + flight) for flight in flights}
+    wanted = re.sub(r"[\[?]", r"[\g<0>]", label_key(pattern))
+    return any(fnmatchcase(name, wanted) for name in names)
+
+
+def owner_of(row: _Names, owners: Owners) -> str | None:
+    """The first who names it."""
+    return next((name for name, own in owners.items() if any(is_named(pattern, row) for pattern in own)), None)
+
+
+def owner_pages(owners: Collection[str]) -> dict[str | None, tuple[str, str]]:
+    """Each one's worklist and digest, and under None those of the series that nobody owns.
+
+    A plain name gives a plain file name, which a mail job can rely on. Any other gets a hash too.
+    """
+    stems: dict[str | None, str] = {None: "unowned"} if owners else {}
+    for name in owners:
+        stem = re.sub(r"[^a-z0-9]+", "-", name.lower())[:60].strip("-")
+        is_plain = stem == name.lower().replace(" ", "-") and stem not in stems.values()
+        stems[name] = stem if is_plain else f"{stem}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+    return {name: (f"series/worklist-{stem}.html", f"series/digest-{stem}.html") for name, stem in stems.items()}
