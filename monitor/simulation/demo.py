@@ -20,7 +20,7 @@ from monitor.support.days import to_day
 from monitor.trial.changes import Change
 
 _FLOWN, _ON_SALE, TRIAL_DAYS = 365, 56, 56  # days before the audit, after it, and for which a trial can be flown
-_PEAK_DAYS, _PEAK = (24, 25), 2.0  # after the audit, and times the usual demand. The airline does not expect it
+_PEAK_DAYS, _PEAK = (24, 25), 2.5  # after the audit, and times the usual demand. The airline does not expect it
 _RENUMBERED_DAYS = 75  # before the audit
 _FENCED = World(season=0.15, weekdays=0.1, moving=1)
 _LADDER = replace(_FENCED, buy_up=1)

@@ -15,7 +15,10 @@ from monitor.trial.response import Contrast, contrast_of
 
 @dataclass(frozen=True, kw_only=True)
 class Measured:
-    """`flown` has the `series_id`, `day`, `revenue` and `seats_flown` of its departures since the draw."""
+    """`flown` has the `series_id`, `day`, `revenue` and `seats_flown` of its departures since the draw.
+
+    Its `seats_usual` are those of the latest departure on that weekday before the draw.
+    """
 
     flown: pd.DataFrame
     followed: Followed | None
@@ -36,6 +39,7 @@ def measure(series: Series, planned: pd.DataFrame) -> Measured:
             "seats_flown": series.physical_seats,
         }
     )
+    flown["seats_usual"] = flown.seats_flown.where(flown.day <= drawn_on).groupby(flown.day % 7).ffill()
     stepped = next((one for one in changes.values() if one.fare_step), None)
     arms = dict(zip(planned.day, is_advised, strict=True))
     return Measured(

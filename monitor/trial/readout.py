@@ -79,7 +79,7 @@ def read_out(plan: pd.DataFrame, measured: Mapping[int, Measured], as_of: int) -
 def _with_outcomes(plan: pd.DataFrame, measured: Mapping[int, Measured], as_of: int) -> pd.DataFrame:
     rows = plan.merge(pd.concat([one.flown for one in measured.values()]), how="left", on=["series_id", "day"])
     names = [tuple(None if pd.isna(name) else name for name in one) for one in rows[list(SERIES_KEYS)].to_numpy()]
-    is_swapped = np.abs(rows.seats_flown / rows.seats.to_numpy(float, na_value=np.nan) - 1) > _SWAP_SHARE
+    is_swapped = np.abs(rows.seats_flown / rows.seats.astype(float).fillna(rows.seats_usual) - 1) > _SWAP_SHARE
     return rows.assign(
         market=list(map(market_of, names)),
         series=list(map(series_label, names)),

@@ -3,6 +3,7 @@
 with sections as (
     select
         *,
+        greatest(demand_ratio, 1 / demand_ratio) as strength,
         unnest([
             if(list_contains($ranks::int [], rank), 'listed', null),
             if(alert in ('oversold', 'swapped'), 'aircraft', null),
@@ -25,7 +26,10 @@ where sections.section is not null
 qualify
     row_number() over (
         partition by sections.section
-        order by if(sections.section in ('aircraft', 'soonest'), sections.departure_date, null), sections.rank
+        order by
+            if(sections.section in ('aircraft', 'soonest'), sections.departure_date, null) asc,
+            sections.strength desc,
+            sections.rank asc
     ) <= $most
     or sections.section = 'listed'
-order by sections.rank
+order by sections.strength desc, sections.rank asc
