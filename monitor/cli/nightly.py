@@ -58,6 +58,9 @@ def audit(
         bool | None, Option("--cache/--no-cache", help="Read only files that are new or changed. Default: on.")
     ] = None,
     trial: Annotated[str | None, Option(metavar="FILE", help="A trial's plan, to keep to and read out.")] = None,
+    refit_days: Annotated[
+        int | None, Option(metavar="N", help="Judge each route every N nights, or when it changes. Default: 1.")
+    ] = None,
 ) -> None:
     """Audit a booking history and publish the report.
 
@@ -90,6 +93,8 @@ def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> 
     verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in run["verdicts"].items() if count)
     seconds = sum(run["timings"].values())
     show(f"Audited {run['series']:,} series as of {run['as_of']} in {seconds:.1f} s: {verdicts or 'none'}")
+    if kept := run["series"] - run["series_refitted"]:
+        show(f"Refitted {run['series_refitted']:,}; {kept:,} keep the verdict of an earlier night")
     show(*row_lines(run))
     statuses = series["status"].to_pylist()
     if any(statuses):

@@ -18,6 +18,7 @@ ENTRIES = {
 }
 POINTER = "current.txt"  # in HOME, where there are no symbolic links: the name of the published edition
 CACHE = "cache"  # in HOME: the archive's cleaned rows, kept for the next night
+KEPT = "models"  # in HOME: each route's tables and models, kept until it is judged again
 
 
 def page_of(label: str, identity: int) -> str:

@@ -121,6 +121,11 @@ class Series:
         taken: dict[str, Any] = {name: own[rows] for name, own in arrays.items() if isinstance(own, np.ndarray)}
         return replace(self, snapshots=self.snapshots and self.snapshots.take(rows), **taken)
 
+    @property
+    def unflown(self) -> "Series":
+        """A borrower as it has itself flown, if it has not flown yet."""
+        return replace(self.take(np.zeros(0, int)), on_sale=None, has_departures_ahead=True)
+
     @cached_property
     def history(self) -> History:
         """The snapshots. An archive of final counts is the case of one checkpoint, at departure."""

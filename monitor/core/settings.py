@@ -68,6 +68,7 @@ class Settings:
     country: kinds.Country | None = None
     trial: kinds.Address | None = None
     trial_blocks: Literal["days", "weeks"] = "days"
+    refit_days: Annotated[int, within(1, 28)] = 1
     owners: kinds.Owners = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -12,7 +12,7 @@ from monitor.policy.programme import Cabin, shut_off_sale, solve
 from monitor.policy.selling import Sales
 from monitor.support.arrays import Floats, Ints
 
-_DRAWS = 119  # so that the 6th and the 114th in order enclose a fresh one nine times in ten
+_DRAWS = 64  # enough for a gain that is worth listing to stand about three errors clear
 GAIN_DAYS = 7  # a change is priced over a week, so that its worth does not depend on how often limits are reset
 
 

@@ -1,66 +1,73 @@
 """What a flight's outlook rests on: its model, the route's other flights, and its own record."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from monitor.core.series import Series
 from monitor.models.arrivals.fitted import fit_by_arrivals
-from monitor.outlook.blend import Blend, Blended
-from monitor.outlook.gate import is_other_aircraft, is_sound
-from monitor.outlook.neighbours import Neighbours
+from monitor.outlook.blend import Blend, Blended, record_columns
+from monitor.outlook.gate import bars_of, is_other_aircraft, is_sound
 from monitor.outlook.position import BookingPosition
-from monitor.outlook.record import Record, record_of
+from monitor.outlook.record import record_of
 from monitor.outlook.regression import Seen, simple_forecasts
 from monitor.policy.priced_fit import PricedFit
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.finding import Finding
 from monitor.verdict.night import Night
 from monitor.verdict.replayed.analysis import ReplayAnalysis
+from monitor.verdict.tables import Columns
 
 _FEWEST_ALIKE = 7  # flown departures with the same aircraft, for the regression to know what it does
 
 
 @dataclass(frozen=True, kw_only=True)
 class Forecaster:
-    """A new flight that borrows from this one has the same, but for its own departures."""
+    """A new flight that borrows from this one has the same. `fitted` is None if there is to be no forecast.
 
-    finding: Finding
-    replayed: ReplayAnalysis | None
-    neighbours: Neighbours | None
-    night: Night
+    `distance` is as in `simulate`, and `bars` are the reasons for which its finding allows no limits.
+    """
 
-    @cached_property
-    def fitted(self) -> PricedFit | None:
-        """The paper's model has no booking curve, so one is fitted for it."""
-        if not is_sound(self.finding):
-            return None
-        if self.replayed:
-            return self.replayed.fitted
-        settings = self.night.settings
-        return PricedFit.of(
-            fit_by_arrivals(self.finding.series, self.night.as_of, settings), settings.denied_boarding_cost
-        )
+    bars: tuple[str, ...]
+    fitted: PricedFit | None = None
+    distance: Floats | None = None
+    blend: Blend = field(default_factory=Blend)
 
-    @property
-    def distance(self) -> Floats | None:
-        """As in `simulate`."""
-        return self.replayed.usual_distance if self.replayed and self.finding.loss else None
-
-    @cached_property
-    def record(self) -> Record | None:
-        return record_of(self.fitted, self.distance, self.night) if self.fitted else None
-
-    def final_bookings(self, position: BookingPosition, model: Ints, is_ordinary: Flags) -> Blended:
+    def final_bookings(self, position: BookingPosition, model: Ints, is_ordinary: Flags, as_of: int) -> Blended:
         """`model` has its draws. The regression speaks only of departures like those that this flight has flown."""
         assert self.fitted
         flown, on_sale, foresight = self.fitted.original, position.original, self.fitted.foresight
         is_own, days_before = on_sale.series_id == flown.series_id, position.days_before
         asked = Seen.of(on_sale, days_before[None], foresight.news(position.series, is_own=is_own))
-        simple = simple_forecasts(flown, foresight.flown_news, asked, days_before, 0 * days_before + self.night.as_of)
-        is_known = (~is_other_aircraft(flown.physical_seats, on_sale.physical_seats[:, None])).sum(
-            axis=1
-        ) >= _FEWEST_ALIKE
-        simple = replace(simple, regression=np.where(is_own & is_ordinary & is_known, simple.regression, np.nan))
-        blend = Blend.of(self.record) if self.record else Blend()
-        return blend.forecast(model, simple, most=position.most, full=position.full)
+        simple = simple_forecasts(flown, foresight.flown_news, asked, days_before, 0 * days_before + as_of)
+        alike = (~is_other_aircraft(flown.physical_seats, on_sale.physical_seats[:, None])).sum(axis=1)
+        is_used = is_own & is_ordinary & (alike >= _FEWEST_ALIKE)
+        simple = replace(simple, regression=np.where(is_used, simple.regression, np.nan))
+        return self.blend.forecast(model, simple, most=position.most, full=position.full)
+
+
+def has_history(series: Series, night: Night) -> bool:
+    """Whether it has flown enough, with snapshots, for an outlook."""
+    return len(series.history.days_before) > 1 and len(series.days) >= night.settings.min_departures
+
+
+def needs_model(series: Series, night: Night) -> bool:
+    return has_history(series, night) and any(one.on_sale for one in (series, *series.borrowers))
+
+
+def forecaster_of(
+    finding: Finding, replayed: ReplayAnalysis | None, night: Night
+) -> tuple[Forecaster, dict[str, Columns]]:
+    """With its forecast_record table. The paper's model has no booking curve, so one is fitted for it."""
+    bare, series, settings = Forecaster(bars=bars_of(finding)), finding.series, night.settings
+    if not is_sound(finding) or not needs_model(series, night):
+        return bare, {}
+    if replayed:
+        fitted, distance = replayed.fitted, replayed.usual_distance if finding.loss else None
+    else:
+        fitted = PricedFit.of(fit_by_arrivals(series, night.as_of, settings), settings.denied_boarding_cost)
+        distance = None
+    forecaster = replace(bare, fitted=fitted, distance=distance)
+    if fitted.is_replayable.sum() < settings.min_departures or not (record := record_of(fitted, distance, night)):
+        return forecaster, {}
+    return replace(forecaster, blend=Blend.of(record)), {"forecast_record": record_columns(record)}

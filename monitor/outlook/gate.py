@@ -46,8 +46,14 @@ class Clearance:
         return np.minimum.accumulate(np.where(is_present, np.clip(limits, 0, ceiling), ceiling), axis=1)
 
 
-def clearance_of(finding: Finding, on_sale: Series, is_special: Flags, night: Night) -> Clearance:
-    past, history, departure = finding.series, on_sale.history, np.arange(len(on_sale.days))
+def bars_of(finding: Finding) -> tuple[str, ...]:
+    """The reasons for which a finding allows none of its departures limits."""
+    cases = {"refuted": finding.columns.get("trial_outcome") == "refuted", "not_judged": finding.has_failed_check}
+    return tuple(code for code, is_so in cases.items() if is_so)
+
+
+def clearance_of(past: Series, on_sale: Series, bars: tuple[str, ...], is_special: Flags, night: Night) -> Clearance:
+    history, departure = on_sale.history, np.arange(len(on_sale.days))
     assert history.seats is not None
     in_force, seats = history.limits[departure, history.latest], history.seats[departure, history.latest]
     top, booked = in_force[departure, on_sale.is_present.argmax(axis=1)], on_sale.bookings.sum(axis=1)
@@ -62,11 +68,11 @@ def clearance_of(finding: Finding, on_sale: Series, is_special: Flags, night: Ni
         "cancelled": seats == 0,
         "stopped": is_stopped,
         "trial": np.isin(on_sale.days, list(night.trials_of(past).kept)),
-        "refuted": np.full(len(top), finding.columns.get("trial_outcome") == "refuted"),
+        "refuted": np.full(len(top), "refuted" in bars),
         "totals": np.full(len(top), past.is_totals),
         "special_date": is_special & (is_unnested | is_guessed),
         "ladder": np.full(len(top), past.is_advised_in_steps),
-        "not_judged": np.full(len(top), finding.has_failed_check),
+        "not_judged": np.full(len(top), "not_judged" in bars),
     }
     is_news = ~is_stale & (seats > 0)
     alerts = {"oversold": is_news & (booked > allowed), "swapped": is_news & _is_swapped(past, on_sale, top > allowed)}

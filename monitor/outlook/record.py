@@ -20,7 +20,7 @@ from monitor.verdict.night import Night
 
 _HORIZONS = np.array([42, 28, 14, 7])  # days; the nearest checkpoints stand for them
 _DEPARTURES = 91  # a quarter: enough to tell two forecasts apart, and still like those on sale
-_DRAWS = 24  # of the model: their noise adds a fiftieth to its error
+_DRAWS = 14  # of the model: being stratified, their noise adds about a fiftieth to its error
 _REFITS, _LEAST_DAYS = 12, 7  # over the whole history, and between two of them
 _FEWEST = 14  # forecasts, to be worth keeping
 

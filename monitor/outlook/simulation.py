@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from monitor.core.intervals import UNLIMITED, Timeline
 from monitor.models.arrivals.curve import Expected
@@ -58,7 +59,8 @@ def simulate(fitted: PricedFit, position: BookingPosition, distance: Floats | No
     posterior = position.pace.posterior[owner]
     departures = replace(inventory.for_sale(curve), usual=usual, prior=posterior)
     random = np.random.default_rng(series.series_id)
-    multiplier = random.gamma(posterior[:, 0], 1 / posterior[:, 1])
+    # Stratified: a departure's draws take its multiplier from equally likely slices of the posterior.
+    multiplier = gammaincinv(posterior[:, 0], (np.arange(len(owner)) % draws + 0.5) / draws) / posterior[:, 1]
     requests = requests_to_come(curve, timeline, usual.times(multiplier[timeline.departure]), held[owner], random)
 
     programme = learning_rule(by_programme, curve, inventory)

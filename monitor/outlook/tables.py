@@ -8,14 +8,16 @@ from monitor.core.intervals import availability_of
 from monitor.core.series import Series
 from monitor.core.special_dates import special_names
 from monitor.core.withheld import Withheld
-from monitor.outlook.blend import Blended, record_columns
+from monitor.outlook.blend import Blended
 from monitor.outlook.expectation import size_of
 from monitor.outlook.forecast import forecast_of
-from monitor.outlook.forecaster import Forecaster
+from monitor.outlook.forecaster import Forecaster, has_history
 from monitor.outlook.gate import Clearance, clearance_of, first_of
+from monitor.outlook.neighbours import Neighbours
 from monitor.outlook.pace import on_hand, pace_columns
 from monitor.outlook.position import BookingPosition, position_of
 from monitor.support.arrays import Flags, Ints
+from monitor.verdict.night import Night
 from monitor.verdict.tables import NULL, Columns, cells
 
 # Chances that an ordinary departure is alerted. Being ahead gets the larger share: seats sold cheaply do not come back.
@@ -23,6 +25,7 @@ _AHEAD_LEVEL, _BEHIND_LEVEL = 0.033, 0.01
 _LEAST_SWING = 1.25  # of the sales against the usual: where departures hardly vary, a rare gap may still be a small one
 _LISTED_SHARE = 0.01  # of a full departure's revenue: a change worth less in a week is not worth a manager's time
 _LISTED_Z = 2.0  # of the gain against the error of its simulation
+OUTLOOK_TABLES = ("outlook", "upcoming", "pace")
 _NUMBERS = (
     *("days_before", "capacity", "bookings", "pickup", "demand_ratio", "demand_to_come"),
     *("forecast_bookings", "forecast_low", "forecast_high", "sell_out_chance", "gain"),
@@ -53,14 +56,16 @@ class _Rows:
         return {"departure_date": self._days} | listed
 
 
-def outlook_tables(forecaster: Forecaster, past: Series, flown: Series | None = None) -> dict[str, Columns]:
+def outlook_tables(
+    forecaster: Forecaster, past: Series, neighbours: Neighbours | None, night: Night, flown: Series | None = None
+) -> dict[str, Columns]:
     """Each departure on sale gets limits to load, or the reason for none. With too little history, it gets nothing.
 
     `past` is the forecaster's own series or one of its borrowers, and `flown` what a borrower has flown itself.
     """
-    night, on_sale, settings = forecaster.night, past.on_sale, forecaster.night.settings
+    on_sale, settings = past.on_sale, night.settings
     days = np.union1d(list(past.unusable), on_sale.days if on_sale else []).astype(np.int64)
-    if not len(days) or len(past.history.days_before) < 2 or len(past.days) < settings.min_departures:
+    if not len(days) or not has_history(past, night):
         return {}
     rows = _Rows(days)
     rows.withhold(dict(past.unusable))
@@ -70,7 +75,7 @@ def outlook_tables(forecaster: Forecaster, past: Series, flown: Series | None = 
         return {}
     special = special_names(on_sale, settings.special_dates)
     is_special = np.array([name is not None for name in special])
-    clearance = clearance_of(replace(forecaster.finding, series=past), on_sale, is_special, night)
+    clearance = clearance_of(past, on_sale, forecaster.bars, is_special, night)
     days_before = on_sale.history.days_before[on_sale.history.latest]
     is_forecast = clearance.is_selling & (days_before > max(past.history.days_before[-1], 0)) & bool(fitted)
     reasons = [
@@ -87,11 +92,9 @@ def outlook_tables(forecaster: Forecaster, past: Series, flown: Series | None = 
             _under(on_sale.take(chosen), clearance.ceiling[chosen]),
             night,
             size=size_of(fitted, flown, on_sale, night.as_of) if flown else 1.0,
-            neighbours=forecaster.neighbours,
+            neighbours=neighbours,
         )
-        tables = _forecast(rows, forecaster, position, clearance, chosen, is_special)
-        if forecaster.record and not flown:
-            tables["forecast_record"] = record_columns(forecaster.record)
+        tables = _forecast(rows, forecaster, position, clearance, chosen, is_special, night.as_of)
     return tables | {"outlook": rows.columns}
 
 
@@ -115,6 +118,7 @@ def _forecast(
     clearance: Clearance,
     chosen: Ints,
     is_special: Flags,
+    as_of: int,
 ) -> dict[str, Columns]:
     """Fill in the `chosen` departures, and give their upcoming and pace tables."""
     fitted = forecaster.fitted
@@ -137,7 +141,7 @@ def _forecast(
     alerts = [clearance.alerts[d] or own for d, own in zip(chosen, of_pace, strict=True)]
     rows.fill(
         on_sale.days,
-        **_forecast_columns(position, forecaster.final_bookings(position, forecast.bookings, is_ordinary)),
+        **_forecast_columns(position, forecaster.final_bookings(position, forecast.bookings, is_ordinary, as_of)),
         alert=alerts,
         gain=gain,
         is_listed=is_listed,

@@ -15,12 +15,12 @@ import pyarrow as pa
 
 import monitor
 from monitor.archive.reader import open_archive
-from monitor.core.published import CACHE, ENTRIES, HOME
+from monitor.core.published import CACHE, ENTRIES, HOME, KEPT
 from monitor.core.settings import Settings
 from monitor.core.special_dates import public_holidays
 from monitor.core.trialled import Trialled
 from monitor.core.verdicts import FLAGGED, VERDICTS
-from monitor.pipeline import health
+from monitor.pipeline import health, kept_folder
 from monitor.pipeline.account import Account
 from monitor.pipeline.batch import Batch, audit_batch
 from monitor.pipeline.placement import open_workers
@@ -75,7 +75,8 @@ def run_audit(
 class _Night:
     def __init__(self, site: Site, settings: Settings, workers: Workers) -> None:
         self.site, self.settings, self.workers = site, settings, workers
-        self.edition = site.new_edition()
+        self.edition, self.kept = site.new_edition(), site.out / HOME / KEPT
+        self.context = kept_folder.context_of(settings) if settings.refit_days > 1 else None
         self.timings: dict[str, float] = {}
         self.batch_seconds: Counter[str] = Counter()
         self.by_day: Counter[int] = Counter()
@@ -129,6 +130,7 @@ class _Night:
             with self._stage("report"):
                 run["warnings"] += render_report(open_results(self.edition), self.workers.map, price_stored)
             write_run(self.edition, run)
+        kept_folder.prune(self.kept, series["route_id"].to_pylist() if self.context else ())
         site.publish(self.edition)
         return Outcome(open_results(self.edition), is_backfill=False)
 
@@ -142,6 +144,8 @@ class _Night:
         archive = account.archive
         given = history.open_recommendations(self.site.published, archive.heads, to_date(archive.as_of))
         since = history.open_findings(self.site.published, archive.heads, to_date(archive.as_of))
+        if self.context:
+            kept_folder.prepare(self.kept)
         batches = []
         for _, group in groupby(archive.buckets, key=lambda bucket: bucket.batch):
             buckets = list(group)
@@ -155,6 +159,7 @@ class _Night:
                     trialled={key: trialled[key] for key in ids if key in trialled},
                     settings=self.settings,
                     scratch=self.site.scratch,
+                    kept=(self.kept, self.context) if self.context else None,
                 )
             )
         summaries = []
@@ -220,6 +225,7 @@ class _Night:
             "warnings": warnings,
             "stale": stale,
             "series": len(series),
+            "series_refitted": series["judged_on"].to_pylist().count(to_date(archive.as_of)),
             "verdicts": {verdict: verdicts[verdict] for verdict in VERDICTS},
             "open_flags": flagged - (len(series) - series["acknowledged_until"].null_count),
             "settings": asdict(settings),

@@ -30,6 +30,7 @@ class Batch:
     trialled: Mapping[int, Trialled]
     settings: Settings
     scratch: Path
+    kept: tuple[Path, str] | None  # with refit_days, the folder of the stored routes, and their context
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +50,8 @@ class Summary:
 def audit_batch(batch: Batch) -> Summary:
     """Safe to run twice: each run writes files of its own."""
     # Imported here, so that a process that only hands out batches never loads the compiler.
-    from monitor.pipeline.routes import audit_routes
+    from monitor.pipeline.carrying import audit_in_turn
+    from monitor.pipeline.routes import RouteAudit
 
     settings, started = batch.settings, time.thread_time()
     night = Night(
@@ -67,7 +69,8 @@ def audit_batch(batch: Batch) -> Summary:
         reduced = [reduce_bucket(bucket, night.database) for bucket in batch.buckets]
         reducing = time.thread_time() - started
         parts = [part for one in reduced for part in _written({"rejects": one.rejects}, batch.scratch)]
-        for tables in audit_routes([one.series for one in reduced], night):
+        slices = [one.series for one in reduced]
+        for tables in audit_in_turn(slices, night, *batch.kept) if batch.kept else RouteAudit(slices, night).tables():
             summaries += [tables.pop("series")] if "series" in tables else []
             writing -= time.thread_time()
             parts += _written(tables, batch.scratch)

@@ -15,7 +15,7 @@ from monitor.models.ladder.fit import LadderFit
 from monitor.models.recapture.fit import Recapture
 from monitor.models.route import Fit, fit_route
 from monitor.models.static.fit import StaticFit
-from monitor.outlook.forecaster import Forecaster
+from monitor.outlook.forecaster import Forecaster, forecaster_of
 from monitor.outlook.gate import loadable_levels
 from monitor.outlook.neighbours import Neighbours
 from monitor.outlook.position import neighbours_of
@@ -39,7 +39,7 @@ from monitor.verdict.tables import Columns, booking_columns, stacked_tables
 from monitor.verdict.trialled import confirmed, withdrawn
 
 _TRIAL = "Advised arm of a trial"
-_Tables = dict[str, pa.Table]
+Tables = dict[str, pa.Table]
 
 
 @dataclass(frozen=True)
@@ -48,35 +48,43 @@ class _Failure:
     cause: str
 
 
-def audit_routes(slices: Sequence[Sequence[Series]], night: Night) -> Iterator[_Tables]:
-    """The tables of the slices in turn, and last those of the findings, which need whole routes.
-
-    Where something fails, its series are tried one by one, so that only the one at fault is lost.
-    """
-    audit = _Audit([series for own in slices for series in own], night)
-    for own in filter(None, slices):
-        yield from audit.tables([audit.fits.pop(series.series_id) for series in own])
-    yield finding_tables(audit.concluded(), night)
+def routes_of(batch: Sequence[Series], night: Night) -> tuple[dict[int, list[Series]], dict[int, dict[str, Columns]]]:
+    """Each route's series without their special dates, and by series id, the bookings of those dates."""
+    routes, special = defaultdict(list), {}
+    for whole in sorted(batch, key=lambda series: series.place):
+        series, special[whole.series_id] = _without_special_dates(whole, night)
+        routes[route_id(series.names)].append(series)
+    return routes, special
 
 
-class _Audit:
+class RouteAudit:
     """It fits the routes as it is made. The dictionaries are by series id, but for those that say by route."""
 
-    def __init__(self, batch: Sequence[Series], night: Night) -> None:
-        self.night = night
-        self.routes: dict[int, list[Series]] = defaultdict(list)  # by route
+    def __init__(self, slices: Sequence[Sequence[Series]], night: Night) -> None:
+        self.slices, self.night = slices, night
+        self.routes, self.special = routes_of([series for own in slices for series in own], night)
         self.recaptures: dict[int, Recapture] = {}  # by route
         self.neighbours: dict[int, Neighbours | None] = {}  # by route
-        self.special: dict[int, dict[str, Columns]] = {}
         self.fits: dict[int, Fit | _Failure] = {}
         self.findings: dict[int, Finding] = {}
+        self.forecasters: dict[int, Forecaster] = {}
         self.stakes: dict[int, Stake] = {}
-        for whole in sorted(batch, key=lambda series: series.place):
-            series, self.special[whole.series_id] = _without_special_dates(whole, night)
-            self.routes[route_id(series.names)].append(series)
         self.series = {series.series_id: series for route in self.routes.values() for series in route}
         for route in self.routes.values():
             self._fit(route)
+
+    def tables(self) -> Iterator[Tables]:
+        """Those of the slices in turn, and last those of the findings, which need whole routes.
+
+        Where something fails, its series are tried one by one, so that only the one at fault is lost.
+        """
+        for own in filter(None, self.slices):
+            yield from self._tables([self.fits.pop(series.series_id) for series in own])
+        yield finding_tables(self._concluded(), self.night)
+
+    @property
+    def failed_routes(self) -> set[int]:
+        return {route_id(one.series.names) for one in self.findings.values() if "failure" in one.columns}
 
     def _fit(self, route: Sequence[Series]) -> None:
         try:
@@ -92,16 +100,16 @@ class _Audit:
         if found.recapture:
             self.recaptures[route_id(route[0].names)] = found.recapture
 
-    def tables(self, fits: Sequence[Fit | _Failure]) -> list[_Tables]:
+    def _tables(self, fits: Sequence[Fit | _Failure]) -> list[Tables]:
         try:
             return [self._examined(fits)]
         except Exception as error:
             cause = cause_of(error)
         if len(fits) == 1:
             return [self._examined([_Failure(_series_of(fits[0]), cause)])]
-        return [tables for fit in sorted(fits, key=lambda fit: _series_of(fit).place) for tables in self.tables([fit])]
+        return [tables for fit in sorted(fits, key=lambda fit: _series_of(fit).place) for tables in self._tables([fit])]
 
-    def _examined(self, fits: Sequence[Fit | _Failure]) -> _Tables:
+    def _examined(self, fits: Sequence[Fit | _Failure]) -> Tables:
         """`fits` are in order of `series_id`."""
         analyses, replays, pieces = _analysed(fits, self.night)
         findings = [withdrawn(examine(one, self.night), self.night.trials_of(one.series)) for one in analyses]
@@ -113,18 +121,19 @@ class _Audit:
         for finding, tables in zip(findings, own, strict=True):
             series, route = finding.series, route_id(finding.series.names)
             replayed = replays.get(series.series_id)
-            forecaster = Forecaster(
-                finding=finding, replayed=replayed, neighbours=self.neighbours.get(route), night=self.night
-            )
-            tables |= outlook_tables(forecaster, series) | {"months": month_columns(finding)}
+            (forecaster, record), neighbours = forecaster_of(finding, replayed, self.night), self.neighbours.get(route)
+            tables |= outlook_tables(forecaster, series, neighbours, self.night) | record
+            tables["months"] = month_columns(finding)
             for borrower in series.borrowers:
                 flown = (
                     self.series.get(borrower.series_id)
                     or self.findings.setdefault(borrower.series_id, unflown(borrower)).series
                 )
                 borrowers.append(borrower)
-                lent.append(outlook_tables(forecaster, borrower, flown))
+                lent.append(outlook_tables(forecaster, borrower, neighbours, self.night, flown))
             self.findings[series.series_id] = finding
+            if self.night.settings.refit_days > 1:
+                self.forecasters[series.series_id] = forecaster
             if replayed and is_shared(self.recaptures.get(route)):
                 self.stakes[series.series_id] = stake_of(replayed, finding)
         pieces += [stacked_tables(batch, own), stacked_tables(batch, [self.special[one.series_id] for one in batch])]
@@ -133,7 +142,7 @@ class _Audit:
             found["policy"] = loadable_levels(found["policy"], findings, self.night)
         return found
 
-    def concluded(self) -> list[Finding]:
+    def _concluded(self) -> list[Finding]:
         """The findings, with what only the whole route shows."""
         for route, members in self.routes.items():
             recapture, shared = self.recaptures.get(route), {}
@@ -163,7 +172,7 @@ def _series_of(fit: Fit | _Failure) -> Series:
 
 def _analysed(
     fits: Sequence[Fit | _Failure], night: Night
-) -> tuple[list[Analysis], dict[int, ReplayAnalysis], list[_Tables]]:
+) -> tuple[list[Analysis], dict[int, ReplayAnalysis], list[Tables]]:
     """The analyses, their replays by series id, and their tables. The evidence of each kind is counted in one query."""
     analyses: list[Analysis] = []
     pieces, replays = [], {}

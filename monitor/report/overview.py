@@ -29,7 +29,8 @@ _NOBODY = "No owner"
 _NO_NETWORK: dict[str, Any] = {"owners": [], "picture": None, "trends": []}
 _COLUMNS = (
     "overbooking series rank verdict control page origin destination cabin currency action action_other_changes "
-    "series_id owner action_brief basis trial_outcome failure status flagged_since is_discontinued last_departure "
+    "series_id judged_on owner action_brief basis trial_outcome failure "
+    "status flagged_since is_discontinued last_departure "
     "nights_flagged acknowledged_until acknowledgement departures_needed caveats backtest remedy_pct remedy_per_year "
     "remedy_per_year_low remedy_per_year_high revenue no_control_revenue hindsight_revenue seats_sold seats_flown "
     "route_id departures spill_per_departure spoilage_per_departure"

@@ -141,6 +141,7 @@ def _summary(finding: Finding, night: Night) -> Columns:
     room, sold, flown = hindsight - no_control, int(series.bookings.sum()), int(series.physical_seats.sum())
     row: Columns = _names(finding) | {
         "series": label,
+        "judged_on": to_date(night.as_of),
         "departures": count,
         "departures_since": count - finding.start,
         "classes": len(series.classes),

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Protocol
 
-import numpy as np
-
 from monitor.core.series import Series
 from monitor.verdict.caveats import failed, of_control, of_fares, of_history, of_reading
 from monitor.verdict.finding import (
@@ -165,7 +163,7 @@ def unexamined(series: Series, cause: str) -> Finding:
 
 def unflown(borrower: Series) -> Finding:
     """A new flight that is on sale, and has not flown yet."""
-    return _bare(replace(borrower.take(np.zeros(0, int)), on_sale=None, has_departures_ahead=True), NOT_FLOWN)
+    return _bare(borrower.unflown, NOT_FLOWN)
 
 
 def _bare(series: Series, reason: str) -> Finding:

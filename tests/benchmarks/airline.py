@@ -17,7 +17,7 @@ FLOWN, ON_SALE = 365, 56
 
 
 def write_nights(folders, routes, flights=3, world=WORLD):
-    """The archive on successive nights, the last of them tonight. A fifth of the flights are faulty. Returns its rows."""
+    """The archive on successive nights, up to tonight. A fifth of the flights are faulty. Returns its rows."""
     days, rows = yesterday() + np.arange(1 - FLOWN, ON_SALE + 1), 0
     for route in range(routes):
         like, tables = None, [[] for _ in folders]

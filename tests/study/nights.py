@@ -23,7 +23,7 @@ UNMENDED = ("none", "over", "none", "under", "none", "weekdays", "none", "stale"
 MENDED_DAYS_AGO = 90
 
 
-def nights_of(simulate, faults, series, seed, days_ago):
+def nights_of(simulate, faults, series, seed, days_ago, refit_days=1):
     """One row per night and series, with its fault."""
     days = LAST_DAY - np.arange(DEPARTURES)[::-1]
     kinds = {flight_name(number): faults[number % len(faults)] for number in range(series)}
@@ -31,7 +31,7 @@ def nights_of(simulate, faults, series, seed, days_ago):
         as_table(number, simulate(np.random.default_rng([*seed, number]), days, WORLD, fault))
         for number, fault in enumerate(kinds.values())
     )
-    nights, settings = [], Settings(workers=1, horizon=0)
+    nights, settings = [], Settings(workers=1, horizon=0, refit_days=refit_days)
     with tempfile.TemporaryDirectory() as out:
         for ago in days_ago:
             tonight = replace(settings, as_of=to_date(LAST_DAY - ago))
@@ -67,6 +67,17 @@ def after_mending(case, simulate, series, seed):
     yield case, "mended faults resolved within 60 days", result, (">=", 80), count
 
 
+def refitted_weekly(case, simulate, series, seed):
+    """Demand rose 56 days before the last departure. Both rules audit the nights in which that comes to show."""
+    first = {}
+    for cycle in (1, 7):
+        frame = nights_of(simulate, ("stale", "none", "over"), series, seed, range(48, 20, -1), cycle)
+        first[cycle] = frame[frame.flagged & (frame.fault != "none")].groupby("flight").days_ago.max()
+    in_time = first[1][first[1] >= 28]  # so that a week more is audited
+    is_late = ~(first[7].reindex(in_time.index) >= in_time - 7)
+    yield case, "`refit_days = 7`: faults reported over 7 days later", 100 * is_late.mean(), ("<=", 0), len(in_time)
+
+
 FIXED, MOVING = "fixed limits", "moving limits"
 # Each case's share of the series asked for, and its function of the count and the seed.
 NIGHTS = [
@@ -74,4 +85,6 @@ NIGHTS = [
     (0.25, partial(after_mending, FIXED, fly)),
     (0.12, partial(a_month, MOVING, run_system, 3)),
     (0.06, partial(after_mending, MOVING, run_system)),
+    (0.15, partial(refitted_weekly, FIXED, fly)),
+    (0.05, partial(refitted_weekly, MOVING, run_system)),
 ]

@@ -24,6 +24,7 @@ from monitor.support.compiler import compiled
 _EDGES = (1 - np.cos(np.linspace(0, np.pi, 21))) / 2
 _NODES, _WIDTHS = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(_EDGES)
 _LOG_NODES, _COUNT = np.log(_NODES), len(_NODES)
+_GAPS = _NODES - _NODES[:, None] + np.diag(_WIDTHS / 3)  # from node i to node j; within a node, the mean gap
 _SEATS, _CHEAPEST_SEATS, _RATE, _CHEAPEST_RATE, _SHOPPERS, _SIZE = range(6)  # a group's N, x, R, r, s and k
 _LEAST_LOG = -200.0  # against the likeliest node: no weight is quite 0, so that every sum can be divided by
 
@@ -97,36 +98,30 @@ def sold_above_cheapest(sold: Ints, availability: Ints, is_on_sale: Flags, own_s
 
 
 @compiled
-def _log_likelihood(group: Floats, b: float, gap: float, is_last_sale: bool) -> float:
+def _log_likelihood(group: Floats, b: float, log_b: float, gap: float) -> float:
     """log L(a, b) of the module docstring. `gap` stands for b - a."""
-    seats, cheapest_seats, size = group[_SEATS], group[_CHEAPEST_SEATS], group[_SIZE]
-    rate, cheapest_rate, shoppers = group[_RATE], group[_CHEAPEST_RATE], group[_SHOPPERS]
-    cheapest_mean = cheapest_rate * b + shoppers * gap + 1e-12
-    value = (seats - cheapest_seats) * np.log(b) + cheapest_seats * np.log(cheapest_mean)
-    value -= (size + seats) * np.log1p((rate * b + shoppers * gap) / size)
-    if is_last_sale:
-        value += np.log(
-            (seats - cheapest_seats) / b + cheapest_seats * (cheapest_rate + shoppers) / cheapest_mean + 1e-12
-        )
-    return value
+    seats, cheapest_seats, size, shopping = group[_SEATS], group[_CHEAPEST_SEATS], group[_SIZE], group[_SHOPPERS] * gap
+    value = (seats - cheapest_seats) * log_b + cheapest_seats * np.log(group[_CHEAPEST_RATE] * b + shopping + 1e-12)
+    return value - (size + seats) * np.log(1 + (group[_RATE] * b + shopping) / size)
 
 
 @compiled
 def _transitions(group: Floats, is_first: bool, out: Floats) -> None:
     """out[i, j] is proportional to the likelihood that the group closed at node j, the one below it at node i."""
-    top = -np.inf
+    cheapest_seats, rate, shoppers, top = group[_CHEAPEST_SEATS], group[_CHEAPEST_RATE], group[_SHOPPERS], -np.inf
     for i in range(1 if is_first else _COUNT):
-        a = 0.0 if is_first else _NODES[i]
         for j in range(i, _COUNT):
-            if j == i and not is_first:
-                apart = _log_likelihood(group, a, _WIDTHS[j] / 3, True) + np.log(_WIDTHS[j] / 2)
-                out[i, j] = np.logaddexp(apart, _log_likelihood(group, a, 0.0, False))
-            else:
-                out[i, j] = _log_likelihood(group, _NODES[j], _NODES[j] - a, True) + np.log(_WIDTHS[j])
+            out[i, j] = _log_likelihood(group, _NODES[j], _LOG_NODES[j], _NODES[j] if is_first else _GAPS[i, j])
             top = max(top, out[i, j])
     for i in range(1 if is_first else _COUNT):
         for j in range(i, _COUNT):
-            out[i, j] = np.exp(max(out[i, j] - top, _LEAST_LOG))
+            b, gap = _NODES[j], _NODES[j] if is_first else _GAPS[i, j]
+            last_sale = (group[_SEATS] - cheapest_seats) / b + 1e-12
+            last_sale += cheapest_seats * (rate + shoppers) / (rate * b + shoppers * gap + 1e-12)
+            out[i, j] = np.exp(max(out[i, j] - top, _LEAST_LOG)) * last_sale * _WIDTHS[j]
+        if not is_first:  # within one node, it closed either just after the group below or together with it
+            together = _log_likelihood(group, _NODES[i], _LOG_NODES[i], 0.0) - top
+            out[i, i] = out[i, i] / 2 + np.exp(min(max(together, _LEAST_LOG), -_LEAST_LOG))
 
 
 @compiled
@@ -193,7 +188,7 @@ def _close(
         # Backwards. The classes that stayed open tell of the last closing only through their shoppers.
         top, is_telling = -np.inf, not is_new and groups[closed, _SHOPPERS] > 0
         for j in range(_COUNT if is_telling else 0):
-            belief[j] = _log_likelihood(groups[closed], 1.0, 1 - _NODES[j], False)
+            belief[j] = _log_likelihood(groups[closed], 1.0, 0.0, 1 - _NODES[j])
             top = max(top, belief[j])
         for j in range(_COUNT):
             ahead[closed - 1, j] = np.exp(max(belief[j] - top, _LEAST_LOG)) if is_telling else 1.0

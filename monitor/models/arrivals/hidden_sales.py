@@ -19,6 +19,7 @@ from monitor.support.compiler import compiled
 
 _STEPS_PER_CLASS = 16  # of Metropolis: several times what it takes to cross the range of the cancellations
 _MOST_TERMS, _LAST_TERM = 1000, 1e-3  # of a tail probability, which stops at a term this small a share of it
+_UNIFORMS = 1 << 16  # random numbers, which are used round and round
 _ROW_STRIDE = 997  # a prime, so that intervals start at different places among the random numbers
 
 
@@ -52,7 +53,7 @@ def hidden_cancellations(
         means=expected.rates + expected.shoppers * shopping + 1e-9,
         dispersion=expected.dispersion,
         mean_cancelled=mean_cancelled * is_open,
-        uniforms=np.random.default_rng(0).random(1 << 16),
+        uniforms=np.random.default_rng(0).random(_UNIFORMS),
         is_resold=is_resold,
         cancelled=cancelled,
     )
@@ -123,7 +124,7 @@ def _draw(
             dispersion[row],
             availability[row],
         )
-        counted = change[row] if is_resold else sold
+        counted, is_selling = change[row] if is_resold else sold, is_open[row]
         at, count, total, nest_lost, is_near = row * _ROW_STRIDE, 0, 0, 0.0, False
         for k in range(classes - 1, -1, -1):
             sold[k] = change[row, k] + c[k]
@@ -139,20 +140,20 @@ def _draw(
                 running[n] = so_far
                 weight *= _odds(c[k] + n, sold[k] + n, lost[k], mean[k], spread[k])
             at += 1
-            while running[extra] < uniforms[at % len(uniforms)] * so_far:
+            while running[extra] < uniforms[at % _UNIFORMS] * so_far:
                 extra += 1
             sold[k] += extra
             c[k] += extra
-            while extra and _limit_factor(sold, counted, room, is_open[row], mean, spread) == 0:
+            while extra and _limit_factor(sold, counted, room, is_selling, mean, spread) == 0:
                 sold[k] -= 1
                 c[k] -= 1
                 extra -= 1
-        factor = _limit_factor(sold, counted, room, is_open[row], mean, spread) if is_near else 0.0
+        factor = _limit_factor(sold, counted, room, is_selling, mean, spread) if is_near else 0.0
         for _ in range(_STEPS_PER_CLASS * count if is_near else 0):
             # Add one, take one away, or both at once in two classes, which is how to move along a limit.
-            kind = int(3 * uniforms[(at + 1) % len(uniforms)])
-            up = candidates[int(count * uniforms[(at + 2) % len(uniforms)])] if kind != 1 else -1
-            down = candidates[int(count * uniforms[(at + 3) % len(uniforms)])] if kind != 0 else -1
+            kind = int(3 * uniforms[(at + 1) % _UNIFORMS])
+            up = candidates[int(count * uniforms[(at + 2) % _UNIFORMS])] if kind != 1 else -1
+            down = candidates[int(count * uniforms[(at + 3) % _UNIFORMS])] if kind != 0 else -1
             at += 4
             if up == down or (down >= 0 and min(c[down], sold[down]) == 0):
                 continue
@@ -163,9 +164,10 @@ def _draw(
             if down >= 0:
                 odds /= _odds(c[down] - 1, sold[down] - 1, lost[down], mean[down], spread[down])
                 sold[down] -= 1
-            proposed = _limit_factor(sold, counted, room, is_open[row], mean, spread)
-            is_taken = uniforms[at % len(uniforms)] * factor < odds * proposed
+            proposed = _limit_factor(sold, counted, room, is_selling, mean, spread)
+            is_taken = uniforms[at % _UNIFORMS] * factor < odds * proposed
             factor = proposed if is_taken else factor
-            for k in range(classes):
-                c[k] = sold[k] - change[row, k] if is_taken else c[k]
-                sold[k] = change[row, k] + c[k]
+            for k in (up, down):
+                if k >= 0:
+                    c[k] = sold[k] - change[row, k] if is_taken else c[k]
+                    sold[k] = change[row, k] + c[k]

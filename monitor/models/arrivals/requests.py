@@ -1,6 +1,6 @@
 """Draws individual requests: from a booking curve alone, or given what each departure was seen to sell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -66,61 +66,130 @@ def requests_given(
     refused = random.poisson(
         expected.rates * (1 - closes) * _rush(expected.rates, expected.dispersion, sold, mean_sold, random)
     )
-    parts = [_spread(refused, closes, 1.0, False, random)]
+    parts = [_Part.drawn(refused, closes, 1.0, random)]
     if curve.shoppers.any():
-        cheapest_from = np.minimum(cheaper_maximum(closes), closes)
-        by_shoppers = random.binomial(sold, expected.shoppers * (closes - cheapest_from) / (mean_sold + 1e-12))
-        sold = sold - by_shoppers
-        interval, paid, time, is_shopper = _spread(by_shoppers, cheapest_from, closes, True, random)
-        # One who paid for class k would pay for a dearer class j with chance shoppers[j] / shoppers[k].
-        willing = expected.shoppers[interval]
-        threshold = random.random(len(paid)) * willing[np.arange(len(paid)), paid]
-        parts.append((interval, np.minimum((willing < threshold[:, None]).sum(axis=1), paid), time, is_shopper))
-        priced_out = np.maximum(cheaper_maximum(closes), closes)
-        everyone = expected.shoppers[:, -1:]
+        cheaper = cheaper_maximum(closes)
+        cheapest_from, priced_out = np.minimum(cheaper, closes), np.maximum(cheaper, closes)
+        mean_shoppers = expected.shoppers * (closes - cheapest_from)
+        by_shoppers = random.binomial(sold, mean_shoppers / (mean_sold + 1e-12))
+        sold, paid = sold - by_shoppers, _Part.drawn(by_shoppers, cheapest_from, closes, random, is_shopper=True)
+        parts.append(replace(paid, reserve=random.random(len(paid.uniforms))))
         rush = _rush(
-            everyone,
+            expected.shoppers[:, -1:],
             expected.dispersion[:, -1:],
             by_shoppers.sum(axis=1, keepdims=True),
-            (expected.shoppers * (closes - cheapest_from)).sum(axis=1, keepdims=True),
+            mean_shoppers.sum(axis=1, keepdims=True),
             random,
         )
         by_dearest = np.maximum(np.diff(expected.shoppers, axis=1, prepend=0), 0)
-        parts.append(_spread(random.poisson(by_dearest * (1 - priced_out) * rush), priced_out, 1.0, True, random))
-    parts.append(_spread(sold, 0.0, closes, False, random))
-    interval, fare_class, time, is_shopper = (np.concatenate(column) for column in zip(*parts, strict=True))
-    counts = np.bincount(interval, minlength=len(sold))
-    order = np.empty(len(time), np.int64)
-    _order_of_arrival(interval, time, np.append(0, np.cumsum(counts)), order)
-    interval, fare_class = np.repeat(np.arange(len(sold)), counts), fare_class[order]
+        unseen = random.poisson(by_dearest * (1 - priced_out) * rush)
+        parts.append(_Part.drawn(unseen, priced_out, 1.0, random, is_shopper=True))
+    parts.append(_Part.drawn(sold, 0.0, closes, random))
+    counts = np.sum([np.einsum("ik->i", part.counts) for part in parts], axis=0)
+    starts = np.append(0, np.cumsum(counts))
+    time, kind, filled = np.empty(starts[-1]), np.empty(starts[-1], np.int16), starts[:-1].copy()
+    for part in parts:
+        _place(**vars(part), shoppers=np.ascontiguousarray(expected.shoppers), filled=filled, time=time, kind=kind)
+    _order_of_arrival(starts, time, kind)
+    interval, fare_class = np.repeat(np.arange(len(sold)), counts), np.right_shift(kind, 1, dtype=np.int64)
     return Requests(
         interval=interval,
-        time=time[order],
+        time=time,
         fare_class=fare_class,
-        is_shopper=is_shopper[order],
+        is_shopper=(kind & 1).astype(bool),
         leaves=_leaves(curve, timeline, interval, fare_class, random),
     )
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Part:
+    """So many requests in each [interval, class], which fall evenly from `start` to `end`.
+
+    Each has one of the `uniforms` for its time. A shopper who bought has one in `reserve` too, for what they would pay.
+    """
+
+    counts: Ints
+    start: Floats
+    end: Floats
+    uniforms: Floats
+    reserve: Floats
+    is_shopper: bool
+
+    @classmethod
+    def drawn(
+        cls,
+        counts: Ints,
+        start: Floats | float,
+        end: Floats | float,
+        random: np.random.Generator,
+        is_shopper: bool = False,
+    ) -> "_Part":
+        return cls(
+            counts=np.ascontiguousarray(counts, np.int64),
+            start=np.full(counts.shape, start, float),
+            end=np.full(counts.shape, end, float),
+            uniforms=random.random(counts.sum()),
+            reserve=np.zeros(0),
+            is_shopper=is_shopper,
+        )
+
+
 @compiled
-def _order_of_arrival(interval: Ints, time: Floats, starts: Ints, order: Ints) -> None:
-    """A bucket sort, with as many buckets in an interval as it has requests, finished by insertion."""
-    bucket, place = np.zeros(len(time), np.int64), np.zeros(len(time) + 1, np.int64)
-    for n in range(len(time)):
-        first, end = starts[interval[n]], starts[interval[n] + 1]
-        bucket[n] = min(first + int(time[n] * (end - first)), end - 1)
-        place[bucket[n] + 1] += 1
-    for n in range(len(time)):
-        place[n + 1] += place[n]
-    for n in range(len(time)):
-        order[place[bucket[n]]] = n
-        place[bucket[n]] += 1
-    for n in range(1, len(time)):
-        own, at = order[n], n
-        while at > starts[interval[own]] and time[order[at - 1]] > time[own]:
-            order[at] = order[at - 1]
-            at -= 1
-        order[at] = own
+def _place(
+    counts: Ints,
+    start: Floats,
+    end: Floats,
+    uniforms: Floats,
+    reserve: Floats,
+    is_shopper: bool,
+    shoppers: Floats,
+    filled: Ints,
+    time: Floats,
+    kind: np.ndarray,
+) -> None:
+    """Put a part's requests after those that their intervals have. `kind` is twice the class, plus 1 for a shopper."""
+    drawn = 0
+    for i in range(len(counts)):
+        at = filled[i]
+        for k in range(counts.shape[1]):
+            for _ in range(counts[i, k]):
+                # One who paid for class k would pay for a dearer class j with chance shoppers[j] / shoppers[k].
+                dearest = 0 if len(reserve) else k
+                while dearest < k and shoppers[i, dearest] < reserve[drawn] * shoppers[i, k]:
+                    dearest += 1
+                time[at] = start[i, k] + uniforms[drawn] * (end[i, k] - start[i, k])
+                kind[at] = 2 * dearest + is_shopper
+                at, drawn = at + 1, drawn + 1
+        filled[i] = at
+
+
+@compiled
+def _order_of_arrival(starts: Ints, time: Floats, kind: np.ndarray) -> None:
+    """Sort each interval's requests in place: into as many buckets as it has requests, and then by insertion."""
+    most = 0
+    for i in range(len(starts) - 1):
+        most = max(most, starts[i + 1] - starts[i])
+    place, times, kinds = np.zeros(most + 2, np.int64), np.zeros(most), np.zeros(most, np.int16)
+    for i in range(len(starts) - 1):
+        first, count = starts[i], starts[i + 1] - starts[i]
+        for n in range(count + 1):
+            place[n] = 0
+        for n in range(count):
+            times[n], kinds[n] = time[first + n], kind[first + n]
+            place[min(int(times[n] * count), count - 1) + 1] += 1
+        for n in range(count):
+            place[n + 1] += place[n]
+        for n in range(count):
+            bucket = min(int(times[n] * count), count - 1)
+            at = first + place[bucket]
+            place[bucket] += 1
+            time[at], kind[at] = times[n], kinds[n]
+        for n in range(first + 1, first + count):
+            own_time, own_kind, at = time[n], kind[n], n
+            while at > first and time[at - 1] > own_time:
+                time[at], kind[at] = time[at - 1], kind[at - 1]
+                at -= 1
+            time[at], kind[at] = own_time, own_kind
 
 
 def _rush(mean: Floats, dispersion: Floats, sold: Ints, mean_sold: Floats, random: np.random.Generator) -> Floats:
@@ -129,33 +198,36 @@ def _rush(mean: Floats, dispersion: Floats, sold: Ints, mean_sold: Floats, rando
     return random.gamma(size + sold) / (size + mean_sold)
 
 
-def _spread(
-    counts: Ints, start: Floats | float, end: Floats | float, is_shopper: bool, random: np.random.Generator
-) -> tuple[Ints, Ints, Floats, Flags]:
-    """The interval, class, time and kind of so many requests in each [interval, class]."""
-    cell = np.flatnonzero(counts)
-    sizes, (low, high) = (
-        counts.ravel()[cell],
-        (np.broadcast_to(bound, counts.shape).ravel()[cell] for bound in (start, end)),
-    )
-    interval, fare_class = np.divmod(cell, counts.shape[1])
-    time = np.repeat(low, sizes) + random.random(sizes.sum()) * np.repeat(high - low, sizes)
-    return np.repeat(interval, sizes), np.repeat(fare_class, sizes), time, np.full(len(time), is_shopper)
-
-
 def _leaves(
     curve: BookingCurve, timeline: Timeline, interval: Ints, fare_class: Ints, random: np.random.Generator
 ) -> Ints:
-    """By inverting the cumulative hazard. It runs on through later departures, and to get that far is to stay."""
     leaves = np.full(len(interval), STAYS)
     if curve.cancel_chance.any():
-        by_interval = timeline.total(-np.log1p(-curve.cancel_chance))
-        hazard = np.cumsum(by_interval, axis=0)
-        last = timeline.offsets[timeline.departure[interval] + 1] - 1
-        early = curve.early_share * by_interval[interval, fare_class] * ~timeline.is_opening[interval]
-        lifetime = hazard[interval, fare_class] - early + random.exponential(size=len(interval))
-        is_cancelled = lifetime < hazard[last, fare_class]
-        for k in range(hazard.shape[1]):
-            own = is_cancelled & (fare_class == k)
-            leaves[own] = np.searchsorted(hazard[:, k], lifetime[own], side="right")
+        _cancel(
+            hazard=timeline.total(-np.log1p(-curve.cancel_chance)),
+            early_share=curve.early_share * ~timeline.is_opening,
+            ends=timeline.offsets[timeline.departure + 1],
+            interval=interval,
+            fare_class=fare_class,
+            lifetime=random.exponential(size=len(interval)),
+            leaves=leaves,
+        )
     return leaves
+
+
+@compiled
+def _cancel(
+    hazard: Floats, early_share: Floats, ends: Ints, interval: Ints, fare_class: Ints, lifetime: Floats, leaves: Ints
+) -> None:
+    """A booking leaves in the interval in which the hazard that it has met passes its exponential `lifetime`."""
+    to_come = np.zeros(hazard.shape)  # in the departure's later intervals
+    for i in range(len(hazard) - 2, -1, -1):
+        for k in range(hazard.shape[1] if i + 1 < ends[i] else 0):
+            to_come[i, k] = to_come[i + 1, k] + hazard[i + 1, k]
+    for n in range(len(interval)):
+        i, k = interval[n], fare_class[n]
+        spare = to_come[i, k] + early_share[i] * hazard[i, k] - lifetime[n]
+        if spare > 0:
+            while to_come[i, k] >= spare:
+                i += 1
+            leaves[n] = i

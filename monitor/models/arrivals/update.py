@@ -10,8 +10,7 @@ from monitor.models.arrivals.cancellations import shown_cancellations
 from monitor.models.arrivals.closing import open_time
 from monitor.models.arrivals.curve import BookingCurve
 from monitor.models.arrivals.hidden_sales import hidden_cancellations
-from monitor.models.arrivals.sums import departure_sums
-from monitor.support.arrays import Floats
+from monitor.support.arrays import Floats, Ints
 
 _ROUNDS = 4  # of EM between the multiplier and the open times
 
@@ -48,18 +47,37 @@ class Pace:
         return at_least, 1 - betainc(self.seats + 1, self.shape, share)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Seen:
+    """What a curve makes of some intervals. The fields are those of an `ArrivalModel`."""
+
+    sold: Ints
+    room: Ints
+    availability: Ints
+    open_share: Floats
+    seats: Floats
+    mean_seats: Floats
+
+
 def pace_of(curve: BookingCurve, intervals: Intervals, scale: Floats) -> Pace:
-    usual, cancelled = curve.expected(intervals, scale), shown_cancellations(intervals)
+    seen, total = expectation_step(curve, intervals, scale, _ROUNDS), intervals.by_departure
+    return Pace(seats=total(seen.seats), mean_seats=total(seen.mean_seats), shape=curve.multiplier_shape)
+
+
+def expectation_step(curve: BookingCurve, intervals: Intervals, scale: Floats, rounds: int) -> Seen:
+    """The open times, the hidden cancellations and the multipliers, each from the others in turn."""
+    usual, cancelled, shape = curve.expected(intervals, scale), shown_cancellations(intervals), curve.multiplier_shape
     held = intervals.held * intervals.is_observed[:, None]
     mean_cancelled = held * -np.expm1(intervals.total(np.log1p(-curve.cancel_chance)))
-    pace = Pace(seats=np.zeros(len(scale)), mean_seats=np.zeros(len(scale)), shape=curve.multiplier_shape)
-    for _ in range(_ROUNDS):
-        expected, sold = usual.times(pace.multiplier[intervals.departure]), intervals.change + cancelled
+    multiplier: Floats = np.ones(len(scale))
+    for left in reversed(range(rounds)):
+        expected, sold = usual.times(multiplier[intervals.departure]), intervals.change + cancelled
         room = intervals.room(cancelled) if curve.is_resold else intervals.availability
         availability = np.maximum(room, nested(sold)) * intervals.is_observed[:, None]
-        opened = open_time(sold, availability, intervals.is_on_sale, expected, is_threshold=curve.is_threshold)
-        sums = departure_sums(intervals, sold, usual, opened)
-        pace = Pace(seats=sums.seats.sum(axis=1), mean_seats=sums.mean_seats.sum(axis=1), shape=pace.shape)
-        if intervals.cancelled is None and mean_cancelled.any():
-            cancelled = hidden_cancellations(intervals, expected, opened.share, mean_cancelled, curve.is_resold)
-    return pace
+        share = open_time(sold, availability, intervals.is_on_sale, expected, is_threshold=curve.is_threshold).share
+        weight = 1 / (1 + usual.dispersion * share)
+        seats, mean_seats = (weight * sold).sum(axis=1), (weight * usual.sales(share)).sum(axis=1)
+        multiplier = (shape + intervals.by_departure(seats)) / (shape + intervals.by_departure(mean_seats))
+        if left and intervals.cancelled is None and mean_cancelled.any():
+            cancelled = hidden_cancellations(intervals, expected, share, mean_cancelled, curve.is_resold)
+    return Seen(sold=sold, room=room, availability=availability, open_share=share, seats=seats, mean_seats=mean_seats)

@@ -8,6 +8,7 @@ import numpy as np
 from monitor.models.arrivals.curve import cheapest_share
 from monitor.models.arrivals.fitted import ArrivalFit
 from monitor.support.arrays import Floats, Ints
+from monitor.support.compiler import compiled
 
 TINY = 1e-9
 
@@ -64,9 +65,6 @@ class Closings:
     def __init__(self, open_share: Floats) -> None:
         self.open_share, self.cheapest = open_share, cheapest_share(open_share)
         self._order = np.argsort(open_share, axis=1, kind="stable")
-        self._place = np.argsort(self._order, axis=1)
-        stretch = np.diff(np.take_along_axis(open_share, self._order, axis=1), axis=1, prepend=0)
-        self._time_each = stretch / np.arange(open_share.shape[1], 0, -1)[:, None]
 
     def sales(self, rates: Floats, shoppers: Floats) -> Floats:
         return rates * self.open_share + shoppers * self.cheapest
@@ -77,7 +75,20 @@ class Closings:
         return self._passed_on(rates), sent
 
     def _passed_on(self, demand: Floats) -> Floats:
-        """Between one closing and the next, the flights that have closed share their demand evenly among the rest."""
-        in_order = np.take_along_axis(demand, self._order, axis=1)
-        sent = np.cumsum((np.cumsum(in_order, axis=1) - in_order) * self._time_each, axis=1)
-        return np.take_along_axis(sent, self._place, axis=1) / (self.open_share + TINY)
+        gained = np.empty(demand.shape)
+        _pass_on(np.ascontiguousarray(demand), self.open_share, self._order, gained)
+        return gained
+
+
+@compiled
+def _pass_on(demand: Floats, open_share: Floats, order: Ints, gained: Floats) -> None:
+    """Between one closing and the next, the flights that have closed share their demand evenly among the rest."""
+    cells, flights, classes = demand.shape
+    for cell in range(cells):
+        for k in range(classes):
+            refused, sent, time = 0.0, 0.0, 0.0
+            for place in range(flights):
+                flight = order[cell, place, k]
+                sent += refused * (open_share[cell, flight, k] - time) / (flights - place)
+                refused, time = refused + demand[cell, flight, k], open_share[cell, flight, k]
+                gained[cell, flight, k] = sent / (time + TINY)

@@ -1,0 +1,74 @@
+"""Which routes are judged again tonight, with `refit_days`.
+
+Each route has its own night in the cycle, so that the work is even. It is also refitted if anything that its verdict
+rests on has changed, or if its new departures are unlike what was expected of them.
+"""
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from monitor.core.series import Series
+from monitor.models.arrivals.fitted import ArrivalFit
+from monitor.models.arrivals.update import Pace
+from monitor.outlook.forecaster import needs_model
+from monitor.support.arrays import Floats
+from monitor.verdict.night import Night
+
+# A series is looked at on each night of the cycle, and a needless refit only costs time. This makes about one in fifty.
+_DEPARTING_Z = 3.0
+_RECENT_DAYS, _FEWEST_RECENT = 56, 21  # of departures, against which a series without a booking curve is compared
+_LEAST_SPREAD = 0.01  # of the revenue: a flight that is always full still varies a little
+
+
+def is_due(route: int, judged_on: int, night: Night) -> bool:
+    """Whether its night has come since, even if no audit ran on it. A verdict from a later date is of no use either."""
+    cycle = night.settings.refit_days
+    return night.as_of < judged_on or (night.as_of - route) // cycle > (judged_on - route) // cycle
+
+
+def fingerprint_of(members: Sequence[Series], judged_on: int, night: Night, context: str) -> str:
+    """Of a route's departures up to that day, but for the first few, which the window is about to leave behind."""
+    digest, first = hashlib.blake2b(context.encode()), judged_on - night.settings.window + night.settings.refit_days
+    for series in members:
+        whole, tried = series.with_special or series, night.trials_of(series)
+        own = whole.take(np.flatnonzero((whole.days > first) & (whole.days <= judged_on)))
+        kind = (series.names, series.classes, series.currency, series.control, series.nesting, series.is_ladder)
+        state = (needs_model(series, night), series.is_discontinued(night.as_of), series.lineage.earlier)
+        trials = (sorted(tried.changed), sorted(tried.refuted), tried.confirmed, tried.is_running, tried.elasticity)
+        digest.update(repr((kind, state, trials, [one.names for one in series.borrowers])).encode())
+        for values in (*vars(own).values(), *vars(own.history).values()):
+            if isinstance(values, np.ndarray):
+                digest.update(values.tobytes())
+    return digest.hexdigest()
+
+
+def is_departing(series: Series, fit: ArrivalFit | None, judged_on: int) -> bool:
+    """Whether the departures since that day sold far more or less than was expected of them."""
+    is_new = series.days > judged_on
+    if not is_new.any():
+        return False
+    scores = _against_model(fit) if fit else _against_recent(series, judged_on)
+    return bool(abs(scores[is_new].sum()) > _DEPARTING_Z * np.sqrt(is_new.sum()))
+
+
+def _against_model(fit: ArrivalFit) -> Floats:
+    """[departure]: the normal score of its sales, by their mid-p in the negative binomial."""
+    model, total = fit.model, fit.intervals.by_departure
+    pace = Pace(seats=total(model.seats), mean_seats=total(model.mean_seats), shape=model.curve.multiplier_shape)
+    so_many, so_few = pace.tails
+    return ndtri(np.clip((1 - so_many + so_few) / 2, 1e-9, 1 - 1e-9))
+
+
+def _against_recent(series: Series, judged_on: int) -> Floats:
+    """[departure]: its revenue less that of its weekday in the weeks before, in standard deviations."""
+    is_recent = (series.days <= judged_on) & (series.days > judged_on - _RECENT_DAYS)
+    if is_recent.sum() < _FEWEST_RECENT:
+        return np.zeros(len(series.days))
+    weekday, revenue = series.weekdays[is_recent], series.revenue[is_recent]
+    counts, weekdays = np.bincount(weekday, minlength=7), len(set(weekday.tolist()))
+    gap = series.revenue - (np.bincount(weekday, revenue, 7) / np.maximum(counts, 1))[series.weekdays]
+    spread = gap[is_recent].std(ddof=weekdays) * np.sqrt(1 + weekdays / len(revenue))
+    return gap / max(spread, _LEAST_SPREAD * revenue.mean(), 1e-9)
