@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint wheel-check safeguards independent study bench screenshot constraints
+.PHONY: demo test lint wheel-check safeguards independent trials study bench screenshot constraints
 
 demo: $(VENV)/.runtime
 	$(BIN)/seat-monitor demo
@@ -27,6 +27,9 @@ safeguards: $(VENV)/.dev
 
 independent: $(VENV)/.dev
 	$(BIN)/python -m tests.independent $(ARGS)
+
+trials: $(VENV)/.dev
+	$(BIN)/python -m tests.study.randomised $(ARGS)
 
 study: $(VENV)/.dev
 	$(BIN)/python -m tests.study $(ARGS)

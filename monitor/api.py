@@ -98,7 +98,7 @@ def audit(
         together they make a series, which gets one verdict. docs/exporting.md says what each further column buys.
 
     Settings
-        Give any as a keyword, over a TOML file in `config` or a `Settings` in `settings`. docs/configuration.md has
+        Give any as a keyword, over a TOML file in `config` or a `Settings` in `settings`. docs/reference/ has
         them all. The commonest:
 
             as_of                  last departure date to use; by default the latest flown

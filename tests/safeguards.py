@@ -13,6 +13,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 OWN, GATE = "tests/verdict/test_safeguards.py", "tests/outlook/test_gate.py"
 NIGHTS = "tests/archive/test_nights.py"
+TRIALS, REFITS = "tests/trial/test_trials.py", "tests/pipeline/test_refit_days.py"
 LADDERS, WORLDS = "tests/verdict/test_ladders.py", "tests/verdict/test_other_worlds.py"
 
 
@@ -148,6 +149,24 @@ SAFEGUARDS = [
               "if night in nights", "if False", "latest_night", NIGHTS),
     Safeguard("feed: a column that could be the class", "archive/files/needs",
               "varied or candidates", "candidates", "asked_about", "tests/archive/test_totals.py"),
+    Safeguard("trial: looking every morning", "trial/estimate",
+              " / np.sqrt(progress)", "", "every_morning", "tests/trial/test_estimate.py"),
+    Safeguard("trial: an edited plan", "trial/plan_file",
+              "!= {fingerprint(plan)}", "is None", "edited", TRIALS),
+    Safeguard("trial: one-sided mishaps", "trial/readout",
+              "< _LOPSIDED", "< 0", "one_sided", TRIALS),
+    Safeguard("trial: arms that were run alike", "trial/readout",
+              "if _is_ignored(followed):", "if False:", "nobody_loaded", TRIALS),
+    Safeguard("trial: the as_is arm gets no limits", "outlook/gate",
+              "list(night.trials_of(past).kept)", "[]", "arms_apart", TRIALS),
+    Safeguard("trial: refuted advice is withdrawn", "verdict/trialled",
+              "if not trialled.refuted or", "if True or", "stays_so", TRIALS),
+    Safeguard("refit: restated rows", "pipeline/rota",
+              "digest.update(values.tobytes())", "pass", "restated", REFITS),
+    Safeguard("refit: departing from the model", "pipeline/carrying",
+              "if is_departing(series, fit, kept.judged_on):", "if False:", "departing", REFITS),
+    Safeguard("refit: other code or settings", "pipeline/rota",
+              "blake2b(context.encode())", "blake2b()", "other_code", REFITS),
 ]
 # fmt: on
 

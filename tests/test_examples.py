@@ -28,3 +28,13 @@ def test_cron_has_something_to_mail_only_if_the_status_is_not_0(status, tmp_path
     job = f'job() {{ echo "The feed is stale"; return {status}; }}; ' + re.sub(r"^\S+", "job", line)
     mailed = subprocess.check_output(["sh", "-c", job], text=True)
     assert mailed == ("seat-monitor ended with status 4\nThe feed is stale\n" if status else "")
+
+
+def test_every_link_of_the_manual_leads_somewhere():
+    root = Path(__file__).parents[1]
+    for page in [root / "README.md", *(root / "docs").rglob("*.md")]:
+        for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else []
+            anchors = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+            assert target.exists() and (not anchor or anchor in anchors), (page.name, name, anchor)

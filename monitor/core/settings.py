@@ -20,7 +20,7 @@ _CENTURY = 36_500  # days
 
 @dataclass(frozen=True)
 class Settings:
-    """Field names are the config file's keys. docs/configuration.md describes each. A bad value raises InputError."""
+    """Field names are the keys of docs/reference/configuration.md. A bad value raises InputError."""
 
     as_of: kinds.AsOf | None = None
     window: Annotated[int, within(1, _CENTURY)] = 730

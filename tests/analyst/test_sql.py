@@ -149,13 +149,12 @@ def test_the_walkthrough_in_the_docs_runs_and_shows_what_it_says(tmp_path):
     done = run("demo", cwd=tmp_path)
     assert done.returncode == 0 and "Open demo/index.html" in done.stdout
     connection = monitor.connect(tmp_path / "demo")
-    worst, overall, weekdays, levels, values = (
-        connection.sql(query).df() for query in re.findall(r"```sql\n(.*?)```", page, re.DOTALL)
-    )
-    assert "ZZ113" in worst.flight.tolist() and overall.gap.between(0, weekdays.gap.abs().max() / 3).all()
-    assert weekdays.sort_values("gap").day.tolist()[::6] == ["Tuesday", "Friday"]
-    assert (levels.current_protection > levels.protection).tolist() == [True] * 4 + [False] * 4
-    assert len(values) == 11 and (values.seat_value < values.next_fare).all()
+    mixed, weekdays, fills = (connection.sql(query).df() for query in re.findall(r"```sql\n(.*?)```", page, re.DOTALL))
+    assert "ZZ200" in mixed.flight.tolist() and weekdays.day.tolist()[::6] == ["Tuesday", "Friday"]
+    assert (fills.fill_reached - fills.fare_ratio).mean() < -0.03
+    series = connection.sql("from series").df()
+    assert series.is_ladder.any() and series.continues.notna().any() and series.route_id.value_counts().max() == 3
+    assert "ahead" in set(connection.sql("from outlook where destination = 'BCN' and demand_ratio > 1.6").df().alert)
     for command in re.findall(r"^seat-monitor ((?:sql|what-if) demo .*)$", page, re.MULTILINE):
         assert run(*command.split(), cwd=tmp_path).returncode == 0
 

@@ -1,4 +1,4 @@
-"""Prints the benchmarks as the Markdown tables of docs/performance.md."""
+"""Prints the benchmarks as the Markdown tables of docs/reference/performance.md."""
 
 import argparse
 import os
@@ -9,6 +9,8 @@ from tests.benchmarks import parts
 
 PARTS = {
     "commands": parts.commands,
+    "reference": parts.reference,
+    "growth": parts.growth,
     "snapshots": parts.snapshots,
     "classes": parts.classes,
     "nights": parts.nights,

@@ -38,6 +38,6 @@ def command(*arguments, **environment):
             return Run(time.perf_counter() - started, peak)
 
 
-def audit(archive, out):
+def audit(archive, out, *options):
     """The run, and its run.json."""
-    return command("audit", archive, "--out", out), json.loads((out / "run.json").read_text())
+    return command("audit", archive, "--out", out, *options), json.loads((out / "run.json").read_text())

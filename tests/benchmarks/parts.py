@@ -1,14 +1,16 @@
 """Each part yields a table's headings and then its rows. Audits use the default settings, report included."""
 
 import shutil
+import statistics
 from datetime import timedelta
 
 import duckdb
 
 import monitor
-from tests.benchmarks import baselines, measure
+from tests.benchmarks import airline, baselines, measure
 from tests.benchmarks import routes as route_timings
 
+ROUTES = 32  # of the reference, with three flights each
 SNAPSHOTS = {"series": 560, "departures": 365, "moving": 1}
 CLASSES = {"series": 2000, "classes": 12}
 STAGES = ("read", "audit", "rank", "report")
@@ -38,18 +40,53 @@ def audits(folder, size, workloads):
         shutil.rmtree(folder / "out")
 
 
+def reference(folder, size):
+    """The first night refits everything, with or without --refit-days. The scan is timed on both sides of it."""
+    yield "night", "rows", "seconds", "x its scan", "of the first", "peak MB", f"seconds to {' / '.join(STAGES)}"
+    archives = [folder / "first", folder / "next"]
+    rows, scans = airline.write_nights(archives, max(round(size * ROUTES), 7)), []
+    runs = {}
+    for name, archive, options in (
+        ("everything", archives[0], ()),
+        ("the first with `--refit-days 7`", archives[0], ("--refit-days", 7)),
+        ("the next with `--refit-days 7`", archives[1], ("--refit-days", 7)),
+    ):
+        scans.append(baselines.scan_seconds(archive, "booking_limit"))
+        runs[name] = measure.audit(archive, folder / ("kept" if options else "out"), *options)
+    first = list(runs.values())[1][0].seconds
+    for name, (run, record) in runs.items():
+        yield (
+            f"{name}: {record['series_refitted']} of {record['series']} series",
+            f"{rows / 1e6:.1f}M",
+            f"{run.seconds:.1f}",
+            f"{run.seconds / statistics.mean(scans):.0f}",
+            f"{run.seconds / first:.2f}",
+            f"{run.peak:.0f}",
+            " / ".join(f"{record['timings'][stage]:.1f}" for stage in STAGES),
+        )
+
+
+def growth(folder, size):
+    yield "archive", "seconds", "peak MB"
+    few = max(round(size * ROUTES / 4), 2)
+    for routes, flights in ((few, 3), (10 * few, 3), (1, 40)):
+        archive = folder / f"{routes}x{flights}"
+        airline.write_nights([archive], routes, flights)
+        run, _ = measure.audit(archive, archive.with_suffix(".out"))
+        yield f"{routes} x {flights} flights", f"{run.seconds:.1f}", f"{run.peak:.0f}"
+
+
 def snapshots(folder, size):
     workloads = {
-        "snapshot reference": SNAPSHOTS,
+        "plain snapshots": SNAPSHOTS,
         "daily snapshots, 40 series": SNAPSHOTS | {"series": 40, "checkpoints": 181},
-        "140 series, with 56 departures on sale": SNAPSHOTS | {"series": 140, "future": 56},
     }
     return audits(folder, size, workloads)
 
 
 def classes(folder, size):
     workloads = {
-        "class-grain reference": CLASSES,
+        "class grain": CLASSES,
         "500 series, with seasons and weekdays of ±25%": CLASSES | {"series": 500, "season": 0.25, "weekdays": 0.25},
     }
     return audits(folder, size, workloads)

@@ -17,7 +17,7 @@ from monitor.core.settings import load_settings
 from monitor.results.schema import TABLES
 from tests.support import paper, run
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs" / "reference"
 
 
 def test_optimize_prints_json():

@@ -1,4 +1,4 @@
-"""What the simulated airline exports: snapshots in the columns of docs/input.md."""
+"""What the simulated airline exports: snapshots in the columns of docs/reference/input.md."""
 
 import numpy as np
 import pandas as pd

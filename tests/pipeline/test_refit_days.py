@@ -83,8 +83,16 @@ def test_a_route_in_a_trial_is_refitted_every_night(out):
     assert all(refitted(audit(out, day, trial=out / "trial.csv")) >= tried for day in WEEK[1:3])
 
 
+def test_a_flight_that_departs_from_its_booking_curve_is_refitted(tmp_path):
+    rows = rows_of(as_of=AS_OF + timedelta(1))
+    first = audit(tmp_path, AS_OF.date(), rows)
+    assert (int(first.series.route_id[0]) - to_day(AS_OF.date()) - 1) % 7  # its turn is not tomorrow
+    rows.loc[rows.departure_date == AS_OF + timedelta(1), "bookings"] //= 8
+    assert refitted(audit(tmp_path, AS_OF.date() + timedelta(1), rows)) == set(rows.flight)
+
+
 def test_a_kept_model_gives_tonights_outlook_as_a_new_fit_would(tmp_path):
-    rows = rows_of(TOO_HIGH, as_of=AS_OF + timedelta(7))
+    rows = rows_of(TOO_HIGH, popularity=(1.1, 0.9), as_of=AS_OF + timedelta(7))
     first = audit(tmp_path, AS_OF.date(), rows)
     assert_same_tables(first, monitor.audit(rows, as_of=AS_OF.date()), ("outlook", "upcoming", "checkpoints"))
     turn = (int(first.series.route_id[0]) - to_day(AS_OF.date()) - 1) % 7 + 1

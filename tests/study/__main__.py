@@ -1,4 +1,4 @@
-"""Prints the study as the Markdown tables of docs/accuracy.md. Exits with 1 if a bound is missed."""
+"""Prints the figures of docs/statistics/accuracy.md. Exits with 1 if a bound is missed."""
 
 import argparse
 import logging

@@ -150,9 +150,7 @@ def test_no_caveat_lacks_a_case_or_a_line_in_the_manual():
         for name in re.findall(r'Caveat\(\s*(?:name=)?"(\w+)"', path.read_text())
     }
     assert raised == {*CASES, ("caveats", "not_converged"), ("caveats", "audit_failed")}
-    manual = "".join(
-        (folder.parents[1] / "docs" / page).read_text() for page in ("method.md", "moving-limits.md", "ladders.md")
-    )
+    manual = (folder.parents[1] / "docs/reference/caveats.md").read_text()
     assert not [name for _, name in raised if f"`{name}`" not in manual]
 
 

@@ -120,7 +120,7 @@ def test_the_worked_example_of_the_method_page():
     random = np.random.default_rng(0)
     demand = np.column_stack([random.poisson(40, 365), random.poisson(70, 365)])
     result = monitor.audit(history(demand, (50,), (300.0, 100.0), classes="YM"))
-    [series], page = result.series.itertuples(), (Path(__file__).parents[2] / "docs" / "method.md").read_text()
+    [series], page = result.series.itertuples(), (Path(__file__).parents[2] / "docs/statistics/method.md").read_text()
     assert (series.verdict, series.action_to) == ("over_protected", 43)
     assert f"on {(demand[:, 0] >= 50).sum()} of 365 departures | {result.nests.fill_reached[0]:.0%} |" in page
     assert f"{series.loss_per_departure:.0f}, or {series.loss_pct:.1f}% ({series.loss_pct_low:.1f}% to" in page

@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from scipy.optimize import linear_sum_assignment
 
 from monitor.archive.files.staging import load
 from monitor.core.fields import SERIES_KEYS
@@ -177,7 +176,10 @@ def _handovers(timetables: Mapping[int, _Timetable], *, ended: set[int], begun: 
         lasts += [_Edge(one, own.days[at], own.minutes[at]) for at in (*breaks, -1) if one not in ended]
         firsts += [_Edge(one, own.days[at], own.minutes[at]) for at in (0, *(breaks + 1)) if one not in begun]
     cost = np.array([[_cost(last, first) for first in firsts] for last in lasts]).reshape(len(lasts), len(firsts))
-    is_possible = cost < _BARRED
+    if not (is_possible := cost < _BARRED).any():
+        return []
+    from scipy.optimize import linear_sum_assignment  # which is slow to import, and most nights do not need
+
     pairs = [
         (firsts[j].day, lasts[i].series, firsts[j].series)
         for i, j in zip(*linear_sum_assignment(cost), strict=True)
