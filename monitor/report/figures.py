@@ -57,6 +57,11 @@ def sentence(row: Row) -> str:
     return f"{row['series']}: {instruction(row)}. About {gain} a year, {row['basis'] or 'counted'}"
 
 
+def is_believed(row: Row) -> bool:
+    """Whether anything may be said on the strength of a series' model."""
+    return row["loss_pct"] is not None or not (row["is_ladder"] or row["model_check"] == "failed")
+
+
 def instruction(row: Row) -> str:
     """Results of an earlier release have only the action, with its reasons."""
     return str(row["action_brief"] or f"It {row['action']}")

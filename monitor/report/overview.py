@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from monitor.core.labels import route_of
 from monitor.core.owners import owner_pages
 from monitor.core.verdicts import FLAGGED, LEAST_OPPORTUNITY
-from monitor.report.figures import Row, Stake, stakes_of
+from monitor.report.figures import Row, Stake, is_believed, stakes_of
 from monitor.report.series_pages import series_rows
 from monitor.report.templates import write_page
 from monitor.report.trial_page import render_trials
@@ -33,7 +33,7 @@ _COLUMNS = (
     "status flagged_since is_discontinued last_departure "
     "nights_flagged acknowledged_until acknowledgement departures_needed caveats backtest remedy_pct remedy_per_year "
     "remedy_per_year_low remedy_per_year_high revenue no_control_revenue hindsight_revenue seats_sold seats_flown "
-    "route_id departures spill_per_departure spoilage_per_departure"
+    "loss_pct is_ladder model_check route_id departures spill_per_departure spoilage_per_departure"
 )
 
 
@@ -125,11 +125,13 @@ def _change_of(row: Row) -> str | None:
 
 
 def _rollup(name: str, rows: Sequence[Row]) -> Rollup:
-    def total(column: str) -> float:
-        return sum(row[column] for row in rows)
+    believed = [row for row in rows if is_believed(row)]  # refused customers are known only from a model
+
+    def total(column: str, among: Sequence[Row] = believed) -> float:
+        return sum(row[column] for row in among)
 
     def per_departure(column: str) -> float:
-        return sum(row[column] * row["departures"] for row in rows) / max(total("departures"), 1)
+        return sum(row[column] * row["departures"] for row in believed) / max(total("departures"), 1)
 
     flagged = [row for row in rows if row["verdict"] in FLAGGED]
     room = total("hindsight_revenue") - total("no_control_revenue")
@@ -141,7 +143,7 @@ def _rollup(name: str, rows: Sequence[Row]) -> Rollup:
         flagged=len(flagged),
         stakes=stakes_of(flagged),
         opportunity=(total("revenue") - total("no_control_revenue")) / room if is_measurable else None,
-        load_factor=total("seats_sold") / total("seats_flown") if total("seats_flown") else None,
+        load_factor=total("seats_sold", rows) / seats if (seats := total("seats_flown", rows)) else None,
         spill=per_departure("spill_per_departure"),
         spoilage=per_departure("spoilage_per_departure"),
     )

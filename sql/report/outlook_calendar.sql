@@ -27,7 +27,7 @@ select
     min(departures.rank) filter (where departures.is_listed) as best_rank,
     count(*) filter (where departures.alert = 'ahead') as ahead,
     count(*) filter (where departures.alert = 'behind') as behind,
-    count(departures.withheld) as withheld,
+    count(departures.withheld) filter (where departures.withheld not in ('ladder', 'totals')) as withheld,
     count(*) filter (where departures.alert in ('oversold', 'swapped')) as aircraft,
     min(departures.special) as special
 from departures

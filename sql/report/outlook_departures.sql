@@ -5,7 +5,7 @@ with sections as (
         *,
         greatest(demand_ratio, 1 / demand_ratio) as strength,
         unnest([
-            if(list_contains($ranks::int [], rank), 'listed', null),
+            if(list_contains($ranks, rank), 'listed', null),
             if(alert in ('oversold', 'swapped'), 'aircraft', null),
             if(alert in ('ahead', 'behind') and not is_listed, 'alerts', null),
             if(withheld in ('totals', 'ladder') and forecast_bookings is not null, 'soonest', null)

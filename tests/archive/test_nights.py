@@ -40,7 +40,8 @@ def test_a_bad_night_is_named_and_never_learnt_from(fault):
 
 
 def test_two_bad_nights_running_are_both_found():
-    assert len(named(audited(spoilt(curves(90), "loaded twice", NIGHT, NIGHT + timedelta(days=1))))) == 2
+    [doubt] = named(audited(spoilt(curves(90), "loaded twice", NIGHT, NIGHT + timedelta(days=1))))
+    assert f"from {NIGHT} to {NIGHT + timedelta(days=1)}" in doubt
 
 
 def test_no_limits_come_from_a_bad_latest_night():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
@@ -56,10 +57,14 @@ def without_limits_from(series: Series, nights: Mapping[int, str], seen: Series 
 
 
 def night_doubts(batch: Sequence[Series], bad: BadNights) -> Iterator[Doubt]:
+    """One for each run of nights with the same fault."""
     for series in batch:
-        for night, words in bad.get(series.series_id, {}).items():
+        nights = enumerate(sorted(bad.get(series.series_id, {}).items()))
+        for (_, words), run in groupby(nights, key=lambda one: (one[1][0] - one[0], one[1][1])):
+            first, *later = (to_date(night) for _, (night, _) in run)
+            when = f"each night from {first} to {later[-1]}" if later else f"the night of {first}"
             yield Doubt(
                 series_label(series.names),
-                f"The bookings of the night of {to_date(night)} are {words}. That night is set aside, and no limits "
-                "come from it. Load it again.",
+                f"The bookings of {when} are {words}. Such a night is set aside, and no limits come from it. "
+                "Load it again.",
             )

@@ -32,7 +32,7 @@ from monitor.verdict.significance import CONFIRMING_LEVEL
 from monitor.verdict.tables import Columns
 from monitor.verdict.wording import step_fault, step_in_words
 
-_TRIAL = "A trial would settle it: `seat-monitor trial` plans one."
+_TRIAL = "A trial would settle it, and the trial command plans one."
 _TRIED = "That allows for a trial, whose page has what its step earned."
 
 
