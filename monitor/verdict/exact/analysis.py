@@ -151,12 +151,14 @@ class ExactAnalysis:
         return follow_up(self.series, self.evidence, given)
 
     def caveats(self, tested: Backtest | None) -> Iterator[Caveat]:
-        """Correlation calls for higher levels anyway, so only a clear gain from raising them needs no backtest."""
+        """Correlation calls for slightly higher levels anyway. So a gain from raising them must be surely material, and
+        only a clear one needs no backtest."""
         settings, loss = self.night.settings, self._loss
         yield from caveats_of(self.series, self.model, self.levels, self.series.nesting == "threshold")
         if self.model.correlation > 0 and loss.percent(loss.amount) >= settings.materiality_pct and self._faults:
             is_clear = not self._faults[0].is_over and loss.percent(loss.low) >= _CLEAR_PCT
-            if not is_clear and not (tested and tested.low > 0):
+            least = 0.0 if self._faults[0].is_over else settings.materiality_pct
+            if not is_clear and not (tested and tested.low > least and loss.percent(loss.low) >= least):
                 yield unconfirmed_gain(tested.gain if tested else None)
 
     def demand_caveats(self) -> Iterator[Caveat]:
