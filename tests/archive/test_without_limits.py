@@ -132,3 +132,8 @@ def test_closures_at_checkpoints_that_no_limit_explains_are_moving_control():
     )
     found = monitor.audit(rows, grain="snapshots")
     assert found.series.control[0] == "moving" and "capped_availability" in set(found.caveats.name)
+
+
+def test_closures_alone_are_not_checked_against_the_room_that_was_inferred_from_them():
+    found = monitor.audit(availability(moving_network(["under", "none"]), cap=1)).series
+    assert set(found.model_check) == {"passed"} and found.verdict[0] == "under_protected"

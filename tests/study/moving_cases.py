@@ -147,6 +147,12 @@ CUSTOMERS = [
 ]
 OUTLOOK = [(0.12, departures_on_sale)]
 AVAILABILITY = [
-    _case(case, 0.15, export=partial(moving.availability, cap=cap), is_capped=True, bounds=(2, *[None] * 7))
+    _case(
+        case,
+        0.15,
+        export=partial(moving.availability, cap=cap),
+        is_capped=True,
+        bounds=(2, None, None, 75, 85, None, None, None),
+    )
     for case, cap in (("availability capped at 9", 9), ("only which classes were closed", 1))
 ]

@@ -21,7 +21,7 @@ from monitor.verdict.replayed.adjustment import FACTORS, Response, pays
 from monitor.verdict.replayed.analysis import ReplayAnalysis
 from monitor.verdict.significance import OneSided
 from tests.safeguards import ROOT, SAFEGUARDS
-from tests.support import END, history, moving_network, paper, paper_demand
+from tests.support import END, history, moving_network, network, paper, paper_demand
 
 RANDOM = np.random.default_rng
 
@@ -255,3 +255,9 @@ def test_too_few_departures_get_no_verdict_however_clear_the_fault():
 
 def test_the_list_of_safeguards_names_code_that_is_there():
     assert [one.name for one in SAFEGUARDS if (ROOT / one.path).read_text().count(one.code) != 1] == []
+
+
+def test_with_correlated_classes_a_gain_from_raising_levels_must_be_surely_material():
+    """The last flight is run at the paper's levels, which correlation leaves a little too low."""
+    found = monitor.audit(network(["under", "under", "none"], correlation=0.4)).series.set_index("flight").loc["ZZ102"]
+    assert found.backtest == "held" and found.loss_pct > 0.25 and found.verdict == "insufficient_data"

@@ -33,7 +33,8 @@ class Later:
     """The later departures' intervals, with nothing in those that were not observed or that open a departure.
 
     `room` is the availability as recorded, and not as the sales that are being checked have corrected it.
-    `pace` is the departure's multiplier, given its earlier sales.
+    `pace` is the departure's multiplier, given its earlier sales. Without `shows_room`, the archive says only what was
+    open, and the room was inferred from these same sales, so no measure may rest on it.
     """
 
     intervals: Intervals
@@ -43,6 +44,7 @@ class Later:
     sold: Ints
     pace: Floats
     seed: int
+    shows_room: bool
 
     @classmethod
     def of(cls, fit: ArrivalFit, count: int, pace: Floats) -> "Later":
@@ -57,6 +59,7 @@ class Later:
             sold=fit.model.sold[rows] * is_counted,
             pace=pace,
             seed=fit.series.series_id,
+            shows_room=fit.series.is_ladder or not fit.series.diagnostics.capped,
         )
 
     def compared_with(self, usual: Expected) -> list[Comparison]:
@@ -80,6 +83,8 @@ class Later:
             ("seats sold once the cabin had passed the class's limit", STRAY_TOLERANCE): sold * is_passed,
             ("seats above the cheapest open fare", STRAY_TOLERANCE): sold * (nested(stays_open) > stays_open),
         }
+        if not self.shows_room:
+            kinds = {}
         for fare, is_at in (("dear", self._is_dear), ("cheap", ~self._is_dear)):
             for pace, is_on in (("busy", is_busy), ("slow", ~is_busy)):
                 kinds[f"seats at {fare} fares on {pace} departures", MIX_TOLERANCE] = sold * (is_at & is_on)
