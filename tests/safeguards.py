@@ -169,6 +169,8 @@ SAFEGUARDS = [
               "digest.update(values.tobytes())", "pass", "restated", REFITS),
     Safeguard("refit: departing from the model", "pipeline/carrying",
               "if is_departing(series, fit, kept.judged_on):", "if False:", "departing", REFITS),
+    Safeguard("refit: a recent change", "pipeline/rota",
+              "has_changed or is_borderline", "False", "lately_changed", REFITS),
     Safeguard("refit: other code or settings", "pipeline/rota",
               "blake2b(context.encode())", "blake2b()", "other_code", REFITS),
 ]

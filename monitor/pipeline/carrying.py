@@ -15,7 +15,7 @@ from monitor.outlook.forecaster import Forecaster
 from monitor.outlook.position import neighbours_of
 from monitor.outlook.tables import OUTLOOK_TABLES, outlook_tables
 from monitor.pipeline.kept import KeptModel, KeptRoute, read_kept, write_kept
-from monitor.pipeline.rota import fingerprint_of, is_departing, is_due
+from monitor.pipeline.rota import fingerprint_of, is_departing, is_due, is_unsettled
 from monitor.pipeline.routes import RouteAudit, Tables, routes_of
 from monitor.policy.priced_fit import PricedFit
 from monitor.results.rows import tables_of
@@ -47,7 +47,11 @@ def audit_in_turn(slices: Sequence[Sequence[Series]], night: Night, folder: Path
     for tables in audit.tables():
         made += [(name, table) for name, table in tables.items() if name not in OUTLOOK_TABLES]
         yield tables
-    for route in due - is_later - audit.failed_routes:
+    unsettled = {row["route_id"] for row in dict(made)["series"].to_pylist() if is_unsettled(row, night.settings)}
+    for route in unsettled - is_later:
+        with suppress(OSError):
+            (folder / str(route)).unlink()
+    for route in due - is_later - unsettled:
         members = routes[route]
         is_own = pc.field("series_id").isin([one.series_id for each in members for one in (each, *each.borrowers)])
         kept = KeptRoute(

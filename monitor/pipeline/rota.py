@@ -5,12 +5,14 @@ rests on has changed, or if its new departures are unlike what was expected of t
 """
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from monitor.core.series import Series
+from monitor.core.settings import Settings
 from monitor.models.arrivals.fitted import ArrivalFit
 from monitor.models.arrivals.update import Pace
 from monitor.outlook.forecaster import needs_model
@@ -19,6 +21,7 @@ from monitor.verdict.night import Night
 
 # A series is looked at on each night of the cycle, and a needless refit only costs time. This makes about one in fifty.
 _DEPARTING_Z = 3.0
+_SURE_P, _SUSPECT_P = 0.001, 0.2  # a week's departures seldom carry a p-value from beyond these across the threshold
 _RECENT_DAYS, _FEWEST_RECENT = 56, 21  # of departures, against which a series without a booking curve is compared
 _LEAST_SPREAD = 0.01  # of the revenue: a flight that is always full still varies a little
 
@@ -27,6 +30,18 @@ def is_due(route: int, judged_on: int, night: Night) -> bool:
     """Whether its night has come since, even if no audit ran on it. A verdict from a later date is of no use either."""
     cycle = night.settings.refit_days
     return night.as_of < judged_on or (night.as_of - route) // cycle > (judged_on - route) // cycle
+
+
+def is_unsettled(summary: Mapping[str, Any], settings: Settings) -> bool:
+    """Whether a series' verdict could come or go from one night to the next, so that it must not be kept.
+
+    That is so if its audit failed, if it has lately changed, or if it shows a fault that is neither sure nor ruled out.
+    """
+    if summary["failure"]:
+        return True
+    has_changed = summary["departures_since"] < min(summary["departures"], 2 * settings.min_departures)
+    is_borderline = summary["leaning"] != "ok" and _SURE_P < summary["p_value"] < _SUSPECT_P
+    return bool(has_changed or is_borderline) and not summary["is_held_back"]
 
 
 def fingerprint_of(members: Sequence[Series], judged_on: int, night: Night, context: str) -> str:

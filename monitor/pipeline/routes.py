@@ -82,10 +82,6 @@ class RouteAudit:
             yield from self._tables([self.fits.pop(series.series_id) for series in own])
         yield finding_tables(self._concluded(), self.night)
 
-    @property
-    def failed_routes(self) -> set[int]:
-        return {route_id(one.series.names) for one in self.findings.values() if "failure" in one.columns}
-
     def _fit(self, route: Sequence[Series]) -> None:
         try:
             found = fit_route(route, self.night.as_of, self.night.settings, self.night.trialled)

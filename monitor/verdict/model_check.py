@@ -19,6 +19,9 @@ _FAILING_Z = 3.5  # up to nine measures are compared on every series, so chance 
 MIX_TOLERANCE = 0.05
 STRAY_TOLERANCE = 0.04  # for sales that one kind of inventory allows and another does not
 OVERRIDE_TOLERANCE = 0.1  # for sales beyond the limits, which overrides and resets between snapshots make too
+# These sales tell two kinds of inventory apart by being there or not. Their number varies twofold with the season on
+# real demand, so it fails the check only if the lesser figure is under this share of the greater.
+PAST_LIMIT, _ABSENT_SHARE = "seats sold once the cabin had passed the class's limit", 1 / 3
 _REVENUE_TOLERANCE, _SELL_OUT_TOLERANCE = 0.12, 0.2  # of the revenue, and of the departures
 
 
@@ -54,6 +57,8 @@ def compare(observed: Outcomes, draws: Sequence[Outcomes]) -> list[Comparison]:
 
 def _compared(measure: str, observed: Floats, draws: Sequence[Floats], tolerance: float) -> Comparison:
     gap = mean_of(observed - np.mean(draws, axis=0))
+    if measure == PAST_LIMIT:
+        tolerance = max(tolerance, (1 - _ABSENT_SHARE) * float(max(observed.mean(), np.mean(draws))))
     return Comparison(
         measure=measure,
         observed=float(observed.mean()),

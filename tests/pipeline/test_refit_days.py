@@ -3,6 +3,7 @@
 import shutil
 from datetime import timedelta
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -10,7 +11,7 @@ import monitor
 from monitor.core.labels import route_id
 from monitor.support.days import to_day
 from tests.routes.support import AS_OF, TOO_HIGH, rows_of
-from tests.support import END, assert_same_tables, network
+from tests.support import END, assert_same_tables, history, network, paper_demand
 
 WEEK = [END - timedelta(back) for back in range(7, -1, -1)]
 STATIC = network(["over", "none", "under", "none"] * 2, departures=120, classes=3).to_pandas()
@@ -76,6 +77,11 @@ def test_what_was_kept_under_other_code_or_settings_is_not_used(out, change, mon
     elif change == "full night between":
         monitor.audit(STATIC, out, as_of=WEEK[0], charts=0)
     assert refitted(audit(out, WEEK[1], materiality_pct=0.5 if change == "setting" else None)) == set(STATIC.flight)
+
+
+def test_a_flight_that_has_lately_changed_is_refitted_every_night(tmp_path):
+    rows = history(paper_demand(150), np.where(np.arange(150)[:, None] < 115, [32, 80], [5, 20]))
+    assert all(refitted(audit(tmp_path, day, rows)) for day in WEEK[:3])
 
 
 def test_a_route_in_a_trial_is_refitted_every_night(out):

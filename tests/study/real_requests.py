@@ -70,13 +70,14 @@ def run(hotel, bias):
 
 
 def _scored(hotel, bias, end):
+    """Where the audit gives no advice, the hotel carries on."""
     result = monitor.audit(hotel.archive(np.arange(end - FITTED, end), bias))
     factor = 1 + result.series.adjustment_pct[0] / 100
     schedule = protections_in(result.schedule, hotel.days_before)[:, 1:]
     policies = (
         lambda day: hotel.emsr_b(day, bias),
         lambda day: factor * hotel.emsr_b(day, bias),
-        lambda day: schedule[hotel.dates[day].day_of_week],
+        lambda day: schedule[hotel.dates[day].day_of_week] if len(result.schedule) else hotel.emsr_b(day, bias),
         lambda day: hotel.emsr_b(day, 1),
     )
     return np.array([hotel.revenue(range(end, end + SCORED), policy) for policy in policies])

@@ -14,7 +14,14 @@ from monitor.models.arrivals.requests import requests_to_come
 from monitor.policy.selling import Departures, Rule
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.finding import Comparison
-from monitor.verdict.model_check import MIX_TOLERANCE, OVERRIDE_TOLERANCE, STRAY_TOLERANCE, Outcomes, compare
+from monitor.verdict.model_check import (
+    MIX_TOLERANCE,
+    OVERRIDE_TOLERANCE,
+    PAST_LIMIT,
+    STRAY_TOLERANCE,
+    Outcomes,
+    compare,
+)
 
 _DRAWS = 4  # of fresh customers, so that their noise adds a quarter to the variance of the real ones'
 _ODD_SEATS = 2  # a cabin with so few left is sold out: a party that does not fit goes away, and the model's would split
@@ -80,7 +87,7 @@ class Later:
         is_passed = (intervals.held.sum(axis=1, keepdims=True) >= intervals.limits) & (room > 0)
         kinds = {
             ("seats beyond the limits", OVERRIDE_TOLERANCE): np.maximum(nested(sold) - room, 0).max(axis=1)[:, None],
-            ("seats sold once the cabin had passed the class's limit", STRAY_TOLERANCE): sold * is_passed,
+            (PAST_LIMIT, STRAY_TOLERANCE): sold * is_passed,
             ("seats above the cheapest open fare", STRAY_TOLERANCE): sold * (nested(stays_open) > stays_open),
         }
         if not self.shows_room:
