@@ -8,7 +8,7 @@
     element,
     rank,
     name: element.querySelector("a").textContent,
-    text: element.textContent.toLowerCase(),
+    text: `${element.textContent} ${element.dataset.days.replaceAll("day", "days")}`.toLowerCase(),
     verdict: element.dataset.verdict,
     route: element.dataset.route,
     cabin: element.dataset.cabin,

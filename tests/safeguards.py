@@ -116,7 +116,7 @@ SAFEGUARDS = [
     Safeguard("fewest departures for a verdict", "verdict/ranking",
               "~is_held_back & ~is_short", "~is_held_back", "too_few_departures"),
     Safeguard("a gain with correlated classes needs a backtest", "verdict/exact/analysis",
-              "if not is_clear and not (tested and tested.low > 0):", "if False:", "gain_not_confirmed",
+              "if not is_clear and not (", "if False and not (", "gain_not_confirmed",
               "tests/verdict/test_every_caveat.py"),
     Safeguard("a fault that has turned with the season", "verdict/exact/faults",
               "if turned.change:", "if False:", "turned_with_the_season", "tests/results/test_history.py"),

@@ -33,7 +33,8 @@ _COLUMNS = (
     "status flagged_since is_discontinued last_departure "
     "nights_flagged acknowledged_until acknowledgement departures_needed caveats backtest remedy_pct remedy_per_year "
     "remedy_per_year_low remedy_per_year_high revenue no_control_revenue hindsight_revenue seats_sold seats_flown "
-    "loss_pct is_ladder model_check route_id departures spill_per_departure spoilage_per_departure"
+    "over_weekdays under_weekdays loss_pct is_ladder model_check route_id "
+    "departures spill_per_departure spoilage_per_departure"
 )
 
 

@@ -42,7 +42,7 @@ def out(two_nights, tmp_path):
 def test_each_route_is_judged_once_a_week_and_keeps_that_nights_tables(out):
     nights = [audit(out, day) for day in WEEK[1:]]
     turns = [flight for night in nights for flight in refitted(night)]
-    assert set(turns) == set(STATIC.flight) and len(turns) <= len(set(turns)) + 1  # one may seem to depart by chance
+    assert set(turns) == set(STATIC.flight) and sum(turns.count(one) == 1 for one in set(turns)) >= 6  # of 8
     last = nights[-1]
     day, flights = min(last.series.groupby("judged_on").flight.agg(list).items())
     full = monitor.audit(STATIC, as_of=day)

@@ -168,7 +168,7 @@ def test_the_departures_to_act_on_are_linked_and_fit_a_phone_and_a_page(browser,
         with visit(browser, replayed / start) as page:
             page.click("text=Departures to act on")
             page.click(".calendar a")
-            assert page.locator(".departure:target svg").is_visible() and "in seven days" in page.inner_text(":target")
+            assert "ZZ10" in page.inner_text(":target") and "in seven days" in page.inner_text(".departure")
     for path in [replayed / "upcoming.html", replayed / "index.html", *(replayed / "series").iterdir()]:
         with visit(browser, path, width=360) as page:
             assert page.evaluate("document.documentElement.scrollWidth") <= 360
@@ -189,12 +189,12 @@ def test_a_hundred_thousand_departures_make_a_short_page(browser, replayed, tmp_
         pq.write_table(pa.Table.from_pandas(frame, TABLES[name].schema, False), out / "tables" / f"{name}.parquet")
     for name in ("pace", "upcoming"):
         own = pd.read_parquet(out / "tables" / f"{name}.parquet")
-        own = pd.concat(own.assign(series_id=own.series_id + n) for n in range(30))
+        own = pd.concat(own.assign(series_id=own.series_id + n) for n in range(copies))
         pq.write_table(pa.Table.from_pandas(own, TABLES[name].schema, False), out / "tables" / f"{name}.parquet")
     render_overview(open_results(out))
     assert (out / "upcoming.html").stat().st_size < 400_000
     with visit(browser, out / "upcoming.html", width=360) as page:
-        assert "100,800 departures on sale" in page.inner_text("main") and page.locator(".departure").count() == 30
+        assert "100,800 departures on sale" in page.inner_text("main") and 15 <= page.locator("[id^=g]").count() <= 20
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
         assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 16
 

@@ -27,7 +27,7 @@ def test_a_finding_is_new_then_continuing_then_resolved(tmp_path):
     for days, words in ((110, "New"), (105, "Continuing since"), (90, "too early to say"), (20, "Resolved"), (0, None)):
         result = night(frame, tmp_path, days)
         seen.append(result.series.status.fillna("")[0])
-        assert words is None or words in (tmp_path / "index.html").read_text()
+        assert words is None or words in (tmp_path / result.series.page[0]).read_text()
         if days == 105:
             assert (result.series.flagged_since[0], result.series.nights_flagged[0]) == (ago(110), 2)
             assert (

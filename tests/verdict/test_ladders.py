@@ -46,7 +46,7 @@ def test_no_sum_is_given_where_no_fare_seems_too_high(report):
     assert found.verdict == "insufficient_data" and pd.isna(found.loss_pct) and found.elasticity_low < 1
     assert "response_not_believed" in set(result.caveats.query("flight == 'ZZ100'").name)
     assert not result.fare_steps.query("flight == 'ZZ100'").step.any() and "ZZ100" not in set(result.schedule.flight)
-    assert "draw half of the departures by lot" in (out / found.page).read_text()
+    assert "A trial would settle it" in (out / found.page).read_text()
     with pytest.raises(monitor.InputError, match="cannot be believed"):
         monitor.what_if(out, "ZZ100", adjustment_pct=10)
 
@@ -64,7 +64,7 @@ def test_counted_money_is_kept_apart_from_modelled(report):
     _, series, out = report
     assert series.basis.to_dict() == {"ZZ400": "modelled", "ZZ200": "counted", "ZZ100": "modelled"}
     digest = (out / "digest.html").read_text()
-    assert digest.count("a year at stake") == digest.count("a year that rests on a response to the fare") == 1
+    assert digest.count("a year at stake") == digest.count("a year resting on a response to the fare") == 1
     assert "<span>counted</span>" in (out / "index.html").read_text()
 
 

@@ -29,9 +29,7 @@ def test_each_fault_gets_its_verdict_and_loss_and_no_caveat(tables):
             assert adjustment_gain(flight, row.adjustment_pct) > 0.85 * flight.loss_pct and row.backtest == "held"
         else:
             assert row.adjustment_pct == 0
-    assert re.match(
-        r"holds about \d+% too many seats for Y.* from \d+ days out: those seats earn", series.action.iloc[0]
-    )
+    assert re.match(r"holds too many seats for Y.* from \d+ days out: those seats earn", series.action.iloc[0])
     assert "bookings on hand" in series.action.iloc[3]
 
 
