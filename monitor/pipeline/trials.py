@@ -129,5 +129,7 @@ def _measure_bucket(work: tuple[Bucket, pd.DataFrame], memory_limit: str) -> dic
 def write_ledger(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
     for name, rows in tables.items():
         schema = TABLES[name].schema
-        own = rows.reindex(columns=schema.names).astype(object)
-        write_table(folder, name, pa.Table.from_pylist(own.where(own.notna(), None).to_dict("records"), schema))
+        records = [
+            {key: None if pd.isna(value) else value for key, value in row.items()} for row in rows.to_dict("records")
+        ]
+        write_table(folder, name, *([pa.Table.from_pylist(records, schema)] if records else []))
