@@ -3,14 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint wheel-check safeguards independent trials study bench screenshot constraints
+.PHONY: demo test test-slow lint wheel-check safeguards independent trials study bench screenshot constraints
 
 demo: $(VENV)/.runtime
 	$(BIN)/seat-monitor demo
 
-test: $(VENV)/.dev
+test: MARKS = not slow
+test-slow: MARKS = slow
+test test-slow: $(VENV)/.dev
 	$(BIN)/python -m compileall -q monitor  # or each command that a test starts may compile it again
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses 2 --dist worksteal -m "$(MARKS)"
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -155,6 +155,7 @@ def test_the_walkthrough_in_the_docs_runs_and_shows_what_it_says(tmp_path):
     series = connection.sql("from series").df()
     assert series.is_ladder.any() and series.continues.notna().any() and series.route_id.value_counts().max() == 3
     assert "ahead" in set(connection.sql("from outlook where destination = 'BCN' and demand_ratio > 1.6").df().alert)
+    assert series.owner.nunique() == 2
     for command in re.findall(r"^seat-monitor ((?:sql|what-if) demo .*)$", page, re.MULTILINE):
         assert run(*command.split(), cwd=tmp_path).returncode == 0
 

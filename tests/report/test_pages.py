@@ -168,7 +168,7 @@ def test_the_departures_to_act_on_are_linked_and_fit_a_phone_and_a_page(browser,
         with visit(browser, replayed / start) as page:
             page.click("text=Departures to act on")
             page.click(".calendar a")
-            assert "ZZ10" in page.inner_text(":target") and "in seven days" in page.inner_text(".departure")
+            assert "ZZ10" in page.inner_text(":target")
     for path in [replayed / "upcoming.html", replayed / "index.html", *(replayed / "series").iterdir()]:
         with visit(browser, path, width=360) as page:
             assert page.evaluate("document.documentElement.scrollWidth") <= 360

@@ -3,12 +3,18 @@
 import re
 from datetime import timedelta
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import monitor
 from monitor.core.owners import owner_pages
+from monitor.report import figures
 from monitor.results.store import open_results
+from monitor.simulation.market import World
+from monitor.simulation.rows import as_table
+from monitor.simulation.system import run_system
+from monitor.support.days import to_day
 from monitor.support.resources import query_text
 from tests import ladders
 from tests.support import END, network, paper
@@ -93,3 +99,13 @@ def test_the_papers_check_is_in_plain_sight_for_every_kind_of_control(kind, repl
     assert before.count("<details") == before.count("</details") and figures
     gaps = [int(ratio) - int(fill) for fill, ratio in figures]
     assert max(map(abs, gaps)) < 8 if kind == "unknown" else sum(gaps) > 10
+
+
+def test_a_departure_that_needs_something_of_its_own_gets_a_card(tmp_path):
+    days = to_day(END) + np.arange(-149, 29)
+    flight = run_system(
+        np.random.default_rng(0), days, World(classes=4), "over", 28, np.where(days == days[-8], 0.2, 1)
+    )
+    monitor.audit(as_table(0, flight), tmp_path, charts=0)
+    card = text_of(tmp_path / "upcoming.html", "booking well behind</h2>", "</section>")
+    assert f"{figures.day(END + timedelta(21))}. " in card and "in seven days" in card

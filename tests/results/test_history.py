@@ -31,7 +31,8 @@ def test_a_finding_is_new_then_continuing_then_resolved(tmp_path):
         if days == 105:
             assert (result.series.flagged_since[0], result.series.nights_flagged[0]) == (ago(110), 2)
             assert (
-                result.followups.outcome.tolist() == ["not_taken"] and words in (tmp_path / "digest.html").read_text()
+                result.followups.outcome.tolist() == ["not_taken"]
+                and "1 not taken" in (tmp_path / "digest.html").read_text()
             )
         if days == 20:
             followup = result.followups.iloc[0]
