@@ -166,7 +166,7 @@ def _series(
                 **{name: value for name, value in shown.items() if name.startswith(("gain_pct", "predicted_pct"))},
                 **_elasticity_columns(elasticities.get(first.series_id)),
                 "series_id": key,
-                "change": "; ".join(changes) or None,
+                "change": ("By weekday: " * (len(changes) > 1) + "; ".join(changes)) or None,
                 "departures": len(own),
                 "followed_share": followed and float(np.clip(followed.share, 0, 1)),
                 "outcome": outcome if len(changes) else None,

@@ -16,11 +16,11 @@ from monitor.core.series import Series
 from monitor.core.trialled import Elasticity
 from monitor.support.arrays import Floats
 from monitor.trial.changes import Change
-from monitor.trial.estimate import FEWEST_BLOCKS
 
 _TRIED = np.linspace(-2, 8, 21)  # elasticities
 _DEMAND_VARIANCE = 0.05  # of a departure's multiplier. It only weighs departures with little left to sell
 _LEAST_SPREAD = 0.1  # of the elasticity between flights: a trial is too small to show that they agree any better
+_FEWEST_BLOCKS = 24  # with fewer, the error is itself so unsure that a fluke could overrule the archive
 _LEAST_LIFT = 0.02  # of the log fare: arms that differ less show nothing
 
 
@@ -96,7 +96,7 @@ def elasticities_of(
         sum(ways[key] * one.lift for key, one in contrasts.items()),
         sum(one.weight for one in contrasts.values()),
     )
-    if lift <= _LEAST_LIFT * weight or sum(len(one.sales) for one in contrasts.values()) < FEWEST_BLOCKS:
+    if lift <= _LEAST_LIFT * weight or sum(len(one.sales) for one in contrasts.values()) < _FEWEST_BLOCKS:
         return None, {}
     blocks = np.vstack([ways[key] * one.sales for key, one in contrasts.items()])
     gap = blocks.sum(axis=0)

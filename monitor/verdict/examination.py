@@ -95,6 +95,7 @@ NO_TEST = "A backtest of other fares would only repeat what the model assumes."
 NO_GAIN = "Other limits promise too little."
 TOO_SHORT = "Too few departures have flown since the last change."
 NO_ADVICE = "No earlier night gave advice."
+IN_TRIAL = "A trial has changed half of its latest departures, and says how far the advice was followed."
 NOT_FLOWN = "No departure has flown yet."
 FAILED = "The audit of this series failed."
 
@@ -105,6 +106,7 @@ _IS_MET: dict[str, Callable[[Analysis, Night], bool]] = {
     NO_GAIN: lambda analysis, _: analysis.has_gain and len(analysis.series.classes) > 1,
     TOO_SHORT: lambda analysis, _: backtest_size(analysis.scored_count, len(analysis.series.days)) > 0,
     NO_ADVICE: lambda analysis, night: analysis.series.series_id in night.recommendations,
+    IN_TRIAL: lambda analysis, night: max(night.trials_of(analysis.series).changed, default=0) < night.as_of - 7,
 }
 # What each step needs, by the reason that is given without it. A need is looked into only if those before it are met.
 NEEDS = {
@@ -112,7 +114,7 @@ NEEDS = {
     "loss": (NO_LIMITS, NOT_BELIEVED),
     "advice": (NO_LIMITS, NOT_BELIEVED, NO_GAIN),
     "backtest": (NO_LIMITS, NOT_BELIEVED, NO_GAIN, NO_TEST, TOO_SHORT),
-    "follow_up": (NO_LIMITS, NO_ADVICE),
+    "follow_up": (NO_LIMITS, NO_ADVICE, IN_TRIAL),
     "assumptions": (NO_LIMITS,),
 }
 

@@ -174,3 +174,11 @@ def test_the_investigations_by_checkpoint_find_what_was_planted(replayed):
         by_pace = run_for("value_by_pace", "ZZ103").query("refusals >= 50")
         assert (by_pace.seat_value / by_pace.next_fare).groupby(by_pace.pace).mean().is_monotonic_increasing
         assert run_for("closures", "ZZ100").shut_share.mean() > run_for("closures", "ZZ102").shut_share.mean()
+
+
+def test_the_walk_through_a_trial_ends_in_a_read_out(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "trials.md").read_text()
+    first, plan, _, last = (line.split()[1:] for line in re.findall(r"^seat-monitor .*", page, re.MULTILINE))
+    assert [run(*command, cwd=tmp_path).returncode for command in (first, plan, last)] == [0, 0, 0]
+    [trial] = monitor.connect(tmp_path / "walk").sql("from trials").df().itertuples()
+    assert trial.departures_flown == trial.departures and trial.followed_share > 0.8 and trial.gain_pct_high > 0

@@ -91,6 +91,7 @@ def test_advice_that_gains_is_confirmed_at_its_true_size_and_is_no_new_regime(ou
         trial.outcome == "confirmed" and trial.gain_pct_low < truth < trial.gain_pct_high and trial.followed_share > 0.9
     )
     assert set(tried.basis) == {"trialled"} and (tried.since == tried.first_departure).all()
+    assert result.followups.empty  # which would say of the as_is arm that the advice was not taken
     assert "Roll out" in (out / "trial.html").read_text() and "Money proven" in (out / "index.html").read_text()
 
 
