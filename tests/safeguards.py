@@ -88,7 +88,7 @@ SAFEGUARDS = [
     Safeguard("demand is bounded", "models/arrivals/fit",
               "_MOST_CABINS = 6", "_MOST_CABINS = 100", "contradict", WORLDS),
     Safeguard("segments that vary apart are no shoppers", "models/arrivals/fit",
-              "self.scale * tilts", "self.scale", "no_shoppers", WORLDS),
+              "self.scale * tilts", "self.scale", "lean_to_business", WORLDS),
     Safeguard("thresholds make no shoppers", "models/arrivals/fit",
               "sold_above=self._sold_above(usual, opened)", "sold_above=None", "no_shoppers", WORLDS),
     Safeguard("a backtest of borrowed demand has not held", "verdict/finding",

@@ -53,8 +53,8 @@ def test_no_limits_come_from_a_bad_latest_night():
 
 
 def test_a_rush_that_stays_booked_is_no_bad_night():
-    frame = curves(90, early=10, daily=1)
-    is_after = (nights(frame) >= NIGHT) & ((frame.departure_date - np.timedelta64(28, "D")).dt.date < NIGHT)
+    frame = curves(600, early=10, daily=1)  # so long that the nights after the rush are too few to be the market's way
+    is_after = (nights(frame) >= NIGHT) & ((frame.departure_date - np.timedelta64(20, "D")).dt.date < NIGHT)
     assert not named(audited(frame.assign(bookings=frame.bookings + 40 * is_after)))
 
 

@@ -51,3 +51,7 @@ def test_under_bid_prices_the_remedy_makes_what_it_claims():
     well_run, too_high = scoring.score_case(cases.CASES["bid-prices"], audit=monitor.audit, series=2, seed=5)
     assert [score.series[0].verdict for score in (well_run, too_high)] == ["ok", "over_protected"]
     assert 0.8 < too_high.made_pct / too_high.claimed_pct < 1.25
+
+
+def test_days_that_lean_to_business_do_not_pass_for_shoppers():
+    assert not monitor.audit(history("segments", 15, 365)).series.buy_up_share.any()
