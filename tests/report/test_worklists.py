@@ -102,10 +102,9 @@ def test_the_papers_check_is_in_plain_sight_for_every_kind_of_control(kind, repl
 
 
 def test_a_departure_that_needs_something_of_its_own_gets_a_card(tmp_path):
-    days = to_day(END) + np.arange(-149, 29)
-    flight = run_system(
-        np.random.default_rng(0), days, World(classes=4), "over", 28, np.where(days == days[-8], 0.2, 1)
-    )
-    monitor.audit(as_table(0, flight), tmp_path, charts=0)
-    card = text_of(tmp_path / "upcoming.html", "booking well behind</h2>", "</section>")
-    assert f"{figures.day(END + timedelta(21))}. " in card and "in seven days" in card
+    days = to_day(END) + np.arange(-149, 57)
+    surges = np.where((days > to_day(END)) & (days % 5 == 0), 1.8, 1)
+    flight = run_system(np.random.default_rng(0), days, World(classes=4), "under", 56, surges, severity=1)
+    ahead = monitor.audit(as_table(0, flight), tmp_path, charts=0).outlook.query("is_listed and alert == 'ahead'")
+    card = text_of(tmp_path / "upcoming.html", "booking well ahead</h2>", "</section>")
+    assert len(ahead) > 1 and all(figures.day(day) in card for day in ahead.departure_date) and "in seven days" in card
