@@ -37,6 +37,7 @@ from monitor.results.store import PRODUCT, Results, open_results
 from monitor.results.writer import LARGE, TableWriter, joining_parts, write_csv_copies, write_run, write_table
 from monitor.support.columnar import read_scratch, with_columns
 from monitor.support.days import to_date
+from monitor.support.frames import make_folder
 from monitor.trial import ledger
 from monitor.trial.plan_file import read_plan
 from monitor.verdict.ranking import behind_flags, judge_nests, rank_departures, rank_series
@@ -145,7 +146,7 @@ class _Night:
         given = history.open_recommendations(self.site.published, archive.heads, to_date(archive.as_of))
         since = history.open_findings(self.site.published, archive.heads, to_date(archive.as_of))
         if self.context:
-            kept_folder.prepare(self.kept)
+            make_folder(self.kept)
         batches = []
         for _, group in groupby(archive.buckets, key=lambda bucket: bucket.batch):
             buckets = list(group)

@@ -24,7 +24,7 @@ from monitor.verdict.tables import stacked_tables
 
 
 def audit_in_turn(slices: Sequence[Sequence[Series]], night: Night, folder: Path, context: str) -> Iterator[Tables]:
-    """As `RouteAudit.tables`, with each route's file in `folder`. `context` is that of rota.py."""
+    """As `RouteAudit.tables`, with each route's file in `folder`. `context` is that of kept_folder.py."""
     routes, _ = routes_of([series for own in slices for series in own], night)
     due, is_later, pieces = set(routes), set(), []
     for route, members in routes.items():

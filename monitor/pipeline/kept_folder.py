@@ -25,12 +25,6 @@ def context_of(settings: Settings) -> str:
     return hashlib.blake2b(repr((own, source_digest())).encode()).hexdigest()
 
 
-def prepare(folder: Path) -> None:
-    with suppress(OSError):
-        folder.mkdir(exist_ok=True)
-        folder.chmod(folder.parent.stat().st_mode)  # a cluster's workers may run as another user
-
-
 def prune(folder: Path, routes: Collection[int]) -> None:
     """Keep only these. With none it all goes, since its verdicts would be older than those just published."""
     if not routes:

@@ -71,9 +71,7 @@ def is_departing(series: Series, fit: ArrivalFit | None, judged_on: int) -> bool
 
 def _against_model(fit: ArrivalFit) -> Floats:
     """[departure]: the normal score of its sales, by their mid-p in the negative binomial."""
-    model, total = fit.model, fit.intervals.by_departure
-    pace = Pace(seats=total(model.seats), mean_seats=total(model.mean_seats), shape=model.curve.multiplier_shape)
-    so_many, so_few = pace.tails
+    so_many, so_few = Pace.of(fit.model, fit.intervals, fit.model.curve.multiplier_shape).tails
     return ndtri(np.clip((1 - so_many + so_few) / 2, 1e-9, 1 - 1e-9))
 
 

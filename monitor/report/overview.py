@@ -28,13 +28,11 @@ _CHANGES = ("New", "Flagged again", "Resolved", "No longer flagged, but not show
 _NOBODY = "No owner"
 _NO_NETWORK: dict[str, Any] = {"owners": [], "picture": None, "trends": []}
 _COLUMNS = (
-    "overbooking series rank verdict control page origin destination cabin currency action action_other_changes "
-    "series_id judged_on owner action_brief basis trial_outcome failure "
-    "status flagged_since is_discontinued last_departure "
-    "nights_flagged acknowledged_until acknowledgement departures_needed caveats backtest remedy_pct remedy_per_year "
-    "remedy_per_year_low remedy_per_year_high revenue no_control_revenue hindsight_revenue seats_sold seats_flown "
-    "over_weekdays under_weekdays loss_pct is_ladder model_check route_id "
-    "departures spill_per_departure spoilage_per_departure"
+    "series_id series page origin destination cabin route_id owner currency control verdict status judged_on basis "
+    "action action_brief over_weekdays under_weekdays backtest overbooking trial_outcome acknowledged_until "
+    "acknowledgement failure is_discontinued last_departure departures departures_needed is_ladder model_check "
+    "loss_pct remedy_per_year remedy_per_year_low remedy_per_year_high revenue no_control_revenue hindsight_revenue "
+    "seats_sold seats_flown spill_per_departure spoilage_per_departure"
 )
 
 

@@ -28,8 +28,6 @@ def with_levels(flight: Flight, changes: Mapping[int, Change]) -> Flight:
 def with_changes(flight: MovingFlight, changes: Mapping[int, Change], drawn_on: int) -> MovingFlight:
     """`changes` are by day, and apply from each departure's first checkpoint after the draw."""
     airline, days_before = flight.airline, flight.history.days_before
-    if airline.fault == "blind":  # the intervals that are not changed keep their protections, below
-        airline = replace(airline, fault="none")
     rule, shape = airline.rule, (len(flight.days), len(days_before), -1, len(flight.market.fares))
     own = rule.protected[rule.row].reshape(shape)
     protected = np.zeros(own.shape) + flight.sales.protected.reshape(shape)

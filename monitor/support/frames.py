@@ -23,6 +23,13 @@ class FrameError(Exception):
     """The file is gone or damaged."""
 
 
+def make_folder(folder: Path) -> None:
+    """As open as its parent, since a cluster's workers may run as another user. A failure is no error."""
+    with suppress(OSError):
+        folder.mkdir(exist_ok=True)
+        folder.chmod(folder.parent.stat().st_mode)
+
+
 def read_frames(path: Path) -> Iterator[bytes]:
     try:
         with path.open("rb") as stream:

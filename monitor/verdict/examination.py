@@ -99,6 +99,8 @@ IN_TRIAL = "A trial has changed half of its latest departures, and says how far 
 NOT_FLOWN = "No departure has flown yet."
 FAILED = "The audit of this series failed."
 
+_ARM_DAYS = 7  # a trial that is running has an advised departure in nearly every week
+
 _IS_MET: dict[str, Callable[[Analysis, Night], bool]] = {
     NO_LIMITS: lambda analysis, _: analysis.series.has_limits_in_force,
     NOT_BELIEVED: lambda analysis, _: analysis.is_believed,
@@ -106,7 +108,9 @@ _IS_MET: dict[str, Callable[[Analysis, Night], bool]] = {
     NO_GAIN: lambda analysis, _: analysis.has_gain and len(analysis.series.classes) > 1,
     TOO_SHORT: lambda analysis, _: backtest_size(analysis.scored_count, len(analysis.series.days)) > 0,
     NO_ADVICE: lambda analysis, night: analysis.series.series_id in night.recommendations,
-    IN_TRIAL: lambda analysis, night: max(night.trials_of(analysis.series).changed, default=0) < night.as_of - 7,
+    IN_TRIAL: lambda analysis, night: (
+        max(night.trials_of(analysis.series).changed, default=0) < night.as_of - _ARM_DAYS
+    ),
 }
 # What each step needs, by the reason that is given without it. A need is looked into only if those before it are met.
 NEEDS = {

@@ -22,7 +22,7 @@ from monitor.archive.files.source import Source
 from monitor.archive.files.storage import File
 from monitor.core.doubts import quoted
 from monitor.core.settings import Settings
-from monitor.support.frames import FrameError, FrameWriter, read_frames
+from monitor.support.frames import FrameError, FrameWriter, make_folder, read_frames
 from monitor.support.resources import source_digest
 
 # Any other setting, and so any new one, is taken to bear on how files are read.
@@ -60,9 +60,7 @@ class Cache:
         self._context = digest(reading, source_digest())
         self._entries: dict[str, Entry] = {}
         self._tonight: dict[str, Entry] = {}
-        with suppress(OSError):
-            folder.mkdir(exist_ok=True)
-            folder.chmod(folder.parent.stat().st_mode)  # a cluster's workers may run as another user
+        make_folder(folder)
         with suppress(FrameError, OSError, ValueError):
             [text], present = read_frames(folder / _INDEX), set(os.listdir(folder))
             entries = _index_type().validate_json(text)

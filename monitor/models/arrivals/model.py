@@ -9,12 +9,26 @@ from monitor.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, kw_only=True)
-class ArrivalModel:
-    """A fitted series. `sold` are gross sales. `room` is the availability with any seats that were freed for resale,
-    and `availability` the same, raised where sales passed it.
+class Observed:
+    """What a curve makes of some intervals. `sold` are gross sales. `room` is the availability with any seats that were
+    freed for resale, and `availability` the same, raised where sales passed it.
 
-    `scale` and `future_scale` are the calendar's, [day, class]. A departure's multiplier has a gamma posterior with
-    shape `multiplier_shape + seats` and rate `multiplier_shape + mean_seats`, summed over its intervals.
+    A departure's multiplier has a gamma posterior with shape `multiplier_shape + seats` and rate
+    `multiplier_shape + mean_seats`, summed over its intervals.
+    """
+
+    sold: Ints
+    room: Ints
+    availability: Ints
+    open_share: Floats
+    seats: Floats
+    mean_seats: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArrivalModel(Observed):
+    """A fitted series. `scale` and `future_scale` are the calendar's, [day, class].
+
     `borrowed`, [period, class], is the share of each rate that comes from the smooth pattern and not from sales.
     """
 
@@ -23,12 +37,6 @@ class ArrivalModel:
     scale: Floats
     future_scale: Floats
     effects: frozenset[str]
-    sold: Ints
-    room: Ints
-    availability: Ints
-    open_share: Floats
-    seats: Floats
-    mean_seats: Floats
     borrowed: Floats
     shoppers: Shoppers | None
     sign_of_shoppers: str | None

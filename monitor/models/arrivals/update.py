@@ -10,7 +10,8 @@ from monitor.models.arrivals.cancellations import shown_cancellations
 from monitor.models.arrivals.closing import open_time
 from monitor.models.arrivals.curve import BookingCurve
 from monitor.models.arrivals.hidden_sales import hidden_cancellations
-from monitor.support.arrays import Floats, Ints
+from monitor.models.arrivals.model import Observed
+from monitor.support.arrays import Floats
 
 _ROUNDS = 4  # of EM between the multiplier and the open times
 
@@ -28,6 +29,11 @@ class Pace:
     shape: float
     told: Floats | float = 0.0
     carry: float = 1.0
+
+    @classmethod
+    def of(cls, observed: Observed, intervals: Intervals, shape: float) -> "Pace":
+        seats, mean_seats = (intervals.by_departure(own) for own in (observed.seats, observed.mean_seats))
+        return cls(seats=seats, mean_seats=mean_seats, shape=shape)
 
     @property
     def posterior(self) -> Floats:
@@ -47,24 +53,11 @@ class Pace:
         return at_least, 1 - betainc(self.seats + 1, self.shape, share)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Seen:
-    """What a curve makes of some intervals. The fields are those of an `ArrivalModel`."""
-
-    sold: Ints
-    room: Ints
-    availability: Ints
-    open_share: Floats
-    seats: Floats
-    mean_seats: Floats
-
-
 def pace_of(curve: BookingCurve, intervals: Intervals, scale: Floats) -> Pace:
-    seen, total = expectation_step(curve, intervals, scale, _ROUNDS), intervals.by_departure
-    return Pace(seats=total(seen.seats), mean_seats=total(seen.mean_seats), shape=curve.multiplier_shape)
+    return Pace.of(expectation_step(curve, intervals, scale, _ROUNDS), intervals, curve.multiplier_shape)
 
 
-def expectation_step(curve: BookingCurve, intervals: Intervals, scale: Floats, rounds: int) -> Seen:
+def expectation_step(curve: BookingCurve, intervals: Intervals, scale: Floats, rounds: int) -> Observed:
     """The open times, the hidden cancellations and the multipliers, each from the others in turn."""
     usual, cancelled, shape = curve.expected(intervals, scale), shown_cancellations(intervals), curve.multiplier_shape
     held = intervals.held * intervals.is_observed[:, None]
@@ -80,4 +73,6 @@ def expectation_step(curve: BookingCurve, intervals: Intervals, scale: Floats, r
         multiplier = (shape + intervals.by_departure(seats)) / (shape + intervals.by_departure(mean_seats))
         if left and intervals.cancelled is None and mean_cancelled.any():
             cancelled = hidden_cancellations(intervals, expected, share, mean_cancelled, curve.is_resold)
-    return Seen(sold=sold, room=room, availability=availability, open_share=share, seats=seats, mean_seats=mean_seats)
+    return Observed(
+        sold=sold, room=room, availability=availability, open_share=share, seats=seats, mean_seats=mean_seats
+    )
