@@ -1,12 +1,13 @@
 """The limits advised for each departure on sale, what they gain, and the model's forecast if the airline carries on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from monitor.core.intervals import Timeline
 from monitor.outlook.position import BookingPosition
-from monitor.outlook.simulation import simulate
+from monitor.outlook.simulation import Simulation
 from monitor.policy.priced_fit import PricedFit
 from monitor.policy.programme import Cabin, shut_off_sale, solve
 from monitor.policy.selling import Sales
@@ -28,16 +29,18 @@ class Forecast:
 
 
 def forecast_of(fitted: PricedFit, position: BookingPosition, distance: Floats | None) -> Forecast:
-    """`distance` is as in `simulate`."""
+    """`distance` is as in `Simulation`."""
     protected, values = _programmes(position, fitted.denied_costs(position.series.fares))
-    drawn, original = simulate(fitted, position, distance, _DRAWS), position.original
-    before, after = (
-        _worth(position, drawn.departures.timeline, drawn.owner, sales, values)
-        for sales in (drawn.as_run, drawn.advised(protected))
-    )
+    simulation, original = Simulation(fitted, position, distance), position.original
+    advised, worth = simulation.advised(protected), _valuer(position, simulation.timeline, values)
+    drawn = [
+        (simulation.final_bookings(as_run), worth(as_run), worth(simulation.departures.sell(requests, advised)))
+        for requests, as_run in simulation.draws(_DRAWS)
+    ]
+    bookings, before, after = (np.column_stack(own) for own in zip(*drawn, strict=True))
     limits = position.intervals.counted(original.bookings) + np.maximum(position.seats_left - protected, 0)
     return Forecast(
-        bookings=drawn.bookings,
+        bookings=bookings,
         limits=np.column_stack([original.capacity, limits[:, 1:]]),
         gain=(after - before).mean(axis=1),
         gain_error=(after - before).std(axis=1) / np.sqrt(_DRAWS),
@@ -63,15 +66,20 @@ def _programmes(position: BookingPosition, denied_cost: Floats) -> tuple[Ints, l
     return np.array(protected), values
 
 
-def _worth(position: BookingPosition, timeline: Timeline, owner: Ints, sales: Sales, values: list[Floats]) -> Floats:
-    """[departure, draw]: the revenue of the coming week, plus the programme's value of the seats left after it."""
-    curve, departure = position.curve, owner[timeline.departure]
+def _valuer(position: BookingPosition, timeline: Timeline, values: list[Floats]) -> Callable[[Sales], Floats]:
+    """By departure: the revenue of the coming week, plus the programme's value of the seats left after it."""
+    curve, departure = position.curve, timeline.departure
     begins = curve.days_before[timeline.first_step - 1]
     is_counted = timeline.is_opening | (begins > position.days_before[departure] - GAIN_DAYS)
-    paid = sales.sold * position.series.fares[departure] * curve.stay_probability[timeline.last_step]
-    revenue = timeline.by_departure(paid.sum(axis=1) * is_counted * ~timeline.is_opening).reshape(-1, _DRAWS)
-    held = timeline.by_departure((sales.sold - sales.cancelled).sum(axis=1) * is_counted).reshape(-1, _DRAWS)
-    steps = np.maximum.reduceat(timeline.last_step * is_counted, timeline.offsets[:-1])[::_DRAWS] + 1 - position.step
-    return revenue + np.array(
-        [own[step, np.minimum(seats, own.shape[1] - 1)] for own, step, seats in zip(values, steps, held, strict=True)]
-    )
+    paid = position.series.fares[departure] * curve.stay_probability[timeline.last_step]
+    paid *= (is_counted & ~timeline.is_opening)[:, None]
+    steps = np.maximum.reduceat(timeline.last_step * is_counted, timeline.offsets[:-1]) + 1 - position.step
+    later = [own[step] for own, step in zip(values, steps, strict=True)]
+    sizes = np.array([len(own) for own in later])
+    starts, by_held = np.cumsum(sizes) - sizes, np.concatenate(later)
+
+    def worth(sales: Sales) -> Floats:
+        held = np.minimum(timeline.by_departure(sales.net * is_counted), sizes - 1)
+        return timeline.by_departure(np.einsum("ik,ik->i", sales.sold, paid)) + by_held[starts + held]
+
+    return worth

@@ -25,7 +25,7 @@ _FEWEST_ALIKE = 7  # flown departures with the same aircraft, for the regression
 class Forecaster:
     """A new flight that borrows from this one has the same. `fitted` is None if there is to be no forecast.
 
-    `distance` is as in `simulate`, and `bars` are the reasons for which its finding allows no limits.
+    `distance` is as in `Simulation`, and `bars` are the reasons for which its finding allows no limits.
     """
 
     bars: tuple[str, ...]

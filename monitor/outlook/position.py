@@ -52,16 +52,18 @@ class BookingPosition:
         return np.maximum(self.intervals.authorised[self.now] - self.intervals.held[self.now].sum(axis=1), 0)[:, None]
 
     @cached_property
+    def groups(self) -> Ints:
+        return (self.original.bookings - self.series.bookings).sum(axis=1)
+
+    @cached_property
     def most(self) -> Ints:
         """The final bookings that the top limit allows, groups included."""
-        held = self.original.bookings.sum(axis=1)
-        return np.maximum(self.final + held - self.series.bookings.sum(axis=1), held)
+        return np.maximum(self.final + self.groups, self.original.bookings.sum(axis=1))
 
     @cached_property
     def full(self) -> Ints:
         """The final bookings at which a departure is sold out."""
-        groups = (self.original.bookings - self.series.bookings).sum(axis=1)
-        return np.minimum(self.final, self.series.physical_seats) + groups
+        return np.minimum(self.final, self.series.physical_seats) + self.groups
 
     @cached_property
     def demand_to_come(self) -> Floats:

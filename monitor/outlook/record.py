@@ -13,7 +13,7 @@ from monitor.models.calendar import calendar_of
 from monitor.models.effects import fit_common
 from monitor.outlook.position import position_of
 from monitor.outlook.regression import FEWEST_ROWS, Seen, Simple, simple_forecasts
-from monitor.outlook.simulation import simulate
+from monitor.outlook.simulation import Simulation
 from monitor.policy.priced_fit import PricedFit
 from monitor.support.arrays import Floats, Ints
 from monitor.verdict.night import Night
@@ -39,7 +39,7 @@ class Record:
 
 
 def record_of(fitted: PricedFit, distance: Floats | None, night: Night) -> Record | None:
-    """`distance` is as in `simulate`. None if too few departures have flown."""
+    """`distance` is as in `Simulation`. None if too few departures have flown."""
     flown, history = fitted.original, fitted.original.history
     usable = np.flatnonzero(history.days_before > max(history.days_before[-1], 0))
     if not len(usable):
@@ -60,13 +60,14 @@ def record_of(fitted: PricedFit, distance: Floats | None, night: Night) -> Recor
     rows, checkpoint, days_before, known_on = (own[is_kept] for own in (rows, checkpoint, days_before, known_on))
     stood, news = _as_they_stood(flown.take(rows), checkpoint), fitted.foresight.flown_news
     position = position_of(fitted, stood, night, size=_earlier_calendar(fitted, rows, known_on)[:, None])
+    simulation = Simulation(fitted, position, distance)
     return Record(
         days=stood.days,
         days_before=days_before,
         flown=np.searchsorted(flown.days, known_on, side="right"),
         final=flown.bookings[rows].sum(axis=1),
         most=position.most,
-        model=simulate(fitted, position, distance, _DRAWS).bookings,
+        model=np.column_stack([simulation.final_bookings(sales) for _, sales in simulation.draws(_DRAWS)]),
         simple=simple_forecasts(flown, news, Seen.of(stood, days_before[None], news[rows]), days_before, known_on),
     )
 

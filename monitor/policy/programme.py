@@ -158,6 +158,7 @@ def _recurse(
 ) -> None:
     size = len(final)
     value, trial, slope, second = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+    held = np.arange(1.0, size)
     padded = demand.shape[1] + -demand.shape[1] % _AT_ONCE
     parties, worth = np.zeros(padded), np.zeros(padded)
     for b in range(size):
@@ -181,7 +182,9 @@ def _recurse(
         hazard = -np.log1p(-cancel_chance[step])
         ticks = int(np.ceil(4 * hazard * size))
         for _ in range(ticks):
-            for b in range(size - 1, 0, -1):
-                value[b] += b * hazard / ticks * (value[b - 1] - value[b])
+            for b in range(np.uint64(size - 1)):
+                slope[b] = value[b] - value[b + np.uint64(1)]
+            for b in range(np.uint64(size - 1)):
+                value[b + np.uint64(1)] += held[b] * (hazard / ticks) * slope[b]
         for b in range(size):
             values[step, b] = value[b]

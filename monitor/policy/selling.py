@@ -1,6 +1,7 @@
 """Sells requests, one at a time, under limits that are reset at each checkpoint, by standard or threshold nesting."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -57,6 +58,11 @@ class Sales:
     protected: Ints
     open_share: Floats
     multiplier: Floats
+
+    @cached_property
+    def net(self) -> Ints:
+        """[interval]: the change in the bookings on hand."""
+        return np.einsum("ik->i", self.sold - self.cancelled)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,13 +122,15 @@ class Departures:
             multiplier=sales.multiplier,
         )
         if self.may_oversell(requests):
-            flying = timeline.by_departure((sales.sold - sales.cancelled).sum(axis=1))
-            sales.revenue[:] -= self.denied_cost * np.maximum(flying - self.final, 0)
+            sales.revenue[:] -= self.denied_cost * np.maximum(timeline.by_departure(sales.net) - self.final, 0)
         return sales
 
     def may_oversell(self, requests: Requests) -> bool:
-        is_overbooked = (self.timeline.authorised > self.final[self.timeline.departure]).any()
-        return bool(is_overbooked or requests.leaves.min(initial=STAYS) < STAYS)
+        return self._is_overbooked or bool(requests.leaves.min(initial=STAYS) < STAYS)
+
+    @cached_property
+    def _is_overbooked(self) -> bool:
+        return bool((self.timeline.authorised > self.final[self.timeline.departure]).any())
 
     def hindsight_revenue(self, requests: Requests) -> Floats:
         """Had the dearest of the requests that stay been known in advance, each paying the most that they would."""

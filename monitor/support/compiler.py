@@ -12,6 +12,7 @@ def compiled(function: Function) -> Function:
     """Compile a loop to machine code on first use, and keep the code on disk where a folder can be written."""
     options: dict[str, Any] = {
         "nogil": True,
+        "forceinline": True,  # or a call from another loop counts the references to each of its arrays
         "no_cfunc_wrapper": True,
         "error_model": "numpy",
         "fastmath": {"contract", "reassoc", "arcp"},

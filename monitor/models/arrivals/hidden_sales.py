@@ -9,6 +9,8 @@ That factor is Pr[requests >= N] / Pr[requests = N] for the N seats of its group
 it filled first. Without it the classes are independent, and are drawn directly. Near a limit, Metropolis steps follow.
 """
 
+from functools import cache
+
 import numpy as np
 
 from monitor.core.intervals import UNLIMITED, Intervals, nested
@@ -53,11 +55,16 @@ def hidden_cancellations(
         means=expected.rates + expected.shoppers * shopping + 1e-9,
         dispersion=expected.dispersion,
         mean_cancelled=mean_cancelled * is_open,
-        uniforms=np.random.default_rng(0).random(_UNIFORMS),
+        uniforms=_uniforms(),
         is_resold=is_resold,
         cancelled=cancelled,
     )
     return cancelled
+
+
+@cache
+def _uniforms() -> Floats:
+    return np.random.default_rng(0).random(_UNIFORMS)
 
 
 @compiled

@@ -37,15 +37,6 @@ def draw_requests(curve: BookingCurve, timeline: Timeline, scale: Floats, random
     return requests_given(curve, timeline, expected, nothing.astype(np.int64), nothing, random)
 
 
-def requests_to_come(
-    curve: BookingCurve, timeline: Timeline, expected: Expected, held: Ints, random: np.random.Generator
-) -> Requests:
-    """Departures whose opening brings just the bookings `held`, [departure, class], which may yet cancel."""
-    sold = np.zeros(expected.rates.shape, np.int64)
-    sold[timeline.is_opening] = held
-    return requests_given(curve, timeline, expected, sold, timeline.is_opening[:, None] * np.ones(sold.shape), random)
-
-
 def unconstrained_requests(model: ArrivalModel, intervals: Intervals, random: np.random.Generator) -> Requests:
     """A posterior draw: every seat sold, and the requests that came after their class had closed."""
     shape = model.curve.multiplier_shape
@@ -97,7 +88,7 @@ def requests_given(
         time=time,
         fare_class=fare_class,
         is_shopper=(kind & 1).astype(bool),
-        leaves=_leaves(curve, timeline, interval, fare_class, random),
+        leaves=Lifetimes(curve, timeline).leaves(interval, fare_class, random),
     )
 
 
@@ -198,36 +189,40 @@ def _rush(mean: Floats, dispersion: Floats, sold: Ints, mean_sold: Floats, rando
     return random.gamma(size + sold) / (size + mean_sold)
 
 
-def _leaves(
-    curve: BookingCurve, timeline: Timeline, interval: Ints, fare_class: Ints, random: np.random.Generator
-) -> Ints:
-    leaves = np.full(len(interval), STAYS)
-    if curve.cancel_chance.any():
-        _cancel(
-            hazard=timeline.total(-np.log1p(-curve.cancel_chance)),
-            early_share=curve.early_share * ~timeline.is_opening,
-            ends=timeline.offsets[timeline.departure + 1],
-            interval=interval,
-            fare_class=fare_class,
-            lifetime=random.exponential(size=len(interval)),
-            leaves=leaves,
-        )
-    return leaves
+class Lifetimes:
+    """When bookings cancel: in the interval in which the hazard that they have met passes an exponential lifetime."""
+
+    def __init__(self, curve: BookingCurve, timeline: Timeline) -> None:
+        self._hazards = None
+        if curve.cancel_chance.any():
+            hazard = timeline.total(-np.log1p(-curve.cancel_chance))
+            later = _later_hazard(hazard, timeline.is_opening)
+            self._hazards = later + (curve.early_share * ~timeline.is_opening)[:, None] * hazard, later
+
+    def leaves(self, interval: Ints, fare_class: Ints, random: np.random.Generator) -> Ints:
+        leaves = np.full(len(interval), STAYS)
+        if self._hazards:
+            _cancel(*self._hazards, interval, fare_class, random.standard_exponential(len(interval)), leaves)
+        return leaves
 
 
 @compiled
-def _cancel(
-    hazard: Floats, early_share: Floats, ends: Ints, interval: Ints, fare_class: Ints, lifetime: Floats, leaves: Ints
-) -> None:
-    """A booking leaves in the interval in which the hazard that it has met passes its exponential `lifetime`."""
-    to_come = np.zeros(hazard.shape)  # in the departure's later intervals
+def _later_hazard(hazard: Floats, is_opening: Flags) -> Floats:
+    """[interval, class]: over the departure's later intervals."""
+    later = np.zeros(hazard.shape)
     for i in range(len(hazard) - 2, -1, -1):
-        for k in range(hazard.shape[1] if i + 1 < ends[i] else 0):
-            to_come[i, k] = to_come[i + 1, k] + hazard[i + 1, k]
+        for k in range(0 if is_opening[i + 1] else hazard.shape[1]):
+            later[i, k] = later[i + 1, k] + hazard[i + 1, k]
+    return later
+
+
+@compiled
+def _cancel(whole: Floats, later: Floats, interval: Ints, fare_class: Ints, lifetime: Floats, leaves: Ints) -> None:
+    """`whole` is the hazard that a booking made in the interval meets if it stays."""
     for n in range(len(interval)):
         i, k = interval[n], fare_class[n]
-        spare = to_come[i, k] + early_share[i] * hazard[i, k] - lifetime[n]
+        spare = whole[i, k] - lifetime[n]
         if spare > 0:
-            while to_come[i, k] >= spare:
+            while later[i, k] >= spare:
                 i += 1
             leaves[n] = i

@@ -1,6 +1,7 @@
 """The model check by interval: fresh customers meet the availability that each later interval began with, at the demand
 that its departure had shown until then."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from monitor.core.intervals import Intervals, Timeline, nested
 from monitor.models.arrivals.curve import BookingCurve, Expected
 from monitor.models.arrivals.fit import earlier_curve
 from monitor.models.arrivals.fitted import ArrivalFit
-from monitor.models.arrivals.requests import requests_to_come
+from monitor.models.arrivals.to_come import RequestsToCome
 from monitor.policy.selling import Departures, Rule
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.finding import Comparison
@@ -70,8 +71,7 @@ class Later:
         )
 
     def compared_with(self, usual: Expected) -> list[Comparison]:
-        random, expected = np.random.default_rng(self.seed), usual.times(self.pace)
-        draws = [self._outcomes(self._fresh_sales(expected, random)) for _ in range(_DRAWS)]
+        draws = [self._outcomes(sold) for sold in self._fresh_sales(usual.times(self.pace))]
         return compare(self._outcomes(self.sold), draws)
 
     @cached_property
@@ -106,8 +106,8 @@ class Later:
             kinds={kind: by_departure(seats) for kind, seats in kinds.items()},
         )
 
-    def _fresh_sales(self, expected: Expected, random: np.random.Generator) -> Ints:
-        """[interval, class]. Each is sold as a departure of its own, after an opening in which nobody comes."""
+    def _fresh_sales(self, expected: Expected) -> Iterator[Ints]:
+        """Draws of [interval, class]. Each interval is sold as a departure of its own, after an empty opening."""
         room, count = np.repeat(self.room, 2, axis=0), len(self.room)
         step = np.tile([0, 1], count)
         timeline = Timeline(
@@ -120,7 +120,7 @@ class Later:
         doubled = Expected(**{name: np.repeat(own, 2, axis=0) for name, own in vars(expected).items()})
         doubled = doubled.times(step * (room[:, 0] > 0))
         staying = replace(self.curve, cancel_chance=0 * self.curve.cancel_chance)
-        requests = requests_to_come(staying, timeline, doubled, 0 * self.sold, random)
+        to_come = RequestsToCome(staying, timeline, doubled, 0 * self.sold)
         departures = Departures(
             timeline=timeline,
             fares=self.fares,
@@ -131,4 +131,6 @@ class Later:
             is_resold=False,
             is_threshold=self.curve.is_threshold,
         )
-        return departures.sell(requests, Rule.given(room[:, :1] - room)).sold[1::2]
+        random, rule = np.random.default_rng(self.seed), Rule.given(room[:, :1] - room)
+        for _ in range(_DRAWS):
+            yield departures.sell(to_come.draw(np.ones(count), random), rule).sold[1::2]
