@@ -171,6 +171,8 @@ SAFEGUARDS = [
               "if is_departing(series, fit, kept.judged_on):", "if False:", "departing", REFITS),
     Safeguard("refit: a recent change", "pipeline/rota",
               "has_changed or is_borderline", "False", "lately_changed", REFITS),
+    Safeguard("refit: a backfill", "pipeline/audit",
+              "self.context = None", "pass", "backfill", REFITS),
     Safeguard("refit: other code or settings", "pipeline/rota",
               "blake2b(context.encode())", "blake2b()", "other_code", REFITS),
 ]

@@ -78,6 +78,7 @@ def open_archive(
     mapper: Mapper,
     exclude: Sequence[str] = (),
     cache_folder: Path | None = None,
+    workers: int = 1,
 ) -> Archive:
     """Stage the rows in `scratch`, ready to be reduced bucket by bucket.
 
@@ -86,7 +87,7 @@ def open_archive(
     name = "The table" if isinstance(inputs, pa.Table) else listed(inputs)
 
     def opened(cache: Cache | None) -> Archive:
-        archive = _Opening(Intake(inputs, settings, scratch, mapper, exclude, cache), name).open()
+        archive = _Opening(Intake(inputs, settings, scratch, mapper, exclude, cache), name).open(workers)
         if cache:
             cache.save()
         return archive
@@ -120,7 +121,7 @@ class _Opening:
         self.joined = [self._joined_file(role, path) for role, path in intake.joined_paths.items()]
         self.record_of_control = needs.record_of_control(self.fields | intake.joined_fields)
 
-    def open(self) -> Archive:
+    def open(self, workers: int) -> Archive:
         intake, settings, staged = self.intake, self.settings, self.staged
         grain = self._grain()
         if self.record_of_control == "fare_offered" and grain in ("classes", "records"):
@@ -152,11 +153,11 @@ class _Opening:
                 stated=settings.renumbered,
             )
         )
-        buckets = [replace(bucket, grain=grain) for bucket in self._buckets(first_day, as_of, last_flown)]
         protection: str = settings.protection
         if protection == "auto":
             givers = [source for file in self.joined for source in file.sources] + intake.filled
-            protection = probes.detect_protection(_sample(buckets), givers, self.database)
+            sample = replace(_sample(self._buckets(first_day, as_of, last_flown)), grain=grain)
+            protection = probes.detect_protection(sample, givers, self.database)
         self.notes += [_READING_NOTES[reading] for reading in (grain, protection) if reading in _READING_NOTES]
         self._note_drift()
         is_totals = not needs.has_classes(self.fields)
@@ -172,13 +173,14 @@ class _Opening:
             buckets=[
                 replace(
                     bucket,
+                    grain=grain,
                     protection=protection,
                     control=settings.control,
                     nesting=settings.nesting,
                     horizon=horizon,
                     today=counted_on,
                 )
-                for bucket in buckets
+                for bucket in self._buckets(first_day, as_of, last_flown, workers)
             ],
             rows_unread=sum(intake.sources[number].rows for number in intake.unread),
             files_unopened=len(intake.unopened),
@@ -302,8 +304,9 @@ class _Opening:
             "Change --as-of or --window."
         )
 
-    def _buckets(self, first: int, last: int, last_flown: int) -> list[Bucket]:
-        staged, batch_rows = self.staged, self.settings.batch_rows
+    def _buckets(self, first: int, last: int, last_flown: int, workers: int = 1) -> list[Bucket]:
+        """Batches shrink towards the end, so that the workers finish together (guided self-scheduling)."""
+        staged, batch_rows, left = self.staged, self.settings.batch_rows, self.staged.rows.total()
         labels = staged.catalogue.labels
         for file in self.joined:
             labels = file.staged.catalogue.labels | labels
@@ -312,7 +315,8 @@ class _Opening:
         slices: list[tuple[int, list[tuple[Path, int]], list[int] | None, dict[int, Names]]] = []
         for number, parts in sorted(staged.parts.items()):
             rows = {one: staged.rows[one] for one in (*names[number], *[NO_ID] * (not number)) if one in staged.rows}
-            batches = batches_of(names[number], rows, batch_rows, self.links.group_of)
+            share, left = left / (2 * workers) if workers > 1 else batch_rows, left - sum(rows.values())
+            batches = batches_of(names[number], rows, batch_rows, self.links.group_of, share)
             is_whole = len(batches) == len(batches[0]) == 1
             for batch in batches:
                 start = len(slices)

@@ -12,6 +12,7 @@ import numpy as np
 
 from monitor.core.history import UNKNOWN, History
 from monitor.support.arrays import Flags, Ints, compact
+from monitor.support.short_rows import row_most, row_sums, running_least, running_sums
 
 UNLIMITED = 1_000_000  # seats: the availability where no limit is known
 USUAL_SHARE = 0.5  # of departures: a checkpoint this common was missed by the export, not skipped by the airline
@@ -140,25 +141,25 @@ class Intervals(Timeline):
 
 def nested(seats: np.ndarray) -> np.ndarray:
     """Seats in each class and all below it, which is what a nested limit counts."""
-    return np.cumsum(seats[..., ::-1], axis=-1)[..., ::-1]
+    return running_sums(seats, is_backwards=True)
 
 
 def against_limits(seats: np.ndarray, is_threshold: bool) -> np.ndarray:
     """The seats that count against each class's limit."""
-    return np.broadcast_to(seats.sum(axis=-1, keepdims=True), seats.shape) if is_threshold else nested(seats)
+    return np.broadcast_to(row_sums(seats)[..., None], seats.shape) if is_threshold else nested(seats)
 
 
 def less_sold_above(limits: Ints, bookings: Ints) -> Ints:
     """Limits that count the whole cabin's bookings, restated to count only those in the class and below."""
-    above = np.cumsum(bookings, axis=-1) - bookings
+    above = running_sums(bookings) - bookings
     return np.where(limits == UNKNOWN, UNKNOWN, np.maximum(limits - above, 0)).astype(limits.dtype)
 
 
 def availability_of(limits: Ints, bookings: Ints, is_on_sale: Flags, is_threshold: bool = False) -> Ints:
     """The running minimum, from the top class down, of the limit less the bookings that count against it."""
     room = np.where(is_on_sale, limits - against_limits(bookings, is_threshold), UNLIMITED)
-    room[..., 0] = np.where(is_on_sale[..., 0], limits[..., 0], limits.max(axis=-1)) - bookings.sum(axis=-1)
-    return np.maximum(np.minimum.accumulate(room, axis=-1), 0)
+    room[..., 0] = np.where(is_on_sale[..., 0], limits[..., 0], row_most(limits)) - row_sums(bookings)
+    return np.maximum(running_least(room), 0)
 
 
 def intervals_of(history: History, is_fixed: bool = False) -> Intervals:
@@ -167,7 +168,7 @@ def intervals_of(history: History, is_fixed: bool = False) -> Intervals:
     if history.is_ladder:
         return found
     days_out = np.where(found.is_opening, UNLIMITED, history.days_before[found.first_step - 1])
-    has_room = found.is_observed & (found.limits.max(axis=1) > found.held.sum(axis=1))
+    has_room = found.is_observed & (row_most(found.limits) > row_sums(found.held))
     # Under fixed limits a class that has filled stays shut, which says nothing of a rule.
     could_sell = has_room[:, None] & ((found.limits == 0) | (found.limits > found.counted(found.held)) | (not is_fixed))
     last_day = _selling_ends(days_out, found.has_sold, could_sell, len(history.is_seen))
@@ -185,15 +186,18 @@ def cut_at(history: History, is_cut: Flags, is_on_sale: Flags | None) -> Interva
     is_early = is_opening & (2 * first_seen >= np.median(first_seen[is_opening]))
     is_observed = history.is_seen[departure, end] & (is_started | is_early)
 
+    def at(cube: Ints, checkpoint: Ints) -> Ints:
+        return cube.reshape(-1, cube.shape[2]).take(departure * cube.shape[1] + checkpoint, axis=0)
+
     def at_start(cube: Ints) -> Ints:
-        return cube[departure, start] * is_started[:, None]
+        return at(cube, start) * is_started[:, None]
 
     def change_in(cube: Ints) -> Ints:
-        return (cube[departure, end] - at_start(cube)) * is_observed[:, None]
+        return (at(cube, end) - at_start(cube)) * is_observed[:, None]
 
     held, change, limits = at_start(history.bookings), change_in(history.bookings), at_start(history.limits)
     cancelled = None if history.cancelled is None else np.maximum(change_in(history.cancelled), 0)
-    is_offered = (history.limits != UNKNOWN).any(axis=1)[departure]
+    is_offered = (history.limits != UNKNOWN).any(axis=1).take(departure, axis=0)
     if history.advance_purchase is not None:
         rule = history.advance_purchase[departure]
         is_offered &= is_opening[:, None] | (history.days_before[start, None] > rule) | (rule <= 0)

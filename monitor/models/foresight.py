@@ -6,6 +6,7 @@ the weight with which it has foretold the demand of the flown departures, and so
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Foresight:
             depth = max(int(((_opening_seats(series) > 0).mean(axis=0) >= _OPEN_SHARE).sum()) - 1, 1)
         return cls(depth=depth, days=series.days, levels=_levels(series, depth))
 
-    @property
+    @cached_property
     def flown_news(self) -> Floats:
         return anomalies(self.days, self.levels)
 

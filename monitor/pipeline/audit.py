@@ -94,9 +94,8 @@ class _Night:
         plan = read_plan(settings.trial) if settings.trial else None
         with self._stage("read"):
             ours = [str(site.out / name) for name in (HOME, *ENTRIES)]
-            account = Account(
-                open_archive(inputs, settings, site.scratch, self.workers.map, ours, site.out / HOME / CACHE)
-            )
+            cache, workers = site.out / HOME / CACHE, self.workers
+            account = Account(open_archive(inputs, settings, site.scratch, workers.map, ours, cache, workers.count))
         as_of, heads = to_date(account.archive.as_of), account.archive.heads
         if settings.country:
             holidays = public_holidays(
@@ -106,6 +105,9 @@ class _Night:
         with self._stage("trial") if settings.trial else nullcontext():
             trials, of_trials = tonights_ledger(plan, account.archive, previous, self.workers.map, settings)
             write_ledger(self.edition, trials)
+        is_backfill = bool(previous and self._is_backfill(account.archive.as_of, previous))
+        if is_backfill:  # it is judged afresh, and nothing of it may pass for a later night's
+            self.context = None
         with self._stage("audit"):
             summaries = self._audit(account, ledger.trialled_of(trials))
         health.refuse_if_unusable(account.counts, as_of, settings, account.commonest_rejects())
@@ -120,7 +122,7 @@ class _Night:
             history.record_forecasts(previous, heads, tonight, as_of, settings, site.scratch / "spill")
         run = self._describe(account, series, tonight, failures + of_trials)
         write_run(self.edition, run)
-        if previous and self._is_backfill(account.archive.as_of, previous):
+        if previous and is_backfill:
             merged = site.new_edition()
             kept = {f"tables/{name}.parquet" for name in _KEPT if previous.has(name)}
             site.carry_over(merged, own_files(previous) - kept)

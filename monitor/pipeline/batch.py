@@ -49,7 +49,7 @@ class Summary:
 
 def audit_batch(batch: Batch) -> Summary:
     """Safe to run twice: each run writes files of its own."""
-    # Imported here, so that a process that only hands out batches never loads the compiler.
+    # Imported here, so that a process that only hands out batches never loads the models.
     from monitor.pipeline.carrying import audit_in_turn
     from monitor.pipeline.routes import RouteAudit
 

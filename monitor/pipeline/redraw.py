@@ -44,7 +44,7 @@ def redraw(
 
 
 def price_stored(policy: Rows, demand: Rows, levels: Ints) -> Floats:
-    """The what-if, for the report's revenue charts. It loads the compiler, which the coordinating process can spare."""
+    """The what-if, for the report's revenue charts. It loads the models, which the coordinating process can spare."""
     from monitor.analyst.pricing import price_levels
 
     return price_levels(policy, demand, levels)

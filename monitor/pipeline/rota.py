@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from monitor.core.intervals import USUAL_SHARE
 from monitor.core.series import Series
 from monitor.core.settings import Settings
 from monitor.models.arrivals.fitted import ArrivalFit
@@ -21,7 +22,7 @@ from monitor.verdict.night import Night
 
 # A series is looked at on each night of the cycle, and a needless refit only costs time. This makes about one in fifty.
 _DEPARTING_Z = 3.0
-_SURE_P, _SUSPECT_P = 0.001, 0.2  # a week's departures seldom carry a p-value from beyond these across the threshold
+_SURE_P, _SUSPECT_P = 0.001, 0.2  # in a week a verdict's z drifts by about 0.3, so it seldom crosses from beyond these
 _RECENT_DAYS, _FEWEST_RECENT = 56, 21  # of departures, against which a series without a booking curve is compared
 _LEAST_SPREAD = 0.01  # of the revenue: a flight that is always full still varies a little
 
@@ -52,8 +53,10 @@ def fingerprint_of(members: Sequence[Series], judged_on: int, night: Night, cont
         own = whole.take(np.flatnonzero((whole.days > first) & (whole.days <= judged_on)))
         kind = (series.names, series.classes, series.currency, series.control, series.nesting, series.is_ladder)
         state = (needs_model(series, night), series.is_discontinued(night.as_of), series.lineage.earlier)
+        history = series.history
+        usual = history.days_before[history.is_seen.mean(axis=0) > USUAL_SHARE].tolist()  # where intervals are cut
         trials = (sorted(tried.changed), sorted(tried.refuted), tried.confirmed, tried.is_running, tried.elasticity)
-        digest.update(repr((kind, state, trials, [one.names for one in series.borrowers])).encode())
+        digest.update(repr((kind, state, usual, trials, [one.names for one in series.borrowers])).encode())
         for values in (*vars(own).values(), *vars(own.history).values()):
             if isinstance(values, np.ndarray):
                 digest.update(values.tobytes())

@@ -128,12 +128,12 @@ def _read_off(values: Floats, fares: Floats, authorised: Ints, protected: Ints) 
 
 
 @compiled
-def _gain(value: Floats, parties: Floats, fares: Floats, more: float, seats: int, out: Floats) -> None:
-    """dV/dt over a whole step, for fewer bookings than `seats`."""
+def _gain(value: Floats, parties: Floats, fares: Floats, count: int, more: float, seats: int, out: Floats) -> None:
+    """dV/dt over a whole step, for fewer bookings than `seats`. Only the first `count` classes have parties."""
     one = np.uint64(1)  # unsigned, so that the loops are vectorised
     for b in range(np.uint64(seats)):
         out[b] = 0.0
-    for k in range(0, len(fares), _AT_ONCE):
+    for k in range(0, count, _AT_ONCE):
         for b in range(np.uint64(seats)):
             bid_price, gain = value[b] - value[b + one], 0.0
             for j in range(_AT_ONCE):
@@ -164,18 +164,21 @@ def _recurse(
     for b in range(size):
         value[b] = final[b]
     for step in range(len(demand) - 1, -1, -1):
-        events, seats = 0.0, authorised[step]
-        for k in range(demand.shape[1]):
-            parties[k], worth[k] = max(demand[step, k] * (1 - more[step]), 0.0), fares[step, k] * kept[step + 1]
-            events += parties[k]
+        events, seats, count = 0.0, authorised[step], 0
+        parties[:] = 0.0
+        for k in range(demand.shape[1]):  # classes without demand are left out, and those with one fare taken as one
+            own, fare = demand[step, k] * (1 - more[step]), fares[step, k] * kept[step + 1]
+            if own > 0:
+                count += count == 0 or fare != worth[count - 1]
+                parties[count - 1], worth[count - 1], events = parties[count - 1] + own, fare, events + own
         ticks = periods if periods else int(events / _EVENTS_PER_TICK) + 1
         trial[seats] = value[seats]
         for _ in range(ticks):
-            _gain(value, parties, worth, more[step], seats, slope)
+            _gain(value, parties, worth, count, more[step], seats, slope)
             for b in range(np.uint64(seats)):
                 trial[b] = value[b] + slope[b] / ticks
             if not periods:
-                _gain(trial, parties, worth, more[step], seats, second)
+                _gain(trial, parties, worth, count, more[step], seats, second)
             for b in range(np.uint64(seats)):
                 value[b] = trial[b] if periods else value[b] + (slope[b] + second[b]) / (2 * ticks)
         # Only bookings on hand as the step begins can cancel in it. They go a few at a time.

@@ -14,13 +14,15 @@ with gathered as (
         days_before,
         count(sold) < count(*) as is_unseen,
         max(availability) as seats_left,
+        sum(sold)::integer as seats_sold,
         bool_or(is_threshold) as is_threshold,
         list(class_rank) as class_ranks,
         list(fare) as fares,
         list(adjusted_fare) as adjusted_fares,
         list(availability) as availabilities,
         list(sold) as sales,
-        list_grade_up(list(class_rank), 'desc') as places
+        if(list(class_rank) = range(1, count(*) + 1), range(count(*), 0, -1), list_grade_up(list(class_rank), 'desc'))
+            as places
     from intervals
     where is_on_sale
     group by series_id, departure_date, days_before
@@ -34,6 +36,7 @@ ordered as (
         is_unseen,
         is_threshold,
         seats_left,
+        seats_sold,
         list_select(class_ranks, places) as class_ranks,
         list_select(fares, places) as fares,
         list_select(adjusted_fares, places) as adjusted_fares,
@@ -48,8 +51,8 @@ limited as (
     select
         *,
         list_filter(
-            range(1, len(sales) + 1),
-            lambda k: availabilities[k] > 0 and coalesce(availabilities[k + 1] > availabilities[k], true)
+            list_filter(range(1, len(sales) + 1), lambda k: availabilities[k] between 1 and seats_sold),
+            lambda k: coalesce(availabilities[k + 1] > availabilities[k], true)
             and list_sum(list_slice(sales, 1, if(is_threshold, len(sales), k))) >= availabilities[k]
             and (not is_threshold or sales[k] > 0)
         ) as reached

@@ -79,6 +79,20 @@ def test_what_was_kept_under_other_code_or_settings_is_not_used(out, change, mon
     assert refitted(audit(out, WEEK[1], materiality_pct=0.5 if change == "setting" else None)) == set(STATIC.flight)
 
 
+def test_a_backfill_leaves_the_kept_routes_alone(out):
+    models = out / "_seat-monitor/models"
+    before = {path: path.read_bytes() for path in models.iterdir()}
+    assert refitted(audit(out, WEEK[0] - timedelta(2))) == set(STATIC.flight)
+    assert {path: path.read_bytes() for path in models.iterdir()} == before
+
+
+def test_the_tables_of_a_mixed_night_do_not_depend_on_the_batches(out, tmp_path):
+    other = shutil.copytree(out, tmp_path / "other", symlinks=True)
+    whole, split = audit(out, WEEK[3]), audit(other, WEEK[3], batch_rows=500)
+    assert set() < refitted(whole) < set(STATIC.flight)
+    assert_same_tables(whole, split, list(whole))
+
+
 def test_a_flight_that_has_lately_changed_is_refitted_every_night(tmp_path):
     rows = history(paper_demand(150), np.where(np.arange(150)[:, None] < 115, [32, 80], [5, 20]))
     assert all(refitted(audit(tmp_path, day, rows)) for day in WEEK[:3])

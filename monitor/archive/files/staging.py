@@ -32,6 +32,7 @@ _ID_COLUMNS = {"series": "series_id", "fare_class": "class_id", "status": "statu
 _NEVER = -(10**9)
 EVERY_ID = range(1 << ID_BITS)
 _OVERFULL = 1.3  # times batch_rows: a bucket any less over its size is not worth reading twice
+_LEAST_SHARE = 75_000  # rows: with fewer, a batch's fixed cost outweighs a worker's wait
 
 
 @dataclass
@@ -109,10 +110,17 @@ def id_ranges(rows: Mapping[int, int], batch_rows: int) -> list[range]:
 
 
 def batches_of(
-    names: Mapping[int, Names], rows: Mapping[int, int], batch_rows: int, group_of: Callable[[int], int]
+    names: Mapping[int, Names],
+    rows: Mapping[int, int],
+    batch_rows: int,
+    group_of: Callable[[int], int],
+    share: float = math.inf,
 ) -> list[list[list[int]]]:
     """A bucket's series, by batch and then by slice. A batch holds whole routes. One that is too large even so, as a
-    busy route is, has several slices, whose rows are never in memory together. A slice holds whole groups."""
+    busy route is, has several slices, whose rows are never in memory together. A slice holds whole groups.
+
+    `share` is the rows that one worker should take on at once, if that is less than `batch_rows`.
+    """
     groups: dict[tuple[int, int], list[int]] = defaultdict(list)
     by_route: Counter[int] = Counter()
     for one in sorted(rows):
@@ -120,7 +128,7 @@ def batches_of(
         groups[route, group_of(one)].append(one)
         by_route[route] += rows[one]
     batches = []
-    for routes in id_ranges(by_route, batch_rows):
+    for routes in id_ranges(by_route, int(min(batch_rows, max(share, _LEAST_SHARE)))):
         own = [ids for (route, _), ids in sorted(groups.items()) if route in routes]
         cuts = id_ranges({place: sum(rows[one] for one in ids) for place, ids in enumerate(own)}, batch_rows)
         batches.append([[one for ids in own[cut.start : cut.stop] for one in ids] for cut in cuts])

@@ -15,18 +15,21 @@ from monitor.models.arrivals.update import expectation_step
 from monitor.models.foresight import Foresight
 from monitor.support.arrays import Floats, Ints
 
-_ROUNDS = 2  # of the E step: the second has the multipliers and the hidden cancellations of the first
-
 
 @dataclass(frozen=True, kw_only=True)
 class Parameters:
-    """Those of an `ArrivalModel`. `scale` is for the `days` fitted, and `future_scale` for those after them."""
+    """Those of an `ArrivalModel`. `scale` is for the `days` fitted, and `future_scale` for those after them.
+
+    `seats` and `mean_seats` are by interval of the departures fitted.
+    """
 
     curve: BookingCurve
     days: Ints
     scale: Floats
     future_scale: Floats
     foresight: float
+    seats: Floats
+    mean_seats: Floats
 
     @classmethod
     def of(cls, fit: ArrivalFit) -> "Parameters":
@@ -37,6 +40,8 @@ class Parameters:
             scale=model.scale,
             future_scale=model.future_scale,
             foresight=float(model.foresight),
+            seats=model.seats,
+            mean_seats=model.mean_seats,
         )
 
 
@@ -53,7 +58,12 @@ def carried_fit(stored: Parameters, original: Series, fitted_on: int, as_of: int
     scale = stored.scale[np.minimum(np.searchsorted(stored.days, series.days), len(stored.days) - 1)]
     news = Foresight.of(series).flown_news[is_new, None]
     scale[is_new] = ahead(series.days[is_new]) * np.exp(stored.foresight * news)
-    step = expectation_step(stored.curve, intervals, scale, _ROUNDS)
+    # The first departures may have left the window since, and only the new ones have yet to be weighed.
+    known, nothing = int((~is_new).sum()), np.zeros((0, scale.shape[1]), np.int64)
+    seats, mean_seats = (own[len(own) - intervals.offsets[known] :] for own in (stored.seats, stored.mean_seats))
+    if is_new.any():
+        step = expectation_step(stored.curve, intervals.between(known, len(scale)), scale[known:])
+        seats, mean_seats = np.append(seats, step.seats), np.append(mean_seats, step.mean_seats)
     periods = periods_of(series.history.days_before, series.history.is_seen)
     model = ArrivalModel(
         curve=stored.curve,
@@ -61,7 +71,12 @@ def carried_fit(stored: Parameters, original: Series, fitted_on: int, as_of: int
         scale=scale,
         future_scale=ahead(as_of + 1 + np.arange(reach)),
         foresight=stored.foresight,
-        **vars(step),
+        seats=seats,
+        mean_seats=mean_seats,
+        sold=nothing,
+        room=nothing,
+        availability=nothing,
+        open_share=1.0 * nothing,
         effects=frozenset(),
         borrowed=np.zeros(0),
         shoppers=None,

@@ -1,5 +1,7 @@
 """Request rates by period and class, shrunk towards a smooth pattern where data is thin."""
 
+from functools import cache
+
 import numpy as np
 
 from monitor.support.arrays import Flags, Floats
@@ -21,6 +23,23 @@ def smooth_rates(sales: Floats, exposure: Floats, start: Floats | None = None) -
     effects are a random walk, so a class that was never open gets the level of the class above it.
     """
     periods, classes = sales.shape
+    design, penalty = _design(periods, classes)
+    counts, size = sales.ravel(), exposure.ravel()
+    offset = np.log((counts.sum() + 0.5) / (size.sum() + 1e-9))
+    fitted = np.log((counts + 0.5) / (size + 0.5 * np.exp(-offset)) if start is None else start.ravel()) - offset
+    for _ in range(_NEWTON_STEPS):
+        mean = size * np.exp(fitted + offset)
+        working = design.T @ (mean * fitted + counts - mean)
+        move = design @ np.linalg.solve((design.T * mean) @ design + penalty, working) - fitted
+        fitted += np.clip(move, -_LONGEST_STEP, _LONGEST_STEP)
+        if np.abs(move).max() < _TOLERANCE:
+            break
+    return _within_reach(np.exp(fitted + offset).reshape(periods, classes), exposure >= _SEEN_EXPOSURE)
+
+
+@cache
+def _design(periods: int, classes: int) -> tuple[Floats, Floats]:
+    """[cell, term], and the terms' prior precision."""
     time, rank = np.linspace(-0.5, 0.5, periods), np.linspace(-0.5, 0.5, classes)
     design = np.column_stack(
         [
@@ -30,17 +49,7 @@ def smooth_rates(sales: Floats, exposure: Floats, start: Floats | None = None) -
         ]
     )
     penalty = np.concatenate([np.full(periods, _LEVEL_SD), np.full(classes - 1, _CLASS_STEP_SD), [_TILT_SD]]) ** -2.0
-    counts, size = sales.ravel(), exposure.ravel()
-    offset = np.log((counts.sum() + 0.5) / (size.sum() + 1e-9))
-    fitted = np.log((counts + 0.5) / (size + 0.5 * np.exp(-offset)) if start is None else start.ravel()) - offset
-    for _ in range(_NEWTON_STEPS):
-        mean = size * np.exp(fitted + offset)
-        working = design.T @ (mean * fitted + counts - mean)
-        move = design @ np.linalg.solve((design.T * mean) @ design + np.diag(penalty), working) - fitted
-        fitted += np.clip(move, -_LONGEST_STEP, _LONGEST_STEP)
-        if np.abs(move).max() < _TOLERANCE:
-            break
-    return _within_reach(np.exp(fitted + offset).reshape(periods, classes), exposure >= _SEEN_EXPOSURE)
+    return design, np.diag(penalty)
 
 
 def _within_reach(pattern: Floats, is_seen: Flags) -> Floats:

@@ -54,16 +54,16 @@ class Pace:
 
 
 def pace_of(curve: BookingCurve, intervals: Intervals, scale: Floats) -> Pace:
-    return Pace.of(expectation_step(curve, intervals, scale, _ROUNDS), intervals, curve.multiplier_shape)
+    return Pace.of(expectation_step(curve, intervals, scale), intervals, curve.multiplier_shape)
 
 
-def expectation_step(curve: BookingCurve, intervals: Intervals, scale: Floats, rounds: int) -> Observed:
+def expectation_step(curve: BookingCurve, intervals: Intervals, scale: Floats) -> Observed:
     """The open times, the hidden cancellations and the multipliers, each from the others in turn."""
     usual, cancelled, shape = curve.expected(intervals, scale), shown_cancellations(intervals), curve.multiplier_shape
     held = intervals.held * intervals.is_observed[:, None]
     mean_cancelled = held * -np.expm1(intervals.total(np.log1p(-curve.cancel_chance)))
     multiplier: Floats = np.ones(len(scale))
-    for left in reversed(range(rounds)):
+    for left in reversed(range(_ROUNDS)):
         expected, sold = usual.times(multiplier[intervals.departure]), intervals.change + cancelled
         room = intervals.room(cancelled) if curve.is_resold else intervals.availability
         availability = np.maximum(room, nested(sold)) * intervals.is_observed[:, None]

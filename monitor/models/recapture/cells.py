@@ -71,24 +71,26 @@ class Closings:
 
     def inflow(self, rates: Floats, shoppers: Floats) -> tuple[Floats, Floats]:
         """What each flight's two rates would gain, while it is open, if every refused customer tried the others."""
-        sent = np.cumsum(self._passed_on(by_dearest(shoppers)), axis=2) if shoppers.any() else shoppers
-        return self._passed_on(rates), sent
-
-    def _passed_on(self, demand: Floats) -> Floats:
-        gained = np.empty(demand.shape)
-        _pass_on(np.ascontiguousarray(demand), self.open_share, self._order, gained)
-        return gained
+        own, sent = np.empty(rates.shape), np.zeros(rates.shape)
+        _pass_on(np.ascontiguousarray(rates), self.open_share, self._order, False, own)
+        if shoppers.any():
+            _pass_on(np.ascontiguousarray(shoppers), self.open_share, self._order, True, sent)
+        return own, sent
 
 
 @compiled
-def _pass_on(demand: Floats, open_share: Floats, order: Ints, gained: Floats) -> None:
-    """Between one closing and the next, the flights that have closed share their demand evenly among the rest."""
+def _pass_on(demand: Floats, open_share: Floats, order: Ints, is_shopping: bool, gained: Floats) -> None:
+    """Between one closing and the next, the flights that have closed share their demand evenly among the rest.
+
+    Shoppers are refused when the dearest class that they would pay for closes, and count for all the cheaper ones.
+    """
     cells, flights, classes = demand.shape
     for cell in range(cells):
         for k in range(classes):
-            refused, sent, time = 0.0, 0.0, 0.0
+            refused, sent, time, has_dearer = 0.0, 0.0, 0.0, is_shopping and k > 0
             for place in range(flights):
                 flight = order[cell, place, k]
                 sent += refused * (open_share[cell, flight, k] - time) / (flights - place)
-                refused, time = refused + demand[cell, flight, k], open_share[cell, flight, k]
-                gained[cell, flight, k] = sent / (time + TINY)
+                refused += max(demand[cell, flight, k] - (demand[cell, flight, k - 1] if has_dearer else 0.0), 0.0)
+                time = open_share[cell, flight, k]
+                gained[cell, flight, k] = sent / (time + TINY) + (gained[cell, flight, k - 1] if has_dearer else 0.0)

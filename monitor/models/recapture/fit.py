@@ -16,7 +16,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from monitor.models.arrivals.closing import open_time
 from monitor.models.arrivals.fitted import ArrivalFit
@@ -24,6 +23,7 @@ from monitor.models.arrivals.rates import PRIOR_SALES
 from monitor.models.recapture.cells import TINY, Cells, Closings
 from monitor.stats.means import Mean, mean_of
 from monitor.support.arrays import Floats, Ints
+from monitor.support.compiler import compiled
 
 _FEWEST_DAYS = 28  # on which two of the flights flew; the error needs about this many
 _SECOND_RATE, _CHORD_STEPS = 0.5, 2  # the score is nearly straight, so its slope from 0 to here serves for every step
@@ -117,28 +117,33 @@ class _PrimaryDemand:
         """Sales are shared out between the flight's own customers and the recaptured by what each expects."""
         day, period, closings = self.cells.day, self.cells.period, self.closings
         primary = closings.sales(self.rates, self.shoppers)
-        recaptured = closings.sales(*self._faced(rate, closings)) - primary
-        sold, mean = (_sums(day, one).sum(axis=2, keepdims=True) for one in (self._own(primary, recaptured), primary))
+        recaptured = rate * closings.sales(*closings.inflow(self.rates, self.shoppers)) if rate else 0 * primary
+        sold, mean = _own_sales(day, self.sold, primary, recaptured).sum(axis=3, keepdims=True)
         multiplier = (1 + sold) / (1 + mean / self.multiplier)
         move, self.multiplier = (multiplier / self.multiplier)[day], multiplier
         self.rates *= move
         self.shoppers *= move
 
         own, shopping = self.rates * closings.open_share, self.shoppers * closings.cheapest
-        sold, mean = _sums(period, self._own(own, shopping + recaptured)), _sums(period, own) / self.level
+        sold, mean = _own_sales(period, self.sold, own, shopping + recaptured)
+        mean /= self.level
         overall = (sold.sum(axis=0) + 1) / (mean.sum(axis=0) + 1)
         level = (sold + PRIOR_SALES) / (mean + PRIOR_SALES / overall)
-        self.rates *= (level / self.level)[period]
+        self.rates *= (level / self.level).take(period, axis=0)
         self.level = level
         if shopping.any():
-            sold, mean = (_sums(period, one).sum(axis=2) for one in (self._own(shopping, own + recaptured), shopping))
+            sold, mean = _own_sales(period, self.sold, shopping, own + recaptured).sum(axis=3)
             self.shoppers *= ((sold + TINY) / (mean + TINY))[period, :, None]
 
-    def _own(self, mean: Floats, others: Floats) -> Floats:
-        return self.sold * mean / (mean + others + TINY)
 
-
-def _sums(group: Ints, values: Floats) -> Floats:
-    """Over the cells of each group."""
-    members = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
-    return (members @ values.reshape(len(group), -1)).reshape(-1, *values.shape[1:])
+@compiled
+def _own_sales(group: Ints, sold: Floats, mean: Floats, others: Floats) -> Floats:
+    """[2, group, flight, class]: over each group's cells, the share of the sales that falls to `mean`, and `mean`."""
+    sums = np.zeros((2, group.max() + 1, mean.shape[1], mean.shape[2]))
+    for cell in range(len(group)):
+        for flight in range(mean.shape[1]):
+            for k in range(np.uint64(mean.shape[2])):
+                own = mean[cell, flight, k]
+                sums[0, group[cell], flight, k] += sold[cell, flight, k] * own / (own + others[cell, flight, k] + TINY)
+                sums[1, group[cell], flight, k] += own
+    return sums

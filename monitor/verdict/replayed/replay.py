@@ -1,7 +1,7 @@
 """Replays the flown departures under other protections, on the same requests: those sold, and those the model adds."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -35,11 +35,12 @@ class Replay:
         """[factor, departure]: what the airline's own protections would have earned more, multiplied by `base`, and
         where `is_scaled` by each factor too."""
         protected, is_scaled = self.recorded * base, np.broadcast_to(is_scaled, self.recorded.shape)
-        revenues = [
-            scaled_revenues(self.departures, requests, protected, is_scaled, factors, self.is_fixed)
-            for requests in self.draws
-        ]
-        gains = np.mean(revenues, axis=0) - self.as_run
+        if len(factors) == 1:  # the plain loop is several times as fast for one
+            revenues = self.revenue(Rule.given(protected * np.where(is_scaled, factors, 1), self.is_fixed))[None]
+        else:
+            sell = partial(scaled_revenues, protected=protected, is_scaled=is_scaled, factors=factors)
+            revenues = np.mean([sell(self.departures, one, is_fixed=self.is_fixed) for one in self.draws], axis=0)
+        gains = revenues - self.as_run
         return np.where(np.abs(gains) > ROUNDING * np.abs(self.as_run), gains, 0.0)
 
     @cached_property
