@@ -124,8 +124,9 @@ def _attend(parent: int) -> None:
         os._exit(1)
 
     # A batch makes and frees many arrays of the same sizes. Keeping that memory halves the page faults.
-    _call_glibc("mallopt", _TRIM_THRESHOLD, 128 << 20)
-    _call_glibc("mallopt", _MMAP_THRESHOLD, 32 << 20)
+    # The arrays of a series too large for a batch are given back at once, since they set the peak.
+    _call_glibc("mallopt", _TRIM_THRESHOLD, 64 << 20)
+    _call_glibc("mallopt", _MMAP_THRESHOLD, 3 << 20)
     # One heap for Arrow and numpy, so that each reuses what the other frees.
     pa.set_memory_pool(pa.system_memory_pool())
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from monitor.core.intervals import Timeline
-from monitor.models.arrivals.curve import BookingCurve
+from monitor.models.arrivals.curve import BookingCurve, Expected
 from monitor.policy.emsr import emsr_a, emsr_b
 from monitor.policy.programme import Cabin, solve
 from monitor.policy.selling import Departures, Rule
@@ -34,14 +34,14 @@ class Inventory:
     final: Ints
     denied_cost: Floats
 
-    def for_sale(self, curve: BookingCurve) -> Departures:
-        """The same departures, to a system that believes in this curve."""
+    def for_sale(self, curve: BookingCurve, usual: Expected | None = None) -> Departures:
+        """The same departures, to a system that believes in this curve. `usual` is what it expects, if known."""
         return Departures(
             timeline=self.timeline,
             fares=self.fares,
             final=self.final,
             denied_cost=self.denied_cost,
-            usual=curve.expected(self.timeline, self.scale),
+            usual=usual or curve.expected(self.timeline, self.scale),
             multiplier_shape=curve.multiplier_shape,
             is_resold=curve.is_resold,
             is_threshold=curve.is_threshold,

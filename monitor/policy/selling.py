@@ -11,6 +11,7 @@ from monitor.models.arrivals.requests import STAYS, Requests
 from monitor.policy.replay import hindsight_revenue
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.compiler import compiled
+from monitor.support.short_rows import row_sums
 
 HALF = 0.5 + 1e-9  # to round to whole seats, so that 5 x 0.7 goes up however its last bit falls
 
@@ -41,7 +42,8 @@ class Rule:
         top = self.protected.shape[1] - 1
         level = np.clip(self.place[departure] + np.log(multiplier) / self.log_step, 0, top)
         low = level.astype(np.int64)
-        below, above = self.protected[self.row, low], self.protected[self.row, np.minimum(low + 1, top)]
+        rows = self.protected.reshape(-1, self.protected.shape[2])
+        below, above = (rows.take(self.row * (top + 1) + own, axis=0) for own in (low, np.minimum(low + 1, top)))
         return below + (level - low)[:, None] * (above - below)
 
 
@@ -62,7 +64,7 @@ class Sales:
     @cached_property
     def net(self) -> Ints:
         """[interval]: the change in the bookings on hand."""
-        return np.einsum("ik->i", self.sold - self.cancelled)
+        return row_sums(self.sold - self.cancelled)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,9 +89,9 @@ class Departures:
         timeline, shape = self.timeline, self.timeline.is_on_sale.shape
         sales = Sales(
             revenue=np.zeros(len(self.fares)),
-            sold=np.zeros(shape, np.int64),
-            cancelled=np.zeros(shape, np.int64),
-            protected=np.zeros(shape, np.int64),
+            sold=np.zeros(shape, np.int32),
+            cancelled=np.zeros(shape, np.int32),
+            protected=np.zeros(shape, np.int32),
             open_share=np.zeros(shape),
             multiplier=np.ones(shape[0]),
         )

@@ -32,10 +32,11 @@ def beside_empty(series: Series, route: Sequence[Series]) -> Columns:
             key=lambda own: own[0],
         )
         others = [other for at, other in timed if at < minute][-1:] + [other for at, other in timed if at >= minute][:1]
-    full = series.days[series.nest_bookings[:, -1] >= _FULL_SHARE * series.physical_seats]
+    is_full = np.zeros(max(one.days[-1] for one in route) + 1, bool)  # by day
+    is_full[series.days] = series.nest_bookings[:, -1] >= _FULL_SHARE * series.physical_seats
     counts = [
         (
-            int(np.isin(full, other.days[other.nest_bookings[:, -1] <= _EMPTY_SHARE * other.physical_seats]).sum()),
+            int(is_full[other.days[other.nest_bookings[:, -1] <= _EMPTY_SHARE * other.physical_seats]].sum()),
             other.names[1],
         )
         for other in others

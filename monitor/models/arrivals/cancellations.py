@@ -7,8 +7,9 @@ decline, which gives their rate.
 import numpy as np
 
 from monitor.core.intervals import UNLIMITED, Intervals, nested
-from monitor.support.arrays import Floats, Ints
+from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.compiler import compiled
+from monitor.support.short_rows import row_sums
 
 _PRIOR_CANCELLATIONS = 30.0  # a period or class keeps near the overall chance until it has shown about this many
 _SHAPE_Z = 3.0  # of the difference between two Poisson counts
@@ -24,10 +25,9 @@ def cancellation_hazards(cancelled: Ints, at_risk: Floats | Ints, overlap: Float
 
     `overlap`, [interval, period], is the share of each period that the interval covers.
     """
-    exposure = overlap.T @ at_risk
-    events = (overlap / overlap.sum(axis=1, keepdims=True)).T @ cancelled
-    if not events.any() or not exposure.any():
-        return np.zeros(exposure.shape)
+    if not cancelled.any() or not at_risk.any():
+        return np.zeros((overlap.shape[1], cancelled.shape[1]))
+    exposure, events = overlap.T @ at_risk, (overlap / row_sums(overlap)[:, None]).T @ cancelled
     overall = events.sum() / exposure.sum()
     by_period = (events.sum(axis=1) + _PRIOR_CANCELLATIONS) / (exposure.sum(axis=1) + _PRIOR_CANCELLATIONS / overall)
     by_class = (events.sum(axis=0) + _PRIOR_CANCELLATIONS) / (by_period @ exposure + _PRIOR_CANCELLATIONS)
@@ -76,18 +76,18 @@ def stops_short(intervals: Intervals, sold: Ints, availability: Ints) -> bool:
     is_own_limit = np.diff(availability, axis=1, prepend=UNLIMITED) < 0
     is_telling = (intervals.is_observed & intervals.is_started)[:, None] & intervals.is_on_sale & is_own_limit
     slack = (availability - intervals.counted(sold))[is_telling & (availability >= _BEYOND[-1])]
-    at_limit, shoulder, beyond = (int(np.isin(slack, seats).sum()) for seats in ([0], _SHOULDER, _BEYOND))
+    at_limit, shoulder, beyond = (sum(int((slack == n).sum()) for n in seats) for seats in ([0], _SHOULDER, _BEYOND))
     is_raised = shoulder - _SHOULDER_RISE * beyond > _SHAPE_Z * np.sqrt(shoulder + _SHOULDER_RISE**2 * beyond + 1)
     return bool(is_raised and shoulder > _SHOULDER_SHARE * at_limit)
 
 
-def visible_shares(mean_cancelled: Floats, mean_sold: Floats) -> Floats:
-    """E[max(C - S, 0)] / E[C], for Poisson cancellations C and sales S.
+def visible_shares(mean_cancelled: Floats, mean_sold: Floats, is_wanted: Flags) -> Floats:
+    """E[max(C - S, 0)] / E[C], for Poisson cancellations C and sales S; 0 where it is not wanted.
 
     A Poisson count has E[C f(C)] = E[C] E[f(C + 1)], which turns this into the mean of max(C + 1 - S, 0) / (C + 1).
     """
     shares = np.zeros(mean_sold.shape)
-    _visible(mean_cancelled.ravel(), mean_sold.ravel(), shares.reshape(-1))
+    _visible(mean_cancelled.ravel(), mean_sold.ravel(), np.flatnonzero(is_wanted), shares.reshape(-1))
     return shares
 
 
@@ -106,9 +106,9 @@ def most_cancelled(mean: float) -> int:
 
 
 @compiled
-def _visible(mean_cancelled: Floats, mean_sold: Floats, shares: Floats) -> None:
+def _visible(mean_cancelled: Floats, mean_sold: Floats, cells: Ints, shares: Floats) -> None:
     cancels, sales = np.zeros(MOST_HIDDEN), np.zeros(MOST_HIDDEN)
-    for cell in range(len(shares)):
+    for cell in cells:
         count = most_cancelled(mean_cancelled[cell])
         _masses(mean_cancelled[cell], count, cancels)
         _masses(mean_sold[cell], count, sales)

@@ -41,6 +41,7 @@ from monitor.models.calendar import Calendar, calendar_of
 from monitor.models.effects import Effects, next_effects
 from monitor.stats.multipliers import SHAPES, likeliest_shape
 from monitor.support.arrays import Floats, Ints
+from monitor.support.short_rows import row_sums
 
 # Choosing effects and drawing cancellations are discrete, so they have to stop before the rest can settle. With
 # shoppers the calendar needs longer: closing the cheap classes on busy days evens the sales out, and hides it at first.
@@ -112,9 +113,9 @@ class _Fit:
         self.shoppers: Shoppers | None = None
         self.shown = shown_cancellations(intervals)
         hazards = cancellation_hazards(self.shown, intervals.held * intervals.is_observed[:, None], self.overlap)
-        self.is_resold = is_resold(intervals, intervals.held * (self.overlap @ hazards))
+        self.is_resold = bool(self.shown.any()) and is_resold(intervals, intervals.held * (self.overlap @ hazards))
         self._set_sales(intervals.change + self.shown)
-        cabin = max(intervals.authorised.max(), intervals.by_departure(self.sold.sum(axis=1)).max(), 1)
+        cabin = max(intervals.authorised.max(), intervals.by_departure(row_sums(self.sold)).max(), 1)
         self.most_requests = _MOST_CABINS * cabin
         is_open = (self.availability > 0) & intervals.is_on_sale
         sales, exposure = _by_period(self.overlap, self.sold), self.overlap.T @ is_open
@@ -168,8 +169,8 @@ class _Fit:
             room=self.room,
             availability=self.availability,
             open_share=opened.share,
-            seats=(weight * self.sold).sum(axis=1),
-            mean_seats=(weight * usual.sales(opened.share)).sum(axis=1),
+            seats=row_sums(weight * self.sold),
+            mean_seats=row_sums(weight * usual.sales(opened.share)),
             borrowed=self.borrowed,
             shoppers=self.shoppers,
             sign_of_shoppers=self.sign,
@@ -294,11 +295,11 @@ class _Fit:
         held = intervals.held * intervals.is_observed[:, None]
         mean_cancelled = held * -np.expm1(intervals.total(np.log1p(-curve.cancel_chance)))
         party = 1 + expected.dispersion  # a party cancels together, so both counts are taken in parties
-        visible = visible_shares(mean_cancelled / party, expected.sales(opened.share) / party)
         # Where a limit cut the sales off, their spread is not the model's.
         is_shut = intervals.room(intervals.held) == 0 if self.is_resold else opened.share == 0
         is_telling = is_shut | ~intervals.is_on_sale | (opened.share == 1)
-        hazards = cancellation_hazards(self.shown * is_telling, held * visible * is_telling, self.overlap)
+        visible = visible_shares(mean_cancelled / party, expected.sales(opened.share) / party, is_telling & (held > 0))
+        hazards = cancellation_hazards(self.shown * is_telling, held * visible, self.overlap)
         cancel_chance = self.periods.spread(hazards)
         early_share = curve.early_share
         if (
@@ -318,7 +319,7 @@ class _Fit:
 
 def _by_period(overlap: Floats, counts: np.ndarray) -> Floats:
     """Counts shared out over the periods that each row covers, by their days."""
-    return (overlap / overlap.sum(axis=1, keepdims=True)).T @ counts
+    return (overlap / row_sums(overlap)[:, None]).T @ counts
 
 
 def _distance(one: BookingCurve, other: BookingCurve) -> float:

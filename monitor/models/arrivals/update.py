@@ -12,6 +12,7 @@ from monitor.models.arrivals.curve import BookingCurve
 from monitor.models.arrivals.hidden_sales import hidden_cancellations
 from monitor.models.arrivals.model import Observed
 from monitor.support.arrays import Floats
+from monitor.support.short_rows import row_sums
 
 _ROUNDS = 4  # of EM between the multiplier and the open times
 
@@ -69,7 +70,7 @@ def expectation_step(curve: BookingCurve, intervals: Intervals, scale: Floats) -
         availability = np.maximum(room, nested(sold)) * intervals.is_observed[:, None]
         share = open_time(sold, availability, intervals.is_on_sale, expected, is_threshold=curve.is_threshold).share
         weight = 1 / (1 + usual.dispersion * share)
-        seats, mean_seats = (weight * sold).sum(axis=1), (weight * usual.sales(share)).sum(axis=1)
+        seats, mean_seats = row_sums(weight * sold), row_sums(weight * usual.sales(share))
         multiplier = (shape + intervals.by_departure(seats)) / (shape + intervals.by_departure(mean_seats))
         if left and intervals.cancelled is None and mean_cancelled.any():
             cancelled = hidden_cancellations(intervals, expected, share, mean_cancelled, curve.is_resold)

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from monitor.core.intervals import nested
 from monitor.core.settings import Settings
 from monitor.models.arrivals.cancellations import stops_short
 from monitor.policy.priced_fit import PricedFit
 from monitor.policy.selling import Sales
+from monitor.support.short_rows import row_most
 from monitor.support.text import in_words
 from monitor.verdict.caveats import not_converged, of_undated_cancellations, percent
 from monitor.verdict.finding import Caveat
@@ -62,8 +64,8 @@ def _of_willingness(fitted: PricedFit, frat5: tuple[float, ...], has_gain: bool)
 def of_snapshots(fitted: PricedFit) -> Iterator[Caveat]:
     intervals = fitted.intervals
     # Net of cancellations, whose seats may well be sold again before the next snapshot.
-    past_limit = (np.cumsum(intervals.change[:, ::-1], axis=1)[:, ::-1] - intervals.availability) * intervals.is_on_sale
-    beyond = float(np.maximum(past_limit.max(axis=1), 0).sum() / max(fitted.model.sold.sum(), 1))
+    past_limit = (nested(intervals.change) - intervals.availability) * intervals.is_on_sale
+    beyond = float(np.maximum(row_most(past_limit), 0).sum() / max(fitted.model.sold.sum(), 1))
     if beyond > _BEYOND_SHARE:
         is_common = beyond > _MOSTLY_BEYOND
         yield Caveat(

@@ -14,6 +14,7 @@ from monitor.models.arrivals.fitted import ArrivalFit
 from monitor.models.arrivals.to_come import RequestsToCome
 from monitor.policy.selling import Departures, Rule
 from monitor.support.arrays import Flags, Floats, Ints
+from monitor.support.short_rows import row_most, row_sums
 from monitor.verdict.finding import Comparison
 from monitor.verdict.model_check import (
     MIX_TOLERANCE,
@@ -84,9 +85,9 @@ class Later:
     def _outcomes(self, sold: Ints) -> Outcomes:
         intervals, room, is_busy = self.intervals, self.room, self.pace[:, None] > 1
         stays_open = (room > intervals.counted(sold)) & intervals.is_on_sale
-        is_passed = (intervals.held.sum(axis=1, keepdims=True) >= intervals.limits) & (room > 0)
+        is_passed = (row_sums(intervals.held)[:, None] >= intervals.limits) & (room > 0)
         kinds = {
-            ("seats beyond the limits", OVERRIDE_TOLERANCE): np.maximum(nested(sold) - room, 0).max(axis=1)[:, None],
+            ("seats beyond the limits", OVERRIDE_TOLERANCE): np.maximum(row_most(nested(sold) - room), 0)[:, None],
             (PAST_LIMIT, STRAY_TOLERANCE): sold * is_passed,
             ("seats above the cheapest open fare", STRAY_TOLERANCE): sold * (nested(stays_open) > stays_open),
         }
@@ -97,7 +98,7 @@ class Later:
                 kinds[f"seats at {fare} fares on {pace} departures", MIX_TOLERANCE] = sold * (is_at & is_on)
 
         def by_departure(values: np.ndarray) -> Floats:
-            return intervals.by_departure(values.sum(axis=1, dtype=float))
+            return intervals.by_departure(1.0 * row_sums(values))
 
         return Outcomes(
             seats=by_departure(sold),

@@ -10,6 +10,7 @@ from monitor.policy.priced_fit import PricedFit
 from monitor.policy.selling import Rule
 from monitor.stats.change_points import last_change_point
 from monitor.support.arrays import Floats
+from monitor.support.short_rows import row_sums, running_most
 
 _PRIOR_SEATS = 20.0  # a ratio over fewer seats than this leans on the wider one
 _COMPARED_CABINS = 2  # protections are compared up to this many times the seats; past that, both mean "shut"
@@ -50,21 +51,21 @@ def protections_of(fitted: PricedFit, rules: Mapping[str, Rule], naive: Sequence
     is_exact = intervals.is_started[:, None] & (availability > 0)
     wanted_by = {name: rule.at(fitted.pace, intervals.departure) for name, rule in rules.items()}
     is_compared = is_exact & intervals.is_on_sale
-    seen = (at_least * is_compared).sum(axis=1)
+    seen = row_sums(at_least * is_compared)
 
     def residual(yardstick: Floats) -> float:
         own = yardstick * is_compared
-        return float(np.square(at_least * is_compared - own * (seen / (own.sum(axis=1) + 1e-9))[:, None]).sum())
+        return float(np.square(at_least * is_compared - own * (seen / (row_sums(own) + 1e-9))[:, None]).sum())
 
     candidates = [*wanted_by.values(), *(rule.at(fitted.pace, intervals.departure) for rule in naive)]
     nearest = int(np.argmin([residual(one) for one in candidates]))
     yardstick = candidates[nearest]
-    wanted = (yardstick * is_compared).sum(axis=1)
+    wanted = row_sums(yardstick * is_compared)
     ratio = (seen.sum() + _PRIOR_SEATS) / (wanted.sum() + _PRIOR_SEATS)
     ratio = (seen + _PRIOR_SEATS * ratio) / (wanted + _PRIOR_SEATS)
     recorded = np.where(is_exact, at_least, np.maximum(at_least, ratio[:, None] * yardstick))
     return Protections(
-        recorded=np.maximum.accumulate(recorded, axis=1),
+        recorded=running_most(recorded),
         programme=wanted_by["programme"],
         seen_seats=seen,
         yardstick_seats=wanted,

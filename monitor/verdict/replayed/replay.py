@@ -5,11 +5,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from monitor.models.arrivals.curve import cheapest_share
 from monitor.models.arrivals.requests import Requests, unconstrained_requests
 from monitor.policy.priced_fit import PricedFit
 from monitor.policy.scaled_selling import scaled_revenues
 from monitor.policy.selling import Departures, Rule, Sales
 from monitor.support.arrays import Flags, Floats
+from monitor.support.short_rows import row_sums
 from monitor.verdict.finding import Opportunity
 
 _DEPARTURES_WANTED = 360  # draws are repeated until about this many replayed departures stand behind a figure
@@ -63,7 +65,7 @@ def replay_of(fitted: PricedFit, recorded: Floats, is_fixed: bool, scored: int) 
     # Seats that were sold beyond the top limit, as by an override, are there for every rule to sell.
     extra = np.maximum(fitted.model.availability[:, 0] - fitted.model.room[:, 0], 0)
     timeline = replace(intervals, authorised=intervals.authorised + extra)
-    departures = replace(inventory, timeline=timeline).for_sale(fitted.model.curve)
+    departures = replace(inventory, timeline=timeline).for_sale(fitted.model.curve, fitted.usual)
     random = np.random.default_rng(fitted.series.series_id)
     count = min(-(-_DEPARTURES_WANTED // max(scored, 1)), _MOST_DRAWS)
     return Replay(
@@ -79,7 +81,7 @@ def opportunity_of(fitted: PricedFit, replay: Replay) -> Opportunity:
     series = fitted.original
     hindsight = np.mean([replay.departures.hindsight_revenue(requests) for requests in replay.draws], axis=0)
     refused = refused_requests(fitted)
-    turned_away = refused.sum(axis=1)
+    turned_away = row_sums(refused)
     return Opportunity(
         revenue=series.revenue,
         no_control_revenue=series.revenue + replay.gains(np.zeros(1))[0],
@@ -97,7 +99,5 @@ def refused_requests(fitted: PricedFit) -> Floats:
     intervals, model = fitted.intervals, fitted.model
     expected = fitted.usual.times(fitted.multiplier[intervals.departure])
     refused = expected.rates * (1 - model.open_share)
-    refused[:, -1] += expected.shoppers[:, -1] - (
-        expected.sales(model.open_share) - expected.rates * model.open_share
-    ).sum(axis=1)
+    refused[:, -1] += expected.shoppers[:, -1] - row_sums(expected.shoppers * cheapest_share(model.open_share))
     return intervals.by_departure(np.maximum(refused, 0) * intervals.is_observed[:, None])
