@@ -142,7 +142,7 @@ class Series:
     @cached_property
     def limits(self) -> Ints:
         """Nested booking limits: the capacity less the level of the class above."""
-        return self.capacity[:, None] - np.pad(self.protection[:, :-1], ((0, 0), (1, 0)))
+        return np.column_stack([self.capacity, self.capacity[:, None] - self.protection[:, :-1]])
 
     @cached_property
     def weekdays(self) -> Ints:

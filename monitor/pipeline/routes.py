@@ -146,9 +146,9 @@ class RouteAudit:
                 shared = {fit.series.series_id: recapture_columns(recapture) for fit in recapture.fits}
                 if shared.keys() <= self.stakes.keys():
                     self._value(recapture)
-            for series in members:
+            for series, beside in zip(members, beside_empty(members), strict=True):
                 finding = self.findings[series.series_id]
-                columns = {**finding.columns, **beside_empty(series, members), **shared.get(series.series_id, {})}
+                columns = {**finding.columns, **beside, **shared.get(series.series_id, {})}
                 self.findings[series.series_id] = confirmed(
                     replace(finding, columns=columns), self.night.trials_of(series)
                 )

@@ -1,6 +1,6 @@
 """Sells the same requests under many multiples of the same protections at once, for their revenue alone.
 
-It is selling.py's loop with a last axis for the factor, which the processor works through side by side.
+It is selling.py's loop with a last axis for the trial, which the processor works through side by side.
 """
 
 import numpy as np
@@ -10,17 +10,17 @@ from monitor.policy.selling import HALF, Departures
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.compiler import compiled
 
-_LANES = 8  # factors are padded to a multiple of this, which fills the processor's vectors
+_LANES = 8  # trials are padded to a multiple of this, which fills the processor's vectors
 _NO_SALE = 2**31 - 1
 
 
 def scaled_revenues(
-    departures: Departures, requests: Requests, protected: Floats, is_scaled: Flags, factors: Floats, is_fixed: bool
+    departures: Departures, requests: Requests, protected: Floats, part: Ints, factors: Floats, is_fixed: bool
 ) -> Floats:
-    """[factor, departure], with the [interval, class] protections multiplied by each factor wherever `is_scaled`."""
+    """[trial, departure]. Each [interval, class] protection is in a `part`, and `factors` are [part, trial]."""
     timeline = departures.timeline
-    padded = np.pad(np.asarray(factors, np.float64), (0, -len(factors) % _LANES))
-    flown = np.zeros((*departures.fares.shape, len(padded)), np.int32)
+    padded = np.pad(np.asarray(factors, np.float64), ((0, 0), (0, -factors.shape[1] % _LANES)))
+    flown = np.zeros((*departures.fares.shape, padded.shape[1]), np.int32)
     _sell(
         offsets=timeline.offsets,
         authorised=np.asarray(timeline.authorised, np.int64),
@@ -30,7 +30,7 @@ def scaled_revenues(
         is_shopper=requests.is_shopper,
         leaves=requests.leaves,
         protected=np.ascontiguousarray(protected, np.float64),
-        is_scaled=np.array(is_scaled, order="C"),
+        part=np.array(part, np.int64, order="C"),
         factors=padded,
         is_fixed=is_fixed,
         is_resold=departures.is_resold,
@@ -41,7 +41,7 @@ def scaled_revenues(
     revenue = (departures.fares[:, None] @ flown)[:, 0]
     if departures.may_oversell(requests):
         revenue -= departures.denied_cost[:, None] * np.maximum(flown.sum(axis=1) - departures.final[:, None], 0)
-    return revenue.T[: len(factors)]
+    return revenue.T[: factors.shape[1]]
 
 
 @compiled
@@ -54,7 +54,7 @@ def _sell(
     is_shopper: Flags,
     leaves: Ints,
     protected: Floats,
-    is_scaled: Flags,
+    part: Ints,
     factors: Floats,
     is_fixed: bool,
     is_resold: bool,
@@ -67,9 +67,10 @@ def _sell(
     `seats` is each class's availability. A sale takes one from every class that has as many as its own, or more;
     under thresholds, from every class that has any.
     """
-    classes, lanes, request = protected.shape[1], np.uint64(len(factors)), 0  # unsigned, so that loops are vectorised
-    seats, counted = np.zeros((classes, len(factors)), np.int32), np.zeros(len(factors), np.int32)
-    least, had = np.zeros(len(factors), np.int32), np.zeros(len(factors), np.int32)
+    classes, trials, request = protected.shape[1], factors.shape[1], 0
+    seats, counted = np.zeros((classes, trials), np.int32), np.zeros(trials, np.int32)
+    least, had = np.zeros(trials, np.int32), np.zeros(trials, np.int32)
+    lanes = np.uint64(trials)  # unsigned, so that loops are vectorised
     for d in range(len(offsets) - 1):
         for i in range(offsets[d], offsets[d + 1]):
             now = i - offsets[d]
@@ -81,9 +82,9 @@ def _sell(
             for lane in range(lanes):
                 least[lane] = authorised[i] - counted[lane]
             for k in range(classes):
-                level, scaling = protected[i, k] if now and k else 0.0, is_scaled[i, k]
+                level, own = protected[i, k] if now and k else 0.0, part[i, k]
                 for lane in range(lanes if is_on_sale[i, k] else np.uint64(0)):
-                    kept = np.int32(level * (factors[lane] if scaling else 1.0) + HALF)
+                    kept = np.int32(level * factors[own, lane] + HALF)
                     least[lane] = min(least[lane], np.int32(authorised[i] - kept - counted[lane]))
                 for lane in range(lanes):
                     seats[k, lane] = least[lane]

@@ -22,27 +22,30 @@ def recapture_columns(recapture: Recapture) -> Columns:
     return {f"recapture_rate{end}": float(np.clip(rate.value + z * rate.error, 0, 1)) for end, z in ends}
 
 
-def beside_empty(series: Series, route: Sequence[Series]) -> Columns:
-    """How often it was full while a flight next to it in time flew with room. Without times, all are next to it."""
-    others = [other for other in route if other is not series and other.days[-1] >= series.days[-1] - 7]
-    minute = series.lineage.minute
-    if minute is not None:
-        timed = sorted(
-            ((other.lineage.minute, other) for other in others if other.lineage.minute is not None),
-            key=lambda own: own[0],
-        )
-        others = [other for at, other in timed if at < minute][-1:] + [other for at, other in timed if at >= minute][:1]
-    is_full = np.zeros(max(one.days[-1] for one in route) + 1, bool)  # by day
-    is_full[series.days] = series.nest_bookings[:, -1] >= _FULL_SHARE * series.physical_seats
-    counts = [
-        (
-            int(is_full[other.days[other.nest_bookings[:, -1] <= _EMPTY_SHARE * other.physical_seats]].sum()),
-            other.names[1],
-        )
-        for other in others
-    ]
-    count, flight = max(counts, default=(None, None))
-    return {"full_beside_empty": count, "empty_neighbour": flight if count else None}
+def beside_empty(route: Sequence[Series]) -> list[Columns]:
+    """For each flight, how often it was full while one next to it in time flew with room."""
+    days = np.unique(np.concatenate([series.days for series in route]))
+    is_full, has_room = np.zeros((2, len(route), len(days)))
+    for row, series in enumerate(route):
+        place, sold = np.searchsorted(days, series.days), series.nest_bookings[:, -1]
+        is_full[row, place] = sold >= _FULL_SHARE * series.physical_seats
+        has_room[row, place] = sold <= _EMPTY_SHARE * series.physical_seats
+    found: list[Columns] = []
+    for row, counts in enumerate((is_full @ has_room.T).astype(int).tolist()):
+        beside = ((counts[other], route[other].names[1]) for other in _next_to(row, route))
+        count, flight = max(beside, default=(None, None))
+        found.append({"full_beside_empty": count, "empty_neighbour": flight if count else None})
+    return found
+
+
+def _next_to(row: int, route: Sequence[Series]) -> list[int]:
+    """The flights just before and after it in the day. Without times, all that still fly."""
+    since, minute = route[row].days[-1] - 7, route[row].lineage.minute
+    others = [place for place, other in enumerate(route) if place != row and other.days[-1] >= since]
+    if minute is None:
+        return others
+    timed = sorted((at, place) for place in others if (at := route[place].lineage.minute) is not None)
+    return [place for at, place in timed if at < minute][-1:] + [place for at, place in timed if at >= minute][:1]
 
 
 def unusual_tables(finding: Finding) -> dict[str, Columns]:

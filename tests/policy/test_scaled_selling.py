@@ -13,9 +13,8 @@ from tests.support import systems
 def test_each_factor_earns_what_it_does_when_sold_alone(world, is_fixed):
     [flight] = systems(["over"], departures=40, **world)
     departures, protected = flight.airline.believed, flight.sales.protected.astype(float)
-    factors, is_scaled = np.linspace(0, 3, 11), np.random.default_rng(0).random(protected.shape) < 0.7
-    rules = [Rule.given(protected * np.where(is_scaled, factor, 1), is_fixed) for factor in factors]
+    factors = np.array([np.ones(11), np.linspace(0, 3, 11), np.linspace(2, 0.5, 11)])
+    part = np.random.default_rng(0).integers(3, size=protected.shape)
+    rules = [Rule.given(protected * trial[part], is_fixed) for trial in factors.T]
     alone = [departures.sell(flight.requests, rule).revenue for rule in rules]
-    np.testing.assert_allclose(
-        scaled_revenues(departures, flight.requests, protected, is_scaled, factors, is_fixed), alone
-    )
+    np.testing.assert_allclose(scaled_revenues(departures, flight.requests, protected, part, factors, is_fixed), alone)

@@ -138,13 +138,11 @@ def batches_of(
 def load(parts: Sequence[tuple[Path, int]], ids: Collection[int] | None = None) -> pa.Table:
     """The staged rows of these parts, and of these series or all, in the schema ROWS."""
     tables = [_within(read_scratch(path, batch), ids) for path, batch in parts]
-    return with_columns(
-        pa.concat_tables(tables, promote_options="default").combine_chunks() if tables else pa.table({}), ROWS
-    )
+    rows = pa.concat_tables(tables, promote_options="default").drop_columns("route_id") if tables else pa.table({})
+    return with_columns(rows.combine_chunks(), ROWS)
 
 
 def _within(rows: pa.Table, ids: Collection[int] | None) -> pa.Table:
-    rows = rows.drop_columns("route_id")
     return rows if ids is None else rows.filter(np.isin(values_of(rows["series_id"]), list(ids)))
 
 

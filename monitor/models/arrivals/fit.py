@@ -333,7 +333,6 @@ def usually_on_sale(every: Intervals, steps: int) -> np.ndarray:
     """[step, class]: on sale in most recent intervals that begin with the step, or else as in the step before."""
     departures = len(every.offsets) - 1
     intervals = every.between(max(departures - _RECENT_DEPARTURES, 0), departures)
-    votes = np.zeros((steps, intervals.is_on_sale.shape[1]))
-    np.add.at(votes, intervals.first_step, np.where(intervals.is_on_sale, 1, -1))
+    votes = np.transpose([np.bincount(intervals.first_step, own, steps) for own in 2 * intervals.is_on_sale.T - 1])
     has_votes = np.bincount(intervals.first_step, minlength=steps) > 0
     return votes[np.maximum.accumulate(np.where(has_votes, np.arange(steps), 0))] >= 0

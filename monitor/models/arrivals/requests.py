@@ -10,6 +10,7 @@ from monitor.models.arrivals.curve import BookingCurve, Expected, cheaper_maximu
 from monitor.models.arrivals.model import ArrivalModel
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.compiler import compiled
+from monitor.support.short_rows import row_sums
 
 STAYS = 2**31 - 1
 
@@ -76,7 +77,7 @@ def requests_given(
         unseen = random.poisson(by_dearest * (1 - priced_out) * rush)
         parts.append(_Part.drawn(unseen, priced_out, 1.0, random, is_shopper=True))
     parts.append(_Part.drawn(sold, 0.0, closes, random))
-    counts = np.sum([np.einsum("ik->i", part.counts) for part in parts], axis=0)
+    counts = np.sum([row_sums(part.counts) for part in parts], axis=0)
     starts = np.append(0, np.cumsum(counts))
     time, kind, filled = np.empty(starts[-1]), np.empty(starts[-1], np.int16), starts[:-1].copy()
     for part in parts:

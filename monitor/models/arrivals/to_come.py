@@ -11,6 +11,7 @@ from monitor.models.arrivals.curve import BookingCurve, Expected
 from monitor.models.arrivals.requests import Lifetimes, Requests
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.compiler import compiled
+from monitor.support.short_rows import row_sums, running_most
 
 _LEAST_DISPERSION = 1e-6  # stands for Poisson requests, whose gamma factor would have no finite shape
 
@@ -23,7 +24,7 @@ class RequestsToCome:
         self._held = np.ascontiguousarray(held, np.int64)
         self._opening_counts = self._held.sum(axis=1)
         # [interval, stream]: a class's own customers are a stream, and the shoppers are one more.
-        self._shoppers = np.maximum.accumulate(usual.shoppers, axis=1)
+        self._shoppers = running_most(usual.shoppers)
         means = np.column_stack([usual.rates, self._shoppers[:, -1]]) * ~timeline.is_opening[:, None]
         self._dispersion = np.maximum(np.column_stack([usual.dispersion, usual.dispersion[:, -1]]), _LEAST_DISPERSION)
         self._shapes = means / self._dispersion
@@ -32,7 +33,7 @@ class RequestsToCome:
         """At so many times each departure's usual demand."""
         timeline = self._timeline
         rates = random.standard_gamma(self._shapes * multiplier[timeline.departure, None]) * self._dispersion
-        counts = random.poisson(np.einsum("is->i", rates))
+        counts = random.poisson(row_sums(rates))
         fresh = int(counts.sum())
         counts[timeline.is_opening] = self._opening_counts
         interval = np.repeat(np.arange(len(counts)), counts)

@@ -11,6 +11,7 @@ from monitor.core.series import LATE_SHARE, Series
 from monitor.models.static.censored import Sample, refit
 from monitor.models.static.model import DemandModel
 from monitor.support.arrays import Floats
+from monitor.support.short_rows import running_sums
 from monitor.verdict.finding import Comparison
 from monitor.verdict.model_check import MIX_TOLERANCE, OVERRIDE_TOLERANCE, Outcomes, compare, later_count
 
@@ -39,7 +40,7 @@ def check_static(series: Series, model: DemandModel, start: int) -> list[Compari
     # A class that was shut by hand had only the seats that it sold.
     offered = np.where(later.is_closed, np.minimum(later.offered, later.bookings), later.offered)
     survival = earlier.distributions.survival(np.exp(log_scale.T[rows]), int(offered.max()))
-    mean = np.take_along_axis(np.cumsum(survival, axis=2) - survival[..., :1], offered[..., None], axis=2)[..., 0]
+    mean = np.take_along_axis(running_sums(survival), offered[..., None], axis=2)[..., 0] - survival[..., 0]
     top_fills = survival[np.arange(count), 0, later.offered[:, 0].clip(max=int(offered.max()))]
     is_known = ~later.is_closed[:, 0]
     observed = _outcomes(later, later.bookings * 1.0, later.is_at_limit[:, 0] * is_known * 1.0, _under_others(later))

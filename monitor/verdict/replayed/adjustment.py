@@ -6,7 +6,7 @@ other week flown and scored on the rest, then the other way round, so that choos
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -110,19 +110,32 @@ def blocks_of(fitted: PricedFit, replay: Replay, scored: Ints, percent: int) -> 
     steps, classes = curve.rates.shape
     so_far = np.cumsum(curve.requests[1:].sum(axis=1))
     cuts = np.unique([1, *(2 + np.searchsorted(so_far, so_far[-1] * np.arange(1, _WINDOWS) / _WINDOWS)), steps])
-    factors = factors_of(fitted, percent, [])
-    base, found = replay.gains(np.ones(1), factors)[0, scored], []
-    for window in (range(start, end) for start, end in pairwise(cuts) if start < steps):
-        for nests in filter(None, (range((classes - 1) // 2), range((classes - 1) // 2, classes - 1))):
-            inside = _is_inside(fitted, window, nests)
-            gains = replay.gains(_BLOCK_FACTORS, factors, inside)[:, scored]
-            best = int(gains.sum(axis=1).argmax())
+    windows = [range(start, end) for start, end in pairwise(cuts) if start < steps]
+    halves = filter(None, (range((classes - 1) // 2), range((classes - 1) // 2, classes - 1)))
+    untried, factors, found = list(product(windows, halves)), factors_of(fitted, percent, []), []
+    while untried:
+        base, tried = _tried(fitted, replay, scored, factors, untried)
+        for gains in tried:
+            (window, nests), best = untried.pop(0), int(gains.sum(axis=1).argmax())
             added = mean_of(gains[best] - base)
             if added.z > _PART_Z:
                 own = round((100 + percent) * _BLOCK_FACTORS[best]) - 100
                 found.append(Block(steps=window, nests=nests, percent=own, gain=added.value))
-                factors, base = np.where(inside, factors * _BLOCK_FACTORS[best], factors), gains[best]
+                factors = np.where(_is_inside(fitted, window, nests), factors * _BLOCK_FACTORS[best], factors)
+                break
     return found
+
+
+def _tried(
+    fitted: PricedFit, replay: Replay, scored: Ints, factors: Floats, blocks: Sequence[tuple[range, range]]
+) -> tuple[Floats, Floats]:
+    """In one replay: the gains of `factors`, and [block, factor, departure] with one block turned further."""
+    part = np.zeros(factors.shape, np.int64)
+    for number, block in enumerate(blocks, start=1):
+        part[_is_inside(fitted, *block)] = number
+    turned = np.kron(np.eye(len(blocks)), _BLOCK_FACTORS)
+    gains = replay.gains(np.pad(np.where(turned > 0, turned, 1), (1, 0), constant_values=1), factors, part)[:, scored]
+    return gains[0], gains[1:].reshape(len(blocks), len(_BLOCK_FACTORS), -1)
 
 
 def factors_of(fitted: PricedFit, percent: int, blocks: Sequence[Block]) -> Floats:

@@ -10,7 +10,7 @@ from monitor.models.arrivals.requests import Requests, unconstrained_requests
 from monitor.policy.priced_fit import PricedFit
 from monitor.policy.scaled_selling import scaled_revenues
 from monitor.policy.selling import Departures, Rule, Sales
-from monitor.support.arrays import Flags, Floats
+from monitor.support.arrays import Floats, Ints
 from monitor.support.short_rows import row_sums
 from monitor.verdict.finding import Opportunity
 
@@ -33,15 +33,16 @@ class Replay:
     def revenue(self, rule: Rule) -> Floats:
         return mean_revenue(self.sales(rule))
 
-    def gains(self, factors: Floats, base: Floats | float = 1.0, is_scaled: Flags | bool = True) -> Floats:
-        """[factor, departure]: what the airline's own protections would have earned more, multiplied by `base`, and
-        where `is_scaled` by each factor too."""
-        protected, is_scaled = self.recorded * base, np.broadcast_to(is_scaled, self.recorded.shape)
-        if len(factors) == 1:  # the plain loop is several times as fast for one
-            revenues = self.revenue(Rule.given(protected * np.where(is_scaled, factors, 1), self.is_fixed))[None]
+    def gains(self, factors: Floats, base: Floats | float = 1.0, part: Ints | int = 0) -> Floats:
+        """[trial, departure]: what the airline's own protections would have earned more, multiplied by `base` and by
+        each trial's factor. Where they fall into parts, `factors` is [part, trial]."""
+        protected, factors = self.recorded * base, np.atleast_2d(factors)
+        part = np.broadcast_to(part, protected.shape)
+        if factors.shape[1] == 1:  # the plain loop is several times as fast for one
+            revenues = self.revenue(Rule.given(protected * factors[part, 0], self.is_fixed))[None]
         else:
-            sell = partial(scaled_revenues, protected=protected, is_scaled=is_scaled, factors=factors)
-            revenues = np.mean([sell(self.departures, one, is_fixed=self.is_fixed) for one in self.draws], axis=0)
+            sell = partial(scaled_revenues, protected=protected, part=part, factors=factors, is_fixed=self.is_fixed)
+            revenues = np.mean([sell(self.departures, requests) for requests in self.draws], axis=0)
         gains = revenues - self.as_run
         return np.where(np.abs(gains) > ROUNDING * np.abs(self.as_run), gains, 0.0)
 

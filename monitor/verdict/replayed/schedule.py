@@ -1,10 +1,12 @@
 """The protections by weekday and checkpoint for the coming weeks, on an ordinary departure."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from monitor.core.series import HORIZON_DAYS
+from monitor.models.arrivals.curve import BookingCurve
 from monitor.policy.priced_fit import PricedFit
 from monitor.policy.programme import Cabin, shut_off_sale, solve
 from monitor.policy.rules import by_emsr_a, by_emsr_b, past_the_cabin
@@ -50,9 +52,7 @@ def schedule_of(
     """`authorised`, [departure, checkpoint], takes the place of the airline's top limits if another is advised."""
     series, model = fitted.series, fitted.model
     weekdays, rows, fares = typical_departures(series)
-    spread = model.curve.multiplier_shape**-0.5
-    multipliers = np.maximum(1 + spread * _NODES, 0)
-    days = []
+    days, plans = [], dict[tuple[Any, ...], dict[str, Any]]()
     for weekday, row, own_fares in zip(weekdays, rows, fares, strict=True):
         is_alike = (weekday_of(future_days) == weekday) | ("weekday" not in model.effects)
         scale = model.future_scale[:HORIZON_DAYS][is_alike].mean(axis=0) * series.is_present[row]
@@ -64,25 +64,26 @@ def schedule_of(
             final=final,
             denied_cost=fitted.inventory.denied_cost[row],
         )
-        solved = solve(model.curve, cabin, multipliers[:, None] * scale)
-        emsr_b = by_emsr_b(model.curve, cabin, scale[None])[0]
-        current = past_the_cabin(solved.protected[0], emsr_b, cabin) + usual_distance(
-            fitted, protections, start, weekday
-        )
-        current = np.clip(np.rint(current), 0, cabin.authorised[:, None]).astype(np.int64)
-        days.append(
-            {
-                "scale": scale,
-                "authorised": cabin.authorised,
-                "protected": shut_off_sale(solved.protected[0], model.curve.is_on_sale, cabin.authorised),
-                "current": shut_off_sale(
-                    np.maximum.accumulate(current, axis=1), model.curve.is_on_sale, cabin.authorised
-                ),
-                "emsr_a": np.minimum(by_emsr_a(model.curve, cabin, scale[None])[0], cabin.authorised[:, None]),
-                "emsr_b": np.minimum(emsr_b, cabin.authorised[:, None]),
-                "revenue": _WEIGHTS @ solved.revenue,
-            }
-        )
+        if (key := (*scale, *own_fares, *limits, final, cabin.denied_cost)) not in plans:  # weekdays are often alike
+            plans[key] = _plan(model.curve, cabin, scale)
+        current = plans[key]["current"] + usual_distance(fitted, protections, start, weekday)
+        current = np.maximum.accumulate(np.clip(np.rint(current), 0, cabin.authorised[:, None]).astype(np.int64), 1)
+        days.append(plans[key] | {"current": shut_off_sale(current, model.curve.is_on_sale, cabin.authorised)})
     return Schedule(
         weekdays=weekdays, rows=rows, fares=fares, **{name: np.array([day[name] for day in days]) for name in days[0]}
     )
+
+
+def _plan(curve: BookingCurve, cabin: Cabin, scale: Floats) -> dict[str, Any]:
+    """One weekday of a `Schedule`. Its `current` is still that of a system which follows the programme."""
+    multipliers = np.maximum(1 + curve.multiplier_shape**-0.5 * _NODES, 0)
+    solved, emsr_b = solve(curve, cabin, multipliers[:, None] * scale), by_emsr_b(curve, cabin, scale[None])[0]
+    return {
+        "scale": scale,
+        "authorised": cabin.authorised,
+        "protected": shut_off_sale(solved.protected[0], curve.is_on_sale, cabin.authorised),
+        "current": past_the_cabin(solved.protected[0], emsr_b, cabin),
+        "emsr_a": np.minimum(by_emsr_a(curve, cabin, scale[None])[0], cabin.authorised[:, None]),
+        "emsr_b": np.minimum(emsr_b, cabin.authorised[:, None]),
+        "revenue": _WEIGHTS @ solved.revenue,
+    }
