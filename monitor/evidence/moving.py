@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +11,8 @@ from monitor.core.series import Series
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.columnar import sorted_by, values_of
 from monitor.support.database import Database
+
+_QUERY_ROWS = 150_000  # DuckDB takes 150 bytes for each, and keeps them until it closes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,8 +33,8 @@ class Margins:
 
 def gather_margins(batch: Sequence[Series], intervals: pa.Table, database: Database) -> tuple[pa.Table, list[Margins]]:
     """The rows of sql/evidence/checkpoint_events.sql on the `intervals` table, and each series' marginal ones."""
-    events = database.query("evidence/checkpoint_events", intervals=intervals)
-    events = sorted_by(events, "series_id", "departure_date", "days_before", "nest")
+    parts = [database.query("evidence/checkpoint_events", intervals=part) for part in _by_departures(intervals)]
+    events = sorted_by(pa.concat_tables(parts), "series_id", "departure_date", "days_before", "nest")
     marginal = events.filter(values_of(events["is_refused"]) | values_of(events["is_cheapest_open"]))
     column = {name: values_of(marginal[name]) for name in marginal.column_names}
     day = values_of(marginal["departure_date"].cast(pa.int32()))
@@ -50,3 +53,11 @@ def gather_margins(batch: Sequence[Series], intervals: pa.Table, database: Datab
             )
         )
     return events, found
+
+
+def _by_departures(intervals: pa.Table) -> list[pa.Table]:
+    """The table in even parts, each of whole departures. Its rows run by series and departure."""
+    day, count = values_of(intervals["departure_date"].cast(pa.int32())), len(intervals) // _QUERY_ROWS + 1
+    starts = np.append(np.flatnonzero(np.diff(day)) + 1, len(day))
+    cuts = np.unique(starts[np.searchsorted(starts, np.linspace(0, len(day), count + 1)[1:])])
+    return [intervals.slice(start, end - start) for start, end in pairwise([0, *cuts.tolist()])]

@@ -75,6 +75,7 @@ def audit_batch(batch: Batch) -> Summary:
             writing -= time.thread_time()
             parts += _written(tables, batch.scratch)
             writing += time.thread_time()
+            tables.clear()  # or they would stay in memory while the next slice is examined
     return Summary(
         series=pa.concat_tables(summaries),
         parts=parts,

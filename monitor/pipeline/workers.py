@@ -125,7 +125,7 @@ def _attend(parent: int) -> None:
 
     # A batch makes and frees many arrays of the same sizes. Keeping that memory halves the page faults.
     # The arrays of a series too large for a batch are given back at once, since they set the peak.
-    _call_glibc("mallopt", _TRIM_THRESHOLD, 64 << 20)
+    _call_glibc("mallopt", _TRIM_THRESHOLD, 32 << 20)
     _call_glibc("mallopt", _MMAP_THRESHOLD, 3 << 20)
     # One heap for Arrow and numpy, so that each reuses what the other frees.
     pa.set_memory_pool(pa.system_memory_pool())

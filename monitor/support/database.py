@@ -14,8 +14,6 @@ import pyarrow as pa
 from monitor.support.errors import InputError
 from monitor.support.resources import query_text
 
-_LARGE_ROWS = 450_000  # past the usual batch. DuckDB gives back what a query took only when the database closes
-
 
 def open_duckdb(**config: Any) -> duckdb.DuckDBPyConnection:
     """An in-memory database that downloads nothing and ignores the machine's time zone."""
@@ -46,7 +44,8 @@ class Database:
     """One thread, so that sums come out the same to the last bit wherever a batch runs. It spills into `scratch`."""
 
     def __init__(self, memory_limit: str = "1GB", scratch: Path | None = None) -> None:
-        self._memory_limit, self._scratch = memory_limit, scratch
+        self._memory_limit = memory_limit
+        self._connection = _kept_open(memory_limit, scratch, threading.get_ident())
 
     def query(self, name: str, parameters: dict[str, Any] | None = None, /, **tables: pa.Table) -> pa.Table:
         """Run sql/NAME.sql, which sees each table under its keyword."""
@@ -56,11 +55,10 @@ class Database:
         self, name: str, parameters: dict[str, Any] | None, columns: Sequence[str], /, **tables: pa.Table
     ) -> pa.Table:
         """The same, computing only these columns if any are named."""
-        connection = _kept_open(self._memory_limit, self._scratch, threading.get_ident())
         for alias, table in tables.items():
-            connection.register(alias, table)
+            self._connection.register(alias, table)
         try:
-            found = connection.sql(query_text(name), params=parameters)
+            found = self._connection.sql(query_text(name), params=parameters)
             return (found.select(*map(duckdb.ColumnExpression, columns)) if columns else found).to_arrow_table()
         except duckdb.OutOfMemoryException:
             raise InputError(
@@ -68,6 +66,4 @@ class Database:
             ) from None
         finally:
             for alias in tables:
-                connection.unregister(alias)
-            if sum(map(len, tables.values())) > _LARGE_ROWS:
-                close_databases()
+                self._connection.unregister(alias)

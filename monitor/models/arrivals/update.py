@@ -1,6 +1,7 @@
 """What a departure's bookings so far say of its multiplier, under a model that is already fitted."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import betainc
@@ -36,13 +37,13 @@ class Pace:
         seats, mean_seats = (intervals.by_departure(own) for own in (observed.seats, observed.mean_seats))
         return cls(seats=seats, mean_seats=mean_seats, shape=shape)
 
-    @property
+    @cached_property
     def posterior(self) -> Floats:
         """[departure, 2]: the gamma's shape and rate."""
         shape, rate = (self.shape + np.column_stack([self.seats, self.mean_seats]) + self.told).T
         return np.column_stack([shape, shape / (1 + self.carry * (shape / rate - 1))])
 
-    @property
+    @cached_property
     def multiplier(self) -> Floats:
         return self.posterior[:, 0] / self.posterior[:, 1]
 
