@@ -173,6 +173,8 @@ SAFEGUARDS = [
               "has_changed or is_borderline", "False", "lately_changed", REFITS),
     Safeguard("refit: a backfill", "pipeline/audit",
               "self.context = None", "pass", "backfill", REFITS),
+    Safeguard("refit: other checkpoints", "pipeline/rota",
+              "(kind, state, usual, trials,", "(kind, state, trials,", "becomes_usual", REFITS),
     Safeguard("refit: other code or settings", "pipeline/rota",
               "blake2b(context.encode())", "blake2b()", "other_code", REFITS),
 ]

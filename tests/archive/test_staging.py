@@ -8,7 +8,7 @@ import monitor
 from monitor.archive.files.staging import EVERY_ID, batches_of, id_ranges
 from monitor.core.labels import series_id
 from monitor.pipeline import routes
-from tests.support import assert_same_tables, paper
+from tests.support import assert_same_tables, moving_network, paper
 
 SIZES = st.dictionaries(st.integers(1, EVERY_ID.stop - 1), st.integers(1, 5000), max_size=30)
 
@@ -38,6 +38,20 @@ def test_a_route_is_never_parted_between_batches_and_no_slice_is_a_series_over_i
         assert len({batch_of[series_id(own)] for own in names if own[3] == to}) <= 1
     for ids in (ids for batch in batches for ids in batch):
         assert 0 < sum(rows[one] for one in ids) <= 1.3 * 3000 + max(rows[one] for one in ids)
+
+
+def test_a_workers_share_makes_smaller_batches_but_parts_no_route():
+    names = {series_id(own): own for own in [(None, str(n), "LHR", f"X{n // 2}", None) for n in range(6)]}
+    rows = dict.fromkeys(names, 50_000)
+    whole, shared = (batches_of(names, rows, 300_000, lambda one: one, share) for share in (300_000, 1))
+    assert [[len(ids) for ids in batch] for batch in (*whole, *shared)] == [[6], [2], [2], [2]]
+
+
+def test_the_evidence_does_not_depend_on_the_parts_in_which_it_is_queried(monkeypatch):
+    rows = moving_network(["over", "none"], departures=60)
+    whole = monitor.audit(rows)
+    monkeypatch.setattr("monitor.evidence.moving._QUERY_ROWS", 2500)
+    assert_same_tables(whole, monitor.audit(rows), ("nests", "checkpoints", "series"))
 
 
 def test_each_route_is_fitted_whole_and_the_tables_do_not_depend_on_the_batches(monkeypatch):

@@ -100,6 +100,11 @@ def test_help_loads_no_numerical_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+def test_the_process_that_hands_out_the_work_does_not_load_the_compiler():
+    code = "import sys, monitor.pipeline.audit; print('numba' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
 def test_the_example_in_the_help_of_audit_runs():
     [example] = doctest.DocTestFinder().find(monitor.audit)
     failed, tried = doctest.DocTestRunner().run(example)

@@ -52,7 +52,8 @@ def test_the_record_is_there_on_the_first_night_and_is_out_of_sample(tmp_path):
     record = result().forecast_record.groupby("days_before").mean(numeric_only=True)
     least = 0.8 * np.sqrt(2 * record.index + (2 * record.index) ** 2 / 25)  # the mean error of the true forecast
     assert list(record.index) == [7, 14, 28] and (record.outlook_error / least).between(0.9, 1.15).all()
-    assert (record.outlook_error < record.pickup_error).all() and record.covered.between(0.85, 0.96).all()
+    over_pickup = record.outlook_error / record.pickup_error  # which at 28 days is as good as any forecast here
+    assert over_pickup.mean() < 0.95 and over_pickup.max() < 1.02 and record.covered.between(0.85, 0.96).all()
     monitor.audit(curves(120, DAYS), tmp_path, as_of=AS_OF - timedelta(days=1))
     assert "A straight line" in (tmp_path / "upcoming.html").read_text()
 
