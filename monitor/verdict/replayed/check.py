@@ -11,7 +11,7 @@ from monitor.core.intervals import Intervals, Timeline, nested
 from monitor.models.arrivals.curve import BookingCurve, Expected
 from monitor.models.arrivals.fit import earlier_curve
 from monitor.models.arrivals.fitted import ArrivalFit
-from monitor.models.arrivals.to_come import RequestsToCome
+from monitor.models.arrivals.requests import requests_given
 from monitor.policy.selling import Departures, Rule
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.short_rows import row_most, row_sums
@@ -121,7 +121,6 @@ class Later:
         doubled = Expected(**{name: np.repeat(own, 2, axis=0) for name, own in vars(expected).items()})
         doubled = doubled.times(step * (room[:, 0] > 0))
         staying = replace(self.curve, cancel_chance=0 * self.curve.cancel_chance)
-        to_come = RequestsToCome(staying, timeline, doubled, 0 * self.sold)
         departures = Departures(
             timeline=timeline,
             fares=self.fares,
@@ -133,5 +132,7 @@ class Later:
             is_threshold=self.curve.is_threshold,
         )
         random, rule = np.random.default_rng(self.seed), Rule.given(room[:, :1] - room)
+        closes = timeline.is_opening[:, None] * np.ones(room.shape)
         for _ in range(_DRAWS):
-            yield departures.sell(to_come.draw(np.ones(count), random), rule).sold[1::2]
+            requests = requests_given(staying, timeline, doubled, 0 * room, closes, random)
+            yield departures.sell(requests, rule).sold[1::2]
