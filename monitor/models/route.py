@@ -9,9 +9,10 @@ from monitor.core.trialled import Trialled
 from monitor.models.arrivals.fitted import ArrivalFit, fit_by_arrivals, needs_arrivals
 from monitor.models.ladder.fit import fit_ladder
 from monitor.models.recapture.fit import Recapture, fit_recapture
-from monitor.models.static.fit import StaticFit, fit_static
 
-Fit = StaticFit | ArrivalFit
+# A series of the paper's world owes nothing to its route, so it is left to be fitted as it is examined. The fits of a
+# large route are then never all in memory.
+Fit = Series | ArrivalFit
 
 
 @dataclass(frozen=True)
@@ -31,4 +32,4 @@ def _fit(series: Series, as_of: int, settings: Settings, trialled: Trialled) -> 
     if series.is_advised_in_steps:
         return fit_ladder(series, as_of, settings, trialled.elasticity)
     has_arrivals = series.control == "moving" or (series.control == "fixed" and needs_arrivals(series, settings))
-    return (fit_by_arrivals if has_arrivals else fit_static)(series, as_of, settings)
+    return fit_by_arrivals(series, as_of, settings) if has_arrivals else series

@@ -14,7 +14,7 @@ from monitor.models.arrivals.fitted import ArrivalFit
 from monitor.models.ladder.fit import LadderFit
 from monitor.models.recapture.fit import Recapture
 from monitor.models.route import Fit, fit_route
-from monitor.models.static.fit import StaticFit
+from monitor.models.static.fit import fit_static
 from monitor.outlook.forecaster import Forecaster, forecaster_of
 from monitor.outlook.gate import loadable_levels
 from monitor.outlook.neighbours import Neighbours
@@ -163,7 +163,9 @@ class RouteAudit:
 
 
 def _series_of(fit: Fit | _Failure) -> Series:
-    return fit.original if isinstance(fit, ArrivalFit) else fit.series
+    if isinstance(fit, _Failure):
+        return fit.series
+    return fit.original if isinstance(fit, ArrivalFit) else fit
 
 
 def _analysed(
@@ -172,7 +174,7 @@ def _analysed(
     """The analyses, their replays by series id, and their tables. The evidence of each kind is counted in one query."""
     analyses: list[Analysis] = []
     pieces, replays = [], {}
-    if static := [fit for fit in fits if isinstance(fit, StaticFit)]:
+    if static := [fit_static(one, night.as_of, night.settings) for one in fits if isinstance(one, Series)]:
         exact, counted = exact_analyses(static, night)
         analyses += exact
         pieces.append(exact_tables(exact, counted, night.database))

@@ -8,7 +8,7 @@ from monitor.support.errors import RunError
 from tests.support import END, assert_same_tables, moving_network, paper
 
 PLACES = {
-    "fit": "monitor.models.route.fit_static",
+    "fit": "monitor.pipeline.routes.fit_static",
     "examination": "monitor.verdict.exact.analysis.levels_for",
     "rows": "monitor.verdict.exact.tables._demand",
 }

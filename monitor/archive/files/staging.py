@@ -8,6 +8,7 @@ import uuid
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -162,7 +163,7 @@ def _identified(rows: pa.Table, role: str, catalogue: Catalogue) -> pa.Table:
     """Cleaned rows with ids in place of their names, which are added to the catalogue."""
 
     def series_id(text: str) -> int:
-        names = tuple(name or None for name in text.split(NAME_SEPARATOR))
+        names = _names_in(text)
         return NO_ID if role == "archive" and not names[1] else catalogue.add_series(names)
 
     for name, column in _ID_COLUMNS.items():
@@ -176,6 +177,12 @@ def _identified(rows: pa.Table, role: str, catalogue: Catalogue) -> pa.Table:
                 column, pa.array([*ids, None], ROWS.field(column).type).take(codes)
             )
     return rows
+
+
+@lru_cache(maxsize=1 << 16)
+def _names_in(text: str) -> Names:
+    """Where the files are by date, every one of them names every series."""
+    return tuple(name or None for name in text.split(NAME_SEPARATOR))
 
 
 def _refuse_copies(rows: pa.Table) -> None:

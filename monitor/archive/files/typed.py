@@ -184,7 +184,7 @@ class _Converter:
             found = [(*found[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()]
         if role == "archive" and not all(names[1] for names in found):
             self._fault(np.array([not names[1] for names in found])[codes], "flight", "is empty")
-        return repeated([NAME_SEPARATOR.join(name or "" for name in names) for names in found], codes)
+        return repeated([NAME_SEPARATOR.join([name or "" for name in names]) for names in found], codes)
 
     def _labels(self, name: str) -> pa.Array:
         codes, texts = self._spellings(name)
