@@ -37,6 +37,7 @@ study: $(VENV)/.dev
 	$(BIN)/python -m tests.study $(ARGS)
 
 bench: $(VENV)/.dev
+	$(BIN)/python -m compileall -q monitor  # as an installed package is
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 screenshot: $(VENV)/.dev demo
