@@ -106,13 +106,17 @@ def _call_glibc(name: str, *arguments: int) -> None:
 
 
 def _tidily(stage: str, function: Callable[[Any], Any], item: Any) -> Any:
-    """Collect garbage between jobs: a cycle can hold a large table. What survives is not examined again."""
+    """Collect garbage between jobs: a cycle can hold a large table. What survives is not examined again.
+
+    The holes that a job leaves in the heap are given back too, or a long run's workers grow.
+    """
     _begin(stage)
     try:
         return function(item)
     finally:
         gc.collect()
         gc.freeze()
+        _call_glibc("malloc_trim", 0)
 
 
 def _attend(parent: int) -> None:

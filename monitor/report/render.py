@@ -17,6 +17,7 @@ from monitor.results.store import Results
 from monitor.support.mapping import Mapper
 
 _PAGES_PER_JOB, _CHARTED_PER_JOB = 100, 20  # charts need all their series' bookings in memory
+_ROUTES_SERIES_PER_JOB = 500  # a route's page has a line on each of its series
 _FEWEST_CHARTED = 10  # series from the top of the worklist, flagged or not
 _ROWS_PER_PAGE = 2000  # a page costs about as much as auditing this many rows
 
@@ -37,9 +38,12 @@ def render_report(results: Results, mapper: Mapper, price: Pricer) -> list[str]:
     members = defaultdict(list)
     for route, series_id in ranked:
         members[route].append(series_id)
-    for start in range(0, len(with_page), _PAGES_PER_JOB):
-        ids = [series_id for route in with_page[start : start + _PAGES_PER_JOB] for series_id in members[route]]
-        jobs.append(partial(render_routes, results, ids))
+    groups: list[list[int]] = []
+    for route in with_page:
+        if not groups or len(groups[-1]) >= _ROUTES_SERIES_PER_JOB:
+            groups.append([])
+        groups[-1] += members[route]
+    jobs += [partial(render_routes, results, ids) for ids in groups]
     return [warning for found in mapper(_run, jobs, _ROWS_PER_PAGE * len(ranked)) for warning in found]
 
 
