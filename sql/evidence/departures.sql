@@ -32,5 +32,5 @@ ordered as (
 
 select
     * exclude (seats),
-    list_transform(seats, lambda _, k: list_sum(list_slice(seats, 1, k))::integer) as nest_seats
+    list_transform(range(1, len(seats) + 1), lambda k: list_sum(list_slice(seats, 1, k))::integer) as nest_seats
 from ordered
