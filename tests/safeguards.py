@@ -174,7 +174,7 @@ SAFEGUARDS = [
     Safeguard("refit: a backfill", "pipeline/audit",
               "self.context = None", "pass", "backfill", REFITS),
     Safeguard("refit: other checkpoints", "pipeline/rota",
-              "(kind, state, usual, trials,", "(kind, state, trials,", "becomes_usual", REFITS),
+              "(kind, state, usual, trials,", "(kind, state, trials,", "no_longer_usual", REFITS),
     Safeguard("refit: other code or settings", "pipeline/rota",
               "blake2b(context.encode())", "blake2b()", "other_code", REFITS),
 ]

@@ -111,11 +111,12 @@ def test_a_flight_that_departs_from_its_booking_curve_is_refitted(tmp_path):
     assert refitted(audit(tmp_path, AS_OF.date() + timedelta(1), rows)) == set(rows.flight)
 
 
-def test_a_route_is_refitted_when_a_checkpoint_becomes_usual_since_its_intervals_then_differ(tmp_path):
+def test_a_route_is_refitted_when_a_checkpoint_is_no_longer_usual_since_its_intervals_then_differ(tmp_path):
     rows = rows_of(as_of=AS_OF + timedelta(1))
     flown = np.sort(rows.departure_date[rows.departure_date <= AS_OF].unique())
-    rows = rows[rows.departure_date >= flown[len(flown) % 2]]
-    rows = rows[(rows.days_before != 14) | (rows.departure_date >= flown[-(len(flown) // 2)])]  # half have it
+    flown = flown[1 - len(flown) % 2 :]
+    has_it = rows.departure_date.isin(flown[::2])  # just over half of them, and not the next
+    rows = rows[(rows.departure_date >= flown[0]) & (has_it | (rows.days_before != 14))]
     audit(tmp_path, AS_OF.date(), rows)
     assert any((tmp_path / "_seat-monitor/models").iterdir())
     assert refitted(audit(tmp_path, AS_OF.date() + timedelta(1), rows)) == set(rows.flight)
