@@ -7,9 +7,9 @@ decline, which gives their rate.
 import numpy as np
 
 from monitor.core.intervals import UNLIMITED, Intervals, nested
+from monitor.models.arrivals.periods import summed_by_period
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.compiler import compiled
-from monitor.support.short_rows import row_sums
 
 _PRIOR_CANCELLATIONS = 30.0  # a period or class keeps near the overall chance until it has shown about this many
 _SHAPE_Z = 3.0  # of the difference between two Poisson counts
@@ -27,7 +27,7 @@ def cancellation_hazards(cancelled: Ints, at_risk: Floats | Ints, overlap: Float
     """
     if not cancelled.any() or not at_risk.any():
         return np.zeros((overlap.shape[1], cancelled.shape[1]))
-    exposure, events = overlap.T @ at_risk, (overlap / row_sums(overlap)[:, None]).T @ cancelled
+    exposure, events = overlap.T @ at_risk, summed_by_period(overlap, cancelled)
     overall = events.sum() / exposure.sum()
     by_period = (events.sum(axis=1) + _PRIOR_CANCELLATIONS) / (exposure.sum(axis=1) + _PRIOR_CANCELLATIONS / overall)
     by_class = (events.sum(axis=0) + _PRIOR_CANCELLATIONS) / (by_period @ exposure + _PRIOR_CANCELLATIONS)

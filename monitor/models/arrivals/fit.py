@@ -24,7 +24,7 @@ from monitor.models.arrivals.closing import OpenTime, open_time, sold_above_chea
 from monitor.models.arrivals.curve import BookingCurve, Expected
 from monitor.models.arrivals.hidden_sales import hidden_cancellations
 from monitor.models.arrivals.model import ArrivalModel
-from monitor.models.arrivals.periods import periods_of
+from monitor.models.arrivals.periods import periods_of, summed_by_period
 from monitor.models.arrivals.rates import PRIOR_SALES, shrunk_rates, smooth_rates
 from monitor.models.arrivals.shoppers import (
     Exposures,
@@ -118,7 +118,7 @@ class _Fit:
         cabin = max(intervals.authorised.max(), intervals.by_departure(row_sums(self.sold)).max(), 1)
         self.most_requests = _MOST_CABINS * cabin
         is_open = (self.availability > 0) & intervals.is_on_sale
-        sales, exposure = _by_period(self.overlap, self.sold), self.overlap.T @ is_open
+        sales, exposure = summed_by_period(self.overlap, self.sold), self.overlap.T @ is_open
         self.pattern = smooth_rates(sales, exposure)
         self.rates = shrunk_rates(sales, exposure, self.pattern)
         self.borrowed = np.zeros(self.rates.shape)
@@ -225,7 +225,7 @@ class _Fit:
         if self.shoppers:
             self.shoppers = replace(self.shoppers, volume=self.shoppers.volume * drift)
             self.curve = replace(self.curve, shoppers=self.periods.spread(self.shoppers.rates(self.fares)))
-        moments = (_by_period(self.span_overlap, one) for one in (by_span.excess, by_span.mean, by_span.count))
+        moments = (summed_by_period(self.span_overlap, one) for one in (by_span.excess, by_span.mean, by_span.count))
         self.curve = replace(
             self.curve,
             rates=self.periods.spread(self.rates),
@@ -315,11 +315,6 @@ class _Fit:
         self._set_sales(
             intervals.change + hidden_cancellations(intervals, expected, opened.share, mean_cancelled, self.is_resold)
         )
-
-
-def _by_period(overlap: Floats, counts: np.ndarray) -> Floats:
-    """Counts shared out over the periods that each row covers, by their days."""
-    return (overlap / row_sums(overlap)[:, None]).T @ counts
 
 
 def _distance(one: BookingCurve, other: BookingCurve) -> float:

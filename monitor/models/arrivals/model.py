@@ -10,17 +10,12 @@ from monitor.support.arrays import Floats, Ints
 
 @dataclass(frozen=True, kw_only=True)
 class Observed:
-    """What a curve makes of some intervals. `sold` are gross sales. `room` is the availability with any seats that were
-    freed for resale, and `availability` the same, raised where sales passed it.
+    """What a curve makes of some intervals.
 
     A departure's multiplier has a gamma posterior with shape `multiplier_shape + seats` and rate
     `multiplier_shape + mean_seats`, summed over its intervals.
     """
 
-    sold: Ints
-    room: Ints
-    availability: Ints
-    open_share: Floats
     seats: Floats
     mean_seats: Floats
 
@@ -29,6 +24,8 @@ class Observed:
 class ArrivalModel(Observed):
     """A fitted series. `scale` and `future_scale` are the calendar's, [day, class].
 
+    `sold` are gross sales. `room` is the availability with any seats that were freed for resale, and `availability`
+    the same, raised where sales passed it.
     `borrowed`, [period, class], is the share of each rate that comes from the smooth pattern and not from sales.
     """
 
@@ -37,6 +34,10 @@ class ArrivalModel(Observed):
     scale: Floats
     future_scale: Floats
     effects: frozenset[str]
+    sold: Ints
+    room: Ints
+    availability: Ints
+    open_share: Floats
     borrowed: Floats
     shoppers: Shoppers | None
     sign_of_shoppers: str | None

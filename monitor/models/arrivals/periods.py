@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.core.intervals import USUAL_SHARE
 from monitor.support.arrays import Flags, Floats, Ints
+from monitor.support.short_rows import row_sums
 
 # The trade's usual checkpoints: closer together where the curve bends faster. They serve where the archive's own are
 # too many to get a rate each.
@@ -41,3 +42,8 @@ def periods_of(days_before: Ints, is_seen: Flags) -> Periods:
     of_step = np.append(0, np.cumsum(begins[:-1]))
     days = np.append(1.0, -np.diff(days_before))
     return Periods(of_step, days / np.bincount(of_step, days)[of_step])
+
+
+def summed_by_period(overlap: Floats, counts: np.ndarray) -> Floats:
+    """Counts shared out over the periods that each row covers, by their days."""
+    return (overlap / row_sums(overlap)[:, None]).T @ counts

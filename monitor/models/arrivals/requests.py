@@ -13,6 +13,7 @@ from monitor.support.compiler import compiled
 from monitor.support.short_rows import row_sums
 
 STAYS = 2**31 - 1
+LEAST_DISPERSION = 1e-6  # stands for Poisson requests, whose gamma factor would have no finite shape
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -186,7 +187,7 @@ def _order_of_arrival(starts: Ints, time: Floats, kind: np.ndarray) -> None:
 
 def _rush(mean: Floats, dispersion: Floats, sold: Ints, mean_sold: Floats, random: np.random.Generator) -> Floats:
     """The gamma factor that makes a count negative binomial, from its posterior given the sales."""
-    size = np.maximum(mean, mean_sold) / np.maximum(dispersion, 1e-6) + 1e-9
+    size = np.maximum(mean, mean_sold) / np.maximum(dispersion, LEAST_DISPERSION) + 1e-9
     return random.gamma(size + sold) / (size + mean_sold)
 
 

@@ -8,12 +8,10 @@ import numpy as np
 
 from monitor.core.intervals import Timeline
 from monitor.models.arrivals.curve import BookingCurve, Expected
-from monitor.models.arrivals.requests import Lifetimes, Requests
+from monitor.models.arrivals.requests import LEAST_DISPERSION, Lifetimes, Requests
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.compiler import compiled
 from monitor.support.short_rows import row_sums, running_most
-
-_LEAST_DISPERSION = 1e-6  # stands for Poisson requests, whose gamma factor would have no finite shape
 
 
 class RequestsToCome:
@@ -26,7 +24,7 @@ class RequestsToCome:
         # [interval, stream]: a class's own customers are a stream, and the shoppers are one more.
         self._shoppers = running_most(usual.shoppers)
         means = np.column_stack([usual.rates, self._shoppers[:, -1]]) * ~timeline.is_opening[:, None]
-        self._dispersion = np.maximum(np.column_stack([usual.dispersion, usual.dispersion[:, -1]]), _LEAST_DISPERSION)
+        self._dispersion = np.maximum(np.column_stack([usual.dispersion, usual.dispersion[:, -1]]), LEAST_DISPERSION)
         self._shapes = means / self._dispersion
 
     def draw(self, multiplier: Floats, random: np.random.Generator) -> Requests:

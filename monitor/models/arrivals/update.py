@@ -75,6 +75,4 @@ def expectation_step(curve: BookingCurve, intervals: Intervals, scale: Floats) -
         multiplier = (shape + intervals.by_departure(seats)) / (shape + intervals.by_departure(mean_seats))
         if left and intervals.cancelled is None and mean_cancelled.any():
             cancelled = hidden_cancellations(intervals, expected, share, mean_cancelled, curve.is_resold)
-    return Observed(
-        sold=sold, room=room, availability=availability, open_share=share, seats=seats, mean_seats=mean_seats
-    )
+    return Observed(seats=seats, mean_seats=mean_seats)
