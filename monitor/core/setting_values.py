@@ -103,6 +103,15 @@ def _address(value: str) -> str:
     return value
 
 
+def _report_url(value: str) -> str:
+    """The address of the folder, ending in a slash, whether it was given so or as that of its index."""
+    if not re.fullmatch(r"(https?://[^/\s?#]+|file://)[^?#\x00-\x1f]*", _address(value), re.IGNORECASE):
+        raise InputError(
+            f"report_url must be the address at which --out is read, such as https://example.com/seats/, not '{value}'."
+        )
+    return value.removesuffix("index.html").rstrip("/") + "/"
+
+
 def _known(look_up: Callable[[str], Any], example: str) -> Any:
     def check(value: str) -> str:
         try:
@@ -204,6 +213,7 @@ def _check_keys(heading: str, entry: Any, own: list[str]) -> None:
 
 
 Address = Annotated[str, AfterValidator(_address)]
+ReportUrl = Annotated[str, AfterValidator(_report_url)]
 Separator = Annotated[str, AfterValidator(_separator)]
 Size = Annotated[str, AfterValidator(_size)]
 Encoding = Annotated[str, _known(lambda name: b"text".decode(name, "ignore"), "cp1252")]

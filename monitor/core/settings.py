@@ -70,6 +70,8 @@ class Settings:
     trial_blocks: Literal["days", "weeks"] = "days"
     refit_days: Annotated[int, within(1, 28)] = 1
     owners: kinds.Owners = field(default_factory=dict)
+    report_url: kinds.ReportUrl | None = None
+    end_trial: str | None = None
 
     def __post_init__(self) -> None:
         for name, validate in _validators().items():

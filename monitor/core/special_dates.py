@@ -1,7 +1,7 @@
 """Dates that are unlike their neighbours, as the config names them, or its country has them as holidays."""
 
 from collections.abc import Mapping, Sequence
-from itertools import product
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,15 +40,41 @@ def a_year_before(series: Series, entries: Sequence[SpecialDates]) -> tuple[Ints
     """For each departure on or beside special dates, the day that stood so to those of the same name last year, or -1;
     and whether it is on them."""
     days, is_on = np.full(len(series.days), -1), np.zeros(len(series.days), bool)
-    own, nearest = [entry for entry in entries if _applies(entry, series)], np.full(len(days), _BESIDE_DAYS + 1)
-    for entry, earlier in product(own, own):
-        gap = (entry.first - earlier.first).days
-        if earlier.name == entry.name and abs(gap - YEAR_DAYS) <= _MOVEABLE_DAYS:
-            apart = np.maximum(np.maximum(to_day(entry.first) - series.days, series.days - to_day(entry.last)), 0)
-            is_nearer = apart < nearest
-            days[is_nearer], is_on[is_nearer] = series.days[is_nearer] - gap, apart[is_nearer] == 0
-            nearest = np.minimum(nearest, apart)
+    spells = _joined([entry for entry in entries if _applies(entry, series)])
+    nearest = np.full(len(days), _BESIDE_DAYS + 1)
+    for spell in spells:
+        if earlier := _last_years(spell, spells):
+            first, last = to_day(spell.first), to_day(spell.last)
+            within = np.clip(series.days, first, last)
+            apart = series.days - within
+            # Day for day; beyond the end of last year's, if that was shorter, its last day stands in.
+            matched = np.minimum(to_day(earlier.first) + within - first, to_day(earlier.last))
+            matched = np.where(apart > 0, to_day(earlier.last), matched) + apart
+            is_nearer = np.abs(apart) < nearest
+            days[is_nearer], is_on[is_nearer] = matched[is_nearer], apart[is_nearer] == 0
+            nearest = np.minimum(nearest, np.abs(apart))
     return days, is_on
+
+
+def _joined(entries: Sequence[SpecialDates]) -> list[SpecialDates]:
+    """Entries of one name whose days adjoin become one."""
+    spells: list[SpecialDates] = []
+    for entry in sorted(entries, key=lambda entry: (entry.name, entry.first)):
+        if spells and spells[-1].name == entry.name and (entry.first - spells[-1].last).days <= 1:
+            spells[-1] = replace(spells[-1], last=max(spells[-1].last, entry.last))
+        else:
+            spells.append(entry)
+    return spells
+
+
+def _last_years(spell: SpecialDates, spells: Sequence[SpecialDates]) -> SpecialDates | None:
+    """Of the spells with the same name, the one that is nearest to a year earlier."""
+
+    def shift(earlier: SpecialDates) -> int:
+        return abs((spell.first - earlier.first).days - YEAR_DAYS)
+
+    alike = [earlier for earlier in spells if earlier.name == spell.name and shift(earlier) <= _MOVEABLE_DAYS]
+    return min(alike, key=shift, default=None)
 
 
 def _applies(entry: SpecialDates, series: Series) -> bool:
@@ -56,7 +82,8 @@ def _applies(entry: SpecialDates, series: Series) -> bool:
 
 
 def public_holidays(country: str, first_day: int, last_day: int) -> list[SpecialDates]:
-    """Those between the two days, as special dates of every series."""
+    """Those that reach between the two days, as special dates of every series."""
     first, last = to_date(first_day), to_date(last_day)
-    found = sorted(holidays_of(country, range(first.year, last.year + 1)).items())
-    return [SpecialDates(name=name, first=day, last=day, series={}) for day, name in found if first <= day <= last]
+    named = holidays_of(country, range(first.year, last.year + 1))
+    spells = _joined([SpecialDates(name=name, first=day, last=day, series={}) for day, name in named])
+    return sorted((one for one in spells if first <= one.last and one.first <= last), key=lambda one: one.first)

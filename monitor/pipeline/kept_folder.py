@@ -15,6 +15,7 @@ _NOT_OF_VERDICTS = frozenset(
     [
         *("as_of", "acknowledge", "owners", "charts", "history_days", "forecast_days", "stale_days", "trial"),
         *("trial_blocks", "workers", "batch_rows", "memory_limit", "scheduler", "cache", "max_failed_share"),
+        *("report_url", "end_trial"),
     ]
 )
 

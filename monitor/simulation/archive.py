@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.dataset
+import pyarrow.parquet as pq
 
 from monitor.simulation.flight import FAULTS, MOVING_FAULTS, Flight, fly
 from monitor.simulation.market import World
@@ -21,7 +22,7 @@ from monitor.support.errors import InputError, suggestion
 
 LAYOUTS = {"single": None, "flight": "flight", "date": "departure_date"}
 _MARKER = "_SIMULATED"
-_CHUNK_ROWS = 2_000_000
+_CHUNK_ROWS, _GROUP_ROWS = 2_000_000, 500_000
 
 Truth = dict[str, Any]
 
@@ -94,28 +95,43 @@ def write_archive(out: Path, flights: Iterable[tuple[pa.Table, Truth]], layout: 
     if truth_path.exists() or (archive.exists() and any(archive.iterdir())):
         raise InputError(f"{archive} holds files that simulate did not write. Choose another --out.")
     truth: list[Truth] = []
-    batches = (batch for chunk in _chunks(flights, truth) for batch in chunk.to_batches())
-    first = next(batches)
-    written: list[pyarrow.dataset.WrittenFile] = []
-    pyarrow.dataset.write_dataset(
-        chain([first], batches),
-        archive,
-        schema=first.schema,
-        format="parquet",
-        partitioning=LAYOUTS[layout] and [LAYOUTS[layout]],
-        partitioning_flavor=LAYOUTS[layout] and "hive",
-        max_partitions=1_000_000,
-        min_rows_per_group=20_000 if layout == "date" else 0 if layout == "flight" else 500_000,
-        max_rows_per_group=500_000,
-        preserve_order=True,
-        file_visitor=written.append,
-    )
-    (archive / _MARKER).write_text("".join(f"{Path(file.path).relative_to(archive)}\n" for file in written), "utf-8")
+    archive.mkdir(parents=True, exist_ok=True)
+    rows = _write_files(archive, _chunks(flights, truth), layout)
+    written = sorted(path.relative_to(archive) for path in archive.rglob("*.parquet"))
+    (archive / _MARKER).write_text("".join(f"{name}\n" for name in written), "utf-8")
     with truth_path.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.DictWriter(stream, list(truth[0]))
         writer.writeheader()
         writer.writerows(truth)
-    return Simulated(archive, truth_path, sum(file.metadata.num_rows for file in written))
+    return Simulated(archive, truth_path, rows)
+
+
+def _write_files(archive: Path, chunks: Iterator[pa.Table], layout: str) -> int:
+    """Write one file, and split it up if the layout asks for that. Returns the number of rows.
+
+    pyarrow's writer of datasets is never given the chunks or any other Python object. Its threads may still hold one
+    as the interpreter exits, and that aborts the process.
+    """
+    whole, first = archive / "part-0.parquet", next(chunks)
+    with pq.ParquetWriter(whole, first.schema) as writer:
+        for chunk in chain([first], chunks):
+            writer.write_table(chunk, row_group_size=_GROUP_ROWS)
+    rows = pq.read_metadata(whole).num_rows
+    if column := LAYOUTS[layout]:
+        pyarrow.dataset.write_dataset(
+            pyarrow.dataset.dataset(whole),
+            archive,
+            format="parquet",
+            partitioning=[column],
+            partitioning_flavor="hive",
+            max_partitions=1_000_000,
+            min_rows_per_group=20_000 if layout == "date" else 0,
+            max_rows_per_group=_GROUP_ROWS,
+            preserve_order=True,
+            existing_data_behavior="overwrite_or_ignore",
+        )
+        whole.unlink()
+    return rows
 
 
 def _chunks(flights: Iterable[tuple[pa.Table, Truth]], truth: list[Truth]) -> Iterator[pa.Table]:

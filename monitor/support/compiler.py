@@ -1,8 +1,16 @@
 """Compiles the inner loops."""
 
+import hashlib
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, update_wrapper
+from pathlib import Path
 from typing import Any, TypeVar, cast
+
+import numpy as np
+
+import monitor
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,10 +41,25 @@ class _Loop:
     def _dispatcher(self) -> Any:
         import numba
 
-        try:
-            return numba.njit(cache=True, **_OPTIONS)(self.py_func)
-        except RuntimeError:
-            return numba.njit(**_OPTIONS)(self.py_func)
+        from monitor.support.compiler_cache import LoopCache
+
+        dispatcher = numba.njit(**_OPTIONS)(self.py_func)
+        with suppress(RuntimeError, OSError):  # no folder can be written, or the source is not on disk
+            dispatcher._cache = LoopCache(self.py_func, self._stamp)
+        return dispatcher
+
+    @cached_property
+    def _stamp(self) -> str:
+        """Stands for all that is compiled into the loop: the package's version, the loop's own file, and the other
+        loops and the constants that it uses. Those may be in other files, and may change between two versions."""
+        digest = hashlib.blake2b(monitor.__version__.encode() + Path(self.py_func.__code__.co_filename).read_bytes())
+        for name in self.py_func.__code__.co_names:
+            used = self.py_func.__globals__.get(name)
+            if isinstance(used, _Loop) and used is not self:
+                digest.update(used._stamp.encode())
+            elif isinstance(used, int | float | tuple | np.generic | np.ndarray):
+                digest.update(pickle.dumps(used))
+        return digest.hexdigest()
 
     @property
     def _numba_type_(self) -> Any:

@@ -32,7 +32,7 @@ NOT_OF_READING = frozenset(
         *("false_discovery_rate", "materiality_pct", "min_departures", "demand_model", "max_reject_share", "frat5"),
         *("denied_boarding_cost", "denied_boarding_risk", "stale_days", "history_days", "forecast_days"),
         *("workers", "batch_rows", "memory_limit", "scheduler", "cache", "max_failed_share", "renumbered", "country"),
-        *("trial", "trial_blocks", "owners", "refit_days"),
+        *("trial", "trial_blocks", "owners", "refit_days", "report_url", "end_trial"),
     ]
 )
 _INDEX = "index"
