@@ -14,6 +14,8 @@ ROOT = Path(__file__).parents[1]
 OWN, GATE = "tests/verdict/test_safeguards.py", "tests/outlook/test_gate.py"
 NIGHTS = "tests/archive/test_nights.py"
 TRIALS, REFITS = "tests/trial/test_trials.py", "tests/pipeline/test_refit_days.py"
+CHECK, SLIPS = "tests/verdict/test_model_check.py", "tests/archive/test_slips.py"
+HEADLINE = "tests/report/test_headline.py"
 LADDERS, WORLDS = "tests/verdict/test_ladders.py", "tests/verdict/test_other_worlds.py"
 
 
@@ -84,7 +86,31 @@ SAFEGUARDS = [
     Safeguard("a fare response must be believable", "verdict/ladder/analysis",
               "one.error > 1 for", "one.error > -9 for", "no_fare_seems_too_high", LADDERS),
     Safeguard("a model must pass its check", "verdict/model_check",
-              "is_failed=abs(gap.value)", "is_failed=0 * abs(gap.value)", "wrong_kind", WORLDS),
+              "is_failed=is_far and", "is_failed=False and", "wrong_kind", WORLDS),
+    Safeguard("check: a quiet season", "verdict/model_check",
+              "if not _count_failed(as_expected):", "if True:", "quiet_season", CHECK),
+    Safeguard("check: counts need selling as the limits say", "verdict/examination",
+              " and not is_sold_otherwise", "", "did_not_sell", CHECK),
+    Safeguard("check: no amounts from a rejected model", "verdict/examination",
+              "advice if analysis.is_believed else _without_amounts(advice)", "advice", "no_money", CHECK),
+    Safeguard("check: a rejected model clears nobody", "verdict/ranking",
+              " | ~is_priced)", ")", "clears_nobody", CHECK),
+    Safeguard("check: no estimates from a rejected model", "pipeline/routes",
+              "without_rejected_models(found, findings)", "found", "no_estimate", CHECK),
+    Safeguard("slips: on sale", "archive/series/bucket",
+              "[withhold_slips(series) for series in reduced.series]", "reduced.series", "each_slip", SLIPS),
+    Safeguard("slips: flown", "archive/series/bucket",
+              "(slips := slips_of(series, series))", "(slips := {})", "flown_departure", SLIPS),
+    Safeguard("slips: bookings that come back", "archive/series/slips",
+              "if is_dip.any() else", "if False else", "came_back", SLIPS),
+    Safeguard("sell-outs are calibrated", "outlook/sell_out",
+              " + np.interp(share, shares, _LOG_ODDS)", "", "blocked", "tests/outlook/test_sell_out.py"),
+    Safeguard("the headline needs measured departures", "report/overview",
+              'and total("departures") >= _LEAST_MEASURED * total("departures", rows)', "", "few_measured", HEADLINE),
+    Safeguard("unusual dates allow for their number", "verdict/route",
+              "_FALSE_DATES / 2 / len(days)", "0.01", "steady_demand", HEADLINE),
+    Safeguard("trial: an overlapping plan", "pipeline/trials",
+              "if overlap := ledger.find_overlap(trials, plan):", "if overlap := None:", "overlapping", TRIALS),
     Safeguard("demand is bounded", "models/arrivals/fit",
               "_MOST_CABINS = 6", "_MOST_CABINS = 100", "contradict", WORLDS),
     Safeguard("segments that vary apart are no shoppers", "models/arrivals/fit",

@@ -57,7 +57,13 @@ def audit(
     cache: Annotated[
         bool | None, Option("--cache/--no-cache", help="Read only files that are new or changed. Default: on.")
     ] = None,
-    trial: Annotated[str | None, Option(metavar="FILE", help="A trial's plan, to keep to and read out.")] = None,
+    trial: Annotated[
+        str | None, Option(metavar="FILE", help="Start a trial from its plan. It then runs until it ends.")
+    ] = None,
+    end_trial: Annotated[str | None, Option(metavar="NAME", help="End this trial before its last departure.")] = None,
+    report_url: Annotated[
+        str | None, Option(metavar="URL", help="Where --out is read, for the links of the mailed digest.")
+    ] = None,
     refit_days: Annotated[
         int | None, Option(metavar="N", help="Judge each route every N nights, or when it changes. Default: 1.")
     ] = None,
@@ -86,7 +92,7 @@ def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> 
     with progress_display() as progress, run_audit(archive, out, settings, progress) as outcome:
         run, series = outcome.results.run, outcome.results.table("series")
         on_sale = outcome.results.table("outlook", ["is_listed", "withheld"]).to_pydict()
-        trials = outcome.results.table("trials").to_pylist() if settings.trial else []
+        trials = outcome.results.table("trials").to_pylist()
         flagged = series.slice(0, sum(run["verdicts"][verdict] for verdict in FLAGGED)).to_pylist()
     for line in input_lines(run, is_brief=True) + [f"Warning: {warning}" for warning in run["warnings"]]:
         say(line)
@@ -111,7 +117,7 @@ def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> 
         show(f"On sale: {counted(len(is_listed), 'departure')}, of which {sum(is_listed):,} to act on")
     if withheld := Counter(filter(None, on_sale["withheld"])):
         show("No limits to load: " + ", ".join(f"{count:,} {code}" for code, count in withheld.most_common()))
-    show(*(trial_in_words(row) for row in trials if str(row["read_on"]) == run["as_of"]))
+    show(*(trial_in_words(row) for row in trials if run["as_of"] in (str(row["read_on"]), str(row["ended_on"]))))
     if outcome.is_backfill:
         say(f"Warning: {run['as_of']} is earlier than the published report, which stays. Only the history was updated.")
     else:
@@ -182,5 +188,7 @@ def report(
     from monitor.pipeline.redraw import redraw
 
     with progress_display() as progress:
-        pages = redraw(folder, series or [], progress, charts, currency)
+        pages, warnings = redraw(folder, series or [], progress, charts, currency)
+    for warning in warnings:
+        say(f"Warning: {warning}")
     show(*(f"Open {page}" for page in pages))

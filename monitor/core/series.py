@@ -76,6 +76,31 @@ class Series:
     borrowers: "tuple[Series, ...]" = ()  # this history again, with the name and the departures on sale of a new flight
     with_special: "Series | None" = None  # the same with its departures on special dates, if any are set aside
 
+    @classmethod
+    def without_departures(cls, series_id: int, names: Names) -> "Series":
+        """A flight of which nothing but the name is known. It is not taken to have stopped flying."""
+        by_departure, by_class = np.zeros(0, np.int64), np.zeros((0, 1), np.int64)
+        return cls(
+            series_id=series_id,
+            names=names,
+            classes=(),
+            currency=None,
+            days=by_departure,
+            capacity=by_departure,
+            physical_seats=by_departure,
+            is_present=by_class.astype(bool),
+            fares=by_class.astype(float),
+            protection=by_class,
+            bookings=by_class,
+            is_closed=by_class.astype(bool),
+            demand=by_class,
+            diagnostics=Diagnostics(),
+            no_shows=by_departure,
+            groups=by_class,
+            control="unknown",
+            has_departures_ahead=True,
+        )
+
     @property
     def place(self) -> tuple[int, int, int]:
         """The order of series in the tables: route by route, with a new flight beside the one that it borrows from."""

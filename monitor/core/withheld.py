@@ -6,6 +6,7 @@ from dataclasses import dataclass
 REASONS = {
     "stale": ("Stale", "Snapshots that were due have not come. Check the export."),
     "contradictory": ("Contradictory", "Its rows cannot all be true. Correct the export."),
+    "implausible": ("Implausible", "A figure is far from anything that its flight has had. Check the export."),
     "unreadable": ("Unreadable", "Its rows cannot be used. Correct the export."),
     "limits_unknown": ("Limits not known", "The archive lacks its limits, so it may have been shut. Export them."),
     "cancelled": ("Cancelled", "Its capacity is 0."),
@@ -17,7 +18,7 @@ REASONS = {
     "refuted": ("Refuted by a trial", "The advice for its flight was tried, and did not gain."),
     "totals": ("No classes", "The archive has total bookings, which give a forecast and no limits."),
     "bad_night": ("Bad night", "Its latest snapshot is of a night that cannot be right. Load that night again."),
-    "not_judged": ("Flight not judged", "A caveat holds its flight's finding back; the flight's page says which."),
+    "not_judged": ("Flight not judged", "A caveat holds its flight's limits back; the flight's page says which."),
 }
 
 

@@ -25,12 +25,11 @@ _LEAST_SPREAD = 0.5  # seats: a departure that is sure to fill may still lose a 
 
 @dataclass(frozen=True, kw_only=True)
 class Blended:
-    """By departure: the forecast of final bookings, its 90% range, and the chance of reaching `full`."""
+    """By departure: the forecast of final bookings, and its 90% range."""
 
     bookings: Floats
     low: Floats
     high: Floats
-    sell_out_chance: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,18 +53,22 @@ class Blend:
         centre, spread = blend._centred(record.model, record.simple, record.most)
         return replace(blend, errors=np.append(((record.final - centre) / spread)[is_used], _PRIOR_ERRORS))
 
-    def forecast(self, model: Ints, simple: Simple, *, most: Ints, full: Ints) -> Blended:
+    def forecast(self, model: Ints, simple: Simple, *, most: Ints) -> Blended:
         """`model` is [departure, draw]. Where the regression has no forecast, the model's stands alone."""
         centre, spread = self._centred(model, simple, most)
         low, high = centre + np.quantile(self.errors, [_TAIL, 1 - _TAIL])[:, None] * spread
-        fills = (centre[:, None] + self.errors * spread[:, None] >= full[:, None] - 0.5).mean(axis=1)
-        weight = np.where(np.isnan(simple.regression), 1.0, self.weight)
         return Blended(
             bookings=centre,
             low=np.clip(np.rint(low), 0, centre),
             high=np.maximum(np.minimum(np.rint(high), np.maximum(most, model.max(axis=1))), centre),
-            sell_out_chance=weight * (model >= full[:, None]).mean(axis=1) + (1 - weight) * fills,
         )
+
+    def chance_to_reach(self, bookings: Ints, model: Ints, simple: Simple, *, most: Ints) -> Floats:
+        """By departure: that it ends with at least these `bookings`."""
+        centre, spread = self._centred(model, simple, most)
+        by_errors = (centre[:, None] + self.errors * spread[:, None] >= bookings[:, None] - 0.5).mean(axis=1)
+        weight = np.where(np.isnan(simple.regression), 1.0, self.weight)
+        return weight * (model >= bookings[:, None]).mean(axis=1) + (1 - weight) * by_errors
 
     def _centred(self, model: Ints, simple: Simple, most: Ints) -> tuple[Floats, Floats]:
         weight = np.where(np.isnan(simple.regression), 1.0, self.weight)
@@ -77,7 +80,7 @@ def record_columns(record: Record) -> Columns:
     """The forecast_record table. The blend is chosen on every other week and scored on the rest, both ways round."""
     is_odd = record.days // 7 % 2 == 1
     halves = [
-        Blend.of(record, is_odd == half).forecast(record.model, record.simple, most=record.most, full=record.most)
+        Blend.of(record, is_odd == half).forecast(record.model, record.simple, most=record.most)
         for half in (False, True)
     ]
     found = Blended(

@@ -11,6 +11,7 @@ from monitor.outlook.gate import bars_of, is_other_aircraft, is_sound
 from monitor.outlook.position import BookingPosition
 from monitor.outlook.record import record_of
 from monitor.outlook.regression import Seen, simple_forecasts
+from monitor.outlook.sell_out import calibrate_sell_out
 from monitor.policy.priced_fit import PricedFit
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.finding import Finding
@@ -33,8 +34,13 @@ class Forecaster:
     distance: Floats | None = None
     blend: Blend = field(default_factory=Blend)
 
-    def final_bookings(self, position: BookingPosition, model: Ints, is_ordinary: Flags, as_of: int) -> Blended:
-        """`model` has its draws. The regression speaks only of departures like those that this flight has flown."""
+    def final_bookings(
+        self, position: BookingPosition, model: Ints, is_ordinary: Flags, as_of: int
+    ) -> tuple[Blended, Floats]:
+        """The forecast, and the chance of selling out.
+
+        `model` has its draws. The regression speaks only of departures like those that this flight has flown.
+        """
         assert self.fitted
         flown, on_sale, foresight = self.fitted.original, position.original, self.fitted.foresight
         is_own, days_before = on_sale.series_id == flown.series_id, position.days_before
@@ -43,7 +49,11 @@ class Forecaster:
         alike = (~is_other_aircraft(flown.physical_seats, on_sale.physical_seats[:, None])).sum(axis=1)
         is_used = is_own & is_ordinary & (alike >= _FEWEST_ALIKE)
         simple = replace(simple, regression=np.where(is_used, simple.regression, np.nan))
-        return self.blend.forecast(model, simple, most=position.most, full=position.full)
+
+        def chance_within(unsold: int) -> Floats:
+            return self.blend.chance_to_reach(position.full - unsold, model, simple, most=position.most)
+
+        return self.blend.forecast(model, simple, most=position.most), calibrate_sell_out(chance_within, flown)
 
 
 def has_history(series: Series, night: Night) -> bool:

@@ -16,7 +16,7 @@ from monitor.outlook.gate import Clearance, clearance_of, first_of
 from monitor.outlook.neighbours import Neighbours
 from monitor.outlook.pace import on_hand, pace_columns
 from monitor.outlook.position import BookingPosition, position_of
-from monitor.support.arrays import Flags, Ints
+from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.night import Night
 from monitor.verdict.tables import NULL, Columns, cells
 
@@ -141,13 +141,15 @@ def _forecast(
     alerts = [clearance.alerts[d] or own for d, own in zip(chosen, of_pace, strict=True)]
     rows.fill(
         on_sale.days,
-        **_forecast_columns(position, forecaster.final_bookings(position, forecast.bookings, is_ordinary, as_of)),
+        **_forecast_columns(position, *forecaster.final_bookings(position, forecast.bookings, is_ordinary, as_of)),
         alert=alerts,
         gain=gain,
         is_listed=is_listed,
         cheapest_open=_cheapest(on_sale, now * (past.control != "unknown")),
         cheapest_advised=_cheapest(on_sale, then * is_cleared[:, None]),
     )
+    if "not_judged" in forecaster.bars:  # the forecast has a record of its own, and the model's demand has none
+        rows.fill(on_sale.days, demand_to_come=np.nan)
     upcoming = cells(
         on_sale.is_present & is_cleared[:, None],
         departure_date=on_sale.days[:, None],
@@ -184,12 +186,12 @@ def _pace_alerts(position: BookingPosition, is_judged: Flags) -> list[str | None
     return first_of({"ahead": is_ahead & is_judged, "behind": is_behind & is_judged})
 
 
-def _forecast_columns(position: BookingPosition, forecast: Blended) -> Columns:
+def _forecast_columns(position: BookingPosition, forecast: Blended, sell_out_chance: Floats) -> Columns:
     return {
         "demand_ratio": position.pace.multiplier,
         "demand_to_come": position.demand_to_come.sum(axis=1),
         "forecast_bookings": forecast.bookings,
         "forecast_low": forecast.low,
         "forecast_high": forecast.high,
-        "sell_out_chance": forecast.sell_out_chance,
+        "sell_out_chance": sell_out_chance,
     }

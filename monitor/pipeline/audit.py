@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 import monitor
 from monitor.archive.reader import open_archive
@@ -25,7 +26,7 @@ from monitor.pipeline.account import Account
 from monitor.pipeline.batch import Batch, audit_batch
 from monitor.pipeline.placement import open_workers
 from monitor.pipeline.redraw import price_stored
-from monitor.pipeline.trials import tonights_ledger, write_ledger
+from monitor.pipeline.trials import open_trials, read_out_trials, write_ledger
 from monitor.pipeline.workers import Progress, Workers
 from monitor.report.render import render_report
 from monitor.results import history
@@ -39,7 +40,6 @@ from monitor.support.columnar import read_scratch, with_columns
 from monitor.support.days import to_date
 from monitor.support.frames import make_folder
 from monitor.trial import ledger
-from monitor.trial.plan_file import read_plan
 from monitor.verdict.ranking import behind_flags, judge_nests, rank_departures, rank_series
 
 # These depend on the series' verdicts.
@@ -91,7 +91,7 @@ class _Night:
 
     def run(self, inputs: Sequence[str] | pa.Table, with_report: bool) -> Outcome:
         site, settings, previous = self.site, self.settings, self.site.published
-        plan = read_plan(settings.trial) if settings.trial else None
+        stored, plan, of_plan = open_trials(previous, settings)
         with self._stage("read"):
             ours = [str(site.out / name) for name in (HOME, *ENTRIES)]
             cache, workers = site.out / HOME / CACHE, self.workers
@@ -102,16 +102,16 @@ class _Night:
                 settings.country, account.archive.first_day, account.archive.as_of + settings.horizon
             )
             self.settings = settings = replace(settings, special_dates=(*settings.special_dates, *holidays))
-        with self._stage("trial") if settings.trial else nullcontext():
-            trials, of_trials = tonights_ledger(plan, account.archive, previous, self.workers.map, settings)
+        with self._stage("trial") if settings.trial or ledger.running_names(stored) else nullcontext():
+            trials, of_trials = read_out_trials(stored, plan, account.archive, self.workers.map, settings)
             write_ledger(self.edition, trials)
         is_backfill = bool(previous and self._is_backfill(account.archive.as_of, previous))
         if is_backfill:  # it is judged afresh, and nothing of it may pass for a later night's
             self.context = None
         with self._stage("audit"):
             summaries = self._audit(account, ledger.trialled_of(trials))
-        health.refuse_if_unusable(account.counts, as_of, settings, account.commonest_rejects())
         failures = health.failures(summaries, settings)
+        health.refuse_if_unusable(account.counts, as_of, settings, account.commonest_rejects())
         with self._stage("rank"):
             series = rank_series(summaries, settings, as_of)
             series = history.record_night(
@@ -120,7 +120,7 @@ class _Night:
             self._finish_tables(series)
             tonight = Results(self.edition, {"format_version": FORMAT_VERSION})
             history.record_forecasts(previous, heads, tonight, as_of, settings, site.scratch / "spill")
-        run = self._describe(account, series, tonight, failures + of_trials)
+        run = self._describe(account, series, tonight, failures + of_plan + of_trials)
         write_run(self.edition, run)
         if previous and is_backfill:
             merged = site.new_edition()
@@ -214,7 +214,9 @@ class _Night:
         stale = health.stale_feed(self.by_day, archive.as_of, settings)
         stale += health.stale_snapshots(tonight, archive.today, settings)
         warnings = stale + failures + described["doubts"]
-        warnings += health.archive_warnings(self.by_day, archive.first_day, archive.as_of, settings, previous)
+        is_all_read = not len(series.filter(pc.field("failure").is_valid() & (pc.field("departures") == 0)))
+        compared = previous if is_all_read else None  # or a series that could not be read would pass for lost files
+        warnings += health.archive_warnings(self.by_day, archive.first_day, archive.as_of, settings, compared)
         if settings.demand_model != "parametric" and (replayed := sum(series["is_replayed"].to_pylist())):
             warnings.append(f"demand_model does not apply to the {replayed:,} series that are audited by replay.")
         warnings += health.unmatched_entries(series, settings, archive.as_of)

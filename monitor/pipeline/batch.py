@@ -5,6 +5,7 @@ import uuid
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
@@ -51,7 +52,7 @@ def audit_batch(batch: Batch) -> Summary:
     """Safe to run twice: each run writes files of its own."""
     # Imported here, so that a process that only hands out batches never loads the models.
     from monitor.pipeline.carrying import audit_in_turn
-    from monitor.pipeline.routes import RouteAudit
+    from monitor.pipeline.routes import RouteAudit, failure_tables
 
     settings, started = batch.settings, time.thread_time()
     night = Night(
@@ -70,7 +71,8 @@ def audit_batch(batch: Batch) -> Summary:
         reducing = time.thread_time() - started
         parts = [part for one in reduced for part in _written({"rejects": one.rejects}, batch.scratch)]
         slices = [one.series for one in reduced]
-        for tables in audit_in_turn(slices, night, *batch.kept) if batch.kept else RouteAudit(slices, night).tables():
+        audited = audit_in_turn(slices, night, *batch.kept) if batch.kept else RouteAudit(slices, night).tables()
+        for tables in chain(audited, [failure_tables(one.failed, night) for one in reduced if one.failed]):
             summaries += [tables.pop("series")] if "series" in tables else []
             writing -= time.thread_time()
             parts += _written(tables, batch.scratch)

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from monitor.archive.reader import open_archive
 from monitor.archive.series.bucket import Bucket, Counts, Reduced, reduce_bucket
-from monitor.core.doubts import quoted
+from monitor.core.doubts import Doubt, quoted
 from monitor.core.fields import recognise
 from monitor.core.labels import series_label
 from monitor.core.settings import Settings
@@ -109,4 +109,8 @@ def _check_bucket(bucket: Bucket, memory_limit: str) -> tuple[list[dict[str, Any
         }
         for series in reduced.series
     ]
-    return lines, replace(reduced, series=[])
+    lost = [
+        Doubt(series_label(series.names), f"Its rows could not be put together ({cause}), so it cannot be audited.")
+        for series, cause in reduced.failed
+    ]
+    return lines, replace(reduced, series=[], doubts=[*reduced.doubts, *lost])

@@ -22,8 +22,8 @@ def redraw(
     progress: Progress,
     charts: int | None = None,
     currency: str | None = None,
-) -> list[Path]:
-    """Render everything, or only the `wanted` series with their charts. Returns the pages to open."""
+) -> tuple[list[Path], list[str]]:
+    """Render everything, or only the `wanted` series with their charts. Returns the pages to open, and warnings."""
     stored = open_results(folder)  # before locking, which would create the folder
     ids = sorted({row["series_id"] for name in wanted for row in stored.find_series(name)})
     with open_site(folder) as site, open_workers(Settings(), site.scratch, progress) as workers:
@@ -34,13 +34,13 @@ def redraw(
         site.carry_over(edition, [name for name in files if name.startswith("tables/")])
         if ids:
             pages = site.published.table("series", ["series_id", "page"], ids)["page"].to_pylist()
-            render_pages(open_results(edition), ids, price_stored)
+            warnings = render_pages(open_results(edition), ids, price_stored)
             site.carry_over(edition, [name for name in files if not (edition / name).exists()])
         else:
             pages = ["index.html"]
-            render_report(open_results(edition), workers.map, price_stored)
+            warnings = render_report(open_results(edition), workers.map, price_stored)
         site.publish(edition)
-        return [Path(folder) / page for page in pages]
+        return [Path(folder) / page for page in pages], warnings
 
 
 def price_stored(policy: Rows, demand: Rows, levels: Ints) -> Floats:

@@ -31,6 +31,7 @@ from monitor.verdict.ladder.tables import ladder_tables
 from monitor.verdict.model_check import check_tables
 from monitor.verdict.months import month_columns
 from monitor.verdict.night import Night
+from monitor.verdict.rejected import without_rejected_models
 from monitor.verdict.replayed.analysis import ReplayAnalysis
 from monitor.verdict.replayed.counting import replay_analyses, replay_tables
 from monitor.verdict.route import beside_empty, recapture_columns, unusual_tables
@@ -55,6 +56,11 @@ def routes_of(batch: Sequence[Series], night: Night) -> tuple[dict[int, list[Ser
         series, special[whole.series_id] = _without_special_dates(whole, night)
         routes[route_id(series.names)].append(series)
     return routes, special
+
+
+def failure_tables(failed: Sequence[tuple[Series, str]], night: Night) -> Tables:
+    """Of the series that could not be read, each with the cause."""
+    return finding_tables([unexamined(series, cause) for series, cause in failed], night)
 
 
 class RouteAudit:
@@ -136,7 +142,7 @@ class RouteAudit:
         found = tables_of([*batch, *borrowers], pieces, [stacked_tables(borrowers, lent)])
         if "policy" in found:
             found["policy"] = loadable_levels(found["policy"], findings, self.night)
-        return found
+        return without_rejected_models(found, findings)
 
     def _concluded(self) -> list[Finding]:
         """The findings, with what only the whole route shows."""

@@ -10,9 +10,11 @@ import pyarrow as pa
 
 from monitor.archive.reader import Archive
 from monitor.archive.series.bucket import Bucket, reduce_bucket
+from monitor.core.fields import SERIES_KEYS
+from monitor.core.labels import series_label
 from monitor.core.settings import Settings
 from monitor.core.verdicts import FLAGGED
-from monitor.results.schema import FORMAT_VERSION, TABLES
+from monitor.results.schema import TABLES
 from monitor.results.store import Results
 from monitor.results.writer import write_csv, write_table
 from monitor.support.database import Database
@@ -24,6 +26,7 @@ from monitor.trial import ledger
 from monitor.trial.design import BLOCKS
 from monitor.trial.measure import Measured, measure
 from monitor.trial.plan import MOST_WEEKS, Draw, TrialPlan, is_candidate, plan_of
+from monitor.trial.plan_file import read_plan
 from monitor.trial.readout import read_out
 
 _PLANNED_FROM = {
@@ -47,7 +50,7 @@ def plan_from(
         raise InputError(f"Unknown blocks '{blocks}'. {suggestion(blocks, BLOCKS)}")
     if not 1 <= weeks <= MOST_WEEKS or not 0 <= seed < 10**9:
         raise InputError(f"weeks must be 1 to {MOST_WEEKS}, and seed 0 to 999,999,999.")
-    if run["format_version"] < FORMAT_VERSION:
+    if run["format_version"] < TABLES["trials"].first_format:
         raise InputError(f"{results.folder} holds the results of an earlier release. Run the audit again first.")
     latest = results.table("outlook", ["snapshot_date"])["snapshot_date"].drop_null().to_pylist()
     today = max([today, *map(to_day, set(latest))])
@@ -73,6 +76,7 @@ def plan_from(
     alike = [one for one in findings if one["currency"] in currencies]
     if not (plan := plan_of(alike, {one["series_id"] for one in chosen}, load, draw)):
         raise InputError("Those series have no departure in the trial's weeks. Change --start or --weeks.")
+    _refuse_overlap(read_ledger(results), plan.departures, "This trial cannot be planned")
     return plan
 
 
@@ -87,34 +91,82 @@ def _with_days(table: pa.Table) -> pa.Table:
     return table.append_column("day", table["departure_date"].cast(pa.int32())).drop_columns("departure_date")
 
 
-def tonights_ledger(
-    plan: pd.DataFrame | None, archive: Archive, previous: Results | None, mapper: Mapper, settings: Settings
-) -> tuple[ledger.Ledger, list[str]]:
-    """The ledger with the plan read out, and warnings. Its series are read for this ahead of the audit."""
+def read_ledger(results: Results | None) -> ledger.Ledger:
+    tables = {name: results.table(name) if results else TABLES[name].schema.empty_table() for name in ledger.TABLES}
+    return {name: table.to_pandas() for name, table in tables.items()}
 
-    def followed(rows: pd.DataFrame) -> pd.DataFrame:
+
+def open_trials(previous: Results | None, settings: Settings) -> tuple[ledger.Ledger, pd.DataFrame | None, list[str]]:
+    """The stored trials, the plan that `settings.trial` gives, and warnings. It is quick, so it comes first."""
+    stored = read_ledger(previous)
+    names = stored["trials"].trial.tolist()
+    if settings.end_trial and settings.end_trial not in names:
+        hint = suggestion(settings.end_trial, names) if names else "These results have no trial."
+        raise InputError(f"end_trial names {settings.end_trial}, which is no trial of these results. {hint}")
+    if not settings.trial:
+        return stored, None, []
+    is_known = ledger.running_names(stored) or (previous and previous.run["settings"].get("trial") == settings.trial)
+    if is_known and not Path(settings.trial).exists():
+        lost = (
+            f"The plan {settings.trial} is not there. A trial that has started is kept with the results, and goes on "
+            "without its file. If this is the plan of a new one, correct --trial."
+        )
+        return stored, None, [lost]
+    return stored, read_plan(settings.trial), []
+
+
+def read_out_trials(
+    stored: ledger.Ledger, given: pd.DataFrame | None, archive: Archive, mapper: Mapper, settings: Settings
+) -> tuple[ledger.Ledger, list[str]]:
+    """The ledger with every running trial read out, and warnings. Their series are read for this ahead of the audit."""
+
+    def follow_numbers(rows: pd.DataFrame) -> pd.DataFrame:
         return rows.assign(series_id=[archive.heads.get(key, key) for key in rows.series_id])
 
-    tables = {name: previous.table(name) if previous else TABLES[name].schema.empty_table() for name in ledger.TABLES}
-    earlier = {name: followed(table.to_pandas()) for name, table in tables.items()}
-    warnings = [
-        f"Trial {one.trial} is undecided, but was not given with --trial, so its arms are no longer kept apart."
-        for one in earlier["trials"].itertuples()
-        if one.is_running and one.outcome == "running" and (plan is None or one.trial != plan.trial[0])
+    tonight, warnings = {name: follow_numbers(rows) for name, rows in stored.items()}, []
+    if settings.end_trial:
+        tonight = ledger.end(tonight, settings.end_trial, archive.as_of)
+    plans, trials = ledger.running_plans(tonight), tonight["trials"].set_index("trial")
+    if given is not None and pd.notna(ended_on := trials.ended_on.get(given.trial[0])):
+        warnings.append(f"Trial {given.trial[0]} was ended on {ended_on}, so --trial {settings.trial} is ignored.")
+    elif given is not None:
+        _refuse_overlap(tonight, given, f"{settings.trial} cannot start")
+        plans[given.trial[0]] = follow_numbers(given)
+    read = []
+    for name, plan in plans.items():
+        work = [(bucket, own) for bucket in archive.buckets if len(own := plan[plan.series_id.isin(bucket.names)])]
+        found = mapper(partial(_measure_bucket, memory_limit=settings.memory_limit), work, archive.rows)
+        if measured := {key: one for part in found for key, one in part.items()}:
+            readout = read_out(plan, measured, archive.as_of)
+            tonight = ledger.enter(tonight, readout)
+            read.append(name)
+            warnings += [f"Trial {name}: {message}" for message in (readout.trial["messages"] or "").splitlines()]
+        elif name not in trials.index:
+            raise InputError(
+                f"{settings.trial} does not match the archive, which has none of its flights. Give the plan that was "
+                "drawn from this archive's results."
+            )
+        else:
+            warnings.append(f"Trial {name} cannot be read out, since the archive has none of its flights.")
+    tonight = ledger.lapse(tonight, archive.as_of, but_for=read)
+    warnings += [
+        f"Trial {name} began under an earlier release. Its arms are kept apart, but to be read out it needs its plan: "
+        "give that once with --trial."
+        for name in ledger.running_names(tonight)
+        if name not in plans
     ]
-    if plan is None:
-        return ledger.entered(earlier, None), warnings
-    plan = followed(plan)
-    work = [(bucket, own) for bucket in archive.buckets if len(own := plan[plan.series_id.isin(bucket.names)])]
-    found = mapper(partial(_measure_bucket, memory_limit=settings.memory_limit), work, archive.rows)
-    if not (measured := {key: one for part in found for key, one in part.items()}):
+    return tonight, warnings
+
+
+def _refuse_overlap(trials: ledger.Ledger, plan: pd.DataFrame, subject: str) -> None:
+    if overlap := ledger.find_overlap(trials, plan):
+        name, row = overlap
+        label = series_label(tuple(None if pd.isna(row[key]) else row[key] for key in SERIES_KEYS))
         raise InputError(
-            f"{settings.trial} does not match the archive, which has none of its flights. Give the plan that was drawn "
-            "from this archive's results."
+            f"{subject}: trial {name} is running on the route of {label} on {row.departure_date}, and two trials there "
+            f"would spoil each other. Plan one for other routes (--series) or later dates (--start), or end the first "
+            f"with `audit --end-trial {name}`."
         )
-    readout = read_out(plan, measured, archive.as_of)
-    messages = (readout.trial["messages"] or "").splitlines()
-    return ledger.entered(earlier, readout), warnings + [f"Trial {plan.trial[0]}: {message}" for message in messages]
 
 
 def _measure_bucket(work: tuple[Bucket, pd.DataFrame], memory_limit: str) -> dict[int, Measured]:

@@ -29,7 +29,7 @@ class Stake:
 
 def stakes_of(flagged: Iterable[Row]) -> list[Stake]:
     groups = defaultdict(list)
-    for row in flagged:
+    for row in (row for row in flagged if row["remedy_per_year"] is not None):
         groups[row["basis"] or "counted", row["currency"]].append(row)
     return [
         Stake(
@@ -44,22 +44,29 @@ def stakes_of(flagged: Iterable[Row]) -> list[Stake]:
 
 
 def stakes_in_words(flagged: Iterable[Row]) -> str:
-    return "; ".join(
-        f"about {rough(s.amount, s.currency)} ({rough(s.low, s.currency)} to {rough(s.high, s.currency)})"
-        + f" {BASES[s.basis]}" * (s.basis != "counted")
-        for s in stakes_of(flagged)
+    return (
+        "; ".join(
+            f"about {rough(s.amount, s.currency)} ({rough(s.low, s.currency)} to {rough(s.high, s.currency)})"
+            + f" {BASES[s.basis]}" * (s.basis != "counted")
+            for s in stakes_of(flagged)
+        )
+        or "not known"
     )
 
 
 def sentence(row: Row) -> str:
     """A flagged series' line on the worklist."""
+    if row["remedy_per_year"] is None:
+        return f"{row['series']}: {instruction(row)}. The gain is not known"
     gain = rough(row["remedy_per_year"], row["currency"])
     return f"{row['series']}: {instruction(row)}. About {gain} a year, {row['basis'] or 'counted'}"
 
 
 def is_believed(row: Row) -> bool:
     """Whether anything may be said on the strength of a series' model."""
-    return row["loss_pct"] is not None or not (row["is_ladder"] or row["model_check"] == "failed")
+    if row["spill_per_departure"] is None:
+        return False
+    return row["loss_pct"] is not None or not (row["is_ladder"] or row["model_check"] == "failed")  # before format 5
 
 
 def instruction(row: Row) -> str:
@@ -76,8 +83,10 @@ def money(amount: float | None, currency: str | None = None) -> str:
     )
 
 
-def rough(amount: float, currency: str | None = None) -> str:
+def rough(amount: float | None, currency: str | None = None) -> str:
     """Two significant figures: an estimate should not look exact."""
+    if amount is None:
+        return "not known"
     if abs(amount) < 1:
         return _with_currency("0", 0, currency)
     amount = round(amount, 1 - math.floor(math.log10(abs(amount))))

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
@@ -16,16 +17,19 @@ from monitor.report.figures import Row, Stake, is_believed, stakes_of
 from monitor.report.series_pages import series_rows
 from monitor.report.templates import write_page
 from monitor.report.trial_page import render_trials
-from monitor.report.upcoming import render_upcoming
+from monitor.report.undrawn import drawing
+from monitor.report.upcoming import Upcoming, render_upcoming
 from monitor.results.store import Results
 from monitor.support.columnar import values_of
 from monitor.support.resources import query_text
 
 _MOST_POINTS = 1000  # of each kind, on the network chart
 _FEWEST_USED = 10  # seats held and later sold, for a mean value worth a mark
+_LEAST_MEASURED = 0.5  # of a group's departures: the opportunity captured on fewer does not stand for the group
 _NEST_KINDS = ("ok", *FLAGGED)
 _CHANGES = ("New", "Flagged again", "Resolved", "No longer flagged, but not shown to be mended", "No longer judged")
 _NOBODY = "No owner"
+_PAGES = ("index.html", "digest.html")
 _NO_NETWORK: dict[str, Any] = {"owners": [], "picture": None, "trends": []}
 _COLUMNS = (
     "series_id series page origin destination cabin route_id owner currency control verdict status judged_on basis "
@@ -51,47 +55,97 @@ class Rollup:
     spoilage: float
 
 
-def render_overview(results: Results) -> None:
-    """The network's index and digest, and the same for each owner."""
-    run, tables = results.run, ("series", "outlook", "upcoming", "forecasts", "forecast_record", "months", "history")
-    with results.connect_to(tables, threads=1) as connection:
-        upcoming = render_upcoming(results, connection)
-        months = connection.sql(query_text("report/trend")).to_arrow_table().to_pylist()
-        earlier = connection.sql(query_text("report/last_night"), params={"as_of": run["as_of"]}).fetchall()
-    pages = dict(zip(*results.table("routes", ["series_id", "page"]).to_pydict().values(), strict=True))
-    verdicts = {series_id: verdict for series_id, _, verdict in earlier}
-    outcomes = dict(zip(*results.table("followups", ["series_id", "outcome"]).to_pydict().values(), strict=True))
-    rows = [
-        row
-        | {"route": route_of(row["origin"], row["destination"]), "route_page": pages.get(row["route_id"])}
-        | {"was": verdicts.get(row["series_id"]), "followup": outcomes.get(row["series_id"])}
-        for row in series_rows(results, results.table("series", _COLUMNS.split()))
-    ]
+def render_overview(results: Results) -> list[str]:
+    """The network's index and digest, the same for each owner, and the two pages that they sum up. Returns warnings."""
+    run, warnings = results.run, list[str]()
+    upcoming, trials = Upcoming(totals=(), withheld=(), groups=()), []
+    with drawing(results, "upcoming.html", warnings):
+        upcoming = render_upcoming(results)
+    with drawing(results, "trial.html", warnings):
+        trials = render_trials(results)
+    overview = _Overview(results, upcoming, trials)
     owners = owner_pages(run["settings"].get("owners", ()))
-    shared = {
-        "run": run,
-        "last_night": earlier[0][1] if earlier else None,
-        "trials": render_trials(results),
-        "has_levels": pc.any(results.table("policy", ["is_loadable"])["is_loadable"]).as_py(),
-    }
-    owned = {name: [row for row in rows if row["owner"] == name] for name in owners}
-    owned = {name: own for name, own in owned.items() if name or own}
-    for name, own in owned.items():
-        context = shared | _worklist(own) | {"outlook": upcoming.summary_of(name), "owner": name or _NOBODY}
-        for page, template in zip(owners[name], ("index.html", "digest.html"), strict=True):
-            write_page(results.folder / page, template, **context, root="../", pages=owners[name], **_NO_NETWORK)
-    context = shared | _worklist(rows) | {"outlook": upcoming.summary(), "owner": None, "root": ""}
-    context |= {
-        "pages": ("index.html", "digest.html"),
-        "owners": [(_rollup(name or _NOBODY, own), owners[name][0]) for name, own in owned.items()],
-        "picture": _picture(results),
-        "trends": [
-            (currency or run["settings"]["currency"], list(own))
-            for currency, own in groupby(months, key=lambda row: row["currency"])
-        ],
-    }
-    for page in ("index.html", "digest.html"):
-        write_page(results.folder / page, page, **context)
+    for owner, pages in owners.items():
+        for page, template in zip(pages, _PAGES, strict=True):
+            with drawing(results, page, warnings):
+                if owner in overview.by_owner:
+                    write_page(results.folder / page, template, **overview.of_owner(owner))
+    with drawing(results, "index.html", warnings):
+        network = {"picture": _picture(results), "trends": _trends(results)}
+        write_page(results.folder / "index.html", "index.html", **overview.of_network, **network)
+    with drawing(results, "digest.html", warnings):
+        write_page(results.folder / "digest.html", "digest.html", **overview.of_network)
+    return warnings
+
+
+class _Overview:
+    """What the index and the digest are drawn from. It is read when the first of them asks for it."""
+
+    def __init__(self, results: Results, upcoming: Upcoming, trials: Sequence[Row]) -> None:
+        self.results, self.upcoming, self.trials = results, upcoming, trials
+        self.owners = owner_pages(results.run["settings"].get("owners", ()))
+
+    @cached_property
+    def of_network(self) -> dict[str, Any]:
+        owners = [(_rollup(name or _NOBODY, own), self.owners[name][0]) for name, own in self.by_owner.items()]
+        context = {"outlook": self.upcoming.summary(), "owner": None, "root": "", "pages": _PAGES, "owners": owners}
+        return self._shared | _worklist(self._rows) | context
+
+    def of_owner(self, name: str | None) -> dict[str, Any]:
+        context = {"outlook": self.upcoming.summary_of(name), "owner": name or _NOBODY, "pages": self.owners[name]}
+        return self._shared | _worklist(self.by_owner[name]) | context | {"root": "../"} | _NO_NETWORK
+
+    @cached_property
+    def by_owner(self) -> dict[str | None, list[Row]]:
+        """Series without an owner get a page only if there are some."""
+        owned = {name: [row for row in self._rows if row["owner"] == name] for name in self.owners}
+        return {name: own for name, own in owned.items() if name or own}
+
+    @cached_property
+    def _shared(self) -> dict[str, Any]:
+        return {
+            "run": self.results.run,
+            "last_night": self._last_night[0][1] if self._last_night else None,
+            "trials": self.trials,
+            "has_levels": pc.any(self.results.table("policy", ["is_loadable"])["is_loadable"]).as_py(),
+        }
+
+    @cached_property
+    def _last_night(self) -> list[tuple[Any, ...]]:
+        """Each series' id, with that night's date and its verdict then."""
+        with self.results.connect_to(["history"], threads=1) as connection:
+            as_of = self.results.run["as_of"]
+            return connection.sql(query_text("report/last_night"), params={"as_of": as_of}).fetchall()
+
+    @cached_property
+    def _rows(self) -> list[Row]:
+        results = self.results
+        pages = dict(zip(*results.table("routes", ["series_id", "page"]).to_pydict().values(), strict=True))
+        verdicts = {series_id: verdict for series_id, _, verdict in self._last_night}
+        outcomes = dict(zip(*results.table("followups", ["series_id", "outcome"]).to_pydict().values(), strict=True))
+        return [
+            row
+            | {"route": route_of(row["origin"], row["destination"]), "route_page": pages.get(row["route_id"])}
+            | {"was": verdicts.get(row["series_id"]), "followup": outcomes.get(row["series_id"])}
+            | {"is_measured": _is_measured(row, results.run["settings"]["min_departures"])}
+            for row in series_rows(results, results.table("series", _COLUMNS.split()))
+        ]
+
+
+def _is_measured(row: Row, min_departures: int) -> bool:
+    """Refused customers are known only from a model, which needs departures and a record of what was on sale."""
+    return is_believed(row) and row["control"] != "unknown" and row["departures"] >= min_departures
+
+
+def _trends(results: Results) -> list[tuple[str | None, list[Row]]]:
+    """The network's months, by currency."""
+    with results.connect_to(["series", "months"], threads=1) as connection:
+        least = results.run["settings"]["min_departures"]
+        months = connection.sql(query_text("report/trend"), params={"min_departures": least}).to_arrow_table()
+    return [
+        (currency or results.run["settings"]["currency"], list(own))
+        for currency, own in groupby(months.to_pylist(), key=lambda row: row["currency"])
+    ]
 
 
 def _worklist(rows: Sequence[Row]) -> dict[str, Any]:
@@ -124,17 +178,21 @@ def _change_of(row: Row) -> str | None:
 
 
 def _rollup(name: str, rows: Sequence[Row]) -> Rollup:
-    believed = [row for row in rows if is_believed(row)]  # refused customers are known only from a model
+    measured = [row for row in rows if row["is_measured"]]
 
-    def total(column: str, among: Sequence[Row] = believed) -> float:
+    def total(column: str, among: Sequence[Row] = measured) -> float:
         return sum(row[column] for row in among)
 
     def per_departure(column: str) -> float:
-        return sum(row[column] * row["departures"] for row in believed) / max(total("departures"), 1)
+        return sum(row[column] * row["departures"] for row in measured) / max(total("departures"), 1)
 
     flagged = [row for row in rows if row["verdict"] in FLAGGED]
     room = total("hindsight_revenue") - total("no_control_revenue")
-    is_measurable = len({row["currency"] for row in rows}) == 1 and room > LEAST_OPPORTUNITY * total("revenue")
+    is_measurable = (
+        len({row["currency"] for row in rows}) == 1
+        and room > LEAST_OPPORTUNITY * total("revenue")
+        and total("departures") >= _LEAST_MEASURED * total("departures", rows)
+    )
     return Rollup(
         name=name,
         page=pages.pop() if len(pages := {row["route_page"] for row in rows}) == 1 else None,

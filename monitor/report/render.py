@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import route_id
@@ -11,6 +10,7 @@ from monitor.core.verdicts import FLAGGED
 from monitor.report.overview import render_overview
 from monitor.report.route_pages import render_routes
 from monitor.report.series_pages import render_pages
+from monitor.report.undrawn import drawing
 from monitor.report.workbook import write_limits
 from monitor.results.levels import Pricer
 from monitor.results.store import Results
@@ -28,7 +28,7 @@ def render_report(results: Results, mapper: Mapper, price: Pricer) -> list[str]:
     ranked = [(route_id(tuple(row[key] for key in SERIES_KEYS)), row["series_id"]) for row in rows]
     if count is None:
         count = max(sum(results.run["verdicts"][verdict] for verdict in FLAGGED), _FEWEST_CHARTED)
-    jobs: list[Callable[[], Any]] = [partial(render_overview, results), partial(write_limits, results)]
+    jobs: list[Callable[[], list[str]]] = [partial(render_overview, results), partial(_render_workbook, results)]
     for places, has_charts in ((ranked[:count], True), (ranked[count:], False)):
         ids = [series_id for _, series_id in sorted(places)]  # as the tables run, so that a job reads little of them
         size = _CHARTED_PER_JOB if has_charts else _PAGES_PER_JOB
@@ -47,5 +47,12 @@ def render_report(results: Results, mapper: Mapper, price: Pricer) -> list[str]:
     return [warning for found in mapper(_run, jobs, _ROWS_PER_PAGE * len(ranked)) for warning in found]
 
 
-def _run(job: Callable[[], Any]) -> list[str]:
-    return job() or []
+def _run(job: Callable[[], list[str]]) -> list[str]:
+    return job()
+
+
+def _render_workbook(results: Results) -> list[str]:
+    warnings: list[str] = []
+    with drawing(results, "limits.xlsx", warnings):
+        write_limits(results)
+    return warnings

@@ -8,32 +8,34 @@ from monitor.core.verdicts import FLAGGED
 from monitor.report.figures import Row, stakes_of
 from monitor.report.series_pages import series_rows
 from monitor.report.templates import write_page
+from monitor.report.undrawn import drawing
 from monitor.results.store import Results
 
 _OFTEN_SHARE = 0.05  # of departures: being full beside an empty flight less often than this is ordinary luck
 
 
-def render_routes(results: Results, ids: Sequence[int]) -> None:
-    """`ids` are those of the series of some whole routes."""
-    flights, dates = defaultdict(list), defaultdict(list)
+def render_routes(results: Results, ids: Sequence[int]) -> list[str]:
+    """`ids` are those of the series of some whole routes. Returns a warning for each page that failed."""
+    flights, dates, warnings = defaultdict(list), defaultdict(list), list[str]()
     for row in series_rows(results, results.table("series", ids=ids)):
         flights[row["route_id"]].append(row)
     for row in results.table("unusual_dates", ids=ids).to_pylist():
         dates[row["series_id"]].append(row)
     for route in results.table("routes", ids=list(flights)).to_pylist():
-        own = sorted(
-            flights[route["series_id"]], key=lambda s: (s["is_discontinued"], s["departure_time"] or "", s["series"])
-        )
-        write_page(
-            results.folder / route["page"],
-            "route.html",
-            run=results.run,
-            route=route,
-            flights=own,
-            stakes=stakes_of(s for s in own if s["verdict"] in FLAGGED),
-            uneven=[s for s in own if (s["full_beside_empty"] or 0) > _OFTEN_SHARE * s["departures"]],
-            unusual=_shared_dates(own, [row for s in own for row in dates[s["series_id"]]]),
-        )
+        with drawing(results, route["page"], warnings):
+            own = flights[route["series_id"]]
+            own.sort(key=lambda s: (s["is_discontinued"], s["departure_time"] or "", s["series"]))
+            write_page(
+                results.folder / route["page"],
+                "route.html",
+                run=results.run,
+                route=route,
+                flights=own,
+                stakes=stakes_of(s for s in own if s["verdict"] in FLAGGED),
+                uneven=[s for s in own if (s["full_beside_empty"] or 0) > _OFTEN_SHARE * s["departures"]],
+                unusual=_shared_dates(own, [row for s in own for row in dates[s["series_id"]]]),
+            )
+    return warnings
 
 
 def _shared_dates(flights: Sequence[Row], unusual: Sequence[Row]) -> list[Row]:

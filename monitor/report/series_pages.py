@@ -14,6 +14,7 @@ from monitor.report.figures import Row
 from monitor.report.fills import fill_of
 from monitor.report.series_charts import charted_nest, charts_of
 from monitor.report.templates import write_page
+from monitor.report.undrawn import drawing
 from monitor.results.levels import Pricer
 from monitor.results.store import Results
 from monitor.support.columnar import values_of
@@ -88,9 +89,21 @@ _DETAILS = (
 def render_pages(results: Results, ids: Sequence[int], price: Pricer | None) -> list[str]:
     """Write the pages of these series. They get charts if there is a `price` to draw revenue with.
 
-    A page that fails is replaced by one that says so. Returns a warning for each of those.
+    Returns a warning for each page that failed. Their rows are read together, and if that fails, one by one.
     """
-    every = series_rows(results, results.table("series", ids=ids))
+    every, warnings = series_rows(results, results.table("series", ids=ids)), list[str]()
+    try:
+        _render_together(results, every, price)
+    except Exception as error:
+        cause_of(error)
+        for series in every:
+            with drawing(results, series["page"], warnings, series):
+                _render_together(results, [series], price)
+    return warnings
+
+
+def _render_together(results: Results, every: Sequence[Row], price: Pricer | None) -> None:
+    ids = [series["series_id"] for series in every]
     details = {name: _by_series(results.table(name, ids=ids)) for name in _DETAILS}
     plans = _plans(results.table("policy", ids=ids))
     for series in every:
@@ -100,18 +113,11 @@ def render_pages(results: Results, ids: Sequence[int], price: Pricer | None) -> 
         "routes", ["series_id", "route", "page"], [row["route_id"] for row in every if row["route_id"]]
     )
     by_route = _by_series(routes.drop_null())
-    warnings = []
     for series in every:
         own = {name: rows[series["series_id"]] for name, rows in details.items()} | {
             "routes": by_route[series["route_id"]]
         }
-        try:
-            _render_page(results, series, own, plans[series["series_id"]], price)
-        except Exception as error:
-            cause = cause_of(error)
-            write_page(results.folder / series["page"], "series_undrawn.html", run=results.run, s=series, cause=cause)
-            warnings.append(f"The page of {series['series']} could not be drawn ({cause}).")
-    return warnings
+        _render_page(results, series, own, plans[series["series_id"]], price)
 
 
 def _from_bookings(
@@ -224,7 +230,7 @@ def _plans(policy: pa.Table) -> dict[int, list[Plan]]:
             wanted += places
             found[identity, *rest] = [], slice(start, len(wanted))
         found[identity, *rest][0].append(weekday)
-    rows = policy.drop_columns(list(SERIES_KEYS)).take(wanted).to_pylist()
+    rows = policy.drop_columns(list(SERIES_KEYS)).take(pa.array(wanted, pa.int64())).to_pylist()
     plans = defaultdict(list)
     for (identity, *_), (days, span) in found.items():
         plans[identity].append(Plan(days, rows[span]))

@@ -17,7 +17,7 @@ _DECISIONS = {
     "not_followed": ("Check the loading", "The two arms were run alike, so the trial says nothing of the advice."),
     "spoilt": ("Stop, and draw again", "Cancellations or aircraft swaps fell mostly on one arm."),
 }
-_CLOSED = ("Closed", "The audit was no longer given its plan, so it ended undecided.")
+_CLOSED = ("Closed", "It was ended before it was decided.")
 
 
 def decision_of(trial: Row) -> tuple[str, str]:

@@ -21,6 +21,7 @@ _DEPARTURES, _ROUTES = 30, 40  # as many as a morning has time for; the tables h
 _GROUPS, _OWN_GROUPS = 15, 5  # shown of the network's, and besides of each owner's
 _DRAWN = 3  # departures of a group
 _SHADES = 4
+_TABLES = ("series", "outlook", "upcoming", "forecasts", "forecast_record")
 _COUNTS = ("departures", "priced", "withheld", "to_act_on", "aircraft", "ahead", "behind")
 
 
@@ -54,9 +55,13 @@ class Upcoming:
         }
 
 
-def render_upcoming(results: Results, connection: duckdb.DuckDBPyConnection) -> Upcoming:
+def render_upcoming(results: Results) -> Upcoming:
     """Write the page, unless no departure has an outlook."""
+    with results.connect_to(_TABLES, threads=1) as connection:
+        return _render(results, connection)
 
+
+def _render(results: Results, connection: duckdb.DuckDBPyConnection) -> Upcoming:
     def rows(name: str, **parameters: Any) -> list[dict[str, Any]]:
         found = connection.sql(query_text(f"report/{name}"), params=parameters or None).to_arrow_table().to_pylist()
         return [row | {"currency": row.get("currency") or results.run["settings"]["currency"]} for row in found]

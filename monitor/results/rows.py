@@ -15,7 +15,7 @@ from monitor.support.arrays import Ints
 from monitor.support.columnar import repeated, taken, values_of, with_columns
 from monitor.support.days import WEEKDAYS, YEAR_DAYS, to_date
 from monitor.verdict.examination import NO_TEST, NOT_BELIEVED, TOO_SHORT
-from monitor.verdict.finding import Finding
+from monitor.verdict.finding import Finding, Opportunity
 from monitor.verdict.night import Night
 from monitor.verdict.tables import Columns
 from monitor.verdict.wording import advice_in_words, instruction_of
@@ -25,6 +25,7 @@ _GAINS = (
     *("adjustment_gain_pct", "overbooking_gain_pct", "backtest_predicted_pct"),
     *("backtest_gain_pct", "backtest_gain_pct_low", "backtest_gain_pct_high"),
 )
+_FOR_RANKING = pa.schema({"leaning": pa.string(), "is_held_back": pa.bool_(), "is_material": pa.bool_()})
 _UNTESTED = {TOO_SHORT: "too_short", NO_TEST: "unclear", NOT_BELIEVED: "unclear"}
 
 
@@ -57,11 +58,9 @@ def tables_of(
 
 
 def finding_tables(findings: Sequence[Finding], night: Night) -> dict[str, pa.Table]:
-    """The series table is as far as a batch knows it, with the two columns that the ranking needs besides."""
+    """The series table is as far as a batch knows it, with the columns that the ranking needs besides."""
     findings = sorted(findings, key=lambda finding: finding.series.place)
-    schema = (
-        TABLES["series"].schema.append(pa.field("leaning", pa.string())).append(pa.field("is_held_back", pa.bool_()))
-    )
+    schema = pa.schema([*TABLES["series"].schema, *_FOR_RANKING])
     return {
         "series": pa.Table.from_pylist([_summary(finding, night) for finding in findings], schema),
         "caveats": _listed("caveats", [_names(f) | vars(caveat) for f in findings for caveat in f.caveats]),
@@ -128,17 +127,9 @@ def _followup(finding: Finding) -> list[Columns]:
 
 
 def _summary(finding: Finding, night: Night) -> Columns:
-    series, loss, opportunity, yearly = (
-        finding.series,
-        finding.loss,
-        finding.opportunity,
-        _departures_per_year(finding.series, night),
-    )
+    series, loss, yearly = finding.series, finding.loss, _departures_per_year(finding.series, night)
     label, count = series_label(series.names), len(series.days)
-    revenue, no_control, hindsight = (
-        float(one.sum()) for one in (opportunity.revenue, opportunity.no_control_revenue, opportunity.hindsight_revenue)
-    )
-    room, sold, flown = hindsight - no_control, int(series.bookings.sum()), int(series.physical_seats.sum())
+    sold, flown = int(series.bookings.sum()), int(series.physical_seats.sum())
     row: Columns = _names(finding) | {
         "series": label,
         "judged_on": to_date(night.as_of),
@@ -155,12 +146,7 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "basis": finding.basis,
         "nesting": series.nesting if series.control != "unknown" else None,
         "is_ladder": False,
-        "revenue": revenue,
-        "no_control_revenue": no_control,
-        "hindsight_revenue": hindsight,
-        "opportunity_pct": 100 * (revenue - no_control) / room if room > LEAST_OPPORTUNITY * revenue else None,
-        "spill_per_departure": opportunity.spill / max(count, 1),
-        "spoilage_per_departure": opportunity.spoilage / max(count, 1),
+        "revenue": float(series.revenue.sum()),
         "seats_sold": sold,
         "seats_flown": flown,
         "load_factor": sold / flown if flown else None,
@@ -169,7 +155,10 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "page": page_of(label, series.series_id),
         "leaning": leaning_of([fault.is_over for fault in finding.advice.faults]),
         "is_held_back": finding.is_held_back,
+        "is_material": finding.is_material,
     }
+    if finding.opportunity:
+        row |= _opportunity_columns(finding.opportunity, row["revenue"], count)
     if count:
         ends = {"first_departure": 0, "since": finding.start, "last_departure": -1}
         row |= {name: to_date(series.days[at]) for name, at in ends.items()}
@@ -196,6 +185,18 @@ def _summary(finding: Finding, night: Night) -> Columns:
             row["remedy_per_year_high"] = min(remedy.high, loss.high) * yearly
         row["adjustment_gain_pct"] = min(row["adjustment_gain_pct"], row["loss_pct"])  # the loss has a cap of its own
     return row
+
+
+def _opportunity_columns(opportunity: Opportunity, revenue: float, departures: int) -> Columns:
+    no_control, hindsight = float(opportunity.no_control_revenue.sum()), float(opportunity.hindsight_revenue.sum())
+    room = hindsight - no_control
+    return {
+        "no_control_revenue": no_control,
+        "hindsight_revenue": hindsight,
+        "opportunity_pct": 100 * (revenue - no_control) / room if room > LEAST_OPPORTUNITY * revenue else None,
+        "spill_per_departure": opportunity.spill / departures,
+        "spoilage_per_departure": opportunity.spoilage / departures,
+    }
 
 
 def _lineage_columns(series: Series) -> Columns:

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from monitor.support.resources import SQL
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 _TYPES = {
     "text": pa.string(),

@@ -104,10 +104,17 @@ def write_run(folder: Path, run: Mapping[str, Any]) -> None:
 def spreadsheet_safe(table: pa.Table) -> pa.Table:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     columns = [
-        pc.replace_substring_regex(column, r"^([=+\-@\t\r])", r"'\1") if pa.types.is_string(column.type) else column
+        pc.replace_substring_regex(column.cast(pa.string()), r"^([=+\-@\t\r])", r"'\1")
+        if _is_text(column.type)
+        else column
         for column in table.columns
     ]
     return pa.Table.from_arrays(columns, names=table.column_names)
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind))
 
 
 def write_csv(path: Path, names: Sequence[str], batches: Iterable[pa.RecordBatch]) -> None:

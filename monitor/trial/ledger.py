@@ -1,26 +1,87 @@
 """The trials of this and earlier nights, and what they tell the audit."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from datetime import date
 
 import pandas as pd
 
+from monitor.core.fields import SERIES_KEYS
 from monitor.core.trialled import ADVISED, Elasticity, Trialled
-from monitor.support.days import to_day
+from monitor.support.days import to_date, to_day
 from monitor.trial.changes import NO_CHANGE
+from monitor.trial.design import market_of
 from monitor.trial.plan import PROVE
+from monitor.trial.plan_file import COLUMNS, typed
 from monitor.trial.readout import DECIDED, Readout
 
 TABLES = ("trials", "trial_series", "trial_departures")
 Ledger = dict[str, pd.DataFrame]
 
 
-def entered(earlier: Ledger, tonight: Readout | None) -> Ledger:
-    """A trial that is not read tonight has stopped. A decision stands, though later nights may blur it."""
-    ledger = earlier | {"trials": earlier["trials"].assign(is_running=False)}
-    if tonight is None:
-        return ledger
+def running_plans(ledger: Ledger) -> dict[str, pd.DataFrame]:
+    """By name, the plan of each trial that is running, as `read_plan` gives it.
+
+    Results before format 5 did not keep the whole plan. Such a trial is not here, but its arms are still kept apart.
+    """
+    plans = {}
+    for trial in _running(ledger).to_dict("records"):
+        rows = _departures_of(ledger, trial["trial"])
+        if rows.expected_spread.notna().any():
+            plan = typed(rows.assign(**{name: trial[name] for name in ("currency", "seed", "drawn_on")}))
+            plans[trial["trial"]] = plan[[*COLUMNS, "trial", "series_id"]].assign(day=plan.departure_date.map(to_day))
+    return plans
+
+
+def find_overlap(ledger: Ledger, plan: pd.DataFrame) -> tuple[str, pd.Series] | None:
+    """Another running trial that has a market on the same date as this plan, and the plan's first such row.
+
+    Flights of one market share customers, so two trials there would spoil each other's arms.
+    """
+    cells = _market_days(plan)
+    for name in running_names(ledger):
+        taken = set(_market_days(_departures_of(ledger, name)))
+        is_shared = [cell in taken for cell in cells]
+        if name != plan.trial.iloc[0] and any(is_shared):
+            return name, plan[is_shared].iloc[0]
+    return None
+
+
+def end(ledger: Ledger, name: str, as_of: int) -> Ledger:
+    """The ledger with this trial ended on purpose. One that has already stopped stays as it is."""
+    trials = ledger["trials"]
+    is_ending = (trials.trial == name) & trials.is_running.astype(bool)
+    ended_on = trials.ended_on.astype(object).mask(is_ending, to_date(as_of))
+    return ledger | {"trials": trials.assign(is_running=trials.is_running & ~is_ending, ended_on=ended_on)}
+
+
+def lapse(ledger: Ledger, as_of: int, *, but_for: Collection[str]) -> Ledger:
+    """The ledger with the trials stopped whose last departure is past, but for those that were read out tonight."""
+    trials = ledger["trials"]
+    is_past = (trials.last_departure.map(to_day).astype(int) <= as_of) & ~trials.trial.isin(but_for)
+    return ledger | {"trials": trials.assign(is_running=trials.is_running & ~is_past)}
+
+
+def running_names(ledger: Ledger) -> list[str]:
+    return _running(ledger).trial.tolist()
+
+
+def _running(ledger: Ledger) -> pd.DataFrame:
+    return ledger["trials"][ledger["trials"].is_running.astype(bool)]
+
+
+def _departures_of(ledger: Ledger, name: str) -> pd.DataFrame:
+    return ledger["trial_departures"][ledger["trial_departures"].trial == name].reset_index(drop=True)
+
+
+def _market_days(rows: pd.DataFrame) -> list[tuple[int, date]]:
+    names = [tuple(None if pd.isna(name) else name for name in one) for one in rows[list(SERIES_KEYS)].to_numpy()]
+    return list(zip(map(market_of, names), rows.departure_date, strict=True))
+
+
+def enter(earlier: Ledger, tonight: Readout) -> Ledger:
+    """The ledger with one trial's read-out in it. A decision stands, though later nights may blur it."""
     name, trial = tonight.trial["trial"], tonight.trial
     old = {table: rows[rows.trial == name] for table, rows in earlier.items()}
     if len(old["trials"]) and (was := old["trials"].iloc[0]).outcome in DECIDED and was.outcome != trial["outcome"]:
@@ -35,7 +96,7 @@ def entered(earlier: Ledger, tonight: Readout | None) -> Ledger:
     }
     return {
         table: pd.concat([part for part in (rows[rows.trial != name], *new[table]) if len(part)], ignore_index=True)
-        for table, rows in ledger.items()
+        for table, rows in earlier.items()
     }
 
 
@@ -51,7 +112,7 @@ def trialled_of(ledger: Ledger) -> Mapping[int, Trialled]:
             own, known = days.get(key, departures[:0].assign(day=0)), found[key]
             known = replace(known, changed=known.changed | set(own.day[own.arm == ADVISED]))
             if trial["is_running"]:
-                known = replace(known, is_running=True, kept=frozenset(own.day[own.change == NO_CHANGE]))
+                known = replace(known, is_running=True, kept=known.kept | set(own.day[own.change == NO_CHANGE]))
             if row["purpose"] == PROVE and row["outcome"] == "refuted":
                 known = replace(known, confirmed=None, refuted=known.refuted | {row["verdict"]})
             elif row["purpose"] == PROVE and row["outcome"] == "confirmed":

@@ -71,9 +71,9 @@ class TrialPlan:
 
 
 def is_candidate(finding: Row, is_chosen: bool) -> bool:
-    """A flag is advice to prove. A ladder that has no verdict, or is asked for, has a response to learn."""
+    """A remedy is advice to prove. A ladder that has no verdict, or is asked for, has a response to learn."""
     if finding["verdict"] in FLAGGED:
-        return True
+        return finding["remedy"] is not None
     is_unknown = finding["verdict"] == "insufficient_data" and finding["trial_outcome"] != "refuted"
     return bool(finding["is_ladder"] and not finding["is_discontinued"] and (is_unknown or is_chosen))
 

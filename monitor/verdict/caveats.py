@@ -50,6 +50,9 @@ def of_reading(series: Series) -> Iterator[Caveat]:
 
 
 def of_fares(series: Series) -> Iterator[Caveat]:
+    if not series.is_totals and not series.fares.any():
+        message = "Every fare is 0, so no seat is worth more than another, and nothing can be judged. Export the fares."
+        yield Caveat("no_fares", 1.0, message, holds_back=True)
     is_inverted = (series.fares[:, 1:] > series.fares[:, :-1]) & series.is_nest[:, :-1]
     if is_inverted.any():
         share, k = float(is_inverted.any(axis=1).mean()), int(is_inverted.sum(axis=0).argmax())

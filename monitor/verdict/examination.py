@@ -1,6 +1,6 @@
 """The one examination that every series gets. Each step says what it needs, and is skipped with a reason otherwise."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -11,6 +11,7 @@ from monitor.verdict.finding import (
     Backtest,
     Caveat,
     Comparison,
+    Fault,
     Finding,
     FollowUp,
     Loss,
@@ -22,6 +23,7 @@ from monitor.verdict.model_check import of_check, outcome_of
 from monitor.verdict.night import Night
 from monitor.verdict.overbooking import Overbooking
 from monitor.verdict.tables import Columns
+from monitor.verdict.wording import counted_fault
 
 
 class Analysis(Protocol):
@@ -91,6 +93,7 @@ class Analysis(Protocol):
 
 NO_LIMITS = "The archive does not show the limits that were in force."
 NOT_BELIEVED = "The model has not passed its check, or its response to the fare cannot be believed."
+NOT_COUNTED = "The seat values rest on a model that is not believed, or the seats did not sell as the limits say."
 NO_TEST = "A backtest of other fares would only repeat what the model assumes."
 NO_GAIN = "Other limits promise too little."
 TOO_SHORT = "Too few departures have flown since the last change."
@@ -103,6 +106,7 @@ _ARM_DAYS = 7  # a trial that is running has an advised departure in nearly ever
 
 _IS_MET: dict[str, Callable[[Analysis, Night], bool]] = {
     NO_LIMITS: lambda analysis, _: analysis.series.has_limits_in_force,
+    NOT_COUNTED: lambda analysis, _: has_evidence(analysis),
     NOT_BELIEVED: lambda analysis, _: analysis.is_believed,
     NO_TEST: lambda analysis, _: analysis.has_backtest,
     NO_GAIN: lambda analysis, _: analysis.has_gain and len(analysis.series.classes) > 1,
@@ -114,23 +118,28 @@ _IS_MET: dict[str, Callable[[Analysis, Night], bool]] = {
 }
 # What each step needs, by the reason that is given without it. A need is looked into only if those before it are met.
 NEEDS = {
-    "evidence": (NO_LIMITS, NOT_BELIEVED),
+    "evidence": (NO_LIMITS, NOT_COUNTED),
     "loss": (NO_LIMITS, NOT_BELIEVED),
     "advice": (NO_LIMITS, NOT_BELIEVED, NO_GAIN),
     "backtest": (NO_LIMITS, NOT_BELIEVED, NO_GAIN, NO_TEST, TOO_SHORT),
     "follow_up": (NO_LIMITS, NO_ADVICE, IN_TRIAL),
     "assumptions": (NO_LIMITS,),
 }
+_NEEDS_BUT_BELIEF = {step: tuple(need for need in needs if need != NOT_BELIEVED) for step, needs in NEEDS.items()}
+
+
+def has_evidence(analysis: Analysis) -> bool:
+    """Where the fences hold, the fill probabilities of (39) and (40) are counts, whatever becomes of the model."""
+    is_sold_otherwise = any(one.is_failed and one.is_of_selling for one in analysis.comparisons)
+    return analysis.is_believed or (analysis.basis == "counted" and not is_sold_otherwise)
 
 
 def examine(analysis: Analysis, night: Night) -> Finding:
     series, overbooking = analysis.series, analysis.overbooking if analysis.is_believed else None
-    skipped = {
-        step: reason
-        for step, needs in NEEDS.items()
-        if (reason := next((need for need in needs if not _IS_MET[need](analysis, night)), None))
-    }
-    tested = None if "backtest" in skipped else analysis.backtest()
+    skipped = _skipped_steps(analysis, night, NEEDS)
+    # Where only the counts are believed, the model is still asked all that could speak against a finding.
+    unasked = skipped if "evidence" in skipped else _skipped_steps(analysis, night, _NEEDS_BUT_BELIEF)
+    tested = None if "backtest" in unasked else analysis.backtest()
     assumptions = analysis.demand_caveats() if "assumptions" in skipped else analysis.caveats(tested)
     comparisons = analysis.comparisons if series.has_limits_in_force else None
     checked = {} if comparisons is None else {"model_check": outcome_of(comparisons)}
@@ -138,27 +147,50 @@ def examine(analysis: Analysis, night: Night) -> Finding:
         *of_control(series),
         *of_reading(series),
         *of_fares(series),
-        *of_check(comparisons or ()),
+        *of_check(comparisons or (), is_counted="evidence" not in skipped),
         *assumptions,
         *of_history(series, night.as_of),
     ]
     if tested and any(caveat.name == "borrowed_demand" for caveat in caveats):
         tested = replace(tested, is_assumed=True)
+    advice = Advice() if "advice" in unasked else analysis.advice
     return Finding(
         series=series,
         start=0 if "evidence" in skipped else analysis.start,
         p_value=1.0 if "evidence" in skipped else analysis.p_value,
+        is_material="evidence" not in skipped and _is_material(analysis.loss, night),
         loss=None if "loss" in skipped else analysis.loss,
-        advice=Advice() if "advice" in skipped else analysis.advice,
-        backtest=tested,
+        advice=advice if analysis.is_believed else _without_amounts(advice),
+        backtest=None if "backtest" in skipped else tested,
         follow_up=None if "follow_up" in skipped else analysis.follow_up(night.recommendations[series.series_id]),
         caveats=caveats,
-        opportunity=analysis.opportunity,
+        opportunity=analysis.opportunity if analysis.is_believed else None,
         demand_effects=analysis.demand_effects,
         skipped=skipped,
         basis=analysis.basis if series.has_limits_in_force else None,
         comparisons=comparisons,
         columns=analysis.demand_columns | checked | (overbooking.columns if overbooking else {}),
+    )
+
+
+def _skipped_steps(analysis: Analysis, night: Night, needs: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """Each with the first of its needs that is not met."""
+    unmet = {step: next((need for need in needs[step] if not _IS_MET[need](analysis, night)), "") for step in needs}
+    return {step: reason for step, reason in unmet.items() if reason}
+
+
+def _is_material(loss: Loss, night: Night) -> bool:
+    """Even a rejected model's loss is asked this much. A year of departures can show a gap that costs nothing."""
+    return loss.percent(loss.amount) >= night.settings.materiality_pct
+
+
+def _without_amounts(advice: Advice) -> Advice:
+    """The directions that the counts confirm, without the levels, percents and money that came from the model."""
+    return Advice(
+        faults=[
+            Fault(is_over=fault.is_over, weekdays=fault.weekdays, words=counted_fault(fault.is_over, fault.weekdays))
+            for fault in advice.faults
+        ]
     )
 
 
@@ -173,17 +205,4 @@ def unflown(borrower: Series) -> Finding:
 
 
 def _bare(series: Series, reason: str) -> Finding:
-    revenue = series.revenue
-    return Finding(
-        series=series,
-        caveats=[],
-        opportunity=Opportunity(
-            revenue=revenue,
-            no_control_revenue=revenue,
-            hindsight_revenue=revenue,
-            spill=0.0,
-            spoilage=0.0,
-            estimated_demand=series.bookings.astype(float),
-        ),
-        skipped=dict.fromkeys(NEEDS, reason),
-    )
+    return Finding(series=series, caveats=[], skipped=dict.fromkeys(NEEDS, reason))

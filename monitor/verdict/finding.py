@@ -54,12 +54,12 @@ class Backtest:
 
 @dataclass(frozen=True, kw_only=True)
 class Opportunity:
-    """Revenues are by departure, and `estimated_demand` by departure and class. The rest are totals over the window.
+    """What a model makes of the customers who were turned away.
 
+    Revenues are by departure, and `estimated_demand` by departure and class. The rest are totals over the window.
     Spill is requests turned away; spoilage, seats flown empty although some were.
     """
 
-    revenue: Floats
     no_control_revenue: Floats
     hindsight_revenue: Floats
     spill: float
@@ -69,12 +69,17 @@ class Opportunity:
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """One measure of the model check, as means over the later departures."""
+    """One measure of the model check, as means over the later departures.
+
+    It `is_far` if the gap is large enough to matter, and `is_failed` if it is beyond chance too.
+    """
 
     measure: str
     observed: float
     predicted: float
+    is_far: bool
     is_failed: bool
+    is_of_selling: bool
 
 
 @dataclass(frozen=True)
@@ -179,13 +184,16 @@ class Advice:
 class Finding:
     """`start` is the first departure of the present regime. `skipped` has the reason for each step that was not made,
     whose field then keeps its default. `columns` are further ones of the series table, which describe the demand.
+
+    A rejected model gives no `opportunity` and no `loss`. Its advice has directions and no remedy.
     """
 
     series: Series
-    opportunity: Opportunity
     caveats: list[Caveat]
+    opportunity: Opportunity | None = None
     start: int = 0
     p_value: float = 1.0
+    is_material: bool = False
     loss: Loss | None = None
     advice: Advice = Advice()
     backtest: Backtest | None = None

@@ -30,10 +30,12 @@ def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Tabl
     is_tested = ~is_held_back & ~is_short
     q_value = np.full(len(summaries), np.nan)
     q_value[is_tested] = q_values(values_of(summaries["p_value"])[is_tested])
-    is_flagged = (q_value <= settings.false_discovery_rate) & (loss >= settings.materiality_pct) & (leaning != "ok")
+    is_priced = values_of(summaries["loss_pct"].is_valid())
+    is_material = np.where(is_priced, loss >= settings.materiality_pct, values_of(summaries["is_material"]))
+    is_flagged = (q_value <= settings.false_discovery_rate) & is_material & (leaning != "ok")
     serious = max(_SERIOUS_PCT, 2 * settings.materiality_pct)
     is_open = ~is_flagged & (high > serious) & ((count < _FULL_LOOK) | (loss >= serious))
-    is_insufficient = ~is_tested | is_open
+    is_insufficient = ~is_flagged & (~is_tested | is_open | ~is_priced)  # only a model can rule a loss out
     verdict = np.where(is_flagged, leaning, np.where(is_insufficient, "insufficient_data", "ok"))
     # The interval narrows with the root of the departures, until it clears either the bar for ok or a loss of nothing.
     reach = np.sqrt(high) - np.sqrt(loss)
@@ -50,7 +52,9 @@ def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Tabl
     added = {
         "verdict": pa.array(verdict.tolist(), pa.string()),
         "q_value": pa.array(q_value, from_pandas=True),
-        "departures_needed": pa.array(needed.astype(np.int64), mask=~is_insufficient | is_held_back),
+        "departures_needed": pa.array(
+            needed.astype(np.int64), mask=~is_insufficient | is_held_back | ~(is_priced | is_short)
+        ),
         "rank": np.argsort(order) + 1,
         "acknowledged_until": pa.array([note and note.until for note in notes], pa.date32()),
         "acknowledgement": pa.array([note and note.note for note in notes], pa.string()),

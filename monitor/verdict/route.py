@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtri
 
 from monitor.core.series import Series
 from monitor.models.recapture.fit import Recapture
@@ -11,9 +12,12 @@ from monitor.verdict.finding import Z_90, Finding
 from monitor.verdict.tables import Columns
 
 _FULL_SHARE, _EMPTY_SHARE = 0.98, 0.8  # of the seats sold: the first leaves no room for a party, the second plenty
-_UNUSUAL_Z, _UNUSUAL_RATIO = 3.0, 1.5  # against the spread of the other days, and against the usual demand
+_UNUSUAL_RATIO = 1.5  # times the usual demand: a date that is nearer needs no other limits
+_FALSE_DATES = 0.2  # that a series with no special date may expect to have proposed
 _FEWEST_DEPARTURES = 56  # to know that spread
-_SD_PER_MAD = 1.483  # of a normal distribution
+# The spread below the usual is read far out, since estimates for sold-out days crowd the middle. That above is read
+# near, so that a season of real peaks does not widen it.
+_SPREAD_QUANTILES = (0.05, 0.75)
 
 
 def recapture_columns(recapture: Recapture) -> Columns:
@@ -49,11 +53,19 @@ def _next_to(row: int, route: Sequence[Series]) -> list[int]:
 
 
 def unusual_tables(finding: Finding) -> dict[str, Columns]:
-    """Unconstrained demand over what is usual for the weekday and the weeks around."""
+    """Unconstrained demand over what is usual for the weekday and the weeks around.
+
+    Every date is a test, so the bar rises with their number (Bonferroni). A date must pass it both in seats and in
+    their logarithm, since each scale gives some ordinary demand a long tail.
+    """
     days = finding.series.days
-    if len(days) < _FEWEST_DEPARTURES:
+    if len(days) < _FEWEST_DEPARTURES or not finding.opportunity:
         return {}
-    gap = anomalies(days, np.log1p(finding.opportunity.estimated_demand.sum(axis=1)))
-    is_unusual = np.abs(gap) > max(_UNUSUAL_Z * _SD_PER_MAD * np.median(np.abs(gap)), np.log(_UNUSUAL_RATIO))
-    columns = {"departure_date": days[is_unusual], "demand_ratio": np.exp(gap[is_unusual])}
+    demand = finding.opportunity.estimated_demand.sum(axis=1)
+    log_gap, least_z = anomalies(days, np.log1p(demand)), -ndtri(_FALSE_DATES / 2 / len(days))
+    is_unusual = np.abs(log_gap) > np.log(_UNUSUAL_RATIO)
+    for gap in (log_gap, anomalies(days, demand)):
+        sd_below, sd_above = np.quantile(gap, _SPREAD_QUANTILES) / ndtri(_SPREAD_QUANTILES)
+        is_unusual &= (gap < -least_z * sd_below) | (gap > least_z * sd_above)
+    columns = {"departure_date": days[is_unusual], "demand_ratio": np.exp(log_gap[is_unusual])}
     return {"unusual_dates": columns} if is_unusual.any() else {}

@@ -27,8 +27,13 @@ def advice_in_words(advice: Advice) -> str | None:
 
 def instruction_of(advice: Advice) -> str | None:
     """The remedy alone, as one short order. The reasons are in `advice_in_words`."""
-    if not advice.faults or not advice.remedy:
+    if not advice.faults:
         return None
+    if not advice.remedy:
+        if len(advice.faults) > 1 and not any(fault.weekdays for fault in advice.faults):
+            return "Review its protections, which err both ways"
+        words = " and ".join(f"{_way(one.is_over)} its protections{on_weekdays(one.weekdays)}" for one in advice.faults)
+        return f"{words[:1].upper()}{words[1:]}, in small steps"
     kind, ways = advice.remedy.kind, {fault.is_over for fault in advice.faults}
     if kind == "adjustment" and any(fault.is_partial for fault in advice.faults):
         words = f"{'change' if len(ways) > 1 else _way(ways.pop())} the protections that its page lists"
@@ -55,6 +60,10 @@ def seats_for(is_over: bool, nest: Sequence[str]) -> str:
 
 def past_fault(is_over: bool, weekdays: Sequence[int]) -> str:
     return f"has held {_amount(is_over)} seats{on_weekdays(weekdays)} on past departures, though not on its latest"
+
+
+def counted_fault(is_over: bool, weekdays: Sequence[int]) -> str:
+    return f"holds {_amount(is_over)} seats{on_weekdays(weekdays)}, as its fill probabilities show"
 
 
 def turned_fault(was_over: bool) -> str:

@@ -5,6 +5,7 @@
 -- limit. Read each departure in order of time, and within an interval from the lowest class up: a seat's value is the
 -- mean fare sold under the next limit that was reached, or 0 if none was. That needs no demand model.
 -- Where customers buy up, fares are the adjusted ones, except under the top limit, which leaves nothing to buy up to.
+-- If the model that adjusts them was rejected, there are none, and the series has no rows here.
 --
 -- Reads `intervals`. Each interval's classes on sale are lists, from the lowest up, and k is a place in those.
 with gathered as (
@@ -24,7 +25,7 @@ with gathered as (
         if(list(class_rank) = range(1, count(*) + 1), range(count(*), 0, -1), list_grade_up(list(class_rank), 'desc'))
             as places
     from intervals
-    where is_on_sale
+    where is_on_sale and adjusted_fare is not null
     group by series_id, departure_date, days_before
 ),
 

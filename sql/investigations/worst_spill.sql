@@ -8,7 +8,7 @@ with classes as (
         class_rank < max(class_rank) filter (where bookings > 0) over (partition by series_id, departure_date)
             as is_dearer
     from bookings
-    where $flight is null or flight = $flight
+    where ($flight is null or flight = $flight) and estimated_demand is not null
 )
 
 select

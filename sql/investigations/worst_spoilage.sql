@@ -9,7 +9,7 @@ with flown as (
         sum(bookings)::integer as seats_sold,
         sum(estimated_demand - bookings) as spill_seats
     from bookings
-    where $flight is null or flight = $flight
+    where ($flight is null or flight = $flight) and estimated_demand is not null
     group by series_id, departure_date
 )
 

@@ -9,7 +9,7 @@ select
     series.cabin,
     series.verdict,
     series.action,
-    if(series.is_ladder, null, series.adjustment_pct) as adjustment_pct,
+    if(series.is_ladder or series.remedy is null, null, series.adjustment_pct) as adjustment_pct,
     round(series.remedy_pct, 2) as adjustment_gain_pct
 from series
 where

@@ -90,3 +90,33 @@ def test_a_page_that_cannot_be_drawn_says_so_and_keeps_its_finding(tmp_path, mon
     result = monitor.audit(route(1), tmp_path, as_of=END)
     assert result.run["warnings"] == ["The page of ZZ0 A-B could not be drawn (ZeroDivisionError: division by zero)."]
     assert "too many" in (tmp_path / result.series.page[0]).read_text()
+
+
+@pytest.mark.parametrize(
+    ("place", "page"),
+    [
+        ("overview._picture", "index.html"),
+        ("upcoming._calendar", "upcoming.html"),
+        ("route_pages._shared_dates", "series/"),
+        ("series_pages._plans", "series/"),
+        ("workbook._add_sheets", "limits.xlsx"),
+    ],
+)
+def test_any_page_that_fails_costs_only_that_page(place, page, tmp_path, monkeypatch):
+    monkeypatch.setattr(f"monitor.report.{place}", lambda *_: 1 / 0)
+    result = monitor.audit(moving_network(["over"], departures=150, future=5), tmp_path, as_of=END, charts=0)
+    pages = ["index.html", "digest.html", "upcoming.html", result.series.page[0], result.routes.page[0]]
+    failed = [name for name in pages if "could not be drawn" in (tmp_path / name).read_text()]
+    failed += [] if (tmp_path / "limits.xlsx").exists() else ["limits.xlsx"]
+    assert len(failed) == len(result.run["warnings"]) == 1 and failed[0].startswith(page)
+
+
+def test_rows_that_cannot_be_put_together_cost_only_their_series(tmp_path, monkeypatch):
+    monitor.audit(route(), tmp_path, as_of="2025-06-28", charts=0)
+    breaking(monkeypatch, "monitor.archive.series.bucket.control_of", ["ZZ2"])
+    result = monitor.audit(route(), tmp_path, as_of=END)
+    row = result.series.set_index("flight").loc["ZZ2"]
+    assert (row.verdict, row.status) == ("insufficient_data", "unconfirmed") and row.failure.startswith("ZeroDivision")
+    assert result.run["rows"]["read"] == result.run["rows"]["used"] and len(result.run["warnings"]) == 1
+    assert_same_tables(result, monitor.audit(route().query("flight != 'ZZ2'"), as_of=END))
+    assert "could not be audited tonight" in (tmp_path / row.page).read_text()

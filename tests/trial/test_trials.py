@@ -8,6 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import monitor
@@ -19,7 +20,7 @@ from monitor.support.days import to_day
 from monitor.trial.changes import Change
 from monitor.trial.plan_file import read_plan
 from tests import ladders
-from tests.support import END, run, systems
+from tests.support import END, assert_same_tables, run, systems
 
 LAST = END + timedelta(56)
 DAYS = to_day(END) + np.arange(-149, 57)
@@ -177,7 +178,62 @@ def test_a_running_trial_keeps_its_arms_apart_in_every_file_to_load(tmp_path):
     assert set(loaded.arm) == {"advised"} and set(loaded.flight) == {"ZZ100"}
     sheets = openpyxl.load_workbook(tmp_path / "limits.xlsx").sheetnames
     assert "Trial" in sheets and not {"Adjustments", "Schedule"} & set(sheets)
-    assert "no longer kept apart" in monitor.audit(rows(now, plan), tmp_path, as_of=now, charts=0).run["warnings"][0]
+    without_plan = monitor.audit(rows(now, plan), tmp_path, as_of=now, charts=0)
+    assert_same_tables(result, without_plan, ("upcoming", "outlook", "trials", "trial_series", "trial_departures"))
+
+
+def test_a_trial_goes_on_without_its_file_until_it_is_over(out, drawn, plan):
+    monitor.audit(flown(plan, until=END + timedelta(7)), out, trial=out / "trial.csv", charts=0)
+    (out / "trial.csv").unlink()
+    lost = monitor.audit(flown(plan, until=END + timedelta(14)), out, trial=out / "trial.csv", charts=0)
+    assert lost.trials.is_running[0] and lost.trials.departures_flown[0] == 6 * 14
+    assert any("goes on without its file" in warning for warning in lost.run["warnings"])
+    kept, given = monitor.audit(flown(plan), out, charts=0), monitor.audit(flown(plan), trial=drawn / "trial.csv")
+    assert not kept.trials.is_running[0] and kept.trials.gain_pct[0] == given.trials.gain_pct[0]
+
+
+def test_an_overlapping_plan_is_refused_until_the_first_trial_is_ended_on_purpose(out, plan):
+    monitor.plan_trial(out, out / "second.csv", seed=2)
+    rows, name = flown(plan, until=END + timedelta(3)), plan.trial[0]
+    monitor.audit(rows, out, trial=out / "trial.csv", charts=0)
+    with pytest.raises(monitor.InputError, match=f"second.csv cannot start: trial {name} is running.*--end-trial"):
+        monitor.audit(rows, out, trial=out / "second.csv", charts=0)
+    with pytest.raises(monitor.InputError, match=f"cannot be planned: trial {name} is running"):
+        monitor.plan_trial(out, seed=3)
+    with pytest.raises(monitor.InputError, match=f"no trial of these results.*{name}"):
+        monitor.audit(rows, out, end_trial="T0", charts=0)
+    trials = monitor.audit(rows, out, trial=out / "second.csv", end_trial=name, charts=0).trials.set_index("trial")
+    assert trials.is_running.tolist() == [False, True] and trials.ended_on[name] == END + timedelta(3)
+    again = monitor.audit(rows, out, trial=out / "trial.csv", charts=0)
+    assert again.trials.is_running.sum() == 1 and any("was ended on" in warning for warning in again.run["warnings"])
+
+
+def test_trials_on_different_routes_run_side_by_side(out):
+    for name in ("ZZ100", "ZZ101"):
+        monitor.plan_trial(out, out / f"{name}.csv", series=name)
+        result = monitor.audit(flown(until=END), out, trial=out / f"{name}.csv", charts=0)
+    assert result.trials.is_running.tolist() == [True, True]
+    assert set(result.series.query("trial_outcome == 'running'").flight) == {"ZZ100", "ZZ101"}
+
+
+def test_a_trial_stored_without_its_whole_plan_keeps_its_arms_apart(out, plan):
+    rows = flown(plan, until=END + timedelta(7))
+    monitor.audit(rows, out, trial=out / "trial.csv", charts=0)
+    path = (out / "tables" / "trial_departures.parquet").resolve()
+    stored = pq.read_table(path)
+    pq.write_table(stored.select(stored.column_names[: stored.column_names.index("revenue") + 1]), path)
+    result = monitor.audit(rows, out, charts=0)
+    assert (result.series.trial_outcome == "running").sum() == 6 and "give that once" in result.run["warnings"][-1]
+    assert not monitor.audit(flown(plan), out, charts=0).trials.is_running[0]
+
+
+def test_the_plan_escapes_formulas_and_is_read_with_or_without_that(tmp_path):
+    monitor.audit(flown(until=END).query("flight == 'ZZ100'").assign(flight="=1+1"), tmp_path, charts=0)
+    name = monitor.plan_trial(tmp_path, tmp_path / "plan.csv").trial
+    assert set(pd.read_csv(tmp_path / "plan.csv").flight) == {"'=1+1"}
+    (tmp_path / "old.csv").write_text((tmp_path / "plan.csv").read_text().replace("'=", "="))
+    for file in ("plan.csv", "old.csv"):
+        assert read_plan(str(tmp_path / file)).iloc[0][["trial", "flight"]].tolist() == [name, "=1+1"]
 
 
 def test_a_ladder_that_is_asked_for_gets_a_step_to_learn_from(tmp_path):

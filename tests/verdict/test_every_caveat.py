@@ -46,6 +46,7 @@ CASES = {
         True,
     ),
     ("caveats", "fare_inversion"): (lambda: paper(fares=(1000.0, 600.0, 700.0)), {}, False),
+    ("caveats", "no_fares"): (lambda: paper(365, fares=(0.0, 0.0, 0.0)), {}, True),
     ("caveats", "not_flying"): (paper, {"as_of": END + timedelta(60)}, True),
     ("caveats", "cancellations"): (lambda: thinned(paper(), 0.9).assign(cancelled=4), {}, True),
     ("caveats", "final_limits_only"): (lambda: final_limits(moving_network(["none"], departures=150)), {}, True),

@@ -34,7 +34,8 @@ def test_a_model_of_the_wrong_kind_fails_its_check_and_gives_no_money_or_limits(
     assert wrong.policy.empty and wrong.schedule.empty
 
 
-def test_sales_that_contradict_their_limits_do_not_send_demand_to_infinity():
+def test_sales_that_contradict_their_limits_do_not_send_demand_to_infinity(monkeypatch):
+    monkeypatch.setattr("monitor.pipeline.routes.without_rejected_models", lambda tables, _: tables)
     result = monitor.audit(history("fixed", 5, 60), nesting="threshold")
     assert result.series.model_check[0] == "failed"
     assert result.demand.fitted_mean.max() < 13 * result.bookings.capacity.max()

@@ -14,7 +14,6 @@ import monitor
 from monitor.core.settings import Settings
 from monitor.evidence.moving import Margins
 from monitor.stats.means import Mean
-from monitor.verdict import model_check
 from monitor.verdict.exact import seat_test
 from monitor.verdict.ranking import rank_series
 from monitor.verdict.replayed import margin_test
@@ -189,7 +188,7 @@ def test_a_network_of_well_run_series_raises_no_flag_by_its_size():
     """Of 400 uniform p-values, 20 are under 0.05."""
     row = {"departures_since": 365, "loss_pct": 0.5, "loss_pct_high": 0.9, "loss_per_year": 1.0, "currency": "EUR"}
     row |= {"leaning": "over_protected", "is_held_back": False, "adjustment_pct": 0.0, "adjustment_gain_pct": 0.0}
-    row |= {"remedy_per_year": 1.0}
+    row |= {"remedy_per_year": 1.0, "is_material": True}
     rows = [row | {"series": str(n), "p_value": (n + 0.5) / 400} for n in range(400)]
     assert set(rank_series(pa.Table.from_pylist(rows), Settings(), END)["verdict"].to_pylist()) == {"ok"}
 
@@ -262,12 +261,3 @@ def test_with_correlated_classes_a_gain_from_raising_levels_must_be_surely_mater
     """The last flight is run at the paper's levels, which correlation leaves a little too low."""
     found = monitor.audit(network(["under", "under", "none"], correlation=0.4)).series.set_index("flight").loc["ZZ102"]
     assert found.backtest == "held" and found.loss_pct > 0.25 and found.verdict == "insufficient_data"
-
-
-@pytest.mark.parametrize(("observed", "is_failed"), [(0.0, True), (2.0, False), (7.0, False), (20.0, True)])
-def test_sales_past_the_cabins_limit_fail_a_model_only_by_being_there_or_not(observed, is_failed):
-    def outcomes(seats):
-        kinds = {(model_check.PAST_LIMIT, model_check.STRAY_TOLERANCE): np.full(90, seats)}
-        return model_check.Outcomes(seats=np.full(90, 24.0), revenue=np.ones(90), is_sold_out=None, kinds=kinds)
-
-    assert model_check.compare(outcomes(observed), [outcomes(4.0)])[0].is_failed == is_failed

@@ -1,6 +1,6 @@
 """Reduces one bucket of staged rows, at any grain, to cleaned series and rejects."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -27,6 +27,7 @@ from monitor.archive.series.offered_fares import as_ladder
 from monitor.archive.series.on_sale import with_borrowers, with_departures_on_sale
 from monitor.archive.series.records import Records
 from monitor.archive.series.rejects import Departures, orphaned, reject_rows
+from monitor.archive.series.slips import slips_of, withhold_slips
 from monitor.archive.series.timing import with_timing
 from monitor.core.doubts import Doubt
 from monitor.core.labels import Names
@@ -34,6 +35,7 @@ from monitor.core.series import Series
 from monitor.support.arrays import compact
 from monitor.support.columnar import encode, taken, values_of
 from monitor.support.database import Database
+from monitor.support.errors import cause_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,18 +98,54 @@ class Counts:
 
 @dataclass(frozen=True)
 class Reduced:
+    """`failed` has each series whose rows could not be put together, with no departures, and the cause."""
+
     series: list[Series]
     rejects: pa.Table
     counts: Counts
     notes: list[str]
     doubts: list[Doubt]
+    failed: Sequence[tuple[Series, str]] = ()
 
 
 def reduce_bucket(bucket: Bucket, database: Database) -> Reduced:
     """Every staged row ends up in a series, in the rejects, or counted as outside the window.
 
-    A bucket with a bad night is read a second time, without it.
+    If that fails, the series are read one by one, so that only those at fault are lost.
     """
+    try:
+        reduced = _reduce_together(bucket, database)
+        return replace(reduced, series=[withhold_slips(series) for series in reduced.series])
+    except Exception as error:
+        cause = cause_of(error)
+        staged, groups = load(bucket.parts, bucket.ids), defaultdict(list)
+        for identity in pc.unique(staged["series_id"]).to_pylist():
+            groups[bucket.links.group_of(identity)].append(identity)
+        if not groups.keys() - {NO_ID}:
+            raise
+    if len(groups) > 1:
+        parts = [reduce_bucket(replace(bucket, ids=groups[key]), database) for key in sorted(groups)]
+        return Reduced(
+            series=sorted((one for part in parts for one in part.series), key=lambda one: one.series_id),
+            rejects=pa.concat_tables([part.rejects for part in parts]),
+            counts=sum((part.counts for part in parts), Counts()),
+            notes=[note for part in parts for note in part.notes],
+            doubts=[doubt for part in parts for doubt in part.doubts],
+            failed=[one for part in parts for one in part.failed],
+        )
+    heads = sorted({bucket.links.heads.get(identity, identity) for identity in groups.popitem()[1]})
+    return Reduced(
+        series=[],
+        rejects=reject_rows(staged.slice(0, 0), Departures(), bucket.names, bucket.labels, bucket.links),
+        counts=Counts(read=len(staged), used=len(staged)),
+        notes=[],
+        doubts=[],
+        failed=[(Series.without_departures(head, bucket.names[head]), cause) for head in heads],
+    )
+
+
+def _reduce_together(bucket: Bucket, database: Database) -> Reduced:
+    """A bucket with a bad night is read a second time, without it."""
     first = _Reduction(bucket, database, {}).run()
     bad = {one.series_id: found for one in first.series if bucket.grain == "snapshots" and (found := bad_nights(one))}
     if not bad:
@@ -163,6 +201,7 @@ class _Reduction:
         )
         series, faults = nest_all(followed.renamed(table), bucket.names, bucket.labels, bucket.is_per_class)
         self.refused.add((followed.as_flown(head, day), day, reason) for head, day, reason in faults)
+        series = [kept for one in series if len((kept := self._without_slips(one)).days)]
         if self.snapshots is not None:
             kept = self.unflown.without(self.refused.without(self.snapshots))
             series = with_histories(series, self._renamed(kept), bucket.labels, self._origin)
@@ -211,6 +250,12 @@ class _Reduction:
         )
         doubts = [doubt for one in series for doubt in doubts_of(one)]
         return Reduced(series=series, rejects=rejects, counts=counts, notes=notes, doubts=doubts)
+
+    def _without_slips(self, series: Series) -> Series:
+        if not (slips := slips_of(series, series)):
+            return series
+        self.refused.add((self.followed.as_flown(series.series_id, day), day, why) for day, why in slips.items())
+        return series.take(np.flatnonzero(~np.isin(series.days, list(slips))))
 
     def _stray_departures(self, strays: pa.Table) -> int:
         """At least how many departures the rows without a date or flight stand for, beyond those refused."""

@@ -1,5 +1,6 @@
 """A series' demand: one curve per class, scaled for each departure by the calendar."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -21,7 +22,7 @@ _MATERIAL_GAP, _KOLMOGOROV = 0.03, 1.2  # the second over the root of the count 
 _UNSEEN_TAIL = 7  # departures expected past the largest demand seen: to find none has a chance of 1 in 1,000
 _SEEN_SHARE = 0.8  # of departures uncensored: with fewer, Kaplan-Meier's curve would mostly be the fitted one
 # Four equally likely values of a censored demand. The last is the mean of an exponential's top quarter.
-_QUARTERS = np.array([0.875, 0.625, 0.375, 0.25 / np.e])
+_QUARTERS = np.array([0.875, 0.625, 0.375, 0.25 / math.e])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,9 +13,18 @@ from monitor.models.static.model import DemandModel
 from monitor.support.arrays import Floats
 from monitor.support.short_rows import running_sums
 from monitor.verdict.finding import Comparison
-from monitor.verdict.model_check import MIX_TOLERANCE, OVERRIDE_TOLERANCE, Outcomes, compare, later_count
+from monitor.verdict.model_check import (
+    BEYOND_LIMITS,
+    REVENUE,
+    SELL_OUTS,
+    UNDER_MOVED_LIMIT,
+    Outcomes,
+    compare_at_any_level,
+    later_count,
+    mix_measure,
+)
 
-_MOVED_TOLERANCE = 0.2  # of the seats: limits count as fixed if an analyst moves them on a fifth of departures
+_DEARER_HALF = mix_measure("seats in the dearer half of the classes")
 
 
 def check_static(series: Series, model: DemandModel, start: int) -> list[Comparison]:
@@ -39,13 +48,16 @@ def check_static(series: Series, model: DemandModel, start: int) -> list[Compari
     later = series.take(rows)
     # A class that was shut by hand had only the seats that it sold.
     offered = np.where(later.is_closed, np.minimum(later.offered, later.bookings), later.offered)
-    survival = earlier.distributions.survival(np.exp(log_scale.T[rows]), int(offered.max()))
-    mean = np.take_along_axis(running_sums(survival), offered[..., None], axis=2)[..., 0] - survival[..., 0]
-    top_fills = survival[np.arange(count), 0, later.offered[:, 0].clip(max=int(offered.max()))]
     is_known = ~later.is_closed[:, 0]
+
+    def predict(level: float) -> list[Outcomes]:
+        survival = earlier.distributions.survival(level * np.exp(log_scale.T[rows]), int(offered.max()))
+        mean = np.take_along_axis(running_sums(survival), offered[..., None], axis=2)[..., 0] - survival[..., 0]
+        top_fills = survival[np.arange(count), 0, later.offered[:, 0].clip(max=int(offered.max()))]
+        return [_outcomes(later, np.where(later.is_closed, offered, mean), top_fills * is_known, np.zeros(count))]
+
     observed = _outcomes(later, later.bookings * 1.0, later.is_at_limit[:, 0] * is_known * 1.0, _under_others(later))
-    expected = _outcomes(later, np.where(later.is_closed, offered, mean), top_fills * is_known, np.zeros(count))
-    return compare(observed, [expected])
+    return compare_at_any_level(observed, predict)
 
 
 def _under_others(later: Series) -> Floats:
@@ -58,15 +70,13 @@ def _under_others(later: Series) -> Floats:
 
 
 def _outcomes(later: Series, sold: Floats, is_sold_out: Floats, under_others: Floats) -> Outcomes:
-    dear = sold[:, : (sold.shape[1] + 1) // 2].sum(axis=1)
-    return Outcomes(
-        seats=sold.sum(axis=1),
-        revenue=(sold * later.fares).sum(axis=1),
-        # Where cheap classes also book late, the seats left for the top class are not settled before it books.
-        is_sold_out=None if (later.diagnostics.late or 0) > LATE_SHARE else is_sold_out,
-        kinds={
-            ("seats beyond the limits", OVERRIDE_TOLERANCE): np.maximum(sold - later.offered, 0).sum(axis=1),
-            ("seats sold after a limit had moved", _MOVED_TOLERANCE): under_others,
-            ("seats in the dearer half of the classes", MIX_TOLERANCE): dear,
-        },
-    )
+    measures = {
+        BEYOND_LIMITS: np.maximum(sold - later.offered, 0).sum(axis=1),
+        UNDER_MOVED_LIMIT: under_others,
+        _DEARER_HALF: sold[:, : (sold.shape[1] + 1) // 2].sum(axis=1),
+        REVENUE: (sold * later.fares).sum(axis=1),
+    }
+    # Where cheap classes also book late, the seats left for the top class are not settled before it books.
+    if (later.diagnostics.late or 0) <= LATE_SHARE:
+        measures[SELL_OUTS] = is_sold_out
+    return Outcomes(seats=sold.sum(axis=1), measures=measures)

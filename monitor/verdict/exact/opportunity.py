@@ -24,7 +24,6 @@ def opportunity_of(series: Series, demand: Ints) -> Opportunity:
         for revenue in (no_control_revenue, hindsight_revenue)
     )
     return Opportunity(
-        revenue=series.revenue,
         no_control_revenue=no_control,
         hindsight_revenue=hindsight,
         spill=float(turned_away.sum() / len(demand)),

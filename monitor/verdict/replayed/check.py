@@ -17,16 +17,18 @@ from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.short_rows import row_most, row_sums
 from monitor.verdict.finding import Comparison
 from monitor.verdict.model_check import (
-    MIX_TOLERANCE,
-    OVERRIDE_TOLERANCE,
+    ABOVE_CHEAPEST,
+    BEYOND_LIMITS,
+    NEARLY_FULL,
     PAST_LIMIT,
-    STRAY_TOLERANCE,
+    REVENUE,
     Outcomes,
-    compare,
+    compare_at_any_level,
+    mix_measure,
 )
 
 _DRAWS = 4  # of fresh customers, so that their noise adds a quarter to the variance of the real ones'
-_ODD_SEATS = 2  # a cabin with so few left is sold out: a party that does not fit goes away, and the model's would split
+_ODD_SEATS = 2  # of NEARLY_FULL: a party that does not fit in so few goes away, where the model's would split
 
 
 def check_arrivals(fit: ArrivalFit, count: int, frat5: tuple[float, ...]) -> list[Comparison]:
@@ -34,7 +36,8 @@ def check_arrivals(fit: ArrivalFit, count: int, frat5: tuple[float, ...]) -> lis
     earlier = fit.intervals.between(0, split)
     curve = earlier_curve(fit.model, series.history, earlier, series.days[:split], series.usual_fares, frat5)
     later = Later.of(fit, count, fit.pace[len(earlier.departure) :])
-    return later.compared_with(curve.expected(later.intervals, fit.model.scale[split:]))
+    usual = curve.expected(later.intervals, fit.model.scale[split:])
+    return compare_at_any_level(later.observed, lambda level: later.predict(usual, level))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,9 +74,13 @@ class Later:
             shows_room=fit.series.is_ladder or not fit.series.diagnostics.capped,
         )
 
-    def compared_with(self, usual: Expected) -> list[Comparison]:
-        draws = [self._outcomes(sold) for sold in self._fresh_sales(usual.times(self.pace))]
-        return compare(self._outcomes(self.sold), draws)
+    @property
+    def observed(self) -> Outcomes:
+        return self._outcomes(self.sold)
+
+    def predict(self, usual: Expected, level: float = 1.0) -> list[Outcomes]:
+        """Draws of what fresh customers buy, at `level` times the demand expected."""
+        return [self._outcomes(sold) for sold in self._fresh_sales(usual.times(level * self.pace))]
 
     @cached_property
     def _is_dear(self) -> Flags:
@@ -86,25 +93,24 @@ class Later:
         intervals, room, is_busy = self.intervals, self.room, self.pace[:, None] > 1
         stays_open = (room > intervals.counted(sold)) & intervals.is_on_sale
         is_passed = (row_sums(intervals.held)[:, None] >= intervals.limits) & (room > 0)
-        kinds = {
-            ("seats beyond the limits", OVERRIDE_TOLERANCE): np.maximum(row_most(nested(sold) - room), 0)[:, None],
-            (PAST_LIMIT, STRAY_TOLERANCE): sold * is_passed,
-            ("seats above the cheapest open fare", STRAY_TOLERANCE): sold * (nested(stays_open) > stays_open),
+        measures = {
+            BEYOND_LIMITS: np.maximum(row_most(nested(sold) - room), 0)[:, None],
+            PAST_LIMIT: sold * is_passed,
+            ABOVE_CHEAPEST: sold * (nested(stays_open) > stays_open),
         }
         if not self.shows_room:
-            kinds = {}
+            measures = {}
         for fare, is_at in (("dear", self._is_dear), ("cheap", ~self._is_dear)):
             for pace, is_on in (("busy", is_busy), ("slow", ~is_busy)):
-                kinds[f"seats at {fare} fares on {pace} departures", MIX_TOLERANCE] = sold * (is_at & is_on)
+                measures[mix_measure(f"seats at {fare} fares on {pace} departures")] = sold * (is_at & is_on)
+        measures[REVENUE] = sold * self.fares
+        measures[NEARLY_FULL] = ((room > _ODD_SEATS) & (room - nested(sold) <= _ODD_SEATS))[:, :1]
 
         def by_departure(values: np.ndarray) -> Floats:
             return intervals.by_departure(1.0 * row_sums(values))
 
         return Outcomes(
-            seats=by_departure(sold),
-            revenue=by_departure(sold * self.fares),
-            is_sold_out=by_departure(((room > _ODD_SEATS) & (room - nested(sold) <= _ODD_SEATS))[:, :1]),
-            kinds={kind: by_departure(seats) for kind, seats in kinds.items()},
+            seats=by_departure(sold), measures={measure: by_departure(values) for measure, values in measures.items()}
         )
 
     def _fresh_sales(self, expected: Expected) -> Iterator[Ints]:

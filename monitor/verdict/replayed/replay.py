@@ -84,7 +84,6 @@ def opportunity_of(fitted: PricedFit, replay: Replay) -> Opportunity:
     refused = refused_requests(fitted)
     turned_away = row_sums(refused)
     return Opportunity(
-        revenue=series.revenue,
         no_control_revenue=series.revenue + replay.gains(np.zeros(1))[0],
         hindsight_revenue=series.revenue + np.maximum(hindsight - replay.as_run, 0),
         spill=float(turned_away.sum()),

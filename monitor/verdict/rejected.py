@@ -1,0 +1,40 @@
+"""Takes a rejected model's estimates out of the tables. What was counted stays."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from monitor.support.columnar import values_of, with_column
+from monitor.verdict.finding import Finding
+
+_ESTIMATES = {
+    "bookings": ("estimated_demand",),
+    "demand": (
+        *("demand_mean", "family", "power", "median", "spread"),
+        *("fitted_mean", "kaplan_meier_mean", "kaplan_meier", "misfit"),
+    ),
+}
+# Where customers shop, a seat's value is in fares that the model has adjusted.
+_ADJUSTED = {"intervals": ("adjusted_fare",)}
+_FROM_ADJUSTED = ("nests", "nests_now", "checkpoints")
+
+
+def without_rejected_models(tables: Mapping[str, pa.Table], findings: Sequence[Finding]) -> dict[str, pa.Table]:
+    rejected = [finding for finding in findings if not finding.opportunity]
+    ids = [finding.series.series_id for finding in rejected]
+    shoppers = [finding.series.series_id for finding in rejected if finding.basis == "modelled"]
+    found = dict(tables)
+    for name, table in tables.items() if rejected else ():
+        is_rejected, is_shopped = (np.isin(values_of(table["series_id"]), own) for own in (ids, shoppers))
+        table = _blank(_blank(table, _ESTIMATES.get(name, ()), is_rejected), _ADJUSTED.get(name, ()), is_shopped)
+        if name == "booking_curve":
+            table = table.filter(~is_rejected)
+        found[name] = table.filter(~is_shopped) if name in _FROM_ADJUSTED else table
+    return found
+
+
+def _blank(table: pa.Table, columns: Sequence[str], is_blank: np.ndarray) -> pa.Table:
+    for name in columns:
+        table = with_column(table, name, table[name].take(pa.array(np.arange(len(table)), mask=is_blank)))
+    return table
