@@ -94,6 +94,7 @@ def _dated_grain(source: Source, time: str, seen: Mapping[str, Any], steps: Step
         (is_total, "snapshots"),
         (is_record and not is_said_total, "records"),
         (steps.add_up_to_the_cabin, by_interval),
+        (steps.are_like_totals and not is_crowded, "snapshots"),
     )
     if grain := next((grain for is_shown, grain in readings if is_shown), None):
         return grain

@@ -1,6 +1,7 @@
 """A reading that the data contradict is put right with a note, asked about, or held back."""
 
 import tomllib
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 import monitor
 from monitor import InputError
 from tests.archive.forms import base, own_files, pickups, records, running_totals, seats
-from tests.support import assert_same_tables, history, paper, run, with_limits
+from tests.support import END, assert_same_tables, history, paper, run, with_limits
 
 FRAME = base()
 COSTLY = paper(120, (10, 30))
@@ -31,6 +32,16 @@ def test_sales_per_interval_on_flights_that_never_fill_are_asked_about():
         monitor.audit(pickups(frame))
     assert seats(monitor.audit(pickups(frame), **offered_config(caught.value))) == seats(frame)
     assert seats(monitor.audit(running_totals(frame))) == seats(frame)
+
+
+def test_daily_totals_of_a_flight_that_loses_half_of_its_new_bookings_are_not_asked_about():
+    steps = np.random.default_rng(0).choice([-1, 0, 1], (30, 20), p=[0.1, 0.7, 0.2])
+    rows = [
+        {"departure_date": END - timedelta(day), "days_before": 19 - step, "bookings": 25 + held}
+        for day, curve in enumerate(steps.cumsum(axis=1))
+        for step, held in enumerate(curve)
+    ]
+    assert monitor.audit(pd.DataFrame(rows).assign(flight="ZZ1", capacity=76)).run["grain"] == "snapshots"
 
 
 def test_sales_per_interval_set_to_be_snapshots_are_held_back():

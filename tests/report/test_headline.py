@@ -15,10 +15,15 @@ def row_of(page, heading):
 
 def test_a_few_measured_departures_do_not_set_the_headline_and_no_month_claims_that_nothing_is_at_stake(tmp_path):
     rejected = paper(200, (10, 30), flight="ZZ2").assign(protection=[50, 95, None] * 200)
-    result = monitor.audit(pd.concat([paper(30), rejected, rejected.assign(flight="ZZ3")]), tmp_path, as_of=END)
+    result = monitor.audit(
+        pd.concat([paper(30, (25, 70)), rejected, rejected.assign(flight="ZZ3")]), tmp_path, as_of=END
+    )
     assert result.series.opportunity_pct.count() == 1
     page = (tmp_path / "index.html").read_text()
-    assert re.search('captured</h2>\\s*<p class="big">\u2013</p>', page) and "Not known" in page
+    assert (
+        re.search('captured</h2>\\s*<p class="big">\u2013</p>', page)
+        and result.run["verdicts"]["insufficient_data"] == 3
+    )
     assert row_of(page, "Revenue at stake") == row_of(page, "Opportunity captured") == {"\u2013"}
 
 

@@ -47,6 +47,11 @@ class Steps:
         return self.add_up_to_the_cabin or (self.fit_the_cabin and self.fall_seats > _FALLING_SHARE * self.held_seats)
 
     @property
+    def are_like_totals(self) -> bool:
+        """Added up they would not fit, and each keeps nearly all of the one before, however many cancel in the end."""
+        return not self.fit_the_cabin and self.fall_seats < min(self.rise_seats, _FALLING_SHARE * self.held_seats)
+
+    @property
     def run_backwards(self) -> bool:
         return self.fall_seats > max(_BACKWARDS * self.rise_seats, _FALLING_SHARE * self.held_seats)
 
