@@ -59,6 +59,8 @@ class Audit(Mapping[str, pd.DataFrame]):
     trial_series: pd.DataFrame = field(default_factory=pd.DataFrame)
     trial_departures: pd.DataFrame = field(default_factory=pd.DataFrame)
     unusual_dates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    advice: pd.DataFrame = field(default_factory=pd.DataFrame)
+    weekdays: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in STORED:

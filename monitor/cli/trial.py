@@ -41,7 +41,7 @@ def trial(
     plan = monitor.plan_trial(folder, path, weeks=weeks, seed=seed, series=series or (), blocks=blocks, start=first)
     show(*_in_words(plan, weeks))
     if output:
-        show(f"Wrote {output}. Load its changes, and give it to each night's audit with --trial {output}")
+        show(f"Wrote {output}. Load its changes, and give it to the next audit with --trial {output}")
     else:
         show("Nothing was written. Give --output FILE to keep the plan.")
 

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 from monitor.core.labels import label_key, numbers_of, route_of, without_time
@@ -25,8 +26,25 @@ def owner_of(row: _Names, owners: Owners) -> str | None:
     return next((name for name, own in owners.items() if any(is_named(pattern, row) for pattern in own)), None)
 
 
-def owner_pages(owners: Collection[str]) -> dict[str | None, tuple[str, str]]:
-    """Each one's worklist and digest, and under None those of the series that nobody owns.
+@dataclass(frozen=True, kw_only=True)
+class Files:
+    """The pages and downloads of the whole network or of one owner, by their paths in the results."""
+
+    index: str = "index.html"
+    digest: str = "digest.html"
+    upcoming: str = "upcoming.html"
+    workbook: str = "limits.xlsx"
+    upcoming_csv: str = "upcoming.csv"
+    policy_csv: str = "policy.csv"
+
+    @property
+    def root(self) -> str:
+        """The way from these pages to the top of the results."""
+        return "../" * self.index.count("/")
+
+
+def owner_files(owners: Collection[str]) -> dict[str | None, Files]:
+    """Each one's, and under None those of the series that nobody owns.
 
     A plain name gives a plain file name, which a mail job can rely on. Any other gets a hash too.
     """
@@ -35,4 +53,14 @@ def owner_pages(owners: Collection[str]) -> dict[str | None, tuple[str, str]]:
         stem = re.sub(r"[^a-z0-9]+", "-", name.lower())[:60].strip("-")
         is_plain = stem == name.lower().replace(" ", "-") and stem not in stems.values()
         stems[name] = stem if is_plain else f"{stem}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
-    return {name: (f"series/worklist-{stem}.html", f"series/digest-{stem}.html") for name, stem in stems.items()}
+    return {
+        name: Files(
+            index=f"series/worklist-{stem}.html",
+            digest=f"series/digest-{stem}.html",
+            upcoming=f"series/upcoming-{stem}.html",
+            workbook=f"series/limits-{stem}.xlsx",
+            upcoming_csv=f"series/upcoming-{stem}.csv",
+            policy_csv=f"series/policy-{stem}.csv",
+        )
+        for name, stem in stems.items()
+    }

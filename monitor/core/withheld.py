@@ -13,7 +13,7 @@ REASONS = {
     "stopped": ("Sale stopped", "The airline has shut it, although it has seats."),
     "special_date": ("Special date", "It is to keep its limits, and those in force are not known or do not nest."),
     "departing": ("Departing", "It is past the last checkpoint that its flight has ever had."),
-    "ladder": ("Fare ladder", "Its flight is advised in steps of the ladder, on the flight's page, and not in limits."),
+    "ladder": ("Fare ladder", "Its flight is advised in steps and not in limits, and no step applies to it now."),
     "trial": ("Kept for a trial", "A trial needs it to stay as it is."),
     "refuted": ("Refuted by a trial", "The advice for its flight was tried, and did not gain."),
     "totals": ("No classes", "The archive has total bookings, which give a forecast and no limits."),

@@ -1,4 +1,4 @@
-"""The limits advised for each departure on sale, what they gain, and the model's forecast if the airline carries on."""
+"""Each departure's optimal limits, what they and the advice gain, and its forecast if the airline carries on."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from monitor.outlook.position import BookingPosition
 from monitor.outlook.simulation import Simulation
 from monitor.policy.priced_fit import PricedFit
 from monitor.policy.programme import Cabin, shut_off_sale, solve
-from monitor.policy.selling import Sales
+from monitor.policy.selling import Rule, Sales
 from monitor.support.arrays import Floats, Ints
 
 _DRAWS = 64  # enough for a gain that is worth listing to stand about three errors clear
@@ -18,33 +18,53 @@ GAIN_DAYS = 7  # a change is priced over a week, so that its worth does not depe
 
 
 @dataclass(frozen=True, kw_only=True)
+class Gains:
+    """By departure: what some other limits earn more in the coming week, and the error of that simulation."""
+
+    mean: Floats
+    error: Floats
+
+    @classmethod
+    def of(cls, draws: Floats) -> "Gains":
+        return cls(mean=draws.mean(axis=1), error=draws.std(axis=1) / np.sqrt(draws.shape[1]))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Forecast:
-    """Per departure. `bookings`, [departure, draw], are the final ones, and `revenue` is what is still to come."""
+    """Per departure. `bookings`, [departure, draw], are the final ones, and `revenue` is what is still to come.
+
+    `limits` are the programme's.
+    """
 
     bookings: Ints
     limits: Ints
-    gain: Floats
-    gain_error: Floats
     revenue: Floats
+    programme_gains: Gains
+    advice_gains: Gains
 
 
-def forecast_of(fitted: PricedFit, position: BookingPosition, distance: Floats | None) -> Forecast:
-    """`distance` is as in `Simulation`."""
+def forecast_of(fitted: PricedFit, simulation: Simulation, advice: Rule | None) -> Forecast:
+    """`advice` is the airline's own rule with its flight's advice followed. Without one, that is the programme."""
+    position = simulation.position
     protected, values = _programmes(position, fitted.denied_costs(position.series.fares))
-    simulation, original = Simulation(fitted, position, distance), position.original
-    advised, worth = simulation.advised(protected), _valuer(position, simulation.timeline, values)
+    rules = [simulation.advised(protected), *([advice] if advice else [])]
+    worth, original = _valuer(position, simulation.timeline, values), position.original
     drawn = [
-        (simulation.final_bookings(as_run), worth(as_run), worth(simulation.departures.sell(requests, advised)))
+        (
+            simulation.final_bookings(as_run),
+            worth(as_run),
+            *(worth(simulation.departures.sell(requests, rule)) for rule in rules),
+        )
         for requests, as_run in simulation.draws(_DRAWS)
     ]
-    bookings, before, after = (np.column_stack(own) for own in zip(*drawn, strict=True))
+    bookings, before, *after = (np.column_stack(own) for own in zip(*drawn, strict=True))
     limits = position.intervals.counted(original.bookings) + np.maximum(position.seats_left - protected, 0)
     return Forecast(
         bookings=bookings,
         limits=np.column_stack([original.capacity, limits[:, 1:]]),
-        gain=(after - before).mean(axis=1),
-        gain_error=(after - before).std(axis=1) / np.sqrt(_DRAWS),
-        revenue=after.mean(axis=1),
+        revenue=after[0].mean(axis=1),
+        programme_gains=Gains.of(after[0] - before),
+        advice_gains=Gains.of(after[-1] - before),
     )
 
 

@@ -1,17 +1,21 @@
 """What a flight's outlook rests on: its model, the route's other flights, and its own record."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from monitor.advice.changes import Change
 from monitor.core.series import Series
 from monitor.models.arrivals.fitted import fit_by_arrivals
+from monitor.outlook.advised import Advised, assign_advice
 from monitor.outlook.blend import Blend, Blended, record_columns
 from monitor.outlook.gate import bars_of, is_other_aircraft, is_sound
 from monitor.outlook.position import BookingPosition
 from monitor.outlook.record import record_of
 from monitor.outlook.regression import Seen, simple_forecasts
 from monitor.outlook.sell_out import calibrate_sell_out
+from monitor.outlook.simulation import Simulation
 from monitor.policy.priced_fit import PricedFit
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.finding import Finding
@@ -26,13 +30,26 @@ _FEWEST_ALIKE = 7  # flown departures with the same aircraft, for the regression
 class Forecaster:
     """A new flight that borrows from this one has the same. `fitted` is None if there is to be no forecast.
 
-    `distance` is as in `Simulation`, and `bars` are the reasons for which its finding allows no limits.
+    `distance` is as in `Simulation`, and `bars` are the reasons for which its finding allows no limits. `advice`
+    is None unless it may be flagged, and `is_taken` says that the departures flown since show it to have been followed.
     """
 
     bars: tuple[str, ...]
     fitted: PricedFit | None = None
     distance: Floats | None = None
     blend: Blend = field(default_factory=Blend)
+    advice: Sequence[Change] | None = None
+    is_taken: bool = False
+
+    def advise(self, simulation: Simulation, night: Night) -> Advised | None:
+        """None for a flight that cannot be flagged and is in no trial. A new one does not take its lender's advice."""
+        assert self.fitted
+        flown, on_sale = self.fitted.original, simulation.position.original
+        trialled, earlier = night.trials_of(on_sale), night.recommendations.get(on_sale.series_id)
+        if not trialled.is_running and (self.advice is None or on_sale.series_id != flown.series_id):
+            return None
+        given = assign_advice(on_sale, self.advice or (), earlier.day if earlier else None, trialled)
+        return Advised(given=given, simulation=simulation, flown=flown, is_taken=self.is_taken)
 
     def final_bookings(
         self, position: BookingPosition, model: Ints, is_ordinary: Flags, as_of: int
@@ -77,7 +94,17 @@ def forecaster_of(
     else:
         fitted = PricedFit.of(fit_by_arrivals(series, night.as_of, settings), settings.denied_boarding_cost)
         distance = None
-    forecaster = replace(bare, fitted=fitted, distance=distance)
+    followed = finding.follow_up
+    forecaster = replace(
+        bare,
+        fitted=fitted,
+        distance=distance,
+        advice=finding.diagnosis.advice if finding.may_be_flagged(settings) else None,
+        # Once it is judged on the departures since the change, its advice is a further one.
+        is_taken=bool(
+            followed and followed.outcome == "taken" and series.days[finding.start] <= followed.recommendation.day
+        ),
+    )
     if fitted.is_replayable.sum() < settings.min_departures or not (record := record_of(fitted, distance, night)):
         return forecaster, {}
     return replace(forecaster, blend=Blend.of(record)), {"forecast_record": record_columns(record)}

@@ -31,18 +31,30 @@ _SWAP_DAYS = 7  # for which a change of aircraft is news, once the top limit has
 class Clearance:
     """By departure on sale. `ceiling` is the most that any limit may be, and `withheld` why there are to be none.
 
-    `alerts` are oversold or swapped. `is_selling` departures have seats to sell, or have sold them all.
+    `alerts` are oversold or swapped. `is_selling` departures have seats to sell, or have sold them all. `blocked`
+    are the seats of a larger aircraft that the top limit still keeps from being sold.
     """
 
     in_force: Ints
     ceiling: Ints
+    blocked: Ints
     is_selling: Flags
     withheld: list[Withheld | None]
     alerts: list[str | None]
 
-    def passed(self, limits: Ints, is_present: Flags, rows: Ints) -> Ints:
-        """These [row, class] limits, nested and under the ceiling."""
-        ceiling = self.ceiling[rows, None]
+    def take(self, rows: Ints) -> "Clearance":
+        return Clearance(
+            in_force=self.in_force[rows],
+            ceiling=self.ceiling[rows],
+            blocked=self.blocked[rows],
+            is_selling=self.is_selling[rows],
+            withheld=[self.withheld[row] for row in rows],
+            alerts=[self.alerts[row] for row in rows],
+        )
+
+    def passed(self, limits: Ints, is_present: Flags) -> Ints:
+        """These [departure, class] limits, nested and under the ceiling."""
+        ceiling = self.ceiling[:, None]
         return np.minimum.accumulate(np.where(is_present, np.clip(limits, 0, ceiling), ceiling), axis=1)
 
 
@@ -79,6 +91,7 @@ def clearance_of(past: Series, on_sale: Series, bars: tuple[str, ...], is_specia
     return Clearance(
         in_force=in_force,
         ceiling=ceiling,
+        blocked=np.where(alerts["swapped"] & ~is_stopped & past.shows_limits, _count_blocked(past, on_sale, top), 0),
         is_selling=(seats != 0) & ~is_stopped,
         withheld=[
             past.unusable.get(day) or (Withheld(code) if code else None)
@@ -106,6 +119,13 @@ def _most_allowed(past: Series, on_sale: Series) -> Ints:
     ratio = np.maximum.accumulate(np.maximum(np.quantile(ratios, _OVERBOOKED_QUANTILE, axis=0), 1)[::-1])[::-1]
     checkpoint = np.searchsorted(-flown.days_before, -history.days_before[history.latest], side="right") - 1
     return np.ceil(np.round(on_sale.physical_seats * ratio[np.maximum(checkpoint, 0)], 6)).astype(np.int64)
+
+
+def _count_blocked(past: Series, on_sale: Series, top: Ints) -> Ints:
+    """Beyond the share of its seats that the flight usually does not sell."""
+    usual_share = min(float(np.median(past.capacity / np.maximum(past.physical_seats, 1))), 1.0)
+    blocked = np.rint(usual_share * on_sale.physical_seats).astype(np.int64) - top
+    return np.where(blocked > _SWAP_SHARE * on_sale.physical_seats, blocked, 0)
 
 
 def is_other_aircraft(seats: Ints, than: Ints) -> Flags:

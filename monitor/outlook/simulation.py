@@ -1,6 +1,6 @@
 """Sells each departure many times over, from where it stands, as the airline would."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -43,7 +43,10 @@ class Simulation:
         self.departures = replace(departures, usual=usual, prior=position.pace.posterior)
         self._to_come = RequestsToCome(curve, timeline, usual, position.intervals.held[position.now])
         self._programme = learning_rule(by_programme, curve, inventory)
-        self._carrying_on = self._own_rule(fitted, distance)
+        self._carrying_on = self._system = self._own_rule(fitted, distance)
+        if not self._system.is_fixed:
+            in_force = position.seats_left - position.intervals.availability[position.now]
+            self._carrying_on = _starting_with(self._system, in_force, timeline)
 
     def draws(self, count: int) -> Iterator[tuple[Requests, Sales]]:
         """The requests, and their sales if the airline carries on.
@@ -63,18 +66,35 @@ class Simulation:
         """These [departure, class] protections at first, and then the programme's."""
         return _starting_with(self._programme, protected, self.timeline)
 
+    def changed(self, change: Callable[[Floats, Ints, Ints], Floats], protected: Floats) -> Rule:
+        """These [departure, class] protections at first, and then the airline's own, as `change` makes them.
+
+        That is given the [interval, level, class] protections, and each interval's departure and days before it.
+        """
+        rule, timeline = self._carrying_on, self.timeline
+        days_before = self.position.curve.days_before[np.maximum(timeline.first_step - 1, 0)]
+        later = change(rule.protected[rule.row], timeline.departure, days_before)
+        return _starting_with(replace(rule, protected=later, row=np.arange(len(later))), protected, timeline)
+
+    def usual_protections(self) -> Floats:
+        """[departure, class]: what the airline's system, as it has lately run, would now hold on each departure."""
+        rule, timeline = self._system, self.timeline
+        if rule.is_fixed:
+            return np.pad(self.position.series.protection[:, :-1], ((0, 0), (1, 0))).astype(float)
+        if rule.place is None:
+            return rule.protected[rule.row[timeline.offsets[:-1] + 1], 0]
+        return rule.at(self.position.pace.multiplier[timeline.departure], timeline.departure)[timeline.offsets[:-1] + 1]
+
     def _own_rule(self, fitted: PricedFit, distance: Floats | None) -> Rule:
         position, programme, intervals, now = self.position, self._programme, self.position.intervals, self.position.now
         if distance is not None:
             by_step = distance[fitted.model.curve.step_of(position.curve.days_before)]
             rows = np.tile(by_step, (len(programme.protected) // len(by_step), 1))[:, None]
-            system = replace(programme, protected=np.maximum(programme.protected + rows, 0))
-        elif fitted.series.control == "moving":
-            system = _usual_fares(fitted, position, self.timeline)
-        else:
-            in_force = np.maximum(intervals.authorised[now, None] - intervals.limits[now], 0)
-            return Rule(protected=in_force[:, None].astype(float), row=self.timeline.departure, is_fixed=True)
-        return _starting_with(system, position.seats_left - intervals.availability[now], self.timeline)
+            return replace(programme, protected=np.maximum(programme.protected + rows, 0))
+        if fitted.series.control == "moving":
+            return _usual_fares(fitted, position, self.timeline)
+        in_force = np.maximum(intervals.authorised[now, None] - intervals.limits[now], 0)
+        return Rule(protected=in_force[:, None].astype(float), row=self.timeline.departure, is_fixed=True)
 
 
 def _usual_fares(fitted: PricedFit, position: BookingPosition, timeline: Timeline) -> Rule:
@@ -108,7 +128,7 @@ def _timeline(position: BookingPosition) -> Timeline:
     )
 
 
-def _starting_with(rule: Rule, protected: Ints, timeline: Timeline) -> Rule:
+def _starting_with(rule: Rule, protected: Ints | Floats, timeline: Timeline) -> Rule:
     """The same rule, after a first interval under these [departure, class] protections."""
     row = rule.row.copy()
     row[timeline.offsets[:-1] + 1] = len(rule.protected) + np.arange(len(protected))

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.core.intervals import availability_of
 from monitor.core.series import Series
 from monitor.core.special_dates import special_names
 from monitor.core.withheld import Withheld
@@ -13,24 +12,26 @@ from monitor.outlook.expectation import size_of
 from monitor.outlook.forecast import forecast_of
 from monitor.outlook.forecaster import Forecaster, has_history
 from monitor.outlook.gate import Clearance, clearance_of, first_of
+from monitor.outlook.instruction import Options
 from monitor.outlook.neighbours import Neighbours
 from monitor.outlook.pace import on_hand, pace_columns
 from monitor.outlook.position import BookingPosition, position_of
+from monitor.outlook.simulation import Simulation
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.night import Night
-from monitor.verdict.tables import NULL, Columns, cells
+from monitor.verdict.tables import IF_FLAGGED, NULL, Columns, cells
 
 # Chances that an ordinary departure is alerted. Being ahead gets the larger share: seats sold cheaply do not come back.
 _AHEAD_LEVEL, _BEHIND_LEVEL = 0.033, 0.01
 _LEAST_SWING = 1.25  # of the sales against the usual: where departures hardly vary, a rare gap may still be a small one
-_LISTED_SHARE = 0.01  # of a full departure's revenue: a change worth less in a week is not worth a manager's time
-_LISTED_Z = 2.0  # of the gain against the error of its simulation
+_CASES = ("", IF_FLAGGED)  # the ranking comes later, so a departure is instructed both ways
 OUTLOOK_TABLES = ("outlook", "upcoming", "pace")
 _NUMBERS = (
     *("days_before", "capacity", "bookings", "pickup", "demand_ratio", "demand_to_come"),
-    *("forecast_bookings", "forecast_low", "forecast_high", "sell_out_chance", "gain"),
+    *("forecast_bookings", "forecast_low", "forecast_high", "sell_out_chance", "programme_gain", "blocked_seats"),
 )
-_TEXTS = ("alert", "special", "cheapest_open", "cheapest_advised", "withheld", "withheld_detail")
+_TEXTS = ("alert", "special", "cheapest_open", "withheld", "withheld_detail")
+_INSTRUCTED = {"gain": np.nan, "is_listed": False, "cheapest_advised": None, "limits_from": None, "instruction": None}
 
 
 class _Rows:
@@ -38,9 +39,10 @@ class _Rows:
 
     def __init__(self, days: Ints) -> None:
         self._days, count = days, len(days)
-        self._columns = {"snapshot_date": np.full(count, NULL), "is_listed": np.zeros(count, bool)}
+        self._columns = {"snapshot_date": np.full(count, NULL)}
         self._columns |= {name: np.full(count, np.nan) for name in _NUMBERS}
         self._columns |= {name: np.full(count, None, object) for name in _TEXTS}
+        self._columns |= {name + end: np.full(count, empty) for name, empty in _INSTRUCTED.items() for end in _CASES}
 
     def fill(self, days: Ints | list[int], **columns: object) -> None:
         for name, values in columns.items():
@@ -52,7 +54,7 @@ class _Rows:
 
     @property
     def columns(self) -> Columns:
-        listed = {name: own.tolist() if name in _TEXTS else own for name, own in self._columns.items()}
+        listed = {name: own.tolist() if own.dtype == object else own for name, own in self._columns.items()}
         return {"departure_date": self._days} | listed
 
 
@@ -94,7 +96,7 @@ def outlook_tables(
             size=size_of(fitted, flown, on_sale, night.as_of) if flown else 1.0,
             neighbours=neighbours,
         )
-        tables = _forecast(rows, forecaster, position, clearance, chosen, is_special, night.as_of)
+        tables = _forecast(rows, forecaster, position, clearance.take(chosen), ~is_special[chosen], night)
     return tables | {"outlook": rows.columns}
 
 
@@ -116,52 +118,60 @@ def _forecast(
     forecaster: Forecaster,
     position: BookingPosition,
     clearance: Clearance,
-    chosen: Ints,
-    is_special: Flags,
-    as_of: int,
+    is_ordinary: Flags,
+    night: Night,
 ) -> dict[str, Columns]:
-    """Fill in the `chosen` departures, and give their upcoming and pace tables."""
+    """Fill in the departures that have a `position`, and give their upcoming and pace tables."""
     fitted = forecaster.fitted
     assert fitted
-    past, on_sale, in_force = fitted.original, position.original, clearance.in_force[chosen]
-    forecast = forecast_of(fitted, position, forecaster.distance)
-    is_cleared, is_ordinary = np.array([clearance.withheld[d] is None for d in chosen]), ~is_special[chosen]
-    advised = clearance.passed(np.where(is_ordinary[:, None], forecast.limits, in_force), on_sale.is_present, chosen)
-    is_on_sale = position.intervals.is_on_sale[position.now]
-    is_threshold = position.curve.is_threshold
-    now, then = (
-        availability_of(own, on_sale.bookings, is_on_sale, is_threshold) * is_on_sale for own in (in_force, advised)
-    )
-    gain = np.maximum(forecast.gain, 0) * is_ordinary * (now != then).any(axis=1)
-    gain = np.where(is_cleared & past.shows_limits, gain, np.nan)
-    whole = forecast.revenue + (on_sale.bookings * on_sale.fares).sum(axis=1)
-    is_listed = (gain > _LISTED_SHARE * whole) & (gain > _LISTED_Z * forecast.gain_error)
-    is_current = np.array([clearance.withheld[d] != Withheld("stale") for d in chosen])
+    past, on_sale, trialled = fitted.original, position.original, night.trials_of(position.original)
+    simulation = Simulation(fitted, position, forecaster.distance)
+    advised = forecaster.advise(simulation, night)
+    forecast = forecast_of(fitted, simulation, advised.rule if advised else None)
+    is_current = np.array([why != Withheld("stale") for why in clearance.withheld])
     of_pace = _pace_alerts(position, is_ordinary & is_current)
-    alerts = [clearance.alerts[d] or own for d, own in zip(chosen, of_pace, strict=True)]
+    options = Options(
+        flown=past,
+        position=position,
+        forecast=forecast,
+        clearance=clearance,
+        alerts=[of_aircraft or own for of_aircraft, own in zip(clearance.alerts, of_pace, strict=True)],
+        is_ordinary=is_ordinary,
+        is_in_trial=trialled.is_running,
+    )
+    if_flagged = options.instruct(advised)
+    cases = {"": options.instruct(None) if advised and not trialled.is_running else if_flagged, IF_FLAGGED: if_flagged}
+    final = forecaster.final_bookings(position, forecast.bookings, is_ordinary, night.as_of)
     rows.fill(
         on_sale.days,
-        **_forecast_columns(position, *forecaster.final_bookings(position, forecast.bookings, is_ordinary, as_of)),
-        alert=alerts,
-        gain=gain,
-        is_listed=is_listed,
-        cheapest_open=_cheapest(on_sale, now * (past.control != "unknown")),
-        cheapest_advised=_cheapest(on_sale, then * is_cleared[:, None]),
+        **_forecast_columns(position, *final),
+        **{name + end: values for end, case in cases.items() for name, values in case.columns.items()},
+        alert=options.alerts,
+        programme_gain=options.programme_gain,
+        blocked_seats=np.where(clearance.blocked > 0, clearance.blocked, np.nan),
+        cheapest_open=options.cheapest_open,
     )
     if "not_judged" in forecaster.bars:  # the forecast has a record of its own, and the model's demand has none
         rows.fill(on_sale.days, demand_to_come=np.nan)
     upcoming = cells(
-        on_sale.is_present & is_cleared[:, None],
+        on_sale.is_present & np.array([why is None for why in clearance.withheld])[:, None],
         departure_date=on_sale.days[:, None],
         days_before=position.days_before[:, None],
         snapshot_date=(on_sale.days - position.days_before)[:, None],
         fare=on_sale.fares,
         bookings=on_sale.bookings,
         demand_to_come=position.demand_to_come,
-        current_limit=in_force if past.shows_limits else NULL,
-        booking_limit=advised,
+        current_limit=clearance.in_force if past.shows_limits else NULL,
+        booking_limit=options.programme_limits,
+        **{"advised_limit" + end: case.limits for end, case in cases.items()},
+        **{
+            name + end: case.columns[name][:, None]
+            for end, case in cases.items()
+            for name in ("limits_from", "instruction")
+        },
     )
-    shown = np.flatnonzero(is_listed | np.array([bool(alert) for alert in alerts]))
+    is_shown = cases[""].columns["is_listed"] | if_flagged.columns["is_listed"] | np.array(options.alerts, bool)
+    shown = np.flatnonzero(is_shown)
     return {"upcoming": upcoming} | ({"pace": pace_columns(fitted, position, shown)} if len(shown) else {})
 
 
@@ -171,10 +181,6 @@ def _under(on_sale: Series, ceiling: Ints) -> Series:
     latest = (np.arange(len(ceiling)), history.latest)
     limits[latest] = np.minimum(limits[latest], ceiling[:, None])
     return replace(on_sale, capacity=ceiling, snapshots=replace(history, limits=limits))
-
-
-def _cheapest(on_sale: Series, available: Ints) -> list[str | None]:
-    return [on_sale.classes[np.flatnonzero(row)[-1]] if row.any() else None for row in available]
 
 
 def _pace_alerts(position: BookingPosition, is_judged: Flags) -> list[str | None]:

@@ -2,11 +2,10 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
-from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -30,6 +29,7 @@ from monitor.pipeline.trials import open_trials, read_out_trials, write_ledger
 from monitor.pipeline.workers import Progress, Workers
 from monitor.report.render import render_report
 from monitor.results import history
+from monitor.results.advice_columns import read_advised, with_advice
 from monitor.results.editions import own_files
 from monitor.results.routes import routes_table
 from monitor.results.schema import FORMAT_VERSION, STORED, TABLES
@@ -40,14 +40,11 @@ from monitor.support.columnar import read_scratch, with_columns
 from monitor.support.days import to_date
 from monitor.support.frames import make_folder
 from monitor.trial import ledger
-from monitor.verdict.ranking import behind_flags, judge_nests, rank_departures, rank_series
+from monitor.verdict.ranking import judge_nests, rank_departures, rank_series
 
 # These depend on the series' verdicts.
-_AFTER_RANKING: dict[str, Callable[[pa.Table, dict[int, str]], pa.Table]] = {
-    **dict.fromkeys(("nests", "nests_now", "checkpoints"), judge_nests),
-    "fare_steps": partial(behind_flags, advice=("step", "gain_pct")),
-    "adjustments": partial(behind_flags, advice=("advised_pct",)),
-}
+_NEST_TABLES = ("nests", "nests_now", "checkpoints")
+_AFTER_RANKING = (*_NEST_TABLES, "advice", "policy", "schedule", "adjustments", "fare_steps", "upcoming")
 _SNAPSHOT_COST = 5  # a dated row takes at least this many times as long to audit as a final count
 _KEPT = ("history", "forecasts")  # from night to night
 _WHOLE = ("series", "routes", "outlook", *_KEPT, *ledger.TABLES)
@@ -192,12 +189,15 @@ class _Night:
         write_table(self.edition, "series", series)
         write_table(self.edition, "routes", routes_table(series))
         verdicts = dict(zip(series["series_id"].to_pylist(), series["verdict"].to_pylist(), strict=True))
-        for name, judge in _AFTER_RANKING.items():
+        advised = read_advised(series)
+        for name in _AFTER_RANKING:
             with TableWriter(self.edition, name) as writer:
-                for path in (path for table, path in self.waiting if table == name):
-                    writer.add(judge(read_scratch(path), verdicts))
+                for rows in (read_scratch(path) for table, path in self.waiting if table == name):
+                    writer.add(
+                        with_advice(name, judge_nests(rows, verdicts) if name in _NEST_TABLES else rows, advised)
+                    )
         parts = [
-            with_columns(read_scratch(path), TABLES["outlook"].schema)
+            with_columns(with_advice(name, read_scratch(path), advised), TABLES["outlook"].schema)
             for name, path in self.waiting
             if name == "outlook"
         ]

@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 from monitor.core.labels import route_id
 from monitor.core.series import Series
 from monitor.models.arrivals.carried import carried_fit
-from monitor.outlook.forecaster import Forecaster
 from monitor.outlook.position import neighbours_of
 from monitor.outlook.tables import OUTLOOK_TABLES, outlook_tables
 from monitor.pipeline.kept import KeptModel, KeptRoute, read_kept, write_kept
@@ -83,9 +82,7 @@ def _outlook(members: Sequence[Series], kept: KeptRoute, night: Night) -> Tables
         if is_departing(series, fit, kept.judged_on):
             return None
         fitted = PricedFit.of(fit, night.settings.denied_boarding_cost) if fit else None
-        forecasters.append(
-            Forecaster(bars=tuple(model.bars), fitted=fitted, distance=model.distance, blend=model.blend)
-        )
+        forecasters.append(model.forecaster(fitted))
     neighbours = neighbours_of([one.fitted for one in forecasters if one.fitted], night)
     flown, pairs = {series.series_id: series for series in members}, list(zip(members, forecasters, strict=True))
     own = [outlook_tables(forecaster, series, neighbours, night) for series, forecaster in pairs]

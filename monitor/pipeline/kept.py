@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from monitor.advice.changes import Change
 from monitor.models.arrivals.carried import Parameters
 from monitor.models.arrivals.curve import BookingCurve
 from monitor.outlook.blend import Blend
 from monitor.outlook.forecaster import Forecaster
+from monitor.policy.priced_fit import PricedFit
 from monitor.support.arrays import Floats
 from monitor.support.frames import FrameError, FrameWriter, read_frames
 
@@ -30,11 +32,18 @@ class KeptModel:
     parameters: Parameters | None
     distance: Floats | None
     blend: Blend
+    advice: Sequence[Change] | None
+    is_taken: bool
 
     @classmethod
     def of(cls, forecaster: Forecaster) -> "KeptModel":
         parameters = Parameters.of(forecaster.fitted) if forecaster.fitted else None
-        return cls(bars=forecaster.bars, parameters=parameters, distance=forecaster.distance, blend=forecaster.blend)
+        same = {name: value for name, value in vars(forecaster).items() if name != "fitted"}
+        return cls(parameters=parameters, **same)
+
+    def forecaster(self, fitted: PricedFit | None) -> Forecaster:
+        same = {name: value for name, value in vars(self).items() if name != "parameters"}
+        return Forecaster(fitted=fitted, **same)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +56,7 @@ class KeptRoute:
     tables: Sequence[tuple[str, pa.Table]]
 
 
-_KINDS = {kind.__name__: kind for kind in (KeptModel, Parameters, BookingCurve, Blend)}
+_KINDS = {kind.__name__: kind for kind in (KeptModel, Parameters, BookingCurve, Blend, Change)}
 
 
 def write_kept(path: Path, kept: KeptRoute) -> None:
@@ -77,11 +86,11 @@ def _as_json(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, np.ndarray):
-        return {"kind": "array", "dtype": value.dtype.str, "shape": value.shape, "hex": value.tobytes().hex()}
-    return {"kind": type(value).__name__, **{entry.name: getattr(value, entry.name) for entry in fields(value)}}
+        return {"type": "array", "dtype": value.dtype.str, "shape": value.shape, "hex": value.tobytes().hex()}
+    return {"type": type(value).__name__, **{entry.name: getattr(value, entry.name) for entry in fields(value)}}
 
 
 def _from_json(own: dict[str, Any]) -> Any:
-    if (kind := own.pop("kind")) == "array":
+    if (kind := own.pop("type")) == "array":
         return np.frombuffer(bytearray.fromhex(own["hex"]), own["dtype"]).reshape(own["shape"])
     return _KINDS[kind](**own)

@@ -35,9 +35,9 @@ from monitor.verdict.rejected import without_rejected_models
 from monitor.verdict.replayed.analysis import ReplayAnalysis
 from monitor.verdict.replayed.counting import replay_analyses, replay_tables
 from monitor.verdict.route import beside_empty, recapture_columns, unusual_tables
-from monitor.verdict.shared import Stake, is_shared, stake_of, valued_together
+from monitor.verdict.shared import Stake, is_shared, stake_of, valued_alone, valued_together
 from monitor.verdict.tables import Columns, booking_columns, stacked_tables
-from monitor.verdict.trialled import confirmed, withdrawn
+from monitor.verdict.trialled import confirmed, keep_to_plan, withdrawn
 
 _TRIAL = "Advised arm of a trial"
 Tables = dict[str, pa.Table]
@@ -148,16 +148,19 @@ class RouteAudit:
         """The findings, with what only the whole route shows."""
         for route, members in self.routes.items():
             recapture, shared = self.recaptures.get(route), {}
+            failed = [series for series in members if "failure" in self.findings[series.series_id].columns]
             if recapture:
                 shared = {fit.series.series_id: recapture_columns(recapture) for fit in recapture.fits}
                 if shared.keys() <= self.stakes.keys():
                     self._value(recapture)
             for series, beside in zip(members, beside_empty(members), strict=True):
                 finding = self.findings[series.series_id]
-                columns = {**finding.columns, **beside, **shared.get(series.series_id, {})}
-                self.findings[series.series_id] = confirmed(
-                    replace(finding, columns=columns), self.night.trials_of(series)
-                )
+                finding = replace(finding, columns={**finding.columns, **beside, **shared.get(series.series_id, {})})
+                is_cleared = recapture is not None and not is_shared(recapture)
+                if failed and finding.columns.get("is_replayed") and not is_cleared:
+                    finding = finding if "alone_remedy_pct" in finding.columns else valued_alone(finding, failed)
+                trialled = self.night.trials_of(series)
+                self.findings[series.series_id] = keep_to_plan(confirmed(finding, trialled), trialled)
         return list(self.findings.values())
 
     def _value(self, recapture: Recapture) -> None:

@@ -33,10 +33,8 @@ _PLANNED_FROM = {
     "bookings": ["departure_date", "fare", "bookings", "special"],
     "intervals": ["departure_date", "days_before", "bookings"],
     "outlook": ["departure_date", "flight", "days_before", "bookings", "capacity", "special", "withheld"],
-    "policy": ["weekday", "fare_class", "booking_limit", "current_booking_limit"],
-    "adjustments": ["weekday", "advised_pct"],
-    "checkpoints": ["days_before", "nest", "adjustment_pct"],
-    "fare_steps": ["days_before", "step"],
+    "demand": ["fare_class"],
+    "advice": ["kind", "value", "weekday", "from_days", "to_days", "first_nest", "last_nest", "capacity"],
 }
 
 
@@ -70,7 +68,9 @@ def plan_from(
 
     def load(ids: Sequence[int]) -> dict[str, pd.DataFrame]:
         tables = {name: results.table(name, ["series_id", *columns], ids) for name, columns in _PLANNED_FROM.items()}
-        return {name: _with_days(table).to_pandas() for name, table in tables.items()}
+        return {
+            name: _with_days(table).to_pandas(integer_object_nulls=name == "advice") for name, table in tables.items()
+        }
 
     draw = Draw(today=today, first_day=to_day(start) if start else today + 1, weeks=weeks, seed=seed, blocks=blocks)
     alike = [one for one in findings if one["currency"] in currencies]

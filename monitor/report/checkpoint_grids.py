@@ -12,7 +12,7 @@ from monitor.support.text import nest_in_words
 
 _MOST_COLUMNS = 17
 _POOLED_DAYS = (120, 90, 60, 42, 28, 21, 14, 10, 7, 4, 2)  # where there are more, columns begin at about these
-_FEWEST_REFUSALS = 10  # for a seat's value to be worth showing
+FEWEST_REFUSALS = 10  # for a seat's value to be worth showing
 
 
 def grids_of(
@@ -33,8 +33,7 @@ def grids_of(
     classes = list(dict.fromkeys(row["fare_class"] for row in curve))
     return {
         "days": days,
-        "blocks": _blocks(checkpoints),
-        "fewest": _FEWEST_REFUSALS,
+        "fewest": FEWEST_REFUSALS,
         "openings": [_opening(own, column, [*days, every[-1]]) for own in _grouped(curve, "class_rank").values()],
         "evidence": _evidence(checkpoints, nests, column, len(days), classes),
         "schedules": sorted(
@@ -48,21 +47,6 @@ def _grouped(rows: Iterable[Row], key: str) -> dict[Any, list[Row]]:
     for row in rows:
         groups[row[key]].append(row)
     return groups
-
-
-def _blocks(checkpoints: Sequence[Row]) -> list[dict[str, Any]]:
-    """The adjustments advised, each with the run of checkpoints and the nests that share it."""
-    blocks: dict[tuple[float, int, int], dict[str, Any]] = {}
-    if len({row["adjustment_pct"] for row in checkpoints}) > 1:
-        for _, rows in sorted(_grouped(checkpoints, "nest").items()):
-            in_time = sorted(rows, key=lambda row: -row["days_before"])
-            for percent, run in groupby(in_time, key=lambda row: row["adjustment_pct"]):
-                days = [row["days_before"] for row in run]
-                block = blocks.setdefault(
-                    (percent, days[0], days[-1]), {"percent": percent, "days": days, "classes": []}
-                )
-                block["classes"].append(rows[0]["fare_class"])
-    return list(blocks.values())
 
 
 def _opening(rows: list[Row], column: dict[int, int], edges: list[int]) -> dict[str, Any]:
@@ -123,7 +107,7 @@ def _evidence(
 def _pooled(rows: list[Row]) -> dict[str, Any] | None:
     """The verdict is the one that most of the refusals fall under."""
     counts = [row["refused_departures"] for row in rows]
-    if sum(counts) < _FEWEST_REFUSALS:
+    if sum(counts) < FEWEST_REFUSALS:
         return None
     by_verdict = _grouped(rows, "verdict")
     return {

@@ -59,7 +59,9 @@ def sentence(row: Row) -> str:
     if row["remedy_per_year"] is None:
         return f"{row['series']}: {instruction(row)}. The gain is not known"
     gain = rough(row["remedy_per_year"], row["currency"])
-    return f"{row['series']}: {instruction(row)}. About {gain} a year, {row['basis'] or 'counted'}"
+    return f"{row['series']}: {instruction(row)}. About {gain} a year, {row['basis'] or 'counted'}" + (
+        "; trial it first" if needs_trial(row) else ""
+    )
 
 
 def is_believed(row: Row) -> bool:
@@ -71,7 +73,12 @@ def is_believed(row: Row) -> bool:
 
 def instruction(row: Row) -> str:
     """Results of an earlier release have only the action, with its reasons."""
-    return str(row["action_brief"] or f"It {row['action']}")
+    return str(row["trial_instruction"] or row["action_brief"] or f"It {row['action']}")
+
+
+def needs_trial(row: Row) -> bool:
+    """Whether a flagged series' advice rests on a response to the fare, and is not yet being tried."""
+    return row["basis"] == "modelled" and not row["trial_instruction"]
 
 
 def money(amount: float | None, currency: str | None = None) -> str:

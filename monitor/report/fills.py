@@ -1,8 +1,12 @@
 """A nest's fill probability beside its fare ratio, for every kind of control."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from monitor.report.checkpoint_grids import FEWEST_REFUSALS
 from monitor.report.figures import Row
+from monitor.support.days import WEEKDAYS
+from monitor.support.text import in_words, nest_in_words
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,3 +31,36 @@ def fill_of(nest: Row) -> Fill | None:
         return None
     low, least, most, high, ratio = (min(max(value or 0, 0), 1) for value in (*values, nest["fare_ratio"]))
     return Fill(low=low, least=least, most=most, high=max(high, most), ratio=ratio)
+
+
+def tabulate_weekdays(series: Row, weekdays: Sequence[Row], classes: Sequence[str]) -> Row | None:
+    """The seat values on each fault's weekdays and on the other days. None unless a fault names weekdays."""
+    groups = {}
+    for column, words in (("over_weekdays", "too many held"), ("under_weekdays", "too few held")):
+        if days := [day for day in range(7) if WEEKDAYS[day] in (series[column] or "")]:
+            groups[f"{in_words([WEEKDAYS[day] + 's' for day in days])}: {words}"] = [day + 1 for day in days]
+    if not groups or not weekdays:
+        return None
+    if others := sorted({row["weekday"] for row in weekdays}.difference(*groups.values())):
+        groups["Other days"] = others
+    rows = [
+        (
+            nest_in_words(classes[:nest]),
+            [
+                _pool([row for row in weekdays if row["nest"] == nest and row["weekday"] in days])
+                for days in groups.values()
+            ],
+        )
+        for nest in sorted({row["nest"] for row in weekdays})
+    ]
+    return {"headings": list(groups), "rows": rows}
+
+
+def _pool(rows: Sequence[Row]) -> Row | None:
+    departures = sum(row["departures"] for row in rows)
+    if departures < FEWEST_REFUSALS:
+        return None
+    seat_value, next_fare = (
+        sum(row[name] * row["departures"] for row in rows) / departures for name in ("last_seat_value", "next_fare")
+    )
+    return {"departures": departures, "seat_value": seat_value, "next_fare": next_fare}

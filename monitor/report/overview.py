@@ -2,7 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -11,14 +12,15 @@ import numpy as np
 import pyarrow.compute as pc
 
 from monitor.core.labels import route_of
-from monitor.core.owners import owner_pages
+from monitor.core.owners import Files
 from monitor.core.verdicts import FLAGGED, LEAST_OPPORTUNITY
 from monitor.report.figures import Row, Stake, is_believed, stakes_of
+from monitor.report.owners import Owner, list_owners
 from monitor.report.series_pages import series_rows
 from monitor.report.templates import write_page
-from monitor.report.trial_page import render_trials
+from monitor.report.trial_page import read_trials, render_trials
 from monitor.report.undrawn import drawing
-from monitor.report.upcoming import Upcoming, render_upcoming
+from monitor.report.upcoming import render_upcoming
 from monitor.results.store import Results
 from monitor.support.columnar import values_of
 from monitor.support.resources import query_text
@@ -28,12 +30,11 @@ _FEWEST_USED = 10  # seats held and later sold, for a mean value worth a mark
 _LEAST_MEASURED = 0.5  # of a group's departures: the opportunity captured on fewer does not stand for the group
 _NEST_KINDS = ("ok", *FLAGGED)
 _CHANGES = ("New", "Flagged again", "Resolved", "No longer flagged, but not shown to be mended", "No longer judged")
-_NOBODY = "No owner"
-_PAGES = ("index.html", "digest.html")
 _NO_NETWORK: dict[str, Any] = {"owners": [], "picture": None, "trends": []}
 _COLUMNS = (
     "series_id series page origin destination cabin route_id owner currency control verdict status judged_on basis "
-    "action action_brief over_weekdays under_weekdays backtest overbooking trial_outcome acknowledged_until "
+    "trial_instruction action action_brief "
+    "over_weekdays under_weekdays backtest overbooking trial_outcome acknowledged_until "
     "acknowledgement failure is_discontinued last_departure departures departures_needed is_ladder model_check "
     "loss_pct remedy_per_year remedy_per_year_low remedy_per_year_high revenue no_control_revenue hindsight_revenue "
     "seats_sold seats_flown spill_per_departure spoilage_per_departure"
@@ -55,65 +56,54 @@ class Rollup:
     spoilage: float
 
 
-def render_overview(results: Results) -> list[str]:
-    """The network's index and digest, the same for each owner, and the two pages that they sum up. Returns warnings."""
-    run, warnings = results.run, list[str]()
-    upcoming, trials = Upcoming(totals=(), withheld=(), groups=()), []
-    with drawing(results, "upcoming.html", warnings):
-        upcoming = render_upcoming(results)
-    with drawing(results, "trial.html", warnings):
-        trials = render_trials(results)
-    overview = _Overview(results, upcoming, trials)
-    owners = owner_pages(run["settings"].get("owners", ()))
-    for owner, pages in owners.items():
-        for page, template in zip(pages, _PAGES, strict=True):
-            with drawing(results, page, warnings):
-                if owner in overview.by_owner:
-                    write_page(results.folder / page, template, **overview.of_owner(owner))
-    with drawing(results, "index.html", warnings):
-        network = {"picture": _picture(results), "trends": _trends(results)}
-        write_page(results.folder / "index.html", "index.html", **overview.of_network, **network)
-    with drawing(results, "digest.html", warnings):
-        write_page(results.folder / "digest.html", "digest.html", **overview.of_network)
+def render_overview(results: Results, owner: Owner | None = None) -> list[str]:
+    """The index, the digest and the departures to act on: of the network, or of one `owner`. Returns warnings."""
+    files, warnings = owner.files if owner else Files(), list[str]()
+    outlook, trials = None, []
+    with drawing(results, files.upcoming, warnings):
+        outlook = render_upcoming(results, files, owner.title if owner else None)
+    with suppress(Exception) if owner else drawing(results, "trial.html", warnings):  # the network's tells of a failure
+        trials = read_trials(results) if owner else render_trials(results)
+    overview = _Overview(results)
+    context: dict[str, Any] = {"run": results.run, "outlook": outlook, "trials": trials, "owner": owner and owner.title}
+    context |= {"files": files, "root": files.root}
+    with drawing(results, files.index, warnings):
+        network = (
+            _NO_NETWORK
+            if owner
+            else {"owners": overview.owners, "picture": _picture(results), "trends": _trends(results)}
+        )
+        write_page(results.folder / files.index, "index.html", **context, **overview.worklist, **network)
+    with drawing(results, files.digest, warnings):
+        write_page(results.folder / files.digest, "digest.html", **context, **overview.worklist)
     return warnings
 
 
+@dataclass(frozen=True)
 class _Overview:
     """What the index and the digest are drawn from. It is read when the first of them asks for it."""
 
-    def __init__(self, results: Results, upcoming: Upcoming, trials: Sequence[Row]) -> None:
-        self.results, self.upcoming, self.trials = results, upcoming, trials
-        self.owners = owner_pages(results.run["settings"].get("owners", ()))
+    results: Results
 
     @cached_property
-    def of_network(self) -> dict[str, Any]:
-        owners = [(_rollup(name or _NOBODY, own), self.owners[name][0]) for name, own in self.by_owner.items()]
-        context = {"outlook": self.upcoming.summary(), "owner": None, "root": "", "pages": _PAGES, "owners": owners}
-        return self._shared | _worklist(self._rows) | context
-
-    def of_owner(self, name: str | None) -> dict[str, Any]:
-        context = {"outlook": self.upcoming.summary_of(name), "owner": name or _NOBODY, "pages": self.owners[name]}
-        return self._shared | _worklist(self.by_owner[name]) | context | {"root": "../"} | _NO_NETWORK
-
-    @cached_property
-    def by_owner(self) -> dict[str | None, list[Row]]:
-        """Series without an owner get a page only if there are some."""
-        owned = {name: [row for row in self._rows if row["owner"] == name] for name in self.owners}
-        return {name: own for name, own in owned.items() if name or own}
-
-    @cached_property
-    def _shared(self) -> dict[str, Any]:
-        return {
-            "run": self.results.run,
+    def worklist(self) -> dict[str, Any]:
+        return _worklist(self._rows) | {
             "last_night": self._last_night[0][1] if self._last_night else None,
-            "trials": self.trials,
             "has_levels": pc.any(self.results.table("policy", ["is_loadable"])["is_loadable"]).as_py(),
         }
+
+    @property
+    def owners(self) -> list[tuple[Rollup, str]]:
+        """Each one's series added up, and the page of their worklist."""
+        return [
+            (_rollup(owner.title, [row for row in self._rows if row["series_id"] in owner.series]), owner.files.index)
+            for owner in list_owners(self.results)
+        ]
 
     @cached_property
     def _last_night(self) -> list[tuple[Any, ...]]:
         """Each series' id, with that night's date and its verdict then."""
-        with self.results.connect_to(["history"], threads=1) as connection:
+        with replace(self.results, only=None).connect_to(["history"], threads=1) as connection:
             as_of = self.results.run["as_of"]
             return connection.sql(query_text("report/last_night"), params={"as_of": as_of}).fetchall()
 

@@ -2,18 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import route_id
+from monitor.core.owners import Files
 from monitor.core.verdicts import FLAGGED
 from monitor.report.overview import render_overview
+from monitor.report.owners import Owner, list_owners
 from monitor.report.route_pages import render_routes
 from monitor.report.series_pages import render_pages
 from monitor.report.undrawn import drawing
 from monitor.report.workbook import write_limits
 from monitor.results.levels import Pricer
 from monitor.results.store import Results
+from monitor.results.writer import write_csv_copy
 from monitor.support.mapping import Mapper
 
 _PAGES_PER_JOB, _CHARTED_PER_JOB = 100, 20  # charts need all their series' bookings in memory
@@ -28,7 +32,11 @@ def render_report(results: Results, mapper: Mapper, price: Pricer) -> list[str]:
     ranked = [(route_id(tuple(row[key] for key in SERIES_KEYS)), row["series_id"]) for row in rows]
     if count is None:
         count = max(sum(results.run["verdicts"][verdict] for verdict in FLAGGED), _FEWEST_CHARTED)
-    jobs: list[Callable[[], list[str]]] = [partial(render_overview, results), partial(_render_workbook, results)]
+    jobs: list[Callable[[], list[str]]] = [
+        partial(render_overview, results),
+        partial(_render_workbook, results, Files()),
+    ]
+    jobs += [partial(_render_owner, replace(results, only=owner.series), owner) for owner in list_owners(results)]
     for places, has_charts in ((ranked[:count], True), (ranked[count:], False)):
         ids = [series_id for _, series_id in sorted(places)]  # as the tables run, so that a job reads little of them
         size = _CHARTED_PER_JOB if has_charts else _PAGES_PER_JOB
@@ -51,8 +59,17 @@ def _run(job: Callable[[], list[str]]) -> list[str]:
     return job()
 
 
-def _render_workbook(results: Results) -> list[str]:
+def _render_workbook(results: Results, files: Files) -> list[str]:
     warnings: list[str] = []
-    with drawing(results, "limits.xlsx", warnings):
-        write_limits(results)
+    with drawing(results, files.workbook, warnings):
+        write_limits(results, files.workbook)
+    return warnings
+
+
+def _render_owner(results: Results, owner: Owner) -> list[str]:
+    """`results` are those of the owner's series alone."""
+    warnings = render_overview(results, owner) + _render_workbook(results, owner.files)
+    for table, path in (("policy", owner.files.policy_csv), ("upcoming", owner.files.upcoming_csv)):
+        with drawing(results, path, warnings):
+            write_csv_copy(results.folder / path, table, results.table(table).to_batches())
     return warnings

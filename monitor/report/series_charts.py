@@ -37,7 +37,7 @@ def charts_of(series: Row, tables: Mapping[str, Sequence[Row]], price: Pricer) -
     if tables["booking_curve"]:
         drawn = [_booking_curve(tables["booking_curve"])]
         if any(row["gain_pct"] for row in tables["adjustments"]):
-            drawn.append(_adjustments(series, tables["adjustments"], policy[0]["weekday"]))
+            drawn.append(_adjustments(tables["adjustments"], policy[0]["weekday"]))
     elif (nest := charted_nest(series, policy)) is not None:
         words = nest_in_words([row["fare_class"] for row in policy[: nest + 1]])
         drawn = [_fill(series, tables["fills"], words), _revenue(series, policy, demand, nest, words, price)]
@@ -69,12 +69,12 @@ def _booking_curve(curve: Sequence[Row]) -> Chart:
     return Chart("Booking curve", plot, caption)
 
 
-def _adjustments(series: Row, adjustments: Sequence[Row], weekday: int) -> Chart:
+def _adjustments(adjustments: Sequence[Row], weekday: int) -> Chart:
     by_weekday = defaultdict(list)
     for row in adjustments:
         by_weekday[row["weekday"]].append((row["adjustment_pct"], row["gain_pct"]))
     is_alike = all(own == by_weekday[weekday] for own in by_weekday.values())
-    advised = (series["adjustment_pct"] if is_alike else series["action_adjustment_pct"]) or 0
+    advised = next(row["advised_pct"] for row in adjustments if row["weekday"] == weekday) or 0
     percents, gains = np.array(
         [pair for pair in by_weekday[weekday] if min(advised - 25, -31) <= pair[0] <= max(advised + 60, 44)]
     ).T

@@ -9,9 +9,10 @@ from typing import Any
 import pyarrow as pa
 
 from monitor.core.fields import SERIES_KEYS
+from monitor.core.owners import Files, owner_files
 from monitor.report.checkpoint_grids import grids_of
 from monitor.report.figures import Row
-from monitor.report.fills import fill_of
+from monitor.report.fills import fill_of, tabulate_weekdays
 from monitor.report.series_charts import charted_nest, charts_of
 from monitor.report.templates import write_page
 from monitor.report.undrawn import drawing
@@ -47,11 +48,15 @@ class _Layout:
 
 
 _LAYOUTS = {
-    "fixed": _Layout("series_fixed.html", "report/reproduce", ("series", "nests_now", "policy", "demand")),
+    "fixed": _Layout("series_fixed.html", "report/reproduce", ("series", "advice", "nests_now", "policy", "demand")),
     "replayed": _Layout(
-        "series_replayed.html", "report/reproduce_checkpoints", ("series", "checkpoints", "schedule", "booking_curve")
+        "series_replayed.html",
+        "report/reproduce_checkpoints",
+        ("series", "advice", "checkpoints", "schedule", "booking_curve"),
     ),
-    "ladder": _Layout("series_ladder.html", "report/reproduce_checkpoints", ("series", "fare_steps", "model_checks")),
+    "ladder": _Layout(
+        "series_ladder.html", "report/reproduce_checkpoints", ("series", "advice", "fare_steps", "model_checks")
+    ),
     "final_only": _Layout("series.html", "report/reproduce", ("series", "demand")),
     "failed": _Layout("series.html", "report/reproduce_bookings", ("series", "caveats")),
     "refuted": _Layout("series.html", "report/reproduce_bookings", ("series", "model_checks")),
@@ -83,6 +88,7 @@ _DETAILS = (
     "fare_steps",
     "model_checks",
     "unusual_dates",
+    "weekdays",
 )
 
 
@@ -187,6 +193,8 @@ def _render_page(
             name: own[name]
             for name in ("demand", "caveats", "followups", "special", "skipped", "model_checks", "unusual_dates")
         },
+        by_weekday=tabulate_weekdays(series, own["weekdays"], classes),
+        workbook=owner_files(results.run["settings"].get("owners", ())).get(series["owner"], Files()).workbook,
         route=next(iter(own["routes"]), None),
         step_runs=_step_runs(own["fare_steps"]),
         **grids,

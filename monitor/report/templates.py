@@ -40,7 +40,18 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    names = ("money", "rough", "percent", "share", "day", "weekday", "weekdays", "instruction", "is_believed")
+    names = (
+        "money",
+        "rough",
+        "percent",
+        "share",
+        "day",
+        "weekday",
+        "weekdays",
+        "instruction",
+        "is_believed",
+        "needs_trial",
+    )
     environment.filters |= {name: getattr(figures, name) for name in names} | {
         "counted": counted,
         "toml": lambda text: quoted(text)[0],

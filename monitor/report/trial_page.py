@@ -11,7 +11,10 @@ PAGE = "trial.html"
 # By outcome: the decision, and its reason.
 _DECISIONS = {
     "running": ("Wait", "The departures flown so far do not settle it. Keep the arms apart."),
-    "confirmed": ("Roll out", "The advised departures earned more, beyond what chance explains."),
+    "confirmed": (
+        "Roll out",
+        "The advised departures earned more, beyond chance. If it is still running, end it first with --end-trial.",
+    ),
     "refuted": ("Stop", "The change does not earn what was predicted. Undo it."),
     "inconclusive": ("Stop, or plan a larger trial", "It has ended, and chance could explain the difference."),
     "not_followed": ("Check the loading", "The two arms were run alike, so the trial says nothing of the advice."),
@@ -34,8 +37,8 @@ def trial_in_words(trial: Row) -> str:
     )
 
 
-def render_trials(results: Results) -> list[Row]:
-    """Write the page, if there has been a trial. Returns the trials, the latest first."""
+def read_trials(results: Results) -> list[Row]:
+    """Those that have a series of these results, the latest first."""
     trials = sorted(series_rows(results, results.table("trials")), key=lambda row: row["drawn_on"], reverse=True)
     if not trials:
         return []
@@ -43,6 +46,11 @@ def render_trials(results: Results) -> list[Row]:
     members = defaultdict(list)
     for row in results.table("trial_series").to_pylist():
         members[row["trial"]].append(row | {"page": pages.get(row["series_id"])})
-    shown: list[Row] = [row | {"decision": decision_of(row), "members": members[row["trial"]]} for row in trials]
-    write_page(results.folder / PAGE, PAGE, run=results.run, trials=shown)
-    return shown
+    return [row | {"decision": decision_of(row), "members": own} for row in trials if (own := members[row["trial"]])]
+
+
+def render_trials(results: Results) -> list[Row]:
+    """Write the page, if there has been a trial. Returns the trials."""
+    if trials := read_trials(results):
+        write_page(results.folder / PAGE, PAGE, run=results.run, trials=trials)
+    return trials

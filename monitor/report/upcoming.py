@@ -1,14 +1,13 @@
 """The page of departures to act on."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
 
-import duckdb
 import numpy as np
 
+from monitor.core.owners import Files
 from monitor.core.withheld import REASONS
 from monitor.report.figures import Row
 from monitor.report.plot import INK, MUTED, PALE, UNDER, Plot, horizon_plot
@@ -16,86 +15,58 @@ from monitor.report.templates import write_page
 from monitor.results.store import Results
 from monitor.support.resources import query_text
 
-PAGE = "upcoming.html"
 _DEPARTURES, _ROUTES = 30, 40  # as many as a morning has time for; the tables have the rest
-_GROUPS, _OWN_GROUPS = 15, 5  # shown of the network's, and besides of each owner's
+_GROUPS = 15  # of departures with one flight and cause, and of ladders with steps
 _DRAWN = 3  # departures of a group
 _SHADES = 4
 _TABLES = ("series", "outlook", "upcoming", "forecasts", "forecast_record")
-_COUNTS = ("departures", "priced", "withheld", "to_act_on", "aircraft", "ahead", "behind")
+_COUNTS = ("departures", "priced", "withheld", "stepped", "to_act_on", "aircraft", "ahead", "behind")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Upcoming:
-    """Rows of the queries outlook_totals, outlook_withheld and outlook_causes."""
-
-    totals: Sequence[Row]
-    withheld: Sequence[Row]
-    groups: Sequence[Row]
-
-    def summary_of(self, owner: str | None) -> Row | None:
-        own = {name: [row for row in rows if row["owner"] == owner] for name, rows in vars(self).items()}
-        return Upcoming(**own).summary()
-
-    def summary(self) -> Row | None:
-        """What a page says of them. None if nothing is on sale."""
-        if not self.totals:
-            return None
-        gains, reasons = defaultdict[str | None, float](float), Counter[str]()
-        for row in self.totals:
-            gains[row["currency"]] += row["gain"]
-        for row in self.withheld:
-            reasons[row["withheld"]] += len(row["dates"])
-        return {
-            "totals": [{"currency": currency, "gain": gain} for currency, gain in gains.items()],
-            "groups": [group for group in self.groups if group["is_shown"]],
-            "mended": sum(group["departures"] for group in self.groups if group["cause"] == "finding"),
-            "reasons": {code: reasons[code] for code in REASONS if code in reasons},
-            **{name: sum(row[name] for row in self.totals) for name in _COUNTS},
-        }
-
-
-def render_upcoming(results: Results) -> Upcoming:
-    """Write the page, unless no departure has an outlook."""
+def render_upcoming(results: Results, files: Files, owner: str | None) -> Row | None:
+    """Write the page, and return what other pages say of it. If no departure has an outlook, there is neither."""
     with results.connect_to(_TABLES, threads=1) as connection:
-        return _render(results, connection)
 
+        def rows(name: str, **parameters: Any) -> list[dict[str, Any]]:
+            found = connection.sql(query_text(f"report/{name}"), params=parameters or None).to_arrow_table().to_pylist()
+            return [row | {"currency": row.get("currency") or results.run["settings"]["currency"]} for row in found]
 
-def _render(results: Results, connection: duckdb.DuckDBPyConnection) -> Upcoming:
-    def rows(name: str, **parameters: Any) -> list[dict[str, Any]]:
-        found = connection.sql(query_text(f"report/{name}"), params=parameters or None).to_arrow_table().to_pylist()
-        return [row | {"currency": row.get("currency") or results.run["settings"]["currency"]} for row in found]
-
-    groups, seen = rows("outlook_causes"), Counter[tuple[str | None, bool]]()
-    for group in groups:
-        seen[kind := (group["owner"], group["cause"] == "finding")] += 1
-        group["is_shown"] = group["place"] <= _GROUPS or (not kind[1] and seen[kind] <= _OWN_GROUPS)
-        group["drawn"] = group["ranks"][:_DRAWN] if group["is_shown"] and not kind[1] else []
-    upcoming = Upcoming(totals=rows("outlook_totals"), withheld=rows("outlook_withheld"), groups=groups)
-    if not (summary := upcoming.summary()):
-        return upcoming
-    sections, withheld = defaultdict(list), defaultdict(list)
-    for row in rows("outlook_departures", most=_DEPARTURES, ranks=[rank for one in groups for rank in one["drawn"]]):
-        sections[row["section"]].append(row)
-    _add_details(results, sections["listed"], sections["aircraft"])
-    for one in upcoming.withheld:
-        withheld[one["withheld"]].append(one)
-    write_page(
-        results.folder / PAGE,
-        PAGE,
-        run=results.run,
-        outlook=summary,
-        drawn={row["rank"]: row for row in sections["listed"]},
-        places={rank: group["place"] for group in summary["groups"] for rank in group["ranks"]},
-        alerts=sections["alerts"],
-        aircraft=sorted(sections["aircraft"], key=lambda row: row["departure_date"]),
-        withheld=withheld,
-        calendar=_calendar(rows("outlook_calendar", routes=_ROUTES)),
-        record=rows("forecast_record"),
-        earlier=rows("earlier_forecasts"),
-        soonest=sorted(sections["soonest"], key=lambda row: row["departure_date"]),
-    )
-    return upcoming
+        if not (totals := rows("outlook_totals")):
+            return None
+        groups, sections, withheld = rows("outlook_causes"), defaultdict(list), defaultdict(list)
+        shown = [group | {"drawn": group["ranks"][:_DRAWN]} for group in groups[:_GROUPS]]
+        for row in rows("outlook_departures", most=_DEPARTURES, ranks=[rank for one in shown for rank in one["drawn"]]):
+            sections[row["section"]].append(row)
+        _add_details(results, sections["listed"], sections["aircraft"])
+        for row in rows("outlook_withheld"):
+            withheld[row["withheld"]].append(row)
+        summary = {
+            "totals": totals,
+            "groups": shown,
+            "mended": sum(group["departures"] for group in groups if group["cause"] == "finding"),
+            "reasons": {code: sum(len(row["dates"]) for row in withheld[code]) for code in REASONS if code in withheld},
+            **{name: sum(row[name] for row in totals) for name in _COUNTS},
+        }
+        write_page(
+            results.folder / files.upcoming,
+            "upcoming.html",
+            run=results.run,
+            files=files,
+            root=files.root,
+            owner=owner,
+            outlook=summary,
+            drawn={row["rank"]: row for row in sections["listed"]},
+            places={rank: group["place"] for group in shown for rank in group["ranks"]},
+            ladders=rows("outlook_steps", most=_GROUPS),
+            alerts=sections["alerts"],
+            aircraft=sorted(sections["aircraft"], key=lambda row: row["departure_date"]),
+            withheld=withheld,
+            calendar=_calendar(rows("outlook_calendar", routes=_ROUTES)),
+            record=rows("forecast_record"),
+            earlier=rows("earlier_forecasts"),
+            soonest=sorted(sections["soonest"], key=lambda row: row["departure_date"]),
+        )
+    return summary
 
 
 def _add_details(results: Results, listed: list[dict[str, Any]], aircraft: list[dict[str, Any]]) -> None:

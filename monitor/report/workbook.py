@@ -1,4 +1,4 @@
-"""The recommended limits as a workbook, in which flight 0042 stays 0042 and no name becomes a formula."""
+"""The changes to load as a workbook, in which flight 0042 stays 0042 and no name becomes a formula."""
 
 import io
 from collections.abc import Callable
@@ -29,40 +29,64 @@ _HEADINGS = {
     "booking_limits": "Limits to load",
     "alert": "Alert",
     "verdict": "Verdict",
+    "purpose": "Purpose",
     "weekdays": "Weekdays",
+    "from_days": "From days out",
+    "to_days": "To days out",
+    "classes": "Classes",
     "adjustment_pct": "Change all protections by (%)",
+    "fare_step": "Fares higher",
     "adjustment_gain_pct": "Gain (%)",
+    "basis": "Basis",
     "action": "Finding",
     "days_before": "Days before",
     "fare_class": "Class",
     "fare": "Fare",
     "bookings": "Booked",
+    "cheapest_open": "Cheapest open",
+    "cheapest_advised": "Cheapest advised",
     "current_booking_limit": "Current limit",
     "booking_limit": "Recommended limit",
     "current_protection": "Current protection",
     "protection": "Recommended protection",
     "authorised_capacity": "Authorised capacity",
+    "instruction": "What to do",
 }
-_WIDTHS = {"snapshot_date": 14, "alert": 12, "verdict": 18, "weekdays": 18, "action": 120, "arm": 10, "change": 45}
+_WIDTHS = {
+    **{"snapshot_date": 14, "alert": 12, "verdict": 18, "weekdays": 18, "action": 120, "arm": 10, "change": 55},
+    **{"purpose": 28, "basis": 24, "instruction": 70},
+}
 _SHEETS = {
     "Recommended limits": "report/limit_changes",
     "Adjustments": "report/adjustments",
-    "Schedule": "report/schedule_changes",
     "Upcoming": "report/upcoming_limits",
+    "Fare steps": "report/fare_steps",
     "Trial": "report/trial_changes",
+    "Schedule": "report/schedule_changes",
 }
-_TABLES = ("series", "policy", "schedule", "outlook", "upcoming", "trials", "trial_series", "trial_departures")
+_TABLES = (
+    "series",
+    "advice",
+    "policy",
+    "schedule",
+    "outlook",
+    "upcoming",
+    "trials",
+    "trial_series",
+    "trial_departures",
+)
 
 
-def write_limits(results: Results) -> None:
-    """limits.xlsx: the flagged series and the departures to act on, by rank. Empty sheets are left out, if not all."""
+def write_limits(results: Results, name: str) -> None:
+    """The flagged series and the departures to act on, by rank. Empty sheets are left out, unless all are."""
     with results.connect_to(_TABLES, threads=1) as connection:
+        connection.execute(f"create view worklist as\n{query_text('report/worklist')}")
         tables = {title: connection.sql(query_text(query)).to_arrow_table() for title, query in _SHEETS.items()}
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"constant_memory": True, "tmpdir": results.folder}) as book:
         for title in [title for title, table in tables.items() if len(table)] or list(tables)[:1]:
             _add_sheets(book, title, tables[title])
-    (results.folder / "limits.xlsx").write_bytes(content.getvalue())
+    (results.folder / name).write_bytes(content.getvalue())
 
 
 def _add_sheets(book: xlsxwriter.Workbook, title: str, table: pa.Table) -> None:

@@ -4,9 +4,10 @@ import errno
 import os
 import shutil
 from contextlib import suppress
+from dataclasses import astuple
 from pathlib import Path
 
-from monitor.core.owners import owner_pages
+from monitor.core.owners import owner_files
 from monitor.core.published import ENTRIES
 from monitor.results.schema import CSV_COPIES, STORED
 from monitor.results.store import Results
@@ -17,7 +18,7 @@ def own_files(results: Results) -> set[str]:
     pages = [
         page for name in ("series", "routes") for page in results.table(name, ["page"])["page"].to_pylist() if page
     ]
-    pages += [page for own in owner_pages(results.run["settings"].get("owners", ())).values() for page in own]
+    pages += [path for own in owner_files(results.run["settings"].get("owners", ())).values() for path in astuple(own)]
     files = {f"tables/{name}.parquet" for name in STORED if results.has(name)}
     files |= {f"tables/{name}.csv" for name in CSV_COPIES if results.has(name)}
     return {*ENTRIES.values(), *files, *pages} - {"series", "tables"}

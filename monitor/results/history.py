@@ -6,12 +6,14 @@
 from collections.abc import Mapping
 from datetime import date, timedelta
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from monitor.advice.changes import Change, scale_weekdays
 from monitor.core.settings import Settings
 from monitor.results.schema import TABLES
 from monitor.results.store import Results
@@ -36,7 +38,8 @@ def open_recommendations(previous: Results | None, heads: Mapping[int, int], as_
     return {
         row["series_id"]: Recommendation(
             day=to_day(row["as_of"]),
-            weekdays=tuple(weekday - 1 for weekday in row["action_weekdays"]),
+            changes=_read_changes(row),
+            weekdays=tuple(weekday - 1 for weekday in row["action_weekdays"] or ()),
             fare_class=row["action_class"],
             current=row["action_from"],
             recommended=row["action_to"],
@@ -44,6 +47,13 @@ def open_recommendations(previous: Results | None, heads: Mapping[int, int], as_
         )
         for row in rows
     }
+
+
+def _read_changes(night: Mapping[str, Any]) -> list[Change]:
+    """A night before format 5 kept only its first adjustment, and not the checkpoints or nests that it was for."""
+    if night["advice"] is not None:
+        return list(map(Change.from_row, night["advice"]))
+    return scale_weekdays(dict.fromkeys(night["action_weekdays"], round(night["action_adjustment_pct"] or 0)))
 
 
 def open_findings(previous: Results | None, heads: Mapping[int, int], as_of: date) -> dict[int, int]:

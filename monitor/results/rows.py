@@ -5,27 +5,31 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
+from monitor.advice.changes import SET_LIMIT
+from monitor.advice.wording import describe, name_weekdays
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import route_id, series_label, with_time
 from monitor.core.published import page_of
 from monitor.core.series import Series
 from monitor.core.verdicts import LEAST_OPPORTUNITY, leaning_of
-from monitor.results.schema import TABLES
+from monitor.results.advice_columns import diagnosis_columns
+from monitor.results.advice_table import advice_rows
+from monitor.results.schema import CHANGES, TABLES
 from monitor.support.arrays import Ints
 from monitor.support.columnar import repeated, taken, values_of, with_columns
-from monitor.support.days import WEEKDAYS, YEAR_DAYS, to_date
+from monitor.support.days import YEAR_DAYS, to_date
 from monitor.verdict.examination import NO_TEST, NOT_BELIEVED, TOO_SHORT
 from monitor.verdict.finding import Finding, Opportunity
 from monitor.verdict.night import Night
-from monitor.verdict.tables import Columns
-from monitor.verdict.wording import advice_in_words, instruction_of
+from monitor.verdict.tables import IF_FLAGGED, Columns
 
 # Measured on the revenue earned, and stored in percent of the optimum, so that they can be set beside the loss.
 _GAINS = (
-    *("adjustment_gain_pct", "overbooking_gain_pct", "backtest_predicted_pct"),
+    *("overbooking_gain_pct", "backtest_predicted_pct"),
     *("backtest_gain_pct", "backtest_gain_pct_low", "backtest_gain_pct_high"),
 )
-_FOR_RANKING = pa.schema({"leaning": pa.string(), "is_held_back": pa.bool_(), "is_material": pa.bool_()})
+# What the ranking and the history need of a series, besides its own table's columns.
+_BESIDES = pa.schema({"leaning": pa.string(), "is_held_back": pa.bool_(), "is_material": pa.bool_(), "advice": CHANGES})
 _UNTESTED = {TOO_SHORT: "too_short", NO_TEST: "unclear", NOT_BELIEVED: "unclear"}
 
 
@@ -58,11 +62,19 @@ def tables_of(
 
 
 def finding_tables(findings: Sequence[Finding], night: Night) -> dict[str, pa.Table]:
-    """The series table is as far as a batch knows it, with the columns that the ranking needs besides."""
+    """The series table is as far as a batch knows it, and the advice is not yet behind a flag."""
     findings = sorted(findings, key=lambda finding: finding.series.place)
-    schema = pa.schema([*TABLES["series"].schema, *_FOR_RANKING])
+    schema = pa.schema([*TABLES["series"].schema, *_BESIDES])
     return {
         "series": pa.Table.from_pylist([_summary(finding, night) for finding in findings], schema),
+        "advice": _listed(
+            "advice",
+            [
+                _names(f) | row | {"trial": f.diagnosis.trial}
+                for f in findings
+                for row in advice_rows(f.diagnosis.advice, f.series.classes)
+            ],
+        ),
         "caveats": _listed("caveats", [_names(f) | vars(caveat) for f in findings for caveat in f.caveats]),
         "skipped": _listed(
             "skipped", [_names(f) | {"step": step, "reason": why} for f in findings for step, why in f.skipped.items()]
@@ -83,7 +95,11 @@ def _typed(name: str, table: pa.Table) -> pa.Table:
     """The described types, with nulls in the columns that this kind of control leaves out."""
     schema = TABLES[name].schema
     own = [field for field in schema if field.name not in (*SERIES_KEYS, "fare_class")]
-    return with_columns(table, pa.schema(own + [field for field in table.schema if field.name not in schema.names]))
+    types = {field.name + IF_FLAGGED: field.type for field in own}
+    more = [
+        field.with_type(types.get(field.name, field.type)) for field in table.schema if field.name not in schema.names
+    ]
+    return with_columns(table, pa.schema(own + more))
 
 
 def _identified(name: str, table: pa.Table, batch: Sequence[Series], owner: Ints) -> pa.Table:
@@ -117,7 +133,11 @@ def _followup(finding: Finding) -> list[Columns]:
     if (result := finding.follow_up) is None:
         return []
     given = result.recommendation
+    untaken, classes = result.untaken, finding.series.classes
+    weekdays = sorted({change.weekday - 1 for change in untaken if change.weekday and change.kind == SET_LIMIT})
     then = {
+        "advice": describe(given.changes, classes) if given.changes else None,
+        "still_to_do": describe(untaken, classes) + name_weekdays(weekdays) if untaken else None,
         "fare_class": given.fare_class,
         "protection_then": given.current,
         "protection_recommended": given.recommended,
@@ -153,7 +173,7 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "demand_effects": ", ".join(sorted(finding.demand_effects)) or None,
         "caveats": len(finding.caveats),
         "page": page_of(label, series.series_id),
-        "leaning": leaning_of([fault.is_over for fault in finding.advice.faults]),
+        "leaning": leaning_of([fault.is_over for fault in finding.diagnosis.faults]),
         "is_held_back": finding.is_held_back,
         "is_material": finding.is_material,
     }
@@ -172,18 +192,23 @@ def _summary(finding: Finding, night: Night) -> Columns:
             "backtest_gain_pct_low": test.low,
             "backtest_gain_pct_high": test.high,
         }
-    row |= _lineage_columns(series) | _advice_columns(finding) | dict(finding.columns) | {"departures_per_year": yearly}
+    row |= (
+        _lineage_columns(series)
+        | diagnosis_columns(finding.diagnosis, series.classes)
+        | dict(finding.columns)
+        | {"departures_per_year": yearly}
+    )
     if loss:
         row["loss_per_departure"] = loss.amount
         for suffix, amount in (("", loss.amount), ("_low", loss.low), ("_high", loss.high)):
             row |= {f"loss_pct{suffix}": loss.percent(amount), f"loss_per_year{suffix}": amount * yearly}
         row |= {name: row[name] * loss.earned_share for name in _GAINS if row.get(name)}
-        if remedy := finding.advice.remedy:
-            amount = min(remedy.amount, loss.amount)
-            row |= {"remedy": remedy.kind, "remedy_pct": loss.percent(amount), "remedy_per_year": amount * yearly}
-            row["remedy_per_year_low"] = min(remedy.low, amount) * yearly
-            row["remedy_per_year_high"] = min(remedy.high, loss.high) * yearly
-        row["adjustment_gain_pct"] = min(row["adjustment_gain_pct"], row["loss_pct"])  # the loss has a cap of its own
+        if gain := finding.diagnosis.gain:
+            amount = min(gain.amount, loss.amount)
+            row |= {"remedy_pct": loss.percent(amount), "remedy_per_year": amount * yearly}
+            row["remedy_per_year_low"] = min(gain.low, amount) * yearly
+            row["remedy_per_year_high"] = min(gain.high, loss.high) * yearly
+            row["adjustment_gain_pct"] = row["remedy_pct"] if row["adjustment_pct"] else 0.0
     return row
 
 
@@ -209,31 +234,6 @@ def _lineage_columns(series: Series) -> Columns:
         "departure_time": None if lineage.minute is None else with_time("", lineage.minute).strip(),
         "route_id": route_id(series.names),
     }
-
-
-def _advice_columns(finding: Finding) -> Columns:
-    """The change that is quoted is that of the first fault which has one."""
-    advice = finding.advice
-    row: Columns = {
-        "action": advice_in_words(advice),
-        "action_brief": instruction_of(advice),
-        "adjustment_pct": advice.percent,
-        "adjustment_gain_pct": advice.gain,
-    }
-    for fault in reversed(advice.faults):
-        row[f"{'over' if fault.is_over else 'under'}_weekdays"] = ", ".join(WEEKDAYS[d] for d in fault.weekdays) or None
-        if change := fault.change:
-            row |= {
-                "action_class": finding.series.classes[change.nest],
-                "action_weekday": change.weekday + 1,
-                "action_weekdays": [weekday + 1 for weekday in change.weekdays],
-                "action_days_before": change.days_before,
-                "action_adjustment_pct": fault.percent or None,
-                "action_from": change.current,
-                "action_to": change.recommended,
-                "action_other_changes": change.other_changes,
-            }
-    return row
 
 
 def _departures_per_year(series: Series, night: Night) -> float:

@@ -9,7 +9,11 @@ from monitor.support.resources import SQL
 
 FORMAT_VERSION = 5
 
+# A series' rows of the advice table, as one value.
+_CHANGE_FIGURES = ("value", "weekday", "from_days", "to_days", "first_nest", "last_nest", "capacity")
+CHANGES = pa.list_(pa.struct({"kind": pa.string(), **dict.fromkeys(_CHANGE_FIGURES, pa.int32())}))
 _TYPES = {
+    "changes": CHANGES,
     "text": pa.string(),
     "id": pa.int64(),
     "integer": pa.int32(),
@@ -58,4 +62,4 @@ def _load() -> dict[str, Table]:
 
 TABLES = _load()
 STORED = [name for name, table in TABLES.items() if not table.is_view]
-CSV_COPIES = ("policy", "schedule", "upcoming")
+CSV_COPIES = ("advice", "policy", "schedule", "upcoming")

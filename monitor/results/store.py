@@ -16,12 +16,14 @@ import pyarrow.parquet as pq
 
 from monitor.core.labels import label_key, numbers_of, without_time
 from monitor.core.published import HOME, POINTER
+from monitor.results.advice_table import migrate_advice
 from monitor.results.schema import FORMAT_VERSION, STORED, TABLES
 from monitor.support.database import open_duckdb
 from monitor.support.errors import InputError, first_line, suggestion
 from monitor.support.resources import query_text
 
 PRODUCT = "seat-monitor"
+_NO_SERIES = -1
 _VIEWS = {
     "departures": "evidence/departures",
     "nest_events": "evidence/evidence",
@@ -37,8 +39,10 @@ _EARLIER_VALUES = {
     "early_share": 0.0,
     "is_threshold": False,
 }  # of columns that an earlier format lacks; the others read as null
-# Or as another column: before format 4, the worklist's money was the whole loss.
+# Or as another column. Before format 4 the worklist's money was the whole loss, and before format 5 the limits to load
+# were the programme's.
 _EARLIER_COLUMNS = {f"remedy_{end}": f"loss_{end}" for end in ("pct", "per_year", "per_year_low", "per_year_high")}
+_EARLIER_COLUMNS |= {"advised_limit": "booking_limit", "programme_gain": "gain"}
 
 
 @dataclass(frozen=True)
@@ -48,17 +52,23 @@ class Results:
     folder: Path
     run: dict[str, Any]
     protocol: str | None = None  # of a file system through which DuckDB is to read the tables
+    only: frozenset[int] | None = None  # the ids of the series to read, if not all: for one owner's pages and files
 
     def path(self, name: str) -> Path:
         return self.folder / "tables" / f"{name}.parquet"
 
     def has(self, name: str) -> bool:
-        """Whether the format of these results has the table. One that it lacks reads as empty."""
+        """Whether the format of these results has the table. One that it lacks reads as empty, but for the advice."""
         return TABLES[name].first_format <= self.run["format_version"]
 
     def table(self, name: str, columns: Sequence[str] | None = None, ids: Sequence[int] | None = None) -> pa.Table:
         """A table, or its rows for some series, reading only the row groups that can hold them."""
         wanted = pa.schema([TABLES[name].schema.field(column) for column in columns or TABLES[name].columns])
+        if self.only is not None and name != "trials":  # whose ids are its own
+            ids = [key for key in ids or self.only if key in self.only] or [_NO_SERIES]
+        if name == "advice" and not self.has(name):
+            advice = migrate_advice(self.table)
+            return (advice.filter(pc.field("series_id").isin(ids)) if ids else advice).select(wanted.names)
         if not self.has(name):
             return wanted.empty_table()
         try:
@@ -68,7 +78,7 @@ class Results:
                     status = self.path(name).stat()
                     held = _series_by_group(self.path(name), (status.st_ino, status.st_size, status.st_mtime_ns))
                     groups = [group for group in groups if not held[group].isdisjoint(ids)]
-                needed = {*wanted.names, *(_EARLIER_COLUMNS.get(column) for column in wanted.names)}
+                needed = {"series_id", *wanted.names, *(_EARLIER_COLUMNS.get(column) for column in wanted.names)}
                 stored = [column for column in parquet.schema_arrow.names if column in needed]
                 parts = (parquet.read_row_group(group, stored, use_threads=False) for group in groups)
                 kept = [part.filter(pc.field("series_id").isin(ids)) if ids else part for part in parts]
@@ -83,14 +93,17 @@ class Results:
 
     def relation(self, connection: duckdb.DuckDBPyConnection, name: str) -> duckdb.DuckDBPyRelation:
         """A table's file by absolute path, with the columns that its format lacks."""
-        described = connection.from_arrow(TABLES[name].schema.empty_table())
         if not self.has(name):
-            return described
+            return connection.from_arrow(self.table(name))
+        described = connection.from_arrow(TABLES[name].schema.empty_table())
         try:
             path = f"{self.protocol}://{name}" if self.protocol else glob.escape(str(self.path(name)))
             stored = connection.read_parquet(path, hive_partitioning=False)
         except duckdb.Error as error:
             raise self._damaged(name, error) from None
+        if self.only is not None and name != "trials":
+            ids = map(duckdb.ConstantExpression, self.only or [_NO_SERIES])
+            stored = stored.filter(duckdb.ColumnExpression("series_id").isin(*ids))
         if stored.columns == described.columns:
             return stored
         return stored.select(

@@ -137,9 +137,11 @@ def write_csv_copies(folder: Path) -> None:
         if table != "policy" and not pq.read_metadata(subject).num_rows:
             continue
         with pq.ParquetFile(subject.with_stem(table)) as parquet:
-            names = [name for name in parquet.schema_arrow.names if name not in _CSV_SKIPS]
-            batches = (
-                batch.filter(batch["is_loadable"]) if table == "policy" else batch
-                for batch in parquet.iter_batches(use_threads=False)
-            )
-            write_csv(folder / "tables" / f"{table}.csv", names, (batch.select(names) for batch in batches))
+            write_csv_copy(folder / "tables" / f"{table}.csv", table, parquet.iter_batches(use_threads=False))
+
+
+def write_csv_copy(path: Path, table: str, batches: Iterable[pa.RecordBatch]) -> None:
+    """Of the policy, only the levels that are meant as fixed limits."""
+    names = [name for name in TABLES[table].schema.names if name not in _CSV_SKIPS]
+    kept = (batch.filter(batch["is_loadable"]) if table == "policy" else batch for batch in batches)
+    write_csv(path, names, (batch.select(names) for batch in kept))

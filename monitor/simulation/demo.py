@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from monitor.advice.plan_cells import read_cells
 from monitor.simulation.archive import Simulated, Truth, truth_of, write_archive
 from monitor.simulation.flight import Flight, fly
 from monitor.simulation.following import with_changes, with_levels
@@ -17,7 +18,6 @@ from monitor.simulation.rows import as_table
 from monitor.simulation.system import Airline, MovingFlight, run_system
 from monitor.support.columnar import values_of, with_column
 from monitor.support.days import to_day
-from monitor.trial.changes import Change
 
 _FLOWN, _ON_SALE, TRIAL_DAYS = 365, 56, 56  # days before the audit, after it, and for which a trial can be flown
 _PEAK_DAYS, _PEAK = (24, 25), 2.5  # after the audit, and times the usual demand. The airline does not expect it
@@ -76,7 +76,7 @@ def _flights(today: int, plan: pd.DataFrame | None, now: int) -> Iterator[tuple[
         for number, service in enumerate(route.services):
             random = np.random.default_rng([route.seed, number])
             own = [] if plan is None else plan[plan.flight == service.flight].to_dict("records")
-            changes = {row["day"]: Change.of(row) for row in own}
+            changes = {row["day"]: read_cells(row, ()) for row in own}
             flight: Flight | MovingFlight
             if route.world.moving:
                 flight = run_system(random, days, route.world, service.fault, future, surges, like, severity=1)

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from monitor.advice.changes import FARE_STEP, Advice, Controls, apply, on_weekday
 from monitor.core.history import UNKNOWN
 from monitor.core.intervals import availability_of
 from monitor.core.series import Series
-from monitor.support.arrays import Floats, weekday_of
-from monitor.trial.changes import Change
+from monitor.support.arrays import weekday_of
 
 _BEFORE_DAYS = 56  # of departures before the draw, with which the as_is arm is compared
 _FEWEST = 3  # departures in each arm
@@ -30,11 +30,9 @@ class Followed:
     as_is_moved: float
 
 
-def followed_by(
-    series: Series, changes: Mapping[int, Change], is_advised: Mapping[int, bool], drawn_on: int
-) -> Followed | None:
-    """`changes` are by weekday, and `is_advised` by day. None if the change leaves no mark that can be foretold."""
-    cells = pd.concat([_cells(one, changes) for one in (series, series.on_sale) if one], ignore_index=True)
+def followed_by(series: Series, advice: Advice, is_advised: Mapping[int, bool], drawn_on: int) -> Followed | None:
+    """`is_advised` is by day. None if the advice leaves no mark that can be foretold."""
+    cells = pd.concat([_cells(one, advice) for one in (series, series.on_sale) if one], ignore_index=True)
     before = cells[cells.day.between(drawn_on - _BEFORE_DAYS, drawn_on)]
     cells = cells[cells.day.isin(is_advised) & (cells.day - cells.days_before > drawn_on)]
     arm = cells.day.map(is_advised).to_numpy(bool)
@@ -59,7 +57,7 @@ def followed_by(
     )
 
 
-def _cells(series: Series, changes: Mapping[int, Change]) -> pd.DataFrame:
+def _cells(series: Series, advice: Advice) -> pd.DataFrame:
     """A row for each snapshot with seats on sale: its `tightness`, and what the change would add to that."""
     history, weekday = series.history, weekday_of(series.days)
     is_present = history.limits != UNKNOWN
@@ -69,35 +67,24 @@ def _cells(series: Series, changes: Mapping[int, Change]) -> pd.DataFrame:
         else availability_of(history.limits, history.bookings, is_present, history.is_threshold)
     )
     left = seats.max(axis=2, keepdims=True)
-    is_stepped = any(one.fare_step for one in changes.values())
-    tightness = ((seats <= 0) if is_stepped else left - seats) * is_present * 1.0
-    wanted = np.zeros(history.is_seen.shape)
-    for day, change in changes.items():
-        own = weekday == day
-        wanted[own] = _added(change, tightness[own], left[own] * is_present[own], history.days_before)
     is_on_sale = (history.days_before > 0) | (len(history.days_before) == 1)
     departure, checkpoint = np.nonzero(history.is_seen & is_on_sale & (left[..., 0] > 0))
-    names = np.array([repr(changes.get(day)) for day in range(7)])
+    room, is_present = left[departure, checkpoint], is_present[departure, checkpoint]
+    kept = (room - seats[departure, checkpoint]) * is_present
+    controls = Controls(weekday=weekday[departure], days_before=history.days_before[checkpoint], protected=kept)
+    changed = np.minimum(apply(advice, controls), room) * is_present
+    if any(change.kind == FARE_STEP for change in advice):
+        kept, changed = (1.0 * (own >= room) for own in (kept, changed))
+    else:  # a shut class, whose protection is not known, is taken to stay shut
+        changed = np.where(kept < room, changed, kept)
+    names = np.array([repr(on_weekday(advice, day)) for day in range(1, 8)])
     return pd.DataFrame(
         {
             "day": series.days[departure],
             "days_before": history.days_before[checkpoint],
             "change": names[weekday[departure]],
             "left": left[departure, checkpoint, 0],
-            "tightness": tightness.sum(axis=2)[departure, checkpoint],
-            "wanted": wanted[departure, checkpoint],
+            "tightness": kept.sum(axis=1),
+            "wanted": (changed - kept).sum(axis=1),
         }
     )
-
-
-def _added(change: Change, kept: Floats, left: np.ndarray, days_before: np.ndarray) -> Floats:
-    """[departure, checkpoint]. A shut class, whose protection is not known, is taken to stay shut."""
-    classes = kept.shape[2]
-    if change.fare_step:
-        shut = kept.sum(axis=2)
-        return np.clip(shut + change.steps(days_before), 0, classes - 1) - shut
-    if len(change.limits) == classes:
-        changed = left - change.limits * 1.0
-    else:
-        changed = kept * change.factors(days_before, classes)
-    return ((np.clip(changed, 0, left) - kept) * (kept < left)).sum(axis=2)

@@ -4,13 +4,14 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import pandas as pd
 
+from monitor.advice.wording import NO_CHANGE
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.trialled import ADVISED, Elasticity, Trialled
 from monitor.support.days import to_date, to_day
-from monitor.trial.changes import NO_CHANGE
 from monitor.trial.design import market_of
 from monitor.trial.plan import PROVE
 from monitor.trial.plan_file import COLUMNS, typed
@@ -112,7 +113,7 @@ def trialled_of(ledger: Ledger) -> Mapping[int, Trialled]:
             own, known = days.get(key, departures[:0].assign(day=0)), found[key]
             known = replace(known, changed=known.changed | set(own.day[own.arm == ADVISED]))
             if trial["is_running"]:
-                known = replace(known, is_running=True, kept=known.kept | set(own.day[own.change == NO_CHANGE]))
+                known = _with_running(known, trial, own)
             if row["purpose"] == PROVE and row["outcome"] == "refuted":
                 known = replace(known, confirmed=None, refuted=known.refuted | {row["verdict"]})
             elif row["purpose"] == PROVE and row["outcome"] == "confirmed":
@@ -125,3 +126,15 @@ def trialled_of(ledger: Ledger) -> Mapping[int, Trialled]:
                 known = replace(known, elasticity=Elasticity(value=row["elasticity"], **parts))
             found[key] = known
     return dict(found)
+
+
+def _with_running(known: Trialled, trial: Mapping[Any, Any], departures: pd.DataFrame) -> Trialled:
+    """Where the results lack the whole plan, all that can be said of a departure is that the trial has it."""
+    is_changed = (departures.change != NO_CHANGE) & departures.expected_spread.notna()
+    rows = departures[is_changed].assign(drawn_on=to_day(trial["drawn_on"])).to_dict("records")
+    return replace(
+        known,
+        running=known.running or trial["trial"],
+        kept=known.kept | set(departures.day[~is_changed]),
+        planned={**known.planned, **{row["day"]: {str(name): cell for name, cell in row.items()} for row in rows}},
+    )

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from monitor.advice.changes import FARE_STEP, Advice, Change, on_weekday
+from monitor.advice.plan_cells import EMPTY_CELLS, write_cells
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.trialled import ADVISED, AS_IS
 from monitor.core.verdicts import FLAGGED
 from monitor.support.arrays import Floats, weekday_of
 from monitor.support.days import to_date
-from monitor.trial.changes import Change, changes_of, probe_of
 from monitor.trial.design import blocks_of, lot, market_of
 from monitor.trial.estimate import FEWEST_BLOCKS, boundary, power_of
 from monitor.trial.expectation import expectation_of
@@ -25,6 +26,7 @@ ENOUGH_POWER, _LEAST_POWER = 0.8, 0.5
 _WIDEST_MARGIN_PCT = 3.0  # a step moves revenue by a few percent, which a wider margin cannot show
 _LATELY_DAYS = 28  # the weekdays flown in these are taken to be the timetable
 _STEP_COST = 0.1  # of the revenue still to come: about the most that a wrong step costs in the independent study
+_FULL_LOAD = 0.8  # a ladder that flies emptier, and whose customers seem to mind the fare, tries a lower one
 _GONE = ("cancelled", "stopped")
 
 Row = Mapping[Any, Any]
@@ -73,7 +75,7 @@ class TrialPlan:
 def is_candidate(finding: Row, is_chosen: bool) -> bool:
     """A remedy is advice to prove. A ladder that has no verdict, or is asked for, has a response to learn."""
     if finding["verdict"] in FLAGGED:
-        return finding["remedy"] is not None
+        return finding["remedy"] is not None and finding["remedy_per_year"] is not None
     is_unknown = finding["verdict"] == "insufficient_data" and finding["trial_outcome"] != "refuted"
     return bool(finding["is_ladder"] and not finding["is_discontinued"] and (is_unknown or is_chosen))
 
@@ -130,16 +132,16 @@ def _year_of(
         on_hand = own["intervals"].groupby(["day", "days_before"]).bookings.sum(min_count=1).unstack()
         revenue = (flown.fare * flown.bookings).groupby(flown.day).sum()
         expected = expectation_of(revenue, on_hand, rows, draw.first_day, draw.today)
-        changes, gain, cost = [Change()] * 7, 0.0, 0.0
+        advice: Advice = ()
+        gain, cost = 0.0, 0.0
         if finding["series_id"] in changed and finding["verdict"] in FLAGGED:
-            changes = changes_of(finding, own)
+            advice = [Change.from_row(row) for row in own["advice"].to_dict("records")]
             gain, cost = (finding[f"remedy_per_year{end}"] / finding["departures_per_year"] for end in ("", "_high"))
         elif finding["series_id"] in changed:
-            changes, cost = probe_of(finding), _STEP_COST * revenue.mean()
+            advice, cost = _step_to_learn(finding), _STEP_COST * revenue.mean()
         block, side = blocks_of(rows.day.to_numpy() - draw.first_day, draw.blocks)
-        rows = rows.join(
-            pd.DataFrame([vars(one) for one in changes]).iloc[weekday_of(rows.day.to_numpy())].reset_index(drop=True)
-        )
+        cells = [write_cells(on_weekday(advice, day), own["demand"].fare_class.tolist()) for day in range(1, 8)]
+        rows = rows.join(pd.DataFrame(cells).iloc[weekday_of(rows.day.to_numpy())].reset_index(drop=True))
         yield (
             rows.assign(
                 **{key: finding[key] for key in (*SERIES_KEYS, "currency") if key != "flight"},
@@ -154,6 +156,12 @@ def _year_of(
             ),
             expected.errors,
         )
+
+
+def _step_to_learn(finding: Row) -> Advice:
+    """By which a ladder's response to the fare is learnt."""
+    way = -1 if finding["load_factor"] < _FULL_LOAD and finding["elasticity_low"] > 1 else 1
+    return [Change(kind=FARE_STEP, value=way)]
 
 
 def _timetable(finding: Row, bookings: pd.DataFrame, outlook: pd.DataFrame, draw: Draw) -> pd.DataFrame:
@@ -188,4 +196,4 @@ def _drawn(rows: pd.DataFrame, market: int, draw: Draw) -> pd.DataFrame:
         seed=draw.seed,
         drawn_on=to_date(draw.today),
     )
-    return rows.assign(**{name: rows[name].where(is_advised, value) for name, value in vars(Change()).items()})
+    return rows.assign(**{name: rows[name].where(is_advised, value) for name, value in EMPTY_CELLS.items()})

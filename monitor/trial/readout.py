@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
+from monitor.advice.wording import NO_CHANGE
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import series_label
 from monitor.core.trialled import ADVISED, Elasticity
 from monitor.support.days import to_date
 from monitor.support.text import counted, listed
-from monitor.trial.changes import NO_CHANGE
 from monitor.trial.design import market_of
 from monitor.trial.estimate import LEVEL, interval_of
 from monitor.trial.following import Followed
@@ -54,7 +54,7 @@ def read_out(plan: pd.DataFrame, measured: Mapping[int, Measured], as_of: int) -
     gain, is_spoilt = _gain(main), any(_is_lopsided(main, status) for status in _MISHAPS)
     is_over = not (rows.status == "to_come").any()
     outcome = "spoilt" if is_spoilt else _outcome(gain, followed, is_over)
-    series = list(_series(rows, checks, elasticities, outcome if main.purpose.iloc[0] == PROVE else None))
+    series = list(_series(rows, measured, elasticities, outcome if main.purpose.iloc[0] == PROVE else None))
     learnt = _gain(rows[rows.purpose == LEARN]) if len(main) < len(rows) else {}
     trial = {
         "series_id": int(plan.trial.iloc[0][1:], 16),
@@ -141,7 +141,7 @@ def _pooled(checks: Sequence[Followed]) -> Followed | None:
 
 
 def _series(
-    rows: pd.DataFrame, checks: Mapping[int, Followed], elasticities: Mapping[int, Elasticity], overall: str | None
+    rows: pd.DataFrame, measured: Mapping[int, Measured], elasticities: Mapping[int, Elasticity], overall: str | None
 ) -> Iterator[Row]:
     """A series shares the trial's outcome, unless its route alone refutes it, allowing for the number of routes.
 
@@ -151,7 +151,8 @@ def _series(
     for _, route in markets:
         shown, strict, is_over = _gain(route), _gain(route, LEVEL / len(markets)), "to_come" not in set(route.status)
         for key, own in route.groupby("series_id"):
-            first, followed = own.iloc[0], checks.get(own.series_id.iloc[0])
+            first, seen = own.iloc[0], measured.get(own.series_id.iloc[0])
+            followed = seen.followed if seen else None
             outcome = _outcome(strict, followed, is_over)
             if outcome == "confirmed" and first.purpose == PROVE:
                 outcome = "inconclusive" if is_over else "running"
@@ -166,7 +167,7 @@ def _series(
                 **{name: value for name, value in shown.items() if name.startswith(("gain_pct", "predicted_pct"))},
                 **_elasticity_columns(elasticities.get(first.series_id)),
                 "series_id": key,
-                "change": ("By weekday: " * (len(changes) > 1) + "; ".join(changes)) or None,
+                "change": (seen.words if seen else "; ".join(changes)) if len(changes) else None,
                 "departures": len(own),
                 "followed_share": followed and float(np.clip(followed.share, 0, 1)),
                 "outcome": outcome if len(changes) else None,

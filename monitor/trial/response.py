@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from monitor.advice.changes import Change
 from monitor.core.intervals import intervals_of
 from monitor.core.series import Series
 from monitor.core.trialled import Elasticity
-from monitor.support.arrays import Floats
-from monitor.trial.changes import Change
+from monitor.support.arrays import Floats, weekday_of
 
 _TRIED = np.linspace(-2, 8, 21)  # elasticities
 _DEMAND_VARIANCE = 0.05  # of a departure's multiplier. It only weighs departures with little left to sell
@@ -53,7 +53,10 @@ def contrast_of(series: Series, planned: pd.DataFrame, change: Change, drawn_on:
     time = np.maximum(by_step @ open_time, 1e-9)
     usual, seats = by_step @ counted / time[:, None], by_step @ (sold.sum(axis=1) * is_counted) / time
     is_tried = (
-        np.isin(day, planned.day) & (day - begins > drawn_on) & (change.steps(begins) != 0) & ~intervals.is_opening
+        np.isin(day, planned.day)
+        & (day - begins > drawn_on)
+        & change.covers(weekday_of(day), begins)
+        & ~intervals.is_opening
     )
 
     def total(values: np.ndarray) -> np.ndarray:

@@ -4,13 +4,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
+from monitor.advice.changes import SET_LIMIT
 from monitor.core.series import Series
+from monitor.models.effects import COVARIATE
 from monitor.verdict.caveats import failed, of_control, of_fares, of_history, of_reading
 from monitor.verdict.finding import (
-    Advice,
     Backtest,
     Caveat,
     Comparison,
+    Diagnosis,
     Fault,
     Finding,
     FollowUp,
@@ -75,7 +77,7 @@ class Analysis(Protocol):
         """Whether other limits promise enough to be worth advice and a backtest."""
 
     @property
-    def advice(self) -> Advice: ...
+    def diagnosis(self) -> Diagnosis: ...
 
     @property
     def loss(self) -> Loss: ...
@@ -153,14 +155,16 @@ def examine(analysis: Analysis, night: Night) -> Finding:
     ]
     if tested and any(caveat.name == "borrowed_demand" for caveat in caveats):
         tested = replace(tested, is_assumed=True)
-    advice = Advice() if "advice" in unasked else analysis.advice
+    diagnosis = Diagnosis() if "advice" in unasked else analysis.diagnosis
+    if COVARIATE in analysis.demand_effects and any(change.kind == SET_LIMIT for change in diagnosis.advice):
+        diagnosis = Diagnosis(faults=diagnosis.faults)  # one set of limits would throw away what the airline knows
     return Finding(
         series=series,
         start=0 if "evidence" in skipped else analysis.start,
         p_value=1.0 if "evidence" in skipped else analysis.p_value,
         is_material="evidence" not in skipped and _is_material(analysis.loss, night),
         loss=None if "loss" in skipped else analysis.loss,
-        advice=advice if analysis.is_believed else _without_amounts(advice),
+        diagnosis=diagnosis if analysis.is_believed else _without_amounts(diagnosis),
         backtest=None if "backtest" in skipped else tested,
         follow_up=None if "follow_up" in skipped else analysis.follow_up(night.recommendations[series.series_id]),
         caveats=caveats,
@@ -184,12 +188,12 @@ def _is_material(loss: Loss, night: Night) -> bool:
     return loss.percent(loss.amount) >= night.settings.materiality_pct
 
 
-def _without_amounts(advice: Advice) -> Advice:
+def _without_amounts(diagnosis: Diagnosis) -> Diagnosis:
     """The directions that the counts confirm, without the levels, percents and money that came from the model."""
-    return Advice(
+    return Diagnosis(
         faults=[
             Fault(is_over=fault.is_over, weekdays=fault.weekdays, words=counted_fault(fault.is_over, fault.weekdays))
-            for fault in advice.faults
+            for fault in diagnosis.faults
         ]
     )
 

@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from monitor.advice.changes import Change
 from monitor.core.series import Series
+from monitor.core.settings import Settings
 from monitor.stats.means import Mean
 from monitor.support.arrays import Floats
 
 Z_90 = 1.645
 # Departures in a backtest: four of each weekday to fit, two to score, and no forecast beyond a quarter of a year.
 _FEWEST_FITTED, _FEWEST_SCORED, _MOST_SCORED = 28, 14, 91
-MOVED, _TAKEN = 0.25, 0.75  # of an advised change: less is a system's usual drift, and more gains over nine tenths
 
 
 @dataclass(frozen=True)
@@ -94,11 +95,15 @@ class Caveat:
 
 @dataclass(frozen=True, kw_only=True)
 class Recommendation:
-    """The lead change of a finding, as it stood on the night when the finding was new."""
+    """A finding's advice and the level that it quoted, as they stood on the night when the finding was new.
+
+    Nights stored before format 5 kept only the quoted level, and have no `changes` unless that was an adjustment.
+    """
 
     day: int
+    changes: Sequence[Change]
     weekdays: tuple[int, ...]
-    fare_class: str
+    fare_class: str | None
     current: int
     recommended: int
     adjustment_pct: float | None = None  # for moving limits
@@ -106,10 +111,14 @@ class Recommendation:
 
 @dataclass(frozen=True)
 class FollowUp:
-    """Fill rates are of the nest concerned, on the weekdays concerned, before and after the level moved."""
+    """`outcome` is of the whole advice, and `untaken` are its changes that were clearly not made.
+
+    The rest is of the level that was quoted, on its weekdays, before and after it moved.
+    """
 
     recommendation: Recommendation
     outcome: str
+    untaken: Sequence[Change] = ()
     level_now: int | None = None
     changed_on: int | None = None
     departures_after: int = 0
@@ -119,7 +128,7 @@ class FollowUp:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Change:
+class QuotedLevel:
     """The one level that a fault's advice quotes: that of `nest` (0-based) on `weekday`, and on `weekdays` alike.
 
     Where an adjustment is advised, it is the level at the checkpoint `days_before`.
@@ -138,46 +147,46 @@ class Change:
 class Fault:
     """A direction in which both the seat values and the model see the limits err. No weekdays means all.
 
-    `percent` is the adjustment that mends it, or 0 if none does; `is_partial`, at only some checkpoints and nests.
+    `words` say what is wrong, and never what to do. `example` is the costliest of the limits to load, if there are any.
     """
 
     is_over: bool
     words: str
     weekdays: tuple[int, ...] = ()
-    change: Change | None = None
-    remedy: str = "adjustment"
-    percent: int = 0
-    is_partial: bool = False
-    step: str | None = None  # on a ladder, the remedy in words
+    level: QuotedLevel | None = None
+    example: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class Remedy:
-    """What to do, by its name in the series table, and its gain per departure, with a 90% interval."""
+class Gain:
+    """What following the advice earns per departure, with a 90% interval."""
 
-    kind: str
     amount: float
     low: float
     high: float
 
     @classmethod
-    def of(cls, kind: str, gain: Mean) -> "Remedy":
+    def of(cls, gain: Mean) -> "Gain":
         low, amount, high = (max(gain.value + z * gain.error, 0.0) for z in (-Z_90, 0, Z_90))
-        return cls(kind=kind, amount=amount, low=low, high=high)
+        return cls(amount=amount, low=low, high=high)
+
+    def times(self, factor: float) -> "Gain":
+        return Gain(amount=factor * self.amount, low=factor * self.low, high=factor * self.high)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Advice:
-    """The costlier fault comes first. `is_seasonal` says that the faults come and go with the season.
+class Diagnosis:
+    """What is wrong, the advice that mends it, and what that gains. The costlier fault comes first.
 
-    `percent` is a change to all the protections at once, or 0, and `gain` what it earns, in percent of the revenue.
+    `is_seasonal` says that the faults come and go with the season. Faults without advice are known only by direction.
+    In a running `trial`, the advice is that of its plan, whatever tonight's faults call for.
     """
 
     faults: Sequence[Fault] = ()
-    remedy: Remedy | None = None
+    advice: Sequence[Change] = ()
+    gain: Gain | None = None
     is_seasonal: bool = False
-    percent: int = 0
-    gain: float = 0.0
+    trial: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,7 +194,7 @@ class Finding:
     """`start` is the first departure of the present regime. `skipped` has the reason for each step that was not made,
     whose field then keeps its default. `columns` are further ones of the series table, which describe the demand.
 
-    A rejected model gives no `opportunity` and no `loss`. Its advice has directions and no remedy.
+    A rejected model gives no `opportunity` and no `loss`. Its diagnosis has directions and no advice.
     """
 
     series: Series
@@ -195,7 +204,7 @@ class Finding:
     p_value: float = 1.0
     is_material: bool = False
     loss: Loss | None = None
-    advice: Advice = Advice()
+    diagnosis: Diagnosis = Diagnosis()
     backtest: Backtest | None = None
     follow_up: FollowUp | None = None
     basis: str | None = None
@@ -208,6 +217,12 @@ class Finding:
     def is_held_back(self) -> bool:
         return any(caveat.holds_back for caveat in self.caveats)
 
+    def may_be_flagged(self, settings: Settings) -> bool:
+        """The ranking comes later, and flags none but these. It may pass over one whose p-value is near the limit."""
+        is_long = len(self.series.days) - self.start >= settings.min_departures
+        is_shown = self.p_value <= settings.false_discovery_rate and bool(self.diagnosis.faults)
+        return is_shown and self.is_material and is_long and not self.is_held_back
+
     @property
     def has_failed_check(self) -> bool:
         return any(one.is_failed for one in self.comparisons or ())
@@ -217,10 +232,3 @@ def backtest_size(present: int, total: int) -> int:
     """How many departures to score: the last third of the present regime, or none if that is too short."""
     scored = min(present // 3, _MOST_SCORED)
     return scored if scored >= _FEWEST_SCORED and total - scored >= _FEWEST_FITTED else 0
-
-
-def outcome_of(progress: float) -> str:
-    """A follow-up's outcome, from the share of the advised move that was made."""
-    if progress >= MOVED:
-        return "taken" if progress >= _TAKEN else "partly_taken"
-    return "opposite" if progress <= -MOVED else "not_taken"

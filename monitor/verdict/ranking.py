@@ -11,14 +11,14 @@ from monitor.core.owners import owner_of
 from monitor.core.setting_values import Acknowledgement
 from monitor.core.settings import Settings
 from monitor.core.special_dates import covers_flight
-from monitor.core.verdicts import FLAGGED
 from monitor.stats.discoveries import q_values
 from monitor.support.arrays import Ints
-from monitor.support.columnar import values_of, with_column
+from monitor.support.columnar import values_of
 
 _SERIOUS_PCT = 1.0  # `ok` promises that a loss of this size is ruled out, or after a full look is not even estimated
 _FULL_LOOK = 300  # departures: most of a year, after which waiting would narrow the interval little
 _LEAST_WAIT = 1.25  # times the departures so far: fewer more would not visibly narrow it
+_BEHIND_FLAGS = ("advice", "action", "fault", "remedy", "over_weekdays", "under_weekdays")  # null without a flag
 _NEST_LEVEL = 0.05  # one-sided; it only says where the fault of a flagged series lies
 
 
@@ -64,7 +64,7 @@ def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Tabl
         added["owner"] = pa.array([owner_of(row, settings.owners) for row in names], pa.string())
     columns = {name: summaries[name] for name in summaries.column_names} | added
     for name in summaries.column_names:
-        if name.startswith(("action", "remedy", "over_weekdays", "under_weekdays")):  # advice stands only behind a flag
+        if name.startswith(_BEHIND_FLAGS):
             columns[name] = summaries[name].take(pa.array(np.arange(len(summaries)), mask=~is_flagged))
     for name in ("adjustment_pct", "adjustment_gain_pct"):
         columns[name] = pa.array(np.where(is_flagged, values_of(summaries[name], 0.0), 0.0))
@@ -78,21 +78,7 @@ def judge_nests(nests: pa.Table, verdicts: Mapping[int, str]) -> pa.Table:
     is_under = (values_of(nests["p_under"], 1.0) <= _NEST_LEVEL) & np.isin(overall, ["under_protected", "mixed"])
     cases = [overall == "insufficient_data", is_over & is_under, is_over, is_under]
     verdict = np.select(cases, ["insufficient_data", "mixed", "over_protected", "under_protected"], "ok")
-    judged = {"verdict": pa.array(verdict.tolist(), pa.string())}
-    if "adjustment_pct" in nests.column_names:
-        judged["adjustment_pct"] = pa.array(
-            np.where(np.isin(overall, FLAGGED), values_of(nests["adjustment_pct"]), 0.0)
-        )
-    return pa.table({name: nests[name] for name in nests.column_names} | judged)
-
-
-def behind_flags(table: pa.Table, verdicts: Mapping[int, str], *, advice: Sequence[str]) -> pa.Table:
-    """The columns of `advice` are 0 unless their series is flagged."""
-    is_flagged = np.array([verdicts[identity] in FLAGGED for identity in table["series_id"].to_pylist()], bool)
-    for name in advice:
-        values = values_of(table[name])
-        table = with_column(table, name, pa.array(np.where(is_flagged, values, np.zeros_like(values))))
-    return table
+    return pa.table({name: nests[name] for name in nests.column_names} | {"verdict": pa.array(verdict, pa.string())})
 
 
 def _acknowledged(

@@ -17,7 +17,7 @@ _ESTIMATES = {
 }
 # Where customers shop, a seat's value is in fares that the model has adjusted.
 _ADJUSTED = {"intervals": ("adjusted_fare",)}
-_FROM_ADJUSTED = ("nests", "nests_now", "checkpoints")
+_FROM_ADJUSTED = ("nests", "nests_now", "weekdays", "checkpoints")
 
 
 def without_rejected_models(tables: Mapping[str, pa.Table], findings: Sequence[Finding]) -> dict[str, pa.Table]:

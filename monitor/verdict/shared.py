@@ -5,21 +5,22 @@ opened may only move a booking. So the route is replayed as one, as run and with
 gain is shared among the remedies in proportion to what each would gain on a lone flight.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.core.settings import Settings
+from monitor.core.series import Series
 from monitor.models.recapture.fit import Recapture
 from monitor.models.recapture.requests import route_requests
 from monitor.policy.route_selling import Flight, route_revenues
 from monitor.stats.means import Mean
 from monitor.support.arrays import Floats, Ints
 from monitor.support.days import YEAR_DAYS
-from monitor.verdict.finding import Z_90, Finding, Loss, Remedy
+from monitor.support.text import in_words
+from monitor.verdict.finding import Z_90, Caveat, Finding, Gain, Loss
 from monitor.verdict.replayed.analysis import ReplayAnalysis
-from monitor.verdict.replayed.remedy import remedied_protections
+from monitor.verdict.replayed.remedy import follow_advice
 
 _OTHER_DOSES = (0.6, 1.5)  # of the changes advised, which are those best for a lone flight
 
@@ -44,10 +45,8 @@ def is_shared(recapture: Recapture | None) -> bool:
 
 def stake_of(analysis: ReplayAnalysis, finding: Finding) -> Stake:
     fitted, pricing, curve, remedied = analysis.fitted, analysis.pricing, analysis.fitted.model.curve, None
-    if _is_likely_flagged(finding, analysis.night.settings):
-        advised = remedied_protections(
-            fitted, pricing, finding.advice.faults, analysis.overall_percent, analysis.blocks
-        )
+    if finding.may_be_flagged(analysis.night.settings) and finding.diagnosis.gain:
+        advised = follow_advice(fitted, pricing, finding.diagnosis.advice)
         is_scored = np.isin(fitted.intervals.departure, pricing.scored)[:, None]
         remedied = np.where(is_scored, advised, pricing.replay.recorded)
     return Stake(
@@ -65,15 +64,6 @@ def stake_of(analysis: ReplayAnalysis, finding: Finding) -> Stake:
     )
 
 
-def _is_likely_flagged(finding: Finding, settings: Settings) -> bool:
-    """The ranking comes later, and flags none but these. It may pass over one whose p-value is near the limit."""
-    loss, is_long = finding.loss, len(finding.series.days) - finding.start >= settings.min_departures
-    is_material = loss and finding.advice.remedy and loss.percent(loss.amount) >= settings.materiality_pct
-    return bool(
-        is_material and is_long and finding.p_value <= settings.false_discovery_rate and not finding.is_held_back
-    )
-
-
 def valued_together(
     recapture: Recapture, stakes: Mapping[int, Stake], findings: Mapping[int, Finding]
 ) -> list[Finding]:
@@ -88,7 +78,7 @@ def valued_together(
     requests = route_requests(recapture, first_day, np.random.default_rng(ids[0]))
     flights = [stake.flight for stake in route]
     as_run = route_revenues(flights, requests, [stake.recorded for stake in route])
-    alone = sum(_remedy(findings[one]).amount * (stakes[one].scored_days >= first_day).sum() for one in advised)
+    alone = sum(_gain(findings[one]).amount * (stakes[one].scored_days >= first_day).sum() for one in advised)
 
     def ratio_at(dose: float) -> float:
         """The route's gain from so many times the changes advised, over what lone flights would gain from those."""
@@ -105,17 +95,17 @@ def valued_together(
     return [_scaled(findings[one], Mean(ratio, error), best) for one in advised]
 
 
-def _remedy(finding: Finding) -> Remedy:
-    assert finding.advice.remedy
-    return finding.advice.remedy
+def _gain(finding: Finding) -> Gain:
+    assert finding.diagnosis.gain
+    return finding.diagnosis.gain
 
 
 def _scaled(finding: Finding, ratio: Mean, best: float) -> Finding:
     """The loss is what the remedy gains. Its interval reaches what the `best` dose of it might, or a further change."""
-    alone, loss, tested = _remedy(finding), finding.loss, finding.backtest
+    alone, loss, tested = _gain(finding), finding.loss, finding.backtest
     assert loss
     error = np.hypot(ratio.value * (alone.high - alone.amount) / Z_90, ratio.error * alone.amount)
-    remedy = Remedy.of(alone.kind, Mean(ratio.value * alone.amount, float(error)))
+    remedy = Gain.of(Mean(ratio.value * alone.amount, float(error)))
     return replace(
         finding,
         loss=Loss(
@@ -126,7 +116,25 @@ def _scaled(finding: Finding, ratio: Mean, best: float) -> Finding:
                 max(remedy.high, (best + Z_90 * ratio.error) * loss.high), loss.optimum - loss.amount + remedy.amount
             ),
         ),
-        advice=replace(finding.advice, remedy=remedy, gain=ratio.value * finding.advice.gain),
+        diagnosis=replace(finding.diagnosis, gain=remedy),
         backtest=tested and replace(tested, is_assumed=True),  # it took the flight to be alone
         columns={**finding.columns, "alone_remedy_pct": loss.percent(alone.amount)},
+    )
+
+
+def valued_alone(finding: Finding, failed: Sequence[Series]) -> Finding:
+    """For a flight whose route could not be valued as one, because the audit of its `failed` flights did not finish."""
+    gain, loss = finding.diagnosis.gain, finding.loss
+    if not (gain and loss):
+        return finding
+    message = (
+        f"The audit of {in_words([str(series.names[1]) for series in failed])} failed tonight, so this flight is "
+        "valued as if it flew alone. If refused customers take the route's other flights, the route gains less, and "
+        "perhaps nothing."
+    )
+    return replace(
+        finding,
+        loss=replace(loss, low=0.0),
+        diagnosis=replace(finding.diagnosis, gain=replace(gain, low=0.0)),
+        caveats=[*finding.caveats, Caveat("valued_alone", float(len(failed)), message)],
     )

@@ -12,6 +12,7 @@ from monitor.support.arrays import Flags, Floats
 
 Columns = dict[str, Any]
 NULL = -1  # in a column of whole numbers; in one of real numbers it is NaN
+IF_FLAGGED = "_if_flagged"  # ends the name of a column that takes the place of another if the ranking flags its series
 
 
 def cells(is_present: Flags, **cubes: Any) -> Columns:

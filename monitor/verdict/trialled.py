@@ -1,7 +1,8 @@
-"""What a trial's outcome does to a finding."""
+"""What a trial does to a finding, while it runs and once it is decided."""
 
 from dataclasses import replace
 
+from monitor.advice.plan_cells import read_week
 from monitor.core.trialled import Trialled
 from monitor.core.verdicts import leaning_of
 from monitor.verdict.finding import Caveat, Finding
@@ -15,7 +16,7 @@ _WITHDRAWN = (
 
 def withdrawn(finding: Finding, trialled: Trialled) -> Finding:
     """Advice in a direction that a trial has refuted is held back for good, whatever the model says."""
-    leaning = leaning_of([fault.is_over for fault in finding.advice.faults])
+    leaning = leaning_of([fault.is_over for fault in finding.diagnosis.faults])
     if not trialled.refuted or leaning == "ok" or not ({leaning, "mixed"} & trialled.refuted or leaning == "mixed"):
         return finding
     caveats = [Caveat(REFUTED, 1.0, _WITHDRAWN, holds_back=True), *finding.caveats]
@@ -26,13 +27,23 @@ def confirmed(finding: Finding, trialled: Trialled) -> Finding:
     """The finding that a trial confirmed claims no more than the trial made. One that arose since is another."""
     if "trial_outcome" in finding.columns:
         return finding
-    advice, remedy = finding.advice, finding.advice.remedy
-    is_same = trialled.confirmed == leaning_of([fault.is_over for fault in advice.faults])
-    if not (remedy and is_same and finding.series.days[finding.start] <= trialled.drawn_on):
+    diagnosis, gain = finding.diagnosis, finding.diagnosis.gain
+    is_same = trialled.confirmed == leaning_of([fault.is_over for fault in diagnosis.faults])
+    if not (gain and is_same and finding.series.days[finding.start] <= trialled.drawn_on):
         return replace(
             finding, columns={**finding.columns, "trial_outcome": "running" if trialled.is_running else None}
         )
-    share = trialled.made_share
-    made = replace(remedy, amount=share * remedy.amount, low=share * remedy.low, high=share * remedy.high)
-    columns = {**finding.columns, "trial_outcome": "confirmed"}
-    return replace(finding, basis="trialled", advice=replace(advice, remedy=made), columns=columns)
+    diagnosis = replace(diagnosis, gain=gain.times(trialled.made_share))
+    return replace(
+        finding, basis="trialled", diagnosis=diagnosis, columns={**finding.columns, "trial_outcome": "confirmed"}
+    )
+
+
+def keep_to_plan(finding: Finding, trialled: Trialled) -> Finding:
+    """While a trial runs, its plan is the advice. Tonight's would differ a little, and would spoil the trial."""
+    if not trialled.running or finding.columns.get("trial_outcome") == "refuted":
+        return finding
+    advice = read_week(
+        (row for row in trialled.planned.values() if row["trial"] == trialled.running), finding.series.classes
+    )
+    return replace(finding, diagnosis=replace(finding.diagnosis, advice=advice, trial=trialled.running))

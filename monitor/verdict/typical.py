@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from monitor.advice.changes import Change, set_limits
 from monitor.core.bounds import MAX_CLASSES
 from monitor.core.series import HORIZON_DAYS, Series
 from monitor.support.arrays import Floats, Ints
@@ -22,6 +23,17 @@ def typical_departures(series: Series) -> tuple[Ints, Ints, Floats]:
     if (series.fares[recent:] != fares[0]).any():
         fares = np.array([_fares(series, recent, one, row) for one, row in zip(own, rows, strict=True)])
     return weekdays, rows, fares
+
+
+def advise_limits(series: Series, weekdays: Ints, rows: Ints, protection: Ints) -> list[Change]:
+    """The advice to load these [weekday, class] levels on the typical departures' aircraft and classes."""
+    limits = series.capacity[rows, None] - np.pad(protection[:, :-1], ((0, 0), (1, 0)))
+    return set_limits(
+        {
+            int(weekday) + 1: {int(place) + 1: int(own[place]) for place in np.flatnonzero(series.is_present[row])}
+            for weekday, row, own in zip(weekdays, rows, limits, strict=True)
+        }
+    )
 
 
 def _typical(kind: Ints, rows: Ints) -> int:

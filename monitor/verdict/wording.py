@@ -1,56 +1,56 @@
-"""Every fault in words: a sentence without its subject, which says what is wrong and then what to do."""
+"""Every fault in words: a sentence without its subject that says what is wrong. What to do is in advice/wording.py."""
 
 from collections.abc import Sequence
 
+from monitor.advice.changes import SET_LIMIT
+from monitor.advice.wording import describe, in_lower_case, name_weekdays
 from monitor.support.days import WEEKDAYS
-from monitor.support.text import counted, in_words, nest_in_words
-from monitor.verdict.finding import Advice, Change
+from monitor.support.text import counted, nest_in_words
+from monitor.verdict.finding import Diagnosis, QuotedLevel
 
-TO_LOAD = {"levels": "load the optimal limits", "nightly_limits": "load its limits from upcoming.csv each night"}
-_REFORECAST = "let the system re-forecast each departure from its own bookings"
 IGNORES_PACE = (
-    "does not follow its bookings on hand: it holds too many seats on slow departures and too few on busy "
-    f"ones; {_REFORECAST}"
+    "does not follow its bookings on hand: it holds too many seats on slow departures and too few on busy ones"
 )
 _WHOLE_MONEY = 20  # from here on, cents say nothing
 
 
-def advice_in_words(advice: Advice) -> str | None:
-    """Faults with a change come first. A seasonal one errs both ways, but only one way in the coming weeks."""
-    faults = sorted(advice.faults, key=lambda fault: fault.change is None)
-    if faults and advice.is_seasonal:
-        now = f"for the coming weeks it {faults[0].words}"
-        later = "most of the cost falls at other times of the year"
-        return f"has levels that do not follow its season; {now if faults[0].change else later}"
-    return "; it also ".join(dict.fromkeys(fault.words for fault in faults)) or None
+def word_faults(diagnosis: Diagnosis, *, has_examples: bool = False) -> str | None:
+    """Faults with a level come first. A seasonal one errs both ways, but only one way in the coming weeks."""
+    faults = sorted(diagnosis.faults, key=lambda fault: fault.level is None)
+    words = [f"{fault.words}; {fault.example}" if has_examples and fault.example else fault.words for fault in faults]
+    if faults and diagnosis.is_seasonal:
+        now, later = f"for the coming weeks it {words[0]}", "most of the cost falls at other times of the year"
+        return f"has levels that do not follow its season; {now if faults[0].level else later}"
+    return "; it also ".join(dict.fromkeys(words)) or None
 
 
-def instruction_of(advice: Advice) -> str | None:
-    """The remedy alone, as one short order. The reasons are in `advice_in_words`."""
-    if not advice.faults:
+def word_instruction(diagnosis: Diagnosis, classes: Sequence[str]) -> str | None:
+    """The advice alone, as one order. Where there are faults and no advice, it gives their direction."""
+    if diagnosis.trial and diagnosis.advice:
+        words = describe(diagnosis.advice, classes).replace("the optimal limits", "the plan's limits")
+        return f"Only on the advised departures of trial {diagnosis.trial}: {in_lower_case(words)}"
+    if diagnosis.trial:
+        return f"Change nothing but what the plan of trial {diagnosis.trial} says"
+    if diagnosis.advice or not diagnosis.faults:
+        return describe(diagnosis.advice, classes) if diagnosis.advice else None
+    if len(diagnosis.faults) > 1 and not any(fault.weekdays for fault in diagnosis.faults):
+        return "Review its protections, which err both ways"
+    ways = [
+        f"{'lower' if fault.is_over else 'raise'} its protections{name_weekdays(fault.weekdays)}"
+        for fault in diagnosis.faults
+    ]
+    words = " and ".join(ways)
+    return f"{words[:1].upper()}{words[1:]}, in small steps"
+
+
+def word_action(diagnosis: Diagnosis, classes: Sequence[str]) -> str | None:
+    """The faults and then the advice. Of limits to load, each fault gives its costliest instead."""
+    if not diagnosis.faults:
         return None
-    if not advice.remedy:
-        if len(advice.faults) > 1 and not any(fault.weekdays for fault in advice.faults):
-            return "Review its protections, which err both ways"
-        words = " and ".join(f"{_way(one.is_over)} its protections{on_weekdays(one.weekdays)}" for one in advice.faults)
-        return f"{words[:1].upper()}{words[1:]}, in small steps"
-    kind, ways = advice.remedy.kind, {fault.is_over for fault in advice.faults}
-    if kind == "adjustment" and any(fault.is_partial for fault in advice.faults):
-        words = f"{'change' if len(ways) > 1 else _way(ways.pop())} the protections that its page lists"
-    elif kind == "adjustment":
-        words = " and ".join(
-            f"{_way(fault.is_over)} {'all ' * (not fault.weekdays)}protections by {abs(fault.percent)}%"
-            + on_weekdays(fault.weekdays)
-            for fault in advice.faults
-            if fault.percent
-        )
-    else:
-        words = advice.faults[0].step or {**TO_LOAD, "reforecast": _REFORECAST}[kind]
-    return words[:1].upper() + words[1:]
-
-
-def on_weekdays(weekdays: Sequence[int]) -> str:
-    return f" on {in_words([WEEKDAYS[day] + 's' for day in weekdays])}" if weekdays else ""
+    sets_limits = any(change.kind == SET_LIMIT for change in diagnosis.advice) and not diagnosis.trial
+    if sets_limits and any(fault.example for fault in diagnosis.faults):
+        return word_faults(diagnosis, has_examples=True)
+    return f"{word_faults(diagnosis)}; {in_lower_case(word_instruction(diagnosis, classes) or '')}"
 
 
 def seats_for(is_over: bool, nest: Sequence[str]) -> str:
@@ -59,11 +59,11 @@ def seats_for(is_over: bool, nest: Sequence[str]) -> str:
 
 
 def past_fault(is_over: bool, weekdays: Sequence[int]) -> str:
-    return f"has held {_amount(is_over)} seats{on_weekdays(weekdays)} on past departures, though not on its latest"
+    return f"has held {_amount(is_over)} seats{name_weekdays(weekdays)} on past departures, though not on its latest"
 
 
 def counted_fault(is_over: bool, weekdays: Sequence[int]) -> str:
-    return f"holds {_amount(is_over)} seats{on_weekdays(weekdays)}, as its fill probabilities show"
+    return f"holds {_amount(is_over)} seats{name_weekdays(weekdays)}, as its fill probabilities show"
 
 
 def turned_fault(was_over: bool) -> str:
@@ -77,67 +77,46 @@ def erratic_fault(nest: Sequence[str]) -> str:
     return f"holds {seats_for(True, nest)} at some times and too few at others, which no one adjustment mends"
 
 
-def level_fault(
-    change: Change, *, nest: Sequence[str], limited: str, capacity: int, weekdays: Sequence[int], is_alike: bool
+def level_fault(level: QuotedLevel, *, nest: Sequence[str], weekdays: Sequence[int]) -> str:
+    """Such as "holds 14 seats too many for Y and B on Fridays"."""
+    is_over, seats = level.current > level.recommended, counted(abs(level.current - level.recommended), "seat")
+    return f"holds {seats} {_amount(is_over)} for {nest_in_words(nest)}{name_weekdays(weekdays)}"
+
+
+def limit_example(level: QuotedLevel, *, limited: str, capacity: int, is_alike: bool) -> str:
+    """Such as "raise M's limit from 96 to 110". `is_alike` says that the figures hold on every weekday concerned."""
+    quoted = "" if is_alike else f" ({WEEKDAYS[level.weekday]}'s figures)"
+    verb = "raise" if level.current > level.recommended else "lower"
+    return f"{verb} {limited}'s limit from {capacity - level.current} to {capacity - level.recommended}{quoted}"
+
+
+def valued_fault(
+    is_over: bool, *, nest: Sequence[str], weekdays: Sequence[int], when: str, proof: tuple[float, float] | None
 ) -> str:
-    """Such as "holds 14 seats too many for Y and B on Fridays; raise M's limit from 96 to 110".
+    """Such as "holds too many seats for Y to M from 28 days out: those seats earn 140 and you refuse 200 for them".
 
-    `is_alike` says that the same figures hold on every weekday concerned.
+    `nest` and `when` are where it shows most clearly. `proof` is those seats' mean value, and the fare given up.
     """
-    is_over, seats = change.current > change.recommended, counted(abs(change.current - change.recommended), "seat")
-    quoted = "" if is_alike else f" ({WEEKDAYS[change.weekday]}'s figures)"
-    return (
-        f"holds {seats} {_amount(is_over)} for {nest_in_words(nest)}{on_weekdays(weekdays)}; "
-        f"{'raise' if is_over else 'lower'} {limited}'s limit from {capacity - change.current} to "
-        f"{capacity - change.recommended}{quoted}"
-    )
+    words = f"holds {seats_for(is_over, nest)}{when}"
+    if weekdays:
+        words = f"holds {_amount(is_over)} seats{name_weekdays(weekdays)}, most clearly for {nest_in_words(nest)}"
+    if not proof:
+        return words
+    value, fare = (f"{one:,.0f}" if abs(one) >= _WHOLE_MONEY or not one else f"{one:.2f}" for one in proof)
+    if is_over:
+        return f"{words}: those seats earn {value} and you refuse {fare} for them"
+    return f"{words}: one more would earn {value} and you sell it for {fare}"
 
 
-def adjusted_fault(
-    percent: int, *, nest: Sequence[str], when: str, proof: tuple[float, float] | None, is_everywhere: bool
-) -> str:
-    """Such as "holds too many seats for Y to M from 28 days out: those seats earn 140 and ...".
-
-    `proof` is the mean value of those seats, and the fare given up for them.
-    """
-    is_over, shown = percent < 0, ""
-    if proof:
-        value, fare = (f"{one:,.0f}" if abs(one) >= _WHOLE_MONEY or not one else f"{one:.2f}" for one in proof)
-        shown = (
-            f": those seats earn {value} and you refuse {fare} for them"
-            if is_over
-            else f": one more would earn {value} and you sell it for {fare}"
-        )
-    return (
-        f"holds {seats_for(is_over, nest)}{when}{shown}; {_way(is_over)} "
-        f"{'all its' if is_everywhere else 'those'} protections by {abs(percent)}%"
-    )
-
-
-def spiral_fault(fare_class: str, remedy: str) -> str:
+def spiral_fault(fare_class: str) -> str:
     return (
         f"has spiralled down: {fare_class} stays open, so customers who would pay more buy it and dearer classes seem "
-        f"to have no demand; {remedy}, and forecast what customers will pay"
+        "to have no demand. It should forecast what customers will pay"
     )
 
 
-def step_fault(way: int, step: str) -> str:
-    return f"sells too {'cheaply' if way > 0 else 'dearly'}; {step}"
-
-
-def step_in_words(way: int, *, first_day: int | None, last_day: int | None) -> str:
-    """Such as "from 14 days out, sell one fare higher". No day means that end of the horizon."""
-    when = {
-        (False, False): "at every checkpoint",
-        (True, False): f"from {counted(first_day or 0, 'day')} out",
-        (False, True): f"until {counted(last_day or 0, 'day')} out",
-        (True, True): f"from {first_day} until {counted(last_day or 0, 'day')} out",
-    }[first_day is not None, last_day is not None]
-    return f"{when}, sell one fare {'higher' if way > 0 else 'lower'}"
-
-
-def _way(is_over: bool) -> str:
-    return "lower" if is_over else "raise"
+def step_fault(way: int) -> str:
+    return f"sells too {'cheaply' if way > 0 else 'dearly'}"
 
 
 def _amount(is_over: bool) -> str:

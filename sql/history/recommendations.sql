@@ -1,4 +1,4 @@
--- One row per series flagged in the 90 days before $as_of: the change recommended when that finding was new.
+-- One row per series flagged in the 90 days before $as_of: the advice given when that finding was new.
 with latest as (
     select
         series_id,
@@ -11,6 +11,7 @@ with latest as (
 select
     followed.series_id,
     followed.as_of,
+    followed.advice,
     followed.action_weekdays,
     followed.action_class,
     followed.action_from,
@@ -18,5 +19,5 @@ select
     followed.action_adjustment_pct
 from followed
 inner join latest on followed.series_id = latest.series_id and followed.flagged_since = latest.flagged_since
-where followed.action_class is not null and followed.as_of < $as_of
+where coalesce(len(followed.advice) > 0, followed.action_class is not null) and followed.as_of < $as_of
 qualify row_number() over (partition by followed.series_id order by followed.as_of) = 1

@@ -1,4 +1,4 @@
--- One row per flagged series with levels to load, class and set of weekdays that share their limits, in worklist order.
+-- One row per series whose advice is to load limits, class and set of weekdays that share them, in worklist order.
 with days as (
     select
         policy.series_id,
@@ -6,10 +6,12 @@ with days as (
         list((policy.fare_class, policy.current_booking_limit, policy.booking_limit) order by policy.class_rank)
             as limits
     from policy
-    inner join series on policy.series_id = series.series_id
     where
-        series.verdict in ('over_protected', 'under_protected', 'mixed')
-        and coalesce(policy.is_loadable, series.control = 'fixed')
+        policy.series_id in (
+            select advice.series_id from advice
+            where advice.kind = 'set_limit'
+        )
+        and policy.is_loadable is not false
     group by policy.series_id, policy.weekday
 ),
 
@@ -23,13 +25,14 @@ alike as (
 )
 
 select
-    series.rank,
-    series.carrier,
-    series.flight,
-    series.origin,
-    series.destination,
-    series.cabin,
-    series.verdict,
+    worklist.rank,
+    worklist.carrier,
+    worklist.flight,
+    worklist.origin,
+    worklist.destination,
+    worklist.cabin,
+    worklist.verdict,
+    worklist.basis,
     alike.weekdays,
     policy.fare_class,
     policy.fare,
@@ -38,6 +41,6 @@ select
     policy.current_protection,
     policy.protection
 from alike
-inner join series on alike.series_id = series.series_id
+inner join worklist on alike.series_id = worklist.series_id
 inner join policy on alike.series_id = policy.series_id and alike.weekday = policy.weekday
-order by series.rank, alike.weekday, policy.class_rank
+order by worklist.rank, alike.weekday, policy.class_rank

@@ -1,27 +1,24 @@
--- One row per flagged series with moving limits, weekday, checkpoint and nest, in worklist order.
--- A ladder is advised in steps, and not by its schedule. A series in a running trial keeps to that trial's plan.
+-- One row per series of the worklist with moving limits, weekday, checkpoint and nest that has a class on sale below
+-- it. This is the optimum for an ordinary departure, to check a system by. A ladder is advised in steps, and has none.
 select
-    series.rank,
-    series.carrier,
-    series.flight,
-    series.origin,
-    series.destination,
-    series.cabin,
+    worklist.rank,
+    worklist.carrier,
+    worklist.flight,
+    worklist.origin,
+    worklist.destination,
+    worklist.cabin,
     schedule.days_before,
     schedule.fare_class,
     schedule.current_protection,
     schedule.protection,
     schedule.authorised_capacity,
+    'Reference only: do not load' as purpose,
     [schedule.weekday] as weekdays
 from schedule
-inner join series on schedule.series_id = series.series_id
-where
-    series.verdict in ('over_protected', 'under_protected', 'mixed')
-    and series.is_ladder is not true
-    and schedule.protection is not null
-    and series.series_id not in (
-        select trial_series.series_id from trial_series
-        inner join trials on trial_series.trial = trials.trial
-        where trials.is_running
+inner join worklist on schedule.series_id = worklist.series_id
+where worklist.is_ladder is not true
+qualify
+    lead(schedule.is_on_sale) over (
+        partition by schedule.series_id, schedule.weekday, schedule.days_before order by schedule.class_rank
     )
-order by series.rank asc, schedule.weekday asc, schedule.days_before desc, schedule.class_rank asc
+order by worklist.rank asc, schedule.weekday asc, schedule.days_before desc, schedule.class_rank asc

@@ -10,9 +10,10 @@ select
     upcoming.fare,
     upcoming.bookings,
     upcoming.current_limit as current_booking_limit,
-    upcoming.booking_limit,
+    upcoming.advised_limit as booking_limit,
     upcoming.departure_date,
     outlook.alert,
+    outlook.instruction,
     upcoming.departure_date - upcoming.days_before as snapshot_date
 from upcoming
 inner join outlook on upcoming.series_id = outlook.series_id and upcoming.departure_date = outlook.departure_date

@@ -29,8 +29,10 @@ def renumbering(*, audit, series, seed):
     routes = [cases.route(TWO_FLIGHTS, number=number, seed=seed) for number in range(series // 2)]
     rows = pd.concat(renumbered(exported(route), seed=[seed, route.number]) for route in routes)
     true_flight = rows.groupby("flight").true_flight.first()
-    result = audit(rows.drop(columns="true_flight"), workers=1)
-    unchanged = audit(rows.assign(flight=rows.true_flight).drop(columns=["true_flight", "departure_time"]), workers=1)
+    result, sheets = advice.audit_with_workbook(audit, rows.drop(columns="true_flight"))
+    unchanged = advice.audit_with_workbook(
+        audit, rows.assign(flight=rows.true_flight).drop(columns=["true_flight", "departure_time"])
+    )
     is_today = result.series.flight.isin(rows.flight[rows.departure_date == AS_OF])
     links = result.series.set_index("flight").continues.dropna().str.split(", ").explode()
     on_sale = rows[rows.departure_date > AS_OF].groupby(["flight", "departure_date"]).size().index
@@ -42,16 +44,16 @@ def renumbering(*, audit, series, seed):
         ).mean(),
         "retired numbers flagged": result.series[~is_today].verdict.isin(advice.FLAGS).sum() / len(links),
         "links wrong": (true_flight[links.index].to_numpy() != true_flight[links].to_numpy()).mean(),
-        "gain made, of that with no renumbering": _made(routes, result, true_flight) / _made(routes, unchanged, {}),
+        "gain made, of that with no renumbering": _made(routes, result, sheets, true_flight)
+        / _made(routes, *unchanged, {}),
     }
 
 
-def _made(routes, result, true_flight):
-    tables = {name: result[name].replace({"flight": dict(true_flight)}) for name in ("series", *advice.TABLES)}
-    findings = (
-        tables.pop("series").sort_values("last_departure").drop_duplicates("flight", keep="last").set_index("flight")
-    )
-    return sum(scoring.score_route(TWO_FLIGHTS, route, findings, tables, fresh=False).made_pct for route in routes)
+def _made(routes, result, sheets, true_flight):
+    sheets = {name: sheet.replace({"Flight": dict(true_flight)}) for name, sheet in sheets.items()}
+    findings = result.series.replace({"flight": dict(true_flight)}).sort_values("last_departure")
+    findings = findings.drop_duplicates("flight", keep="last").set_index("flight")
+    return sum(scoring.score_route(TWO_FLIGHTS, route, findings, sheets, fresh=False).made_pct for route in routes)
 
 
 def peaks(*, audit, series, seed):

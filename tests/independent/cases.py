@@ -54,6 +54,7 @@ LADDER = Market(
 KNOWS_MORE = {"shock_spread": 0.1, "foreseen_spread": 0.2, "willingness_levels": (0.85, 1.0, 1.18)}
 THREE_FLIGHTS = replace(FENCED, popularity=(1.15, 0.8, 1.05))
 RECAPTURE = (0, 0.3, 0.6)
+COMPARING = replace(THREE_FLIGHTS, recapture=0.3, shopper_share=0.5, shoppers_compare=True)
 
 # Each route draws its own from these.
 CAPACITIES = (100, 140, 180)
@@ -61,6 +62,7 @@ FARE_JITTER = 0.05  # too little to put two fares out of order
 TOO_HIGH, TOO_LOW = (1.2, 1.5), (0.55, 0.8)  # factors on the protections
 TOO_DEAR, TOO_CHEAP = (1.25, 1.45), (0.65, 0.8)  # biases in willingness to pay, of one to two steps on the ladder
 FAULTY_WEEKDAYS = 3
+LATE_DAYS = 14
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +80,26 @@ def _scaled(factors, *, weekdays=WEEKDAYS):
     return plant
 
 
+def _both_ways(airline, random):
+    """Too high on two weekdays, and too low on two others."""
+    factor = random.permutation([*[random.uniform(*TOO_HIGH)] * 2, *[random.uniform(*TOO_LOW)] * 2, 1, 1, 1])
+    return airline.changed(Change(factor=factor.reshape(WEEKDAYS, 1, 1, 1)))
+
+
+def _late(factors):
+    def plant(airline, random):
+        is_late = np.array(FENCED.checkpoints[:-1]) <= LATE_DAYS
+        return airline.changed(Change(factor=np.where(is_late, random.uniform(*factors), 1)[:, None]))
+
+    return plant
+
+
+def _first_flight(factors):
+    return lambda airline, random: airline.changed(
+        Change(factor=np.array([random.uniform(*factors), 1, 1])[:, None, None])
+    )
+
+
 def _mispriced(biases):
     return lambda airline, random: replace(airline, willingness_bias=random.uniform(*biases))
 
@@ -88,6 +110,11 @@ UNDER = Fault(name="too low", plant=_scaled(TOO_LOW), verdict="under_protected")
 SOME_DAYS = Fault(
     name="too high on 3 weekdays", plant=_scaled(TOO_HIGH, weekdays=FAULTY_WEEKDAYS), verdict=OVER.verdict
 )
+LOW_DAYS = Fault(name="too low on 3 weekdays", plant=_scaled(TOO_LOW, weekdays=FAULTY_WEEKDAYS), verdict=UNDER.verdict)
+BOTH_WAYS = Fault(name="too high on 2 weekdays and too low on 2", plant=_both_ways)
+LATE_OVER = Fault(name="too high in the last two weeks", plant=_late((1.5, 1.9)), verdict=OVER.verdict)
+ONE_OVER = Fault(name="one flight too high", plant=_first_flight(TOO_HIGH))
+ONE_UNDER = Fault(name="one flight too low", plant=_first_flight(TOO_LOW))
 BLIND = Fault(name="ignores bookings on hand", plant=lambda airline, _: replace(airline, reforecasts=False))
 NO_BUY_UP = Fault(
     name="ignores buy-up", plant=lambda airline, _: replace(airline, sees_buy_up=False), verdict=UNDER.verdict
@@ -138,6 +165,14 @@ GROUPS = {
             Case(name=f"recapture-{rate:g}-shoppers", market=replace(THREE_FLIGHTS, recapture=rate, shopper_share=0.5))
             for rate in RECAPTURE
         ),
+    ),
+    "Faults on some weekdays or checkpoints": (
+        Case(name="weekdays", market=FENCED, faults=(BOTH_WAYS, SOME_DAYS, LOW_DAYS)),
+        Case(name="late", market=FENCED, faults=(LATE_OVER,)),
+    ),
+    "Routes whose shoppers compare the day's flights": (
+        Case(name="comparing", market=COMPARING),
+        Case(name="comparing-one-flight", market=COMPARING, faults=(ONE_OVER, ONE_UNDER)),
     ),
     "Fare ladders": (
         _ladder("one-fare", LADDER, Inventory.ONE_FARE, "closed"),

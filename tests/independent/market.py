@@ -31,6 +31,7 @@ class Market:
     popularity: tuple = (1.0,)  # by flight: its demand over the average flight's
     shopper_share: float = 0.0  # take the cheapest open fare; the rest are fenced into the dearest that they would pay
     recapture: float = 0.0  # share who try the route's other flights when refused
+    shoppers_compare: bool = False  # they take the day's cheapest fare on any flight, even if their own is open
     party_shares: tuple = (1.0,)  # of parties of 1, 2, ...
     cancel_chance: tuple | float = 0.0  # by class booked; the fare is refunded in full
     season: float = 0.0  # amplitude of a yearly cosine

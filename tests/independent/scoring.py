@@ -1,6 +1,5 @@
 """Audits a year of a case's history, follows all the advice, and lets the customers come again."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +37,7 @@ class Score:
     remedy: str | None  # None where nothing was flagged
     room_pct: float
     claimed_pct: float
+    claimed_range: tuple
     made_pct: float
     recapture: tuple  # the true rate, the estimate and its interval
 
@@ -47,12 +47,8 @@ def score_case(case, *, audit, series, seed, fresh=False):
     count = -(-series // len(case.market.popularity))
     routes = [cases.route(case, number=number, seed=seed) for number in range(count)]
     history = pd.concat([history_of(case, route) for route in routes], ignore_index=True)
-    result = audit(history, workers=1, **case.settings)
-    tables = {}
-    for name in advice.TABLES:
-        with suppress(KeyError):
-            tables[name] = result[name]
-    return [score_route(case, route, result.series.set_index("flight"), tables, fresh=fresh) for route in routes]
+    result, sheets = advice.audit_with_workbook(audit, history, **case.settings)
+    return [score_route(case, route, result.series.set_index("flight"), sheets, fresh=fresh) for route in routes]
 
 
 def history_of(case, route):
@@ -60,13 +56,13 @@ def history_of(case, route):
     return archive.export(route.market, sales, dates=cases.YEAR, route=route.number, control=case.control)
 
 
-def score_route(case, route, findings, tables, *, fresh):
+def score_route(case, route, findings, sheets, *, fresh):
     market, advised = route.market, route.airline
     customers = route.customers(FRESH_DAYS, fresh=True) if fresh else route.customers()
     earned = sell(market, route.airline, customers).revenue.sum(axis=0)
     share = earned / earned.sum()
     room_pct = yardstick.room_pct(market, route.airline, customers, well_run=route.well_run)
-    series, remedies, claimed_pct = [], [], np.zeros(len(earned))
+    series, remedies, claimed_pct = [], [], np.zeros((len(earned), 3))
     for flight, number in enumerate(archive.flight_numbers(market, route.number)):
         finding = findings.loc[number]
         true_loss = 100 * room_pct[flight] / (100 + room_pct[flight])
@@ -79,9 +75,8 @@ def score_route(case, route, findings, tables, *, fresh):
             )
         )
         if series[-1].is_flagged:
-            its_rows = {name: table[table.flight == number] for name, table in tables.items()}
-            given = advice.read(finding, its_rows, market=market, flight=flight)
-            advised, claimed_pct[flight] = given.followed_by(advised), given.claimed_pct
+            given = advice.read(sheets, number, market=market, flight=flight)
+            advised, claimed_pct[flight] = given.followed_by(advised), _claimed_pct(finding)
             remedies.append(given.remedy)
     return Score(
         case=case.name,
@@ -89,7 +84,14 @@ def score_route(case, route, findings, tables, *, fresh):
         series=tuple(series),
         remedy=min(remedies, key=advice.REMEDIES.index, default=None),
         room_pct=share @ room_pct,
-        claimed_pct=share @ claimed_pct,
+        claimed_pct=share @ claimed_pct[:, 0],
+        claimed_range=tuple(share @ claimed_pct[:, 1:]),
         made_pct=100 * (yardstick.revenue(market, advised, customers) / earned.sum() - 1),
         recapture=(market.recapture, finding.recapture_rate, finding.recapture_rate_low, finding.recapture_rate_high),
     )
+
+
+def _claimed_pct(finding):
+    """The worklist's money and the ends of its range, in percent of the revenue that the flight earned."""
+    money = np.nan_to_num(finding[["remedy_per_year", "remedy_per_year_low", "remedy_per_year_high"]].to_numpy(float))
+    return 100 * money / (finding.loss_per_year * (100 / finding.loss_pct - 1)) if money.any() else money

@@ -41,6 +41,7 @@ def sell(market, airline, customers):
             limits=limits * market.is_on_sale[checkpoint],
             counts_all=airline.inventory in (Inventory.THRESHOLD, Inventory.ONE_FARE),
             cancel_chance=market.by_class(market.cancel_chance).astype(float),
+            shoppers_compare=market.shoppers_compare,
             books=(on_hand, cancelled, booked),
         )
         if airline.inventory is not Inventory.FIXED:
@@ -77,7 +78,7 @@ def _cheapest_open(limits, on_hand, day, flight, counts_all, seats):
 
 
 @njit(cache=True)
-def _sell_interval(parties, events, event_range, interval, limits, counts_all, cancel_chance, books):
+def _sell_interval(parties, events, event_range, interval, limits, counts_all, cancel_chance, shoppers_compare, books):
     """Updates the books. Returns the seats sold, and the share of the interval that each class was the cheapest open.
 
     A party is seated whole, in one class, or not at all. A cancelled seat is on sale again at once.
@@ -104,8 +105,15 @@ def _sell_interval(parties, events, event_range, interval, limits, counts_all, c
                 on_hand[day, flight, fare_class] -= seats
                 cancelled[day, flight, fare_class] += seats
             continue
+        first = parties.flight[party]
+        for offset in range(1, flights if shoppers_compare and parties.is_shopper[party] else 1):
+            other = (parties.flight[party] + offset * (1 - 2 * (party % 2))) % flights  # half look at the later first
+            if _cheapest_open(limits, on_hand, day, other, counts_all, seats) > _cheapest_open(
+                limits, on_hand, day, first, counts_all, seats
+            ):
+                first = other
         for attempt in range(flights if parties.detour[party] else 1):
-            flight = (parties.flight[party] + attempt * parties.detour[party]) % flights
+            flight = (first + attempt * parties.detour[party]) % flights
             cheapest = _cheapest_open(limits, on_hand, day, flight, counts_all, seats)
             if cheapest >= parties.dearest[party]:
                 fare_class = cheapest if parties.is_shopper[party] else parties.dearest[party]

@@ -86,6 +86,9 @@ def _gains(case, fault, remedy, scores):
         "claimed": f"{claimed.mean():.2f}%",
         "made": f"{made.mean():.2f}%",
         "made / claimed": f"{made.sum() / claimed.sum():.2f}" if claimed.sum() else "",
+        "range covers": _share(
+            [score.claimed_range[0] <= score.made_pct <= score.claimed_range[1] for score in scores]
+        ),
         "loses": _share(made < 0),
         f"loses over {HARMFUL_PCT}%": _share(made < -HARMFUL_PCT),
     }

@@ -42,8 +42,8 @@ class Flown:
         )
         return found.astype({"flight": str})
 
-    def changes(self, result, plan, is_everywhere=False):
-        """The plan's changes on its advised departures, or else on all of them. `result` is the audit at the draw."""
+    def changes(self, sheets, plan, is_everywhere=False):
+        """The plan's changes on its advised departures, or else on all of them. `sheets` are the draw's workbook."""
         found = []
         for flight, number in enumerate(self.flights):
             own = plan[plan.flight == number]
@@ -52,9 +52,7 @@ class Flown:
             if own.purpose.iloc[0] == "learn":
                 change = Change(step=int(own.fare_step.dropna().iloc[0]))
             else:
-                tables = {name: result[name][result[name].flight == number] for name in advice.TABLES}
-                finding = result.series.set_index("flight").loc[number]
-                change = advice.read(finding, tables, market=self.route.market, flight=flight).change
+                change = advice.read(sheets, number, market=self.route.market, flight=flight).change
             dates = pd.to_datetime(own.departure_date[is_everywhere | (own.arm == "advised")])
             only = np.outer(DATES.isin(dates), np.arange(len(self.flights)) == flight)
             found.append(replace(change, only=only, days_left=DAYS_LEFT))

@@ -14,7 +14,7 @@ import pandas as pd
 
 import monitor
 from monitor.trial.estimate import interval_of
-from tests.independent import cases
+from tests.independent import advice, cases
 from tests.independent.trials import DATES, LASTING, Flown
 
 ROUTES, LADDERS, LOTS = 27, 80, 200
@@ -22,19 +22,20 @@ SMALL_TRIALS = (2, 4)  # routes
 
 
 def tried(network, folder, series=(), **options):
-    """The audit at the draw, the plan, and the audit after the last departure."""
-    before = monitor.audit(pd.concat(one.rows() for one in network), folder, workers=1, charts=0)
+    """The workbook at the draw, the plan, and the audit after the last departure."""
+    monitor.audit(pd.concat(one.rows() for one in network), folder, workers=1, charts=0)
+    before = advice.open_workbook(folder)
     plan = monitor.plan_trial(folder, folder / "trial.csv", series=series, **options)
     rows = pd.concat(one.rows(one.changes(before, plan.departures), DATES[-1]) for one in network)
     return before, plan, monitor.audit(rows, workers=1, trial=str(folder / "trial.csv"))
 
 
-def both_arms(network, result, plan):
+def both_arms(network, sheets, plan):
     """Each planned departure's revenue as it is, and advised."""
     parts = []
     for one in network:
         index = pd.MultiIndex.from_product([DATES.date, one.flights], names=["departure_date", "flight"])
-        arms = {"as_is": one.sales(), "advised": one.sales(one.changes(result, plan, is_everywhere=True))}
+        arms = {"as_is": one.sales(), "advised": one.sales(one.changes(sheets, plan, is_everywhere=True))}
         parts.append(pd.DataFrame({arm: sales.revenue.ravel() for arm, sales in arms.items()}, index))
     return pd.concat(parts)
 

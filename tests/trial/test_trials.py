@@ -12,12 +12,12 @@ import pyarrow.parquet as pq
 import pytest
 
 import monitor
+from monitor.advice.plan_cells import read_cells
 from monitor.simulation.flight import fly
 from monitor.simulation.following import with_changes, with_levels
 from monitor.simulation.market import World
 from monitor.simulation.rows import as_table, flight_name
 from monitor.support.days import to_day
-from monitor.trial.changes import Change
 from monitor.trial.plan_file import read_plan
 from tests import ladders
 from tests.support import END, assert_same_tables, run, systems
@@ -28,7 +28,7 @@ FLIGHTS = [fly(np.random.default_rng([5, n]), DAYS, World(classes=3), "none") fo
 
 
 def changes_of(plan, number):
-    return {row["day"]: Change.of(row) for row in plan[plan.flight == flight_name(number)].to_dict("records")}
+    return {row["day"]: read_cells(row, ()) for row in plan[plan.flight == flight_name(number)].to_dict("records")}
 
 
 def flown(plan=None, until=LAST, advised_demand=1.0):
@@ -36,7 +36,7 @@ def flown(plan=None, until=LAST, advised_demand=1.0):
     tables = []
     for number, flight in enumerate(FLIGHTS):
         changes = {} if plan is None else changes_of(plan, number)
-        is_changed = np.array([day in changes and bool(changes[day].booking_limits) for day in DAYS])
+        is_changed = np.array([bool(changes.get(day)) for day in DAYS])
         protection = flight.protection // np.array([3, 3, 1] if number < 6 else 1)
         demand = np.rint(flight.demand * np.where(is_changed, advised_demand, 1)[:, None]).astype(int)
         tables.append(as_table(number, with_levels(replace(flight, protection=protection, demand=demand), changes)))

@@ -1,27 +1,46 @@
-"""The one percentage by which all of a series' fixed levels are best moved."""
+"""The percentage by which a series' fixed levels are best moved, on the weekdays of each of its faults."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from monitor.advice.changes import Change, scale_weekdays
 from monitor.policy.solver import Priced
+from monitor.support.arrays import Floats
 from monitor.verdict.exact.scenarios import Scenarios
+from monitor.verdict.finding import Fault
 
 _STRIDES = (32, 16, 8, 4, 2)  # percentage points, in a search that climbs with each in turn
 _LOWEST, _HIGHEST = -70, 200  # percent, as for moving limits
 
 
-def best_adjustment(scenarios: Scenarios, current: Priced, least_pct: float) -> tuple[int, float]:
-    """The change and its gain, both in percent, on the exact revenue; or none, if it gains under `least_pct`."""
+def best_adjustment(
+    scenarios: Scenarios, current: Priced, faults: Sequence[Fault], least_pct: float
+) -> tuple[list[Change], float]:
+    """The advice and its gain in percent, on the exact revenue; or none, if it gains under `least_pct`."""
     earned = max(float(scenarios.shares @ current.revenue), 1e-9)
+    is_by_weekday = all(fault.weekdays for fault in faults)
+    percents, gain = dict[int, int](), 0.0
+    for named in [fault.weekdays for fault in faults] if is_by_weekday else [range(7)]:
+        weekdays = [day for day in named if day + 1 not in percents]
+        percent, added = _climb(scenarios, current, scenarios.weights[weekdays].sum(axis=0) / scenarios.weights.sum())
+        percents |= dict.fromkeys((day + 1 for day in weekdays), percent)
+        gain += 100 * added / earned
+    return (scale_weekdays(percents), gain) if gain >= least_pct else ([], 0.0)
+
+
+def _climb(scenarios: Scenarios, current: Priced, shares: Floats) -> tuple[int, float]:
+    """The best percent for the scenarios in these shares, and the money that it adds per departure."""
     gains = {0: 0.0}
 
     def gain(percent: int) -> float:
         if percent not in gains:
             levels = np.rint(current.protection * (1 + percent / 100)).astype(np.int64)
-            gains[percent] = 100 * (float(scenarios.shares @ scenarios.legs.price(levels).revenue) / earned - 1)
+            gains[percent] = float(shares @ (scenarios.legs.price(levels).revenue - current.revenue))
         return gains[percent]
 
     best = 0
     for stride in _STRIDES:
         while (found := max(best, max(best - stride, _LOWEST), min(best + stride, _HIGHEST), key=gain)) != best:
             best = found
-    return (best, gains[best]) if gains[best] >= least_pct else (0, 0.0)
+    return best, gains[best]

@@ -28,16 +28,16 @@ from monitor.verdict.exact.opportunity import opportunity_of
 from monitor.verdict.exact.scenarios import Scenarios, scenarios_of
 from monitor.verdict.exact.seat_test import inflation_of, significance_of
 from monitor.verdict.finding import (
-    Advice,
     Backtest,
     Caveat,
     Comparison,
+    Diagnosis,
     Fault,
     FollowUp,
+    Gain,
     Loss,
     Opportunity,
     Recommendation,
-    Remedy,
 )
 from monitor.verdict.model_check import outcome_of
 from monitor.verdict.nests import Imputed
@@ -45,6 +45,7 @@ from monitor.verdict.night import Night
 from monitor.verdict.overbooking import Overbooking, judge_overbooking
 from monitor.verdict.significance import CONFIRMING_LEVEL, Significance
 from monitor.verdict.tables import Columns
+from monitor.verdict.typical import advise_limits
 
 _CLEAR_PCT = 1.0  # a loss surely this large is beyond what correlation between the classes could explain
 _SEASONAL_SHARE = 0.1  # of the loss: with this much in each direction, the fault comes and goes with the season
@@ -123,25 +124,25 @@ class ExactAnalysis:
         return self._loss.unless_confirmed(self.p_value <= CONFIRMING_LEVEL)
 
     @cached_property
-    def advice(self) -> Advice:
-        faults, over_share = self._faults, self._loss.over_share
-        has_changes = all(fault.change for fault in faults)
-        comes_and_goes = min(over_share, 1 - over_share) >= _SEASONAL_SHARE or not has_changes
-        least_pct = self.night.settings.materiality_pct / self._loss.earned_share
-        percent, gain = (
-            best_adjustment(self._scenarios, self._current, least_pct) if faults and has_changes else (0, 0.0)
-        )
-        loss = self.loss
-        remedy = Remedy(kind="levels", amount=loss.amount, low=loss.low, high=loss.high)
-        if percent and COVARIATE in self.model.effects:  # one set of levels would throw away what the airline knows
-            part = min(gain * loss.earned_share / loss.percent(loss.amount), 1.0)
-            remedy = Remedy(kind="adjustment", amount=part * loss.amount, low=part * loss.low, high=part * loss.high)
-        return Advice(
+    def diagnosis(self) -> Diagnosis:
+        """Levels that follow the airline's own forecast are scaled, so that they keep what it knows of each date."""
+        faults, over_share, loss = self._faults, self._loss.over_share, self.loss
+        if not faults:
+            return Diagnosis()
+        has_levels = all(fault.level for fault in faults)
+        comes_and_goes = min(over_share, 1 - over_share) >= _SEASONAL_SHARE or not has_levels
+        advice = advise_limits(self.series, self.levels.weekdays, self.levels.rows, self.levels.protection[1])
+        gain = Gain(amount=loss.amount, low=loss.low, high=loss.high)
+        if has_levels and COVARIATE in self.model.effects:
+            least_pct = self.night.settings.materiality_pct / self._loss.earned_share
+            scaled, gain_pct = best_adjustment(self._scenarios, self._current, faults, least_pct)
+            if scaled:
+                advice, gain = scaled, gain.times(min(gain_pct * loss.earned_share / loss.percent(loss.amount), 1.0))
+        return Diagnosis(
             faults=faults,
-            remedy=remedy if faults else None,
-            is_seasonal=comes_and_goes and "season" in self.model.effects and not any(f.weekdays for f in faults),
-            percent=percent,
+            advice=advice,
             gain=gain,
+            is_seasonal=comes_and_goes and "season" in self.model.effects and not any(f.weekdays for f in faults),
         )
 
     def backtest(self) -> Backtest:

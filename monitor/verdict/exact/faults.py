@@ -7,7 +7,7 @@ from monitor.support.arrays import Floats
 from monitor.verdict import wording
 from monitor.verdict.exact.levels import Levels
 from monitor.verdict.exact.loss import DirectedLoss
-from monitor.verdict.finding import Change, Fault
+from monitor.verdict.finding import Fault, QuotedLevel
 from monitor.verdict.significance import OneSided
 
 _LEAST_GAIN = 0.0005  # of revenue, for a change to be worth naming
@@ -27,7 +27,7 @@ def faults_of(series: Series, directions: OneSided, loss: DirectedLoss, levels: 
     if len(faults) == 1 and not faults[0].weekdays and levels.goes_against(was_over := faults[0].is_over):
         # The year's fault has turned with the season: the verdict is mixed, and the advice is for the coming weeks.
         turned = _fault(series, levels, not was_over, ())
-        if turned.change:
+        if turned.level:
             return [turned, Fault(is_over=was_over, words=wording.past_fault(was_over, ()))]
     return faults
 
@@ -52,7 +52,7 @@ def _fault(series: Series, levels: Levels, is_over: bool, named: tuple[int, ...]
         return Fault(is_over=is_over, weekdays=named, words=wording.past_fault(is_over, named))
     row, nest = levels.rows[day], _costliest_nest(levels, day, np.flatnonzero(is_wrong[day]))
     concerned = levels.protection[:2, is_concerned][..., [nest, -1]]
-    change = Change(
+    level = QuotedLevel(
         nest=nest,
         weekday=int(levels.weekdays[day]),
         weekdays=levels.weekdays[is_concerned & (current[:, nest] == current[day, nest])].tolist(),
@@ -60,15 +60,14 @@ def _fault(series: Series, levels: Levels, is_over: bool, named: tuple[int, ...]
         recommended=int(best[day, nest]),
         other_changes=int(((excess[day] != 0) & series.is_nest[row]).sum()) - 1,
     )
-    words = wording.level_fault(
-        change,
-        nest=series.classes[: nest + 1],
+    words = wording.level_fault(level, nest=series.classes[: nest + 1], weekdays=named)
+    example = wording.limit_example(
+        level,
         limited=series.classes[nest + 1 + int(np.argmax(series.is_present[row, nest + 1 :]))],
         capacity=int(series.capacity[row]),
-        weekdays=named,
         is_alike=bool((concerned == concerned[:, :1]).all()),
     )
-    return Fault(is_over=is_over, weekdays=named, words=words, change=change)
+    return Fault(is_over=is_over, weekdays=named, words=words, level=level, example=example)
 
 
 def _costliest_nest(levels: Levels, day: int, nests: np.ndarray) -> int:

@@ -32,6 +32,7 @@ def exact_tables(analyses: Sequence[ExactAnalysis], counted: Counted, database: 
             is_now |= (identity == one.series.series_id) & (day >= one.series.days[one.start])
         steady = whole.filter(~np.isin(values_of(whole["series_id"]), [one.series.series_id for one in changed]))
         now = pa.concat_tables([steady, _nests(changed, events.filter(is_now), database, is_now=True)])
+        events = events.filter(is_now | ~np.isin(identity, [one.series.series_id for one in changed]))
         now = now.take(np.argsort(values_of(now["series_id"]), kind="stable")).combine_chunks()
     estimated = np.concatenate([one.opportunity.estimated_demand[one.series.is_present] for one in analyses])
     believed = [one for one in analyses if one.is_believed]
@@ -41,6 +42,7 @@ def exact_tables(analyses: Sequence[ExactAnalysis], counted: Counted, database: 
         "demand": stacked(batch, [_demand(one) for one in analyses]),
         "nests": whole,
         "nests_now": now,
+        "weekdays": database.query("evidence/weekdays", evidence=events),
     }
 
 

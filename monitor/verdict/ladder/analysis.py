@@ -6,21 +6,22 @@ from functools import cached_property
 
 import numpy as np
 
+from monitor.advice.changes import step_fares
 from monitor.core.series import Series
 from monitor.models.ladder.fit import LadderFit
 from monitor.stats.means import Mean
 from monitor.verdict.finding import (
     Z_90,
-    Advice,
     Backtest,
     Caveat,
     Comparison,
+    Diagnosis,
     Fault,
     FollowUp,
+    Gain,
     Loss,
     Opportunity,
     Recommendation,
-    Remedy,
 )
 from monitor.verdict.ladder.check import check_ladder
 from monitor.verdict.ladder.steps import Choice, choose, regime_start
@@ -30,7 +31,7 @@ from monitor.verdict.replayed.analysis import ReplayAnalysis
 from monitor.verdict.replayed.caveats import of_snapshots
 from monitor.verdict.significance import CONFIRMING_LEVEL
 from monitor.verdict.tables import Columns
-from monitor.verdict.wording import step_fault, step_in_words
+from monitor.verdict.wording import step_fault
 
 _TRIAL = "A trial would settle it, and the trial command plans one."
 _TRIED = "That allows for a trial, whose page has what its step earned."
@@ -119,17 +120,14 @@ class LadderAnalysis:
         return Loss(optimum=optimum, amount=amount, low=max(move.low, 0.0), high=high)
 
     @cached_property
-    def advice(self) -> Advice:
-        move, days = self.choice.move, self.series.history.days_before
-        first, last = move.steps[[0, -1]].tolist()
-        step = step_in_words(
-            move.way,
-            first_day=int(days[first - 1]) if first > 1 else None,
-            last_day=int(days[last]) if last < len(days) - 1 else None,
+    def diagnosis(self) -> Diagnosis:
+        move, days = self.choice.move, self.series.history.days_before[:-1]
+        steps = move.way * np.isin(np.arange(1, len(days) + 1), move.steps)
+        return Diagnosis(
+            faults=[Fault(is_over=move.way < 0, words=step_fault(move.way))],
+            advice=step_fares(steps.tolist(), days.tolist()),
+            gain=Gain(amount=max(move.gains[0].value, 0.0), low=max(move.low, 0.0), high=move.high),
         )
-        remedy = Remedy(kind="fare_steps", amount=max(move.gains[0].value, 0.0), low=max(move.low, 0.0), high=move.high)
-        fault = Fault(is_over=move.way < 0, words=step_fault(move.way, step), remedy=remedy.kind, step=step)
-        return Advice(faults=[fault], remedy=remedy)
 
     def backtest(self) -> Backtest | None:
         return None

@@ -12,14 +12,13 @@ def ladder_tables(analysis: LadderAnalysis) -> dict[str, Columns]:
 
 def _fare_steps(analysis: LadderAnalysis) -> Columns:
     fit = analysis.fit
-    step, gain = np.zeros(len(fit.sales.step_days), np.int64), np.zeros(len(fit.sales.step_days))
+    gain = np.zeros(len(fit.sales.step_days))
     if analysis.is_believed and analysis.has_gain:
         move = analysis.choice.move
-        step[move.steps], gain[move.steps] = move.way, move.by_step / analysis.loss.optimum * 100
+        gain[move.steps] = move.by_step / analysis.loss.optimum * 100
     is_seen = fit.offered_by_step.any(axis=1)
     return {
         "days_before": fit.series.history.days_before[:-1],
         "usual_fare": np.where(is_seen, np.exp(fit.foreseen.response.usual), np.nan)[1:],
-        "step": step[1:].tolist(),  # in an array, -1 would stand for null
         "gain_pct": gain[1:],
     }

@@ -10,6 +10,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
+from monitor.advice.changes import Change, scale_cells
 from monitor.policy.priced_fit import PricedFit
 from monitor.stats.means import Mean, mean_of
 from monitor.stats.splines import spline_weights
@@ -112,7 +113,8 @@ def blocks_of(fitted: PricedFit, replay: Replay, scored: Ints, percent: int) -> 
     cuts = np.unique([1, *(2 + np.searchsorted(so_far, so_far[-1] * np.arange(1, _WINDOWS) / _WINDOWS)), steps])
     windows = [range(start, end) for start, end in pairwise(cuts) if start < steps]
     halves = filter(None, (range((classes - 1) // 2), range((classes - 1) // 2, classes - 1)))
-    untried, factors, found = list(product(windows, halves)), factors_of(fitted, percent, []), []
+    untried, found = list(product(windows, halves)), []
+    factors = np.full(fitted.intervals.held.shape, 1 + percent / 100)
     while untried:
         base, tried = _tried(fitted, replay, scored, factors, untried)
         for gains in tried:
@@ -138,12 +140,13 @@ def _tried(
     return gains[0], gains[1:].reshape(len(blocks), len(_BLOCK_FACTORS), -1)
 
 
-def factors_of(fitted: PricedFit, percent: int, blocks: Sequence[Block]) -> Floats:
-    """[interval, class]: what each protection is multiplied by."""
-    factors = np.full(fitted.intervals.held.shape, 1 + percent / 100)
+def advise_blocks(fitted: PricedFit, percent: int, blocks: Sequence[Block]) -> list[Change]:
+    """The advice to scale each block by its own percent, and all the other protections by `percent`."""
+    days_before = fitted.series.history.days_before[:-1]
+    percents = np.full((len(days_before), len(fitted.series.classes) - 1), percent)
     for block in blocks:
-        factors[_is_inside(fitted, block.steps, block.nests)] = 1 + block.percent / 100
-    return factors
+        percents[np.ix_(np.array(block.steps) - 1, block.nests)] = block.percent
+    return scale_cells(percents, days_before.tolist())
 
 
 def _is_inside(fitted: PricedFit, steps: range, nests: range) -> Flags:

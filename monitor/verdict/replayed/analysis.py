@@ -1,7 +1,7 @@
 """Answers the examination's questions by replay. Nothing is worked out until it is asked for."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from monitor.core.series import Series
 from monitor.evidence.moving import Margins
 from monitor.policy.priced_fit import PricedFit
 from monitor.support.arrays import Floats
-from monitor.verdict.finding import Advice, Backtest, Caveat, Comparison, FollowUp, Loss, Opportunity, Recommendation
+from monitor.verdict.finding import Backtest, Caveat, Comparison, Diagnosis, FollowUp, Loss, Opportunity, Recommendation
 from monitor.verdict.model_check import later_count, outcome_of
 from monitor.verdict.night import Night
 from monitor.verdict.overbooking import Overbooking, judge_overbooking
@@ -18,13 +18,13 @@ from monitor.verdict.replayed.adjustment import Block, blocks_of, pays
 from monitor.verdict.replayed.backtest import backtest
 from monitor.verdict.replayed.caveats import caveats_of
 from monitor.verdict.replayed.check import check_arrivals
-from monitor.verdict.replayed.faults import Diagnosis
+from monitor.verdict.replayed.faults import Symptoms
 from monitor.verdict.replayed.followup import follow_up
 from monitor.verdict.replayed.loss import materiality_p_value
 from monitor.verdict.replayed.margin_test import significance_of
 from monitor.verdict.replayed.pricing import Pricing, horizon_of, price
 from monitor.verdict.replayed.protections import regime_start, usual_distance
-from monitor.verdict.replayed.remedy import remedy_of
+from monitor.verdict.replayed.remedy import price_advice
 from monitor.verdict.replayed.replay import opportunity_of
 from monitor.verdict.replayed.schedule import Schedule, schedule_of
 from monitor.verdict.replayed.systems import FixedLimits, LimitSystem, MovingLimits
@@ -127,14 +127,12 @@ class ReplayAnalysis:
         return blocks_of(self.fitted, pricing.replay, pricing.scored, self.overall_percent)
 
     @cached_property
-    def advice(self) -> Advice:
-        """An overall adjustment is advised only in the direction of a fault."""
-        adjustment, percent = self.pricing.adjustment, self.overall_percent
-        faults = Diagnosis(
+    def diagnosis(self) -> Diagnosis:
+        found = Symptoms(
             fitted=self.fitted,
             margins=self.margins,
             significance=self.significance,
-            adjustment=adjustment,
+            adjustment=self.pricing.adjustment,
             percent=self.overall_percent,
             blocks=self.blocks,
             schedule=self.schedule,
@@ -143,22 +141,11 @@ class ReplayAnalysis:
             start=self.start,
             is_fixed=self.system.is_fixed,
             ignores_buy_up=self.system.protections.ignores_buy_up,
-        ).faults()
-        remedy = remedy_of(self.fitted, self.pricing, faults, percent, self.blocks) if faults else None
-        if not any(f.percent and f.is_over == (percent < 0) for f in faults) or not percent:
-            return Advice(faults=faults, remedy=remedy)
-        gain = 100 * adjustment.gain.value / max(self.pricing.earned, 1e-9)
-        return Advice(faults=faults, remedy=remedy, percent=percent, gain=gain)
-
-    @property
-    def is_adjusted(self) -> bool:
-        """Whether the remedy is to turn its own protections."""
-        if self.series.is_advised_in_steps or not self.has_gain:
-            return False
-        return any(fault.percent for fault in self.advice.faults)
+        ).diagnose()
+        return replace(found, gain=price_advice(self.fitted, self.pricing, found.advice)) if found.faults else found
 
     def backtest(self) -> Backtest:
-        return backtest(self.fitted, self.system, self.pricing, self.advice.faults, self.night.settings.frat5)
+        return backtest(self.fitted, self.system, self.pricing, self.diagnosis.advice, self.night.settings.frat5)
 
     def follow_up(self, given: Recommendation) -> FollowUp | None:
         return follow_up(self.fitted, self.system.protections, self.margins, given)

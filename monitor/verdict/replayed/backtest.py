@@ -1,37 +1,42 @@
 """Chooses the remedy on the earlier departures and scores it on the later ones."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from monitor.advice.changes import SCALE, Advice
 from monitor.models.arrivals.fit import fit_arrivals
 from monitor.policy.priced_fit import PricedFit
 from monitor.stats.means import mean_of
 from monitor.support.arrays import Floats
-from monitor.verdict.finding import Z_90, Backtest, Fault, backtest_size
+from monitor.verdict.finding import Z_90, Backtest, backtest_size
+from monitor.verdict.replayed.adjustment import advise_blocks, blocks_of
 from monitor.verdict.replayed.pricing import Pricing
+from monitor.verdict.replayed.remedy import replay_advice, split_by_percent
 from monitor.verdict.replayed.replay import Replay
 from monitor.verdict.replayed.systems import LimitSystem
 
 
 def backtest(
-    fitted: PricedFit, system: LimitSystem, pricing: Pricing, faults: Sequence[Fault], frat5: tuple[float, ...]
+    fitted: PricedFit, system: LimitSystem, pricing: Pricing, advice: Advice, frat5: tuple[float, ...]
 ) -> Backtest:
-    """The remedy is the adjustment where that is the advice, and otherwise the best rule, fitted afresh.
+    """Advice of the same kind is chosen afresh: percents for the same weekdays, blocks, or else the best rule.
 
     The later departures are replayed with the requests that the full model gives them.
     """
     replay, response, scored = pricing.replay, pricing.adjustment.response, pricing.scored
     count = backtest_size(len(scored), len(fitted.series.days))
     earlier, later = slice(None, -count), slice(-count, None)
-    if faults and all(fault.percent for fault in faults) and not faults[0].is_partial:
-        weekdays, gains = fitted.series.weekdays[scored], np.zeros(len(scored))
-        for fault in faults:
-            is_in = np.isin(weekdays, fault.weekdays or range(7))
+    if not advice or advice[0].kind != SCALE:
+        gains = np.array(_refitted_gains(fitted, system, replay, int(scored[-count]), frat5)[scored])
+    elif advice[0].is_whole_flight:
+        gains = np.zeros(len(scored))
+        for is_in in split_by_percent(fitted, pricing, advice):
             gains[is_in] = response[is_in].at(response[earlier][is_in[earlier]].best_percent)
     else:
-        gains = np.array(_refitted_gains(fitted, system, replay, int(scored[-count]), frat5)[scored])
+        percent = response[earlier].best_percent
+        blocks = blocks_of(fitted, replay, scored[earlier], percent)
+        gains = replay_advice(fitted, pricing, advise_blocks(fitted, percent, blocks))
     gain, unit = mean_of(gains[later]), 100 / max(float(replay.as_run[scored[later]].mean()), 1e-9)
     low = unit * (gain.value - Z_90 * gain.error)
     return Backtest(

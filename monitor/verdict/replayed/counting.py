@@ -47,12 +47,15 @@ def replay_tables(
     )
     since = np.array([one.series.days[one.start] for one in analyses])[_owners(analyses, events)]
     now = events.filter(values_of(events["departure_date"].cast(pa.int32())) >= since)
-    whole = _nests(analyses, events, tables["bookings"], database)
+    evidence = _first_refusals(events, tables["bookings"], database)
+    evidence_now = evidence if len(now) == len(events) else _first_refusals(now, tables["bookings"], database)
+    whole = _nests(analyses, evidence, database)
     return tables | {
         "intervals": counted.intervals,
         "nests": whole,
-        "nests_now": whole if len(now) == len(events) else _nests(analyses, now, tables["bookings"], database),
-        "checkpoints": _checkpoints(analyses, now, database, doubted),
+        "nests_now": whole if evidence_now is evidence else _nests(analyses, evidence_now, database),
+        "weekdays": database.query("evidence/weekdays", evidence=evidence_now),
+        "checkpoints": _checkpoints(analyses, now, database),
     }
 
 
@@ -67,36 +70,30 @@ def _with_shown_protection(analyses: Sequence[ReplayAnalysis], table: pa.Table) 
     return with_column(table, "protection", pa.array(protection, from_pandas=True))
 
 
-def _nests(analyses: Sequence[ReplayAnalysis], events: pa.Table, bookings: pa.Table, database: Database) -> pa.Table:
+def _first_refusals(events: pa.Table, bookings: pa.Table, database: Database) -> pa.Table:
     evidence = database.query("evidence/first_refusals", checkpoint_events=events, bookings=bookings)
-    evidence = evidence.sort_by([(name, "ascending") for name in ("series_id", "nest", "departure_date")])
+    return evidence.sort_by([(name, "ascending") for name in ("series_id", "nest", "departure_date")])
+
+
+def _nests(analyses: Sequence[ReplayAnalysis], evidence: pa.Table, database: Database) -> pa.Table:
     nests = _with_shown_protection(analyses, nests_table(database.query("evidence/nests", evidence=evidence)))
     places = zip(_owners(analyses, nests), values_of(nests["nest"]), strict=True)
     tests = [analyses[owner].significance.nests[nest - 1] for owner, nest in places]
     return with_nest_tests(nests, np.array([one.over for one in tests]), np.array([one.under for one in tests]))
 
 
-def _checkpoints(
-    analyses: Sequence[ReplayAnalysis], events: pa.Table, database: Database, doubted: Container[int]
-) -> pa.Table:
+def _checkpoints(analyses: Sequence[ReplayAnalysis], events: pa.Table, database: Database) -> pa.Table:
     """The query takes the departures as independent, so its errors are widened for the nest's serial correlation."""
     table = _with_shown_protection(analyses, database.query("evidence/checkpoints", checkpoint_events=events))
-    owner, days_before, nest = _owners(analyses, table), values_of(table["days_before"]), values_of(table["nest"])
-    percents, widening = np.zeros(len(table)), np.ones(len(table))
+    owner, nest = _owners(analyses, table), values_of(table["nest"])
+    widening = np.ones(len(table))
     for number, one in enumerate(analyses):
         inflation = inflation_by_nest(one.margins, one.start, len(one.series.classes) - 1)
         widening[owner == number] = np.sqrt(inflation[nest[owner == number] - 1])
-        if one.series.series_id not in doubted and one.is_adjusted:
-            step = np.searchsorted(-one.series.history.days_before, -days_before) + 1
-            is_partial = one.advice.faults[0].is_partial
-            percents[owner == number] = one.overall_percent if is_partial else one.advice.percent
-            for block in one.blocks if is_partial else ():
-                is_in = (owner == number) & np.isin(step, block.steps) & np.isin(nest - 1, block.nests)
-                percents[is_in] = block.percent
     value = values_of(table["seat_value"], np.nan)
     for end in ("seat_value_low", "seat_value_high"):
         widened = value + widening * (values_of(table[end], np.nan) - value)
         table = with_column(table, end, pa.array(widened, from_pandas=True))
     over, under = (ndtr(-values_of(table[name]) / widening) for name in ("z_over", "z_under"))
-    table = table.drop_columns(["z_over", "z_under"]).append_column("adjustment_pct", pa.array(percents))
+    table = table.drop_columns(["z_over", "z_under"])
     return with_nest_tests(table, over, np.minimum(2 * under, 1.0))

@@ -1,18 +1,22 @@
-"""Names what is wrong with a system, where the replay and the counted seat values agree."""
+"""Names what is wrong with a system and what mends it, where the replay and the counted seat values agree."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from monitor.advice.changes import NIGHTLY_LIMITS, REFORECAST, SCALE, Change, scale_weekdays
+from monitor.advice.wording import name_weekdays
 from monitor.evidence.moving import Margins
 from monitor.policy.priced_fit import PricedFit
 from monitor.stats.means import mean_of
 from monitor.support.arrays import Flags, weekday_of
 from monitor.verdict import wording
-from monitor.verdict.finding import Change, Fault
-from monitor.verdict.replayed.adjustment import Adjustment, Block, pays
+from monitor.verdict.finding import Diagnosis, Fault, QuotedLevel
+from monitor.verdict.replayed.adjustment import Adjustment, Block, advise_blocks, pays
 from monitor.verdict.replayed.schedule import Schedule
 from monitor.verdict.significance import CONFIRMING_LEVEL, Significance
+from monitor.verdict.typical import advise_limits
 
 _WEEKDAY_SHARE = 1 / 3  # of the largest weekday's adjustment: a smaller one is noise beside it, and is not named
 _MAIN_SHARE = 0.4  # of the loss: an adjustment that recovers this much is the finding
@@ -22,7 +26,7 @@ _ONSET_SHARE = 0.1  # of the evidence: a fault is dated from the checkpoint by w
 
 
 @dataclass(frozen=True, kw_only=True)
-class Diagnosis:
+class Symptoms:
     """What the faults are named from. `start` is the first departure of the regime.
 
     `percent` is the overall adjustment if it pays, and else 0; `blocks` come on top of it. `loss`, and the
@@ -42,34 +46,44 @@ class Diagnosis:
     is_fixed: bool
     ignores_buy_up: bool
 
-    def faults(self) -> list[Fault]:
-        """The simplest account that covers the loss: weekdays, all protections, some of them, or the booking pace."""
+    def diagnose(self) -> Diagnosis:
+        """The simplest account that covers the loss: weekdays, all protections, some of them, or the booking pace.
+
+        It has no gain yet.
+        """
         accounts = (self._by_weekday, self._overall, self._by_block, self._by_pace, self._unexplained)
-        faults = next(filter(None, (account() for account in accounts)), [])
-        if self.fitted.series.diagnostics.capped:
-            faults = [self._without_amount(fault) if fault.percent else fault for fault in faults]
-        if faults and not faults[0].is_over:
-            faults = [self._as_spiral(faults[0]), *faults[1:]]
-        return self._with_turn(faults)
+        found = next((one for account in accounts if (one := account()).faults), None)
+        if not found:
+            return Diagnosis()
+        is_scaled = found.advice[0].kind == SCALE
+        if is_scaled and self.fitted.series.diagnostics.capped:  # which hides the protections that it would multiply
+            found = self._to_load([self._without_level(fault) for fault in found.faults])
+        first, *others = found.faults
+        if not first.is_over and (found.advice[0].kind != SCALE or found.advice[0].is_whole_flight):
+            found = replace(found, faults=[self._as_spiral(first), *others])
+        return self._with_turn(found)
 
-    def _with_turn(self, faults: list[Fault]) -> list[Fault]:
+    def _with_turn(self, found: Diagnosis) -> Diagnosis:
         """Where the year's one fault has turned with the season, its adjustment would now do harm."""
-        if len(faults) != 1 or not faults[0].percent or faults[0].weekdays or faults[0].is_partial:
-            return faults
-        surplus = self.schedule.surplus(self.fitted.model.curve.is_on_sale)
-        if (-surplus if faults[0].is_over else surplus) < _TURNED_SHARE:
-            return faults
-        return [self._to_load(is_over, wording.turned_fault(faults[0].is_over)) for is_over in (True, False)]
+        if list(found.advice) != [Change(kind=SCALE, value=found.advice[0].value)]:
+            return found
+        was_over, surplus = found.faults[0].is_over, self.schedule.surplus(self.fitted.model.curve.is_on_sale)
+        if (-surplus if was_over else surplus) < _TURNED_SHARE:
+            return found
+        return self._to_load([Fault(is_over=way, words=wording.turned_fault(was_over)) for way in (True, False)])
 
-    def _to_load(self, is_over: bool, words: str, weekdays: tuple[int, ...] = ()) -> Fault:
-        """A fault that only the audit's own limits mend."""
-        remedy = "levels" if self.is_fixed else "nightly_limits"
-        return Fault(is_over=is_over, words=f"{words}; {wording.TO_LOAD[remedy]}", weekdays=weekdays, remedy=remedy)
+    def _to_load(self, faults: Sequence[Fault]) -> Diagnosis:
+        """For faults that only the audit's own limits mend."""
+        if not self.is_fixed:
+            return Diagnosis(faults=faults, advice=[Change(kind=NIGHTLY_LIMITS)])
+        schedule = self.schedule
+        protection = np.roll(schedule.protected[:, 1], -1, axis=1)
+        return Diagnosis(
+            faults=faults, advice=advise_limits(self.fitted.series, schedule.weekdays, schedule.rows, protection)
+        )
 
-    def _without_amount(self, fault: Fault) -> Fault:
-        """Capped availability hides the protections that an adjustment would multiply."""
-        words = f"holds {self._clearest(fault.is_over)}{wording.on_weekdays(fault.weekdays)}"
-        return self._to_load(fault.is_over, words, fault.weekdays)
+    def _without_level(self, fault: Fault) -> Fault:
+        return replace(fault, words=f"holds {self._clearest(fault.is_over)}{name_weekdays(fault.weekdays)}", level=None)
 
     def _as_spiral(self, fault: Fault) -> Fault:
         """The spiral down (Cooper and others, 2006): the protections are those of a system that ignores buy-up, or a
@@ -77,22 +91,17 @@ class Diagnosis:
         fitted = self.fitted
         sold = fitted.model.sold * (fitted.intervals.departure >= self.start)[:, None]
         needless = (sold * (fitted.adjusted_fares <= 0)).sum(axis=0)
-        if (
-            fault.is_partial
-            or not fitted.model.shoppers
-            or not (self.ignores_buy_up or needless.sum() > _SPIRAL_SHARE * sold.sum())
-        ):
+        if not fitted.model.shoppers or not (self.ignores_buy_up or needless.sum() > _SPIRAL_SHARE * sold.sum()):
             return fault
         diluted = (sold * (fitted.series.fares[fitted.intervals.departure] - fitted.adjusted_fares)).sum(axis=0)
         most_diluted = fitted.series.classes[int(diluted.argmax())]
-        cure = f"raise its protections by {fault.percent}%{wording.on_weekdays(fault.weekdays)}"
-        return replace(fault, words=wording.spiral_fault(most_diluted, wording.TO_LOAD.get(fault.remedy, cure)))
+        return replace(fault, words=wording.spiral_fault(most_diluted))
 
     def _is_confirmed(self, is_over: bool) -> bool:
         return self.significance.directions.towards(is_over) <= CONFIRMING_LEVEL
 
-    def _by_weekday(self) -> list[Fault]:
-        adjustment, faults = self.adjustment, []
+    def _by_weekday(self) -> Diagnosis:
+        adjustment, found = self.adjustment, []
         largest = max(map(abs, adjustment.by_weekday.values()), default=0)
         for is_over in (True, False):
             days = [
@@ -101,40 +110,50 @@ class Diagnosis:
                 if own and (own < 0) == is_over and abs(own) > _WEEKDAY_SHARE * largest
             ]
             days = [day for day in days if self.significance.weekdays[day].towards(is_over) <= CONFIRMING_LEVEL]
-            is_named = np.isin(weekday_of(adjustment.response.days), days)
-            if days and pays(mean_of(adjustment.response[is_named].cross_fitted), self.least_gain):
-                percent = round(float(np.mean([adjustment.by_weekday[day] for day in days])))
-                is_in = np.isin(self.fitted.series.weekdays[self.margins.departure], days)
-                faults.append(self._adjusted(percent, is_in, weekdays=tuple(days) if len(days) < 7 else ()))
-        return sorted(faults, key=lambda fault: -abs(fault.percent) * (len(fault.weekdays) or 7))
+            response = adjustment.response[np.isin(weekday_of(adjustment.response.days), days)]
+            if days and response.best_percent and pays(mean_of(response.cross_fitted), self.least_gain):
+                found.append((response.best_percent, days))
+        found.sort(key=lambda pair: -abs(pair[0]) * len(pair[1]))
+        weekday = self.fitted.series.weekdays[self.margins.departure]
+        return Diagnosis(
+            faults=[
+                self._adjusted(percent, np.isin(weekday, days), weekdays=tuple(days) if len(days) < 7 else ())
+                for percent, days in found
+            ],
+            advice=scale_weekdays({day + 1: percent for percent, days in found for day in days}),
+        )
 
-    def _overall(self) -> list[Fault]:
+    def _overall(self) -> Diagnosis:
         is_main = self.adjustment.gain.value >= max(_MAIN_SHARE * self.loss, sum(one.gain for one in self.blocks))
-        return [self._adjusted(self.percent, np.ones(len(self.margins.step), bool))] if self.percent and is_main else []
+        if not (self.percent and is_main):
+            return Diagnosis()
+        fault = self._adjusted(self.percent, np.ones(len(self.margins.step), bool))
+        return Diagnosis(faults=[fault], advice=[Change(kind=SCALE, value=self.percent)])
 
-    def _by_block(self) -> list[Fault]:
+    def _by_block(self) -> Diagnosis:
         gain = self.adjustment.gain.value * bool(self.percent) + sum(block.gain for block in self.blocks)
         if gain < max(_MAIN_SHARE * self.loss, self.least_gain):
-            return []
+            return Diagnosis()
         faults: dict[bool, Fault] = {}
         for block in sorted(self.blocks, key=lambda one: -one.gain):
             if block.percent and (block.percent < 0) not in faults and self._is_confirmed(block.percent < 0):
                 is_in = np.isin(self.margins.step, block.steps) & np.isin(self.margins.nest, block.nests)
                 faults[block.percent < 0] = self._adjusted(block.percent, is_in, block=block)
-        return list(faults.values())
+        return Diagnosis(faults=list(faults.values()), advice=advise_blocks(self.fitted, self.percent, self.blocks))
 
-    def _by_pace(self) -> list[Fault]:
+    def _by_pace(self) -> Diagnosis:
         slow, busy = self.significance.slow, self.significance.busy
         if self.is_fixed or max(slow.over, busy.under) > CONFIRMING_LEVEL:
-            return []
-        return [Fault(is_over=is_over, words=wording.IGNORES_PACE, remedy="reforecast") for is_over in (True, False)]
+            return Diagnosis()
+        faults = [Fault(is_over=is_over, words=wording.IGNORES_PACE) for is_over in (True, False)]
+        return Diagnosis(faults=faults, advice=[Change(kind=REFORECAST)])
 
-    def _unexplained(self) -> list[Fault]:
+    def _unexplained(self) -> Diagnosis:
         directions = [is_over for is_over in (True, False) if self._is_confirmed(is_over)]
         words = f"holds {' and '.join(map(self._clearest, directions))}, which no one adjustment mends"
         if len(directions) > 1 and len({self._clearest_nest(is_over) for is_over in directions}) == 1:
             words = wording.erratic_fault(self._clearest_nest(True))
-        return [self._to_load(is_over, words) for is_over in directions]
+        return self._to_load([Fault(is_over=is_over, words=words) for is_over in directions])
 
     def _clearest(self, is_over: bool) -> str:
         """Such as "too few seats for Y and B"."""
@@ -160,27 +179,24 @@ class Diagnosis:
         built_up = np.cumsum(np.maximum(np.bincount(margins.step, error * is_telling, len(days_before)), 0))
         step = block.steps[0] if block else max(int(np.searchsorted(built_up, _ONSET_SHARE * built_up[-1])), 1)
         is_telling = is_telling & (margins.step >= step)
-        until = f" to {days_before[block.steps[-1]]}" if block and block.steps[-1] < len(days_before) - 1 else ""
+        until = f" to {days_before[block.steps[-1] - 1]}" if block and block.steps[-1] < len(days_before) - 1 else ""
         proof = None
         if is_telling.any() and error[is_telling].sum() > 0:
             proof = float(margins.seat_value[is_telling].mean()), float(margins.next_fare[is_telling].mean())
-        words = wording.adjusted_fault(
-            percent,
+        words = wording.valued_fault(
+            is_over,
             nest=series.classes[: nest + 1],
-            when=wording.on_weekdays(weekdays) or f" from {days_before[step - 1]}{until} days out",
+            weekdays=weekdays,
+            when=f" from {days_before[step - 1]}{until} days out",
             proof=proof,
-            is_everywhere=not (block or weekdays),
         )
-        change = self._change(percent, weekdays, nest, step)
-        return Fault(
-            is_over=is_over, words=words, weekdays=weekdays, change=change, percent=percent, is_partial=bool(block)
-        )
+        return Fault(is_over=is_over, words=words, weekdays=weekdays, level=self._level(percent, weekdays, nest, step))
 
-    def _change(self, percent: int, weekdays: tuple[int, ...], nest: int, step: int) -> Change:
+    def _level(self, percent: int, weekdays: tuple[int, ...], nest: int, step: int) -> QuotedLevel:
         schedule = self.schedule
         is_concerned = np.isin(schedule.weekdays, weekdays) | (not set(weekdays) & set(schedule.weekdays))
         level = round(float(schedule.current[is_concerned, step, nest + 1].mean()))
-        return Change(
+        return QuotedLevel(
             nest=nest,
             weekday=int(schedule.weekdays[is_concerned][0]),
             weekdays=schedule.weekdays[is_concerned].tolist(),

@@ -1,44 +1,102 @@
 """Was an earlier adjustment made, and did the seats held fill more or less often?"""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
+from monitor.advice.changes import SCALE, Change, apply, group_weekdays
 from monitor.evidence.moving import Margins
 from monitor.policy.priced_fit import PricedFit
-from monitor.support.arrays import Flags
-from monitor.verdict.finding import FollowUp, Recommendation, outcome_of
+from monitor.support.arrays import Flags, Floats, Ints
+from monitor.verdict.finding import FollowUp, Recommendation
+from monitor.verdict.progress import Progress, judge_progress, name_outcome
 from monitor.verdict.replayed.protections import Protections
+from monitor.verdict.replayed.remedy import flown_controls
 
 _BEFORE, _LATELY = 56, 14  # departures that stand for the system before the advice, and for the system now
+_LEAST_MOVE = 0.01  # in logs: nesting may leave a change of some nests with nothing to move
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Part:
+    """Some changes that differ only in their weekday, and the [interval, class] cells that they cover.
+
+    Only checkpoints after the advice can show it, and they are compared with the same checkpoints before. `advised`
+    has the protections as they would have been under the whole advice.
+    """
+
+    changes: list[Change]
+    fitted: PricedFit
+    protections: Protections
+    advised: Floats
+    before: Ints
+    is_before: Flags
+    is_after: Flags
+
+    @property
+    def shown(self) -> Ints:
+        """The departures that have a checkpoint after the advice."""
+        return np.unique(self.fitted.intervals.departure[self.is_after.any(axis=1)])
+
+    def progress(self, departures: Ints) -> Progress:
+        """The move in the ratio of the airline's protections to the yardstick's, over the move advised."""
+        intervals, protections = self.fitted.intervals, self.protections
+        after = self.is_after & np.isin(intervals.departure, departures)[:, None]
+        before = self.is_before & np.isin(intervals.first_step, intervals.first_step[after.any(axis=1)])[:, None]
+        held, advised = protections.recorded[before], self.advised[before]
+        move = float(np.log((advised.sum() + 1) / (held.sum() + 1)))
+        if abs(move) < _LEAST_MOVE:
+            return Progress(changes=self.changes, share=0.0, size=0.0)
+        share = (protections.log_ratio(after) - protections.log_ratio(before)) / move
+        weekdays = len(self.changes) if self.changes[0].weekday else 7
+        size = float(np.square(advised - held).sum()) / len(self.before) * weekdays
+        return Progress(changes=self.changes, share=share, size=size)
+
+
+def _split_advice(fitted: PricedFit, protections: Protections, given: Recommendation) -> list[_Part]:
+    """The parts that can be measured, since they have departures both before and after."""
+    days, departure, parts = fitted.series.days, fitted.intervals.departure, []
+    controls = flown_controls(fitted, protections.recorded)
+    advised, is_later = apply(given.changes, controls), days[departure] - fitted.days_before > given.day
+    for change, weekdays in group_weekdays(given.changes).items():
+        changes = [replace(change, weekday=weekday) for weekday in weekdays] or [change]
+        is_covered = np.any([one.covers(controls.weekday, controls.days_before) for one in changes], axis=0)
+        cells = np.zeros(advised.shape, bool)
+        cells[is_covered, change.columns] = True
+        cells &= protections.is_compared & (protections.yardstick > 0)
+        before = np.unique(departure[is_covered & (days[departure] <= given.day)])[-_BEFORE:]
+        part = _Part(
+            changes=changes,
+            fitted=fitted,
+            protections=protections,
+            advised=advised,
+            before=before,
+            is_before=cells & np.isin(departure, before)[:, None],
+            is_after=cells & is_later[:, None],
+        )
+        if len(part.shown) and part.progress(part.shown[-_LATELY:]).size:
+            parts.append(part)
+    return parts
 
 
 def follow_up(fitted: PricedFit, protections: Protections, margins: Margins, given: Recommendation) -> FollowUp | None:
-    """Progress is the move in the ratio of the airline's protections to the programme's, over the move advised.
-
-    Only checkpoints after the advice can show it, and they are compared with the same checkpoints before.
-    """
-    series, intervals = fitted.series, fitted.intervals
-    if given.fare_class not in series.classes[:-1] or not given.adjustment_pct:
+    """Each part of the advice is measured where it applies. The figures are of the part whose level was quoted."""
+    series = fitted.series
+    if given.fare_class not in series.classes[:-1] or not any(change.kind == SCALE for change in given.changes):
         return None
-    is_concerned = np.isin(series.weekdays, given.weekdays)
-    before = np.flatnonzero(is_concerned & (series.days <= given.day))[-_BEFORE:]
-    later = np.flatnonzero(is_concerned & (series.days > given.day))
-    is_after = series.days[intervals.departure] - fitted.days_before > given.day
-    is_after &= np.isin(intervals.departure, later) & (protections.yardstick_seats > 0)
-    if not is_after.any() or not len(before):
+    if not (parts := _split_advice(fitted, protections, given)):
         return FollowUp(given, "not_flown_yet")
-    is_before, advised = np.isin(intervals.departure, before), np.log1p(given.adjustment_pct / 100)
-
-    def progress(is_in: Flags) -> float:
-        alike = is_before & np.isin(intervals.first_step, intervals.first_step[is_in])
-        return (protections.log_ratio(is_in) - protections.log_ratio(alike)) / advised
-
-    shown = np.unique(intervals.departure[is_after])
-    moved = progress(is_after & (intervals.departure >= shown[-_LATELY:][0]))
-    outcome, first = outcome_of(moved), 0
-    if outcome != "not_taken":  # the split that best parts the departures at the old ratio from those at the new
-        each = np.array([progress(is_after & (intervals.departure == one)) for one in shown[-2 * _BEFORE :]])
-        first = len(shown) - len(each) + int(np.argmin(np.append(0, np.cumsum(each**2 - (each - moved) ** 2)[:-1])))
-    after = shown[first:] if outcome != "not_taken" else later
+    outcome, untaken = judge_progress([part.progress(part.shown[-_LATELY:]) for part in parts])
+    quoted = next((part for part in parts if part.changes[0].value == given.adjustment_pct), None)
+    if quoted is None:
+        return FollowUp(given, outcome, untaken, departures_after=max(len(part.shown) for part in parts))
+    shown, before = quoted.shown, quoted.before
+    moved, after = quoted.progress(shown[-_LATELY:]).share, shown
+    if is_changed := name_outcome(moved) != "not_taken":
+        # The split that best parts the departures at the old ratio from those at the new.
+        each = np.array([quoted.progress(one).share for one in shown[-2 * _BEFORE :]])
+        first = int(np.argmin(np.append(0, np.cumsum(each**2 - (each - moved) ** 2)[:-1])))
+        after = shown[len(shown) - len(each) + first :]
     is_own = margins.is_refused & (margins.nest == series.classes.index(given.fare_class))
 
     def of_top_fare(values: np.ndarray, departures: np.ndarray) -> float | None:
@@ -52,8 +110,9 @@ def follow_up(fitted: PricedFit, protections: Protections, margins: Margins, giv
     return FollowUp(
         given,
         outcome,
-        level_now=round(given.current * float(np.exp(moved * advised))),
-        changed_on=int(series.days[after[0]]) if outcome != "not_taken" else None,
+        untaken,
+        level_now=round(given.current * (1 + (given.adjustment_pct or 0) / 100) ** moved),
+        changed_on=int(series.days[after[0]]) if is_changed else None,
         departures_after=len(after),
         fare_ratio=of_top_fare(margins.next_fare, after),
         fill_before=of_top_fare(margins.seat_value, before),

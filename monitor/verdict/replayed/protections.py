@@ -9,10 +9,10 @@ from monitor.core.series import HORIZON_DAYS
 from monitor.policy.priced_fit import PricedFit
 from monitor.policy.selling import Rule
 from monitor.stats.change_points import last_change_point
-from monitor.support.arrays import Floats
+from monitor.support.arrays import Flags, Floats
 from monitor.support.short_rows import row_sums, running_most
 
-_PRIOR_SEATS = 20.0  # a ratio over fewer seats than this leans on the wider one
+PRIOR_SEATS = 20.0  # a ratio over fewer seats than this leans on the wider one
 _COMPARED_CABINS = 2  # protections are compared up to this many times the seats; past that, both mean "shut"
 _GAP_UNIT = 0.55  # in logs: puts the least step that counts as a change at 8% of the protections
 _HINDSIGHT_UNIT = 1.0  # and at 15% against realised demand, which has spells of its own
@@ -24,19 +24,20 @@ class Protections:
     """[interval, class] seats kept from each class: `recorded` by the airline, and `programme` by the programme.
 
     The yardstick is whichever method, on the fitted demand, the airline's protections are most nearly a multiple of.
-    `seen_seats` and `yardstick_seats`, [interval], add both up over the classes that were open, where they are exact.
+    They are compared where `is_compared`: in the classes that were open, where `recorded` is exact.
     """
 
     recorded: Floats
     programme: Floats
-    seen_seats: Floats
-    yardstick_seats: Floats
+    yardstick: Floats
+    is_compared: Flags
     pace: Floats  # [interval]: the multiplier at which the yardstick was taken
     ignores_buy_up: bool = False  # so does the yardstick
 
-    def log_ratio(self, rows: np.ndarray) -> float:
-        """How far the airline's protections lie above the yardstick's, over these intervals."""
-        return float(np.log((self.seen_seats[rows].sum() + 1) / (self.yardstick_seats[rows].sum() + 1)))
+    def log_ratio(self, cells: Flags) -> float:
+        """How far the airline's protections lie above the yardstick's, over these [interval, class] cells."""
+        cells = cells & self.is_compared
+        return float(np.log((self.recorded[cells].sum() + 1) / (self.yardstick[cells].sum() + 1)))
 
 
 def protections_of(fitted: PricedFit, rules: Mapping[str, Rule], naive: Sequence[Rule]) -> Protections:
@@ -61,14 +62,14 @@ def protections_of(fitted: PricedFit, rules: Mapping[str, Rule], naive: Sequence
     nearest = int(np.argmin([residual(one) for one in candidates]))
     yardstick = candidates[nearest]
     wanted = row_sums(yardstick * is_compared)
-    ratio = (seen.sum() + _PRIOR_SEATS) / (wanted.sum() + _PRIOR_SEATS)
-    ratio = (seen + _PRIOR_SEATS * ratio) / (wanted + _PRIOR_SEATS)
+    ratio = (seen.sum() + PRIOR_SEATS) / (wanted.sum() + PRIOR_SEATS)
+    ratio = (seen + PRIOR_SEATS * ratio) / (wanted + PRIOR_SEATS)
     recorded = np.where(is_exact, at_least, np.maximum(at_least, ratio[:, None] * yardstick))
     return Protections(
         recorded=running_most(recorded),
         programme=wanted_by["programme"],
-        seen_seats=seen,
-        yardstick_seats=wanted,
+        yardstick=yardstick,
+        is_compared=is_compared,
         pace=fitted.pace,
         ignores_buy_up=nearest >= len(wanted_by),
     )
@@ -81,9 +82,12 @@ def regime_start(fitted: PricedFit, protections: Protections) -> int:
     what the departure's demand turned out to be, which is noisier, and so is tried second.
     """
     intervals = fitted.intervals
-    seen, wanted = (intervals.by_departure(one) for one in (protections.seen_seats, protections.yardstick_seats))
-    gap = np.log((seen + _PRIOR_SEATS) / (wanted + _PRIOR_SEATS))
-    expected = intervals.by_departure(protections.yardstick_seats * np.log(protections.pace)) / (wanted + 1e-9)
+    seen_seats, wanted_seats = (
+        row_sums(seats * protections.is_compared) for seats in (protections.recorded, protections.yardstick)
+    )
+    seen, wanted = intervals.by_departure(seen_seats), intervals.by_departure(wanted_seats)
+    gap = np.log((seen + PRIOR_SEATS) / (wanted + PRIOR_SEATS))
+    expected = intervals.by_departure(wanted_seats * np.log(protections.pace)) / (wanted + 1e-9)
 
     def last_step(values: Floats, unit: float) -> int:
         return last_change_point(np.clip((values - np.median(values)) / unit, -_MOST_GAP, _MOST_GAP)[:, None])

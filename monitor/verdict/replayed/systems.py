@@ -96,8 +96,8 @@ class FixedLimits:
         return Protections(
             recorded=recorded,
             programme=best,
-            seen_seats=(recorded * is_compared).sum(axis=1),
-            yardstick_seats=(best * is_compared).sum(axis=1),
+            yardstick=best,
+            is_compared=is_compared,
             pace=np.ones(len(recorded)),
         )
 

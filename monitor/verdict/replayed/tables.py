@@ -158,9 +158,7 @@ def _booking_curve(fitted: PricedFit, pricing: Pricing) -> Columns:
 
 def _adjustments(analysis: ReplayAnalysis) -> Columns:
     """Weekdays share one response unless they clearly differ."""
-    fitted, pricing, schedule, advised = analysis.fitted, analysis.pricing, analysis.schedule, np.zeros(7)
-    for fault in analysis.advice.faults if analysis.is_adjusted else ():
-        advised[list(fault.weekdays or range(7))] = 0 if fault.is_partial else fault.percent
+    fitted, pricing, schedule = analysis.fitted, analysis.pricing, analysis.schedule
     gains, weekdays = pricing.adjustment.response.gains, fitted.series.weekdays[pricing.scored]
     earned = pricing.revenues["current"]
     rows = [(weekdays == day) | (day not in pricing.adjustment.by_weekday) for day in schedule.weekdays.tolist()]
@@ -168,5 +166,4 @@ def _adjustments(analysis: ReplayAnalysis) -> Columns:
         "weekday": np.repeat(schedule.weekdays + 1, len(FACTORS)),
         "adjustment_pct": np.tile(np.round(100 * (FACTORS - 1)), len(rows)),
         "gain_pct": np.concatenate([100 * gains[:, own].sum(axis=1) / max(earned[own].sum(), 1e-9) for own in rows]),
-        "advised_pct": np.repeat(advised[schedule.weekdays], len(FACTORS)),
     }
