@@ -15,7 +15,7 @@ OWN, GATE = "tests/verdict/test_safeguards.py", "tests/outlook/test_gate.py"
 NIGHTS = "tests/archive/test_nights.py"
 TRIALS, REFITS = "tests/trial/test_trials.py", "tests/pipeline/test_refit_days.py"
 CHECK, SLIPS = "tests/verdict/test_model_check.py", "tests/archive/test_slips.py"
-HEADLINE = "tests/report/test_headline.py"
+HEADLINE, AGREEMENT = "tests/report/test_headline.py", "tests/advice/test_agreement.py"
 LADDERS, WORLDS = "tests/verdict/test_ladders.py", "tests/verdict/test_other_worlds.py"
 
 
@@ -111,6 +111,14 @@ SAFEGUARDS = [
               "_FALSE_DATES / 2 / len(days)", "0.01", "steady_demand", HEADLINE),
     Safeguard("trial: an overlapping plan", "pipeline/trials",
               "if overlap := ledger.find_overlap(trials, plan):", "if overlap := None:", "overlapping", TRIALS),
+    Safeguard("advice: a percent is not made twice", "outlook/advised",
+              "_LOADED_SHARE = 0.5", "_LOADED_SHARE = 50", "not_made_again", AGREEMENT),
+    Safeguard("advice: a trial keeps to its plan", "verdict/trialled",
+              "if not trialled.running or", "if True or", "keeps_to_it and overall", AGREEMENT),
+    Safeguard("advice: no fixed limits for levels that track demand", "verdict/examination",
+              "if COVARIATE in analysis.demand_effects and", "if False and", "track_demand", AGREEMENT),
+    Safeguard("routes: shoppers who compare", "models/recapture/fit",
+              "_COMPARING_Z = 5.0", "_COMPARING_Z = 500.0", "no_gain_is_invented", "tests/routes/test_recapture.py"),
     Safeguard("demand is bounded", "models/arrivals/fit",
               "_MOST_CABINS = 6", "_MOST_CABINS = 100", "contradict", WORLDS),
     Safeguard("segments that vary apart are no shoppers", "models/arrivals/fit",

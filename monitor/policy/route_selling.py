@@ -1,4 +1,5 @@
-"""Sells a route's customers their seats, one at a time. A flexible one who is refused tries the other flights."""
+"""Sells a route's customers their seats, one at a time. A flexible one who is refused tries the other flights,
+and one who compares tries them all."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -95,6 +96,7 @@ def _sell(
     is_flexible: Flags,
     fare_class: Ints,
     is_shopper: Flags,
+    compares: Flags,
 ) -> None:
     """`now` is each flight's present interval, which is brought up to date when a customer tries the flight."""
     flights, classes = flown.shape[1:]
@@ -102,17 +104,21 @@ def _sell(
     for n in range(len(day)):
         for f in range(flights if n == 0 or day[n] != day[n - 1] else 0):
             now[f], held[f], room[f] = openings[day[n], f], 0, authorised[openings[day[n], f]]
+        f, bought = -1, -1
         for attempt in range(flights + 1 if is_flexible[n] else 1):
-            f = (second[n] + attempt - 1) % flights if attempt else first[n]
-            while now[f] >= 0 and comes[n] < ends[now[f]] and not is_last[now[f]]:
-                held[f] -= cancelled[now[f]]
-                i = now[f] = now[f] + 1
-                _reset(room[f], held[f], cancelled[i], authorised[i], protected[i], is_on_sale[i], kinds[f])
-            bought = classes - 1 if is_shopper[n] else fare_class[n]
-            while bought >= fare_class[n] and not (room[f, bought] > 0 and is_on_sale[now[f], bought]):
-                bought -= 1
-            if now[f] < 0 or bought < fare_class[n]:
-                continue
+            tried = (second[n] + attempt - 1) % flights if attempt else first[n]
+            while now[tried] >= 0 and comes[n] < ends[now[tried]] and not is_last[now[tried]]:
+                held[tried] -= cancelled[now[tried]]
+                i = now[tried] = now[tried] + 1
+                _reset(room[tried], held[tried], cancelled[i], authorised[i], protected[i], is_on_sale[i], kinds[tried])
+            offer = classes - 1 if is_shopper[n] else fare_class[n]
+            while offer >= fare_class[n] and not (room[tried, offer] > 0 and is_on_sale[now[tried], offer]):
+                offer -= 1
+            if now[tried] >= 0 and offer >= fare_class[n] and offer > bought:
+                f, bought = tried, offer
+            if f >= 0 and not compares[n]:
+                break
+        if f >= 0:
             held[f, bought] += 1
             had = 1 if kinds[f, 2] else room[f, bought]
             for k in range(classes):
@@ -122,4 +128,3 @@ def _sell(
                 i += 1
             cancelled[i, bought] += leaves[n] > NEVER
             flown[day[n], f, bought] += leaves[n] == NEVER
-            break

@@ -22,12 +22,12 @@ SMALL_TRIALS = (2, 4)  # routes
 
 
 def tried(network, folder, series=(), **options):
-    """The workbook at the draw, the plan, and the audit after the last departure."""
-    monitor.audit(pd.concat(one.rows() for one in network), folder, workers=1, charts=0)
-    before = advice.open_workbook(folder)
+    """The audit at the draw and its workbook, the plan, and the audit after the last departure."""
+    before = monitor.audit(pd.concat(one.rows() for one in network), folder, workers=1, charts=0)
+    sheets = advice.open_workbook(folder)
     plan = monitor.plan_trial(folder, folder / "trial.csv", series=series, **options)
-    rows = pd.concat(one.rows(one.changes(before, plan.departures), DATES[-1]) for one in network)
-    return before, plan, monitor.audit(rows, workers=1, trial=str(folder / "trial.csv"))
+    rows = pd.concat(one.rows(one.changes(sheets, plan.departures), DATES[-1]) for one in network)
+    return before, sheets, plan, monitor.audit(rows, workers=1, trial=str(folder / "trial.csv"))
 
 
 def both_arms(network, sheets, plan):
@@ -66,8 +66,8 @@ def redrawn(plan, revenues, random):
 
 def fenced(seed, folder):
     network = [Flown(LASTING, cases.route(LASTING, number=2 * n + 1, seed=seed)) for n in range(ROUTES)]
-    before, plan, after = tried(network, folder, seed=seed)
-    revenues, random = both_arms(network, before, plan.departures), np.random.default_rng(seed)
+    before, sheets, plan, after = tried(network, folder, seed=seed)
+    revenues, random = both_arms(network, sheets, plan.departures), np.random.default_rng(seed)
     print(after.trials.iloc[0].dropna().to_string(), after.trial_series.outcome.value_counts().to_string(), sep="\n")
     print(pd.concat([one.series.verdict.value_counts() for one in (before, after)], axis=1, keys=["before", "after"]))
     print("Regimes that begin after the draw:", (after.series.since > plan.departures.drawn_on[0]).sum())
@@ -97,7 +97,7 @@ def ladders(seed, folder):
     for case in kinds:
         network = [Flown(case, cases.route(case, number=number, seed=seed)) for number in range(LADDERS)]
         flights = [one.flights[0] for one in network]
-        before, _, after = tried(network, folder / case.name, series=flights, seed=seed)
+        before, _, _, after = tried(network, folder / case.name, series=flights, seed=seed)
         truth = np.array([one.elasticity() for one in network])
         print(case.name, after.trials.iloc[0].dropna().to_string(), sep="\n")
         print(f"The trial's elasticity over the true mean: {after.trials.elasticity[0] / truth.mean():.2f}")

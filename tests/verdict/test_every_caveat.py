@@ -150,7 +150,8 @@ def test_no_caveat_lacks_a_case_or_a_line_in_the_manual():
         for path in folder.rglob("*.py")
         for name in re.findall(r'Caveat\(\s*(?:name=)?"(\w+)"', path.read_text())
     }
-    assert raised == {*CASES, ("caveats", "not_converged"), ("caveats", "audit_failed")}
+    of_routes = [("shared", "valued_alone"), ("shared", "shoppers_compare")]  # in tests/routes/test_recapture.py
+    assert raised == {*CASES, *of_routes, ("caveats", "not_converged"), ("caveats", "audit_failed")}
     manual = (folder.parents[1] / "docs/reference/caveats.md").read_text()
     assert not [name for _, name in raised if f"`{name}`" not in manual]
 

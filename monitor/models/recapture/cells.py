@@ -1,13 +1,16 @@
 """A route's flights side by side, and where their refused customers can go."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from monitor.models.arrivals.curve import cheapest_share
+from monitor.models.arrivals.closing import open_time
+from monitor.models.arrivals.curve import cheaper_maximum, cheapest_share
 from monitor.models.arrivals.fitted import ArrivalFit
-from monitor.support.arrays import Floats, Ints
+from monitor.stats.means import Mean, mean_of
+from monitor.support.arrays import Floats, Ints, weekday_of
 from monitor.support.compiler import compiled
 
 TINY = 1e-9
@@ -21,6 +24,7 @@ class Cells:
     """
 
     day: Ints
+    weekday: Ints
     period: Ints
     of_interval: list[Ints]
 
@@ -42,6 +46,7 @@ class Cells:
         (day, is_opening, _, end), model = keys[:, first], fits[0].model
         return cls(
             day=np.unique(day, return_inverse=True)[1],
+            weekday=weekday_of(day),
             period=np.where(is_opening, 0, model.periods.of_step[model.curve.step_of(end)]),
             of_interval=np.split(cell, np.cumsum([len(fit.days_before) for fit in fits])[:-1]),
         )
@@ -76,6 +81,64 @@ class Closings:
         if shoppers.any():
             _pass_on(np.ascontiguousarray(shoppers), self.open_share, self._order, True, sent)
         return own, sent
+
+    def faced(self, rates: Floats, shoppers: Floats, recapture: float, comparing: float = 0.0) -> tuple[Floats, Floats]:
+        """The two rates that each flight meets, with those who come from the others and without those who go.
+
+        `recapture` is the share of refused customers who try the others, and `comparing` of shoppers who look first.
+        """
+        own, sent = self.inflow(rates, shoppers)
+        met = shoppers + recapture * sent
+        if comparing:
+            compared = self._compared_sales(shoppers) / (self.cheapest + TINY)
+            met = (1 - comparing) * met + comparing * np.where(self.cheapest > 0, compared, shoppers)
+        return rates + recapture * own, met
+
+    @cached_property
+    def _route_cheapest(self) -> Floats:
+        """The share of its cell for which a class is open on that flight, and no cheaper one is on any."""
+        return np.maximum(self.open_share - cheaper_maximum(self.open_share).max(axis=1, keepdims=True), 0.0)
+
+    def _compared_sales(self, shoppers: Floats) -> Floats:
+        """If every shopper took the day's cheapest fare: on their own flight if it has that, or else on another."""
+        gained = np.empty(shoppers.shape)
+        _pass_on(np.ascontiguousarray(shoppers), self._route_cheapest, self._order, False, gained)
+        return (shoppers + gained) * self._route_cheapest
+
+
+@dataclass(frozen=True, kw_only=True)
+class RouteSales:
+    """What a route sold, by [cell, flight, class]. `at_start` is as if no class had closed within its cell."""
+
+    fits: Sequence[ArrivalFit]
+    cells: Cells
+    sold: Floats
+    closings: Closings
+    at_start: Closings
+
+    @classmethod
+    def of(cls, fits: Sequence[ArrivalFit]) -> "RouteSales":
+        cells = Cells.of(fits)
+        open_share = cells.laid_out([fit.model.open_share for fit in fits])
+        sold = cells.laid_out([fit.model.sold for fit in fits])
+        return cls(
+            fits=fits, cells=cells, sold=sold, closings=Closings(open_share), at_start=Closings(1.0 * (open_share > 0))
+        )
+
+    def closed_by(self, rates: Floats, shoppers: Floats) -> "RouteSales":
+        """With the closing times estimated again at these rates: a flight that is sent customers fills sooner."""
+        shares = []
+        for flight, (fit, rows) in enumerate(zip(self.fits, self.cells.of_interval, strict=True)):
+            model, expected = fit.model, replace(fit.usual, rates=rates[rows, flight], shoppers=shoppers[rows, flight])
+            is_on_sale, is_threshold = fit.intervals.is_on_sale, model.curve.is_threshold
+            shares.append(
+                open_time(model.sold, model.availability, is_on_sale, expected, is_threshold=is_threshold).share
+            )
+        return replace(self, closings=Closings(self.cells.laid_out(shares)))
+
+    def score(self, weighted_residual: Floats) -> Mean:
+        """Its mean by day of departure, which is the independent unit."""
+        return mean_of(np.bincount(self.cells.day, weighted_residual.sum(axis=(1, 2))).astype(float))
 
 
 @compiled

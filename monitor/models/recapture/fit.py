@@ -9,6 +9,8 @@ where the inflow is the primary demand of the flights that are shut. At each rat
 again by EM, with a free multiplier for each departure. The estimate is the rate at which the sales less their mean are
 unrelated to the inflow. Only the inflow from classes that were shut as the interval began is used for that, since the
 moment at which any other closed is itself estimated from the sales.
+
+If the sales then show that shoppers compare the flights, the route is fitted again as comparing.py describes.
 """
 
 from collections import Counter
@@ -17,11 +19,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.models.arrivals.closing import open_time
 from monitor.models.arrivals.fitted import ArrivalFit
 from monitor.models.arrivals.rates import PRIOR_SALES
-from monitor.models.recapture.cells import TINY, Cells, Closings
-from monitor.stats.means import Mean, mean_of
+from monitor.models.recapture.cells import TINY, Cells, RouteSales, by_dearest
+from monitor.models.recapture.comparing import fit_comparing, score_comparing
+from monitor.stats.means import Mean
 from monitor.support.arrays import Floats, Ints
 from monitor.support.compiler import compiled
 
@@ -30,18 +32,33 @@ _SECOND_RATE, _CHORD_STEPS = 0.5, 2  # the score is nearly straight, so its slop
 _CLOSINGS, _ROUNDS = 2, 3  # at each rate, and of EM after each; three times as many move the estimate by about 0.01
 # Of the rate, and in proportion to it: customers prefer the nearest flight, and a shut class's demand is extrapolated.
 _MODEL_ERROR, _RELATIVE_ERROR = 0.03, 0.12
+_COMPARING_Z = 5.0  # for shoppers to be taken to compare flights; recapture alone leaves a small score of that kind
+_COMPARING_ERROR = 0.15  # of the rate where they do, since only the fenced customers then show it
+_MOSTLY_SHUT = 1 / 3  # of the time: a class that is open less has its demand from a few moments before it closes
 _MOST_ERROR = 0.25  # with more, the flights were too seldom shut at different times to show anything
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recapture:
-    """`rates` and `shoppers`, [cell, flight, class], are the primary demand of the `fits`, multipliers included."""
+    """`rates` and `shoppers`, [cell, flight, class], are the primary demand of the `fits`, multipliers included.
+
+    `comparing` is the share of shoppers who take the cheapest fare of any flight.
+    """
 
     fits: Sequence[ArrivalFit]
     rate: Mean
+    comparing: float = 0.0
     cells: Cells
     rates: Floats
     shoppers: Floats
+
+    def with_less_unseen(self, factor: float) -> "Recapture":
+        """The same with so many times the customers for each class, in the periods when it is mostly shut."""
+        is_open = self.cells.laid_out([fit.model.open_share for fit in self.fits]).mean(axis=1)
+        period = self.cells.period
+        shares = np.column_stack([np.bincount(period, own) / np.maximum(np.bincount(period), 1) for own in is_open.T])
+        scale = np.where(shares < _MOSTLY_SHUT, factor, 1.0)[period, None]
+        return replace(self, rates=self.rates * scale, shoppers=np.cumsum(by_dearest(self.shoppers) * scale, axis=2))
 
 
 def fit_recapture(route: Sequence[ArrivalFit]) -> Recapture | None:
@@ -59,12 +76,22 @@ def fit_recapture(route: Sequence[ArrivalFit]) -> Recapture | None:
         rate = float(np.clip(rate + score.value / slope, 0, 1))
         score = demand.score_at(rate)
     rate = float(np.clip(rate + score.value / slope, 0, 1))
-    return Recapture(
-        fits=fits,
-        rate=Mean(rate, float(np.linalg.norm([score.error / slope, _MODEL_ERROR, _RELATIVE_ERROR * rate]))),
-        cells=demand.cells,
-        rates=demand.rates,
-        shoppers=demand.shoppers,
+    error = float(np.linalg.norm([score.error / slope, _MODEL_ERROR, _RELATIVE_ERROR * rate]))
+    found = Recapture(
+        fits=fits, rate=Mean(rate, error), cells=demand.cells, rates=demand.rates, shoppers=demand.shoppers
+    )
+    if (
+        not demand.shoppers.any()
+        or score_comparing(demand.route_sales, demand.rates, demand.shoppers, rate).z < _COMPARING_Z
+    ):
+        return found
+    compared = fit_comparing(demand.route_sales, demand.rates.sum(axis=2) + demand.shoppers[..., -1])
+    return replace(
+        found,
+        rate=Mean(compared.rate, max(error, _COMPARING_ERROR)),
+        comparing=compared.share,
+        rates=compared.rates,
+        shoppers=compared.shoppers,
     )
 
 
@@ -72,67 +99,46 @@ class _PrimaryDemand:
     """Arrays are [cell, flight, class]. It starts from each flight's own fit, which has the recaptured in it."""
 
     def __init__(self, fits: Sequence[ArrivalFit]) -> None:
-        self.fits, self.cells = fits, (cells := Cells.of(fits))
-        self.rates = cells.laid_out([fit.usual.rates * fit.intervals.is_observed[:, None] for fit in fits])
-        self.shoppers = cells.laid_out([fit.usual.shoppers * fit.intervals.is_observed[:, None] for fit in fits])
-        self.sold = cells.laid_out([fit.model.sold for fit in fits])
-        self.closings = Closings(cells.laid_out([fit.model.open_share for fit in fits]))
-        self.at_start = Closings(1.0 * (self.closings.open_share > 0))
-        self.multiplier: Floats = np.ones((cells.day.max() + 1, len(fits), 1))
-        self.level: Floats = np.ones((cells.period.max() + 1, *self.rates.shape[1:]))
+        self.route_sales, self.cells = (sales := RouteSales.of(fits)), sales.cells
+        self.rates = sales.cells.laid_out([fit.usual.rates * fit.intervals.is_observed[:, None] for fit in fits])
+        self.shoppers = sales.cells.laid_out([fit.usual.shoppers * fit.intervals.is_observed[:, None] for fit in fits])
+        self.multiplier: Floats = np.ones((sales.cells.day.max() + 1, len(fits), 1))
+        self.level: Floats = np.ones((sales.cells.period.max() + 1, *self.rates.shape[1:]))
 
     def score_at(self, rate: float) -> Mean:
         """By day: the sales less their mean, weighted by the inflow's share of that mean as the interval began."""
         self._round(rate)
         for _ in range(_CLOSINGS):
-            self._close(rate)
+            self.route_sales = self.route_sales.closed_by(
+                *self.route_sales.closings.faced(self.rates, self.shoppers, rate)
+            )
             for _ in range(_ROUNDS):
                 self._round(rate)
-        residual = self.sold - self.closings.sales(*self._faced(rate, self.closings))
-        inflow = self.at_start.sales(*self.at_start.inflow(self.rates, self.shoppers))
-        weight = inflow / (self.at_start.sales(self.rates, self.shoppers) + rate * inflow + TINY)
-        return mean_of(np.bincount(self.cells.day, (weight * residual).sum(axis=(1, 2))).astype(float))
-
-    def _faced(self, rate: float, closings: Closings) -> tuple[Floats, Floats]:
-        """The two rates with the recaptured in them."""
-        own, shopping = closings.inflow(self.rates, self.shoppers)
-        return self.rates + rate * own, self.shoppers + rate * shopping
-
-    def _close(self, rate: float) -> None:
-        """A flight that is sent customers fills sooner."""
-        (rates, shoppers), shares = self._faced(rate, self.closings), []
-        for flight, (fit, rows) in enumerate(zip(self.fits, self.cells.of_interval, strict=True)):
-            model, expected = fit.model, replace(fit.usual, rates=rates[rows, flight], shoppers=shoppers[rows, flight])
-            opened = open_time(
-                model.sold,
-                model.availability,
-                fit.intervals.is_on_sale,
-                expected,
-                is_threshold=model.curve.is_threshold,
-            )
-            shares.append(opened.share)
-        self.closings = Closings(self.cells.laid_out(shares))
+        sales, at_start = self.route_sales, self.route_sales.at_start
+        residual = sales.sold - sales.closings.sales(*sales.closings.faced(self.rates, self.shoppers, rate))
+        inflow = at_start.sales(*at_start.inflow(self.rates, self.shoppers))
+        return sales.score(residual * inflow / (at_start.sales(self.rates, self.shoppers) + rate * inflow + TINY))
 
     def _round(self, rate: float) -> None:
         """Sales are shared out between the flight's own customers and the recaptured by what each expects."""
-        day, period, closings = self.cells.day, self.cells.period, self.closings
+        day, period, closings = self.cells.day, self.cells.period, self.route_sales.closings
         primary = closings.sales(self.rates, self.shoppers)
         recaptured = rate * closings.sales(*closings.inflow(self.rates, self.shoppers)) if rate else 0 * primary
-        sold, mean = _own_sales(day, self.sold, primary, recaptured).sum(axis=3, keepdims=True)
+        sold, mean = _own_sales(day, self.route_sales.sold, primary, recaptured).sum(axis=3, keepdims=True)
         multiplier = (1 + sold) / (1 + mean / self.multiplier)
         move, self.multiplier = (multiplier / self.multiplier)[day], multiplier
         self.rates *= move
         self.shoppers *= move
 
         own, shopping = self.rates * closings.open_share, self.shoppers * closings.cheapest
-        sold, mean = _own_sales(period, self.sold, own, shopping + recaptured)
+        sold, mean = _own_sales(period, self.route_sales.sold, own, shopping + recaptured)
         mean /= self.level
         overall = (sold.sum(axis=0) + 1) / (mean.sum(axis=0) + 1)
         level = (sold + PRIOR_SALES) / (mean + PRIOR_SALES / overall)
         self.rates *= (level / self.level).take(period, axis=0)
         self.level = level
         if shopping.any():
-            sold, mean = _own_sales(period, self.sold, shopping, own + recaptured).sum(axis=3)
+            sold, mean = _own_sales(period, self.route_sales.sold, shopping, own + recaptured).sum(axis=3)
             self.shoppers *= ((sold + TINY) / (mean + TINY))[period, :, None]
 
 

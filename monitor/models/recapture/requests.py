@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.models.arrivals.closing import open_time
 from monitor.models.arrivals.curve import cheaper_maximum
-from monitor.models.arrivals.requests import STAYS, requests_given
+from monitor.models.arrivals.requests import STAYS, Requests, requests_given
 from monitor.models.recapture.cells import TINY, by_dearest
 from monitor.models.recapture.fit import Recapture
 from monitor.support.arrays import Flags, Floats, Ints
@@ -19,7 +19,8 @@ _OPENING_DAYS = 1.0  # the length given to the time before the first snapshot, w
 class RouteRequests:
     """One seat each, by day and then in order of arrival. `comes` and `leaves` are in days before departure.
 
-    A customer tries the flight `first`. One who `is_flexible` then tries `second`, and the others after it.
+    A customer tries the flight `first`. One who `is_flexible` then tries `second`, and the others after it. One
+    who `compares` begins with whichever flight has the cheapest fare, and with `first` if none is cheaper.
     """
 
     day: Ints
@@ -30,6 +31,7 @@ class RouteRequests:
     is_flexible: Flags
     fare_class: Ints
     is_shopper: Flags
+    compares: Flags
 
 
 def route_requests(recapture: Recapture, first_day: int, random: np.random.Generator) -> RouteRequests:
@@ -78,13 +80,22 @@ def _of_flight(
         shoppers=np.where(is_seen, recapture.shoppers[cell, flight], fit.usual.shoppers),
     )
     drawn = requests_given(fit.model.curve, intervals, primary, fit.model.sold, closes, random)
+    compares = np.zeros(len(drawn.time), bool)
+    if recapture.comparing:
+        drawn, compares, comes_from = _find_comparers(recapture, flight, drawn, open_until, random)
     own = (cell[drawn.interval], slice(None), drawn.fare_class)
     is_open, count, flights = open_until[own] > drawn.time[:, None], len(drawn.time), len(recapture.fits)
     is_sold = is_open[:, flight]
     sent = np.cumsum(rate * demand[own] * ~is_open / np.maximum(is_open.sum(axis=1, keepdims=True), 1), axis=1)
     chosen = random.random(count) * (sent[:, -1] + demand[own][:, flight] + TINY)
     is_recaptured = is_sold & (chosen < sent[:, -1])
-    is_flexible = is_recaptured | (random.random(count) < rate)
+    is_flexible = is_recaptured | (random.random(count) < rate) | compares
+    first = np.where(is_recaptured, (sent < chosen[:, None]).sum(axis=1), flight)
+    if recapture.comparing:
+        first, is_recaptured = (
+            np.where(compares, comes_from, first),
+            np.where(compares, comes_from != flight, is_recaptured),
+        )
     day = fit.series.days[intervals.departure[drawn.interval]]
     is_kept = (day >= first_day) & (is_sold | ~is_flexible | ~is_open.any(axis=1) | ~is_seen[drawn.interval, 0])
     start, end = (
@@ -98,10 +109,54 @@ def _of_flight(
         "leaves": np.where(drawn.leaves == STAYS, NEVER, end[np.minimum(drawn.leaves, len(end) - 1)]).astype(
             np.float32
         ),
-        "first": np.where(is_recaptured, (sent < chosen[:, None]).sum(axis=1), flight).astype(np.int16),
+        "first": first.astype(np.int16),
         "second": np.where(is_recaptured, flight, other).astype(np.int16),
         "is_flexible": is_flexible,
         "fare_class": drawn.fare_class.astype(np.int8),
         "is_shopper": drawn.is_shopper,
+        "compares": compares,
     }
     return RouteRequests(**{name: values[is_kept] for name, values in columns.items()})
+
+
+def _find_comparers(
+    recapture: Recapture, flight: int, drawn: Requests, open_until: Floats, random: np.random.Generator
+) -> tuple[Requests, Flags, Ints]:
+    """The requests with their kinds drawn again, those that compare flights, and the flight that each of these wanted.
+
+    A seat that was sold went to a fenced customer, a shopper who keeps to one flight, or one who compares, each in
+    proportion to the rate at which such customers were then buying it. The last buy only the route's cheapest fare.
+    """
+    cell, share = recapture.cells.of_interval[flight][drawn.interval], recapture.comparing
+    count, rows = len(cell), np.arange(len(cell))
+    cheapest = np.column_stack(
+        [(open_until[cell, other] > drawn.time[:, None]).sum(axis=1) - 1 for other in range(len(recapture.fits))]
+    )
+    is_sold = drawn.fare_class <= cheapest[:, flight]
+    bought = np.where(drawn.is_shopper & is_sold, cheapest[:, flight], drawn.fare_class)
+    rates, shoppers, is_open = (
+        recapture.rates[cell, :, bought],
+        recapture.shoppers[cell, :, bought],
+        cheapest >= bought[:, None],
+    )
+    passed_on = ~is_open / np.maximum(is_open.sum(axis=1, keepdims=True), 1)
+    is_own = np.arange(is_open.shape[1]) == flight
+    by_flight = np.cumsum(shoppers * (is_own + passed_on), axis=1)
+    kinds = np.cumsum(
+        [
+            (rates * (is_own + recapture.rate.value * passed_on)).sum(axis=1) + TINY,
+            (1 - share) * shoppers[:, flight] * (bought == cheapest[:, flight]),
+            share * by_flight[:, -1] * (bought == cheapest.max(axis=1)),
+        ],
+        axis=0,
+    )
+    kind = (kinds < random.random(count) * kinds[-1]).sum(axis=0)
+    is_shopper = np.where(is_sold, kind > 0, drawn.is_shopper)
+    willing = recapture.shoppers.sum(axis=1)[cell]
+    dearest = (willing < (random.random(count) * willing[rows, bought])[:, None]).sum(axis=1)
+    comes_from = (by_flight < (random.random(count) * by_flight[:, -1])[:, None]).sum(axis=1)
+    return (
+        replace(drawn, is_shopper=is_shopper, fare_class=np.where(is_sold & is_shopper, dearest, bought)),
+        np.where(is_sold, kind == 2, is_shopper & (random.random(count) < share)),
+        np.where(is_sold, comes_from, flight),
+    )
