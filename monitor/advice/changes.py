@@ -120,7 +120,9 @@ def on_weekday(advice: Advice, weekday: int) -> list[Change]:
 
 def scale_weekdays(percents: Mapping[int, int]) -> list[Change]:
     """The advice to scale all protections by these percents, by ISO weekday."""
-    return merge_week([Change(kind=SCALE, value=value, weekday=day) for day, value in percents.items() if value])
+    return merge_week(
+        [Change(kind=SCALE, value=value, weekday=day) for day, value in sorted(percents.items()) if value]
+    )
 
 
 def scale_cells(percents: Ints, days_before: Sequence[int]) -> list[Change]:

@@ -16,7 +16,7 @@ FIXED_WORDS = {
 def describe(advice: Advice, classes: Sequence[str]) -> str:
     """One instruction, without a full stop. `classes` are the series' own, dearest first.
 
-    Such as "Raise all protections by 49% on Fridays; lower all protections by 30% on Tuesdays".
+    Such as "Lower all protections by 30% on Tuesdays; raise all protections by 49% on Fridays".
     """
     if not advice:
         return NO_CHANGE

@@ -1,7 +1,7 @@
 """The one instruction of each departure on sale, with its limits and its gain.
 
 A departure follows its flight's advice, or in a trial the plan. It gets the programme's limits for itself alone if its
-aircraft calls for them, or if they clearly gain more and it is booking unusually or its flight has no advice.
+aircraft calls for them, or if they clearly gain and it is booking unusually or its flight has no advice.
 """
 
 from collections.abc import Sequence
@@ -64,8 +64,8 @@ class Options:
             is_by_programme = advised.is_by_programme & is_advised
             advice_limits = self._passed(np.where(is_advised[:, None], advised.limits, in_force))
         advice_gain = np.maximum(gains.mean, 0) * is_advised
-        is_better = self._is_worth(own_gain - advice_gain, forecast.programme_gains) & (has_alert | (not advised))
-        is_own = is_better | np.array(self.clearance.alerts, bool) | (not self.flown.shows_limits)
+        is_worth = self._is_worth(own_gain, forecast.programme_gains) & (has_alert | (not advised))
+        is_own = is_worth | np.array(self.clearance.alerts, bool) | (not self.flown.shows_limits)
         is_own &= self.is_ordinary & ~is_by_programme & ~(is_advised & self.is_in_trial)
         is_optimal = is_own | is_by_programme
         limits = np.where(is_optimal[:, None], self.programme_limits, self._passed(advice_limits))

@@ -18,7 +18,7 @@ from monitor.support.arrays import Floats, Ints
 
 
 class Simulation:
-    """`distance`, by the fitted curve's [step, class], is how far the airline keeps from the programme.
+    """`distance`, by [weekday, the fitted curve's step, class], is how far the airline keeps from the programme.
 
     It is None if its limits are fixed, or if it is a ladder whose programme cannot be believed.
     """
@@ -88,9 +88,11 @@ class Simulation:
     def _own_rule(self, fitted: PricedFit, distance: Floats | None) -> Rule:
         position, programme, intervals, now = self.position, self._programme, self.position.intervals, self.position.now
         if distance is not None:
-            by_step = distance[fitted.model.curve.step_of(position.curve.days_before)]
-            rows = np.tile(by_step, (len(programme.protected) // len(by_step), 1))[:, None]
-            return replace(programme, protected=np.maximum(programme.protected + rows, 0))
+            by_step = distance[:, fitted.model.curve.step_of(position.curve.days_before)]
+            rows = np.tile(by_step, (1, len(programme.protected) // by_step.shape[1], 1))[:, :, None]
+            weekday = position.series.weekdays[self.timeline.departure] % len(distance)  # one may stand for them all
+            protected = np.concatenate(np.maximum(programme.protected + rows, 0))
+            return replace(programme, protected=protected, row=programme.row + weekday * len(programme.protected))
         if fitted.series.control == "moving":
             return _usual_fares(fitted, position, self.timeline)
         in_force = np.maximum(intervals.authorised[now, None] - intervals.limits[now], 0)

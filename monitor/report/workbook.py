@@ -59,10 +59,10 @@ _WIDTHS = {
 _SHEETS = {
     "Recommended limits": "report/limit_changes",
     "Adjustments": "report/adjustments",
-    "Upcoming": "report/upcoming_limits",
-    "Fare steps": "report/fare_steps",
-    "Trial": "report/trial_changes",
     "Schedule": "report/schedule_changes",
+    "Upcoming": "report/upcoming_limits",
+    "Trial": "report/trial_changes",
+    "Fare steps": "report/fare_steps",
 }
 _TABLES = (
     "series",

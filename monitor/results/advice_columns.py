@@ -25,7 +25,7 @@ def diagnosis_columns(diagnosis: Diagnosis, classes: Sequence[str]) -> Columns:
     row: Columns = {
         "advice": [asdict(change) for change in advice],
         "remedy": REMEDIES[advice[0].kind] if advice else None,
-        "fault": word_faults(diagnosis),
+        "diagnosis": word_faults(diagnosis),
         "action": word_action(diagnosis, classes),
         "action_brief": instruction,
         "trial_instruction": instruction if diagnosis.trial else None,

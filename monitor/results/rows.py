@@ -209,6 +209,9 @@ def _summary(finding: Finding, night: Night) -> Columns:
             row["remedy_per_year_low"] = min(gain.low, amount) * yearly
             row["remedy_per_year_high"] = min(gain.high, loss.high) * yearly
             row["adjustment_gain_pct"] = row["remedy_pct"] if row["adjustment_pct"] else 0.0
+        if nearest := finding.diagnosis.nearest:
+            row["adjustment_pct"] = nearest[0]
+            row["adjustment_gain_pct"] = min(nearest[1] * loss.earned_share, row["loss_pct"])
     return row
 
 

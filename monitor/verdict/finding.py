@@ -179,7 +179,8 @@ class Diagnosis:
     """What is wrong, the advice that mends it, and what that gains. The costlier fault comes first.
 
     `is_seasonal` says that the faults come and go with the season. Faults without advice are known only by direction.
-    In a running `trial`, the advice is that of its plan, whatever tonight's faults call for.
+    In a running `trial`, the advice is that of its plan, whatever tonight's faults call for. Beside limits to load,
+    `nearest` has the one percent on all levels that comes nearest to them, and its gain in percent of the revenue.
     """
 
     faults: Sequence[Fault] = ()
@@ -187,6 +188,7 @@ class Diagnosis:
     gain: Gain | None = None
     is_seasonal: bool = False
     trial: str | None = None
+    nearest: tuple[int, float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,7 +18,7 @@ from monitor.support.columnar import values_of
 _SERIOUS_PCT = 1.0  # `ok` promises that a loss of this size is ruled out, or after a full look is not even estimated
 _FULL_LOOK = 300  # departures: most of a year, after which waiting would narrow the interval little
 _LEAST_WAIT = 1.25  # times the departures so far: fewer more would not visibly narrow it
-_BEHIND_FLAGS = ("advice", "action", "fault", "remedy", "over_weekdays", "under_weekdays")  # null without a flag
+_BEHIND_FLAGS = ("advice", "action", "diagnosis", "remedy", "over_weekdays", "under_weekdays")  # null without a flag
 _NEST_LEVEL = 0.05  # one-sided; it only says where the fault of a flagged series lies
 
 

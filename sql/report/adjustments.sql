@@ -28,7 +28,7 @@ select
     worklist.action,
     changes.from_days,
     changes.to_days,
-    coalesce(changes.description, worklist.action_brief) as change,
+    coalesce(changes.description, worklist.action_brief) as change,  -- noqa: RF04
     if(changes.kind is null, null, coalesce(changes.weekdays, [1, 2, 3, 4, 5, 6, 7])) as weekdays,
     if(changes.kind = 'scale', coalesce(changes.classes, 'All'), null) as classes,
     if(changes.kind = 'scale', changes.value, null) as adjustment_pct,

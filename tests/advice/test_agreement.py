@@ -14,11 +14,11 @@ import pyarrow.parquet as pq
 import pytest
 
 import monitor
-from monitor.advice.plan_cells import EMPTY_CELLS, read_cells
+from monitor.advice.changes import Change, on_weekday
 from monitor.pipeline.redraw import redraw
 from monitor.simulation.following import with_changes
 from monitor.simulation.rows import as_table
-from monitor.support.days import WEEKDAYS, to_day
+from monitor.support.days import WEEKDAYS, to_date, to_day
 from monitor.trial.plan_file import read_plan
 from tests import ladders
 from tests.independent.advice import open_workbook
@@ -213,7 +213,7 @@ def test_results_of_the_format_before_are_read_with_the_same_advice(publish, nam
     )
     (out / "run.json").write_text((out / "run.json").read_text().replace('"format_version": 5', '"format_version": 4'))
     for table, added in {
-        "series": ["fault", "trial_instruction"],
+        "series": ["diagnosis", "trial_instruction"],
         "upcoming": ["advised_limit", "limits_from", "instruction"],
     }.items():
         path = out / "tables" / f"{table}.parquet"
@@ -227,15 +227,18 @@ def test_results_of_the_format_before_are_read_with_the_same_advice(publish, nam
     assert redraw(out, [], lambda *_: None)[1] == []
 
 
-def test_a_percent_that_has_been_made_is_not_made_again_on_top_of_itself(tmp_path):
-    [flight], now = systems(["over"], future=56), END + timedelta(8)
-    percent = monitor.audit(as_table(0, until(flight, END)), tmp_path / "first", as_of=END, charts=0).advice.value[0]
-    advice = read_cells(dict.fromkeys(EMPTY_CELLS) | {"adjustment_pct": percent}, ())
-    changed = with_changes(flight, dict.fromkeys(flight.days.tolist(), advice), to_day(END))
+@pytest.mark.parametrize("fault", ["over", "weekdays"])
+def test_a_percent_that_has_been_made_is_not_made_again_on_top_of_itself(fault, tmp_path):
+    [flight], now = systems([fault], future=56), END + timedelta(8)
+    first = monitor.audit(as_table(0, until(flight, END)), tmp_path / "first", as_of=END, charts=0)
+    advice = list(map(Change.from_row, first.history.advice[0].tolist()))
+    changes = {day: on_weekday(advice, to_date(day).isoweekday()) for day in flight.days.tolist()}
+    changed = with_changes(flight, changes, to_day(END))
     for flown, sources in ((flight, {"advice"}), (changed, {"in_force"})):
         out = shutil.copytree(tmp_path / "first", tmp_path / str(sources), symlinks=True)
         outlook = monitor.audit(as_table(0, until(flown, now)), out, as_of=now, charts=0).outlook
-        assert set(outlook.limits_from[outlook.snapshot_date > END].dropna()) - {"programme"} == sources
+        is_advised = (outlook.snapshot_date > END) & outlook.departure_date.map(lambda day: bool(changes[to_day(day)]))
+        assert set(outlook.limits_from[is_advised].dropna()) - {"programme"} == sources
 
 
 def test_an_owners_pages_and_downloads_have_only_that_owners_flights(tmp_path):
@@ -268,7 +271,7 @@ def test_seats_that_a_swap_leaves_beyond_the_top_limit_come_first(tmp_path):
     )
 
 
-@pytest.mark.parametrize(("factors", "kinds"), [((0.5, 0.5), {"scale"}), ((1.6, 0.72), set())])
+@pytest.mark.parametrize(("factors", "kinds"), [((0.5, 0.5), {"scale"}), ((0.3, 1.0), set())])
 def test_fixed_levels_that_track_demand_are_never_told_to_load_limits_that_are_not_there(factors, kinds, tmp_path):
     scale = np.exp(np.random.default_rng(1).normal(0, 0.25, 365))
     levels = np.sort(np.rint(np.outer(scale, np.multiply([32, 80], factors))).clip(0, 100), axis=1)

@@ -27,7 +27,7 @@ def followed(advice, weekday=0):
         (scale_weekdays(dict.fromkeys(range(1, 8), -10)), "Lower all protections by 10%", [[0, 9, 18, 36]] * 3),
         (
             scale_weekdays({5: 49, 1: -30, 2: -30}),
-            "Raise all protections by 49% on Fridays; lower all protections by 30% on Mondays and Tuesdays",
+            "Lower all protections by 30% on Mondays and Tuesdays; raise all protections by 49% on Fridays",
             [[0, 7, 14, 28]] * 3,
         ),
         (

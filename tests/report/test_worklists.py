@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import monitor
-from monitor.core.owners import owner_pages
+from monitor.core.owners import owner_files
 from monitor.report import figures
 from monitor.results.store import open_results
 from monitor.simulation.market import World
@@ -45,8 +45,12 @@ def test_each_owner_gets_a_worklist_and_a_digest_and_no_series_is_lost(tmp_path)
 
 
 def test_owners_whose_names_look_alike_get_files_of_their_own():
-    pages = [page for own in owner_pages(["Ana", "ana", "Unowned", "安", "娜", "a/b", "a b"]).values() for page in own]
-    assert len(set(pages)) == 16 and all(re.fullmatch(r"series/[a-z0-9-]+\.html", page) for page in pages)
+    pages = [
+        page
+        for own in owner_files(["Ana", "ana", "Unowned", "安", "娜", "a/b", "a b"]).values()
+        for page in vars(own).values()
+    ]
+    assert len(set(pages)) == 48 and all(re.fullmatch(r"series/[a-z0-9-]+\.(html|xlsx|csv)", page) for page in pages)
     with pytest.raises(monitor.InputError, match="North desk"):
         monitor.Settings(owners={"Ana": [412]})
 

@@ -59,8 +59,9 @@ def test_where_shoppers_compare_the_flights_no_gain_is_invented(number):
 
 
 def test_the_flights_beside_one_that_failed_say_that_they_are_valued_alone(monkeypatch):
-    breaking(monkeypatch, "monitor.models.route.fit_by_arrivals", ["ZZ111"])
-    result = monitor.audit(rows_of(TOO_HIGH, popularity=(1.3, 0.6, 1.1), recapture=0.3))
+    rows = rows_of(TOO_HIGH, popularity=(1.3, 0.6, 1.1), recapture=0.3)
+    breaking(monkeypatch, "monitor.models.route.fit_by_arrivals", [rows.flight.max()])
+    result = monitor.audit(rows)
     flagged = result.series.query("remedy.notna()")
     assert result.series.failure.count() == 1 and len(flagged) and not flagged.remedy_per_year_low.any()
     assert set(flagged.flight) <= set(result.caveats.query("name == 'valued_alone'").flight)

@@ -147,7 +147,9 @@ def test_no_adjustment_is_advised_without_a_gain_of_its_own():
         gain = Mean(gain_pct / 100 * pricing.earned, error_pct / 100 * pricing.earned)
         adjustment = replace(pricing.adjustment, gain=gain, by_weekday={4: -40}, weekday_gain=pricing.gain)
         other.__dict__["pricing"] = replace(pricing, adjustment=adjustment)
-        assert other.advice.faults[0].weekdays == (4,) and bool(other.advice.percent) == is_advised
+        assert [change.weekday for change in other.diagnosis.advice] == [5] and bool(
+            other.overall_percent
+        ) == is_advised
     demand, is_friday = paper_demand(728), (END.weekday() - np.arange(728)[::-1]) % 7 == 4
     [row] = monitor.audit(history(demand, np.where(is_friday[:, None], [44, 92], [32, 80]))).series.itertuples()
     assert (row.verdict, row.over_weekdays, row.adjustment_pct) == ("over_protected", "Friday", 0)
@@ -180,8 +182,10 @@ def test_a_replayed_gain_needs_the_seat_values_to_agree():
     other.__dict__["significance"] = replace(
         analysis.significance, p_value=0.8, directions=OneSided(over=0.4), slow=OneSided(), busy=OneSided()
     )
-    assert analysis.p_value < 0.01 and analysis.advice.percent < 0
-    assert other.p_value == 0.8 and not other.advice.faults and not other.advice.percent and not other.overall_percent
+    assert analysis.p_value < 0.01 and analysis.diagnosis.advice[0].value < 0
+    assert (
+        other.p_value == 0.8 and not other.diagnosis.faults and not other.diagnosis.advice and not other.overall_percent
+    )
 
 
 def test_a_network_of_well_run_series_raises_no_flag_by_its_size():

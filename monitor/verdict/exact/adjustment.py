@@ -1,4 +1,4 @@
-"""The percentage by which a series' fixed levels are best moved, on the weekdays of each of its faults."""
+"""The percentage by which a series' fixed levels are best moved, on all weekdays or on some."""
 
 from collections.abc import Sequence
 
@@ -8,20 +8,18 @@ from monitor.advice.changes import Change, scale_weekdays
 from monitor.policy.solver import Priced
 from monitor.support.arrays import Floats
 from monitor.verdict.exact.scenarios import Scenarios
-from monitor.verdict.finding import Fault
 
 _STRIDES = (32, 16, 8, 4, 2)  # percentage points, in a search that climbs with each in turn
 _LOWEST, _HIGHEST = -70, 200  # percent, as for moving limits
 
 
 def best_adjustment(
-    scenarios: Scenarios, current: Priced, faults: Sequence[Fault], least_pct: float
+    scenarios: Scenarios, current: Priced, groups: Sequence[Sequence[int]], least_pct: float
 ) -> tuple[list[Change], float]:
-    """The advice and its gain in percent, on the exact revenue; or none, if it gains under `least_pct`."""
+    """A percent for each group of weekdays, and their exact gain in percent; or none, if that is under `least_pct`."""
     earned = max(float(scenarios.shares @ current.revenue), 1e-9)
-    is_by_weekday = all(fault.weekdays for fault in faults)
     percents, gain = dict[int, int](), 0.0
-    for named in [fault.weekdays for fault in faults] if is_by_weekday else [range(7)]:
+    for named in groups:
         weekdays = [day for day in named if day + 1 not in percents]
         percent, added = _climb(scenarios, current, scenarios.weights[weekdays].sum(axis=0) / scenarios.weights.sum())
         percents |= dict.fromkeys((day + 1 for day in weekdays), percent)

@@ -133,15 +133,20 @@ class ExactAnalysis:
         comes_and_goes = min(over_share, 1 - over_share) >= _SEASONAL_SHARE or not has_levels
         advice = advise_limits(self.series, self.levels.weekdays, self.levels.rows, self.levels.protection[1])
         gain = Gain(amount=loss.amount, low=loss.low, high=loss.high)
+        least_pct, nearest = self.night.settings.materiality_pct / self._loss.earned_share, None
         if has_levels and COVARIATE in self.model.effects:
-            least_pct = self.night.settings.materiality_pct / self._loss.earned_share
-            scaled, gain_pct = best_adjustment(self._scenarios, self._current, faults, least_pct)
+            groups = [fault.weekdays for fault in faults] if all(fault.weekdays for fault in faults) else [range(7)]
+            scaled, gain_pct = best_adjustment(self._scenarios, self._current, groups, least_pct)
             if scaled:
                 advice, gain = scaled, gain.times(min(gain_pct * loss.earned_share / loss.percent(loss.amount), 1.0))
+        elif has_levels:
+            scaled, gain_pct = best_adjustment(self._scenarios, self._current, [range(7)], least_pct)
+            nearest = (scaled[0].value or 0, gain_pct) if scaled else None
         return Diagnosis(
             faults=faults,
             advice=advice,
             gain=gain,
+            nearest=nearest,
             is_seasonal=comes_and_goes and "season" in self.model.effects and not any(f.weekdays for f in faults),
         )
 

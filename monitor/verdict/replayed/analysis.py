@@ -167,8 +167,14 @@ class ReplayAnalysis:
 
     @property
     def usual_distance(self) -> Floats | None:
-        """[step, class]: the seats that the system keeps beyond the programme; None if its limits are fixed."""
-        return None if self.system.is_fixed else usual_distance(self.fitted, self.system.protections, self.start)
+        """[weekday, step, class]: the seats that the system keeps beyond the programme; None if its limits are fixed.
+
+        All weekdays stand as one, unless they clearly differ.
+        """
+        if self.system.is_fixed:
+            return None
+        weekdays = range(7) if self.pricing.adjustment.by_weekday else [None]
+        return np.array([usual_distance(self.fitted, self.system.protections, self.start, day) for day in weekdays])
 
     @property
     def _least_gain(self) -> float:
