@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-slow lint wheel-check safeguards independent trials study bench screenshot constraints
+.PHONY: demo test test-slow lint wheel-check pins safeguards independent trials study bench screenshot constraints
 
 demo: $(VENV)/.runtime
 	$(BIN)/seat-monitor demo
@@ -16,7 +16,7 @@ test test-slow: $(VENV)/.dev
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check monitor tests
+	$(BIN)/ruff format --check monitor tests validation
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/sqlfluff lint sql
@@ -24,21 +24,24 @@ lint: $(VENV)/.dev
 wheel-check: $(VENV)/.dev
 	.ci/check-wheel $(BIN)/python
 
+pins: $(VENV)/.dev
+	$(BIN)/python -m validation.pins $(ARGS)
+
 safeguards: $(VENV)/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.safeguards $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation.safeguards $(ARGS)
 
 independent: $(VENV)/.dev
-	$(BIN)/python -m tests.independent $(ARGS)
+	$(BIN)/python -m validation.independent $(ARGS)
 
 trials: $(VENV)/.dev
-	$(BIN)/python -m tests.study.randomised $(ARGS)
+	$(BIN)/python -m validation.study.randomised $(ARGS)
 
 study: $(VENV)/.dev
-	$(BIN)/python -m tests.study $(ARGS)
+	$(BIN)/python -m validation.study $(ARGS)
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m compileall -q monitor  # as an installed package is
-	$(BIN)/python -m tests.benchmarks $(ARGS)
+	$(BIN)/python -m validation.benchmarks $(ARGS)
 
 screenshot: $(VENV)/.dev demo
 	$(BIN)/python -m tests.report.browser demo/index.html docs/report.png

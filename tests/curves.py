@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from tests.support import END
+from validation.textbook import END
 
 AS_OF = END - timedelta(days=28)
 

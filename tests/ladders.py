@@ -3,8 +3,8 @@
 from dataclasses import replace
 from functools import cache
 
-from tests.independent import archive, cases
-from tests.independent.selling import sell
+from validation.independent import archive, cases
+from validation.independent.selling import sell
 
 WELL_RUN, TOO_DEAR, TOO_CHEAP = 0, 1, 3  # numbers of routes
 DAYS = cases.YEAR[-150:]

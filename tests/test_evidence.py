@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import monitor
-from tests.support import history, paper_demand, sold_in_turn
+from tests.support import paper_demand
+from validation.textbook import history, sold_in_turn
 
 
 def truth(demand, levels, fares):

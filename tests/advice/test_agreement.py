@@ -21,9 +21,10 @@ from monitor.simulation.rows import as_table
 from monitor.support.days import WEEKDAYS, to_date, to_day
 from monitor.trial.plan_file import read_plan
 from tests import ladders
-from tests.independent.advice import open_workbook
-from tests.study.moving import availability
-from tests.support import END, history, moving_network, paper_demand, systems
+from tests.support import moving_network, paper_demand, systems
+from validation.independent.advice import open_workbook
+from validation.study.moving import availability
+from validation.textbook import END, history
 
 AHEAD = 28
 ARCHIVES = {

@@ -11,7 +11,8 @@ from monitor.simulation.following import with_changes
 from monitor.simulation.rows import as_table
 from monitor.support.days import to_date, to_day
 from tests.advice.test_agreement import until
-from tests.support import END, history, paper_demand, systems
+from tests.support import paper_demand, systems
+from validation.textbook import END, history
 
 LATER = END + timedelta(84)
 

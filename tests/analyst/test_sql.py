@@ -15,7 +15,8 @@ import monitor
 from monitor.analyst.answers import answer
 from monitor.analyst.investigations import investigation, investigations
 from monitor.results.schema import TABLES
-from tests.support import COMMAND, history, paper, run
+from tests.support import COMMAND, paper, run
+from validation.textbook import history
 
 
 def ask(folder, name, *parameters):

@@ -7,7 +7,8 @@ import pytest
 
 import monitor
 from monitor import InputError
-from tests.support import END, paper
+from tests.support import paper
+from validation.textbook import END
 
 
 def as_csv(tmp_path, frame, edit=lambda text: text, **options):

@@ -5,7 +5,8 @@ import pytest
 
 import monitor
 from tests.archive.forms import base, own_files, records, snapshots
-from tests.support import END, assert_same_tables, history, paper
+from tests.support import assert_same_tables, paper
+from validation.textbook import END, history
 
 
 def low_class(steps):

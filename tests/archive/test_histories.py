@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import monitor
-from tests.support import END, moving_network, network, paper
+from tests.support import moving_network, network, paper
+from validation.textbook import END
 
 KEYS = ["departure_date", "days_before", "fare_class"]
 

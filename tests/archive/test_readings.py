@@ -10,7 +10,8 @@ import pytest
 import monitor
 from monitor import InputError
 from tests.archive.forms import base, own_files, pickups, records, running_totals, seats
-from tests.support import END, assert_same_tables, history, paper, run, with_limits
+from tests.support import assert_same_tables, paper, run, with_limits
+from validation.textbook import END, history
 
 FRAME = base()
 COSTLY = paper(120, (10, 30))

@@ -7,7 +7,8 @@ import pytest
 
 import monitor
 from tests.outlook.test_gate import AHEAD, archive, audit, codes, day, latest, setting
-from tests.support import END, paper
+from tests.support import paper
+from validation.textbook import END
 
 
 def times(column, factor, classes="YBMH"):

@@ -7,8 +7,9 @@ import pytest
 
 import monitor
 from tests.archive.forms import base, records, running_totals
-from tests.study.moving import availability
-from tests.support import assert_same_tables, history, moving_network, paper, paper_demand, with_limits
+from tests.support import assert_same_tables, moving_network, paper, paper_demand, with_limits
+from validation.study.moving import availability
+from validation.textbook import history
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.independent import advice, cases
+from validation.independent import advice, cases
 
 MARKET = replace(cases.FENCED, fares=(300, 200, 100), checkpoints=(14, 7, 0), popularity=(1, 1))
 HELD = [0, 10, 40]

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 from scipy.stats import lognorm, poisson
 
-from tests.independent import archive, cases, customers, forecast, yardstick
-from tests.independent.market import Market, Segment
-from tests.independent.selling import sell
-from tests.independent.systems import Airline, Change, Inventory, programme
+from validation.independent import archive, cases, customers, forecast, yardstick
+from validation.independent.market import Market, Segment
+from validation.independent.selling import sell
+from validation.independent.systems import Airline, Change, Inventory, programme
 
 BUSY_ROUTE = replace(
     cases.THREE_FLIGHTS,
@@ -36,17 +36,17 @@ def one_class(fare, *, seats, earliness):
     return Segment(seats=seats, earliness=earliness, median_willingness=fare * 1.01, willingness_spread=1e-4)
 
 
-def test_only_the_two_entry_points_import_the_product():
-    entry_points = {"__main__", "test_study"}
-    for path in Path(__file__).parent.glob("*.py"):
+def test_only_the_entry_point_imports_the_product():
+    for path in Path(archive.__file__).parent.glob("*.py"):
         imported = set()
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 assert not getattr(node, "level", 0), path.name
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 imported |= {tuple(f"{prefix}{alias.name}".split(".")) for alias in node.names}
-        assert (path.stem in entry_points) == any(name[0] == "monitor" for name in imported), path.name
-        assert all(name[1] == "independent" and name[2] not in entry_points for name in imported if name[0] == "tests")
+        assert (path.stem == "__main__") == any(name[0] == "monitor" for name in imported), path.name
+        ours = [name for name in imported if name[0] in ("tests", "validation")]
+        assert all(name[:2] == ("validation", "independent") and name[2] != "__main__" for name in ours), path.name
 
 
 def test_two_classes_follow_littlewoods_rule():

@@ -3,7 +3,7 @@
 import pytest
 
 import monitor
-from tests.independent import cases, scoring, tables
+from validation.independent import cases, scoring, tables
 
 
 @pytest.fixture(scope="module", params=["moving", "shoppers"])

@@ -14,8 +14,9 @@ from hypothesis import strategies as st
 import monitor
 from monitor.outlook.gate import Clearance
 from tests.archive.test_histories import as_records
-from tests.study.moving import availability, final_limits
-from tests.support import END, history, moving_network, paper, paper_demand, run
+from tests.support import moving_network, paper, paper_demand, run
+from validation.study.moving import availability, final_limits
+from validation.textbook import END, history
 
 AHEAD = 24
 

@@ -11,8 +11,9 @@ import pytest
 import monitor
 from monitor.simulation.market import World
 from tests.archive.test_histories import as_records
-from tests.study import outlook
-from tests.support import END, assert_same_tables, moving_network
+from tests.support import assert_same_tables, moving_network
+from validation.study import outlook
+from validation.textbook import END
 
 AS_OF = END - timedelta(days=30)
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import monitor
-from tests.support import END, moving_network
+from tests.support import moving_network
+from validation.textbook import END
 
 
 @pytest.mark.parametrize("blocked_share", [0, 0.7])

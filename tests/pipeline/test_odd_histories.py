@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import monitor
-from tests.support import END, sold_in_turn
+from validation.textbook import END, sold_in_turn
 
 
 def odd_series(random, name):

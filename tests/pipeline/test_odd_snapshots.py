@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import monitor
-from tests.support import END
+from validation.textbook import END
 
 
 def odd_series(random, name):

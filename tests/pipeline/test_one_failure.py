@@ -5,7 +5,8 @@ import pytest
 
 import monitor
 from monitor.support.errors import RunError
-from tests.support import END, assert_same_tables, moving_network, paper
+from tests.support import assert_same_tables, moving_network, paper
+from validation.textbook import END
 
 PLACES = {
     "fit": "monitor.pipeline.routes.fit_static",

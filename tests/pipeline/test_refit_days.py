@@ -11,7 +11,8 @@ import monitor
 from monitor.core.labels import route_id
 from monitor.support.days import to_day
 from tests.routes.support import AS_OF, TOO_HIGH, rows_of
-from tests.support import END, assert_same_tables, history, network, paper_demand
+from tests.support import assert_same_tables, network, paper_demand
+from validation.textbook import END, history
 
 WEEK = [END - timedelta(back) for back in range(7, -1, -1)]
 STATIC = network(["over", "none", "under", "none"] * 2, departures=120, classes=3).to_pandas()

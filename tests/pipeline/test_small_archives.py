@@ -16,7 +16,8 @@ from monitor.pipeline.health import refuse_if_unusable
 from monitor.pipeline.redraw import redraw
 from tests import ladders
 from tests.archive import forms
-from tests.support import END, moving_network, paper
+from tests.support import moving_network, paper
+from validation.textbook import END
 
 ARCHIVES = {
     "classes": lambda: paper(60, (10, 30)),

@@ -11,7 +11,7 @@ from monitor import InputError, optimize
 from monitor.models.static.curves import normal_survival
 from monitor.models.static.stated import stated_demand
 from monitor.policy.solver import Legs
-from tests.support import sold_in_turn
+from validation.textbook import sold_in_turn
 
 
 @st.composite

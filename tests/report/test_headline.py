@@ -5,7 +5,8 @@ import re
 import pandas as pd
 
 import monitor
-from tests.support import END, history, paper, paper_demand
+from tests.support import paper, paper_demand
+from validation.textbook import END, history
 
 
 def row_of(page, heading):

@@ -17,7 +17,8 @@ from monitor.simulation.system import run_system
 from monitor.support.days import to_day
 from monitor.support.resources import query_text
 from tests import ladders
-from tests.support import END, network, paper
+from tests.support import network, paper
+from validation.textbook import END
 
 
 def text_of(path, start="<body", end="</body>"):

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import monitor
-from tests.support import END, assert_same_tables, history, paper, paper_demand, run
+from tests.support import assert_same_tables, paper, paper_demand, run
+from validation.textbook import END, history
 
 
 def ago(days):

@@ -5,8 +5,8 @@ from functools import cache
 
 import pandas as pd
 
-from tests.independent import archive, cases
-from tests.independent.selling import sell
+from validation.independent import archive, cases
+from validation.independent.selling import sell
 
 DATES = pd.date_range("2025-01-01", periods=171)
 AS_OF = DATES[149]

@@ -11,8 +11,8 @@ import pytest
 
 import monitor
 from monitor.stats.anomalies import anomalies
-from tests.independent import as_flown
 from tests.routes.support import AS_OF, DATES, route_of, rows_of
+from validation.independent import as_flown
 
 
 def test_foreseen_peaks_are_forecast_and_left_alone():

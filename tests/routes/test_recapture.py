@@ -5,9 +5,9 @@ import pytest
 
 import monitor
 from monitor.models.recapture.cells import Closings
-from tests.independent import advice, cases, scoring
 from tests.pipeline.test_one_failure import breaking
 from tests.routes.support import TOO_HIGH, rows_of
+from validation.independent import advice, cases, scoring
 
 
 def test_refused_customers_are_shared_among_the_flights_still_open():

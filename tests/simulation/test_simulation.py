@@ -5,7 +5,8 @@ import pytest
 import monitor
 from monitor.policy.replay import book
 from monitor.policy.solver import booking_limits
-from tests.support import END, assert_same_tables, flights, sold_in_turn
+from tests.support import assert_same_tables, flights
+from validation.textbook import END, sold_in_turn
 
 
 @pytest.mark.parametrize("family", ["negbin", "normal", "lognormal"])

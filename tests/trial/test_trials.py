@@ -20,7 +20,8 @@ from monitor.simulation.rows import as_table, flight_name
 from monitor.support.days import to_day
 from monitor.trial.plan_file import read_plan
 from tests import ladders
-from tests.support import END, assert_same_tables, run, systems
+from tests.support import assert_same_tables, run, systems
+from validation.textbook import END
 
 LAST = END + timedelta(56)
 DAYS = to_day(END) + np.arange(-149, 57)

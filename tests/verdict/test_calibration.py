@@ -10,7 +10,8 @@ from monitor.models.static.curves import normal_survival
 from monitor.policy.solver import Legs
 from monitor.verdict.exact.loss import root_interval
 from monitor.verdict.replayed.margin_test import _student
-from tests.support import checkpoint_events_of, history, moving_network, network, paper, systems
+from tests.support import checkpoint_events_of, moving_network, network, paper, systems
+from validation.textbook import history
 
 LEVELS = np.array([0.002, 0.01, 0.05, 0.2])
 

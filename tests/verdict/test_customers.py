@@ -6,7 +6,8 @@ from scipy import stats
 
 import monitor
 from monitor.simulation.rows import as_table
-from tests.support import history, moving_network, paper, systems
+from tests.support import moving_network, paper, systems
+from validation.textbook import history
 
 
 @pytest.mark.parametrize(

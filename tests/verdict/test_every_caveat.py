@@ -13,8 +13,9 @@ import monitor
 from monitor.simulation.rows import as_table
 from tests import ladders
 from tests.archive.forms import running_totals
-from tests.study.moving import availability, final_limits
-from tests.support import END, flights, history, moving_network, network, paper, paper_demand
+from tests.support import flights, moving_network, network, paper, paper_demand
+from validation.study.moving import availability, final_limits
+from validation.textbook import END, history
 
 RANDOM = np.random.default_rng
 

@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 
 import monitor
-from tests.independent import archive, cases, scoring
-from tests.independent.selling import sell
-from tests.independent.systems import Change
 from tests.ladders import DAYS, TOO_CHEAP, TOO_DEAR, history
+from validation.independent import archive, cases, scoring
+from validation.independent.selling import sell
+from validation.independent.systems import Change
 
 
 @pytest.fixture(scope="module")

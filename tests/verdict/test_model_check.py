@@ -9,7 +9,8 @@ import pytest
 import monitor
 from monitor.verdict import model_check
 from monitor.verdict.model_check import NEARLY_FULL, PAST_LIMIT, REVENUE, Outcomes, compare
-from tests.support import END, history, moving_network, paper, paper_demand, run
+from tests.support import moving_network, paper, paper_demand, run
+from validation.textbook import END, history
 
 
 def outcomes(measure, values):

@@ -10,8 +10,9 @@ import pytest
 import monitor
 from monitor.simulation.rows import as_table
 from tests.conftest import REPLAYED
-from tests.study.moving import adjustment_gain
-from tests.support import END, moving_network, systems
+from tests.support import moving_network, systems
+from validation.study.moving import adjustment_gain
+from validation.textbook import END
 
 
 @pytest.fixture(scope="module")

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import monitor
-from tests.independent import archive, cases, scoring
-from tests.independent.selling import sell
+from validation.independent import archive, cases, scoring
+from validation.independent.selling import sell
 
 
 @cache

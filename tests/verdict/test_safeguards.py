@@ -20,8 +20,9 @@ from monitor.verdict.replayed import margin_test
 from monitor.verdict.replayed.adjustment import FACTORS, Response, pays
 from monitor.verdict.replayed.analysis import ReplayAnalysis
 from monitor.verdict.significance import OneSided
-from tests.safeguards import ROOT, SAFEGUARDS
-from tests.support import END, history, moving_network, network, paper, paper_demand
+from tests.support import moving_network, network, paper, paper_demand
+from validation.safeguards import ROOT, SAFEGUARDS
+from validation.textbook import END, history
 
 RANDOM = np.random.default_rng
 

@@ -12,8 +12,9 @@ import monitor
 from monitor.policy.replay import book
 from monitor.simulation.market import World
 from monitor.verdict.ranking import q_values
-from tests.study.trial import Trial, run
-from tests.support import END, history, network, paper, paper_demand
+from tests.support import network, paper, paper_demand
+from validation.study.trial import Trial, run
+from validation.textbook import END, history
 
 
 def only(frame, **settings):

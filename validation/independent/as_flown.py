@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tests.independent import advice, archive, cases, scoring
-from tests.independent.selling import sell
-from tests.independent.timetable import renumbered
+from validation.independent import advice, archive, cases, scoring
+from validation.independent.selling import sell
+from validation.independent.timetable import renumbered
 
 DATES, AS_OF = cases.YEAR.append(scoring.NEXT_WEEKS), cases.YEAR[-1]
 TWO_FLIGHTS = cases.Case(name="renumbered", market=replace(cases.FENCED, popularity=(1.1, 0.9)))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tests.independent import advice, archive, cases, yardstick
-from tests.independent.selling import sell
+from validation.independent import advice, archive, cases, yardstick
+from validation.independent.selling import sell
 
 # The eight weeks that levels and schedules are made for, often enough over to be about as sure as a year.
 NEXT_WEEKS = pd.date_range(cases.YEAR[-1], periods=8 * 7 + 1)[1:]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tests.independent.advice import REMEDIES
-from tests.independent.cases import WELL_RUN
+from validation.independent.advice import REMEDIES
+from validation.independent.cases import WELL_RUN
 
 COSTLY_PCT = 1.0  # four times the least loss that the audit flags
 HARMFUL_PCT = 0.3  # a loss too large to be a year's luck

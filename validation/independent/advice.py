@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tests.independent.archive import CLASS_NAMES
-from tests.independent.systems import WEEKDAYS, Change
+from validation.independent.archive import CLASS_NAMES
+from validation.independent.systems import WEEKDAYS, Change
 
 FLAGS = ("over_protected", "under_protected", "mixed")
 # The first replaces the airline's system, where the others mend it. A route counts under the first that it is given.

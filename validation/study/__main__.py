@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from tests.study import fixed_cases, moving_cases, nights, real_curves, real_demand, real_requests
+from validation.study import fixed_cases, moving_cases, nights, real_curves, real_demand, real_requests
 
 FORECAST_HEADINGS = ("archive", "days out", "outlook", "line", "pickup", "outlook / line", "range covers", "forecasts")
 PARTS = ("fixed", "moving", "customers", "outlook", "availability", "nights", "real")
@@ -121,6 +121,6 @@ def main():
 
 
 if __name__ == "__main__":
-    from tests.study import __main__ as imported  # so that the workers can find the jobs by name
+    from validation.study import __main__ as imported  # so that the workers can find the jobs by name
 
     sys.exit(imported.main())

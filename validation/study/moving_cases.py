@@ -10,8 +10,8 @@ import pyarrow as pa
 import monitor
 from monitor.core.verdicts import FLAGGED
 from monitor.simulation.market import World
-from tests.study import moving, outlook
-from tests.support import history
+from validation.study import moving, outlook
+from validation.textbook import history
 
 WORLD = World(season=0.2, weekdays=0.15)
 BIASED = ("none", "over", "none", "under")

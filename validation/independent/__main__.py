@@ -8,7 +8,7 @@ from loky import get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 import monitor
-from tests.independent import as_flown, cases, scoring, tables
+from validation.independent import as_flown, cases, scoring, tables
 
 NAMES = [*cases.CASES, *as_flown.STUDIES]
 SIZE = 36  # about a quarter of an hour on two cores
@@ -23,7 +23,7 @@ def run(name, *, fresh, **options):
 
 
 def main():
-    parser = argparse.ArgumentParser(prog="python -m tests.independent", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m validation.independent", description=__doc__)
     parser.add_argument("--seed", type=int, required=True, help="those under 100 were used in development")
     parser.add_argument("--case", action="append", choices=NAMES, help="may be repeated; all by default")
     parser.add_argument("--size", type=int, default=SIZE, help="series in each case (default: %(default)s)")

@@ -7,9 +7,9 @@
     yardstick             how to run a route well, and how much a flight could gain
     advice, scoring       what an analyst changes after an audit, and what that earns
     cases, as_flown       the studies
-    tables                their figures; `python -m tests.independent --help` prints them
+    tables                their figures; `python -m validation.independent --help` prints them
 
-Nothing here imports `monitor` but `__main__` and `test_study`, which hand `monitor.audit` to the scoring.
+Nothing here imports `monitor` but `__main__`, which hands `monitor.audit` to the scoring.
 
 Comments name an array's axes: day (of departure), flight, segment, checkpoint, weekday (0 is Monday) and class (0 is
 the dearest). A checkpoint also stands for the interval from it to the next.

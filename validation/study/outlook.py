@@ -8,7 +8,7 @@ from monitor.core.intervals import nested
 from monitor.policy.programme import solve
 from monitor.simulation.rows import flight_name
 from monitor.simulation.system import run_system
-from tests.study.moving import LAST_DAY, table_of
+from validation.study.moving import LAST_DAY, table_of
 
 FLOWN, FUTURE = 365, 56
 SURGE_EVERY = 10  # one future departure in so many has twice its usual demand

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 import monitor
-from tests.study.moving import protections_in
+from validation.study.moving import protections_in
 
 FORECAST, FITTED, SCORED, STRIDE = 56, 364, 56, 28
 

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tests.independent import advice, archive, cases
-from tests.independent.as_flown import AS_OF, DATES
-from tests.independent.forecast import purchases
-from tests.independent.selling import sell
-from tests.independent.systems import Change
+from validation.independent import advice, archive, cases
+from validation.independent.as_flown import AS_OF, DATES
+from validation.independent.forecast import purchases
+from validation.independent.selling import sell
+from validation.independent.systems import Change
 
 LASTING = cases.Case(name="trial", market=replace(cases.THREE_FLIGHTS, recapture=0.3, shock_persistence=0.7))
 DAYS_LEFT = (DATES - AS_OF).days.to_numpy()[:, None]

@@ -1,7 +1,7 @@
 """The cases with fixed limits and one row per departure and class."""
 
 from monitor.simulation.market import World
-from tests.study.trial import Trial, run
+from validation.study.trial import Trial, run
 
 HALF_FAULTY = ("none", "over", "none", "under")
 SEASONAL = World(season=0.25, weekdays=0.25)

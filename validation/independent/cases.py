@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from tests.independent.customers import draw
-from tests.independent.forecast import purchases
-from tests.independent.market import Market, Segment
-from tests.independent.systems import WEEKDAYS, Airline, Change, Inventory
-from tests.independent.yardstick import tuned
+from validation.independent.customers import draw
+from validation.independent.forecast import purchases
+from validation.independent.market import Market, Segment
+from validation.independent.systems import WEEKDAYS, Airline, Change, Inventory
+from validation.independent.yardstick import tuned
 
 YEAR = pd.date_range("2024-10-01", periods=365)
 

@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from tests.independent.selling import sell
-from tests.independent.systems import Change, Inventory
+from validation.independent.selling import sell
+from validation.independent.systems import Change, Inventory
 
 # Resets flatten revenue near its peak, so a finer search would follow noise. Fixed limits have a sharper peak.
 STRIDES = {Inventory.RESET: (1.06,), Inventory.THRESHOLD: (1.06,), Inventory.FIXED: (1.06, 1.02)}

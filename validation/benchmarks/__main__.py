@@ -5,7 +5,7 @@ import os
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import parts
+from validation.benchmarks import parts
 
 PARTS = {
     "commands": parts.commands,

@@ -1,4 +1,4 @@
-"""Measures the trials on the independent simulator: python -m tests.study.randomised --seed N
+"""Measures the trials on the independent simulator: python -m validation.study.randomised --seed N
 
 Each network is audited, planned for, flown and read out once through the public functions. The simulator also gives
 what every departure would have earned in the other arm, so the lots can then be drawn again many times over.
@@ -14,8 +14,8 @@ import pandas as pd
 
 import monitor
 from monitor.trial.estimate import interval_of
-from tests.independent import advice, cases
-from tests.independent.trials import DATES, LASTING, Flown
+from validation.independent import advice, cases
+from validation.independent.trials import DATES, LASTING, Flown
 
 ROUTES, LADDERS, LOTS = 27, 80, 200
 SMALL_TRIALS = (2, 4)  # routes

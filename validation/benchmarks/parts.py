@@ -7,8 +7,8 @@ from datetime import timedelta
 import duckdb
 
 import monitor
-from tests.benchmarks import airline, baselines, measure
-from tests.benchmarks import routes as route_timings
+from validation.benchmarks import airline, baselines, measure
+from validation.benchmarks import routes as route_timings
 
 ROUTES = 32  # of the reference, with three flights each
 SNAPSHOTS = {"series": 560, "departures": 365, "moving": 1}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from tests.independent.systems import Inventory, System
+from validation.independent.systems import Inventory, System
 
 NONE = -1  # no class is open, or the party has no booking
 

@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 from scipy.special import ndtri
 
-from tests.independent.forecast import TINY, dispersion, purchases, reforecast
+from validation.independent.forecast import TINY, dispersion, purchases, reforecast
 
 WEEKDAYS = 7
 # Demand to come, over an average day's, at which a ladder's programme is solved: 7% apart, and wider than any day's.
