@@ -13,7 +13,7 @@ from monitor.core.trialled import Trialled
 from monitor.outlook.simulation import Simulation
 from monitor.policy.selling import HALF, Rule
 from monitor.support.arrays import Flags, Floats, Ints
-from monitor.verdict.replayed.protections import PRIOR_SEATS
+from monitor.verdict.dynamic.protections import PRIOR_SEATS
 
 _LOADED_SHARE = 0.5  # of a change: limits in force that are nearer to it than to the usual ones have it in them
 

@@ -19,8 +19,8 @@ from monitor.outlook.simulation import Simulation
 from monitor.policy.priced_fit import PricedFit
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.finding import Finding
+from monitor.verdict.judgement import ReplayedFlight
 from monitor.verdict.night import Night
-from monitor.verdict.replayed.analysis import ReplayAnalysis
 from monitor.verdict.tables import Columns
 
 _FEWEST_ALIKE = 7  # flown departures with the same aircraft, for the regression to know what it does
@@ -83,14 +83,14 @@ def needs_model(series: Series, night: Night) -> bool:
 
 
 def forecaster_of(
-    finding: Finding, replayed: ReplayAnalysis | None, night: Night
+    finding: Finding, replayed: ReplayedFlight | None, night: Night
 ) -> tuple[Forecaster, dict[str, Columns]]:
     """With its forecast_record table. The paper's model has no booking curve, so one is fitted for it."""
     bare, series, settings = Forecaster(bars=bars_of(finding)), finding.series, night.settings
     if not is_sound(finding) or not needs_model(series, night):
         return bare, {}
     if replayed:
-        fitted, distance = replayed.fitted, replayed.usual_distance if finding.loss else None
+        fitted, distance = replayed.fitted, replayed.usual_distance
     else:
         fitted = PricedFit.of(fit_by_arrivals(series, night.as_of, settings), settings.denied_boarding_cost)
         distance = None

@@ -23,7 +23,14 @@ _RECENT_DEPARTURES = 56  # whose snapshots show when the next one is due
 _OVERBOOKED_QUANTILE = 0.98  # of top limit over seats: the airline's peaks count, and a few slips of the hand do not
 _SWAP_SHARE = 0.05  # of the seats: a smaller change is a few blocked seats, and no other aircraft
 # The caveats that leave the forecast sound.
-_OF_VERDICT_ONLY = ("no_record_of_control", "response_not_believed", "model_unchecked", "model_check_failed", REFUTED)
+_OF_VERDICT_ONLY = (
+    "no_record_of_control",
+    "response_not_believed",
+    "model_unchecked",
+    "model_check_failed",
+    "shoppers_compare",
+    REFUTED,
+)
 _SWAP_DAYS = 7  # for which a change of aircraft is news, once the top limit has followed it
 
 

@@ -1,6 +1,7 @@
 """The outlook of one series' departures on sale: forecasts, alerts, and the limits that pass the gate."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +35,14 @@ _TEXTS = ("alert", "special", "cheapest_open", "withheld", "withheld_detail")
 _INSTRUCTED = {"gain": np.nan, "is_listed": False, "cheapest_advised": None, "limits_from": None, "instruction": None}
 
 
+@dataclass(frozen=True)
+class Outlook:
+    """A series' rows of the tables. A new flight's `series` has the classes of the one whose model it uses."""
+
+    series: Series
+    tables: Mapping[str, Columns]
+
+
 class _Rows:
     """The outlook table of one series: a row for each of `days`, empty until something is known of it."""
 
@@ -58,7 +67,23 @@ class _Rows:
         return {"departure_date": self._days} | listed
 
 
-def outlook_tables(
+def forecast_flights(
+    series: Series,
+    forecaster: Forecaster,
+    route: Sequence[Series],
+    neighbours: Neighbours | None,
+    night: Night,
+    record: Mapping[str, Columns],
+) -> list[Outlook]:
+    """The outlook of a series, with its forecast `record`, and those of the new flights that use its model."""
+    outlooks = [Outlook(series, _forecast_series(forecaster, series, neighbours, night) | dict(record))]
+    for new in series.borrowers:
+        flown = next((other for other in route if other.series_id == new.series_id), new.unflown)
+        outlooks.append(Outlook(new, _forecast_series(forecaster, new, neighbours, night, flown)))
+    return [outlook for outlook in outlooks if outlook.tables]
+
+
+def _forecast_series(
     forecaster: Forecaster, past: Series, neighbours: Neighbours | None, night: Night, flown: Series | None = None
 ) -> dict[str, Columns]:
     """Each departure on sale gets limits to load, or the reason for none. With too little history, it gets nothing.

@@ -5,7 +5,6 @@ import uuid
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
@@ -52,7 +51,9 @@ def audit_batch(batch: Batch) -> Summary:
     """Safe to run twice: each run writes files of its own."""
     # Imported here, so that a process that only hands out batches never loads the models.
     from monitor.pipeline.carrying import audit_in_turn
-    from monitor.pipeline.routes import RouteAudit, failure_tables
+    from monitor.pipeline.routes import audit_routes
+    from monitor.results.rows import finding_tables
+    from monitor.verdict.judgement import mark_failed
 
     settings, started = batch.settings, time.thread_time()
     night = Night(
@@ -65,19 +66,26 @@ def audit_batch(batch: Batch) -> Summary:
         trialled=batch.trialled,
         database=Database(settings.memory_limit, batch.scratch),
     )
-    summaries, writing = list[pa.Table](), 0.0
+    summaries, parts, seconds = list[pa.Table](), list[tuple[str, Path]](), {"reduce": 0.0, "tables": 0.0}
+
+    def write(tables: Mapping[str, pa.Table]) -> None:
+        began = time.thread_time()
+        summaries.extend(table for name, table in tables.items() if name == "series")
+        parts.extend(_written({name: table for name, table in tables.items() if name != "series"}, batch.scratch))
+        seconds["tables"] += time.thread_time() - began
+
     with threadpool_limits(1, "blas"):
         reduced = [reduce_bucket(bucket, night.database) for bucket in batch.buckets]
-        reducing = time.thread_time() - started
-        parts = [part for one in reduced for part in _written({"rejects": one.rejects}, batch.scratch)]
+        seconds["reduce"] = time.thread_time() - started
         slices = [one.series for one in reduced]
-        audited = audit_in_turn(slices, night, *batch.kept) if batch.kept else RouteAudit(slices, night).tables()
-        for tables in chain(audited, [failure_tables(one.failed, night) for one in reduced if one.failed]):
-            summaries += [tables.pop("series")] if "series" in tables else []
-            writing -= time.thread_time()
-            parts += _written(tables, batch.scratch)
-            writing += time.thread_time()
-            tables.clear()  # or they would stay in memory while the next slice is examined
+        if batch.kept:
+            audit_in_turn(slices, night, write, *batch.kept)
+        else:
+            audit_routes(slices, night, write)
+        for one in reduced:
+            write({"rejects": one.rejects})
+            if one.failed:
+                write(finding_tables([mark_failed(series, cause) for series, cause in one.failed], night))
     return Summary(
         series=pa.concat_tables(summaries),
         parts=parts,
@@ -85,7 +93,7 @@ def audit_batch(batch: Batch) -> Summary:
         notes=[note for one in reduced for note in one.notes],
         doubts=[doubt for one in reduced for doubt in one.doubts],
         departures_by_day=Counter(day for one in reduced for series in one.series for day in series.days.tolist()),
-        seconds={"reduce": reducing, "model": time.thread_time() - started - reducing - writing, "tables": writing},
+        seconds=seconds | {"model": time.thread_time() - started - sum(seconds.values())},
     )
 
 

@@ -1,7 +1,7 @@
 """A night with `refit_days`: some routes are audited and kept, and the others get only a new outlook."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
@@ -13,29 +13,29 @@ from monitor.core.labels import route_id
 from monitor.core.series import Series
 from monitor.models.arrivals.carried import carried_fit
 from monitor.outlook.position import neighbours_of
-from monitor.outlook.tables import OUTLOOK_TABLES, outlook_tables
+from monitor.outlook.tables import OUTLOOK_TABLES, forecast_flights
 from monitor.pipeline.kept import KeptModel, KeptRoute, read_kept, write_kept
 from monitor.pipeline.rota import fingerprint_of, is_departing, is_due, is_unsettled
-from monitor.pipeline.routes import RouteAudit, Tables, routes_of
+from monitor.pipeline.routes import Tables, audit_routes, group_routes, tabulate_outlooks
 from monitor.policy.priced_fit import PricedFit
-from monitor.results.rows import tables_of
 from monitor.verdict.night import Night
-from monitor.verdict.tables import stacked_tables
 
 _Pieces = list[tuple[str, pa.Table]]
 
 
-def audit_in_turn(slices: Sequence[Sequence[Series]], night: Night, folder: Path, context: str) -> Iterator[Tables]:
-    """As `RouteAudit.tables`, with each route's file in `folder`. `context` is that of kept_folder.py."""
-    routes, _ = routes_of([series for own in slices for series in own], night)
+def audit_in_turn(
+    slices: Sequence[Sequence[Series]], night: Night, write: Callable[[Tables], None], folder: Path, context: str
+) -> None:
+    """As `audit_routes`, with each route's file in `folder`. `context` is that of kept_folder.py."""
+    routes, _ = group_routes([series for own in slices for series in own], night)
     carried = {route: _carried(route, members, night, folder, context) for route, members in routes.items()}
     for is_due_run, run in groupby(routes, key=lambda route: carried[route] is None):
-        own = {route: routes[route] for route in run}
+        own = list(run)
         if is_due_run:
             due = [[one for one in some if route_id(one.names) in own] for some in slices]
-            yield from _audited(RouteAudit(due, night), folder, context)
+            _audit_and_store(due, night, write, folder, context)
         else:
-            yield _joined([piece for route in own for piece in carried.pop(route) or ()])
+            write(_joined([piece for route in own for piece in carried.pop(route) or ()]))
 
 
 def _carried(route: int, members: Sequence[Series], night: Night, folder: Path, context: str) -> _Pieces | None:
@@ -50,24 +50,30 @@ def _carried(route: int, members: Sequence[Series], night: Night, folder: Path, 
     return None
 
 
-def _audited(audit: RouteAudit, folder: Path, context: str) -> Iterator[Tables]:
-    """The audit's tables, which are then kept unless a verdict is unsettled."""
+def _audit_and_store(
+    slices: Sequence[Sequence[Series]], night: Night, write: Callable[[Tables], None], folder: Path, context: str
+) -> None:
+    """A route's tables and models are stored unless one of its verdicts is unsettled."""
     made: _Pieces = []
-    for tables in audit.tables():
-        made += [(name, table) for name, table in tables.items() if name not in OUTLOOK_TABLES]
-        yield tables
+
+    def write_and_keep(tables: Tables) -> None:
+        made.extend((name, table) for name, table in tables.items() if name not in OUTLOOK_TABLES)
+        write(tables)
+
+    results = audit_routes(slices, night, write_and_keep)
     summaries = dict(made)["series"].to_pylist()
-    unsettled = {row["route_id"] for row in summaries if is_unsettled(row, audit.night.settings)}
-    for route, members in audit.routes.items():
+    unsettled = {row["route_id"] for row in summaries if is_unsettled(row, night.settings)}
+    for result in results:
+        route = route_id(result.series[0].names)
         if route in unsettled:
             with suppress(OSError):
                 (folder / str(route)).unlink()
             continue
-        is_own = pc.field("series_id").isin([one.series_id for each in members for one in (each, *each.borrowers)])
+        is_own = pc.field("series_id").isin([finding.series.series_id for finding in result.findings])
         kept = KeptRoute(
-            judged_on=audit.night.as_of,
-            fingerprint=fingerprint_of(members, audit.night.as_of, audit.night, context),
-            models={one.series_id: KeptModel.of(audit.forecasters[one.series_id]) for one in members},
+            judged_on=night.as_of,
+            fingerprint=fingerprint_of(result.series, night.as_of, night, context),
+            models={key: KeptModel.of(forecaster) for key, forecaster in result.forecasters.items()},
             tables=[(name, own) for name, table in made if len(own := table.filter(is_own))],
         )
         write_kept(folder / str(route), kept)
@@ -84,15 +90,13 @@ def _outlook(members: Sequence[Series], kept: KeptRoute, night: Night) -> Tables
         fitted = PricedFit.of(fit, night.settings.denied_boarding_cost) if fit else None
         forecasters.append(model.forecaster(fitted))
     neighbours = neighbours_of([one.fitted for one in forecasters if one.fitted], night)
-    flown, pairs = {series.series_id: series for series in members}, list(zip(members, forecasters, strict=True))
-    own = [outlook_tables(forecaster, series, neighbours, night) for series, forecaster in pairs]
-    borrowers = [borrower for series in members for borrower in series.borrowers]
-    lent = [
-        outlook_tables(forecaster, one, neighbours, night, flown.get(one.series_id) or one.unflown)
-        for series, forecaster in pairs
-        for one in series.borrowers
-    ]
-    return tables_of([*members, *borrowers], [stacked_tables(members, own)], [stacked_tables(borrowers, lent)])
+    return tabulate_outlooks(
+        [
+            outlook
+            for series, forecaster in zip(members, forecasters, strict=True)
+            for outlook in forecast_flights(series, forecaster, members, neighbours, night, {})
+        ]
+    )
 
 
 def _joined(pieces: _Pieces) -> Tables:

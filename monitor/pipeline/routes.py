@@ -1,55 +1,135 @@
-"""From a batch's series to their findings and tables: fit each route, examine each series, look at what is on sale."""
+"""Audits whole routes: fit, count, judge, value the route, forecast, and lay out the tables.
+
+The evidence of many series is counted in one query, since a query costs as much as judging a series. So `audit_routes`
+takes a batch of routes through each step, and not one route through them all.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from monitor.core.labels import route_id
 from monitor.core.series import Series
 from monitor.core.special_dates import special_names
+from monitor.evidence.moving import gather_margins
 from monitor.models.arrivals.fitted import ArrivalFit
 from monitor.models.ladder.fit import LadderFit
 from monitor.models.recapture.fit import Recapture
-from monitor.models.route import Fit, fit_route
+from monitor.models.route import fit_route
 from monitor.models.static.fit import fit_static
 from monitor.outlook.forecaster import Forecaster, forecaster_of
 from monitor.outlook.gate import loadable_levels
 from monitor.outlook.neighbours import Neighbours
 from monitor.outlook.position import neighbours_of
-from monitor.outlook.tables import outlook_tables
+from monitor.outlook.tables import Outlook, forecast_flights
+from monitor.policy.priced_fit import PricedFit
 from monitor.results.rows import finding_tables, tables_of
+from monitor.results.writer import LARGE
 from monitor.support.errors import cause_of
-from monitor.verdict.exact.counting import exact_analyses
-from monitor.verdict.exact.tables import exact_tables
-from monitor.verdict.examination import Analysis, examine, unexamined, unflown
+from monitor.verdict.dynamic.judge import judge_dynamic
+from monitor.verdict.dynamic.tables import interval_columns
 from monitor.verdict.finding import Finding
-from monitor.verdict.ladder.analysis import LadderAnalysis
-from monitor.verdict.ladder.tables import ladder_tables
+from monitor.verdict.judgement import Judgement, mark_failed, mark_unflown
+from monitor.verdict.ladder.judge import judge_ladder
 from monitor.verdict.model_check import check_tables
 from monitor.verdict.months import month_columns
+from monitor.verdict.nests import tabulate_fills, tabulate_margins
 from monitor.verdict.night import Night
 from monitor.verdict.rejected import without_rejected_models
-from monitor.verdict.replayed.analysis import ReplayAnalysis
-from monitor.verdict.replayed.counting import replay_analyses, replay_tables
-from monitor.verdict.route import beside_empty, recapture_columns, unusual_tables
-from monitor.verdict.shared import Stake, is_shared, stake_of, valued_alone, valued_together
-from monitor.verdict.tables import Columns, booking_columns, stacked_tables
-from monitor.verdict.trialled import confirmed, keep_to_plan, withdrawn
+from monitor.verdict.route import beside_empty, unusual_tables
+from monitor.verdict.shared import value_route
+from monitor.verdict.static.counting import count_fills
+from monitor.verdict.static.judge import judge_static
+from monitor.verdict.tables import Columns, booking_columns, stacked, stacked_tables
+from monitor.verdict.trialled import apply_trials
 
 _TRIAL = "Advised arm of a trial"
+
 Tables = dict[str, pa.Table]
+Result = TypeVar("Result")
 
 
-@dataclass(frozen=True)
-class _Failure:
-    series: Series
-    cause: str
+@dataclass(frozen=True, kw_only=True)
+class Route:
+    """Its `series` are without their special dates. Those of the paper's world have no entry in `fits`."""
+
+    series: Sequence[Series]
+    fits: Mapping[int, ArrivalFit]
+    recapture: Recapture | None = None
+    neighbours: Neighbours | None = None
 
 
-def routes_of(batch: Sequence[Series], night: Night) -> tuple[dict[int, list[Series]], dict[int, dict[str, Columns]]]:
+@dataclass(frozen=True, kw_only=True)
+class RouteResult:
+    """`findings` include those of new flights that have not flown. The forecasters are by series id."""
+
+    series: Sequence[Series]
+    findings: Sequence[Finding]
+    forecasters: Mapping[int, Forecaster]
+    outlooks: Sequence[Outlook]
+
+
+class Failures(dict[int, str]):
+    """The error boundary, with the cause of each failure by series id. A series that fails costs no other its audit."""
+
+    @contextmanager
+    def catch(self, batch: Sequence[Series]) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            cause = cause_of(error)
+            self.update({series.series_id: cause for series in batch if series.series_id not in self})
+
+    def attempt(self, step: Callable[[Sequence[Series]], Result], batch: Sequence[Series]) -> list[Result]:
+        """Take the series that have not failed through a step together, and if that fails, one by one."""
+        batch, results = [series for series in batch if series.series_id not in self], []
+        if len(batch) > 1:
+            with self.catch(()):
+                return [step(batch)]
+        for series in batch:
+            with self.catch([series]):
+                results.append(step([series]))
+        return results
+
+
+def audit_routes(
+    slices: Sequence[Sequence[Series]], night: Night, write: Callable[[Tables], None]
+) -> list[RouteResult]:
+    """A route that is too large for memory comes in several `slices`, each in order of `series_id`.
+
+    `write` gets the large tables slice by slice. It gets all the others, and so every limit, only once the routes
+    have been concluded.
+    """
+    failures = Failures()
+    members, special = group_routes([series for part in slices for series in part], night)
+    routes = [_fit(series, failures, night) for series in members.values()]
+    ordinary = {series.series_id: series for route in routes for series in route.series}
+    fits = {key: fit for route in routes for key, fit in route.fits.items()}
+
+    judgements, pieces = dict[int, Judgement](), list[Tables]()
+    for part in filter(None, slices):
+        batch, large = [ordinary[series.series_id] for series in part], []
+        for judged, tables in failures.attempt(partial(_count_and_judge, fits=fits, night=night), batch):
+            judgements |= {one.finding.series.series_id: replace(one, tables={}) for one in judged}
+            large += [{name: piece.pop(name) for name in LARGE if name in piece} for piece in tables]
+            pieces += tables
+        write(tables_of(batch, [*large, *_tabulate_unjudged(batch, special, failures)]))
+
+    results = [_conclude(route, judgements, failures, night) for route in routes]
+    write(_tabulate(results, pieces, failures, night))
+    return results
+
+
+def group_routes(
+    batch: Sequence[Series], night: Night
+) -> tuple[dict[int, list[Series]], dict[int, dict[str, Columns]]]:
     """Each route's series without their special dates, and by series id, the bookings of those dates."""
     routes, special = defaultdict(list), {}
     for whole in sorted(batch, key=lambda series: series.place):
@@ -58,153 +138,103 @@ def routes_of(batch: Sequence[Series], night: Night) -> tuple[dict[int, list[Ser
     return routes, special
 
 
-def failure_tables(failed: Sequence[tuple[Series, str]], night: Night) -> Tables:
-    """Of the series that could not be read, each with the cause."""
-    return finding_tables([unexamined(series, cause) for series, cause in failed], night)
+def _fit(members: Sequence[Series], failures: Failures, night: Night) -> Route:
+    def fit_together(batch: Sequence[Series]) -> Route:
+        fits, recapture = fit_route(batch, night.as_of, night.settings, night.trialled)
+        by_id = {fit.series.series_id: fit for fit in fits}
+        return Route(series=batch, fits=by_id, recapture=recapture, neighbours=neighbours_of(fits, night))
+
+    parts = failures.attempt(fit_together, members)
+    if len(parts) == 1 and len(parts[0].series) == len(members):
+        return parts[0]
+    return Route(series=members, fits={key: fit for part in parts for key, fit in part.fits.items()})
 
 
-class RouteAudit:
-    """It fits the routes as it is made. The dictionaries are by series id, but for those that say by route."""
-
-    def __init__(self, slices: Sequence[Sequence[Series]], night: Night) -> None:
-        self.slices, self.night = slices, night
-        self.routes, self.special = routes_of([series for own in slices for series in own], night)
-        self.recaptures: dict[int, Recapture] = {}  # by route
-        self.neighbours: dict[int, Neighbours | None] = {}  # by route
-        self.fits: dict[int, Fit | _Failure] = {}
-        self.findings: dict[int, Finding] = {}
-        self.forecasters: dict[int, Forecaster] = {}
-        self.stakes: dict[int, Stake] = {}
-        self.series = {series.series_id: series for route in self.routes.values() for series in route}
-        for route in self.routes.values():
-            self._fit(route)
-
-    def tables(self) -> Iterator[Tables]:
-        """Those of the slices in turn, and last those of the findings, which need whole routes.
-
-        Where something fails, its series are tried one by one, so that only the one at fault is lost.
-        """
-        for own in filter(None, self.slices):
-            yield from self._tables([self.fits.pop(series.series_id) for series in own])
-        yield finding_tables(self._concluded(), self.night)
-
-    def _fit(self, route: Sequence[Series]) -> None:
-        try:
-            found = fit_route(route, self.night.as_of, self.night.settings, self.night.trialled)
-            neighbours = neighbours_of([fit for fit in found.fits if isinstance(fit, ArrivalFit)], self.night)
-        except Exception as error:
-            self.fits[route[0].series_id] = _Failure(route[0], cause_of(error))
-            for series in route if len(route) > 1 else ():
-                self._fit([series])
-            return
-        self.fits |= {_series_of(fit).series_id: fit for fit in found.fits}
-        self.neighbours[route_id(route[0].names)] = neighbours
-        if found.recapture:
-            self.recaptures[route_id(route[0].names)] = found.recapture
-
-    def _tables(self, fits: Sequence[Fit | _Failure]) -> list[Tables]:
-        try:
-            return [self._examined(fits)]
-        except Exception as error:
-            cause = cause_of(error)
-        if len(fits) == 1:
-            return [self._examined([_Failure(_series_of(fits[0]), cause)])]
-        return [tables for fit in sorted(fits, key=lambda fit: _series_of(fit).place) for tables in self._tables([fit])]
-
-    def _examined(self, fits: Sequence[Fit | _Failure]) -> Tables:
-        """`fits` are in order of `series_id`."""
-        analyses, replays, pieces = _analysed(fits, self.night)
-        findings = [withdrawn(examine(one, self.night), self.night.trials_of(one.series)) for one in analyses]
-        own = [_own_tables(analysis, finding) for analysis, finding in zip(analyses, findings, strict=True)]
-        for lost in (fit for fit in fits if isinstance(fit, _Failure)):
-            findings.append(unexamined(lost.series, lost.cause))
-            own.append({"bookings": booking_columns(lost.series, lost.series.is_censored)})
-        batch, borrowers, lent = [finding.series for finding in findings], [], []
-        for finding, tables in zip(findings, own, strict=True):
-            series, route = finding.series, route_id(finding.series.names)
-            replayed = replays.get(series.series_id)
-            (forecaster, record), neighbours = forecaster_of(finding, replayed, self.night), self.neighbours.get(route)
-            tables |= outlook_tables(forecaster, series, neighbours, self.night) | record
-            tables["months"] = month_columns(finding)
-            for borrower in series.borrowers:
-                flown = (
-                    self.series.get(borrower.series_id)
-                    or self.findings.setdefault(borrower.series_id, unflown(borrower)).series
-                )
-                borrowers.append(borrower)
-                lent.append(outlook_tables(forecaster, borrower, neighbours, self.night, flown))
-            self.findings[series.series_id] = finding
-            if self.night.settings.refit_days > 1:
-                self.forecasters[series.series_id] = forecaster
-            if replayed and is_shared(self.recaptures.get(route)):
-                self.stakes[series.series_id] = stake_of(replayed, finding)
-        pieces += [stacked_tables(batch, own), stacked_tables(batch, [self.special[one.series_id] for one in batch])]
-        found = tables_of([*batch, *borrowers], pieces, [stacked_tables(borrowers, lent)])
-        if "policy" in found:
-            found["policy"] = loadable_levels(found["policy"], findings, self.night)
-        return without_rejected_models(found, findings)
-
-    def _concluded(self) -> list[Finding]:
-        """The findings, with what only the whole route shows."""
-        for route, members in self.routes.items():
-            recapture, shared = self.recaptures.get(route), {}
-            failed = [series for series in members if "failure" in self.findings[series.series_id].columns]
-            if recapture:
-                shared = {fit.series.series_id: recapture_columns(recapture) for fit in recapture.fits}
-                if shared.keys() <= self.stakes.keys():
-                    self._value(recapture)
-            for series, beside in zip(members, beside_empty(members), strict=True):
-                finding = self.findings[series.series_id]
-                finding = replace(finding, columns={**finding.columns, **beside, **shared.get(series.series_id, {})})
-                is_cleared = recapture is not None and not is_shared(recapture)
-                if failed and finding.columns.get("is_replayed") and not is_cleared:
-                    finding = finding if "alone_remedy_pct" in finding.columns else valued_alone(finding, failed)
-                trialled = self.night.trials_of(series)
-                self.findings[series.series_id] = keep_to_plan(confirmed(finding, trialled), trialled)
-        return list(self.findings.values())
-
-    def _value(self, recapture: Recapture) -> None:
-        try:
-            valued = valued_together(recapture, self.stakes, self.findings)
-        except Exception as error:
-            valued = [unexamined(fit.original, cause_of(error)) for fit in recapture.fits]
-        self.findings |= {finding.series.series_id: finding for finding in valued}
+def _count_and_judge(
+    batch: Sequence[Series], fits: Mapping[int, ArrivalFit], night: Night
+) -> tuple[list[Judgement], list[Tables]]:
+    """The judgements, and their tables in pieces."""
+    static, dynamic, pieces = list[Judgement](), list[Judgement](), []
+    if static_fits := [fit_static(one, night.as_of, night.settings) for one in batch if one.series_id not in fits]:
+        evidence, counts = count_fills(static_fits, night)
+        static = [judge_static(fit, counted, night) for fit, counted in zip(static_fits, counts, strict=True)]
+        pieces.append(tabulate_fills(static, evidence, night.database))
+    if flights := [series for series in batch if series.series_id in fits]:
+        priced = [PricedFit.of(fits[series.series_id], night.settings.denied_boarding_cost) for series in flights]
+        intervals = stacked(flights, [interval_columns(fitted) for fitted in priced])
+        events, margins = gather_margins(flights, intervals, night.database)
+        for fitted, counted in zip(priced, margins, strict=True):
+            if isinstance(fit := fits[fitted.series.series_id], LadderFit):
+                dynamic.append(judge_ladder(fit, fitted, counted, night))
+            else:
+                dynamic.append(judge_dynamic(fitted, counted, night))
+        pieces.append(tabulate_margins(dynamic, events, night.database) | {"intervals": intervals})
+    pieces += [
+        stacked_tables([one.finding.series for one in kind], [one.tables for one in kind]) for kind in (static, dynamic)
+    ]
+    findings = [judgement.finding for judgement in static + dynamic]
+    rows = [check_tables(finding.comparisons or ()) | unusual_tables(finding) for finding in findings]
+    pieces.append(stacked_tables([finding.series for finding in findings], rows))
+    return static + dynamic, [without_rejected_models(piece, findings) for piece in pieces]
 
 
-def _series_of(fit: Fit | _Failure) -> Series:
-    if isinstance(fit, _Failure):
-        return fit.series
-    return fit.original if isinstance(fit, ArrivalFit) else fit
+def _conclude(route: Route, judgements: Mapping[int, Judgement], failures: Failures, night: Night) -> RouteResult:
+    """Value the route and forecast its departures. If a flight fails in that, the others are concluded without it."""
+    failed_before = len(failures)
+    findings = [
+        mark_failed(series, failures[key]) if (key := series.series_id) in failures else judgements[key].finding
+        for series in route.series
+    ]
+    flights = {key: replayed for key in route.fits if key not in failures and (replayed := judgements[key].replayed)}
+    with failures.catch(route.series):
+        findings = [
+            apply_trials(replace(finding, columns={**finding.columns, **beside}), night.trials_of(finding.series))
+            for finding, beside in zip(
+                value_route(findings, flights, route.recapture), beside_empty(route.series), strict=True
+            )
+        ]
+    forecasters, outlooks = {}, []
+    for finding in findings:
+        series = finding.series
+        with failures.catch([series]):
+            forecaster, record = forecaster_of(finding, flights.get(series.series_id), night)
+            forecasters[series.series_id] = forecaster
+            outlooks += forecast_flights(series, forecaster, route.series, route.neighbours, night, record)
+    if len(failures) > failed_before:
+        return _conclude(route, judgements, failures, night)
+    flown = {series.series_id for series in route.series}
+    findings += [mark_unflown(new) for series in route.series for new in series.borrowers if new.series_id not in flown]
+    return RouteResult(series=route.series, findings=findings, forecasters=forecasters, outlooks=outlooks)
 
 
-def _analysed(
-    fits: Sequence[Fit | _Failure], night: Night
-) -> tuple[list[Analysis], dict[int, ReplayAnalysis], list[Tables]]:
-    """The analyses, their replays by series id, and their tables. The evidence of each kind is counted in one query."""
-    analyses: list[Analysis] = []
-    pieces, replays = [], {}
-    if static := [fit_static(one, night.as_of, night.settings) for one in fits if isinstance(one, Series)]:
-        exact, counted = exact_analyses(static, night)
-        analyses += exact
-        pieces.append(exact_tables(exact, counted, night.database))
-    if by_arrivals := [fit for fit in fits if isinstance(fit, ArrivalFit)]:
-        replayed, margined = replay_analyses(by_arrivals, night)
-        for fit, one in zip(by_arrivals, replayed, strict=True):
-            ladder = LadderAnalysis.of(fit, one) if isinstance(fit, LadderFit) else None
-            replays[one.series.series_id] = ladder.replayed if ladder else one
-            analyses.append(ladder or one)
-        doubted = {analysis.series.series_id for analysis in analyses if not analysis.is_believed}
-        pieces.append(replay_tables(list(replays.values()), margined, night.database, doubted))
-    return analyses, replays, pieces
+def _tabulate(results: Sequence[RouteResult], pieces: Sequence[Tables], failures: Failures, night: Night) -> Tables:
+    """All but the large tables. A series that failed after it was judged loses its rows."""
+    findings = [finding for result in results for finding in result.findings]
+    flown = [finding for finding in findings if len(finding.series.days)]
+    batch, is_sound = [finding.series for finding in flown], ~pc.field("series_id").isin(list(failures))
+    if failures:
+        pieces = [{name: table.filter(is_sound) for name, table in piece.items()} for piece in pieces]
+    tables = tables_of(batch, [*pieces, stacked_tables(batch, [{"months": month_columns(one)} for one in flown])])
+    if "policy" in tables:
+        tables["policy"] = loadable_levels(tables["policy"], findings, night)
+    outlooks = tabulate_outlooks([outlook for result in results for outlook in result.outlooks])
+    return tables | outlooks | finding_tables(findings, night)
 
 
-def _own_tables(analysis: Analysis, finding: Finding) -> dict[str, Columns]:
-    tables = check_tables(finding.comparisons or ()) | unusual_tables(finding)
-    if isinstance(analysis, LadderAnalysis):
-        tables |= ladder_tables(analysis)
-    if "overbooking" in finding.columns and analysis.overbooking:
-        tables["overbooking"] = analysis.overbooking.table
-    return tables
+def tabulate_outlooks(outlooks: Sequence[Outlook]) -> Tables:
+    batch = [outlook.series for outlook in outlooks]
+    return tables_of(batch, [stacked_tables(batch, [outlook.tables for outlook in outlooks])])
+
+
+def _tabulate_unjudged(
+    batch: Sequence[Series], special: Mapping[int, Mapping[str, Columns]], failures: Failures
+) -> list[Tables]:
+    """The bookings of the series that failed, and those of every series' special dates."""
+    failed = [series for series in batch if series.series_id in failures]
+    return [
+        stacked_tables(failed, [{"bookings": booking_columns(series, series.is_censored)} for series in failed]),
+        stacked_tables(batch, [special[series.series_id] for series in batch]),
+    ]
 
 
 def _without_special_dates(series: Series, night: Night) -> tuple[Series, dict[str, Columns]]:

@@ -18,8 +18,7 @@ from monitor.results.schema import CHANGES, TABLES
 from monitor.support.arrays import Ints
 from monitor.support.columnar import repeated, taken, values_of, with_columns
 from monitor.support.days import YEAR_DAYS, to_date
-from monitor.verdict.examination import NO_TEST, NOT_BELIEVED, TOO_SHORT
-from monitor.verdict.finding import Finding, Opportunity
+from monitor.verdict.finding import Finding, Opportunity, Skip
 from monitor.verdict.night import Night
 from monitor.verdict.tables import IF_FLAGGED, Columns
 
@@ -30,30 +29,22 @@ _GAINS = (
 )
 # What the ranking and the history need of a series, besides its own table's columns.
 _BESIDES = pa.schema({"leaning": pa.string(), "is_held_back": pa.bool_(), "is_material": pa.bool_(), "advice": CHANGES})
-_UNTESTED = {TOO_SHORT: "too_short", NO_TEST: "unclear", NOT_BELIEVED: "unclear"}
+_UNTESTED: dict[Skip | None, str] = {
+    Skip.TOO_SHORT: "too_short",
+    Skip.NO_TEST: "unclear",
+    Skip.MODEL_REJECTED: "unclear",
+}
 
 
-def tables_of(
-    batch: Sequence[Series], pieces: Sequence[Mapping[str, pa.Table]], lent: Sequence[Mapping[str, pa.Table]]
-) -> dict[str, pa.Table]:
-    """The pieces as whole tables, route by route. The nests still lack their verdicts.
-
-    A new flight may be in `batch` twice: as it has flown, and last as a borrower, whose classes the `lent` pieces have.
-    """
+def tables_of(batch: Sequence[Series], pieces: Sequence[Mapping[str, pa.Table]]) -> dict[str, pa.Table]:
+    """The pieces as whole tables, route by route. The nests still lack their verdicts."""
     in_order, tables = sorted(batch, key=lambda series: series.place), {}
-    ids, first, copies = np.unique([series.series_id for series in in_order], return_index=True, return_counts=True)
-    kind = np.min_scalar_type(len(batch))  # numpy sorts narrow keys by radix
-    for name in dict.fromkeys(name for piece in (*pieces, *lent) for name in piece):
-        parts = [
-            (_typed(name, one[name]), places)
-            for own, places in ((pieces, first), (lent, first + copies - 1))
-            for one in own
-            if name in one
-        ]
-        table = pa.concat_tables([part for part, _ in parts], promote_options="default")
-        owner = np.concatenate(
-            [places.astype(kind)[np.searchsorted(ids, values_of(part["series_id"]))] for part, places in parts]
-        )
+    ids, places = np.unique([series.series_id for series in in_order], return_index=True)
+    places = places.astype(np.min_scalar_type(len(batch)))  # numpy sorts narrow keys by radix
+    for name in dict.fromkeys(name for piece in pieces for name in piece):
+        parts = [_typed(name, piece[name]) for piece in pieces if name in piece]
+        table = pa.concat_tables(parts, promote_options="default")
+        owner = places[np.searchsorted(ids, values_of(table["series_id"]))]
         if (owner[1:] < owner[:-1]).any():
             rows = np.argsort(owner, kind="stable")
             table, owner = taken(table, rows), owner[rows]
@@ -77,7 +68,8 @@ def finding_tables(findings: Sequence[Finding], night: Night) -> dict[str, pa.Ta
         ),
         "caveats": _listed("caveats", [_names(f) | vars(caveat) for f in findings for caveat in f.caveats]),
         "skipped": _listed(
-            "skipped", [_names(f) | {"step": step, "reason": why} for f in findings for step, why in f.skipped.items()]
+            "skipped",
+            [_names(f) | {"step": step, "reason": why.value} for f in findings for step, why in f.skipped.items()],
         ),
         "followups": _listed("followups", [row for finding in findings for row in _followup(finding)]),
     }
@@ -162,7 +154,7 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "is_replayed": False,
         "cancellation_rate": series.diagnostics.cancelled,
         "currency": series.currency or night.settings.currency,
-        "backtest": _UNTESTED.get(finding.skipped.get("backtest", ""), "no_gain_expected"),
+        "backtest": _UNTESTED.get(finding.skipped.get("backtest"), "no_gain_expected"),
         "basis": finding.basis,
         "nesting": series.nesting if series.control != "unknown" else None,
         "is_ladder": False,

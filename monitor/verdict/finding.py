@@ -2,17 +2,33 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Any
 
 from monitor.advice.changes import Change
 from monitor.core.series import Series
 from monitor.core.settings import Settings
-from monitor.stats.means import Mean
-from monitor.support.arrays import Floats
+from monitor.stats.means import Mean, mean_of
+from monitor.support.arrays import Floats, Ints
 
 Z_90 = 1.645
 # Departures in a backtest: four of each weekday to fit, two to score, and no forecast beyond a quarter of a year.
 _FEWEST_FITTED, _FEWEST_SCORED, _MOST_SCORED = 28, 14, 91
+
+
+class Skip(StrEnum):
+    """Why a step was not made, in the words of the skipped table."""
+
+    NO_LIMITS = "The archive does not show the limits that were in force."
+    MODEL_REJECTED = "The model has not passed its check, or its response to the fare cannot be believed."
+    NOT_COUNTED = "The seat values rest on a model that is not believed, or the seats did not sell as the limits say."
+    NO_TEST = "A backtest of other fares would only repeat what the model assumes."
+    NO_GAIN = "Other limits promise too little."
+    TOO_SHORT = "Too few departures have flown since the last change."
+    NO_ADVICE = "No earlier night gave advice."
+    IN_TRIAL = "A trial has changed half of its latest departures, and says how far the advice was followed."
+    NOT_FLOWN = "No departure has flown yet."
+    FAILED = "The audit of this series failed."
 
 
 @dataclass(frozen=True)
@@ -44,6 +60,19 @@ class Backtest:
     low: float
     high: float
     is_assumed: bool = False  # the gain comes from demand that was never seen, so the replay could not have refuted it
+
+    @classmethod
+    def from_gains(cls, days: Ints, gains: Floats, earned: Floats, predicted: float) -> "Backtest":
+        """The arrays are by departure scored. `predicted` is in percent already."""
+        gain, unit = mean_of(gains), 100 / max(float(earned.mean()), 1e-9)
+        return cls(
+            first_day=int(days[0]),
+            departures=len(days),
+            predicted=predicted,
+            gain=unit * gain.value,
+            low=unit * (gain.value - Z_90 * gain.error),
+            high=unit * (gain.value + Z_90 * gain.error),
+        )
 
     def outcome(self, materiality: float) -> str:
         if self.low > 0 and not self.is_assumed:
@@ -212,7 +241,7 @@ class Finding:
     basis: str | None = None
     comparisons: Sequence[Comparison] | None = None
     demand_effects: frozenset[str] = frozenset()
-    skipped: Mapping[str, str] = field(default_factory=dict)
+    skipped: Mapping[str, Skip] = field(default_factory=dict)
     columns: Mapping[str, Any] = field(default_factory=dict)
 
     @property

@@ -67,6 +67,26 @@ class Outcomes:
     measures: Mapping[Measure, Floats]
 
 
+@dataclass(frozen=True, kw_only=True)
+class ModelCheck:
+    """Money may be claimed only on a model that `is_model_ok`. With `has_evidence`, the seat values stand.
+
+    There are no `comparisons` if too few departures have flown.
+    """
+
+    comparisons: Sequence[Comparison]
+    is_model_ok: bool
+    has_evidence: bool
+
+    @classmethod
+    def from_comparisons(cls, comparisons: Sequence[Comparison], *, has_fences: bool) -> "ModelCheck":
+        """Where the fences hold, the fill probabilities of (39) and (40) are counts, whatever becomes of the model."""
+        is_model_ok = not _count_failed(comparisons)
+        is_sold_otherwise = any(comparison.is_failed and comparison.is_of_selling for comparison in comparisons)
+        has_evidence = is_model_ok or (has_fences and not is_sold_otherwise)
+        return cls(comparisons=comparisons, is_model_ok=is_model_ok, has_evidence=has_evidence)
+
+
 def later_count(departures: int) -> int:
     """How many departures the model is not shown; 0 if there are too few for a check."""
     return backtest_size(departures, departures)

@@ -1,13 +1,21 @@
-"""Completes the counts of sql/evidence/nests.sql to the nests table: intervals, and what bookings hide."""
+"""Sums a batch's evidence up by nest, weekday and checkpoint, and completes those counts with intervals and tests.
 
-from dataclasses import dataclass
+The rows still lack their verdicts, which come with the ranking.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
+from scipy.special import ndtr
 
 from monitor.stats.proportions import wilson_interval
-from monitor.support.arrays import Floats
-from monitor.support.columnar import values_of
+from monitor.support.arrays import Floats, Ints
+from monitor.support.columnar import values_of, with_column
+from monitor.support.database import Database
+from monitor.verdict.judgement import Imputed, Judgement
+from monitor.verdict.tables import stacked
 
 _Z_95 = 1.96
 _COUNTED = (
@@ -22,21 +30,69 @@ _COUNTED = (
 )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Imputed:
-    """What the demand model supplies, per nest, for the departures on which the nest had no seat to spare.
-
-    tie_share: of the departures that reach the level, those that do not exceed it.
-    value_drop: the last seat's value less the next one's.
-    first_value: the value of a first seat, where the level is 0 and there is no last seat.
-    """
-
-    tie_share: Floats
-    value_drop: Floats
-    first_value: Floats
+def tabulate_fills(judged: Sequence[Judgement], evidence: pa.Table, database: Database) -> dict[str, pa.Table]:
+    """From the rows of sql/evidence/evidence.sql. Here and below, the series are in order of `series_id`."""
+    return _tabulate_nests(judged, evidence, _since_start(judged, evidence), database)
 
 
-def nests_table(counted: pa.Table, imputed: Imputed | None = None, inflation: Floats | float = 1.0) -> pa.Table:
+def tabulate_margins(judged: Sequence[Judgement], events: pa.Table, database: Database) -> dict[str, pa.Table]:
+    """From the rows of sql/evidence/checkpoint_events.sql."""
+    bookings = stacked([one.finding.series for one in judged], [one.tables["bookings"] for one in judged])
+
+    def find_refusals(events: pa.Table) -> pa.Table:
+        evidence = database.query("evidence/first_refusals", checkpoint_events=events, bookings=bookings)
+        return evidence.sort_by([(name, "ascending") for name in ("series_id", "nest", "departure_date")])
+
+    evidence, events_now = find_refusals(events), _since_start(judged, events)
+    tables = _tabulate_nests(
+        judged, evidence, evidence if events_now is events else find_refusals(events_now), database
+    )
+    tables["checkpoints"] = _tabulate_checkpoints(judged, events_now, database)
+    return {name: _hide_protections(judged, table) for name, table in tables.items()}
+
+
+def _find_owners(judged: Sequence[Judgement], table: pa.Table) -> Ints:
+    return np.searchsorted([one.finding.series.series_id for one in judged], values_of(table["series_id"]))
+
+
+def _spread_over_rows(judged: Sequence[Judgement], table: pa.Table, by_nest: Iterable[Floats | list[float]]) -> Floats:
+    """From each series' values by nest, that of each row."""
+    first_nest = np.cumsum([0, *(len(one.nests.tests) for one in judged)])
+    return np.concatenate(list(by_nest))[first_nest[_find_owners(judged, table)] + values_of(table["nest"]) - 1]
+
+
+def _since_start(judged: Sequence[Judgement], table: pa.Table) -> pa.Table:
+    """The rows of each series' present regime."""
+    if not any(one.nests.start for one in judged):
+        return table
+    since = np.array([one.finding.series.days[one.nests.start] for one in judged])[_find_owners(judged, table)]
+    return table.filter(values_of(table["departure_date"].cast(pa.int32())) >= since)
+
+
+def _tabulate_nests(
+    judged: Sequence[Judgement], evidence: pa.Table, evidence_now: pa.Table, database: Database
+) -> dict[str, pa.Table]:
+    def tabulate(rows: pa.Table, imputations: Sequence[Imputed | None]) -> pa.Table:
+        counted = database.query("evidence/nests", evidence=rows)
+        spread, imputed = partial(_spread_over_rows, judged, counted), None
+        inflation: Floats | float = 1.0
+        if known := list(filter(None, imputations)):
+            imputed = Imputed(**{name: spread(vars(one)[name][:-1] for one in known) for name in vars(known[0])})
+            inflation = spread(one.nests.inflation for one in judged)
+        p_over = spread([test.over for test in one.nests.tests] for one in judged)
+        p_under = spread([test.under for test in one.nests.tests] for one in judged)
+        return _add_tests(_complete_nests(counted, imputed, inflation), p_over, p_under)
+
+    nests = tabulate(evidence, [one.nests.imputed for one in judged])
+    nests_now = nests if evidence_now is evidence else tabulate(evidence_now, [one.nests.imputed_now for one in judged])
+    return {
+        "nests": nests,
+        "nests_now": nests_now,
+        "weekdays": database.query("evidence/weekdays", evidence=evidence_now),
+    }
+
+
+def _complete_nests(counted: pa.Table, imputed: Imputed | None, inflation: Floats | float) -> pa.Table:
     """`imputed` and `inflation`, the variance inflation by serial correlation, have a value for each row.
 
     Intervals are 95%, on the departures divided by the inflation. Without `imputed`, nothing is said of the next seat.
@@ -68,4 +124,34 @@ def nests_table(counted: pa.Table, imputed: Imputed | None = None, inflation: Fl
     return pa.table(
         {name: counted[name] for name in _COUNTED}
         | {name: pa.array(values, from_pandas=True) for name, values in added.items()}
+    )
+
+
+def _tabulate_checkpoints(judged: Sequence[Judgement], events: pa.Table, database: Database) -> pa.Table:
+    """The query takes the departures as independent, so its errors are widened for the nest's serial correlation."""
+    table = database.query("evidence/checkpoints", checkpoint_events=events)
+    widening = np.sqrt(_spread_over_rows(judged, table, (one.nests.inflation for one in judged)))
+    value = values_of(table["seat_value"], np.nan)
+    for end in ("seat_value_low", "seat_value_high"):
+        widened = value + widening * (values_of(table[end], np.nan) - value)
+        table = with_column(table, end, pa.array(widened, from_pandas=True))
+    over, under = (ndtr(-values_of(table[name]) / widening) for name in ("z_over", "z_under"))
+    return _add_tests(table.drop_columns(["z_over", "z_under"]), over, np.minimum(2 * under, 1.0))
+
+
+def _hide_protections(judged: Sequence[Judgement], table: pa.Table) -> pa.Table:
+    """Capped availability shows what was open and shut, but not the seats that the system protected."""
+    if "protection" not in table.column_names:
+        return table
+    is_shown = np.array([one.finding.series.shows_limits for one in judged])[_find_owners(judged, table)]
+    protection = np.where(is_shown, values_of(table["protection"], np.nan), np.nan)
+    return with_column(table, "protection", pa.array(protection, from_pandas=True))
+
+
+def _add_tests(table: pa.Table, p_over: Floats, p_under: Floats) -> pa.Table:
+    """The two-sided p-value, and the one-sided ones from which each row gets its verdict after the ranking."""
+    tests = {"p_over": p_over, "p_under": p_under, "p_value": np.minimum(2 * np.minimum(p_over, p_under), 1.0)}
+    return pa.table(
+        {name: table[name] for name in table.column_names}
+        | {name: pa.array(one, from_pandas=True) for name, one in tests.items()}
     )

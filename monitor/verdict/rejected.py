@@ -35,6 +35,6 @@ def without_rejected_models(tables: Mapping[str, pa.Table], findings: Sequence[F
 
 
 def _blank(table: pa.Table, columns: Sequence[str], is_blank: np.ndarray) -> pa.Table:
-    for name in columns:
+    for name in set(columns) & set(table.column_names):
         table = with_column(table, name, table[name].take(pa.array(np.arange(len(table)), mask=is_blank)))
     return table

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from monitor.core.series import Series
-from monitor.models.recapture.fit import Recapture
 from monitor.stats.anomalies import anomalies
-from monitor.verdict.finding import Z_90, Finding
+from monitor.verdict.finding import Finding
 from monitor.verdict.tables import Columns
 
 _FULL_SHARE, _EMPTY_SHARE = 0.98, 0.8  # of the seats sold: the first leaves no room for a party, the second plenty
@@ -18,12 +17,6 @@ _FEWEST_DEPARTURES = 56  # to know that spread
 # The spread below the usual is read far out, since estimates for sold-out days crowd the middle. That above is read
 # near, so that a season of real peaks does not widen it.
 _SPREAD_QUANTILES = (0.05, 0.75)
-
-
-def recapture_columns(recapture: Recapture) -> Columns:
-    ends = (("", 0), ("_low", -Z_90), ("_high", Z_90))
-    rate = recapture.rate
-    return {f"recapture_rate{end}": float(np.clip(rate.value + z * rate.error, 0, 1)) for end, z in ends}
 
 
 def beside_empty(route: Sequence[Series]) -> list[Columns]:

@@ -14,32 +14,18 @@ from monitor.advice.changes import SCALE
 from monitor.core.series import Series
 from monitor.models.recapture.fit import Recapture
 from monitor.models.recapture.requests import route_requests
-from monitor.policy.route_selling import Flight, route_revenues
-from monitor.support.arrays import Floats, Ints
+from monitor.policy.route_selling import route_revenues
+from monitor.support.arrays import Floats
 from monitor.support.days import YEAR_DAYS
 from monitor.support.text import in_words
 from monitor.verdict.finding import Z_90, Caveat, Finding, Gain, Loss
-from monitor.verdict.replayed.analysis import ReplayAnalysis
-from monitor.verdict.replayed.remedy import follow_advice
+from monitor.verdict.judgement import ReplayedFlight
+from monitor.verdict.tables import Columns
 
 _OTHER_DOSES = (0.6, 1.5)  # of the changes advised, which are those best for a lone flight
 # Where shoppers compare, the fit overstates the demand for a class that is mostly shut: by a third to a half, in
 # simulation. So the headline takes that demand at the first of these factors, and the interval reaches the second.
 _UNSEEN_FACTORS = (0.6, 0.4)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Stake:
-    """What is kept of a flight's analysis until its whole route has been examined.
-
-    The protections are [interval, class]. `remedied` is None unless it is likely to be flagged, and differs from
-    `recorded` only on the departures of `scored_days`.
-    """
-
-    flight: Flight
-    recorded: Floats
-    remedied: Floats | None
-    scored_days: Ints
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,47 +42,46 @@ class _Ratio:
     best: float
 
 
-def is_shared(recapture: Recapture | None) -> bool:
-    return bool(recapture and (recapture.rate.z > Z_90 or recapture.comparing))
+def value_route(
+    findings: Sequence[Finding], flights: Mapping[int, ReplayedFlight], recapture: Recapture | None
+) -> list[Finding]:
+    """The route's findings, with the money that the whole route would gain. `flights` are by series id."""
+    by_id = {finding.series.series_id: finding for finding in findings}
+    failed = [finding.series for finding in findings if "failure" in finding.columns]
+    sharing = [fit.series.series_id for fit in recapture.fits] if recapture else []
+    is_shared = recapture is not None and (recapture.rate.z > Z_90 or bool(recapture.comparing))
+    if recapture and is_shared and not any("failure" in by_id[key].columns for key in sharing):
+        by_id |= {finding.series.series_id: finding for finding in _value_together(recapture, flights, by_id)}
+    for key, finding in by_id.items():
+        if recapture and key in sharing:
+            finding = replace(finding, columns={**finding.columns, **_recapture_columns(recapture)})
+        is_alone = finding.columns.get("is_replayed") and "alone_remedy_pct" not in finding.columns
+        by_id[key] = _value_alone(finding, failed) if failed and is_alone and (is_shared or not recapture) else finding
+    return list(by_id.values())
 
 
-def stake_of(analysis: ReplayAnalysis, finding: Finding) -> Stake:
-    fitted, pricing, curve, remedied = analysis.fitted, analysis.pricing, analysis.fitted.model.curve, None
-    if finding.may_be_flagged(analysis.night.settings) and finding.diagnosis.gain:
-        advised = follow_advice(fitted, pricing, finding.diagnosis.advice)
-        is_scored = np.isin(fitted.intervals.departure, pricing.scored)[:, None]
-        remedied = np.where(is_scored, advised, pricing.replay.recorded)
-    return Stake(
-        flight=Flight(
-            inventory=replace(fitted.inventory, timeline=pricing.replay.departures.timeline),
-            days=fitted.series.days,
-            ends=curve.days_before[fitted.intervals.last_step],
-            is_fixed=analysis.system.is_fixed,
-            is_resold=curve.is_resold,
-            is_threshold=curve.is_threshold,
-        ),
-        recorded=pricing.replay.recorded,
-        remedied=remedied,
-        scored_days=fitted.series.days[pricing.scored],
-    )
+def _recapture_columns(recapture: Recapture) -> Columns:
+    ends = (("", 0), ("_low", -Z_90), ("_high", Z_90))
+    rate = recapture.rate
+    return {f"recapture_rate{end}": float(np.clip(rate.value + z * rate.error, 0, 1)) for end, z in ends}
 
 
-def valued_together(
-    recapture: Recapture, stakes: Mapping[int, Stake], findings: Mapping[int, Finding]
+def _value_together(
+    recapture: Recapture, flights: Mapping[int, ReplayedFlight], findings: Mapping[int, Finding]
 ) -> list[Finding]:
     """The findings that have a remedy, at their share of the route's gain. All are by series id."""
     ids = [fit.series.series_id for fit in recapture.fits]
-    advised = [one for one in ids if stakes[one].remedied is not None]
+    advised = [one for one in ids if flights[one].advised is not None]
     # The programme of a lone flight is far from the best where its shoppers are the whole route's.
     withheld = [one for one in advised if recapture.comparing and findings[one].diagnosis.advice[0].kind != SCALE]
     valued = [_with_comparing(findings[one], recapture.comparing, holds_back=True) for one in withheld]
     if not (advised := [one for one in advised if one not in withheld]):
         return valued
-    route = [replace(stakes[one], remedied=None) if one in withheld else stakes[one] for one in ids]
+    route = [replace(flights[one], advised=None) if one in withheld else flights[one] for one in ids]
     first_day = max(
-        min(stakes[one].scored_days[0] for one in advised), max(own.flight.days[-1] for own in route) - YEAR_DAYS
+        min(flights[one].scored_days[0] for one in advised), max(own.flight.days[-1] for own in route) - YEAR_DAYS
     )
-    alone = sum(_gain(findings[one]).amount * (stakes[one].scored_days >= first_day).sum() for one in advised)
+    alone = sum(_gain(findings[one]).amount * (flights[one].scored_days >= first_day).sum() for one in advised)
     gain, *other_doses = _replay_route(recapture, route, first_day, (1, *_OTHER_DOSES)) / max(alone, 1e-9)
     # The ratio is 1 without recapture, and is taken to move in proportion to the rate.
     error = abs(1 - gain) * recapture.rate.error / max(recapture.rate.value, recapture.comparing)
@@ -111,16 +96,18 @@ def valued_together(
     return valued + [_with_comparing(_scaled(findings[one], ratio), recapture.comparing) for one in advised]
 
 
-def _replay_route(recapture: Recapture, route: Sequence[Stake], first_day: int, doses: Sequence[float]) -> Floats:
+def _replay_route(
+    recapture: Recapture, route: Sequence[ReplayedFlight], first_day: int, doses: Sequence[float]
+) -> Floats:
     """The route's gain from so many times the changes advised, on its departures from `first_day` on."""
     requests = route_requests(recapture, first_day, np.random.default_rng(recapture.fits[0].series.series_id))
 
     def revenue(dose: float) -> float:
         protected = [
-            own.recorded if own.remedied is None else np.maximum(own.recorded + dose * (own.remedied - own.recorded), 0)
+            own.recorded if own.advised is None else np.maximum(own.recorded + dose * (own.advised - own.recorded), 0)
             for own in route
         ]
-        return float(route_revenues([stake.flight for stake in route], requests, protected).sum())
+        return float(route_revenues([replayed.flight for replayed in route], requests, protected).sum())
 
     return np.maximum(np.array([revenue(dose) for dose in doses]) - revenue(0), 0.0)
 
@@ -166,7 +153,7 @@ def _scaled(finding: Finding, ratio: _Ratio) -> Finding:
     )
 
 
-def valued_alone(finding: Finding, failed: Sequence[Series]) -> Finding:
+def _value_alone(finding: Finding, failed: Sequence[Series]) -> Finding:
     """For a flight whose route could not be valued as one, because the audit of its `failed` flights did not finish."""
     gain, loss = finding.diagnosis.gain, finding.loss
     if not (gain and loss):

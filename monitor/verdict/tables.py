@@ -58,15 +58,6 @@ def booking_columns(series: Series, is_censored: Flags, **more: Floats) -> Colum
     )
 
 
-def with_nest_tests(table: pa.Table, p_over: Floats, p_under: Floats) -> pa.Table:
-    """The two-sided p-value, and the one-sided ones from which each row gets its verdict after the ranking."""
-    tests = {"p_over": p_over, "p_under": p_under, "p_value": np.minimum(2 * np.minimum(p_over, p_under), 1.0)}
-    return pa.table(
-        {name: table[name] for name in table.column_names}
-        | {name: pa.array(one, from_pandas=True) for name, one in tests.items()}
-    )
-
-
 def stacked_tables(batch: Sequence[Series], tables: Sequence[Mapping[str, Columns]]) -> dict[str, pa.Table]:
     """Each table, from the series that have it."""
     return {

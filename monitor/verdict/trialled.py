@@ -23,7 +23,12 @@ def withdrawn(finding: Finding, trialled: Trialled) -> Finding:
     return replace(finding, caveats=caveats, columns={**finding.columns, "trial_outcome": "refuted"})
 
 
-def confirmed(finding: Finding, trialled: Trialled) -> Finding:
+def apply_trials(finding: Finding, trialled: Trialled) -> Finding:
+    """This comes once the route has been valued, since a trial caps the money that is claimed in the end."""
+    return _keep_to_plan(_cap_confirmed(finding, trialled), trialled)
+
+
+def _cap_confirmed(finding: Finding, trialled: Trialled) -> Finding:
     """The finding that a trial confirmed claims no more than the trial made. One that arose since is another."""
     if "trial_outcome" in finding.columns:
         return finding
@@ -39,7 +44,7 @@ def confirmed(finding: Finding, trialled: Trialled) -> Finding:
     )
 
 
-def keep_to_plan(finding: Finding, trialled: Trialled) -> Finding:
+def _keep_to_plan(finding: Finding, trialled: Trialled) -> Finding:
     """While a trial runs, its plan is the advice. Tonight's would differ a little, and would spoil the trial."""
     if not trialled.running or finding.columns.get("trial_outcome") == "refuted":
         return finding

@@ -59,6 +59,6 @@ def test_so_is_one_under_fixed_limits(weekdays, outcome, tmp_path):
 
 
 def test_advice_for_some_checkpoints_is_backtested_as_such(monkeypatch):
-    monkeypatch.setattr("monitor.verdict.replayed.backtest._refitted_gains", None)
+    monkeypatch.setattr("monitor.verdict.dynamic.backtest._refitted_gains", None)
     [found] = monitor.audit(as_table(0, systems(["none"], late_factor=1.6)[0])).series.itertuples()
     assert found.backtest == "held" and found.backtest_predicted_pct == pytest.approx(found.remedy_pct, rel=0.3)

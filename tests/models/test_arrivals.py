@@ -10,15 +10,21 @@ from scipy.interpolate import CubicSpline
 from monitor.core.intervals import availability_of, intervals_of
 from monitor.models.arrivals.closing import open_time
 from monitor.models.arrivals.curve import Expected
-from monitor.models.arrivals.fit import fit_arrivals
+from monitor.models.arrivals.fit import Data, fit, fit_arrivals
+from monitor.models.calendar import calendar_of
 from monitor.stats.splines import spline_weights
 from tests.support import systems
+
+
+def data_of(flight, history):
+    calendar = calendar_of(flight.days, flight.days[:0])
+    return Data.from_history(history, intervals_of(history), calendar, flight.market.fares, (1.5, 4.0))
 
 
 def fitted(fault="none", is_net=True, **world):
     [flight] = systems([fault], **world)
     history = replace(flight.history, cancelled=None) if is_net else flight.history
-    model = fit_arrivals(history, intervals_of(history), flight.days, flight.days[:0], flight.market.fares, (1.5, 4.0))
+    model = fit_arrivals(data_of(flight, history))
     assert model.is_converged
     return flight, model
 
@@ -84,3 +90,14 @@ def test_busy_days_do_not_pass_for_willingness_to_pay(share):
 def test_the_spline_is_scipys():
     knots, points = np.log([0.3, 0.5, 1, 1.2, 3]), np.linspace(-1.2, 1, 9)
     assert spline_weights(knots, points) == pytest.approx(CubicSpline(knots, np.eye(5), bc_type="natural")(points))
+
+
+def test_a_fit_that_starts_from_its_own_answer_stays_there_and_stops_sooner():
+    [flight] = systems(["none"], buy_up=0.5)
+    data = data_of(flight, flight.history)
+    cold = fit(data)
+    warm = fit(data, init=cold.params)
+    assert cold.converged and warm.converged and warm.n_iter < cold.n_iter / 2
+    np.testing.assert_allclose(
+        warm.params.curve.requests.sum(axis=0), cold.params.curve.requests.sum(axis=0), rtol=0.03
+    )

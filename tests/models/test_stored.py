@@ -7,7 +7,7 @@ import pyarrow as pa
 
 import monitor
 from monitor.models.stored import curve_of
-from monitor.verdict.replayed import tables
+from monitor.verdict.dynamic import tables
 from tests.support import moving_network
 
 

@@ -10,8 +10,9 @@ from validation.textbook import END
 
 PLACES = {
     "fit": "monitor.pipeline.routes.fit_static",
-    "examination": "monitor.verdict.exact.analysis.levels_for",
-    "rows": "monitor.verdict.exact.tables._demand",
+    "examination": "monitor.verdict.static.judge.levels_for",
+    "forecast": "monitor.outlook.forecaster.needs_model",
+    "rows": "monitor.verdict.static.tables._demand",
 }
 
 

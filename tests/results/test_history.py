@@ -129,7 +129,7 @@ def test_a_weekly_schedule_is_no_gap():
 def test_a_change_point_that_fades_does_not_resolve_an_unmended_fault(tmp_path, monkeypatch):
     frame = history(paper_demand(700), [[32, 80]] * 640 + [[55, 100]] * 60)
     first = night(frame, tmp_path, 1).series.iloc[0]
-    monkeypatch.setattr("monitor.verdict.exact.analysis.regime_start", lambda *_: 0)
+    monkeypatch.setattr("monitor.verdict.static.judge.regime_start", lambda *_: 0)
     later = night(frame, tmp_path, 0).series.iloc[0]
     assert (first.status, later.status, later.since) == ("new", "continuing", ago(59))
 

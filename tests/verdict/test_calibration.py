@@ -8,8 +8,8 @@ from scipy import stats
 import monitor
 from monitor.models.static.curves import normal_survival
 from monitor.policy.solver import Legs
-from monitor.verdict.exact.loss import root_interval
-from monitor.verdict.replayed.margin_test import _student
+from monitor.verdict.dynamic.margin_test import _student
+from monitor.verdict.static.loss import root_interval
 from tests.support import checkpoint_events_of, moving_network, network, paper, systems
 from validation.textbook import history
 

@@ -53,43 +53,43 @@ CASES = {
     ("caveats", "final_limits_only"): (lambda: final_limits(moving_network(["none"], departures=150)), {}, True),
     ("caveats", "no_record_of_control"): (lambda: paper().drop(columns="protection"), {}, True),
     ("caveats", "beyond_capacity"): (lambda: paper().drop(columns="protection").assign(capacity=90), {}, False),
-    ("exact/caveats", "gain_not_confirmed"): (lambda: network(["over"], correlation=0.5, departures=60), {}, True),
-    ("exact/caveats", "limits_not_nested"): (
+    ("static/caveats", "gain_not_confirmed"): (lambda: network(["over"], correlation=0.5, departures=60), {}, True),
+    ("static/caveats", "limits_not_nested"): (
         lambda: paper(40, (50, 50)).assign(protection=[50, 30, None] * 40),
         {},
         False,
     ),
-    ("exact/caveats", "beyond_limits"): (lambda: paper(40, (10, 30)).assign(protection=[50, 95, None] * 40), {}, True),
-    ("exact/caveats", "missing_rows"): (lambda: paper().drop(index=30), {}, False),
-    ("exact/caveats", "closed_below_limit"): (lambda: paper().assign(closed=True), {}, False),
-    ("exact/caveats", "late_low_classes"): (lambda: running_totals(paper()), {}, False),
-    ("exact/caveats", "theft_nesting"): (paper, {"nesting": "theft"}, True),
-    ("exact/caveats", "stops_short"): (lambda: thinned(paper(200), 0.85), {}, True),
-    ("exact/caveats", "correlated_classes"): (lambda: network(["none"], correlation=0.5), {}, False),
-    ("exact/caveats", "borrowed_demand"): (lambda: paper(100, (32, 100)), {}, False),
-    ("exact/caveats", "poor_fit"): (
+    ("static/caveats", "beyond_limits"): (lambda: paper(40, (10, 30)).assign(protection=[50, 95, None] * 40), {}, True),
+    ("static/caveats", "missing_rows"): (lambda: paper().drop(index=30), {}, False),
+    ("static/caveats", "closed_below_limit"): (lambda: paper().assign(closed=True), {}, False),
+    ("static/caveats", "late_low_classes"): (lambda: running_totals(paper()), {}, False),
+    ("static/caveats", "theft_nesting"): (paper, {"nesting": "theft"}, True),
+    ("static/caveats", "stops_short"): (lambda: thinned(paper(200), 0.85), {}, True),
+    ("static/caveats", "correlated_classes"): (lambda: network(["none"], correlation=0.5), {}, False),
+    ("static/caveats", "borrowed_demand"): (lambda: paper(100, (32, 100)), {}, False),
+    ("static/caveats", "poor_fit"): (
         lambda: history(RANDOM(0).poisson([[4, 20], [50, 20]] * 100), (60,), (900.0, 300.0)),
         {},
         False,
     ),
-    ("exact/caveats", "informed_levels"): (foreseen, {}, False),
-    ("replayed/caveats", "willingness_unseen"): (lambda: moving("spiral", 120, buy_up=1), {}, False),
-    ("replayed/caveats", "beyond_limits"): (
+    ("static/caveats", "informed_levels"): (foreseen, {}, False),
+    ("dynamic/caveats", "willingness_unseen"): (lambda: moving("spiral", 120, buy_up=1), {}, False),
+    ("dynamic/caveats", "beyond_limits"): (
         lambda: moving().assign(booking_limit=lambda f: f.booking_limit // 3),
         {},
         True,
     ),
-    ("replayed/caveats", "stops_short"): (
+    ("dynamic/caveats", "stops_short"): (
         lambda: as_table(0, flights(["over"], classes=4, cancellations=0.3, seed=2)[0], True),
         {},
         True,
     ),
-    ("replayed/caveats", "capped_availability"): (
+    ("dynamic/caveats", "capped_availability"): (
         lambda: availability(moving_network(["none"], departures=60), 9),
         {},
         False,
     ),
-    ("replayed/caveats", "missing_snapshots"): (
+    ("dynamic/caveats", "missing_snapshots"): (
         lambda: moving()[
             (pd.to_datetime(moving().departure_date).dt.day + moving().days_before) % 3 * 2
             + (moving().days_before == 0)
@@ -98,16 +98,16 @@ CASES = {
         {},
         False,
     ),
-    ("replayed/caveats", "replay_mismatch"): (
+    ("dynamic/caveats", "replay_mismatch"): (
         lambda: moving().assign(booking_limit=lambda f: f.booking_limit // 3),
         {},
         False,
     ),
-    ("replayed/caveats", "borrowed_demand"): (lambda: with_last_class_shut(moving()), {}, False),
-    ("replayed/caveats", "demand_model_unused"): (moving, {"demand_model": "kaplan-meier"}, False),
-    ("ladder/analysis", "model_unchecked"): (lambda: ladders.history("one-fare"), {"window": 35}, True),
+    ("dynamic/caveats", "borrowed_demand"): (lambda: with_last_class_shut(moving()), {}, False),
+    ("dynamic/caveats", "demand_model_unused"): (moving, {"demand_model": "kaplan-meier"}, False),
+    ("ladder/judge", "model_unchecked"): (lambda: ladders.history("one-fare"), {"window": 35}, True),
     ("model_check", "model_check_failed"): (moving, {"nesting": "one_fare"}, True),
-    ("ladder/analysis", "response_not_believed"): (
+    ("ladder/judge", "response_not_believed"): (
         lambda: ladders.history("threshold-knows-more", willingness=2.5),
         {"window": 60},
         True,

@@ -14,12 +14,11 @@ import monitor
 from monitor.core.settings import Settings
 from monitor.evidence.moving import Margins
 from monitor.stats.means import Mean
-from monitor.verdict.exact import seat_test
+from monitor.verdict.dynamic import judge, margin_test
+from monitor.verdict.dynamic.adjustment import FACTORS, Response, pays
 from monitor.verdict.ranking import rank_series
-from monitor.verdict.replayed import margin_test
-from monitor.verdict.replayed.adjustment import FACTORS, Response, pays
-from monitor.verdict.replayed.analysis import ReplayAnalysis
 from monitor.verdict.significance import OneSided
+from monitor.verdict.static import seat_test
 from tests.support import moving_network, network, paper, paper_demand
 from validation.safeguards import ROOT, SAFEGUARDS
 from validation.textbook import END, history
@@ -29,21 +28,23 @@ RANDOM = np.random.default_rng
 
 @cache
 def replayed(fault="none", departures=120, **world):
-    """The audit of one simulated series, and the analysis behind it."""
-    found, start = [], ReplayAnalysis.__init__
-
-    def keeping(self, **given):
-        start(self, **given)
-        found.append(self)
-
+    """The audit of one simulated series, the replay behind it, and its schedule."""
+    seen, complete = [], judge.complete_judgement
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(ReplayAnalysis, "__init__", keeping)
-        return monitor.audit(moving_network([fault], departures=departures, **world)), found[0]
+        patch.setattr(judge, "complete_judgement", lambda *given: seen.append(given) or complete(*given))
+        result = monitor.audit(moving_network([fault], departures=departures, **world))
+    [(_, analysis, _, schedule, _)] = seen
+    return result, analysis, schedule
+
+
+def overall_percent(analysis):
+    least_gain = analysis.pricing.loss.optimum * Settings().materiality_pct / 100
+    return judge.choose_overall_percent(analysis.pricing.adjustment, analysis.significance, least_gain)
 
 
 def noise(analysis, random, persistence=0.0):
     """Seat values that are worth just the fare: a limit reached in every nest, at one checkpoint of each departure."""
-    count, nests = len(analysis.series.days), len(analysis.series.classes) - 1
+    count, nests = len(analysis.fitted.series.days), len(analysis.fitted.series.classes) - 1
     gaps = random.normal(size=(count, nests))
     for row in range(1, count):
         gaps[row] += persistence * gaps[row - 1]
@@ -101,7 +102,7 @@ def test_lasting_shocks_do_not_pass_for_a_fault_under_fixed_limits():
 
 def test_each_checkpoint_allows_for_lasting_shocks_too(monkeypatch):
     plain = replayed("over")[0].checkpoints.dropna(subset="seat_value_low")
-    monkeypatch.setattr("monitor.verdict.replayed.counting.inflation_by_nest", lambda *_: np.full(3, 25.0))
+    monkeypatch.setattr("monitor.verdict.dynamic.judge.inflation_by_nest", lambda *_: np.full(3, 25.0))
     wide = monitor.audit(moving_network(["over"], departures=120)).checkpoints.loc[plain.index]
     assert wide.p_value.min() > 0.02 and plain.p_value.min() < 1e-4
     assert wide.eval("seat_value_high - seat_value").sum() > 3 * plain.eval("seat_value_high - seat_value").sum()
@@ -142,15 +143,14 @@ def test_a_remedy_pays_only_if_its_gain_is_both_material_and_sure():
 
 def test_no_adjustment_is_advised_without_a_gain_of_its_own():
     """The faults lie in single weekdays, so that moving every protection gains a little, and no more."""
-    analysis = replayed("over")[1]
+    _, analysis, schedule = replayed("over")
     for gain_pct, error_pct, is_advised in ((2.0, 0.2, True), (0.14, 0.02, False), (0.5, 0.5, False)):
-        pricing, other = analysis.pricing, replace(analysis)
+        pricing = analysis.pricing
         gain = Mean(gain_pct / 100 * pricing.earned, error_pct / 100 * pricing.earned)
         adjustment = replace(pricing.adjustment, gain=gain, by_weekday={4: -40}, weekday_gain=pricing.gain)
-        other.__dict__["pricing"] = replace(pricing, adjustment=adjustment)
-        assert [change.weekday for change in other.diagnosis.advice] == [5] and bool(
-            other.overall_percent
-        ) == is_advised
+        other = replace(analysis, pricing=replace(pricing, adjustment=adjustment))
+        assert [change.weekday for change in judge.advise(other, schedule, Settings()).advice] == [5]
+        assert bool(overall_percent(other)) == is_advised
     demand, is_friday = paper_demand(728), (END.weekday() - np.arange(728)[::-1]) % 7 == 4
     [row] = monitor.audit(history(demand, np.where(is_friday[:, None], [44, 92], [32, 80]))).series.itertuples()
     assert (row.verdict, row.over_weekdays, row.adjustment_pct) == ("over_protected", "Friday", 0)
@@ -166,27 +166,30 @@ def test_a_gain_and_a_loss_share_their_denominator():
 
 def test_a_system_that_loses_no_more_than_emsr_b_is_well_run():
     """Where customers shop, EMSR-b with the right forecast gives up more than the least loss that is flagged."""
-    _, analysis = replayed(departures=365, buy_up=0.5, system="emsrb")
+    _, analysis, _ = replayed(departures=365, buy_up=0.5, system="emsrb")
     pricing = analysis.pricing
     revenues = pricing.revenues | {"emsrb": pricing.revenues["best"] * 0.993}
     for loss_pct, is_flagged in ((0.6, False), (1.2, True)):
-        other = replace(analysis)
         gain = Mean(loss_pct / 100 * pricing.earned, 0.0005 * pricing.earned)
-        other.__dict__["pricing"] = replace(pricing, revenues=revenues, gain=gain)
-        other.__dict__["significance"] = replace(analysis.significance, p_value=0.0)
-        assert (other.p_value < 0.05) == is_flagged
+        other = replace(
+            analysis,
+            pricing=replace(pricing, revenues=revenues, gain=gain),
+            significance=replace(analysis.significance, p_value=0.0),
+        )
+        assert (judge.combine_p_values(other, Settings()) < 0.05) == is_flagged
 
 
 def test_a_replayed_gain_needs_the_seat_values_to_agree():
-    _, analysis = replayed("over")
-    other = replace(analysis)
-    other.__dict__["significance"] = replace(
+    (_, analysis, schedule), settings = replayed("over"), Settings()
+    unsure = replace(
         analysis.significance, p_value=0.8, directions=OneSided(over=0.4), slow=OneSided(), busy=OneSided()
     )
-    assert analysis.p_value < 0.01 and analysis.diagnosis.advice[0].value < 0
-    assert (
-        other.p_value == 0.8 and not other.diagnosis.faults and not other.diagnosis.advice and not other.overall_percent
-    )
+    other = replace(analysis, significance=unsure)
+    assert judge.combine_p_values(analysis, settings) < 0.01
+    assert judge.advise(analysis, schedule, settings).advice[0].value < 0
+    diagnosis = judge.advise(other, schedule, settings)
+    assert judge.combine_p_values(other, settings) == 0.8
+    assert not diagnosis.faults and not diagnosis.advice and not overall_percent(other)
 
 
 def test_a_network_of_well_run_series_raises_no_flag_by_its_size():
@@ -249,7 +252,10 @@ def test_correlated_classes_at_their_best_level_raise_no_alarm():
 
 def test_a_loss_that_the_seat_values_do_not_confirm_may_be_nothing(monkeypatch):
     assert monitor.audit(paper(200, (15, 45))).series.loss_pct_low[0] > 0
-    monkeypatch.setattr("monitor.verdict.exact.analysis.ExactAnalysis.p_value", 0.5)
+    monkeypatch.setattr(
+        "monitor.verdict.static.judge.significance_of",
+        lambda *given: replace(seat_test.significance_of(*given), p_value=0.5),
+    )
     assert monitor.audit(paper(200, (15, 45))).series.loss_pct_low[0] == 0
 
 

@@ -4,6 +4,8 @@ A net snapshot shows sales less cancellations. Where a class sells little or not
 decline, which gives their rate.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from monitor.core.intervals import UNLIMITED, Intervals, nested
@@ -18,6 +20,24 @@ _SHOULDER_RISE = 1.1  # demand that far exceeds a limit rises towards it too, bu
 _SHOULDER_SHARE = 0.25  # so the shoulder must also be this large against the spike
 _MOST_HAZARD = 0.9  # in one period, so that the log of the share that stays is finite
 MOST_HIDDEN = 200  # cancellations in one interval
+
+
+@dataclass(frozen=True, kw_only=True)
+class GrossSales:
+    """[interval, class]: the seats `sold`, whether or not they stayed.
+
+    `room` is the availability with any seats that were freed for resale. `availability` is the same, raised where the
+    sales passed it, which means that a limit moved or was overridden in between.
+    """
+
+    sold: Ints
+    room: Ints
+    availability: Ints
+
+    @classmethod
+    def add_back(cls, intervals: Intervals, cancelled: Ints, is_resold: bool) -> "GrossSales":
+        sold, room = intervals.change + cancelled, intervals.room(cancelled) if is_resold else intervals.availability
+        return cls(sold=sold, room=room, availability=np.maximum(room, nested(sold)) * intervals.is_observed[:, None])
 
 
 def cancellation_hazards(cancelled: Ints, at_risk: Floats | Ints, overlap: Floats) -> Floats:

@@ -1,19 +1,24 @@
 """Fits the booking curve, the calendar and each departure's multiplier to a series' intervals, by EM.
 
-Requests in an interval are negative binomial, with mean rate[period, class] x calendar[departure, class] x
-multiplier[departure]. Sales are the requests that came while the class was open, so the open time is their exposure.
-Each round takes its expectation (closing.py), then updates the multipliers, the rates, the dispersion and the calendar.
-They need only sums over the intervals (sums.py).
+Requests in an interval are negative binomial, with the mean
+
+    rate[period, class] x calendar[departure, class] x multiplier[departure]
+
+Sales are the requests that came while the class was open, so the open time is their exposure. Snapshots do not show it,
+and it is the missing data of the EM algorithm (Dempster, Laird and Rubin, 1977). `e_step` takes its expectation, and
+`m_step` updates the rates and the dispersion. In the early rounds `fit` also tests for shoppers, chooses the calendar's
+effects, and draws the cancellations that net snapshots hide.
 """
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from monitor.core.history import History
-from monitor.core.intervals import Intervals, nested
+from monitor.core.intervals import Intervals
 from monitor.models.arrivals.cancellations import (
+    GrossSales,
     cancellation_hazards,
     is_resold,
     shown_cancellations,
@@ -24,7 +29,7 @@ from monitor.models.arrivals.closing import OpenTime, open_time, sold_above_chea
 from monitor.models.arrivals.curve import BookingCurve, Expected
 from monitor.models.arrivals.hidden_sales import hidden_cancellations
 from monitor.models.arrivals.model import ArrivalModel
-from monitor.models.arrivals.periods import periods_of, summed_by_period
+from monitor.models.arrivals.periods import Periods, periods_of, summed_by_period
 from monitor.models.arrivals.rates import PRIOR_SALES, shrunk_rates, smooth_rates
 from monitor.models.arrivals.shoppers import (
     Exposures,
@@ -36,8 +41,8 @@ from monitor.models.arrivals.shoppers import (
     stated_frat5,
 )
 from monitor.models.arrivals.spread import class_tilts, shrunk_dispersion
-from monitor.models.arrivals.sums import DepartureSums, SpanSums, departure_sums, span_sums
-from monitor.models.calendar import Calendar, calendar_of
+from monitor.models.arrivals.sums import DepartureSums, SpanSums, departure_sums, span_sums, weigh_sales
+from monitor.models.calendar import Calendar
 from monitor.models.effects import Effects, next_effects
 from monitor.stats.multipliers import SHAPES, likeliest_shape
 from monitor.support.arrays import Floats, Ints
@@ -57,264 +62,363 @@ _MOST_CABINS = 6
 _RECENT_DEPARTURES = 56  # whose selling periods are taken to hold for the future
 
 
-def fit_arrivals(
-    history: History,
-    intervals: Intervals,
-    days: Ints,
-    future_days: Ints,
-    fares: Floats,
-    frat5: tuple[float, ...],
-    news: Floats | None = None,
-) -> ArrivalModel:
-    """`intervals` are those of the departures on `days`. `fares` are the classes' usual ones, and `frat5` the curve
-    of willingness to pay to assume where it cannot be seen. `news` is as in foresight.py."""
-    return _Fit(history, intervals, calendar_of(days, future_days), fares, frat5, news).run()
+@dataclass(frozen=True, kw_only=True)
+class Data:
+    """What is given. `intervals` are those of the calendar's departures, and `fares` are the classes' usual ones.
 
+    `stated_frat5` is, by period, the willingness to pay to assume where it cannot be seen. `news` is the covariate of
+    foresight.py.
+    """
 
-def shows_shoppers(history: History, intervals: Intervals, days: Ints, fares: Floats, frat5: tuple[float, ...]) -> bool:
-    """The test for buy-up alone, after the first rounds of a fit."""
-    fit = _Fit(history, intervals, calendar_of(days, days[:0]), fares, frat5)
-    for round_number in range(_SHOPPERS_ROUND + 1):
-        fit.round(with_calendar=False, with_test=round_number == _SHOPPERS_ROUND, with_cancellations=False)
-    return fit.sign is not None
+    days_before: Ints
+    intervals: Intervals
+    periods: Periods
+    calendar: Calendar
+    fares: Floats
+    stated_frat5: Floats
+    news: Floats | None = None
 
-
-def earlier_curve(
-    model: ArrivalModel, history: History, intervals: Intervals, days: Ints, fares: Floats, frat5: tuple[float, ...]
-) -> BookingCurve:
-    """The curve of the first departures alone, which are those of `intervals` and `days`. The calendar is kept."""
-    fit = _Fit(history, intervals, calendar_of(days, days[:0]), fares, frat5)
-    fit.resume(model)
-    for _ in range(_RESUMED_ROUNDS):
-        fit.round(with_calendar=False, with_test=False, with_cancellations=False)
-    return fit.curve
-
-
-class _Fit:
-    def __init__(
-        self,
+    @classmethod
+    def from_history(
+        cls,
         history: History,
         intervals: Intervals,
-        candidates: Calendar,
+        calendar: Calendar,
         fares: Floats,
         frat5: tuple[float, ...],
         news: Floats | None = None,
-    ) -> None:
-        self.intervals, self.candidates, self.fares, self.news = intervals, candidates, fares, news
-        self.periods = periods_of(history.days_before, history.is_seen)
-        self.overlap = intervals.total(self.periods.shares)  # [interval, period]
-        self.span_overlap = intervals.spans.total(self.periods.shares)
-        self.stated_frat5 = stated_frat5(frat5, self.overlap.shape[1])
-        departures, (steps, classes) = len(candidates.days), history.bookings.shape[1:]
-        self.effects = Effects.none(classes, departures, candidates.future.shape[1])
-        self.scale: Floats = np.ones((departures, classes))
-        self.multiplier: Floats = np.ones(departures)
-        self.sign: str | None = None
-        self.shoppers: Shoppers | None = None
-        self.shown = shown_cancellations(intervals)
-        hazards = cancellation_hazards(self.shown, intervals.held * intervals.is_observed[:, None], self.overlap)
-        self.is_resold = bool(self.shown.any()) and is_resold(intervals, intervals.held * (self.overlap @ hazards))
-        self._set_sales(intervals.change + self.shown)
-        cabin = max(intervals.authorised.max(), intervals.by_departure(row_sums(self.sold)).max(), 1)
-        self.most_requests = _MOST_CABINS * cabin
-        is_open = (self.availability > 0) & intervals.is_on_sale
-        sales, exposure = summed_by_period(self.overlap, self.sold), self.overlap.T @ is_open
-        self.pattern = smooth_rates(sales, exposure)
-        self.rates = shrunk_rates(sales, exposure, self.pattern)
-        self.borrowed = np.zeros(self.rates.shape)
-        self.curve = BookingCurve(
+    ) -> "Data":
+        periods = periods_of(history.days_before, history.is_seen)
+        return cls(
             days_before=history.days_before,
-            rates=self.periods.spread(self.rates),
-            shoppers=np.zeros((steps, classes)),
-            dispersion=np.zeros((steps, classes)),
-            cancel_chance=self.periods.spread(hazards),
-            is_on_sale=usually_on_sale(intervals, steps),
-            multiplier_shape=float(np.median(SHAPES)),
-            is_resold=self.is_resold,
-            is_threshold=intervals.is_threshold,
+            intervals=intervals,
+            periods=periods,
+            calendar=calendar,
+            fares=fares,
+            stated_frat5=stated_frat5(frat5, periods.shares.shape[1]),
+            news=news,
         )
 
-    def resume(self, model: ArrivalModel) -> None:
-        """Go on from a model that was fitted on these departures and later ones."""
-        rows, total, shape = len(self.sold), self.intervals.by_departure, model.curve.multiplier_shape
-        self.curve, self.shoppers, self.is_resold = model.curve, model.shoppers, model.curve.is_resold
-        self.scale = model.scale[: len(self.scale)]
-        self.rates = (self.periods.shares > 0).T @ model.curve.rates
-        self.multiplier = (shape + total(model.seats[:rows])) / (shape + total(model.mean_seats[:rows]))
-        self._set_sales(model.sold[:rows])
+    @cached_property
+    def overlap(self) -> Floats:
+        """[interval, period]: the share of each period that the interval covers."""
+        return self.intervals.total(self.periods.shares)
 
-    def run(self) -> ArrivalModel:
-        for round_number in range(_MOST_ROUNDS):
-            before = self.curve
-            self.round(
-                with_calendar=round_number < (_CALENDAR_ROUNDS_WITH_SHOPPERS if self.shoppers else _CALENDAR_ROUNDS),
-                with_test=round_number == _SHOPPERS_ROUND,
-                with_cancellations=round_number < _CANCELLATION_ROUNDS,
-            )
-            moved = _distance(before, self.curve)
-            if moved < _SETTLED and round_number > _SHOPPERS_ROUND:
-                break
-        usual = self.curve.expected(self.intervals, self.scale)
-        opened = self._open_time(usual)
-        weight = 1 / (1 + usual.dispersion * opened.share)
-        without_news = 0.0 if self.news is None else self.effects.slope * self.news.mean()
-        future = np.clip(np.exp(self.effects.future.T - without_news), self.scale.min(axis=0), self.scale.max(axis=0))
-        return ArrivalModel(
-            curve=self.curve,
-            periods=self.periods,
-            scale=self.scale,
-            future_scale=future,
-            effects=self.effects.names,
-            sold=self.sold,
-            room=self.room,
-            availability=self.availability,
-            open_share=opened.share,
-            seats=row_sums(weight * self.sold),
-            mean_seats=row_sums(weight * usual.sales(opened.share)),
-            borrowed=self.borrowed,
-            shoppers=self.shoppers,
-            sign_of_shoppers=self.sign,
-            foresight=self.effects.slope,
-            is_converged=bool(moved < _SETTLED),
-        )
+    @cached_property
+    def span_overlap(self) -> Floats:
+        """[span, period]: the same, for all the intervals that cover the same steps."""
+        return self.intervals.spans.total(self.periods.shares)
 
-    def _set_sales(self, sold: Ints) -> None:
-        """Sales past the availability mean that a limit moved or was overridden in between."""
-        self.sold = sold
-        self.room = self.intervals.room(sold - self.intervals.change) if self.is_resold else self.intervals.availability
-        self.availability = np.maximum(self.room, nested(sold)) * self.intervals.is_observed[:, None]
+    @cached_property
+    def shown_cancellations(self) -> Ints:
+        return shown_cancellations(self.intervals)
 
-    def _open_time(self, usual: Expected) -> OpenTime:
-        expected = usual.times(self.multiplier[self.intervals.departure])
-        return open_time(
-            self.sold, self.availability, self.intervals.is_on_sale, expected, is_threshold=self.curve.is_threshold
-        )
+    @cached_property
+    def most_requests(self) -> float:
+        sold = self.intervals.by_departure(row_sums(self.intervals.change + self.shown_cancellations))
+        return float(_MOST_CABINS * max(self.intervals.authorised.max(), sold.max(), 1))
 
-    def _sold_above(self, usual: Expected, opened: OpenTime) -> Floats | None:
-        if not self.curve.is_threshold:
-            return None
+
+@dataclass(frozen=True, kw_only=True)
+class Params:
+    """What is estimated. `rates`, their smooth `pattern` and the share `borrowed` from it are [period, class].
+
+    `scale` is the calendar's, and `multiplier` each departure's own. `sales` include the hidden cancellations drawn.
+    """
+
+    curve: BookingCurve
+    rates: Floats
+    pattern: Floats
+    borrowed: Floats
+    effects: Effects
+    scale: Floats
+    multiplier: Floats
+    sales: GrossSales
+    shoppers: Shoppers | None = None
+    sign_of_shoppers: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expectation:
+    """What the E step gives: the open times, the multipliers' gamma posterior, and the sufficient statistics."""
+
+    usual: Expected
+    opened: OpenTime
+    multiplier_shape: float
+    multiplier: Floats
+    multiplier_variance: Floats
+    by_departure: DepartureSums
+    by_span: SpanSums
+    exposures: Exposures
+
+
+@dataclass(frozen=True)
+class Fit:
+    params: Params
+    n_iter: int
+    converged: bool
+
+
+def fit(data: Data, init: Params | None = None) -> Fit:
+    """Run rounds from `init`, or from nothing, until the curve has stopped moving."""
+    params = init or initialise(data)
+    for round_number in range(_MOST_ROUNDS):
+        before, expectation = params, e_step(data, params)
+        if round_number == _SHOPPERS_ROUND and not params.shoppers:
+            params = detect_shoppers(data, params, expectation)
+        params = m_step(data, params, expectation)
+        if round_number < (_CALENDAR_ROUNDS_WITH_SHOPPERS if before.shoppers else _CALENDAR_ROUNDS):
+            params = update_calendar(data, params, expectation)
+        if round_number < _CANCELLATION_ROUNDS and data.intervals.cancelled is None and data.shown_cancellations.any():
+            params = draw_cancellations(data, params, expectation.opened)
+        if round_number > _SHOPPERS_ROUND and _distance(before.curve, params.curve) < _SETTLED:
+            return Fit(params, n_iter=round_number + 1, converged=True)
+    return Fit(params, n_iter=_MOST_ROUNDS, converged=False)
+
+
+def initialise(data: Data) -> Params:
+    """As if every class that opened had stayed open for its whole interval, and all departures were alike."""
+    intervals, overlap, shown = data.intervals, data.overlap, data.shown_cancellations
+    departures, steps, classes = len(data.calendar.days), len(data.days_before), shown.shape[1]
+    hazards = cancellation_hazards(shown, intervals.held * intervals.is_observed[:, None], overlap)
+    resells = bool(shown.any()) and is_resold(intervals, intervals.held * (overlap @ hazards))
+    sales = GrossSales.add_back(intervals, shown, resells)
+    sold, exposure = (
+        summed_by_period(overlap, sales.sold),
+        overlap.T @ ((sales.availability > 0) & intervals.is_on_sale),
+    )
+    pattern = smooth_rates(sold, exposure)
+    rates = shrunk_rates(sold, exposure, pattern)
+    curve = BookingCurve(
+        days_before=data.days_before,
+        rates=data.periods.spread(rates),
+        shoppers=np.zeros((steps, classes)),
+        dispersion=np.zeros((steps, classes)),
+        cancel_chance=data.periods.spread(hazards),
+        is_on_sale=usually_on_sale(intervals, steps),
+        multiplier_shape=float(np.median(SHAPES)),
+        is_resold=resells,
+        is_threshold=intervals.is_threshold,
+    )
+    return Params(
+        curve=curve,
+        rates=rates,
+        pattern=pattern,
+        borrowed=np.zeros(rates.shape),
+        effects=Effects.none(classes, departures, data.calendar.future.shape[1]),
+        scale=np.ones((departures, classes)),
+        multiplier=np.ones(departures),
+        sales=sales,
+    )
+
+
+def e_step(data: Data, params: Params) -> Expectation:
+    """The open times, and with them each multiplier's posterior mean: (shape + seats) / (shape + mean seats)."""
+    usual, opened = _expect_open_times(data, params)
+    by_departure = departure_sums(data.intervals, params.sales.sold, usual, opened)
+    seats, mean_seats = by_departure.seats.sum(axis=1), by_departure.mean_seats.sum(axis=1)
+    shape = likeliest_shape(seats, mean_seats)
+    multiplier, variance = (shape + seats) / (shape + mean_seats), 1 / (shape + seats)
+    by_span = _sum_by_span(data, params, usual, opened, multiplier, variance)
+    return Expectation(
+        usual=usual,
+        opened=opened,
+        multiplier_shape=shape,
+        multiplier=multiplier,
+        multiplier_variance=variance,
+        by_departure=by_departure,
+        by_span=by_span,
+        exposures=_split_exposures(data, params, by_span),
+    )
+
+
+def m_step(data: Data, params: Params, expectation: Expectation) -> Params:
+    """The rates of each class's own customers and of the shoppers, and the dispersion."""
+    seen, shoppers, fares = expectation.exposures, params.shoppers, data.fares
+    sales, exposure = seen.cheapest_sales + seen.above_sales, seen.cheapest + seen.above
+    if shoppers:
+        pattern = smooth_rates(seen.above_sales, seen.above, params.pattern)
+        shoppers = fit_shoppers(seen, pattern, fares, data.stated_frat5, shoppers)
+        rates = own_rates(seen, pattern, shoppers.rates(fares))
+        shoppers = replace(shoppers, volume=shoppers.volume / max(shoppers.volume.sum() / data.most_requests, 1.0))
+    else:
+        pattern = smooth_rates(sales, exposure, params.pattern)
+        rates = shrunk_rates(sales, exposure, pattern)
+    rates = rates / np.maximum(rates.sum(axis=0) / data.most_requests, 1.0)
+    borrowed = PRIOR_SALES / (PRIOR_SALES + exposure * (pattern + (shoppers.rates(fares) if shoppers else 0)))
+
+    # Parameter expansion: the multipliers average 1, so a drift in them belongs to the rates.
+    drift, sums = float(expectation.multiplier.mean()), expectation.by_span
+    rates, shoppers = rates * drift, shoppers and replace(shoppers, volume=shoppers.volume * drift)
+    moments = (summed_by_period(data.span_overlap, moment) for moment in (sums.excess, sums.mean, sums.count))
+    curve = replace(
+        params.curve,
+        rates=data.periods.spread(rates),
+        shoppers=data.periods.spread(shoppers.rates(fares)) if shoppers else params.curve.shoppers,
+        dispersion=shrunk_dispersion(*moments)[data.periods.of_step],
+        multiplier_shape=expectation.multiplier_shape,
+    )
+    return replace(
+        params,
+        curve=curve,
+        rates=rates,
+        pattern=pattern,
+        borrowed=borrowed,
+        shoppers=shoppers,
+        multiplier=expectation.multiplier / drift,
+    )
+
+
+def detect_shoppers(data: Data, params: Params, expectation: Expectation) -> Params:
+    """The test allows for each departure's own lean between the classes, which would otherwise pass for buy-up."""
+    sums, multiplier = expectation.by_departure, expectation.multiplier
+    tilted = replace(params, scale=params.scale * class_tilts(sums.seats, sums.mean_seats * multiplier[:, None]))
+    by_span = _sum_by_span(
+        data, tilted, expectation.usual, expectation.opened, multiplier, expectation.multiplier_variance
+    )
+    seen, is_bottom = _split_exposures(data, params, by_span), data.periods.shares.T @ params.curve.is_bottom > 0
+    if sign := sign_of_shoppers(seen, is_bottom, data.fares, data.stated_frat5):
+        return replace(params, sign_of_shoppers=sign, shoppers=first_shoppers(seen, data.stated_frat5))
+    return params
+
+
+def update_calendar(data: Data, params: Params, expectation: Expectation) -> Params:
+    """One step of Fisher scoring. What the calendar takes on, the multipliers give up."""
+    sums, shape = expectation.by_departure, expectation.multiplier_shape
+    information, total = (sums.mean_seats * expectation.multiplier[:, None]).T, sums.mean_seats.sum(axis=1)
+    effects = next_effects(
+        data.calendar,
+        params.effects,
+        score=sums.seats.T - information,
+        information=information,
+        joint_information=shape * total / (shape + total),
+        covariate=data.news,
+    )
+    scale = np.exp(effects.own + effects.common).T
+    given_up = (total + 1e-9) / ((sums.mean_seats * scale / params.scale).sum(axis=1) + 1e-9)
+    multiplier = expectation.multiplier * given_up / expectation.multiplier.mean()
+    return replace(params, effects=effects, scale=scale, multiplier=multiplier)
+
+
+def draw_cancellations(data: Data, params: Params, opened: OpenTime) -> Params:
+    """Stochastic EM on net snapshots, with the same random numbers in every round."""
+    intervals, curve, sales, shown = data.intervals, params.curve, params.sales, data.shown_cancellations
+    expected = curve.expected(intervals, params.scale).times(params.multiplier[intervals.departure])
+    held = intervals.held * intervals.is_observed[:, None]
+    mean_cancelled = held * -np.expm1(intervals.total(np.log1p(-curve.cancel_chance)))
+    party = 1 + expected.dispersion  # a party cancels together, so both counts are taken in parties
+    # Where a limit cut the sales off, their spread is not the model's.
+    is_shut = intervals.room(intervals.held) == 0 if curve.is_resold else opened.share == 0
+    is_telling = is_shut | ~intervals.is_on_sale | (opened.share == 1)
+    visible = visible_shares(mean_cancelled / party, expected.sales(opened.share) / party, is_telling & (held > 0))
+    cancel_chance = data.periods.spread(cancellation_hazards(shown * is_telling, held * visible, data.overlap))
+    early_share, has_hidden = curve.early_share, (sales.sold != intervals.change + shown).any()
+    if not early_share and has_hidden and stops_short(intervals, sales.sold, sales.availability):
+        early_share = _EARLY_SHARE
+    mean_cancelled = (held + early_share * sales.sold) * -np.expm1(intervals.total(np.log1p(-cancel_chance)))
+    resells = is_resold(intervals, mean_cancelled)
+    cancelled = hidden_cancellations(intervals, expected, opened.share, mean_cancelled, resells)
+    return replace(
+        params,
+        curve=replace(curve, cancel_chance=cancel_chance, is_resold=resells, early_share=early_share),
+        sales=GrossSales.add_back(intervals, cancelled, resells),
+    )
+
+
+def fit_arrivals(data: Data) -> ArrivalModel:
+    """The fit, with its calendar carried on to the days ahead."""
+    result = fit(data)
+    params, effects = result.params, result.params.effects
+    usual, opened = _expect_open_times(data, params)
+    seats, mean_seats = weigh_sales(params.sales.sold, usual, opened.share)
+    without_news = 0.0 if data.news is None else effects.slope * data.news.mean()
+    return ArrivalModel(
+        curve=params.curve,
+        periods=data.periods,
+        scale=params.scale,
+        future_scale=np.clip(np.exp(effects.future.T - without_news), params.scale.min(0), params.scale.max(0)),
+        effects=effects.names,
+        **vars(params.sales),
+        open_share=opened.share,
+        seats=seats,
+        mean_seats=mean_seats,
+        borrowed=params.borrowed,
+        shoppers=params.shoppers,
+        sign_of_shoppers=params.sign_of_shoppers,
+        foresight=effects.slope,
+        is_converged=result.converged,
+    )
+
+
+def shows_shoppers(data: Data) -> bool:
+    """The test for buy-up alone, after the first rounds of a fit."""
+    params = initialise(data)
+    for _ in range(_SHOPPERS_ROUND):
+        params = m_step(data, params, e_step(data, params))
+    return detect_shoppers(data, params, e_step(data, params)).shoppers is not None
+
+
+def refit_curve(data: Data, model: ArrivalModel) -> BookingCurve:
+    """The curve of `data` alone, from a `model` of those departures and later ones. The calendar is kept."""
+    intervals, curve, rows = data.intervals, model.curve, len(data.intervals.departure)
+    seats, mean_seats = (intervals.by_departure(weighted[:rows]) for weighted in (model.seats, model.mean_seats))
+    params = replace(
+        initialise(data),
+        curve=curve,
+        rates=(data.periods.shares > 0).T @ curve.rates,
+        shoppers=model.shoppers,
+        scale=model.scale[: len(seats)],
+        multiplier=(curve.multiplier_shape + seats) / (curve.multiplier_shape + mean_seats),
+        sales=GrossSales.add_back(intervals, model.sold[:rows] - intervals.change, curve.is_resold),
+    )
+    for _ in range(_RESUMED_ROUNDS):
+        params = m_step(data, params, e_step(data, params))
+    return params.curve
+
+
+def _expect_open_times(data: Data, params: Params) -> tuple[Expected, OpenTime]:
+    """With the requests of an ordinary departure on each date."""
+    intervals, sales = data.intervals, params.sales
+    usual = params.curve.expected(intervals, params.scale)
+    expected = usual.times(params.multiplier[intervals.departure])
+    return usual, open_time(
+        sales.sold, sales.availability, intervals.is_on_sale, expected, is_threshold=params.curve.is_threshold
+    )
+
+
+def _sum_by_span(
+    data: Data, params: Params, usual: Expected, opened: OpenTime, multiplier: Floats, variance: Floats
+) -> SpanSums:
+    intervals, sales, sold_above = data.intervals, params.sales, None
+    if params.curve.is_threshold:
         own_share = usual.rates * opened.share / (usual.sales(opened.share) + 1e-12)
-        return sold_above_cheapest(self.sold, self.availability, self.intervals.is_on_sale, own_share)
+        sold_above = sold_above_cheapest(sales.sold, sales.availability, intervals.is_on_sale, own_share)
+    return span_sums(
+        intervals,
+        sales.sold,
+        usual,
+        opened,
+        scale=params.scale,
+        multiplier=multiplier,
+        multiplier_variance=variance,
+        sold_above=sold_above,
+    )
 
-    def round(self, *, with_calendar: bool, with_test: bool, with_cancellations: bool) -> None:
-        usual = self.curve.expected(self.intervals, self.scale)
-        opened = self._open_time(usual)
-        by_departure = departure_sums(self.intervals, self.sold, usual, opened)
-        seats, mean_seats = by_departure.seats.sum(axis=1), by_departure.mean_seats.sum(axis=1)
-        shape = likeliest_shape(seats, mean_seats)
-        self.multiplier = (shape + seats) / (shape + mean_seats)
-        sums_at = partial(
-            span_sums,
-            self.intervals,
-            self.sold,
-            usual,
-            opened,
-            multiplier=self.multiplier,
-            multiplier_variance=1 / (shape + seats),
-            sold_above=self._sold_above(usual, opened),
-        )
-        by_span = sums_at(scale=self.scale)
-        seen = self._exposures(by_span)
-        if with_test:
-            tilts = class_tilts(by_departure.seats, by_departure.mean_seats * self.multiplier[:, None])
-            self._test_for_shoppers(self._exposures(sums_at(scale=self.scale * tilts)))
-        self._update_rates(seen)
-        # Parameter expansion: the multipliers average 1, so a drift in them belongs to the rates.
-        drift = float(self.multiplier.mean())
-        self.rates *= drift
-        if self.shoppers:
-            self.shoppers = replace(self.shoppers, volume=self.shoppers.volume * drift)
-            self.curve = replace(self.curve, shoppers=self.periods.spread(self.shoppers.rates(self.fares)))
-        moments = (summed_by_period(self.span_overlap, one) for one in (by_span.excess, by_span.mean, by_span.count))
-        self.curve = replace(
-            self.curve,
-            rates=self.periods.spread(self.rates),
-            dispersion=shrunk_dispersion(*moments)[self.periods.of_step],
-            multiplier_shape=shape,
-        )
-        if with_calendar:
-            self._update_calendar(by_departure, shape)
-        self.multiplier /= drift
-        if with_cancellations and self.intervals.cancelled is None and self.shown.any():
-            self._draw_cancellations(opened)
 
-    def _update_calendar(self, sums: DepartureSums, shape: float) -> None:
-        """What the calendar takes on, the multipliers give up."""
-        information, total = (sums.mean_seats * self.multiplier[:, None]).T, sums.mean_seats.sum(axis=1)
-        self.effects = next_effects(
-            self.candidates,
-            self.effects,
-            score=sums.seats.T - information,
-            information=information,
-            joint_information=shape * total / (shape + total),
-            covariate=self.news,
-        )
-        scale = np.exp(self.effects.own + self.effects.common).T
-        self.multiplier *= (total + 1e-9) / ((sums.mean_seats * scale / self.scale).sum(axis=1) + 1e-9)
-        self.scale = scale
+def _split_exposures(data: Data, params: Params, sums: SpanSums) -> Exposures:
+    """A span's sales are shared out over its periods by what each expects."""
+    overlap = data.span_overlap
 
-    def _test_for_shoppers(self, seen: Exposures) -> None:
-        is_bottom = self.periods.shares.T @ self.curve.is_bottom > 0
-        if sign := sign_of_shoppers(seen, is_bottom, self.fares, self.stated_frat5):
-            self.sign, self.shoppers = sign, first_shoppers(seen, self.stated_frat5)
+    def share_out(sales: Floats, rates: Floats) -> Floats:
+        return rates * (overlap.T @ (sales / (overlap @ rates)))
 
-    def _update_rates(self, seen: Exposures) -> None:
-        sales, exposure = seen.cheapest_sales + seen.above_sales, seen.cheapest + seen.above
-        if self.shoppers:
-            self.pattern = smooth_rates(seen.above_sales, seen.above, self.pattern)
-            self.shoppers = fit_shoppers(seen, self.pattern, self.fares, self.stated_frat5, self.shoppers)
-            self.rates = own_rates(seen, self.pattern, self.shoppers.rates(self.fares))
-        else:
-            self.pattern = smooth_rates(sales, exposure, self.pattern)
-            self.rates = shrunk_rates(sales, exposure, self.pattern)
-        if self.shoppers and (excess := self.shoppers.volume.sum() / self.most_requests) > 1:
-            self.shoppers = replace(self.shoppers, volume=self.shoppers.volume / excess)
-        self.rates /= np.maximum(self.rates.sum(axis=0) / self.most_requests, 1.0)
-        mean = self.pattern + (self.shoppers.rates(self.fares) if self.shoppers else 0)
-        self.borrowed = PRIOR_SALES / (PRIOR_SALES + exposure * mean)
-
-    def _exposures(self, sums: SpanSums) -> Exposures:
-        """A span's sales are shared out over its periods by what each expects."""
-        overlap = self.span_overlap
-
-        def shared(sales: Floats, rates: Floats) -> Floats:
-            return rates * (overlap.T @ (sales / (overlap @ rates)))
-
-        cheapest_rates = self.rates + (self.shoppers.rates(self.fares) if self.shoppers else 0)
-        return Exposures(
-            cheapest_sales=shared(sums.cheapest_sales, cheapest_rates),
-            cheapest=overlap.T @ sums.cheapest,
-            above_sales=shared(sums.above_sales, self.rates),
-            above=overlap.T @ sums.above,
-        )
-
-    def _draw_cancellations(self, opened: OpenTime) -> None:
-        """Stochastic EM on net snapshots, with the same random numbers in every round."""
-        intervals, curve = self.intervals, self.curve
-        expected = curve.expected(intervals, self.scale).times(self.multiplier[intervals.departure])
-        held = intervals.held * intervals.is_observed[:, None]
-        mean_cancelled = held * -np.expm1(intervals.total(np.log1p(-curve.cancel_chance)))
-        party = 1 + expected.dispersion  # a party cancels together, so both counts are taken in parties
-        # Where a limit cut the sales off, their spread is not the model's.
-        is_shut = intervals.room(intervals.held) == 0 if self.is_resold else opened.share == 0
-        is_telling = is_shut | ~intervals.is_on_sale | (opened.share == 1)
-        visible = visible_shares(mean_cancelled / party, expected.sales(opened.share) / party, is_telling & (held > 0))
-        hazards = cancellation_hazards(self.shown * is_telling, held * visible, self.overlap)
-        cancel_chance = self.periods.spread(hazards)
-        early_share = curve.early_share
-        if (
-            not early_share
-            and (self.sold != intervals.change + self.shown).any()
-            and stops_short(intervals, self.sold, self.availability)
-        ):
-            early_share = _EARLY_SHARE
-        at_risk = held + early_share * self.sold
-        mean_cancelled = at_risk * -np.expm1(intervals.total(np.log1p(-cancel_chance)))
-        self.is_resold = is_resold(intervals, mean_cancelled)
-        self.curve = replace(curve, cancel_chance=cancel_chance, is_resold=self.is_resold, early_share=early_share)
-        self._set_sales(
-            intervals.change + hidden_cancellations(intervals, expected, opened.share, mean_cancelled, self.is_resold)
-        )
+    cheapest_rates = params.rates + (params.shoppers.rates(data.fares) if params.shoppers else 0)
+    return Exposures(
+        cheapest_sales=share_out(sums.cheapest_sales, cheapest_rates),
+        cheapest=overlap.T @ sums.cheapest,
+        above_sales=share_out(sums.above_sales, params.rates),
+        above=overlap.T @ sums.above,
+    )
 
 
 def _distance(one: BookingCurve, other: BookingCurve) -> float:

@@ -11,8 +11,9 @@ from monitor.core.series import HORIZON_DAYS, LATE_SHARE, Series
 from monitor.core.settings import Settings
 from monitor.models.arrivals.cancellations import shown_cancellations
 from monitor.models.arrivals.curve import Expected
-from monitor.models.arrivals.fit import fit_arrivals, shows_shoppers
+from monitor.models.arrivals.fit import Data, fit_arrivals, shows_shoppers
 from monitor.models.arrivals.model import ArrivalModel
+from monitor.models.calendar import calendar_of
 from monitor.models.foresight import Foresight
 from monitor.stats.means import mean_of
 from monitor.support.arrays import Flags, Floats, Ints
@@ -91,18 +92,11 @@ def days_ahead(as_of: int, settings: Settings) -> Ints:
 
 
 def fit_by_arrivals(original: Series, as_of: int, settings: Settings) -> ArrivalFit:
-    series, ahead = without_groups(original), days_ahead(as_of, settings)
+    series = without_groups(original)
     intervals = intervals_of(series.history, series.control == "fixed")
-    model = fit_arrivals(
-        series.history,
-        intervals,
-        series.days,
-        ahead,
-        series.usual_fares,
-        settings.frat5,
-        Foresight.of(series).flown_news,
-    )
-    return ArrivalFit(original=original, series=series, intervals=intervals, model=model)
+    calendar, news = calendar_of(series.days, days_ahead(as_of, settings)), Foresight.of(series).flown_news
+    data = Data.from_history(series.history, intervals, calendar, series.usual_fares, settings.frat5, news)
+    return ArrivalFit(original=original, series=series, intervals=intervals, model=fit_arrivals(data))
 
 
 def needs_arrivals(series: Series, settings: Settings) -> bool:
@@ -120,4 +114,5 @@ def needs_arrivals(series: Series, settings: Settings) -> bool:
     intervals = intervals_of(series.history, is_fixed=True)
     if shown_cancellations(intervals).sum() > _CANCELLED_SHARE * series.bookings.sum():
         return True
-    return shows_shoppers(series.history, intervals, series.days, series.usual_fares, settings.frat5)
+    calendar = calendar_of(series.days, series.days[:0])
+    return shows_shoppers(Data.from_history(series.history, intervals, calendar, series.usual_fares, settings.frat5))

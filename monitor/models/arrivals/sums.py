@@ -12,6 +12,7 @@ from monitor.models.arrivals.closing import OpenTime
 from monitor.models.arrivals.curve import Expected
 from monitor.support.arrays import Floats, Ints
 from monitor.support.compiler import compiled
+from monitor.support.short_rows import row_sums
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +42,12 @@ class SpanSums:
     excess: Floats
     mean: Floats
     count: Floats
+
+
+def weigh_sales(sold: Ints, usual: Expected, open_share: Floats) -> tuple[Floats, Floats]:
+    """[interval]: the weighted seats sold, and their mean at a multiplier of 1."""
+    weight = 1 / (1 + usual.dispersion * open_share)
+    return row_sums(weight * sold), row_sums(weight * usual.sales(open_share))
 
 
 def departure_sums(timeline: Timeline, sold: Ints, usual: Expected, opened: OpenTime) -> DepartureSums:

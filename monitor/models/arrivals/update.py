@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 from scipy.special import betainc
 
-from monitor.core.intervals import Intervals, nested
-from monitor.models.arrivals.cancellations import shown_cancellations
+from monitor.core.intervals import Intervals
+from monitor.models.arrivals.cancellations import GrossSales, shown_cancellations
 from monitor.models.arrivals.closing import open_time
 from monitor.models.arrivals.curve import BookingCurve
 from monitor.models.arrivals.hidden_sales import hidden_cancellations
 from monitor.models.arrivals.model import Observed
+from monitor.models.arrivals.sums import weigh_sales
 from monitor.support.arrays import Floats
-from monitor.support.short_rows import row_sums
 
 _ROUNDS = 4  # of EM between the multiplier and the open times
 
@@ -66,12 +66,12 @@ def expectation_step(curve: BookingCurve, intervals: Intervals, scale: Floats) -
     mean_cancelled = held * -np.expm1(intervals.total(np.log1p(-curve.cancel_chance)))
     multiplier: Floats = np.ones(len(scale))
     for left in reversed(range(_ROUNDS)):
-        expected, sold = usual.times(multiplier[intervals.departure]), intervals.change + cancelled
-        room = intervals.room(cancelled) if curve.is_resold else intervals.availability
-        availability = np.maximum(room, nested(sold)) * intervals.is_observed[:, None]
-        share = open_time(sold, availability, intervals.is_on_sale, expected, is_threshold=curve.is_threshold).share
-        weight = 1 / (1 + usual.dispersion * share)
-        seats, mean_seats = row_sums(weight * sold), row_sums(weight * usual.sales(share))
+        expected = usual.times(multiplier[intervals.departure])
+        sales = GrossSales.add_back(intervals, cancelled, curve.is_resold)
+        share = open_time(
+            sales.sold, sales.availability, intervals.is_on_sale, expected, is_threshold=curve.is_threshold
+        ).share
+        seats, mean_seats = weigh_sales(sales.sold, usual, share)
         multiplier = (shape + intervals.by_departure(seats)) / (shape + intervals.by_departure(mean_seats))
         if left and intervals.cancelled is None and mean_cancelled.any():
             cancelled = hidden_cancellations(intervals, expected, share, mean_cancelled, curve.is_resold)

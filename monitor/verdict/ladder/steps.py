@@ -8,9 +8,9 @@ from monitor.models.ladder.fit import LadderFit
 from monitor.stats.change_points import LEAST_STEP, last_change_point
 from monitor.stats.means import Mean
 from monitor.support.arrays import Floats, Ints
+from monitor.verdict.dynamic.loss import materiality_p_value
 from monitor.verdict.finding import Z_90
 from monitor.verdict.ladder.valuation import perturbed, values_of
-from monitor.verdict.replayed.loss import materiality_p_value
 
 _PARTS = 3  # of the sales, in order of time: the response is fitted with a slope in time, and shows no finer detail
 _LEAST_LEAN = 0.1  # of revenue: the least change that starts a new regime. A whole step of 20% makes about twice this

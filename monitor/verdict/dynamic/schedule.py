@@ -11,7 +11,7 @@ from monitor.policy.priced_fit import PricedFit
 from monitor.policy.programme import Cabin, shut_off_sale, solve
 from monitor.policy.rules import by_emsr_a, by_emsr_b, past_the_cabin
 from monitor.support.arrays import Flags, Floats, Ints, weekday_of
-from monitor.verdict.replayed.protections import Protections, usual_distance
+from monitor.verdict.dynamic.protections import Protections, usual_distance
 from monitor.verdict.typical import typical_departures
 
 # Three-point Gauss-Hermite: the multiplier's values in standard deviations, the ordinary departure first.

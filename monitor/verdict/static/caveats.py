@@ -12,8 +12,8 @@ from monitor.models.static.model import DemandModel
 from monitor.policy.solver import booking_limits
 from monitor.support.text import in_words
 from monitor.verdict.caveats import not_converged, of_undated_cancellations, percent
-from monitor.verdict.exact.levels import Levels
 from monitor.verdict.finding import Caveat
+from monitor.verdict.static.levels import Levels
 
 # Shares of the departures:
 _MOSTLY_BEYOND = 0.5  # past this, the recorded limits are the exception, and not what was in force

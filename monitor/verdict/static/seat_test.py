@@ -18,7 +18,7 @@ from monitor.evidence.fixed import Evidence
 from monitor.models.static.model import DemandModel
 from monitor.stats.serial import serial_inflation
 from monitor.support.arrays import Flags, Floats, Ints
-from monitor.verdict.nests import Imputed
+from monitor.verdict.judgement import Imputed
 from monitor.verdict.significance import OneSided, Significance
 
 _FEWEST_DEPARTURES = 5  # in a group; with fewer, the normal approximation is no guide

@@ -15,8 +15,8 @@ from monitor.policy.priced_fit import PricedFit
 from monitor.stats.means import Mean, mean_of
 from monitor.stats.splines import spline_weights
 from monitor.support.arrays import Flags, Floats, Ints
+from monitor.verdict.dynamic.replay import Replay
 from monitor.verdict.finding import Z_90
-from monitor.verdict.replayed.replay import Replay
 
 # Close together near 1, where most adjustments lie. A spline in their logs gives the whole percents in between.
 FACTORS = np.array([0.3, 0.45, 0.58, 0.7, 0.8, 0.9, 1.0, 1.11, 1.25, 1.43, 1.7, 2.2, 3.0])

@@ -5,10 +5,10 @@ import numpy as np
 from monitor.core.series import Series
 from monitor.support.arrays import Floats
 from monitor.verdict import wording
-from monitor.verdict.exact.levels import Levels
-from monitor.verdict.exact.loss import DirectedLoss
 from monitor.verdict.finding import Fault, QuotedLevel
 from monitor.verdict.significance import OneSided
+from monitor.verdict.static.levels import Levels
+from monitor.verdict.static.loss import DirectedLoss
 
 _LEAST_GAIN = 0.0005  # of revenue, for a change to be worth naming
 _MIN_SHARE = 0.2  # of the loss, for a direction to be named: rounding alone leaves a little in the other

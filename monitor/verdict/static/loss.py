@@ -8,11 +8,10 @@ from monitor.core.series import Series
 from monitor.models.static.curves import LOG_MEDIAN
 from monitor.models.static.model import DemandModel
 from monitor.policy.replay import book
-from monitor.policy.solver import Priced
 from monitor.stats.means import Mean, mean_of
 from monitor.support.arrays import Floats, Ints
-from monitor.verdict.exact.scenarios import Scenarios
 from monitor.verdict.finding import Z_90, Loss
+from monitor.verdict.static.scenarios import Scenarios
 
 _FAMILY_ERROR = 0.05  # of the loss: no fitted family is exactly right
 _NOISE_LOSS = 0.06  # of the optimum, over the departures: the loss that the error of the fit alone would show
@@ -48,10 +47,10 @@ class DirectedLoss(Loss):
         return self if is_confirmed else replace(self, low=0.0)
 
 
-def loss_of(scenarios: Scenarios, current: Priced, model: DemandModel, start: int) -> DirectedLoss:
+def loss_of(scenarios: Scenarios, model: DemandModel, start: int) -> DirectedLoss:
     """The mean over the scenarios of the optimal levels' expected revenue less the current ones'."""
     legs, shares, counts = scenarios.legs, scenarios.shares, scenarios.weights.sum(axis=1)
-    best = legs.optimal()
+    current, best = scenarios.current, legs.optimal()
     losses = np.maximum(best.revenue - current.revenue, 0.0)
     amount, optimum = float(shares @ losses), float(shares @ best.revenue)
     over = np.clip(legs.price(np.minimum(current.protection, best.protection)).revenue - current.revenue, 0.0, losses)

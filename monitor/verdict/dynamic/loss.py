@@ -7,8 +7,8 @@ from monitor.policy.priced_fit import PricedFit
 from monitor.policy.selling import Sales
 from monitor.stats.means import Mean
 from monitor.support.arrays import Ints
+from monitor.verdict.dynamic.replay import ROUNDING
 from monitor.verdict.finding import Z_90, Loss
-from monitor.verdict.replayed.replay import ROUNDING
 
 _MODEL_ERROR = 0.08  # of the loss: the refused requests are the model's, and no model is exactly right
 _BORROWED_ERROR = 0.25  # of the revenue from borrowed rates: they may be half off, at a margin of half the fare

@@ -12,9 +12,9 @@ from monitor.policy.priced_fit import PricedFit
 from monitor.stats.means import mean_of
 from monitor.support.arrays import Flags, weekday_of
 from monitor.verdict import wording
+from monitor.verdict.dynamic.adjustment import Adjustment, Block, advise_blocks, pays
+from monitor.verdict.dynamic.schedule import Schedule
 from monitor.verdict.finding import Diagnosis, Fault, QuotedLevel
-from monitor.verdict.replayed.adjustment import Adjustment, Block, advise_blocks, pays
-from monitor.verdict.replayed.schedule import Schedule
 from monitor.verdict.significance import CONFIRMING_LEVEL, Significance
 from monitor.verdict.typical import advise_limits
 

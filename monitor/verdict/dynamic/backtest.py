@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.advice.changes import SCALE, Advice
-from monitor.models.arrivals.fit import fit_arrivals
+from monitor.models.arrivals.fit import Data, fit_arrivals
+from monitor.models.calendar import calendar_of
 from monitor.policy.priced_fit import PricedFit
-from monitor.stats.means import mean_of
 from monitor.support.arrays import Floats
-from monitor.verdict.finding import Z_90, Backtest, backtest_size
-from monitor.verdict.replayed.adjustment import advise_blocks, blocks_of
-from monitor.verdict.replayed.pricing import Pricing
-from monitor.verdict.replayed.remedy import replay_advice, split_by_percent
-from monitor.verdict.replayed.replay import Replay
-from monitor.verdict.replayed.systems import LimitSystem
+from monitor.verdict.dynamic.adjustment import advise_blocks, blocks_of
+from monitor.verdict.dynamic.pricing import Pricing
+from monitor.verdict.dynamic.remedy import replay_advice, split_by_percent
+from monitor.verdict.dynamic.replay import Replay
+from monitor.verdict.dynamic.systems import LimitSystem
+from monitor.verdict.finding import Backtest, backtest_size
 
 
 def backtest(
@@ -37,16 +37,12 @@ def backtest(
         percent = response[earlier].best_percent
         blocks = blocks_of(fitted, replay, scored[earlier], percent)
         gains = replay_advice(fitted, pricing, advise_blocks(fitted, percent, blocks))
-    gain, unit = mean_of(gains[later]), 100 / max(float(replay.as_run[scored[later]].mean()), 1e-9)
-    low = unit * (gain.value - Z_90 * gain.error)
-    return Backtest(
-        first_day=int(fitted.series.days[scored[-count]]),
-        departures=count,
-        predicted=100 * float(gains[earlier].sum()) / max(float(replay.as_run[scored[earlier]].sum()), 1e-9),
-        gain=unit * gain.value,
-        low=min(low, 0.0) if fitted.model.shoppers else low,  # a replay cannot confirm the response that it assumes
-        high=unit * (gain.value + Z_90 * gain.error),
+    predicted = 100 * float(gains[earlier].sum()) / max(float(replay.as_run[scored[earlier]].sum()), 1e-9)
+    tested = Backtest.from_gains(
+        fitted.series.days[scored[later]], gains[later], replay.as_run[scored[later]], predicted
     )
+    # A replay cannot confirm the response to the fare that it assumes.
+    return replace(tested, low=min(tested.low, 0.0)) if fitted.model.shoppers else tested
 
 
 def _refitted_gains(
@@ -54,15 +50,8 @@ def _refitted_gains(
 ) -> Floats:
     series, intervals = fitted.series, fitted.intervals
     news = fitted.foresight.flown_news
-    model = fit_arrivals(
-        series.history,
-        intervals.between(0, split),
-        series.days[:split],
-        series.days[split:],
-        series.usual_fares,
-        frat5,
-        news[:split],
-    )
+    earlier, calendar = intervals.between(0, split), calendar_of(series.days[:split], series.days[split:])
+    model = fit_arrivals(Data.from_history(series.history, earlier, calendar, series.usual_fares, frat5, news[:split]))
     later = model.future_scale * np.exp(model.foresight * news[split:, None])
     inventory = replace(fitted.inventory, scale=np.vstack([model.scale, later]))
     believed = replace(inventory, timeline=replay.departures.timeline).for_sale(model.curve)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from monitor.policy.solver import Priced
 from monitor.support.arrays import Floats
-from monitor.verdict.exact.scenarios import Scenarios
-from monitor.verdict.nests import Imputed
+from monitor.verdict.judgement import Imputed
+from monitor.verdict.static.scenarios import Scenarios
 
 
-def imputed_of(scenarios: Scenarios, current: Priced) -> Imputed:
+def imputed_of(scenarios: Scenarios) -> Imputed:
+    current = scenarios.current
     weights = scenarios.shares[:, None] * scenarios.is_nest
     is_held = current.protection > 0
     reached, exceeded = scenarios.legs.fill_probabilities(current.protection)

@@ -12,8 +12,8 @@ from monitor.policy.priced_fit import PricedFit
 from monitor.policy.rules import METHODS, Inventory, by_programme, learning_rule
 from monitor.policy.selling import Rule
 from monitor.support.arrays import Floats, Ints
-from monitor.verdict.replayed.protections import Protections, protections_of
-from monitor.verdict.replayed.schedule import Schedule
+from monitor.verdict.dynamic.protections import Protections, protections_of
+from monitor.verdict.dynamic.schedule import Schedule
 
 
 class LimitSystem(Protocol):

@@ -9,9 +9,10 @@ import numpy as np
 
 from monitor.core.intervals import Intervals, Timeline, nested
 from monitor.models.arrivals.curve import BookingCurve, Expected
-from monitor.models.arrivals.fit import earlier_curve
+from monitor.models.arrivals.fit import Data, refit_curve
 from monitor.models.arrivals.fitted import ArrivalFit
 from monitor.models.arrivals.requests import requests_given
+from monitor.models.calendar import calendar_of
 from monitor.policy.selling import Departures, Rule
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.short_rows import row_most, row_sums
@@ -34,7 +35,8 @@ _ODD_SEATS = 2  # of NEARLY_FULL: a party that does not fit in so few goes away,
 def check_arrivals(fit: ArrivalFit, count: int, frat5: tuple[float, ...]) -> list[Comparison]:
     series, split = fit.series, len(fit.series.days) - count
     earlier = fit.intervals.between(0, split)
-    curve = earlier_curve(fit.model, series.history, earlier, series.days[:split], series.usual_fares, frat5)
+    calendar = calendar_of(series.days[:split], series.days[:0])
+    curve = refit_curve(Data.from_history(series.history, earlier, calendar, series.usual_fares, frat5), fit.model)
     later = Later.of(fit, count, fit.pace[len(earlier.departure) :])
     usual = curve.expected(later.intervals, fit.model.scale[split:])
     return compare_at_any_level(later.observed, lambda level: later.predict(usual, level))

@@ -6,10 +6,9 @@ from monitor.core.series import Series
 from monitor.models.static.fit import model_of
 from monitor.models.static.model import DemandModel
 from monitor.policy.replay import book
-from monitor.stats.means import mean_of
 from monitor.support.arrays import Ints, distinct_rows
-from monitor.verdict.exact.scenarios import legs_of
-from monitor.verdict.finding import Z_90, Backtest, backtest_size
+from monitor.verdict.finding import Backtest, backtest_size
+from monitor.verdict.static.scenarios import legs_of
 
 _MONTHS = 3  # in the longest backtest
 
@@ -38,12 +37,5 @@ def backtest(series: Series, model: DemandModel, demand: Ints, start: int) -> Ba
     promised = (best.revenue - legs.price(in_force[first]).revenue)[place].mean()
     sold = book(np.stack([demand[:, split:]] * 2), np.stack([best.protection[place], in_force])[:, None])
     recommended, earned = np.einsum("pidk,dk->pd", sold, fares) / len(demand)
-    gain, unit = mean_of(recommended - earned), 100 / max(float(earned.mean()), 1e-9)
-    return Backtest(
-        first_day=int(series.days[split]),
-        departures=scored,
-        predicted=float(unit * promised),
-        gain=unit * gain.value,
-        low=unit * (gain.value - Z_90 * gain.error),
-        high=unit * (gain.value + Z_90 * gain.error),
-    )
+    predicted = 100 * float(promised) / max(float(earned.mean()), 1e-9)
+    return Backtest.from_gains(series.days[split:], recommended - earned, earned, predicted)

@@ -8,10 +8,10 @@ from monitor.advice.changes import SCALE, Change, apply, group_weekdays
 from monitor.evidence.moving import Margins
 from monitor.policy.priced_fit import PricedFit
 from monitor.support.arrays import Flags, Floats, Ints
+from monitor.verdict.dynamic.protections import Protections
+from monitor.verdict.dynamic.remedy import flown_controls
 from monitor.verdict.finding import FollowUp, Recommendation
 from monitor.verdict.progress import Progress, judge_progress, name_outcome
-from monitor.verdict.replayed.protections import Protections
-from monitor.verdict.replayed.remedy import flown_controls
 
 _BEFORE, _LATELY = 56, 14  # departures that stand for the system before the advice, and for the system now
 _LEAST_MOVE = 0.01  # in logs: nesting may leave a change of some nests with nothing to move

@@ -6,11 +6,10 @@ from monitor.models.stored import curve_columns
 from monitor.policy.priced_fit import PricedFit
 from monitor.policy.transformation import transformed
 from monitor.support.arrays import Floats, Ints
+from monitor.verdict.dynamic.adjustment import FACTORS
+from monitor.verdict.dynamic.pricing import Pricing
+from monitor.verdict.dynamic.schedule import Schedule
 from monitor.verdict.finding import Opportunity
-from monitor.verdict.replayed.adjustment import FACTORS
-from monitor.verdict.replayed.analysis import ReplayAnalysis
-from monitor.verdict.replayed.pricing import Pricing
-from monitor.verdict.replayed.schedule import Schedule
 from monitor.verdict.tables import NULL, Columns, booking_columns, cells
 
 
@@ -34,8 +33,10 @@ def interval_columns(fitted: PricedFit) -> Columns:
     )
 
 
-def series_tables(analysis: ReplayAnalysis, *, has_levels: bool) -> dict[str, Columns]:
-    fitted, pricing, opportunity = analysis.fitted, analysis.pricing, analysis.opportunity
+def tabulate_dynamic(
+    fitted: PricedFit, pricing: Pricing, opportunity: Opportunity, schedule: Schedule | None
+) -> dict[str, Columns]:
+    """Without a `schedule` there are no levels."""
     intervals = fitted.intervals
     is_cut_off = intervals.is_observed[:, None] & intervals.is_on_sale & (fitted.model.open_share < 1)
     is_censored = intervals.by_departure(is_cut_off) > 0
@@ -44,14 +45,13 @@ def series_tables(analysis: ReplayAnalysis, *, has_levels: bool) -> dict[str, Co
         "demand": _demand(fitted, is_censored, opportunity),
         "booking_curve": _booking_curve(fitted, pricing),
     }
-    if not has_levels:
+    if not schedule:
         return tables
-    schedule = analysis.schedule
     tables["policy"] = _policy(fitted, schedule, pricing)
-    if not analysis.system.is_fixed:
+    if not pricing.replay.is_fixed:
         tables["schedule"] = _schedule(fitted, schedule)
     if fitted.series.shows_limits:
-        tables["adjustments"] = _adjustments(analysis)
+        tables["adjustments"] = _adjustments(fitted, pricing, schedule)
     return tables
 
 
@@ -156,9 +156,8 @@ def _booking_curve(fitted: PricedFit, pricing: Pricing) -> Columns:
     )
 
 
-def _adjustments(analysis: ReplayAnalysis) -> Columns:
+def _adjustments(fitted: PricedFit, pricing: Pricing, schedule: Schedule) -> Columns:
     """Weekdays share one response unless they clearly differ."""
-    fitted, pricing, schedule = analysis.fitted, analysis.pricing, analysis.schedule
     gains, weekdays = pricing.adjustment.response.gains, fitted.series.weekdays[pricing.scored]
     earned = pricing.revenues["current"]
     rows = [(weekdays == day) | (day not in pricing.adjustment.by_weekday) for day in schedule.weekdays.tolist()]

@@ -7,9 +7,9 @@ from monitor.policy.priced_fit import PricedFit
 from monitor.policy.selling import Rule
 from monitor.stats.means import Mean, mean_of
 from monitor.support.arrays import Flags, Floats
+from monitor.verdict.dynamic.loss import gain_error
+from monitor.verdict.dynamic.pricing import Pricing
 from monitor.verdict.finding import Gain
-from monitor.verdict.replayed.loss import gain_error
-from monitor.verdict.replayed.pricing import Pricing
 
 
 def price_advice(fitted: PricedFit, pricing: Pricing, advice: Advice) -> Gain:

@@ -10,12 +10,12 @@ from monitor.policy.selling import Sales
 from monitor.stats.means import Mean, mean_of
 from monitor.support.arrays import Floats, Ints
 from monitor.support.days import YEAR_DAYS
+from monitor.verdict.dynamic.adjustment import Adjustment, adjustment_of
+from monitor.verdict.dynamic.loss import gain_error, loss_of
+from monitor.verdict.dynamic.replay import Replay, mean_revenue, replay_of
+from monitor.verdict.dynamic.systems import LimitSystem
 from monitor.verdict.finding import Z_90, Loss
 from monitor.verdict.overbooking import Horizon
-from monitor.verdict.replayed.adjustment import Adjustment, adjustment_of
-from monitor.verdict.replayed.loss import gain_error, loss_of
-from monitor.verdict.replayed.replay import Replay, mean_revenue, replay_of
-from monitor.verdict.replayed.systems import LimitSystem
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,12 +1,13 @@
 """Turns departures into problems for the solver, pricing each distinct one once."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from monitor.core.series import Series
 from monitor.models.static.model import DemandModel
-from monitor.policy.solver import Legs
+from monitor.policy.solver import Legs, Priced
 from monitor.support.arrays import Floats, Ints, distinct_rows
 
 _MOST_SCENARIOS = 28  # each weekday in each quarter; the interval allows for the error of this sample
@@ -25,6 +26,11 @@ class Scenarios:
     weights: Floats
     place: Ints
     is_sample: bool
+
+    @cached_property
+    def current(self) -> Priced:
+        """The levels in force, with their revenue."""
+        return self.legs.price(self.protection)
 
     @property
     def shares(self) -> Floats:

@@ -12,9 +12,9 @@ from monitor.policy.selling import Sales
 from monitor.support.short_rows import row_most
 from monitor.support.text import in_words
 from monitor.verdict.caveats import not_converged, of_undated_cancellations, percent
+from monitor.verdict.dynamic.pricing import Pricing
+from monitor.verdict.dynamic.replay import Replay
 from monitor.verdict.finding import Caveat
-from monitor.verdict.replayed.pricing import Pricing
-from monitor.verdict.replayed.replay import Replay
 
 _BEYOND_SHARE, _MOSTLY_BEYOND = 0.03, 0.2  # of the seats sold; a few overrides are part of any airline's work
 _UNSEEN_SHARE = 0.3  # of intervals: one missing snapshot in ten, which is harmless, spoils two in ten
