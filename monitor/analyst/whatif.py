@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from monitor.analyst.pricing import fixed_share, price_levels
 from monitor.models.stored import curve_of
 from monitor.results.levels import Rows, levels_of
 from monitor.results.store import open_results
-from monitor.stats.splines import spline_weights
 from monitor.support.arrays import Floats
 from monitor.support.errors import InputError
 
@@ -116,7 +116,7 @@ def _price_replayed(
     tried, gains = (np.array([row[name] for row in replays]) for name in ("adjustment_pct", "gain_pct"))
     if not tried[0] <= adjustment_pct <= tried[-1]:
         raise InputError(f"The adjustment must be from {tried[0]:.0f} to {tried[-1]:.0f} percent, the range replayed.")
-    [gain] = spline_weights(np.log1p(tried / 100), np.log1p([adjustment_pct / 100])) @ gains
+    gain = CubicSpline(np.log1p(tried / 100), gains, bc_type="natural")(np.log1p(adjustment_pct / 100))
     return np.array([current * (1 + gain / 100), current, best])
 
 

@@ -11,8 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from monitor.core.history import UNKNOWN, History
-from monitor.support.arrays import Flags, Ints, compact
-from monitor.support.short_rows import row_most, row_sums, running_least, running_sums
+from monitor.support.arrays import Flags, Ints, row_sums
 
 UNLIMITED = 1_000_000  # seats: the availability where no limit is known
 USUAL_SHARE = 0.5  # of departures: a checkpoint this common was missed by the export, not skipped by the airline
@@ -73,7 +72,7 @@ class Timeline:
     @cached_property
     def spans(self) -> Spans:
         steps = int(self.last_step.max()) + 1
-        pairs, place = compact(self.first_step * steps + self.last_step)
+        pairs, place = np.unique(self.first_step * steps + self.last_step, return_inverse=True)
         return Spans(first_step=pairs // steps, last_step=pairs % steps, of_interval=place)
 
     def total(self, by_step: np.ndarray) -> np.ndarray:
@@ -141,7 +140,7 @@ class Intervals(Timeline):
 
 def nested(seats: np.ndarray) -> np.ndarray:
     """Seats in each class and all below it, which is what a nested limit counts."""
-    return running_sums(seats, is_backwards=True)
+    return np.cumsum(seats[..., ::-1], axis=-1)[..., ::-1]
 
 
 def against_limits(seats: np.ndarray, is_threshold: bool) -> np.ndarray:
@@ -151,15 +150,15 @@ def against_limits(seats: np.ndarray, is_threshold: bool) -> np.ndarray:
 
 def less_sold_above(limits: Ints, bookings: Ints) -> Ints:
     """Limits that count the whole cabin's bookings, restated to count only those in the class and below."""
-    above = running_sums(bookings) - bookings
+    above = np.cumsum(bookings, axis=-1) - bookings
     return np.where(limits == UNKNOWN, UNKNOWN, np.maximum(limits - above, 0)).astype(limits.dtype)
 
 
 def availability_of(limits: Ints, bookings: Ints, is_on_sale: Flags, is_threshold: bool = False) -> Ints:
     """The running minimum, from the top class down, of the limit less the bookings that count against it."""
     room = np.where(is_on_sale, limits - against_limits(bookings, is_threshold), UNLIMITED)
-    room[..., 0] = np.where(is_on_sale[..., 0], limits[..., 0], row_most(limits)) - row_sums(bookings)
-    return np.maximum(running_least(room), 0)
+    room[..., 0] = np.where(is_on_sale[..., 0], limits[..., 0], limits.max(axis=-1)) - row_sums(bookings)
+    return np.maximum(np.minimum.accumulate(room, axis=-1), 0)
 
 
 def intervals_of(history: History, is_fixed: bool = False) -> Intervals:
@@ -168,7 +167,7 @@ def intervals_of(history: History, is_fixed: bool = False) -> Intervals:
     if history.is_ladder:
         return found
     days_out = np.where(found.is_opening, UNLIMITED, history.days_before[found.first_step - 1])
-    has_room = found.is_observed & (row_most(found.limits) > row_sums(found.held))
+    has_room = found.is_observed & (found.limits.max(axis=-1) > row_sums(found.held))
     # Under fixed limits a class that has filled stays shut, which says nothing of a rule.
     could_sell = has_room[:, None] & ((found.limits == 0) | (found.limits > found.counted(found.held)) | (not is_fixed))
     last_day = _selling_ends(days_out, found.has_sold, could_sell, len(history.is_seen))

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from monitor.core.series import Series
 from monitor.support.arrays import Floats
-from monitor.support.columnar import sorted_by, values_of
+from monitor.support.columnar import values_of
 from monitor.support.database import Database
 
 
@@ -25,7 +25,7 @@ def gather_evidence(batch: Sequence[Series], bookings: pa.Table, database: Datab
     """The rows of sql/evidence/evidence.sql on the batch's `bookings` table, and the same series by series."""
     ordinary = bookings.append_column("special", pa.nulls(len(bookings), pa.string()))
     table = database.query("evidence/evidence", departures=database.query("evidence/departures", bookings=ordinary))
-    table = sorted_by(table, "series_id", "departure_date", "nest")
+    table = table.sort_by([(name, "ascending") for name in ("series_id", "departure_date", "nest")])
     ends = np.searchsorted(values_of(table["series_id"]), [series.series_id for series in batch], side="right")
     reached, last_value, next_value = (
         np.split(values_of(table[name].cast(pa.float64()), np.nan), ends[:-1])

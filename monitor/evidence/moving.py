@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from monitor.core.series import Series
 from monitor.support.arrays import Flags, Floats, Ints
-from monitor.support.columnar import sorted_by, values_of
+from monitor.support.columnar import values_of
 from monitor.support.database import Database
 
 _QUERY_ROWS = 150_000  # DuckDB takes 150 bytes for each, and keeps them until it closes
@@ -34,7 +34,9 @@ class Margins:
 def gather_margins(batch: Sequence[Series], intervals: pa.Table, database: Database) -> tuple[pa.Table, list[Margins]]:
     """The rows of sql/evidence/checkpoint_events.sql on the `intervals` table, and each series' marginal ones."""
     parts = [database.query("evidence/checkpoint_events", intervals=part) for part in _by_departures(intervals)]
-    events = sorted_by(pa.concat_tables(parts), "series_id", "departure_date", "days_before", "nest")
+    events = pa.concat_tables(parts).sort_by(
+        [(name, "ascending") for name in ("series_id", "departure_date", "days_before", "nest")]
+    )
     marginal = events.filter(values_of(events["is_refused"]) | values_of(events["is_cheapest_open"]))
     column = {name: values_of(marginal[name]) for name in marginal.column_names}
     day = values_of(marginal["departure_date"].cast(pa.int32()))

@@ -35,7 +35,7 @@ from monitor.results.routes import routes_table
 from monitor.results.schema import FORMAT_VERSION, STORED, TABLES
 from monitor.results.site import Site, open_site
 from monitor.results.store import PRODUCT, Results, open_results
-from monitor.results.writer import LARGE, TableWriter, joining_parts, write_csv_copies, write_run, write_table
+from monitor.results.writer import TableWriter, write_csv_copies, write_run, write_table
 from monitor.support.columnar import read_scratch, with_columns
 from monitor.support.days import to_date
 from monitor.support.frames import make_folder
@@ -48,7 +48,7 @@ _AFTER_RANKING = (*_NEST_TABLES, "advice", "policy", "schedule", "adjustments", 
 _SNAPSHOT_COST = 5  # a dated row takes at least this many times as long to audit as a final count
 _KEPT = ("history", "forecasts")  # from night to night
 _WHOLE = ("series", "routes", "outlook", *_KEPT, *ledger.TABLES)
-_STREAMED = [name for name in STORED if name not in (*_WHOLE, *LARGE, *_AFTER_RANKING)]
+_STREAMED = [name for name in STORED if name not in (*_WHOLE, *_AFTER_RANKING)]
 
 
 @dataclass(frozen=True)
@@ -165,7 +165,6 @@ class _Night:
         summaries = []
         with ExitStack() as stack:
             writers = {name: stack.enter_context(TableWriter(self.edition, name)) for name in _STREAMED}
-            joiners = {name: stack.enter_context(joining_parts(self.edition, name)) for name in LARGE}
             for summary in self.workers.map(
                 audit_batch, batches, archive.rows * (1 if archive.grain == "classes" else _SNAPSHOT_COST)
             ):
@@ -174,15 +173,12 @@ class _Night:
                 self.by_day.update(summary.departures_by_day)
                 self.batch_seconds.update(summary.seconds)
                 for name, path in summary.parts:
-                    if name in joiners:
-                        joiners[name].add(path)
-                    elif name in writers:
+                    if name in writers:
                         table = read_scratch(path)
                         writers[name].add(account.located(table) if name == "rejects" else table)
+                        path.unlink()
                     else:
                         self.waiting.append((name, path))
-                        continue
-                    path.unlink()
         return pa.concat_tables(summaries).combine_chunks()
 
     def _finish_tables(self, series: pa.Table) -> None:

@@ -14,7 +14,6 @@ from monitor.archive.series.bucket import Bucket, Counts, reduce_bucket
 from monitor.core.doubts import Doubt
 from monitor.core.settings import Settings
 from monitor.core.trialled import Trialled
-from monitor.results.writer import LARGE, write_part
 from monitor.support.columnar import write_scratch
 from monitor.support.database import Database
 from monitor.verdict.finding import Recommendation
@@ -35,8 +34,7 @@ class Batch:
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """All that comes back from a worker. The tables stay in the scratch files named by `parts`, the large ones
-    as Parquet."""
+    """All that comes back from a worker. The tables stay in the scratch files named by `parts`."""
 
     series: pa.Table
     parts: list[tuple[str, Path]]
@@ -100,8 +98,5 @@ def audit_batch(batch: Batch) -> Summary:
 def _written(tables: Mapping[str, pa.Table], scratch: Path) -> list[tuple[str, Path]]:
     parts = [(name, scratch / f"{name}-{uuid.uuid4().hex}") for name, table in tables.items() if len(table)]
     for name, path in parts:
-        if name in LARGE:
-            write_part(path, tables[name])
-        else:
-            write_scratch(path, tables[name].schema, tables[name].to_batches(), is_packed=False)
+        write_scratch(path, tables[name].schema, tables[name].to_batches(), is_packed=False)
     return parts

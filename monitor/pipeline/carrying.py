@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
@@ -11,10 +12,10 @@ import pyarrow.compute as pc
 
 from monitor.core.labels import route_id
 from monitor.core.series import Series
-from monitor.models.arrivals.carried import carried_fit
+from monitor.models.arrivals.carried import Parameters, carried_fit
 from monitor.outlook.position import neighbours_of
 from monitor.outlook.tables import OUTLOOK_TABLES, forecast_flights
-from monitor.pipeline.kept import KeptModel, KeptRoute, read_kept, write_kept
+from monitor.pipeline.kept import KeptRoute, read_kept, write_kept
 from monitor.pipeline.rota import fingerprint_of, is_departing, is_due, is_unsettled
 from monitor.pipeline.routes import Tables, audit_routes, group_routes, tabulate_outlooks
 from monitor.policy.priced_fit import PricedFit
@@ -73,7 +74,8 @@ def _audit_and_store(
         kept = KeptRoute(
             judged_on=night.as_of,
             fingerprint=fingerprint_of(result.series, night.as_of, night, context),
-            models={key: KeptModel.of(forecaster) for key, forecaster in result.forecasters.items()},
+            forecasters=result.forecasters,
+            parameters={key: Parameters.of(one.fitted) for key, one in result.forecasters.items() if one.fitted},
             tables=[(name, own) for name, table in made if len(own := table.filter(is_own))],
         )
         write_kept(folder / str(route), kept)
@@ -83,12 +85,12 @@ def _outlook(members: Sequence[Series], kept: KeptRoute, night: Night) -> Tables
     """Tonight's, from the stored models. None if some series is departing from its model."""
     forecasters = []
     for series in members:
-        model = kept.models[series.series_id]
-        fit = carried_fit(model.parameters, series, kept.judged_on, night.as_of) if model.parameters else None
+        parameters = kept.parameters.get(series.series_id)
+        fit = carried_fit(parameters, series, kept.judged_on, night.as_of) if parameters else None
         if is_departing(series, fit, kept.judged_on):
             return None
         fitted = PricedFit.of(fit, night.settings.denied_boarding_cost) if fit else None
-        forecasters.append(model.forecaster(fitted))
+        forecasters.append(replace(kept.forecasters[series.series_id], fitted=fitted))
     neighbours = neighbours_of([one.fitted for one in forecasters if one.fitted], night)
     return tabulate_outlooks(
         [

@@ -1,11 +1,10 @@
 """The file in which a route's tables and models wait until it is judged again, for `refit_days`.
 
-It holds checksummed frames: a header in JSON, then each table in Arrow's format. Nothing in it is ever run as code.
+It holds checksummed frames, each a table in Arrow's format. Nothing in it is ever run as code.
 """
 
-import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,54 +16,35 @@ from monitor.models.arrivals.carried import Parameters
 from monitor.models.arrivals.curve import BookingCurve
 from monitor.outlook.blend import Blend
 from monitor.outlook.forecaster import Forecaster
-from monitor.policy.priced_fit import PricedFit
-from monitor.support.arrays import Floats
 from monitor.support.frames import FrameError, FrameWriter, read_frames
 
 _PACKED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
 
 
 @dataclass(frozen=True, kw_only=True)
-class KeptModel:
-    """A `Forecaster` without its departures."""
-
-    bars: tuple[str, ...]
-    parameters: Parameters | None
-    distance: Floats | None
-    blend: Blend
-    advice: Sequence[Change] | None
-    is_taken: bool
-
-    @classmethod
-    def of(cls, forecaster: Forecaster) -> "KeptModel":
-        parameters = Parameters.of(forecaster.fitted) if forecaster.fitted else None
-        same = {name: value for name, value in vars(forecaster).items() if name != "fitted"}
-        return cls(parameters=parameters, **same)
-
-    def forecaster(self, fitted: PricedFit | None) -> Forecaster:
-        same = {name: value for name, value in vars(self).items() if name != "parameters"}
-        return Forecaster(fitted=fitted, **same)
-
-
-@dataclass(frozen=True, kw_only=True)
 class KeptRoute:
-    """`fingerprint` stands for all that it was made from. The `tables` are unranked, and lack the outlook's."""
+    """`fingerprint` stands for all that it was made from. The `tables` are unranked, and lack the outlook's.
+
+    The `forecasters`, by series id, are stored without their fits, and `parameters` has what is needed of those.
+    """
 
     judged_on: int
     fingerprint: str
-    models: Mapping[int, KeptModel]
+    forecasters: Mapping[int, Forecaster]
+    parameters: Mapping[int, Parameters]
     tables: Sequence[tuple[str, pa.Table]]
-
-
-_KINDS = {kind.__name__: kind for kind in (KeptModel, Parameters, BookingCurve, Blend, Change)}
 
 
 def write_kept(path: Path, kept: KeptRoute) -> None:
     """If it cannot be written, the route is fitted again on the next night."""
-    header = [kept.judged_on, kept.fingerprint, list(kept.models.items()), [name for name, _ in kept.tables]]
+    models = [
+        {"series_id": key, "forecaster": replace(forecaster, fitted=None), "parameters": kept.parameters.get(key)}
+        for key, forecaster in kept.forecasters.items()
+    ]
+    names = [name for name, _ in kept.tables]
+    header = {"judged_on": kept.judged_on, "fingerprint": kept.fingerprint, "models": models, "tables": names}
     with FrameWriter(path) as writer:
-        writer.add(json.dumps(header, default=_as_json).encode())
-        for _, table in kept.tables:
+        for table in (pa.Table.from_pylist([_to_plain(header)]), *(table for _, table in kept.tables)):
             sink = pa.BufferOutputStream()
             with pa.ipc.new_stream(sink, table.schema, options=_PACKED) as stream:
                 stream.write_table(table)
@@ -74,23 +54,44 @@ def write_kept(path: Path, kept: KeptRoute) -> None:
 def read_kept(path: Path) -> KeptRoute | None:
     """None if the file is missing, damaged, or not one that this version writes."""
     try:
-        header, *frames = read_frames(path)
-        judged_on, fingerprint, models, names = json.loads(header, object_hook=_from_json)
-        tables = [(name, pa.ipc.open_stream(frame).read_all()) for name, frame in zip(names, frames, strict=True)]
-        return KeptRoute(judged_on=int(judged_on), fingerprint=fingerprint, models=dict(models), tables=tables)
-    except (FrameError, ValueError, KeyError, TypeError, pa.ArrowException):
+        first, *tables = (pa.ipc.open_stream(frame).read_all() for frame in read_frames(path))
+        [header] = first.to_pylist()
+        models = {model["series_id"]: model for model in header["models"]}
+        return KeptRoute(
+            judged_on=header["judged_on"],
+            fingerprint=header["fingerprint"],
+            forecasters={key: _read_forecaster(model["forecaster"]) for key, model in models.items()},
+            parameters={key: _read_parameters(row) for key, model in models.items() if (row := model["parameters"])},
+            tables=list(zip(header["tables"], tables, strict=True)),
+        )
+    except (FrameError, ValueError, KeyError, TypeError, OSError, pa.ArrowException):
         return None
 
 
-def _as_json(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        return value.item()
-    if isinstance(value, np.ndarray):
-        return {"type": "array", "dtype": value.dtype.str, "shape": value.shape, "hex": value.tobytes().hex()}
-    return {"type": type(value).__name__, **{entry.name: getattr(value, entry.name) for entry in fields(value)}}
+def _to_plain(value: Any) -> Any:
+    """Records and arrays as the dictionaries and lists that Arrow takes."""
+    if is_dataclass(value):
+        value = {entry.name: getattr(value, entry.name) for entry in fields(value)}
+    if isinstance(value, dict):
+        return {name: _to_plain(part) for name, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_to_plain(part) for part in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def _from_json(own: dict[str, Any]) -> Any:
-    if (kind := own.pop("type")) == "array":
-        return np.frombuffer(bytearray.fromhex(own["hex"]), own["dtype"]).reshape(own["shape"])
-    return _KINDS[kind](**own)
+def _with_arrays(row: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: np.array(value) if isinstance(value, list) else value for name, value in row.items()}
+
+
+def _read_parameters(row: Mapping[str, Any]) -> Parameters:
+    return Parameters(**_with_arrays({**row, "curve": BookingCurve(**_with_arrays(row["curve"]))}))
+
+
+def _read_forecaster(row: Mapping[str, Any]) -> Forecaster:
+    return Forecaster(
+        bars=tuple(row["bars"]),
+        distance=row["distance"] and np.array(row["distance"]),
+        blend=Blend(**_with_arrays(row["blend"])),
+        advice=row["advice"] and [Change.from_row(change) for change in row["advice"]],
+        is_taken=row["is_taken"],
+    )

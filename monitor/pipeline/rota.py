@@ -74,7 +74,10 @@ def is_departing(series: Series, fit: ArrivalFit | None, judged_on: int) -> bool
 
 def _against_model(fit: ArrivalFit) -> Floats:
     """[departure]: the normal score of its sales, by their mid-p in the negative binomial."""
-    so_many, so_few = Pace.of(fit.model, fit.intervals, fit.model.curve.multiplier_shape).tails
+    model = fit.model
+    so_many, so_few = Pace.from_intervals(
+        fit.intervals, model.seats, model.mean_seats, model.curve.multiplier_shape
+    ).tails
     return ndtri(np.clip((1 - so_many + so_few) / 2, 1e-9, 1 - 1e-9))
 
 

@@ -9,9 +9,8 @@ from monitor.core.intervals import Timeline
 from monitor.models.arrivals.curve import Expected
 from monitor.models.arrivals.requests import STAYS, Requests
 from monitor.policy.replay import hindsight_revenue
-from monitor.support.arrays import Flags, Floats, Ints
+from monitor.support.arrays import Flags, Floats, Ints, row_sums
 from monitor.support.compiler import compiled
-from monitor.support.short_rows import row_sums
 
 HALF = 0.5 + 1e-9  # to round to whole seats, so that 5 x 0.7 goes up however its last bit falls
 

@@ -16,7 +16,7 @@ from monitor.results.advice_columns import diagnosis_columns
 from monitor.results.advice_table import advice_rows
 from monitor.results.schema import CHANGES, TABLES
 from monitor.support.arrays import Ints
-from monitor.support.columnar import repeated, taken, values_of, with_columns
+from monitor.support.columnar import repeated, values_of, with_columns
 from monitor.support.days import YEAR_DAYS, to_date
 from monitor.verdict.finding import Finding, Opportunity, Skip
 from monitor.verdict.night import Night
@@ -47,7 +47,7 @@ def tables_of(batch: Sequence[Series], pieces: Sequence[Mapping[str, pa.Table]])
         owner = places[np.searchsorted(ids, values_of(table["series_id"]))]
         if (owner[1:] < owner[:-1]).any():
             rows = np.argsort(owner, kind="stable")
-            table, owner = taken(table, rows), owner[rows]
+            table, owner = table.take(rows), owner[rows]
         tables[name] = _identified(name, table.combine_chunks(), in_order, owner.astype(np.int32))
     return tables
 

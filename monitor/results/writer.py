@@ -1,8 +1,8 @@
 """Writes the result tables, a batch at a time."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 from typing import Any
@@ -13,12 +13,11 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from monitor.results.schema import CSV_COPIES, TABLES
-from monitor.support.columnar import as_worker, with_columns
-from monitor.support.parquet_parts import Joiner
+from monitor.support.columnar import with_columns
 
 _GROUP_ROWS = 10_000  # small tables wait for this many rows, so that a row group is worth its overhead
 _MOST_GROUP_ROWS = 1 << 19
-LARGE = ("bookings", "intervals")  # each batch writes its own part of these
+LARGE = ("bookings", "intervals")  # these have a row for each departure and class, or more
 _CSV_SKIPS = ("series_id", "demand_scale", "demand_widening", "is_loadable")
 
 
@@ -33,7 +32,8 @@ class TableWriter:
 
     def add(self, table: pa.Table) -> None:
         if len(table):
-            self._waiting.append(with_columns(table, TABLES[self._name].schema))
+            # A large table comes in its schema already, and its text is left dictionary-encoded.
+            self._waiting.append(table if self._name in LARGE else with_columns(table, TABLES[self._name].schema))
         if sum(map(len, self._waiting)) >= _GROUP_ROWS:
             self._flush()
 
@@ -72,23 +72,6 @@ def _options(schema: pa.Schema) -> dict[str, Any]:
 def _is_repetitive(field: pa.Field) -> bool:
     """For counts, and for estimates that all differ, a dictionary costs more time than it saves room."""
     return field.name == "series_id" or not (pa.types.is_integer(field.type) or field.name == "estimated_demand")
-
-
-def write_part(path: Path, table: pa.Table) -> None:
-    """A batch's rows of a large table, ready to be joined to the others'."""
-    with as_worker(path):
-        pq.write_table(table, path, row_group_size=_MOST_GROUP_ROWS, **_options(table.schema))
-
-
-@contextmanager
-def joining_parts(folder: Path, name: str) -> Iterator[Joiner]:
-    with (folder / "tables" / f"{name}.parquet").open("wb") as out:
-        joiner = Joiner(out)
-        yield joiner
-        if not joiner.is_empty:
-            joiner.finish()
-    if joiner.is_empty:
-        write_table(folder, name)
 
 
 def write_table(folder: Path, name: str, *tables: pa.Table) -> None:

@@ -53,25 +53,6 @@ def with_columns(table: pa.Table, schema: pa.Schema) -> pa.Table:
     return pa.Table.from_arrays(columns, schema=schema)
 
 
-def taken(table: pa.Table, rows: np.ndarray) -> pa.Table:
-    """The rows with these numbers. Columns that are all null, as most optional ones are, cost nothing."""
-    columns = [
-        own.slice(0, len(rows)) if own.null_count == len(own) >= len(rows) else own.take(rows) for own in table.columns
-    ]
-    return pa.Table.from_arrays(columns, schema=table.schema)
-
-
-def sorted_by(table: pa.Table, *names: str) -> pa.Table:
-    """The table in rising order of these columns, which have no nulls. It mostly is already, which is quick to see."""
-    is_tied = np.ones(max(len(table) - 1, 0), bool)
-    for name in names:
-        values = values_of(table[name].cast(pa.int32()) if pa.types.is_date32(table[name].type) else table[name])
-        if (is_tied & (values[1:] < values[:-1])).any():
-            return table.sort_by([(name, "ascending") for name in names])
-        is_tied &= values[1:] == values[:-1]
-    return table
-
-
 def write_scratch(path: Path, schema: pa.Schema, batches: Sequence[pa.RecordBatch], is_packed: bool = True) -> None:
     """Write a scratch file whose record batches can be read one by one."""
     options = pa.ipc.IpcWriteOptions(compression="lz4" if is_packed else None, use_threads=False)

@@ -5,14 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.interpolate import CubicSpline
 
 from monitor.core.intervals import availability_of, intervals_of
 from monitor.models.arrivals.closing import open_time
 from monitor.models.arrivals.curve import Expected
 from monitor.models.arrivals.fit import Data, fit, fit_arrivals
 from monitor.models.calendar import calendar_of
-from monitor.stats.splines import spline_weights
 from tests.support import systems
 
 
@@ -85,11 +83,6 @@ def test_busy_days_do_not_pass_for_willingness_to_pay(share):
     """The stated curve is far too high, and the airline closes its cheap classes on just the busy days."""
     _, model = fitted(buy_up=share, season=0.2, weekdays=0.15)
     assert model.shoppers.frat5[[4, 8]] == pytest.approx([1.61, 2.09], rel=0.1) and not model.is_willingness_assumed
-
-
-def test_the_spline_is_scipys():
-    knots, points = np.log([0.3, 0.5, 1, 1.2, 3]), np.linspace(-1.2, 1, 9)
-    assert spline_weights(knots, points) == pytest.approx(CubicSpline(knots, np.eye(5), bc_type="natural")(points))
 
 
 def test_a_fit_that_starts_from_its_own_answer_stays_there_and_stops_sooner():

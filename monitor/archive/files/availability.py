@@ -9,7 +9,6 @@ import pyarrow as pa
 
 from monitor.archive.files.cells import as_text, is_textual
 from monitor.core.labels import label_key
-from monitor.support.arrays import compact
 from monitor.support.columnar import encode, repeated
 
 # In place of the seats, a letter says that the class is closed, waitlisted or on request.
@@ -44,7 +43,7 @@ def by_class(table: pa.Table) -> Iterator[pa.Table]:
     else:
         class_codes, classes = encode(table["fare_class"])
         names = [label_key(text) for text in [*as_text(classes), None]]
-        pairs, place = compact(codes.astype(np.int64) * len(names) + class_codes)
+        pairs, place = np.unique(codes.astype(np.int64) * len(names) + class_codes, return_inverse=True)
         seats = [
             strings[code].get(names[class_code], "0") if strings[code] else texts[code]
             for code, class_code in (divmod(pair, len(names)) for pair in pairs.tolist())

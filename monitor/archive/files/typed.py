@@ -16,7 +16,7 @@ from monitor.core.bounds import MAX_FARE, MAX_LABEL_CHARACTERS, MAX_LABELS, MAX_
 from monitor.core.fields import ALL_CLASSES, SERIES_KEYS, TIME_FIELDS
 from monitor.core.labels import spelling
 from monitor.core.settings import Settings
-from monitor.support.arrays import Flags, Floats, Ints, compact
+from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.columnar import encode, repeated, values_of
 from monitor.support.errors import InputError
 
@@ -180,7 +180,7 @@ class _Converter:
                 found = [(*names, ONE_SERIES if (name, role) == ("flight", "archive") else None) for names in found]
                 continue
             own, texts = self._spellings(name)
-            pairs, codes = compact(codes * len(texts) + own)
+            pairs, codes = np.unique(codes * len(texts) + own, return_inverse=True)
             found = [(*found[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()]
         if role == "archive" and not all(names[1] for names in found):
             self._fault(np.array([not names[1] for names in found])[codes], "flight", "is empty")

@@ -32,8 +32,7 @@ from monitor.archive.series.timing import with_timing
 from monitor.core.doubts import Doubt
 from monitor.core.labels import Names
 from monitor.core.series import Series
-from monitor.support.arrays import compact
-from monitor.support.columnar import encode, taken, values_of
+from monitor.support.columnar import encode, values_of
 from monitor.support.database import Database
 from monitor.support.errors import cause_of
 
@@ -179,7 +178,7 @@ class _Reduction:
         if bucket.grain == "snapshots":
             is_missed |= missed.is_blank(staged)
         is_used = ~(is_outside | is_stray | is_missed)
-        rows = staged if is_used.all() else taken(staged, np.flatnonzero(is_used))
+        rows = staged if is_used.all() else staged.take(np.flatnonzero(is_used))
         strays = staged.filter(is_stray)
         # A snapshot or a booking of a later date is of no use to today's outlook. One without a date spoils it.
         is_dated = day - np.ceil(values_of(staged["days_before"], -np.inf)) <= bucket.today
@@ -396,4 +395,4 @@ def _has_repeats(rows: pa.Table) -> bool:
         return False
     (series, _), (classes, distinct), day = encode(rows["series_id"]), encode(rows["class_id"]), values_of(rows["day"])
     keys = (series.astype(np.int64) * len(distinct) + classes) * (day.max() - day.min() + 1) + day
-    return len(compact(keys)[0]) < len(keys)
+    return len(np.unique(keys, return_inverse=True)[0]) < len(keys)

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.support.arrays import Flags, Ints, compact
-from monitor.support.columnar import encode, taken, values_of
+from monitor.support.arrays import Flags, Ints
+from monitor.support.columnar import encode, values_of
 
 _NONE = -1
 _LAST_WEEK = 7  # days: a series that is not captured at departure must have a snapshot this near it
@@ -30,7 +30,7 @@ def in_order_of_time(rows: pa.Table) -> pa.Table:
         np.argsort(np.argsort(one)) for one in (values_of(ids), np.append(-values_of(times), np.inf))
     )
     key = (series_rank[series] * (day.max() - day.min() + 1) + (day - day.min())) * len(time_rank) + time_rank[time]
-    return rows if (key[1:] >= key[:-1]).all() else taken(rows, np.argsort(key, kind="stable"))
+    return rows if (key[1:] >= key[:-1]).all() else rows.take(np.argsort(key, kind="stable"))
 
 
 def finals_of(rows: pa.Table, last_seen_day: int) -> pa.Table:
@@ -102,7 +102,7 @@ class _Snapshots:
     def _places(self) -> Ints:
         """Each row's class's place in its series: by class_rank, then by its highest limit, then by its mean fare."""
         codes, ids = encode(self.rows["class_id"])
-        pairs, pair = compact(self.series * len(ids) + codes)
+        pairs, pair = np.unique(self.series * len(ids) + codes, return_inverse=True)
         rank, limit, fare = (
             np.full(len(pairs), _NONE, np.int32),
             np.full(len(pairs), _NONE, np.int32),

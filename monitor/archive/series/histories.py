@@ -11,7 +11,7 @@ from monitor.core.bounds import UNLIMITED_FACTOR
 from monitor.core.history import UNKNOWN, History
 from monitor.core.intervals import availability_of, less_sold_above, nested
 from monitor.core.series import Series
-from monitor.support.arrays import Ints, compact
+from monitor.support.arrays import Ints
 from monitor.support.columnar import values_of
 
 _COUNTS = (
@@ -75,7 +75,7 @@ def history_of(series: Series, rows: dict[str, np.ndarray], origin: Origin, larg
     # Whole days, of which the latest snapshot counts. The day after departure is a checkpoint only if it is usual.
     days = np.ceil(rows["days_before"]).astype(np.int32)
     has_day_after = 2 * len(np.unique(departure[days < 0])) >= len(series.days)
-    days_after, checkpoint = compact(-np.maximum(days, -1 if has_day_after else 0))
+    days_after, checkpoint = np.unique(-np.maximum(days, -1 if has_day_after else 0), return_inverse=True)
     shape = (len(series.days), len(days_after), len(series.classes))
     cells = np.ravel_multi_index((departure, checkpoint, column), shape)
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from monitor.core.bounds import MAX_CLASSES, MAX_SEATS, NO_LIMIT, UNLIMITED_FACTOR
 from monitor.core.labels import Names, series_label
 from monitor.core.series import Diagnostics, Series, has_lower_class
-from monitor.support.arrays import Flags, Floats, Ints, compact
+from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.columnar import encode, values_of
 from monitor.support.errors import InputError
 
@@ -84,8 +84,8 @@ class _Builder:
         self, rows: ClassRows, class_names: list[str], labels: Mapping[int, str], names: Names, is_per_class: bool
     ) -> None:
         self.rows, self.labels, self.names, self.is_per_class = rows, labels, names, is_per_class
-        self.days, self.departure = compact(rows.day)
-        codes, self.column = compact(rows.class_code)
+        self.days, self.departure = np.unique(rows.day, return_inverse=True)
+        codes, self.column = np.unique(rows.class_code, return_inverse=True)
         self.classes = [class_names[code] for code in codes]
         self.faults: dict[int, str] = {}
         if len(codes) > MAX_CLASSES:

@@ -62,8 +62,8 @@ def carried_fit(stored: Parameters, original: Series, fitted_on: int, as_of: int
     known, nothing = int((~is_new).sum()), np.zeros((0, scale.shape[1]), np.int64)
     seats, mean_seats = (own[len(own) - intervals.offsets[known] :] for own in (stored.seats, stored.mean_seats))
     if is_new.any():
-        step = expectation_step(stored.curve, intervals.between(known, len(scale)), scale[known:])
-        seats, mean_seats = np.append(seats, step.seats), np.append(mean_seats, step.mean_seats)
+        new_seats, new_mean = expectation_step(stored.curve, intervals.between(known, len(scale)), scale[known:])
+        seats, mean_seats = np.append(seats, new_seats), np.append(mean_seats, new_mean)
     periods = periods_of(series.history.days_before, series.history.is_seen)
     model = ArrivalModel(
         curve=stored.curve,

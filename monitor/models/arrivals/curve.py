@@ -7,7 +7,6 @@ import numpy as np
 
 from monitor.core.intervals import Timeline
 from monitor.support.arrays import Flags, Floats, Ints
-from monitor.support.compiler import compiled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,18 +116,11 @@ class Expected:
 
 
 def cheaper_maximum(values: Floats) -> Floats:
-    """The largest value among the classes below each one; 0 for the lowest."""
-    below, rows = np.empty(values.shape), (-1, values.shape[-1])
-    _most_below(np.ascontiguousarray(values, np.float64).reshape(rows), below.reshape(rows))
+    """The largest value among the classes below each one; 0 for the lowest. No value is negative."""
+    below = np.zeros(values.shape)
+    for k in range(values.shape[-1] - 2, -1, -1):
+        np.maximum(below[..., k + 1], values[..., k + 1], out=below[..., k])
     return below
-
-
-@compiled
-def _most_below(values: Floats, below: Floats) -> None:
-    for i in range(len(values)):
-        most = 0.0
-        for k in range(values.shape[1] - 1, -1, -1):
-            below[i, k], most = most, max(most, values[i, k])
 
 
 def cheapest_share(open_share: Floats) -> Floats:

@@ -45,8 +45,7 @@ from monitor.models.arrivals.sums import DepartureSums, SpanSums, departure_sums
 from monitor.models.calendar import Calendar
 from monitor.models.effects import Effects, next_effects
 from monitor.stats.multipliers import SHAPES, likeliest_shape
-from monitor.support.arrays import Floats, Ints
-from monitor.support.short_rows import row_sums
+from monitor.support.arrays import Floats, Ints, row_sums
 
 # Choosing effects and drawing cancellations are discrete, so they have to stop before the rest can settle. With
 # shoppers the calendar needs longer: closing the cheap classes on busy days evens the sales out, and hides it at first.

@@ -9,24 +9,14 @@ from monitor.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, kw_only=True)
-class Observed:
-    """What a curve makes of some intervals.
-
-    A departure's multiplier has a gamma posterior with shape `multiplier_shape + seats` and rate
-    `multiplier_shape + mean_seats`, summed over its intervals.
-    """
-
-    seats: Floats
-    mean_seats: Floats
-
-
-@dataclass(frozen=True, kw_only=True)
-class ArrivalModel(Observed):
+class ArrivalModel:
     """A fitted series. `scale` and `future_scale` are the calendar's, [day, class].
 
     `sold` are gross sales. `room` is the availability with any seats that were freed for resale, and `availability`
     the same, raised where sales passed it.
     `borrowed`, [period, class], is the share of each rate that comes from the smooth pattern and not from sales.
+    A departure's multiplier has a gamma posterior with shape `multiplier_shape + seats` and rate
+    `multiplier_shape + mean_seats`, summed over its intervals.
     """
 
     curve: BookingCurve
@@ -38,6 +28,8 @@ class ArrivalModel(Observed):
     room: Ints
     availability: Ints
     open_share: Floats
+    seats: Floats
+    mean_seats: Floats
     borrowed: Floats
     shoppers: Shoppers | None
     sign_of_shoppers: str | None

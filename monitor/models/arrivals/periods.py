@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from monitor.core.intervals import USUAL_SHARE
-from monitor.support.arrays import Flags, Floats, Ints
-from monitor.support.short_rows import row_sums
+from monitor.support.arrays import Flags, Floats, Ints, row_sums
 
 # The trade's usual checkpoints: closer together where the curve bends faster. They serve where the archive's own are
 # too many to get a rate each.

@@ -8,9 +8,8 @@ from monitor.core.intervals import Intervals, Timeline
 from monitor.models.arrivals.closing import open_time
 from monitor.models.arrivals.curve import BookingCurve, Expected, cheaper_maximum
 from monitor.models.arrivals.model import ArrivalModel
-from monitor.support.arrays import Flags, Floats, Ints
+from monitor.support.arrays import Flags, Floats, Ints, row_sums
 from monitor.support.compiler import compiled
-from monitor.support.short_rows import row_sums
 
 STAYS = 2**31 - 1
 LEAST_DISPERSION = 1e-6  # stands for Poisson requests, whose gamma factor would have no finite shape

@@ -10,9 +10,8 @@ import numpy as np
 from monitor.core.intervals import Timeline
 from monitor.models.arrivals.closing import OpenTime
 from monitor.models.arrivals.curve import Expected
-from monitor.support.arrays import Floats, Ints
+from monitor.support.arrays import Floats, Ints, row_sums
 from monitor.support.compiler import compiled
-from monitor.support.short_rows import row_sums
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,8 @@
 """Draws the requests that are still to come for departures that hold some bookings already.
 
 Given its gamma factors, an interval's requests are one Poisson process. So only their number is drawn, and then each
-one's kind and its gap from the one before, which leaves nothing to sort.
+one's kind and its gap from the one before, which leaves nothing to sort. `requests_given` would give the same
+distribution, but would add a seventh to a night that has departures on sale.
 """
 
 import numpy as np
@@ -9,9 +10,8 @@ import numpy as np
 from monitor.core.intervals import Timeline
 from monitor.models.arrivals.curve import BookingCurve, Expected
 from monitor.models.arrivals.requests import LEAST_DISPERSION, Lifetimes, Requests
-from monitor.support.arrays import Flags, Floats, Ints
+from monitor.support.arrays import Flags, Floats, Ints, row_sums
 from monitor.support.compiler import compiled
-from monitor.support.short_rows import row_sums, running_most
 
 
 class RequestsToCome:
@@ -22,7 +22,7 @@ class RequestsToCome:
         self._held = np.ascontiguousarray(held, np.int64)
         self._opening_counts = self._held.sum(axis=1)
         # [interval, stream]: a class's own customers are a stream, and the shoppers are one more.
-        self._shoppers = running_most(usual.shoppers)
+        self._shoppers = np.maximum.accumulate(usual.shoppers, axis=-1)
         means = np.column_stack([usual.rates, self._shoppers[:, -1]]) * ~timeline.is_opening[:, None]
         self._dispersion = np.maximum(np.column_stack([usual.dispersion, usual.dispersion[:, -1]]), LEAST_DISPERSION)
         self._shapes = means / self._dispersion

@@ -11,7 +11,6 @@ from monitor.models.arrivals.cancellations import GrossSales, shown_cancellation
 from monitor.models.arrivals.closing import open_time
 from monitor.models.arrivals.curve import BookingCurve
 from monitor.models.arrivals.hidden_sales import hidden_cancellations
-from monitor.models.arrivals.model import Observed
 from monitor.models.arrivals.sums import weigh_sales
 from monitor.support.arrays import Floats
 
@@ -33,9 +32,8 @@ class Pace:
     carry: float = 1.0
 
     @classmethod
-    def of(cls, observed: Observed, intervals: Intervals, shape: float) -> "Pace":
-        seats, mean_seats = (intervals.by_departure(own) for own in (observed.seats, observed.mean_seats))
-        return cls(seats=seats, mean_seats=mean_seats, shape=shape)
+    def from_intervals(cls, intervals: Intervals, seats: Floats, mean_seats: Floats, shape: float) -> "Pace":
+        return cls(seats=intervals.by_departure(seats), mean_seats=intervals.by_departure(mean_seats), shape=shape)
 
     @cached_property
     def posterior(self) -> Floats:
@@ -56,11 +54,11 @@ class Pace:
 
 
 def pace_of(curve: BookingCurve, intervals: Intervals, scale: Floats) -> Pace:
-    return Pace.of(expectation_step(curve, intervals, scale), intervals, curve.multiplier_shape)
+    return Pace.from_intervals(intervals, *expectation_step(curve, intervals, scale), curve.multiplier_shape)
 
 
-def expectation_step(curve: BookingCurve, intervals: Intervals, scale: Floats) -> Observed:
-    """The open times, the hidden cancellations and the multipliers, each from the others in turn."""
+def expectation_step(curve: BookingCurve, intervals: Intervals, scale: Floats) -> tuple[Floats, Floats]:
+    """As `weigh_sales`, with the open times, hidden cancellations and multipliers each found from the others."""
     usual, cancelled, shape = curve.expected(intervals, scale), shown_cancellations(intervals), curve.multiplier_shape
     held = intervals.held * intervals.is_observed[:, None]
     mean_cancelled = held * -np.expm1(intervals.total(np.log1p(-curve.cancel_chance)))
@@ -75,4 +73,4 @@ def expectation_step(curve: BookingCurve, intervals: Intervals, scale: Floats) -
         multiplier = (shape + intervals.by_departure(seats)) / (shape + intervals.by_departure(mean_seats))
         if left and intervals.cancelled is None and mean_cancelled.any():
             cancelled = hidden_cancellations(intervals, expected, share, mean_cancelled, curve.is_resold)
-    return Observed(seats=seats, mean_seats=mean_seats)
+    return seats, mean_seats

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from itertools import pairwise, product
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from monitor.advice.changes import Change, scale_cells
 from monitor.policy.priced_fit import PricedFit
 from monitor.stats.means import Mean, mean_of
-from monitor.stats.splines import spline_weights
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.dynamic.replay import Replay
 from monitor.verdict.finding import Z_90
@@ -21,7 +21,7 @@ from monitor.verdict.finding import Z_90
 # Close together near 1, where most adjustments lie. A spline in their logs gives the whole percents in between.
 FACTORS = np.array([0.3, 0.45, 0.58, 0.7, 0.8, 0.9, 1.0, 1.11, 1.25, 1.43, 1.7, 2.2, 3.0])
 _PERCENTS = np.arange(-70, 201)
-_SPLINE = spline_weights(np.log(FACTORS), np.log1p(_PERCENTS / 100))
+_SPLINE = CubicSpline(np.log(FACTORS), np.eye(len(FACTORS)), bc_type="natural")(np.log1p(_PERCENTS / 100))
 # The smallest change that gets this share of the best gain is advised: the top is flat, and an error of the model costs
 # more the further the advice goes.
 _NEAR_BEST = 0.98
@@ -85,7 +85,7 @@ def pays(gain: Mean, least: float) -> bool:
 
 
 def adjustment_of(fitted: PricedFit, replay: Replay, scored: Ints) -> Adjustment:
-    gains = replay.gains(FACTORS)[:, scored]
+    gains = np.array([replay.gain(factor)[scored] for factor in FACTORS])
     response, weekdays = Response(gains, fitted.series.days[scored]), fitted.series.weekdays[scored]
     overall, by_day, percents = response.cross_fitted, np.zeros(len(scored)), {}
     for weekday in np.unique(weekdays).tolist():
@@ -113,31 +113,17 @@ def blocks_of(fitted: PricedFit, replay: Replay, scored: Ints, percent: int) -> 
     cuts = np.unique([1, *(2 + np.searchsorted(so_far, so_far[-1] * np.arange(1, _WINDOWS) / _WINDOWS)), steps])
     windows = [range(start, end) for start, end in pairwise(cuts) if start < steps]
     halves = filter(None, (range((classes - 1) // 2), range((classes - 1) // 2, classes - 1)))
-    untried, found = list(product(windows, halves)), []
-    factors = np.full(fitted.intervals.held.shape, 1 + percent / 100)
-    while untried:
-        base, tried = _tried(fitted, replay, scored, factors, untried)
-        for gains in tried:
-            (window, nests), best = untried.pop(0), int(gains.sum(axis=1).argmax())
-            added = mean_of(gains[best] - base)
-            if added.z > _PART_Z:
-                own = round((100 + percent) * _BLOCK_FACTORS[best]) - 100
-                found.append(Block(steps=window, nests=nests, percent=own, gain=added.value))
-                factors = np.where(_is_inside(fitted, window, nests), factors * _BLOCK_FACTORS[best], factors)
-                break
-    return found
-
-
-def _tried(
-    fitted: PricedFit, replay: Replay, scored: Ints, factors: Floats, blocks: Sequence[tuple[range, range]]
-) -> tuple[Floats, Floats]:
-    """In one replay: the gains of `factors`, and [block, factor, departure] with one block turned further."""
-    part = np.zeros(factors.shape, np.int64)
-    for number, block in enumerate(blocks, start=1):
-        part[_is_inside(fitted, *block)] = number
-    turned = np.kron(np.eye(len(blocks)), _BLOCK_FACTORS)
-    gains = replay.gains(np.pad(np.where(turned > 0, turned, 1), (1, 0), constant_values=1), factors, part)[:, scored]
-    return gains[0], gains[1:].reshape(len(blocks), len(_BLOCK_FACTORS), -1)
+    factors, blocks = np.full(fitted.intervals.held.shape, 1 + percent / 100), []
+    gain_so_far = replay.gain(factors)[scored]
+    for window, nests in product(windows, halves):
+        tried = [np.where(_is_inside(fitted, window, nests), factors * factor, factors) for factor in _BLOCK_FACTORS]
+        gains = np.array([replay.gain(turned)[scored] for turned in tried])
+        best = int(gains.sum(axis=1).argmax())
+        if (added := mean_of(gains[best] - gain_so_far)).z > _PART_Z:
+            block_percent = round((100 + percent) * _BLOCK_FACTORS[best]) - 100
+            blocks.append(Block(steps=window, nests=nests, percent=block_percent, gain=added.value))
+            factors, gain_so_far = tried[best], gains[best]
+    return blocks
 
 
 def advise_blocks(fitted: PricedFit, percent: int, blocks: Sequence[Block]) -> list[Change]:

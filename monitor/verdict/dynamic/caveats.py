@@ -9,7 +9,6 @@ from monitor.core.settings import Settings
 from monitor.models.arrivals.cancellations import stops_short
 from monitor.policy.priced_fit import PricedFit
 from monitor.policy.selling import Sales
-from monitor.support.short_rows import row_most
 from monitor.support.text import in_words
 from monitor.verdict.caveats import not_converged, of_undated_cancellations, percent
 from monitor.verdict.dynamic.pricing import Pricing
@@ -65,7 +64,7 @@ def of_snapshots(fitted: PricedFit) -> Iterator[Caveat]:
     intervals = fitted.intervals
     # Net of cancellations, whose seats may well be sold again before the next snapshot.
     past_limit = (nested(intervals.change) - intervals.availability) * intervals.is_on_sale
-    beyond = float(np.maximum(row_most(past_limit), 0).sum() / max(fitted.model.sold.sum(), 1))
+    beyond = float(np.maximum(past_limit.max(axis=-1), 0).sum() / max(fitted.model.sold.sum(), 1))
     if beyond > _BEYOND_SHARE:
         is_common = beyond > _MOSTLY_BEYOND
         yield Caveat(

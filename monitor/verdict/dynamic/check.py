@@ -14,8 +14,7 @@ from monitor.models.arrivals.fitted import ArrivalFit
 from monitor.models.arrivals.requests import requests_given
 from monitor.models.calendar import calendar_of
 from monitor.policy.selling import Departures, Rule
-from monitor.support.arrays import Flags, Floats, Ints
-from monitor.support.short_rows import row_most, row_sums
+from monitor.support.arrays import Flags, Floats, Ints, row_sums
 from monitor.verdict.finding import Comparison
 from monitor.verdict.model_check import (
     ABOVE_CHEAPEST,
@@ -96,7 +95,7 @@ class Later:
         stays_open = (room > intervals.counted(sold)) & intervals.is_on_sale
         is_passed = (row_sums(intervals.held)[:, None] >= intervals.limits) & (room > 0)
         measures = {
-            BEYOND_LIMITS: np.maximum(row_most(nested(sold) - room), 0)[:, None],
+            BEYOND_LIMITS: np.maximum((nested(sold) - room).max(axis=-1), 0)[:, None],
             PAST_LIMIT: sold * is_passed,
             ABOVE_CHEAPEST: sold * (nested(stays_open) > stays_open),
         }

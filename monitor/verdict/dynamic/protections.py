@@ -9,8 +9,7 @@ from monitor.core.series import HORIZON_DAYS
 from monitor.policy.priced_fit import PricedFit
 from monitor.policy.selling import Rule
 from monitor.stats.change_points import last_change_point
-from monitor.support.arrays import Flags, Floats
-from monitor.support.short_rows import row_sums, running_most
+from monitor.support.arrays import Flags, Floats, row_sums
 
 PRIOR_SEATS = 20.0  # a ratio over fewer seats than this leans on the wider one
 _COMPARED_CABINS = 2  # protections are compared up to this many times the seats; past that, both mean "shut"
@@ -66,7 +65,7 @@ def protections_of(fitted: PricedFit, rules: Mapping[str, Rule], naive: Sequence
     ratio = (seen + PRIOR_SEATS * ratio) / (wanted + PRIOR_SEATS)
     recorded = np.where(is_exact, at_least, np.maximum(at_least, ratio[:, None] * yardstick))
     return Protections(
-        recorded=running_most(recorded),
+        recorded=np.maximum.accumulate(recorded, axis=-1),
         programme=wanted_by["programme"],
         yardstick=yardstick,
         is_compared=is_compared,

@@ -1,17 +1,15 @@
 """Replays the flown departures under other protections, on the same requests: those sold, and those the model adds."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from monitor.models.arrivals.curve import cheapest_share
 from monitor.models.arrivals.requests import Requests, unconstrained_requests
 from monitor.policy.priced_fit import PricedFit
-from monitor.policy.scaled_selling import scaled_revenues
 from monitor.policy.selling import Departures, Rule, Sales
-from monitor.support.arrays import Floats, Ints
-from monitor.support.short_rows import row_sums
+from monitor.support.arrays import Floats, row_sums
 from monitor.verdict.finding import Opportunity
 
 _DEPARTURES_WANTED = 360  # draws are repeated until about this many replayed departures stand behind a figure
@@ -33,18 +31,10 @@ class Replay:
     def revenue(self, rule: Rule) -> Floats:
         return mean_revenue(self.sales(rule))
 
-    def gains(self, factors: Floats, base: Floats | float = 1.0, part: Ints | int = 0) -> Floats:
-        """[trial, departure]: what the airline's own protections would have earned more, multiplied by `base` and by
-        each trial's factor. Where they fall into parts, `factors` is [part, trial]."""
-        protected, factors = self.recorded * base, np.atleast_2d(factors)
-        part = np.broadcast_to(part, protected.shape)
-        if factors.shape[1] == 1:  # the plain loop is several times as fast for one
-            revenues = self.revenue(Rule.given(protected * factors[part, 0], self.is_fixed))[None]
-        else:
-            sell = partial(scaled_revenues, protected=protected, part=part, factors=factors, is_fixed=self.is_fixed)
-            revenues = np.mean([sell(self.departures, requests) for requests in self.draws], axis=0)
-        gains = revenues - self.as_run
-        return np.where(np.abs(gains) > ROUNDING * np.abs(self.as_run), gains, 0.0)
+    def gain(self, factor: Floats | float) -> Floats:
+        """[departure]: what the airline's own protections would have earned more, multiplied by this factor."""
+        gain = self.revenue(Rule.given(self.recorded * factor, self.is_fixed)) - self.as_run
+        return np.where(np.abs(gain) > ROUNDING * np.abs(self.as_run), gain, 0.0)
 
     @cached_property
     def sales_as_run(self) -> list[Sales]:
@@ -84,7 +74,7 @@ def opportunity_of(fitted: PricedFit, replay: Replay) -> Opportunity:
     refused = refused_requests(fitted)
     turned_away = row_sums(refused)
     return Opportunity(
-        no_control_revenue=series.revenue + replay.gains(np.zeros(1))[0],
+        no_control_revenue=series.revenue + replay.gain(0.0),
         hindsight_revenue=series.revenue + np.maximum(hindsight - replay.as_run, 0),
         spill=float(turned_away.sum()),
         spoilage=float(

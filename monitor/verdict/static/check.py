@@ -11,7 +11,6 @@ from monitor.core.series import LATE_SHARE, Series
 from monitor.models.static.censored import Sample, refit
 from monitor.models.static.model import DemandModel
 from monitor.support.arrays import Floats
-from monitor.support.short_rows import running_sums
 from monitor.verdict.finding import Comparison
 from monitor.verdict.model_check import (
     BEYOND_LIMITS,
@@ -52,7 +51,7 @@ def check_static(series: Series, model: DemandModel, start: int) -> list[Compari
 
     def predict(level: float) -> list[Outcomes]:
         survival = earlier.distributions.survival(level * np.exp(log_scale.T[rows]), int(offered.max()))
-        mean = np.take_along_axis(running_sums(survival), offered[..., None], axis=2)[..., 0] - survival[..., 0]
+        mean = np.take_along_axis(np.cumsum(survival, axis=-1), offered[..., None], axis=2)[..., 0] - survival[..., 0]
         top_fills = survival[np.arange(count), 0, later.offered[:, 0].clip(max=int(offered.max()))]
         return [_outcomes(later, np.where(later.is_closed, offered, mean), top_fills * is_known, np.zeros(count))]
 
