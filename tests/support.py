@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from monitor.core.intervals import intervals_of
+from monitor.core.intervals import cut_intervals
 from monitor.simulation.flight import fly
 from monitor.simulation.market import World
 from monitor.simulation.rows import as_table
-from monitor.simulation.system import history_of, run_system
+from monitor.simulation.system import record_history, run_system
 from monitor.support.database import Database
 from monitor.support.days import to_day
 from monitor.verdict.tables import cells
@@ -65,7 +65,7 @@ def systems(faults, departures=365, future=0, late_factor=1.0, overbooks=True, s
                 airline.rule, protected=airline.rule.protected * np.where(is_late, late_factor, 1)[:, None, None]
             )
             sales = airline.believed.sell(flight.requests, replace(rule, protected=rule.protected * (not seats)))
-            history = history_of(airline.believed, sales, airline.curve.days_before, False, False)
+            history = record_history(airline.believed, sales, airline.curve.days_before, False, False)
             flight = replace(flight, airline=airline, sales=sales, history=history)
         found.append(flight)
     return found
@@ -73,7 +73,7 @@ def systems(faults, departures=365, future=0, late_factor=1.0, overbooks=True, s
 
 def checkpoint_events_of(flight):
     """The rows of sql/evidence/checkpoint_events.sql, with each departure's number for its date."""
-    intervals = intervals_of(flight.history)
+    intervals = cut_intervals(flight.history)
     rows = cells(
         intervals.is_on_sale & ~intervals.is_opening[:, None],
         series_id=1,

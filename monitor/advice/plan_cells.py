@@ -39,15 +39,16 @@ def write_cells(advice: Advice, classes: Sequence[str]) -> dict[str, Any]:
         to_days = None if first.to_days is None else first.to_days - 1
         return cells | {"fare_step": first.value, "from_days": first.from_days, "to_days": to_days}
     if first.kind == SET_LIMIT:
-        limits = [(classes[0], first.capacity), *((classes[one.columns][0], one.value) for one in advice)]
+        limits = [(classes[0], first.capacity), *((classes[change.columns][0], change.value) for change in advice)]
         written = "; ".join(f"{name} = {limit}" for name, limit in limits)
         return cells | {"change": "Load the limits in booking_limits", "booking_limits": written}
     if first.kind == SCALE and first.is_whole_flight:
         return cells | {"adjustment_pct": first.value}
     if first.kind == SCALE:
         parts = [
-            f"{one.from_days} to {one.to_days} days out, nests {one.first_nest} to {one.last_nest}: {one.value:+}%"
-            for one in advice
+            f"{change.from_days} to {change.to_days} days out, nests {change.first_nest} to {change.last_nest}: "
+            f"{change.value:+}%"
+            for change in advice
         ]
         return cells | {"adjustment_pct": 0, "exceptions": "; ".join(parts)}
     return cells

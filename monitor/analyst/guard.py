@@ -73,13 +73,13 @@ class _Tables(AbstractFileSystem):
 def guard(connection: duckdb.DuckDBPyConnection, results: Results) -> None:
     """Once set, DuckDB lets nothing lift the restriction."""
     connection.register_filesystem(_Tables(results))
-    kept = results.folder.resolve()
-    kept = next((folder.parent for folder in kept.parents if folder.name == HOME), kept)
+    protected = results.folder.resolve()
+    protected = next((folder.parent for folder in protected.parents if folder.name == HOME), protected)
     beside: list[Path] = []
-    for inner in (kept, *kept.parents[:-1]):
+    for inner in (protected, *protected.parents[:-1]):
         with suppress(OSError):
             beside += [path for path in inner.parent.iterdir() if path != inner and not path.is_symlink()]
-    beside += [path for path in kept.iterdir() if path.name not in (HOME, *ENTRIES) and not path.is_symlink()]
+    beside += [path for path in protected.iterdir() if path.name not in (HOME, *ENTRIES) and not path.is_symlink()]
     folders = {str(path) for path in beside if os.path.isdir(path)}
     connection.execute("set allowed_directories = ?", [[f"{PROTOCOL}://", *folders]])
     connection.execute("set allowed_paths = ?", [[str(path) for path in beside if str(path) not in folders]])

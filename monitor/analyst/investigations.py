@@ -35,14 +35,14 @@ class Investigation:
 
 
 def investigations() -> dict[str, Investigation]:
-    found = {}
+    by_name = {}
     for path in sorted((SQL / "investigations").glob("*.sql")):
         text = query_text(f"investigations/{path.stem}")
         defaults = {name: default or None for name, default, _ in _PARAMETER.findall(text)}
-        found[path.stem] = Investigation(
+        by_name[path.stem] = Investigation(
             name=path.stem, description=text.splitlines()[0].removeprefix("-- "), defaults=defaults, text=text
         )
-    return found
+    return by_name
 
 
 def investigation(name: str) -> Investigation:

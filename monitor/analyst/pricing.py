@@ -5,11 +5,11 @@ import numpy as np
 from monitor.core.intervals import Timeline
 from monitor.models.arrivals.curve import BookingCurve
 from monitor.models.arrivals.requests import draw_requests
-from monitor.models.stored import distributions_of
+from monitor.models.stored import load_distributions
 from monitor.policy.rules import Inventory, by_programme, learning_rule
 from monitor.policy.selling import Rule
 from monitor.policy.solver import Legs
-from monitor.results.levels import Rows, levels_of
+from monitor.results.levels import Rows, read_levels
 from monitor.support.arrays import Floats, Ints
 
 _SIMULATED = 2000  # departures, which price a difference to about 0.1%
@@ -23,7 +23,7 @@ def price_levels(policy: Rows, demand: Rows, levels: Ints) -> Floats:
         np.array([[row[name] for row in policy]], float) for name in ("fare", "demand_scale", "demand_widening")
     )
     capacity = policy[0]["capacity"]
-    survival = distributions_of([by_rank[row["class_rank"]] for row in policy]).survival(scale, capacity, widening)
+    survival = load_distributions([by_rank[row["class_rank"]] for row in policy]).survival(scale, capacity, widening)
     return Legs(fares, survival, np.array([capacity])).repeat(0, len(levels)).price(levels).revenue
 
 
@@ -52,14 +52,14 @@ def fixed_share(policy: Rows, schedule: Rows, curve: BookingCurve, levels: Ints,
         draw_requests(curve, timeline, inventory.scale, np.random.default_rng(0)),
     )
 
-    def held(own: Ints) -> Rule:
-        kept = np.zeros(classes)
-        kept[ranks[1:]] = own[:-1]
-        return Rule.given(np.tile(kept, (authorised.size, 1)), is_fixed=True)
+    def held(chosen: Ints) -> Rule:
+        protected = np.zeros(classes)
+        protected[ranks[1:]] = chosen[:-1]
+        return Rule.given(np.tile(protected, (authorised.size, 1)), is_fixed=True)
 
     rules = (
         held(levels),
-        learning_rule(by_programme, curve, inventory) if schedule else held(levels_of(policy, "protection")),
+        learning_rule(by_programme, curve, inventory) if schedule else held(read_levels(policy, "protection")),
     )
     fixed, best = (departures.sell(requests, rule).revenue.sum() for rule in rules)
     return float(fixed / max(best, 1e-9))

@@ -24,9 +24,9 @@ _HELP = """End a query with a semicolon.
 
 def investigation_lines() -> list[str]:
     lines = []
-    for one in investigations().values():
-        parameters = " ".join(f"{name}={default or ''}" for name, default in one.defaults.items())
-        lines += [f"{one.name}: {one.description}", *([f"    {parameters}"] if parameters else [])]
+    for entry in investigations().values():
+        parameters = " ".join(f"{name}={default or ''}" for name, default in entry.defaults.items())
+        lines += [f"{entry.name}: {entry.description}", *([f"    {parameters}"] if parameters else [])]
     return lines
 
 

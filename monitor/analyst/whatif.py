@@ -9,8 +9,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from monitor.analyst.pricing import fixed_share, price_levels
-from monitor.models.stored import curve_of
-from monitor.results.levels import Rows, levels_of
+from monitor.models.stored import load_curve
+from monitor.results.levels import Rows, read_levels
 from monitor.results.store import open_results
 from monitor.support.arrays import Floats
 from monitor.support.errors import InputError
@@ -39,30 +39,31 @@ def what_if(
     if sum(given is not None for given in (protection, booking_limits, adjustment_pct)) != 1:
         raise InputError("Give either protection levels or booking limits, dearest class first, or an adjustment.")
     results = open_results(folder)
-    found = results.find_series(str(series))
-    if len(found) > 1:
-        raise InputError(f"'{series}' fits several series. Name one of: {'; '.join(row['series'] for row in found)}.")
-    ids = [found[0]["series_id"]]
+    matches = results.find_series(str(series))
+    if len(matches) > 1:
+        raise InputError(f"'{series}' fits several series. Name one of: {'; '.join(row['series'] for row in matches)}.")
+    ids = [matches[0]["series_id"]]
     [summary] = results.table("series", ids=ids).to_pylist()
     if summary["failure"]:
         raise InputError(f"The audit of {summary['series']} failed, so there is no model to price on. Audit it again.")
     if summary["control"] == "final_only":
         raise InputError(
-            f"{found[0]['series']} has only its limits at departure, which do not show its demand. Audit its snapshots."
+            f"{matches[0]['series']} has only its limits at departure, which do not show its demand. Audit its "
+            "snapshots."
         )
     tables = {name: results.table(name, ids=ids).to_pylist() for name in _TABLES}
     if not (policy := tables["policy"]):
-        raise InputError(f"The model of {summary['series']} cannot be believed, so it prices nothing. See its caveats.")
+        raise InputError(f"The model of {summary['series']} was rejected, so it prices nothing. See its caveats.")
     if (
         adjustment_pct is not None
         and len(tables["demand"]) > 1
         and all(row["current_protection"] is None for row in policy)
     ):
-        raise InputError(f"The archive does not show the protections of {found[0]['series']}. Give levels to price.")
+        raise InputError(f"The archive does not show the protections of {matches[0]['series']}. Give levels to price.")
     days = {day: list(rows) for day, rows in groupby(policy, key=lambda row: row["weekday"])}
     if weekday is not None and weekday not in days:
         raise InputError(
-            f"{found[0]['series']} does not fly on weekday {weekday}. It flies on {list(days)}, Monday being 1."
+            f"{matches[0]['series']} does not fly on weekday {weekday}. It flies on {list(days)}, Monday being 1."
         )
     denied_cost = results.run["settings"].get("denied_boarding_cost")
     if denied_cost is not None:  # as in the audit, with the refund of an average fare
@@ -70,18 +71,18 @@ def what_if(
     priced: list[dict[str, Any]] = []
     for day, rows in days.items():
         if weekday in (None, day):
-            own = (
+            analyst_levels = (
                 _levels(rows, protection, booking_limits) if adjustment_pct is None else _adjusted(rows, adjustment_pct)
             )
             if tables["booking_curve"]:
-                yours, current, best = _price_replayed(rows, tables, own, adjustment_pct, denied_cost)
+                yours, current, best = _price_replayed(rows, tables, analyst_levels, adjustment_pct, denied_cost)
             else:
-                yours, current, best = _price_exactly(rows, tables, own)
+                yours, current, best = _price_exactly(rows, tables, analyst_levels)
             current = np.nan if rows[0]["current_revenue"] is None else current
             priced.append(
                 {
                     "weekday": day,
-                    "protection": own[:-1],
+                    "protection": analyst_levels[:-1],
                     "expected_revenue": yours,
                     "current_revenue": current,
                     "optimal_revenue": best,
@@ -92,13 +93,17 @@ def what_if(
     return pd.DataFrame(priced)
 
 
-def _price_exactly(policy: Rows, tables: Mapping[str, Rows], own: list[int]) -> Floats:
-    levels = np.array([own, levels_of(policy, "current_protection"), levels_of(policy, "protection")])
+def _price_exactly(policy: Rows, tables: Mapping[str, Rows], analyst_levels: list[int]) -> Floats:
+    levels = np.array([analyst_levels, read_levels(policy, "current_protection"), read_levels(policy, "protection")])
     return price_levels(policy, tables["demand"], levels)
 
 
 def _price_replayed(
-    policy: Rows, tables: Mapping[str, Rows], own: list[int], adjustment_pct: float | None, denied_cost: float | None
+    policy: Rows,
+    tables: Mapping[str, Rows],
+    analyst_levels: list[int],
+    adjustment_pct: float | None,
+    denied_cost: float | None,
 ) -> Floats:
     """An adjustment is read off the audit's replays. Fixed limits are sold to simulated requests."""
     weekday, current, best = (policy[0][name] for name in ("weekday", "current_revenue", "expected_revenue"))
@@ -108,7 +113,10 @@ def _price_replayed(
     if adjustment_pct is None:
         return np.array(
             [
-                best * fixed_share(policy, schedule, curve_of(tables["booking_curve"]), np.array(own), denied_cost),
+                best
+                * fixed_share(
+                    policy, schedule, load_curve(tables["booking_curve"]), np.array(analyst_levels), denied_cost
+                ),
                 current,
                 best,
             ]
@@ -123,7 +131,7 @@ def _price_replayed(
 def _adjusted(policy: Rows, percent: float) -> list[int]:
     if not -100 <= percent <= 10_000:
         raise InputError(f"The adjustment must be a percentage from -100 to 10,000, not {percent}.")
-    *levels, capacity = levels_of(policy, "current_protection").tolist()
+    *levels, capacity = read_levels(policy, "current_protection").tolist()
     return [*(min(round(level * (1 + percent / 100)), capacity) for level in levels), capacity]
 
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from monitor.archive.files.needs import missing_doubts
+from monitor.archive.files.needs import find_missing_fields
 from monitor.archive.files.source import Source
 from monitor.archive.files.staging import load
 from monitor.archive.series.bucket import Bucket, reduce_bucket
 from monitor.archive.series.contradictions import Steps, is_upside_down
-from monitor.core.doubts import Doubt, DoubtError, quoted
 from monitor.core.fields import LEAD_TIME_HEADERS, PASSENGER_HEADERS, PICKUP_HEADERS, TIME_FIELDS, plain
+from monitor.core.input_issues import InputIssue, InputIssueError, quoted
 from monitor.core.series import Series
 from monitor.core.settings import Settings
 from monitor.support.database import Database
@@ -28,7 +28,7 @@ _STRAY = 0.005  # of the rows: a running total is negative only by a slip
 def detect_grain(sample: Bucket, sources: Sequence[Source], settings: Settings, database: Database) -> str:
     """classes, snapshots, intervals or records: the setting's, or else the one that the rows bear out."""
     source, grain = sources[0], settings.grain
-    time = next((name for name in TIME_FIELDS if any(name in one.fields for one in sources)), None)
+    time = next((name for name in TIME_FIELDS if any(name in source.fields for source in sources)), None)
     if grain in ("snapshots", "intervals") and not time:
         raise InputError(f"{source.place}: {grain} need a snapshot_date or days_before column. Add one.")
     if grain not in ("auto", "snapshots"):
@@ -42,11 +42,11 @@ def detect_grain(sample: Bucket, sources: Sequence[Source], settings: Settings, 
     is_backwards = time == "days_before" and steps.run_backwards and not steps.fit_the_cabin
     if is_backwards and settings.days_count == "auto":
         message = (
-            f"bookings fall as '{source.header_of('days_before')}' runs down, so it seems to count upwards. If it "
+            f"bookings fall as '{source.get_header('days_before')}' runs down, so it seems to count upwards. If it "
             'counts days, and is greatest at departure, set days_count = "up". If it numbers the snapshots, export '
             "their days before departure or their dates."
         )
-        raise DoubtError([Doubt(source.place, message, settings={"days_count": quoted("up", "down")})])
+        raise InputIssueError([InputIssue(source.place, message, settings={"days_count": quoted("up", "down")})])
     return grain if grain != "auto" else _likeliest_grain(source, time, seen, steps)
 
 
@@ -55,7 +55,7 @@ def _likeliest_grain(source: Source, time: str | None, seen: Mapping[str, Any], 
     has_many = seen["row_count"] > _MANY * seen["class_count"]
     if "bookings" not in source.fields:
         if not has_many:
-            raise DoubtError(list(missing_doubts(source, ["bookings"], "archive")))
+            raise InputIssueError(list(find_missing_fields(source, ["bookings"], "archive")))
         return "records"
     return _dated_grain(source, time, seen, steps, has_many) if time else _undated_grain(source, seen)
 
@@ -70,12 +70,12 @@ def _undated_grain(source: Source, seen: Mapping[str, Any]) -> str:
         'departures list each class several times. If every row is a booking, set grain = "records" in the '
         'config; if the rows are copies, set grain = "classes".'
     )
-    raise DoubtError([Doubt(source.place, message, settings={"grain": quoted("records", "classes")})])
+    raise InputIssueError([InputIssue(source.place, message, settings={"grain": quoted("records", "classes")})])
 
 
 def _dated_grain(source: Source, time: str, seen: Mapping[str, Any], steps: Steps, has_many: bool) -> str:
     # What the headers say.
-    header, is_of_passengers = source.header_of("bookings"), source.is_headed("bookings", PASSENGER_HEADERS)
+    header, is_of_passengers = source.get_header("bookings"), source.is_headed("bookings", PASSENGER_HEADERS)
     is_of_snapshots = (time == "days_before" and not source.is_headed("days_before", LEAD_TIME_HEADERS)) or (
         time == "snapshot_date" and "booking_date" not in source.fields
     )
@@ -103,12 +103,14 @@ def _dated_grain(source: Source, time: str, seen: Mapping[str, Any], steps: Step
         f"cannot tell whether '{header}' is a running total or each row's own seats. Set grain = \"snapshots\" for "
         f'the first, or grain = "{by_interval}" for the second.'
     )
-    raise DoubtError([Doubt(source.place, message, settings={"grain": quoted(*choices)})])
+    raise InputIssueError([InputIssue(source.place, message, settings={"grain": quoted(*choices)})])
 
 
 def detect_protection(sample: Bucket, sources: Sequence[Source], database: Database) -> str:
     """cumulative, per-class or limits. Under the right reading, sales respect the limits and often stop at them."""
-    source = next((one for one in sources if "protection" in one.fields and "booking_limit" not in one.fields), None)
+    source = next(
+        (source for source in sources if "protection" in source.fields and "booking_limit" not in source.fields), None
+    )
     if source is None:
         return "cumulative"
 
@@ -124,7 +126,7 @@ def detect_protection(sample: Bucket, sources: Sequence[Source], database: Datab
     if broken > 0.5 and _are_limits(read_as("limits"), per_class):
         return "limits"
     if len(cumulative) == len(per_class) and all(
-        np.array_equal(one.protection, other.protection) for one, other in zip(cumulative, per_class, strict=True)
+        np.array_equal(row.protection, other.protection) for row, other in zip(cumulative, per_class, strict=True)
     ):
         return "cumulative"
     if own_broken > broken + 0.02 or (stops > 1.2 * own_stops and broken <= own_broken):
@@ -134,23 +136,25 @@ def detect_protection(sample: Bucket, sources: Sequence[Source], database: Datab
     if is_documented:
         return "cumulative"
     message = (
-        f"cannot tell whether '{source.header_of('protection')}' holds seats for each class alone or for it and all "
+        f"cannot tell whether '{source.get_header('protection')}' holds seats for each class alone or for it and all "
         'above it. Set protection = "per-class" or "cumulative" in the config.'
     )
-    raise DoubtError([Doubt(source.place, message, settings={"protection": quoted("per-class", "cumulative")})])
+    raise InputIssueError(
+        [InputIssue(source.place, message, settings={"protection": quoted("per-class", "cumulative")})]
+    )
 
 
 def _are_limits(series: Sequence[Series], per_class: Sequence[Series]) -> bool:
     """Whether the column reads soundly as booking limits, the top one being about the cabin, and not per class."""
-    spans_cabin = all(one.capacity.mean() > 0.9 * one.physical_seats.mean() for one in series)
+    spans_cabin = all(row.capacity.mean() > 0.9 * row.physical_seats.mean() for row in series)
     return bool(series) and spans_cabin and _agreement(series)[0] < min(0.1, _agreement(per_class)[0])
 
 
 def _agreement(series: Sequence[Series]) -> tuple[float, float]:
     """Per departure: how often the limits are impossible, and how many classes stop exactly at theirs."""
-    departures = max(sum(len(one.days) for one in series), 1)
+    departures = max(sum(len(row.days) for row in series), 1)
     broken = sum(
-        max(one.beyond_limits, one.diagnostics.unnested, is_upside_down(one)) * len(one.days) for one in series
+        max(row.beyond_limits, row.diagnostics.unnested, is_upside_down(row)) * len(row.days) for row in series
     )
-    stops = sum(int(((one.bookings == one.offered) & (one.offered > 0))[:, 1:].sum()) for one in series)
+    stops = sum(int(((row.bookings == row.offered) & (row.offered > 0))[:, 1:].sum()) for row in series)
     return broken / departures, stops / departures

@@ -14,16 +14,16 @@ from monitor.archive import probes
 from monitor.archive.files import dates, needs
 from monitor.archive.files.cache import Cache
 from monitor.archive.files.intake import Intake
-from monitor.archive.files.slots import RETIMED_MINUTES, Timetable, slot_names, timetable_of
+from monitor.archive.files.slots import RETIMED_MINUTES, Timetable, build_timetable, slot_names
 from monitor.archive.files.source import Source
-from monitor.archive.files.staging import Staged, batches_of, bucket_of, load
+from monitor.archive.files.staging import Staged, assign_buckets, group_batches, load
 from monitor.archive.files.storage import ChangedError
 from monitor.archive.files.typed import NO_ID
 from monitor.archive.series.bucket import Bucket
 from monitor.archive.series.joined_files import JoinedFile
-from monitor.archive.series.links import Links, Scope, links_of, routes_to_link, unmatched
-from monitor.core.doubts import Doubt, DoubtError
+from monitor.archive.series.renumbering import Links, Scope, link_flights, routes_to_link, unmatched
 from monitor.core.fields import LIMIT_FIELDS, SERIES_KEYS
+from monitor.core.input_issues import InputIssue, InputIssueError
 from monitor.core.labels import Names, route_id, series_id, series_label
 from monitor.core.settings import Settings
 from monitor.support.database import Database
@@ -47,7 +47,7 @@ _READING_NOTES = {
 class Archive:
     """A staged archive. `rows_unread` are in files that their footers place outside the window.
 
-    `doubts` did not stop the reading, but limit what the audit can say. `today` is the day against which the age of
+    `issues` did not stop the reading, but limit what the audit can say. `today` is the day against which the age of
     a snapshot is measured.
     """
 
@@ -63,7 +63,7 @@ class Archive:
     files_unopened: int
     files_cached: int
     notes: list[str]
-    doubts: list[Doubt]
+    issues: list[InputIssue]
     heads: Mapping[int, int]  # by series id: today's flight, for each of its other numbers
 
     @property
@@ -187,7 +187,7 @@ class _Opening:
             files_cached=intake.files_cached,
             heads=self.links.heads,
             notes=list(dict.fromkeys(self.notes)),
-            doubts=[needs.no_control_doubt(intake.filled[0])]
+            issues=[needs.report_no_control(intake.filled[0])]
             if self.record_of_control == "none" and not is_totals
             else [],
         )
@@ -207,13 +207,15 @@ class _Opening:
         if setting == "together" or not staged.minutes:
             return staged
         work = partial(_timetable, is_every_time_apart=setting == "apart")
-        found = list(self.intake.mapper(work, list(staged.parts.values()), sum(s.rows for s in self.intake.filled)))
-        if retimed := sum(one.retimed for one in found):
+        timetables = list(
+            self.intake.mapper(work, list(staged.parts.values()), sum(s.rows for s in self.intake.filled))
+        )
+        if retimed := sum(timetable.retimed for timetable in timetables):
             self.notes.append(
                 f"On {counted(retimed, 'day')} a flight has departure times less than {RETIMED_MINUTES} minutes apart, "
                 'which are taken as one departure, retimed. If they are several, set departure_times = "apart".'
             )
-        slots = {series: own for one in found for series, own in one.slots.items()}
+        slots = {series: series_slots for timetable in timetables for series, series_slots in timetable.slots.items()}
         if not slots:
             return staged
         for series, minutes in slots.items():
@@ -230,27 +232,31 @@ class _Opening:
         staged, every = self.staged, self.staged.catalogue.series
         wanted = routes_to_link(every, staged.first_days, bool(scope.stated))
         work = [
-            (staged.parts[number], own)
+            (staged.parts[number], wanted_names)
             for number, names in sorted(self._names_by_bucket().items())
-            if (own := {one: names[one] for one in names if one in wanted})
+            if (wanted_names := {name: names[name] for name in names if name in wanted})
         ]
-        rows = sum(staged.rows[one] for one in wanted)
-        found = list(self.intake.mapper(partial(links_of, scope=scope), work, rows)) if work else []
-        heads = {one: head for links in found for one, head in links.heads.items()}
+        rows = sum(staged.rows[series_id] for series_id in wanted)
+        linked = list(self.intake.mapper(partial(link_flights, scope=scope), work, rows)) if work else []
+        heads = {series_id: head for links in linked for series_id, head in links.heads.items()}
         self.notes += unmatched(scope.stated, every)
         if heads:
-            pairs = sorted(f"{every[one][1]} with {series_label(every[head])}" for one, head in heads.items())
+            pairs = sorted(
+                f"{every[series_id][1]} with {series_label(every[head])}" for series_id, head in heads.items()
+            )
             self.notes.append(
                 f"Flights that changed their number are audited as one: {listed(pairs)}. Correct or forbid a link "
                 "under [[renumbered]]."
             )
-        return Links(heads=heads, lenders={one: other for links in found for one, other in links.lenders.items()})
+        return Links(
+            heads=heads, proxies={series_id: other for links in linked for series_id, other in links.proxies.items()}
+        )
 
     def _names_by_bucket(self) -> dict[int, dict[int, Names]]:
         every, names = self.staged.catalogue.series, defaultdict[int, dict[int, Names]](dict)
-        routes = np.array([route_id(own) for own in every.values()], np.int64)
-        for one, bucket in zip(every, bucket_of(routes, self.staged.buckets).tolist(), strict=True):
-            names[bucket][one] = every[one]
+        routes = np.array([route_id(identifiers) for identifiers in every.values()], np.int64)
+        for key, bucket in zip(every, assign_buckets(routes, self.staged.buckets).tolist(), strict=True):
+            names[bucket][key] = every[key]
         return names
 
     def _joined_file(self, role: str, path: str) -> JoinedFile:
@@ -270,8 +276,8 @@ class _Opening:
         sources, sample = self.intake.filled, _sample(self._buckets(dates.FIRST_DAY, dates.LAST_DAY, dates.LAST_DAY))
         grain = probes.detect_grain(sample, sources, self.settings, self.database)
         if grain == "records":
-            if doubts := self.intake.record_doubts(sources):
-                raise DoubtError(doubts)
+            if issues := self.intake.find_record_issues(sources):
+                raise InputIssueError(issues)
             if any("bookings" not in source.fields for source in sources):
                 self.notes.append("No column gives the seats of a booking, so each record counts as one.")
         return grain
@@ -314,24 +320,28 @@ class _Opening:
         nameless = frozenset(staged.nameless)
         slices: list[tuple[int, list[tuple[Path, int]], list[int] | None, dict[int, Names]]] = []
         for number, parts in sorted(staged.parts.items()):
-            rows = {one: staged.rows[one] for one in (*names[number], *[NO_ID] * (not number)) if one in staged.rows}
+            rows = {
+                series_id: staged.rows[series_id]
+                for series_id in (*names[number], *[NO_ID] * (not number))
+                if series_id in staged.rows
+            }
             share, left = left / (2 * workers) if workers > 1 else batch_rows, left - sum(rows.values())
-            batches = batches_of(names[number], rows, batch_rows, self.links.group_of, share)
+            batches = group_batches(names[number], rows, batch_rows, self.links.get_group, share)
             is_whole = len(batches) == len(batches[0]) == 1
             for batch in batches:
                 start = len(slices)
                 for ids in batch:
-                    own = {one: names[number][one] for one in ids if one != NO_ID}
-                    slices.append((start, parts, None if is_whole else ids, own))
+                    slice_names = {series_id: names[number][series_id] for series_id in ids if series_id != NO_ID}
+                    slices.append((start, parts, None if is_whole else ids, slice_names))
         return [
             Bucket(
                 parts=parts,
                 ids=ids,
                 batch=batch,
-                names=own,
-                links=self.links.within(own),
+                names=slice_names,
+                links=self.links.within(slice_names),
                 labels=labels,
-                joined=[file.part_for(own, self.slot_times) for file in self.joined],
+                joined=[file.select_part(slice_names, self.slot_times) for file in self.joined],
                 nameless=nameless,
                 statuses=self.settings.statuses,
                 first_day=first,
@@ -341,7 +351,7 @@ class _Opening:
                 record_of_control=self.record_of_control,
                 capacity=self.settings.capacity,
             )
-            for batch, parts, ids, own in slices
+            for batch, parts, ids, slice_names in slices
         ]
 
     def _note_drift(self) -> None:
@@ -353,7 +363,7 @@ class _Opening:
 
 
 def _timetable(parts: Sequence[tuple[Path, int]], is_every_time_apart: bool) -> Timetable:
-    return timetable_of(load(parts), is_every_time_apart)
+    return build_timetable(load(parts), is_every_time_apart)
 
 
 def _sample(buckets: Sequence[Bucket]) -> Bucket:

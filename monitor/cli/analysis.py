@@ -9,13 +9,13 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from monitor.cli.console import new_file, numbers, say, show
-from monitor.cli.nightly import Results
+from monitor.cli.nightly import ResultsArgument
 from monitor.support.errors import InputError, suggestion
 from monitor.support.text import decoded, table_lines
 
 
 def sql(
-    folder: Results,
+    folder: ResultsArgument,
     query: Annotated[str | None, Argument(help="SQL, or - for standard input. Without it, a prompt opens.")] = None,
     file: Annotated[Path | None, Option(metavar="FILE", help="Read the SQL from a file.")] = None,
     run: Annotated[str | None, Option(metavar="NAME", help="Run a ready-made investigation.")] = None,
@@ -65,7 +65,7 @@ def sql(
 
 
 def what_if(
-    folder: Results,
+    folder: ResultsArgument,
     series: Annotated[str, Option(metavar="NAME", help="A flight, or a series' full label.")],
     protection: Annotated[str | None, Option(help="Levels for nests 1 to K-1, such as 30,80.")] = None,
     booking_limits: Annotated[str | None, Option(help="Or limits for classes 1 to K, such as 100,70,20.")] = None,

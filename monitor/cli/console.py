@@ -73,7 +73,9 @@ def input_lines(run: Mapping[str, Any], is_brief: bool) -> list[str]:
     if run["files_unopened"]:
         lines[0] += f" ({run['files_unopened']:,} more lie outside the window and were not opened)"
     for role, fields in run["mapping"].items():
-        pairs = [f"{_headers(found)} -> {name}" for name, found in fields.items() if not is_brief or found != [name]]
+        pairs = [
+            f"{_headers(headers)} -> {name}" for name, headers in fields.items() if not is_brief or headers != [name]
+        ]
         if pairs:
             lines.append(f"Columns of the {role}: {', '.join(pairs)}")
     if run["ignored_columns"]:
@@ -81,13 +83,17 @@ def input_lines(run: Mapping[str, Any], is_brief: bool) -> list[str]:
     return lines + [f"Note: {note}" for note in run["notes"]]
 
 
-def _headers(found: Sequence[str]) -> str:
-    return " | ".join(found if len(found) <= _HEADERS_SHOWN else [*found[:2], "...", found[-1]])
+def _headers(headers: Sequence[str]) -> str:
+    return " | ".join(headers if len(headers) <= _HEADERS_SHOWN else [*headers[:2], "...", headers[-1]])
 
 
-def doubt_lines(run: Mapping[str, Any]) -> list[str]:
+def issue_lines(run: Mapping[str, Any]) -> list[str]:
     heading = ["Lines for the config, if the columns are what they look like:"] * bool(run["config_lines"])
-    return [*(f"Doubt: {doubt}" for doubt in run["doubts"]), *heading, *(f"  {line}" for line in run["config_lines"])]
+    return [
+        *(f"Input issue: {issue}" for issue in run["doubts"]),
+        *heading,
+        *(f"  {line}" for line in run["config_lines"]),
+    ]
 
 
 def row_lines(run: Mapping[str, Any]) -> list[str]:

@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from monitor.cli.console import doubt_lines, input_lines, new_file, progress_display, row_lines, say, show
+from monitor.cli.console import input_lines, issue_lines, new_file, progress_display, row_lines, say, show
 from monitor.support.text import counted, table_lines
 
 if TYPE_CHECKING:
     from monitor.core.settings import Settings
 
-Archive = Annotated[list[str], Argument(metavar="ARCHIVE...", help="Files, folders, globs or s3:// URLs.")]
-AsOf = Annotated[str | None, Option(metavar="DATE", help="Last departure date to use. Default: the latest flown.")]
+ArchiveArgument = Annotated[list[str], Argument(metavar="ARCHIVE...", help="Files, folders, globs or s3:// URLs.")]
+AsOfOption = Annotated[
+    str | None, Option(metavar="DATE", help="Last departure date to use. Default: the latest flown.")
+]
 Window = Annotated[int | None, Option(metavar="DAYS", help="Days of history. Default: 730.")]
 Fares = Annotated[str | None, Option(metavar="FILE", help="Fares in their own file.")]
 Limits = Annotated[str | None, Option(metavar="FILE", help="Limits and capacity in their own file.")]
@@ -23,7 +25,7 @@ RejectShare = Annotated[float | None, Option(help="Fail past this share of rejec
 Endpoint = Annotated[str | None, Option(metavar="URL", help="S3 endpoint, if it is not AWS's.")]
 Charts = Annotated[int | None, Option(min=0, help="Draw charts for only this many series. Default: all flagged.")]
 Currency = Annotated[str | None, Option(help="Currency to show where the input names none.")]
-Results = Annotated[Path, Argument(metavar="DIR", help="The --out folder of an audit.")]
+ResultsArgument = Annotated[Path, Argument(metavar="DIR", help="The --out folder of an audit.")]
 
 _NOT_SETTINGS = ("archive", "out", "fail_on_flag", "fail_on_stale")
 _FINDINGS_SHOWN = 3
@@ -31,9 +33,9 @@ _SERIES_SHOWN = 20
 
 
 def audit(
-    archive: Archive,
+    archive: ArchiveArgument,
     out: Annotated[Path, Option(metavar="DIR", help="Where to publish. Use the same folder every night.")],
-    as_of: AsOf = None,
+    as_of: AsOfOption = None,
     window: Window = None,
     fares: Fares = None,
     limits: Limits = None,
@@ -99,8 +101,8 @@ def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> 
     verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in run["verdicts"].items() if count)
     seconds = sum(run["timings"].values())
     show(f"Audited {run['series']:,} series as of {run['as_of']} in {seconds:.1f} s: {verdicts or 'none'}")
-    if kept := run["series"] - run["series_refitted"]:
-        show(f"Refitted {run['series_refitted']:,}; {kept:,} keep the verdict of an earlier night")
+    if cached := run["series"] - run["series_refitted"]:
+        show(f"Refitted {run['series_refitted']:,}; {cached:,} keep the verdict of an earlier night")
     show(*row_lines(run))
     statuses = series["status"].to_pylist()
     if any(statuses):
@@ -126,8 +128,8 @@ def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> 
 
 
 def check(
-    archive: Archive,
-    as_of: AsOf = None,
+    archive: ArchiveArgument,
+    as_of: AsOfOption = None,
     window: Window = None,
     fares: Fares = None,
     limits: Limits = None,
@@ -163,7 +165,7 @@ def check(
         )
         show(*table_lines(list(series[0]), [list(line.values()) for line in series[:_SERIES_SHOWN]]))
         show(*[f"and {len(series) - _SERIES_SHOWN:,} more"] * (len(series) > _SERIES_SHOWN))
-    show(*doubt_lines(checked.description))
+    show(*issue_lines(checked.description))
     if write_config:
         write_config.write_text(starter_config(checked.description, settings), encoding="utf-8")
         say(f"Wrote {write_config}")
@@ -174,7 +176,7 @@ def check(
 
 
 def report(
-    folder: Results,
+    folder: ResultsArgument,
     series: Annotated[
         list[str] | None, Option(metavar="NAME", help="Draw only this flight or series. Repeatable.")
     ] = None,

@@ -65,8 +65,13 @@ def optimize(
     if as_json:
         return show(json.dumps(solution.to_dict()))
     rows = [
-        (name, " ".join(map(str, one.protection)), " ".join(map(str, one.booking_limits)), one.expected_revenue)
-        for name, one in (("optimal", solution.optimal), ("EMSR-a", solution.emsra), ("EMSR-b", solution.emsrb))
+        (
+            name,
+            " ".join(map(str, policy.protection)),
+            " ".join(map(str, policy.booking_limits)),
+            policy.expected_revenue,
+        )
+        for name, policy in (("optimal", solution.optimal), ("EMSR-a", solution.emsra), ("EMSR-b", solution.emsrb))
     ]
     rows += [("no control", "", "", solution.no_control_revenue), ("hindsight", "", "", solution.hindsight_revenue)]
     show(*table_lines(["policy", "protection", "booking limits", "expected revenue"], rows))

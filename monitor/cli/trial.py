@@ -9,7 +9,7 @@ from typer import Option
 
 import monitor
 from monitor.cli.console import new_file, show
-from monitor.cli.nightly import Results
+from monitor.cli.nightly import ResultsArgument
 from monitor.support.text import counted
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def trial(
-    folder: Results,
+    folder: ResultsArgument,
     weeks: Annotated[int, Option(help="Weeks of departures in the trial.")] = 8,
     seed: Annotated[int, Option(help="The same seed and results give the same plan.")] = 0,
     output: Annotated[

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
-from monitor.core.doubts import Doubt, quoted
+from monitor.core.input_issues import InputIssue, quoted
 
 SERIES_KEYS = ("carrier", "flight", "origin", "destination", "cabin")
 
@@ -80,7 +80,7 @@ _KNOWN = {
 }
 
 
-def kind_of(name: str) -> str:
+def classify_field(name: str) -> str:
     return FIELDS[name][0]
 
 
@@ -90,27 +90,27 @@ def recognise(header: str, configured: Mapping[str, str]) -> tuple[str, int] | N
     for name, given in configured.items():
         if key and plain(given) == key:
             return name, 0
-    found = _KNOWN.get(key) or _KNOWN.get(plain(re.sub(r"[(\[]\s*(\w{3}|seats|local|\W)\s*[)\]]\s*$", "", header)))
-    return None if found and configured.get(found[0]) == "" else found
+    known = _KNOWN.get(key) or _KNOWN.get(plain(re.sub(r"[(\[]\s*(\w{3}|seats|local|\W)\s*[)\]]\s*$", "", header)))
+    return None if known and configured.get(known[0]) == "" else known
 
 
 def map_headers(
     headers: Sequence[str], configured: Mapping[str, str], place: str
-) -> tuple[dict[str, int], dict[str, Doubt]]:
-    """Each field's position among the headers, and a doubt for each field that two of them could be."""
+) -> tuple[dict[str, int], dict[str, InputIssue]]:
+    """Each field's position among the headers, and an issue for each field that two of them could be."""
     rivals: dict[str, list[tuple[int, int]]] = {}
     for position, header in enumerate(headers):
-        if found := recognise(header, configured):
-            rivals.setdefault(found[0], []).append((found[1], position))
-    doubts = {}
+        if recognised := recognise(header, configured):
+            rivals.setdefault(recognised[0], []).append((recognised[1], position))
+    issues = {}
     for name, candidates in rivals.items():
         candidates.sort()
         if len(candidates) > 1:
             (rank, first), (next_rank, second) = candidates[:2]
-            one, other = headers[first], headers[second]
+            first_header, other = headers[first], headers[second]
             if rank == next_rank:  # the config could not tell them apart either
-                doubts[name] = Doubt(place, f"both '{one}' and '{other}' could be {name}. Rename one.")
-            elif rank > 1 and kind_of(name) not in ("date", "time") and plain(other) not in _GUESSWORK:
-                message = f"both '{one}' and '{other}' could be {name}. Name the right one under [columns]."
-                doubts[name] = Doubt(place, message, columns={name: quoted(one, other)})
-    return {name: candidates[0][1] for name, candidates in rivals.items()}, doubts
+                issues[name] = InputIssue(place, f"both '{first_header}' and '{other}' could be {name}. Rename one.")
+            elif rank > 1 and classify_field(name) not in ("date", "time") and plain(other) not in _GUESSWORK:
+                message = f"both '{first_header}' and '{other}' could be {name}. Name the right one under [columns]."
+                issues[name] = InputIssue(place, message, columns={name: quoted(first_header, other)})
+    return {name: candidates[0][1] for name, candidates in rivals.items()}, issues

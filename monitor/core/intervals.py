@@ -91,10 +91,10 @@ class Timeline:
     def between(self, first: int, end: int) -> Self:
         """The intervals of departures `first` to `end` - 1, numbered from 0."""
         rows = slice(self.offsets[first], self.offsets[end])
-        own: dict[str, Any] = {entry.name: getattr(self, entry.name) for entry in fields(self)}
-        own = {name: values[rows] if isinstance(values, np.ndarray) else values for name, values in own.items()}
-        own["departure"] = own["departure"] - first
-        return type(self)(**own)
+        columns: dict[str, Any] = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        columns = {name: values[rows] if isinstance(values, np.ndarray) else values for name, values in columns.items()}
+        columns["departure"] = columns["departure"] - first
+        return type(self)(**columns)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,7 +115,9 @@ class Intervals(Timeline):
 
     @cached_property
     def availability(self) -> Ints:
-        started = availability_of(self.limits, self.held, self.is_on_sale, self.is_threshold) * self.is_started[:, None]
+        started = (
+            compute_availability(self.limits, self.held, self.is_on_sale, self.is_threshold) * self.is_started[:, None]
+        )
         return np.where(self.is_opening[:, None], UNLIMITED, started)
 
     def counted(self, seats: np.ndarray) -> np.ndarray:
@@ -133,7 +135,7 @@ class Intervals(Timeline):
         """The availability, with these seats given back to be sold again."""
         return np.where(
             self.is_started[:, None],
-            availability_of(self.limits, self.held - freed, self.is_on_sale, self.is_threshold),
+            compute_availability(self.limits, self.held - freed, self.is_on_sale, self.is_threshold),
             self.availability,
         )
 
@@ -154,24 +156,26 @@ def less_sold_above(limits: Ints, bookings: Ints) -> Ints:
     return np.where(limits == UNKNOWN, UNKNOWN, np.maximum(limits - above, 0)).astype(limits.dtype)
 
 
-def availability_of(limits: Ints, bookings: Ints, is_on_sale: Flags, is_threshold: bool = False) -> Ints:
+def compute_availability(limits: Ints, bookings: Ints, is_on_sale: Flags, is_threshold: bool = False) -> Ints:
     """The running minimum, from the top class down, of the limit less the bookings that count against it."""
     room = np.where(is_on_sale, limits - against_limits(bookings, is_threshold), UNLIMITED)
     room[..., 0] = np.where(is_on_sale[..., 0], limits[..., 0], limits.max(axis=-1)) - row_sums(bookings)
     return np.maximum(np.minimum.accumulate(room, axis=-1), 0)
 
 
-def intervals_of(history: History, is_fixed: bool = False) -> Intervals:
+def cut_intervals(history: History, is_fixed: bool = False) -> Intervals:
     """Cut each departure at its own snapshots and at the usual ones that it lacks, and infer the selling periods."""
-    found = cut_at(history, history.is_seen | (history.is_seen.mean(axis=0) > USUAL_SHARE), None)
+    intervals = cut_at(history, history.is_seen | (history.is_seen.mean(axis=0) > USUAL_SHARE), None)
     if history.is_ladder:
-        return found
-    days_out = np.where(found.is_opening, UNLIMITED, history.days_before[found.first_step - 1])
-    has_room = found.is_observed & (found.limits.max(axis=-1) > row_sums(found.held))
+        return intervals
+    days_out = np.where(intervals.is_opening, UNLIMITED, history.days_before[intervals.first_step - 1])
+    has_room = intervals.is_observed & (intervals.limits.max(axis=-1) > row_sums(intervals.held))
     # Under fixed limits a class that has filled stays shut, which says nothing of a rule.
-    could_sell = has_room[:, None] & ((found.limits == 0) | (found.limits > found.counted(found.held)) | (not is_fixed))
-    last_day = _selling_ends(days_out, found.has_sold, could_sell, len(history.is_seen))
-    return found.selling(found.is_on_sale & (days_out[:, None] >= last_day))
+    could_sell = has_room[:, None] & (
+        (intervals.limits == 0) | (intervals.limits > intervals.counted(intervals.held)) | (not is_fixed)
+    )
+    last_day = _selling_ends(days_out, intervals.has_sold, could_sell, len(history.is_seen))
+    return intervals.selling(intervals.is_on_sale & (days_out[:, None] >= last_day))
 
 
 def cut_at(history: History, is_cut: Flags, is_on_sale: Flags | None) -> Intervals:

@@ -43,7 +43,7 @@ def without_time(flight: str) -> str:
     return re.sub(r" \d\d:\d\d$", "", flight)
 
 
-def numbers_of(row: Mapping[str, str | None]) -> list[str]:
+def list_numbers(row: Mapping[str, str | None]) -> list[str]:
     """Every flight number of a row of the series table, its own first."""
     others = ", ".join(filter(None, (row["continues"], row["becomes"])))
     return [row["flight"] or "", *filter(None, others.split(", "))]
@@ -96,21 +96,21 @@ class Catalogue:
             self.add_label(text)
 
 
-def _fuller(one: str, other: str) -> str:
-    if label_key(one) != label_key(other):
+def _fuller(label: str, other: str) -> str:
+    if label_key(label) != label_key(other):
         raise InputError(
-            f"The input has so many different names that '{one}' and '{other}' cannot be told apart. Check which "
+            f"The input has so many different names that '{label}' and '{other}' cannot be told apart. Check which "
             "columns are read as fare_class, status and currency, and name the right ones under [columns]."
         )
-    return min(one, other, key=lambda text: (" " in text, -len(text), text))
+    return min(label, other, key=lambda text: (" " in text, -len(text), text))
 
 
 def series_label(names: Sequence[str | None]) -> str:
     """A series as people write it, such as "ZZ412 LHR-FRA cabin Y"."""
     carrier, flight, origin, destination, cabin = (name or "" for name in names)
     number = flight if flight.upper().startswith(carrier.upper()) and not flight.isdigit() else carrier + flight
-    return " ".join(filter(None, [number, route_of(origin, destination), cabin and f"cabin {cabin}"]))
+    return " ".join(filter(None, [number, name_route(origin, destination), cabin and f"cabin {cabin}"]))
 
 
-def route_of(origin: str | None, destination: str | None) -> str:
+def name_route(origin: str | None, destination: str | None) -> str:
     return "-".join(filter(None, [origin, destination]))

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
-from monitor.core.labels import label_key, numbers_of, route_of, without_time
+from monitor.core.labels import label_key, list_numbers, name_route, without_time
 
 Owners = Mapping[str, Sequence[str]]
 _Names = Mapping[str, str | None]
@@ -14,16 +14,18 @@ _Names = Mapping[str, str | None]
 
 def is_named(pattern: str, row: _Names) -> bool:
     """Whether this is the series' route or one of its flight numbers. Only * is special, and stands for any text."""
-    flights = {label_key(without_time(number)) for number in numbers_of(row)}
-    names = {route_of(row["origin"], row["destination"]).upper(), *flights}
+    flights = {label_key(without_time(number)) for number in list_numbers(row)}
+    names = {name_route(row["origin"], row["destination"]).upper(), *flights}
     names |= {label_key((row["carrier"] or "") + flight) for flight in flights}
     wanted = re.sub(r"[\[?]", r"[\g<0>]", label_key(pattern))
     return any(fnmatchcase(name, wanted) for name in names)
 
 
-def owner_of(row: _Names, owners: Owners) -> str | None:
+def find_owner(row: _Names, owners: Owners) -> str | None:
     """The first who names it."""
-    return next((name for name, own in owners.items() if any(is_named(pattern, row) for pattern in own)), None)
+    return next(
+        (name for name, patterns in owners.items() if any(is_named(pattern, row) for pattern in patterns)), None
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,10 +18,10 @@ ENTRIES = {
 }
 POINTER = "current.txt"  # in HOME, where there are no symbolic links: the name of the published edition
 CACHE = "cache"  # in HOME: the archive's cleaned rows, kept for the next night
-KEPT = "models"  # in HOME: each route's tables and models, kept until it is judged again
+ROUTE_CACHE = "models"  # in HOME: each route's tables and models, kept until it is judged again
 
 
-def page_of(label: str, identity: int) -> str:
+def name_page(label: str, identity: int) -> str:
     """A file name that is safe whatever the flight or route is called, and distinct whatever the file system folds."""
     stem = re.sub(r"[^A-Za-z0-9]+", "-", label)[:60].strip("-") or "series"
     return f"series/{stem}-{identity:013x}.html"

@@ -1,4 +1,4 @@
-"""One series' cleaned history."""
+"""One series' cleaned history, the flight numbers that it has had, and the same without its groups."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -9,14 +9,30 @@ import numpy as np
 
 from monitor.core.fields import ALL_CLASSES, SERIES_KEYS
 from monitor.core.history import UNKNOWN, History
+from monitor.core.intervals import against_limits
 from monitor.core.labels import Names, route_id, series_id
-from monitor.core.lineage import Lineage
-from monitor.core.withheld import Withheld
-from monitor.support.arrays import Flags, Floats, Ints, weekday_of
+from monitor.core.verdicts import Withheld
+from monitor.support.arrays import Flags, Floats, Ints, to_weekday
 
 IDLE_DAYS, _IDLE_GAPS = 28, 4
 LATE_SHARE = 0.1  # of pairs of bookings, in which the cheaper came later; a few late ones cost nothing
 HORIZON_DAYS = 56  # the weeks that the advice is for
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lineage:
+    """`earlier` are the series whose flown departures it inherits, the latest first.
+
+    `numbers` has, by day, the flight number of each departure that has another than the series' own, flown or on sale.
+    `proxy_flight` is the route's flight whose model serves for its outlook, while it has too little history for its
+    own.
+    `minute` is its latest time of departure, where the archive has that.
+    """
+
+    earlier: tuple[Names, ...] = ()
+    numbers: Mapping[int, str] = field(default_factory=dict)
+    proxy_flight: Names | None = None
+    minute: int | None = None
 
 
 def has_lower_class(is_present: Flags) -> Flags:
@@ -73,7 +89,7 @@ class Series:
     unusable: Mapping[int, Withheld] = field(default_factory=dict)  # by day: those whose rows allow no limits
     has_departures_ahead: bool = False  # whether or not they can be used
     lineage: Lineage = field(default_factory=Lineage)
-    borrowers: "tuple[Series, ...]" = ()  # this history again, with the name and the departures on sale of a new flight
+    new_flights: "tuple[Series, ...]" = ()  # this history again, with a new flight's name and departures on sale
     with_special: "Series | None" = None  # the same with its departures on special dates, if any are set aside
 
     @classmethod
@@ -104,8 +120,8 @@ class Series:
     @property
     def place(self) -> tuple[int, int, int]:
         """The order of series in the tables: route by route, with a new flight beside the one that it borrows from."""
-        lender = self.lineage.lender
-        return route_id(self.names), series_id(lender) if lender else self.series_id, self.series_id
+        proxy_flight = self.lineage.proxy_flight
+        return route_id(self.names), series_id(proxy_flight) if proxy_flight else self.series_id, self.series_id
 
     @property
     def every_name(self) -> list[dict[str, str | None]]:
@@ -143,12 +159,14 @@ class Series:
     def take(self, rows: Ints) -> "Series":
         """These departures."""
         arrays = {entry.name: getattr(self, entry.name) for entry in fields(self)}
-        taken: dict[str, Any] = {name: own[rows] for name, own in arrays.items() if isinstance(own, np.ndarray)}
+        taken: dict[str, Any] = {
+            name: values[rows] for name, values in arrays.items() if isinstance(values, np.ndarray)
+        }
         return replace(self, snapshots=self.snapshots and self.snapshots.take(rows), **taken)
 
     @property
     def unflown(self) -> "Series":
-        """A borrower as it has itself flown, if it has not flown yet."""
+        """A new flight as it has itself flown, if it has not flown yet."""
         return replace(self.take(np.zeros(0, int)), on_sale=None, has_departures_ahead=True)
 
     @cached_property
@@ -171,7 +189,7 @@ class Series:
 
     @cached_property
     def weekdays(self) -> Ints:
-        return weekday_of(self.days)
+        return to_weekday(self.days)
 
     @cached_property
     def revenue(self) -> Floats:
@@ -211,3 +229,26 @@ class Series:
     def beyond_limits(self) -> float:
         """The share of departures on which some class sold more than it was offered."""
         return float((self.bookings > self.offered).any(axis=1).mean())
+
+
+def without_groups(series: Series) -> Series:
+    """The individual traffic, on the seats that the groups left. A group's seats go as its interval begins."""
+    history = series.history
+    if history.groups is None:
+        return series
+    groups = np.minimum(history.groups, history.bookings)
+    by_next = np.where(history.is_seen[:, 1:, None], groups[:, 1:], groups[:, :-1])
+    by_step = np.concatenate([np.maximum(by_next, groups[:, :-1]), groups[:, -1:]], axis=1)
+    taken = against_limits(by_step, history.is_threshold)
+    limits = np.where(history.limits == UNKNOWN, UNKNOWN, np.maximum(history.limits - taken, 0))
+    final, seats = np.minimum(series.groups, series.bookings), np.minimum(series.groups, series.bookings).sum(axis=1)
+    return replace(
+        series,
+        capacity=np.maximum(series.capacity - seats, 1),
+        physical_seats=np.maximum(series.physical_seats - seats, 1),
+        protection=np.clip(
+            series.protection - np.cumsum(final, axis=1), 0, np.maximum(series.capacity - seats, 1)[:, None]
+        ),
+        bookings=series.bookings - final,
+        snapshots=replace(history, bookings=history.bookings - groups, limits=limits, groups=None),
+    )

@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, Valida
 
 from monitor.core.fields import FIELDS, SERIES_KEYS
 from monitor.support.errors import InputError, suggestion
-from monitor.support.public_holidays import holidays_of
+from monitor.support.public_holidays import list_holidays
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def within(low: float, high: float) -> Any:
     return Field(strict=True, ge=low, le=high, description=wanted)
 
 
-def validator_of(key: str, kind: Any) -> Callable[[Any], Any]:
+def make_validator(key: str, kind: Any) -> Callable[[Any], Any]:
     """What checks a value of this type, and raises InputError if it is not one."""
     adapter = TypeAdapter(kind)
 
@@ -59,8 +59,8 @@ def validator_of(key: str, kind: Any) -> Callable[[Any], Any]:
             return adapter.validate_python(value)
         except ValidationError as error:
             complaint = error.errors()[0]
-            if own := complaint.get("ctx", {}).get("error"):
-                raise InputError(str(own).replace("{key}", key, 1)) from None
+            if cause := complaint.get("ctx", {}).get("error"):
+                raise InputError(str(cause).replace("{key}", key, 1)) from None
             bare = get_args(kind)[0] if get_origin(kind) is Annotated else kind
             if get_origin(bare) is Literal:
                 raise InputError(f"{key} cannot be '{value}'. {suggestion(str(value), get_args(bare))}") from None
@@ -80,7 +80,7 @@ def _native(value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     if isinstance(value, list | tuple):
-        return [_native(one) for one in value]
+        return [_native(part) for part in value]
     return str(value) if isinstance(value, Path) else value
 
 
@@ -134,7 +134,7 @@ def _entries(read: Callable[[Any], Any]) -> Any:
 
 def _frat5(value: Any) -> tuple[float, ...]:
     values = tuple(value) if isinstance(value, list | tuple) else (value,)
-    if not values or not all(isinstance(one, int | float) and 1 < one <= 50 for one in values):
+    if not values or not all(isinstance(value, int | float) and 1 < value <= 50 for value in values):
         raise InputError(f"frat5 must be fare ratios above 1 and up to 50, such as [1.2, 2.5], not {value!r}.")
     return tuple(map(float, values))
 
@@ -162,9 +162,11 @@ def _owners(value: Any) -> dict[str, tuple[str, ...]]:
     example = 'Under [owners], give each name its routes or flights, such as "North desk" = ["LHR-*", "ZZ412"].'
     if not isinstance(value, Mapping):
         raise InputError(example)
-    owners = {name: tuple(own) if isinstance(own, list | tuple) else (own,) for name, own in value.items()}
-    for name, own in owners.items():
-        if not (isinstance(name, str) and name.strip() and all(isinstance(one, str) for one in own)):
+    owners = {
+        name: tuple(patterns) if isinstance(patterns, list | tuple) else (patterns,) for name, patterns in value.items()
+    }
+    for name, patterns in owners.items():
+        if not (isinstance(name, str) and name.strip() and all(isinstance(pattern, str) for pattern in patterns)):
             raise InputError(f"The owner '{name}' cannot be read. {example}")
     return owners
 
@@ -205,8 +207,8 @@ def _renumbering(entry: Any) -> Renumbering:
     return Renumbering(str(entry["was"]), {key: str(entry[key]) for key in SERIES_KEYS if key in entry})
 
 
-def _check_keys(heading: str, entry: Any, own: list[str]) -> None:
-    known = [*SERIES_KEYS, *own]
+def _check_keys(heading: str, entry: Any, keys: list[str]) -> None:
+    known = [*SERIES_KEYS, *keys]
     for key in entry if isinstance(entry, Mapping) else ():
         if key not in known:
             raise InputError(f"Unknown key '{key}' under [[{heading}]]. {suggestion(key, known)}")
@@ -223,10 +225,10 @@ Decimal = Annotated[
 ]
 AsOf = Annotated[date, BeforeValidator(lambda value: _date("as_of", value))]
 Frat5 = Annotated[tuple[float, ...], BeforeValidator(_frat5)]
-Columns = Annotated[Mapping[str, str], BeforeValidator(lambda value: _table("columns", value))]
+ColumnsSetting = Annotated[Mapping[str, str], BeforeValidator(lambda value: _table("columns", value))]
 Statuses = Annotated[Mapping[str, str], BeforeValidator(lambda value: _table("statuses", value))]
-Owners = Annotated[Mapping[str, tuple[str, ...]], BeforeValidator(_owners)]
+OwnersSetting = Annotated[Mapping[str, tuple[str, ...]], BeforeValidator(_owners)]
 Acknowledgements = Annotated[tuple[Acknowledgement, ...], _entries(_acknowledgement)]
 Renumberings = Annotated[tuple[Renumbering, ...], _entries(_renumbering)]
-Country = Annotated[str, _known(holidays_of, '"GB", or "DE-BY" for a region')]
+Country = Annotated[str, _known(list_holidays, '"GB", or "DE-BY" for a region')]
 SpecialDateEntries = Annotated[tuple[SpecialDates, ...], _entries(_special_dates)]

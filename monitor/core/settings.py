@@ -48,7 +48,7 @@ class Settings:
     memory_limit: kinds.Size = "1GB"
     scheduler: kinds.Address | None = None
     s3_endpoint: kinds.Address | None = None
-    columns: kinds.Columns = field(default_factory=dict)
+    columns: kinds.ColumnsSetting = field(default_factory=dict)
     statuses: kinds.Statuses = field(default_factory=dict)
     acknowledge: kinds.Acknowledgements = ()
     control: Literal["auto", "fixed", "moving", "final_only", "unknown"] = "auto"
@@ -69,7 +69,7 @@ class Settings:
     trial: kinds.Address | None = None
     trial_blocks: Literal["days", "weeks"] = "days"
     refit_days: Annotated[int, within(1, 28)] = 1
-    owners: kinds.Owners = field(default_factory=dict)
+    owners: kinds.OwnersSetting = field(default_factory=dict)
     report_url: kinds.ReportUrl | None = None
     end_trial: str | None = None
 
@@ -82,7 +82,7 @@ class Settings:
 
 @cache
 def _validators() -> dict[str, Callable[[Any], Any]]:
-    return {entry.name: kinds.validator_of(entry.name, entry.type) for entry in fields(Settings)}
+    return {entry.name: kinds.make_validator(entry.name, entry.type) for entry in fields(Settings)}
 
 
 def load_settings(config: str | Path | Settings | None = None, **overrides: Any) -> Settings:

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.core.labels import label_key, numbers_of, without_time
+from monitor.core.labels import label_key, list_numbers, without_time
 from monitor.core.series import Series
 from monitor.core.setting_values import SpecialDates
 from monitor.support.arrays import Flags, Ints
 from monitor.support.days import YEAR_DAYS, to_date, to_day
-from monitor.support.public_holidays import holidays_of
+from monitor.support.public_holidays import list_holidays
 
 _BESIDE_DAYS = 3  # people travel for a holiday on the days around it
 _MOVEABLE_DAYS = 35  # by which Easter can move from one year to the next
@@ -24,16 +24,16 @@ def covers(wanted: Mapping[str, str], names: Mapping[str, str | None]) -> bool:
 
 def covers_flight(wanted: Mapping[str, str], row: Mapping[str, str | None]) -> bool:
     """The same for a row of the series table, under any number that its flight has had or is to have."""
-    return any(covers(wanted, {**row, "flight": number}) for number in numbers_of(row))
+    return any(covers(wanted, {**row, "flight": number}) for number in list_numbers(row))
 
 
 def special_names(series: Series, entries: Sequence[SpecialDates]) -> list[str | None]:
     """Each departure's name, or None if it is ordinary. The first entry that covers it counts."""
-    found = np.full(len(series.days), None, object)
+    labels = np.full(len(series.days), None, object)
     for entry in reversed(entries):
         if _applies(entry, series):
-            found[(series.days >= to_day(entry.first)) & (series.days <= to_day(entry.last))] = entry.name
-    return found.tolist()
+            labels[(series.days >= to_day(entry.first)) & (series.days <= to_day(entry.last))] = entry.name
+    return labels.tolist()
 
 
 def a_year_before(series: Series, entries: Sequence[SpecialDates]) -> tuple[Ints, Flags]:
@@ -84,6 +84,8 @@ def _applies(entry: SpecialDates, series: Series) -> bool:
 def public_holidays(country: str, first_day: int, last_day: int) -> list[SpecialDates]:
     """Those that reach between the two days, as special dates of every series."""
     first, last = to_date(first_day), to_date(last_day)
-    named = holidays_of(country, range(first.year, last.year + 1))
+    named = list_holidays(country, range(first.year, last.year + 1))
     spells = _joined([SpecialDates(name=name, first=day, last=day, series={}) for day, name in named])
-    return sorted((one for one in spells if first <= one.last and one.first <= last), key=lambda one: one.first)
+    return sorted(
+        (spell for spell in spells if first <= spell.last and spell.first <= last), key=lambda entry: entry.first
+    )

@@ -19,7 +19,8 @@ class Elasticity:
 
 @dataclass(frozen=True, kw_only=True)
 class Trialled:
-    """`changed` are the days in an advised arm, and `kept` those of a running trial that must be left as they are.
+    """`changed` are the days in an advised arm, and `control_days` those of a running trial that must be left as they
+    are.
 
     `running` names the running trial that was drawn first. `planned` has, by day, the plan's row for each departure
     that a running trial changes, with the day of its draw as `drawn_on`.
@@ -29,7 +30,7 @@ class Trialled:
     """
 
     changed: frozenset[int] = frozenset()
-    kept: frozenset[int] = frozenset()
+    control_days: frozenset[int] = frozenset()
     running: str | None = None
     planned: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
     confirmed: str | None = None

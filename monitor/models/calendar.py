@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from monitor.models.subsets import Subsets
-from monitor.stats.serial import CLEAR_INFLATION, serial_inflation
-from monitor.support.arrays import Floats, Ints, weekday_of
+from monitor.stats.inference import CLEAR_INFLATION, serial_inflation
+from monitor.support.arrays import Floats, Ints, to_weekday
 
 Term = str | int
 
@@ -40,8 +40,8 @@ class Calendar:
     running: Floats
 
     @property
-    def no_choice(self) -> "Choice":
-        return Choice(blocks=(), steps=(), past=self.past[:0], future=self.future[:0], signal_share=np.empty(0))
+    def no_choice(self) -> "ChosenEffects":
+        return ChosenEffects(blocks=(), steps=(), past=self.past[:0], future=self.future[:0], signal_share=np.empty(0))
 
     @property
     def is_one_year(self) -> bool:
@@ -49,7 +49,7 @@ class Calendar:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choice:
+class ChosenEffects:
     """The effects kept, each with the share of it that is signal."""
 
     blocks: tuple[str, ...]
@@ -59,7 +59,7 @@ class Choice:
     signal_share: Floats
 
 
-def calendar_of(days: Ints, future_days: Ints) -> Calendar:
+def build_calendar(days: Ints, future_days: Ints) -> Calendar:
     """The candidate effects for these departures. Most series of an archive fly the same days."""
     return _calendar(days.astype(np.int64).tobytes(), future_days.astype(np.int64).tobytes())
 
@@ -70,11 +70,11 @@ def _calendar(past_bytes: bytes, future_bytes: bytes) -> Calendar:
     every = np.concatenate([days, np.frombuffer(future_bytes, np.int64)])
     span = int(days[-1] - days[0])
     elapsed = (np.minimum(every, days[-1]) - days[0]) / max(span, 1)  # a trend is not carried past the data
-    flown = np.unique(weekday_of(days))
+    flown = np.unique(to_weekday(days))
     candidates: dict[str, list[np.ndarray]] = {}
     if len(days) >= _MIN_DEPARTURES:
         if len(flown) > 1:
-            candidates["weekday"] = [weekday_of(every) == weekday for weekday in flown]
+            candidates["weekday"] = [to_weekday(every) == weekday for weekday in flown]
         if span >= _SEASON_SPAN:
             for harmonic in range(1, 1 + min(_MOST_HARMONICS, len(days) // _DEPARTURES_PER_HARMONIC)):
                 angle = 2 * np.pi * harmonic * every / _YEAR
@@ -98,7 +98,7 @@ def _calendar(past_bytes: bytes, future_bytes: bytes) -> Calendar:
     )
 
 
-def choose(calendar: Calendar, response: Floats) -> Choice:
+def choose_effects(calendar: Calendar, response: Floats) -> ChosenEffects:
     """Stepwise selection for a [class, departure] response: an effect stays if it beats its chi-squared threshold."""
     if not calendar.blocks:
         return calendar.no_choice
@@ -106,32 +106,32 @@ def choose(calendar: Calendar, response: Floats) -> Choice:
     if search.is_plainly_flat():
         return calendar.no_choice
     search.measure_noise()
-    kept = search.select(_MAX_STEPS)
-    has_both = any(isinstance(term, int) for term in kept) and any(map(_is_season, kept))
+    selected = search.select(_MAX_STEPS)
+    has_both = any(isinstance(term, int) for term in selected) and any(map(_is_season, selected))
     if has_both and calendar.is_one_year and len(response) > 1:
         # With a season seen only once, a step in single classes may be a part of its shape, and would mislead the
         # forecast. Such steps stay only if no smooth season explains nearly as much.
         smooth = search.select(0)
-        if search.explained(kept) < _STEP_LEAD * search.explained(smooth):
-            kept = smooth
-    columns = search.columns(kept)
+        if search.explained(selected) < _STEP_LEAD * search.explained(smooth):
+            selected = smooth
+    columns = search.columns(selected)
     past = search.subsets.design[columns]
     future = np.repeat(past[:, -1:], calendar.future.shape[1], axis=1)  # a step lasts
     for row, column in enumerate(columns):
         if column < len(calendar.future):
             future[row] = calendar.future[column]
-    return Choice(
-        blocks=tuple(term for term in kept if isinstance(term, str)),
-        steps=tuple(sorted(term for term in kept if isinstance(term, int))),
+    return ChosenEffects(
+        blocks=tuple(term for term in selected if isinstance(term, str)),
+        steps=tuple(sorted(term for term in selected if isinstance(term, int))),
         past=past,
         future=future,
         signal_share=np.array(
-            [share for term in kept for share in [search.signal_share(term, kept)] * len(search.indices[term])]
+            [share for term in selected for share in [search.signal_share(term, selected)] * len(search.indices[term])]
         ),
     )
 
 
-def estimate(choice: Choice, working: Floats, weight: Floats) -> Floats:
+def estimate(choice: ChosenEffects, working: Floats, weight: Floats) -> Floats:
     """[class, effect]: weighted ridge regression of each row of `working`, which is already times `weight`."""
     if not len(choice.past):
         return np.zeros((len(weight), 0))
@@ -172,20 +172,20 @@ class _Search:
             self.inflation *= _FITTED_OUT
 
     def select(self, most_steps: int) -> list[Term]:
-        kept: list[Term] = []
+        selected: list[Term] = []
         for _ in range(_MAX_SEARCH):
-            base = self.explained(kept)
-            options: list[Term] = [block for block in self.calendar.blocks if block not in kept]
-            if sum(isinstance(term, int) for term in kept) < most_steps:
-                options += self.best_step(kept)
-            margins = [self.margin(term, self.explained([*kept, term]) - base) for term in options]
+            base = self.explained(selected)
+            options: list[Term] = [block for block in self.calendar.blocks if block not in selected]
+            if sum(isinstance(term, int) for term in selected) < most_steps:
+                options += self.best_step(selected)
+            margins = [self.margin(term, self.explained([*selected, term]) - base) for term in options]
             if not margins or max(margins) <= 0:
                 break
-            kept.append(options[margins.index(max(margins))])
-            for term in kept[:-1]:  # the newest term may have made others needless
-                if self.margin(term, self._own(term, kept)) <= 0:
-                    kept.remove(term)
-        return kept
+            selected.append(options[margins.index(max(margins))])
+            for term in selected[:-1]:  # the newest term may have made others needless
+                if self.margin(term, self._added_by(term, selected)) <= 0:
+                    selected.remove(term)
+        return selected
 
     def columns(self, terms: list[Term]) -> list[int]:
         return [index for term in terms for index in self.indices[term]]
@@ -221,12 +221,12 @@ class _Search:
         level = _STEP_LEVEL if isinstance(term, int) else _WEEKDAY_LEVEL if term == "weekday" else _SEASON_LEVEL
         return statistic - _threshold(freedom, level)
 
-    def _own(self, term: Term, kept: list[Term]) -> float:
-        return self.explained(kept) - self.explained([other for other in kept if other != term])
+    def _added_by(self, term: Term, selected: list[Term]) -> float:
+        return self.explained(selected) - self.explained([other for other in selected if other != term])
 
-    def signal_share(self, term: Term, kept: list[Term]) -> float:
+    def signal_share(self, term: Term, selected: list[Term]) -> float:
         """The James-Stein factor."""
-        statistic, freedom = self._statistic(term, self._own(term, kept))
+        statistic, freedom = self._statistic(term, self._added_by(term, selected))
         return max(1 - freedom / max(statistic, 1e-9), _LEAST_SIGNAL)
 
 

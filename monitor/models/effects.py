@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.models import calendar
+from monitor.stats.inference import serial_inflation
 from monitor.stats.multipliers import likeliest_shape
-from monitor.stats.serial import serial_inflation
 from monitor.support.arrays import Floats
 
 COVARIATE = "foresight"  # the airline's own levels as a covariate, by its name in the series table
@@ -19,14 +19,14 @@ _SEEN_SHARE = 0.02  # of the best-observed class's information; a class with les
 
 @dataclass(frozen=True, kw_only=True)
 class Effects:
-    """The log scale in two parts: `common`, [departure], and each class's `own`, [class, departure].
+    """The log scale in two parts: `common`, [departure], and each class's `by_class`, [class, departure].
 
     `future` is their sum on the days to forecast. `steps` are the departures at which demand shifted, and `slope`
     is the weight of the covariate.
     """
 
     common: Floats
-    own: Floats
+    by_class: Floats
     future: Floats
     names: frozenset[str] = frozenset()
     steps: tuple[int, ...] = ()
@@ -35,7 +35,9 @@ class Effects:
     @classmethod
     def none(cls, classes: int, departures: int, future_days: int) -> "Effects":
         return cls(
-            common=np.zeros(departures), own=np.zeros((classes, departures)), future=np.zeros((classes, future_days))
+            common=np.zeros(departures),
+            by_class=np.zeros((classes, departures)),
+            future=np.zeros((classes, future_days)),
         )
 
 
@@ -58,12 +60,12 @@ def next_effects(
     # The common move has used up part of each class's score.
     share_of_joint = joint_information / np.maximum(information.sum(axis=0), 1e-300)
     separate = _own_effects(
-        candidates, last.own, score - information * share_of_joint * (shared.past - last.common), information
+        candidates, last.by_class, score - information * share_of_joint * (shared.past - last.common), information
     )
     steps = tuple(sorted({*shared.steps, *separate.steps}))
     return Effects(
         common=shared.past,
-        own=separate.past,
+        by_class=separate.past,
         future=shared.future + separate.future,
         names=shared.names | separate.names,
         steps=steps,
@@ -101,7 +103,9 @@ class _Part:
     slope: float = 0.0
 
     @classmethod
-    def of(cls, choice: calendar.Choice, sizes: Floats, last: Floats, added: Floats | None = None) -> "_Part":
+    def select(
+        cls, choice: calendar.ChosenEffects, sizes: Floats, last: Floats, added: Floats | None = None
+    ) -> "_Part":
         """`added` is what the covariate explains, which is not known of the future."""
         past = sizes @ choice.past if added is None else sizes @ choice.past + added
         names = {"trend" if block == "bend" else block.split()[0] for block in choice.blocks}
@@ -119,12 +123,12 @@ def _common_effects(
 ) -> _Part:
     """Effects are chosen at the mean information, so that every subset is one ordinary least squares."""
     response = last + score / (information.mean() + 1e-9)
-    choice = calendar.choose(candidates, response[None])
+    choice = calendar.choose_effects(candidates, response[None])
     [sizes] = calendar.estimate(choice, (information * last + score)[None], information[None])
     slope, added = (
         (0.0, None) if covariate is None else _explained(covariate, choice.past.T, response - sizes @ choice.past)
     )
-    return replace(_Part.of(choice, sizes, last, added), slope=slope)
+    return replace(_Part.select(choice, sizes, last, added), slope=slope)
 
 
 def _own_effects(candidates: calendar.Calendar, last: Floats, score: Floats, information: Floats) -> _Part:
@@ -132,11 +136,11 @@ def _own_effects(candidates: calendar.Calendar, last: Floats, score: Floats, inf
     usual = information.mean(axis=1)
     is_seen = usual > _SEEN_SHARE * usual.max()
     if is_seen.sum() < 2:
-        return _Part.of(candidates.no_choice, np.zeros((len(usual), 0)), last)
+        return _Part.select(candidates.no_choice, np.zeros((len(usual), 0)), last)
     # A shock that all classes share would count once for each of them, so only their differences are tested.
     apart = score - information * score.sum(axis=0) / (information.sum(axis=0) + 1e-9)
-    choice = calendar.choose(candidates, (last + apart / (usual[:, None] + 1e-9))[is_seen])
-    return _Part.of(choice, calendar.estimate(choice, information * last + score, information), last)
+    choice = calendar.choose_effects(candidates, (last + apart / (usual[:, None] + 1e-9))[is_seen])
+    return _Part.select(choice, calendar.estimate(choice, information * last + score, information), last)
 
 
 def _explained(covariate: Floats, design: Floats, residual: Floats) -> tuple[float, Floats | None]:
@@ -144,13 +148,15 @@ def _explained(covariate: Floats, design: Floats, residual: Floats) -> tuple[flo
 
     The slope is by least squares on the partialled covariate (Frisch-Waugh), with a sandwich standard error.
     """
-    news = covariate - covariate.mean()
+    covariate = covariate - covariate.mean()
     if design.shape[1]:
-        news = news - design @ np.linalg.solve(design.T @ design + 1e-6 * np.eye(design.shape[1]), design.T @ news)
-    size = float(news @ news)
-    if size < 1e-6 * len(news) or len(news) < _FEWEST_FOR_COVARIATE:
+        covariate = covariate - design @ np.linalg.solve(
+            design.T @ design + 1e-6 * np.eye(design.shape[1]), design.T @ covariate
+        )
+    size = float(covariate @ covariate)
+    if size < 1e-6 * len(covariate) or len(covariate) < _FEWEST_FOR_COVARIATE:
         return 0.0, None
-    slope = float(news @ residual) / size
-    noise = news * (residual - residual.mean() - slope * news)
+    slope = float(covariate @ residual) / size
+    noise = covariate * (residual - residual.mean() - slope * covariate)
     error = np.sqrt(float(noise @ noise) * serial_inflation(noise[:, None])) / size
-    return (slope, slope * news) if slope > _COVARIATE_Z * error else (0.0, None)
+    return (slope, slope * covariate) if slope > _COVARIATE_Z * error else (0.0, None)

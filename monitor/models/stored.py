@@ -8,10 +8,10 @@ import numpy as np
 from monitor.models.arrivals.curve import BookingCurve
 from monitor.models.static.distributions import Distributions
 
-Rows = Sequence[Mapping[str, Any]]
+StoredRows = Sequence[Mapping[str, Any]]
 
 
-def distributions_of(rows: Rows) -> Distributions:
+def load_distributions(rows: StoredRows) -> Distributions:
     """The static model, from rows of the demand table."""
 
     def column(name: str) -> np.ndarray:
@@ -37,7 +37,7 @@ def curve_columns(curve: BookingCurve) -> dict[str, Any]:
     }
 
 
-def curve_of(rows: Rows) -> BookingCurve:
+def load_curve(rows: StoredRows) -> BookingCurve:
     """The arrivals model, from a series' rows of the booking_curve table."""
     classes = max(row["class_rank"] for row in rows)
 

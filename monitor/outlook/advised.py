@@ -19,20 +19,22 @@ _LOADED_SHARE = 0.5  # of a change: limits in force that are nearer to it than t
 
 
 @dataclass(frozen=True)
-class Given:
+class DepartureAdvice:
     """One departure's advice, and the day on which that was first given, if it was before tonight."""
 
     advice: tuple[Change, ...] = ()
     since: int | None = None
 
 
-def assign_advice(on_sale: Series, advice: Advice, since: int | None, trialled: Trialled) -> list[Given]:
+def assign_advice(on_sale: Series, advice: Advice, since: int | None, trialled: Trialled) -> list[DepartureAdvice]:
     """By departure. While a trial runs, only its plan changes anything on the flight."""
     if not trialled.is_running:
-        return [Given(tuple(on_weekday(advice, weekday + 1)), since) for weekday in on_sale.weekdays.tolist()]
+        return [DepartureAdvice(tuple(on_weekday(advice, weekday + 1)), since) for weekday in on_sale.weekdays.tolist()]
     rows: Mapping[int, Mapping[str, int]] = trialled.planned
     return [
-        Given(tuple(read_cells(rows[day], on_sale.classes)), rows[day]["drawn_on"]) if day in rows else Given()
+        DepartureAdvice(tuple(read_cells(rows[day], on_sale.classes)), rows[day]["drawn_on"])
+        if day in rows
+        else DepartureAdvice()
         for day in on_sale.days.tolist()
     ]
 
@@ -44,7 +46,7 @@ class Advised:
     `is_taken` says that the departures flown since show the advice to have been followed.
     """
 
-    given: Sequence[Given]
+    given: Sequence[DepartureAdvice]
     simulation: Simulation
     flown: Series
     is_taken: bool
@@ -69,7 +71,9 @@ class Advised:
         seen_on = position.original.days - position.days_before
         is_later = np.array(
             [
-                given.since is not None and day > given.since and any(one.kind in (SCALE, FARE_STEP) for one in due)
+                given.since is not None
+                and day > given.since
+                and any(change.kind in (SCALE, FARE_STEP) for change in due)
                 for given, due, day in zip(self.given, self._due, seen_on.tolist(), strict=True)
             ]
         )
@@ -111,7 +115,7 @@ class Advised:
         classes = np.flatnonzero(self._is_on_sale[row])
         protected, room = self._protected[row, classes][None], self._room[row, 0]
         stepped = self._apply([self.changes[row]], protected, self.simulation.position.days_before[[row]])
-        now, then = (int((own[0] < room).sum()) - 1 for own in (protected, stepped))
+        now, then = (int((levels[0] < room).sum()) - 1 for levels in (protected, stepped))
         return (int(classes[now]), int(classes[then])) if now >= 0 else None
 
     @cached_property
@@ -167,7 +171,7 @@ class Advised:
     def _apply(self, changes: Sequence[Sequence[Change]], protected: Floats, days_before: Ints | None = None) -> Floats:
         """Each row's own changes, which name no weekday."""
         checkpoints = self._checkpoint_at(self.simulation.position.days_before if days_before is None else days_before)
-        changed, keys = protected.astype(float), [tuple(own) for own in changes]
+        changed, keys = protected.astype(float), [tuple(change) for change in changes]
         for advice in set(keys) - {()}:
             rows = np.flatnonzero([key == advice for key in keys])
             changed[rows] = apply(

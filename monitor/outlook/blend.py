@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 from scipy.special import ndtri
 
-from monitor.outlook.record import Record
-from monitor.outlook.regression import Simple
+from monitor.outlook.record import ForecastRecord
+from monitor.outlook.regression import SimpleForecasts
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.tables import Columns
 
@@ -40,12 +40,13 @@ class Blend:
     errors: Floats = field(default_factory=lambda: _PRIOR_ERRORS)
 
     @classmethod
-    def of(cls, record: Record, is_used: Flags | bool = True) -> "Blend":
+    def from_record(cls, record: ForecastRecord, is_used: Flags | bool = True) -> "Blend":
         is_used = np.broadcast_to(is_used, len(record.days))
         if not is_used.any():
             return cls()
         gaps = [
-            record.final - cls(weight=one)._centred(record.model, record.simple, record.most)[0] for one in _WEIGHTS
+            record.final - cls(weight=weight)._centred(record.model, record.simple, record.most)[0]
+            for weight in _WEIGHTS
         ]
         is_fair = is_used & (record.flown >= _FAIR_HISTORY)
         best, count = _WEIGHTS[np.abs(gaps)[:, is_fair].sum(axis=1).argmin()], len(np.unique(record.days[is_fair]))
@@ -53,7 +54,7 @@ class Blend:
         centre, spread = blend._centred(record.model, record.simple, record.most)
         return replace(blend, errors=np.append(((record.final - centre) / spread)[is_used], _PRIOR_ERRORS))
 
-    def forecast(self, model: Ints, simple: Simple, *, most: Ints) -> Blended:
+    def forecast(self, model: Ints, simple: SimpleForecasts, *, most: Ints) -> Blended:
         """`model` is [departure, draw]. Where the regression has no forecast, the model's stands alone."""
         centre, spread = self._centred(model, simple, most)
         low, high = centre + np.quantile(self.errors, [_TAIL, 1 - _TAIL])[:, None] * spread
@@ -63,39 +64,39 @@ class Blend:
             high=np.maximum(np.minimum(np.rint(high), np.maximum(most, model.max(axis=1))), centre),
         )
 
-    def chance_to_reach(self, bookings: Ints, model: Ints, simple: Simple, *, most: Ints) -> Floats:
+    def chance_to_reach(self, bookings: Ints, model: Ints, simple: SimpleForecasts, *, most: Ints) -> Floats:
         """By departure: that it ends with at least these `bookings`."""
         centre, spread = self._centred(model, simple, most)
         by_errors = (centre[:, None] + self.errors * spread[:, None] >= bookings[:, None] - 0.5).mean(axis=1)
         weight = np.where(np.isnan(simple.regression), 1.0, self.weight)
         return weight * (model >= bookings[:, None]).mean(axis=1) + (1 - weight) * by_errors
 
-    def _centred(self, model: Ints, simple: Simple, most: Ints) -> tuple[Floats, Floats]:
+    def _centred(self, model: Ints, simple: SimpleForecasts, most: Ints) -> tuple[Floats, Floats]:
         weight = np.where(np.isnan(simple.regression), 1.0, self.weight)
         centre = weight * model.mean(axis=1) + (1 - weight) * np.clip(np.nan_to_num(simple.regression), 0, most)
         return centre, np.sqrt(weight * model.var(axis=1) + (1 - weight) * simple.spread**2 + _LEAST_SPREAD**2)
 
 
-def record_columns(record: Record) -> Columns:
+def record_columns(record: ForecastRecord) -> Columns:
     """The forecast_record table. The blend is chosen on every other week and scored on the rest, both ways round."""
     is_odd = record.days // 7 % 2 == 1
     halves = [
-        Blend.of(record, is_odd == half).forecast(record.model, record.simple, most=record.most)
+        Blend.from_record(record, is_odd == half).forecast(record.model, record.simple, most=record.most)
         for half in (False, True)
     ]
-    found = Blended(
-        **{one.name: np.where(is_odd, *(vars(half)[one.name] for half in halves)) for one in fields(Blended)}
+    blended = Blended(
+        **{entry.name: np.where(is_odd, *(vars(half)[entry.name] for half in halves)) for entry in fields(Blended)}
     )
     simple = {name: np.clip(vars(record.simple)[name], 0, record.most) for name in ("line", "pickup")}
-    forecasts = {"outlook": found.bookings, "model": record.model.mean(axis=1), **simple}
-    measures = {f"{name}_error": np.abs(own - record.final) for name, own in forecasts.items()}
-    measures["covered"] = (found.low <= record.final) & (record.final <= found.high)
+    forecasts = {"outlook": blended.bookings, "model": record.model.mean(axis=1), **simple}
+    measures = {f"{name}_error": np.abs(forecast - record.final) for name, forecast in forecasts.items()}
+    measures["covered"] = (blended.low <= record.final) & (record.final <= blended.high)
     is_scored = ~np.isnan(record.simple.line)
     days, horizon, count = np.unique(-record.days_before[is_scored], return_inverse=True, return_counts=True)
-    means = {name: np.bincount(horizon, own[is_scored]) / count for name, own in measures.items()}
+    means = {name: np.bincount(horizon, values[is_scored]) / count for name, values in measures.items()}
     return {
         "days_before": -days,
         "departures": count,
         **means,
-        "model_weight": np.full(len(days), Blend.of(record).weight),
+        "model_weight": np.full(len(days), Blend.from_record(record).weight),
     }

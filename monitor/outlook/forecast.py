@@ -25,7 +25,7 @@ class Gains:
     error: Floats
 
     @classmethod
-    def of(cls, draws: Floats) -> "Gains":
+    def from_draws(cls, draws: Floats) -> "Gains":
         return cls(mean=draws.mean(axis=1), error=draws.std(axis=1) / np.sqrt(draws.shape[1]))
 
 
@@ -43,7 +43,7 @@ class Forecast:
     advice_gains: Gains
 
 
-def forecast_of(fitted: PricedFit, simulation: Simulation, advice: Rule | None) -> Forecast:
+def simulate_forecast(fitted: PricedFit, simulation: Simulation, advice: Rule | None) -> Forecast:
     """`advice` is the airline's own rule with its flight's advice followed. Without one, that is the programme."""
     position = simulation.position
     protected, values = _programmes(position, fitted.denied_costs(position.series.fares))
@@ -57,14 +57,14 @@ def forecast_of(fitted: PricedFit, simulation: Simulation, advice: Rule | None) 
         )
         for requests, as_run in simulation.draws(_DRAWS)
     ]
-    bookings, before, *after = (np.column_stack(own) for own in zip(*drawn, strict=True))
+    bookings, before, *after = (np.column_stack(draws) for draws in zip(*drawn, strict=True))
     limits = position.intervals.counted(original.bookings) + np.maximum(position.seats_left - protected, 0)
     return Forecast(
         bookings=bookings,
         limits=np.column_stack([original.capacity, limits[:, 1:]]),
         revenue=after[0].mean(axis=1),
-        programme_gains=Gains.of(after[0] - before),
-        advice_gains=Gains.of(after[-1] - before),
+        programme_gains=Gains.from_draws(after[0] - before),
+        advice_gains=Gains.from_draws(after[-1] - before),
     )
 
 
@@ -94,8 +94,8 @@ def _valuer(position: BookingPosition, timeline: Timeline, values: list[Floats])
     paid = position.series.fares[departure] * curve.stay_probability[timeline.last_step]
     paid *= (is_counted & ~timeline.is_opening)[:, None]
     steps = np.maximum.reduceat(timeline.last_step * is_counted, timeline.offsets[:-1]) + 1 - position.step
-    later = [own[step] for own, step in zip(values, steps, strict=True)]
-    sizes = np.array([len(own) for own in later])
+    later = [value[step] for value, step in zip(values, steps, strict=True)]
+    sizes = np.array([len(by_bookings) for by_bookings in later])
     starts, by_held = np.cumsum(sizes) - sizes, np.concatenate(later)
 
     def worth(sales: Sales) -> Floats:

@@ -11,12 +11,12 @@ import pyarrow as pa
 
 from monitor.core.intervals import USUAL_SHARE
 from monitor.core.series import Series
-from monitor.core.withheld import Withheld
+from monitor.core.verdicts import Withheld
 from monitor.models.effects import COVARIATE
 from monitor.support.arrays import Flags, Ints
-from monitor.support.columnar import values_of, with_column
+from monitor.support.columnar import to_array, with_column
+from monitor.verdict.context import AuditContext
 from monitor.verdict.finding import Finding
-from monitor.verdict.night import Night
 from monitor.verdict.trialled import REFUTED
 
 _RECENT_DEPARTURES = 56  # whose snapshots show when the next one is due
@@ -31,11 +31,11 @@ _OF_VERDICT_ONLY = (
     "shoppers_compare",
     REFUTED,
 )
-_SWAP_DAYS = 7  # for which a change of aircraft is news, once the top limit has followed it
+_SWAP_DAYS = 7  # for which a change of aircraft is alerted, once the top limit has followed it
 
 
 @dataclass(frozen=True, kw_only=True)
-class Clearance:
+class LimitCheck:
     """By departure on sale. `ceiling` is the most that any limit may be, and `withheld` why there are to be none.
 
     `alerts` are oversold or swapped. `is_selling` departures have seats to sell, or have sold them all. `blocked`
@@ -49,8 +49,8 @@ class Clearance:
     withheld: list[Withheld | None]
     alerts: list[str | None]
 
-    def take(self, rows: Ints) -> "Clearance":
-        return Clearance(
+    def take(self, rows: Ints) -> "LimitCheck":
+        return LimitCheck(
             in_force=self.in_force[rows],
             ceiling=self.ceiling[rows],
             blocked=self.blocked[rows],
@@ -65,19 +65,21 @@ class Clearance:
         return np.minimum.accumulate(np.where(is_present, np.clip(limits, 0, ceiling), ceiling), axis=1)
 
 
-def bars_of(finding: Finding) -> tuple[str, ...]:
+def list_block_reasons(finding: Finding) -> tuple[str, ...]:
     """The reasons for which a finding allows none of its departures limits."""
     cases = {"refuted": finding.columns.get("trial_outcome") == "refuted", "not_judged": finding.has_failed_check}
     return tuple(code for code, is_so in cases.items() if is_so)
 
 
-def clearance_of(past: Series, on_sale: Series, bars: tuple[str, ...], is_special: Flags, night: Night) -> Clearance:
+def check_limits(
+    past: Series, on_sale: Series, block_reasons: tuple[str, ...], is_special: Flags, context: AuditContext
+) -> LimitCheck:
     history, departure = on_sale.history, np.arange(len(on_sale.days))
     assert history.seats is not None
     in_force, seats = history.limits[departure, history.latest], history.seats[departure, history.latest]
     top, booked = in_force[departure, on_sale.is_present.argmax(axis=1)], on_sale.bookings.sum(axis=1)
     allowed = np.where(seats > 0, _most_allowed(past, on_sale), top)
-    ceiling, is_stale = np.minimum(top, allowed), _is_stale(past, on_sale, night)
+    ceiling, is_stale = np.minimum(top, allowed), _is_stale(past, on_sale, context)
     is_stopped = (top <= booked) & (top < on_sale.physical_seats)
     capped = np.where(on_sale.is_present, np.minimum(in_force, ceiling[:, None]), ceiling[:, None])
     is_unnested = ((capped > np.minimum.accumulate(capped, axis=1)) & on_sale.is_present).any(axis=1)
@@ -86,29 +88,32 @@ def clearance_of(past: Series, on_sale: Series, bars: tuple[str, ...], is_specia
         "stale": is_stale,
         "cancelled": seats == 0,
         "stopped": is_stopped,
-        "trial": np.isin(on_sale.days, list(night.trials_of(past).kept)),
-        "refuted": np.full(len(top), "refuted" in bars),
+        "trial": np.isin(on_sale.days, list(context.get_trials(past).control_days)),
+        "refuted": np.full(len(top), "refuted" in block_reasons),
         "totals": np.full(len(top), past.is_totals),
         "special_date": is_special & (is_unnested | is_guessed),
         "ladder": np.full(len(top), past.is_advised_in_steps),
-        "not_judged": np.full(len(top), "not_judged" in bars),
+        "not_judged": np.full(len(top), "not_judged" in block_reasons),
     }
-    is_news = ~is_stale & (seats > 0)
-    alerts = {"oversold": is_news & (booked > allowed), "swapped": is_news & _is_swapped(past, on_sale, top > allowed)}
-    return Clearance(
+    is_current = ~is_stale & (seats > 0)
+    alerts = {
+        "oversold": is_current & (booked > allowed),
+        "swapped": is_current & _is_swapped(past, on_sale, top > allowed),
+    }
+    return LimitCheck(
         in_force=in_force,
         ceiling=ceiling,
         blocked=np.where(alerts["swapped"] & ~is_stopped & past.shows_limits, _count_blocked(past, on_sale, top), 0),
         is_selling=(seats != 0) & ~is_stopped,
         withheld=[
             past.unusable.get(day) or (Withheld(code) if code else None)
-            for day, code in zip(on_sale.days.tolist(), first_of(codes), strict=True)
+            for day, code in zip(on_sale.days.tolist(), name_first_case(codes), strict=True)
         ],
-        alerts=first_of(alerts),
+        alerts=name_first_case(alerts),
     )
 
 
-def first_of(cases: dict[str, Flags]) -> list[str | None]:
+def name_first_case(cases: dict[str, Flags]) -> list[str | None]:
     """For each row, the first name whose flag is set."""
     return [name or None for name in np.select(list(cases.values()), list(cases), "").tolist()]
 
@@ -152,15 +157,15 @@ def _is_swapped(past: Series, on_sale: Series, is_too_high: Flags) -> Flags:
     return np.where(was_other.any(axis=1), is_recent | is_unchanged | is_too_high, is_too_high & is_unusual)
 
 
-def _is_stale(past: Series, on_sale: Series, night: Night) -> Flags:
+def _is_stale(past: Series, on_sale: Series, context: AuditContext) -> Flags:
     """The latest snapshot is over `stale_days` old, and another was due since.
 
     One was due if most flown departures that were captured on the same day out were captured again by now. So weeks
     between two checkpoints are no fault, unless nothing of the series has come for as long and something was due.
     """
-    days_before, days_left = on_sale.history.days_before[on_sale.history.latest], on_sale.days - night.today
-    is_old = days_before - days_left > night.settings.stale_days
-    if night.has_daily_counts:
+    days_before, days_left = on_sale.history.days_before[on_sale.history.latest], on_sale.days - context.today
+    is_old = days_before - days_left > context.settings.stale_days
+    if context.has_daily_counts:
         return is_old
     checkpoints, was_seen = past.history.days_before[:, None], past.history.is_seen[-_RECENT_DEPARTURES:]
     is_peer = was_seen @ (checkpoints == days_before)
@@ -169,26 +174,26 @@ def _is_stale(past: Series, on_sale: Series, night: Night) -> Flags:
     return is_old & (is_due | (is_old.all() and is_due.any()))
 
 
-def loadable_levels(policy: pa.Table, findings: list[Finding], night: Night) -> pa.Table:
+def loadable_levels(policy: pa.Table, findings: list[Finding], context: AuditContext) -> pa.Table:
     """The policy table with `is_loadable`. Its rows run by series, weekday and class."""
-    identity, weekday, limit = (values_of(policy[name]) for name in ("series_id", "weekday", "booking_limit"))
+    identity, weekday, limit = (to_array(policy[name]) for name in ("series_id", "weekday", "booking_limit"))
     is_below = np.append(False, (identity[1:] == identity[:-1]) & (weekday[1:] == weekday[:-1]))
-    is_unsafe = (limit < 0) | (limit > np.where(is_below, np.roll(limit, 1), values_of(policy["capacity"])))
-    meant = [finding.series.series_id for finding in findings if _is_meant_as_fixed(finding, night)]
+    is_unsafe = (limit < 0) | (limit > np.where(is_below, np.roll(limit, 1), to_array(policy["capacity"])))
+    meant = [finding.series.series_id for finding in findings if _is_meant_as_fixed(finding, context)]
     return with_column(
         policy, "is_loadable", pa.array(np.isin(identity, meant) & ~np.isin(identity, identity[is_unsafe]))
     )
 
 
-def _is_meant_as_fixed(finding: Finding, night: Night) -> bool:
+def _is_meant_as_fixed(finding: Finding, context: AuditContext) -> bool:
     """Fixed levels lose money where the airline's own move with the bookings, or with what it knows of each date."""
     return (
         finding.series.control in ("fixed", "unknown")
         and not finding.series.is_totals
-        and not night.trials_of(finding.series).is_running
+        and not context.get_trials(finding.series).is_running
         and finding.columns.get("trial_outcome") != "refuted"
         and is_sound(finding)
-        and len(finding.series.days) >= night.settings.min_departures
+        and len(finding.series.days) >= context.settings.min_departures
         and COVARIATE not in finding.demand_effects
     )
 

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.advice.wording import describe, in_lower_case
-from monitor.core.intervals import availability_of
+from monitor.core.intervals import compute_availability
 from monitor.core.series import Series
 from monitor.outlook.advised import Advised
 from monitor.outlook.forecast import Forecast, Gains
-from monitor.outlook.gate import Clearance
+from monitor.outlook.gate import LimitCheck
 from monitor.outlook.position import BookingPosition
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.text import counted
@@ -34,12 +34,12 @@ class Instructions:
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The departures of one series that have a forecast. `clearance` is of these alone."""
+    """The departures of one series that have a forecast. `limit_check` is of these alone."""
 
     flown: Series
     position: BookingPosition
     forecast: Forecast
-    clearance: Clearance
+    limit_check: LimitCheck
     alerts: Sequence[str | None]
     is_ordinary: Flags
     is_in_trial: bool
@@ -47,7 +47,7 @@ class Options:
     @property
     def programme_limits(self) -> Ints:
         """On a special date they are those in force."""
-        return self._passed(np.where(self.is_ordinary[:, None], self.forecast.limits, self.clearance.in_force))
+        return self._passed(np.where(self.is_ordinary[:, None], self.forecast.limits, self.limit_check.in_force))
 
     @property
     def programme_gain(self) -> Floats:
@@ -55,7 +55,7 @@ class Options:
 
     def instruct(self, advised: Advised | None) -> Instructions:
         """`advised` is None for a flight that is not flagged, and in no trial."""
-        forecast, in_force, own_gain = self.forecast, self.clearance.in_force, self.programme_gain
+        forecast, in_force, own_gain = self.forecast, self.limit_check.in_force, self.programme_gain
         has_alert = np.array([alert is not None for alert in self.alerts])
         is_advised, advice_limits, gains = np.zeros(len(in_force), bool), in_force, forecast.advice_gains
         is_by_programme = is_advised
@@ -65,14 +65,14 @@ class Options:
             advice_limits = self._passed(np.where(is_advised[:, None], advised.limits, in_force))
         advice_gain = np.maximum(gains.mean, 0) * is_advised
         is_worth = self._is_worth(own_gain, forecast.programme_gains) & (has_alert | (not advised))
-        is_own = is_worth | np.array(self.clearance.alerts, bool) | (not self.flown.shows_limits)
+        is_own = is_worth | np.array(self.limit_check.alerts, bool) | (not self.flown.shows_limits)
         is_own &= self.is_ordinary & ~is_by_programme & ~(is_advised & self.is_in_trial)
         is_optimal = is_own | is_by_programme
         limits = np.where(is_optimal[:, None], self.programme_limits, self._passed(advice_limits))
         gain = np.where(is_optimal, own_gain, np.where(np.isnan(own_gain), np.nan, advice_gain))
         error = np.where(is_optimal, forecast.programme_gains.error, gains.error)
         source = np.select([is_own, is_advised], ["programme", "trial" if self.is_in_trial else "advice"], "in_force")
-        now, then = (self._cheapest(own) for own in (in_force, limits))
+        now, then = (self._cheapest(each) for each in (in_force, limits))
         nothing = np.full(len(gain), None)
         columns: Columns = {
             "limits_from": np.where(self._is_cleared, source, nothing),
@@ -90,28 +90,31 @@ class Options:
             if advised and (step := advised.cheapest_open(row)) and step[0] != step[1]:
                 columns["cheapest_advised"][row] = self.flown.classes[step[1]]
                 columns["instruction"][row] = _word_step(self.position.original, row, *step)
-        for row in np.flatnonzero(self.clearance.blocked).tolist():
+        for row in np.flatnonzero(self.limit_check.blocked).tolist():
             columns["instruction"][row] = self._word_blocked(row, columns["instruction"][row])
         return Instructions(limits=limits, columns=columns)
 
     @property
     def cheapest_open(self) -> list[str | None]:
-        return self._cheapest(self.clearance.in_force * (self.flown.control != "unknown"))
+        return self._cheapest(self.limit_check.in_force * (self.flown.control != "unknown"))
 
     @property
     def _is_cleared(self) -> Flags:
-        return np.array([why is None for why in self.clearance.withheld])
+        return np.array([why is None for why in self.limit_check.withheld])
 
     def _is_withheld_as(self, code: str) -> Flags:
-        return np.array([why is not None and why.code == code for why in self.clearance.withheld])
+        return np.array([why is not None and why.code == code for why in self.limit_check.withheld])
 
     def _passed(self, limits: Ints) -> Ints:
-        return self.clearance.passed(limits, self.position.original.is_present)
+        return self.limit_check.passed(limits, self.position.original.is_present)
 
     def _available(self, limits: Ints) -> Ints:
         position = self.position
         is_on_sale = position.intervals.is_on_sale[position.now]
-        return availability_of(limits, position.original.bookings, is_on_sale, position.curve.is_threshold) * is_on_sale
+        return (
+            compute_availability(limits, position.original.bookings, is_on_sale, position.curve.is_threshold)
+            * is_on_sale
+        )
 
     def _cheapest(self, limits: Ints) -> list[str | None]:
         classes = self.flown.classes
@@ -119,7 +122,7 @@ class Options:
 
     def _gain(self, limits: Ints, gains: Gains) -> Floats:
         """Limits that leave the same seats as those in force gain nothing. If those are unknown, so is the gain."""
-        differs = (self._available(limits) != self._available(self.clearance.in_force)).any(axis=1)
+        differs = (self._available(limits) != self._available(self.limit_check.in_force)).any(axis=1)
         gain = np.maximum(gains.mean, 0) * self.is_ordinary * differs
         return np.where(self._is_cleared & self.flown.shows_limits, gain, np.nan)
 
@@ -130,7 +133,7 @@ class Options:
 
     def _word_blocked(self, row: int, then: str | None) -> str:
         """The audit never raises a top limit itself, since the airline may be holding those seats on purpose."""
-        top, blocked = self.clearance.in_force[row].max(), int(self.clearance.blocked[row])
+        top, blocked = self.limit_check.in_force[row].max(), int(self.limit_check.blocked[row])
         seats = counted(blocked, "seat")
         words = f"{seats} cannot be sold under its top limit of {top}: raise that to {top + blocked} first"
         return f"{words}. If it is to stay, {in_lower_case(then)}" if then else words

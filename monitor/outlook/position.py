@@ -6,16 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.core.groups import without_groups
 from monitor.core.intervals import USUAL_SHARE, Intervals, cut_at
-from monitor.core.series import Series
+from monitor.core.series import Series, without_groups
 from monitor.models.arrivals.curve import BookingCurve
-from monitor.models.arrivals.fitted import ArrivalFit
-from monitor.models.arrivals.update import Pace, pace_of
-from monitor.outlook.expectation import expected_scale
-from monitor.outlook.neighbours import Neighbours, correlation_of
+from monitor.models.arrivals.model import ArrivalFit
+from monitor.models.arrivals.pace import Pace, estimate_pace
+from monitor.outlook.prior_demand import Neighbours, estimate_correlation, expected_scale
 from monitor.support.arrays import Floats, Ints
-from monitor.verdict.night import Night
+from monitor.verdict.context import AuditContext
 
 _RECENT_DEPARTURES = 56  # whose top limits show how the airline's overbooking runs down
 
@@ -72,19 +70,21 @@ class BookingPosition:
         return remaining[self.step] * self.scale * self.pace.multiplier[:, None]
 
 
-def neighbours_of(fits: Sequence[ArrivalFit], night: Night) -> Neighbours | None:
+def relate_neighbours(fits: Sequence[ArrivalFit], context: AuditContext) -> Neighbours | None:
     """Of a route's fits. None if fewer than two have departures on sale, or their luck is their own."""
     selling = [(fit, fit.original.on_sale) for fit in fits if fit.original.on_sale]
-    if len(selling) < 2 or not (correlation := correlation_of(fits)):
+    if len(selling) < 2 or not (correlation := estimate_correlation(fits)):
         return None
-    paces = {own.series_id: (own.days, position_of(fit, own, night).pace) for fit, own in selling}
+    paces = {
+        on_sale.series_id: (on_sale.days, locate_departures(fit, on_sale, context).pace) for fit, on_sale in selling
+    }
     return Neighbours(correlation=correlation, paces=paces)
 
 
-def position_of(
+def locate_departures(
     fitted: ArrivalFit,
     original: Series,
-    night: Night,
+    context: AuditContext,
     *,
     size: Floats | float = 1.0,
     neighbours: Neighbours | None = None,
@@ -98,7 +98,7 @@ def position_of(
     begins = np.isin(days_before, past.days_before[:-1][np.diff(model.periods.of_step) > 0])
     is_usual = np.isin(days_before, past.days_before[past.is_seen.mean(axis=0) > USUAL_SHARE]) & begins
     intervals = cut_at(history, history.is_seen | np.where(is_ahead, begins, is_usual), curve.is_on_sale)
-    scale = size * expected_scale(fitted, series, night.as_of, night.settings.special_dates)
+    scale = size * expected_scale(fitted, series, context.as_of, context.settings.special_dates)
     told = neighbours.told(series.series_id, series.days, curve.multiplier_shape) if neighbours else 0.0
     now = np.flatnonzero(intervals.is_started & (intervals.first_step - 1 == history.latest[intervals.departure]))
     recent = past.authorised[-_RECENT_DEPARTURES:]
@@ -114,5 +114,5 @@ def position_of(
         now=now,
         authorised=np.column_stack([ahead[:, 0], ahead[:, :-1]]),
         final=ahead[:, -1],
-        pace=replace(pace_of(curve, intervals, scale), told=told, carry=fitted.carry),
+        pace=replace(estimate_pace(curve, intervals, scale), told=told, pace_persistence=fitted.pace_persistence),
     )

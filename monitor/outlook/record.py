@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.core.series import Series
-from monitor.models.calendar import calendar_of
+from monitor.models.calendar import build_calendar
 from monitor.models.effects import fit_common
-from monitor.outlook.position import position_of
-from monitor.outlook.regression import FEWEST_ROWS, Seen, Simple, simple_forecasts
+from monitor.outlook.position import locate_departures
+from monitor.outlook.regression import FEWEST_ROWS, Covariates, SimpleForecasts, simple_forecasts
 from monitor.outlook.simulation import Simulation
 from monitor.policy.priced_fit import PricedFit
 from monitor.support.arrays import Floats, Ints
-from monitor.verdict.night import Night
+from monitor.verdict.context import AuditContext
 
 _HORIZONS = np.array([42, 28, 14, 7])  # days; the nearest checkpoints stand for them
 _DEPARTURES = 91  # a quarter: enough to tell two forecasts apart, and still like those on sale
@@ -26,7 +26,7 @@ _FEWEST = 14  # forecasts, to be worth keeping
 
 
 @dataclass(frozen=True, kw_only=True)
-class Record:
+class ForecastRecord:
     """By forecast. `model` is [forecast, draw], and `most` the final bookings that the limits allowed."""
 
     days: Ints
@@ -35,10 +35,10 @@ class Record:
     final: Ints
     most: Ints
     model: Ints
-    simple: Simple
+    simple: SimpleForecasts
 
 
-def record_of(fitted: PricedFit, distance: Floats | None, night: Night) -> Record | None:
+def forecast_again(fitted: PricedFit, distance: Floats | None, context: AuditContext) -> ForecastRecord | None:
     """`distance` is as in `Simulation`. None if too few departures have flown."""
     flown, history = fitted.original, fitted.original.history
     usable = np.flatnonzero(history.days_before > max(history.days_before[-1], 0))
@@ -57,18 +57,20 @@ def record_of(fitted: PricedFit, distance: Floats | None, night: Night) -> Recor
     is_kept = (known_on >= first) & (history.authorised[rows, checkpoint] > 0)
     if is_kept.sum() < _FEWEST:
         return None
-    rows, checkpoint, days_before, known_on = (own[is_kept] for own in (rows, checkpoint, days_before, known_on))
-    stood, news = _as_they_stood(flown.take(rows), checkpoint), fitted.foresight.flown_news
-    position = position_of(fitted, stood, night, size=_earlier_calendar(fitted, rows, known_on)[:, None])
+    rows, checkpoint, days_before, known_on = (values[is_kept] for values in (rows, checkpoint, days_before, known_on))
+    stood, covariate = _as_they_stood(flown.take(rows), checkpoint), fitted.prior_forecast.flown_covariate
+    position = locate_departures(fitted, stood, context, size=_earlier_calendar(fitted, rows, known_on)[:, None])
     simulation = Simulation(fitted, position, distance)
-    return Record(
+    return ForecastRecord(
         days=stood.days,
         days_before=days_before,
         flown=np.searchsorted(flown.days, known_on, side="right"),
         final=flown.bookings[rows].sum(axis=1),
         most=position.most,
         model=np.column_stack([simulation.final_bookings(sales) for _, sales in simulation.draws(_DRAWS)]),
-        simple=simple_forecasts(flown, news, Seen.of(stood, days_before[None], news[rows]), days_before, known_on),
+        simple=simple_forecasts(
+            flown, covariate, Covariates.from_series(stood, days_before[None], covariate[rows]), days_before, known_on
+        ),
     )
 
 
@@ -87,16 +89,16 @@ def _as_they_stood(series: Series, checkpoint: Ints) -> Series:
 
 def _earlier_calendar(fitted: PricedFit, rows: Ints, known_on: Ints) -> Floats:
     """The demand that the calendar would have expected of these departures on those days, over what it now does."""
-    model, days, news = fitted.model, fitted.series.days, fitted.foresight.flown_news
+    model, days, covariate = fitted.model, fitted.series.days, fitted.prior_forecast.flown_covariate
     weights = model.curve.requests.sum(axis=0) + 1e-9
     scale, size = model.scale @ weights / weights.sum(), np.ones(len(rows))
-    seats, mean = (fitted.intervals.by_departure(own) for own in (model.seats, model.mean_seats))
+    seats, mean = (fitted.intervals.by_departure(by_interval) for by_interval in (model.seats, model.mean_seats))
     for day in np.unique(known_on).tolist():
         count, is_own = int(np.searchsorted(days, day, side="right")), known_on == day
         known, ordinary = slice(None, count), mean[:count] / scale[:count]
-        effects = fit_common(calendar_of(days[known], days[count:]), seats[known], ordinary, news[known])
+        effects = fit_common(build_calendar(days[known], days[count:]), seats[known], ordinary, covariate[known])
         level = (seats[known].sum() + 1) / (ordinary @ np.exp(effects.common) + 1)
         later = np.clip(effects.future[0], effects.common.min(), effects.common.max())
-        later = later + effects.slope * (news[count:] - news[known].mean())
+        later = later + effects.slope * (covariate[count:] - covariate[known].mean())
         size[is_own] = level * np.exp(later[rows[is_own] - count]) / scale[rows[is_own]]
     return size

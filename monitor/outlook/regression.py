@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.core.history import UNKNOWN
-from monitor.core.intervals import availability_of
+from monitor.core.intervals import compute_availability
 from monitor.core.series import Series
 from monitor.outlook.pace import on_hand
 from monitor.stats.regression import ridge
@@ -27,45 +27,48 @@ _PENALTIES = {
     "sold lately": 15.0,
     "still to sell a year before": 30.0,
     "cheapest fare open": 10.0,
-    "news": 5.0,
+    "prior forecast": 5.0,
     "seats": 1.0,
 }
 _WEEKDAY_PENALTY = 1.5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Seen:
+class Covariates:
     """What departures showed at some checkpoints. Arrays broadcast to [checkpoint, departure]; NaN is unknown."""
 
     days: Ints
     on_hand: Floats
     lately: Floats
     fare: Floats
-    news: Floats
+    covariate: Floats
     seats: Floats
 
     @classmethod
-    def of(cls, series: Series, days_before: Ints, news: Floats) -> "Seen":
-        """`days_before` is [checkpoint, 1], or [1, departure] for each one's own. `news` is as in foresight.py."""
+    def from_series(cls, series: Series, days_before: Ints, covariate: Floats) -> "Covariates":
+        """`days_before` is [checkpoint, 1], or [1, departure] for each one's own. `covariate` is as in
+        prior_forecast.py."""
         history, rows = series.history, np.arange(len(series.days))
         held = on_hand(history, rows, days_before)
         earlier = np.minimum(days_before + np.maximum(days_before // 2, _LATELY_DAYS), history.days_before[0])
         place = np.maximum(np.searchsorted(-history.days_before, -days_before, side="right") - 1, 0)
         limits = history.limits[rows, place]
-        is_open = availability_of(limits, history.bookings[rows, place], limits != UNKNOWN, history.is_threshold) > 0
+        is_open = (
+            compute_availability(limits, history.bookings[rows, place], limits != UNKNOWN, history.is_threshold) > 0
+        )
         fare = np.log1p(series.fares[rows, np.maximum(is_open.sum(axis=2) - 1, 0)])
         return cls(
             days=series.days,
             on_hand=held,
             lately=held - on_hand(history, rows, earlier),
             fare=np.where(history.is_seen[rows, place], fare, np.nan),
-            news=news,
+            covariate=covariate,
             seats=series.physical_seats.astype(float),
         )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Simple:
+class SimpleForecasts:
     """By departure; NaN where too few had flown. `spread` is the regression's root mean square residual."""
 
     regression: Floats
@@ -74,33 +77,36 @@ class Simple:
     pickup: Floats
 
 
-def simple_forecasts(flown: Series, news: Floats, asked: Seen, days_before: Ints, known_on: Ints) -> Simple:
+def simple_forecasts(
+    flown: Series, covariate: Floats, asked: Covariates, days_before: Ints, known_on: Ints
+) -> SimpleForecasts:
     """Of the `asked` departures, each at its own checkpoint, from those `flown` by its own day `known_on`."""
     problems, problem = np.unique([days_before, known_on], axis=1, return_inverse=True)
     checkpoints, checkpoint = np.unique(problems[0], return_inverse=True)
-    past, final = Seen.of(flown, checkpoints[:, None], news), flown.bookings.sum(axis=1)
+    past, final = Covariates.from_series(flown, checkpoints[:, None], covariate), flown.bookings.sum(axis=1)
     to_sell = (final - past.on_hand)[checkpoint]  # [problem, departure]
     age = problems[1][:, None] - flown.days
     is_used = (age >= 0) & ~np.isnan(to_sell)
     median = np.array(
         [
-            np.median(own[used]) if used.any() else 0.0
-            for own, used in zip(past.on_hand[checkpoint], is_used, strict=True)
+            np.median(bookings[used]) if used.any() else 0.0
+            for bookings, used in zip(past.on_hand[checkpoint], is_used, strict=True)
         ]
     )
 
-    def terms(seen: Seen, rows: Ints | slice, own: Ints) -> Floats:
-        """[..., term], in the order of _PENALTIES. `rows` are the checkpoints in `seen`, and `own` the problems."""
+    def terms(seen: Covariates, rows: Ints | slice, problem_rows: Ints) -> Floats:
+        """[..., term], in the order of _PENALTIES. `rows` are the checkpoints in `seen`, and `problem_rows` the
+        problems."""
         place = np.minimum(np.searchsorted(flown.days, seen.days - YEAR_DAYS), len(flown.days) - 1)
-        year_before = np.where(flown.days[place] == seen.days - YEAR_DAYS, to_sell[own, place], np.nan)
+        year_before = np.where(flown.days[place] == seen.days - YEAR_DAYS, to_sell[problem_rows, place], np.nan)
         held = seen.on_hand[rows]
         columns = (
             held,
-            np.maximum(held - median[own], 0),
+            np.maximum(held - median[problem_rows], 0),
             seen.lately[rows],
             year_before,
             seen.fare[rows],
-            seen.news,
+            seen.covariate,
             seen.seats,
         )
         return np.stack(np.broadcast_arrays(*columns), axis=-1)
@@ -125,7 +131,7 @@ def simple_forecasts(flown: Series, news: Floats, asked: Seen, days_before: Ints
     is_alike = is_used[problem] & ((flown.days - asked.days[:, None]) % 7 == 0)
     is_alike &= np.cumsum(is_alike[:, ::-1], axis=1)[:, ::-1] <= _PICKUP_DEPARTURES
     start = np.where(is_used.sum(axis=1)[problem] >= FEWEST_ROWS, held, np.nan)
-    return Simple(
+    return SimpleForecasts(
         regression=start + (asked_design * coefficients[problem]).sum(axis=1) + spell[problem],
         spread=np.sqrt(np.square(residual).sum(axis=1) / np.maximum(is_used.sum(axis=1), 1))[problem],
         line=start + (asked_design[:, plain] * line[problem]).sum(axis=1),

@@ -20,7 +20,7 @@ from monitor.support.arrays import Floats, Ints
 class Simulation:
     """`distance`, by [weekday, the fitted curve's step, class], is how far the airline keeps from the programme.
 
-    It is None if its limits are fixed, or if it is a ladder whose programme cannot be believed.
+    It is None if its limits are fixed, or if it is a ladder whose model is rejected.
     """
 
     def __init__(self, fitted: PricedFit, position: BookingPosition, distance: Floats | None) -> None:
@@ -43,10 +43,10 @@ class Simulation:
         self.departures = replace(departures, usual=usual, prior=position.pace.posterior)
         self._to_come = RequestsToCome(curve, timeline, usual, position.intervals.held[position.now])
         self._programme = learning_rule(by_programme, curve, inventory)
-        self._carrying_on = self._system = self._own_rule(fitted, distance)
+        self._unchanged = self._system = self._own_rule(fitted, distance)
         if not self._system.is_fixed:
             in_force = position.seats_left - position.intervals.availability[position.now]
-            self._carrying_on = _starting_with(self._system, in_force, timeline)
+            self._unchanged = _starting_with(self._system, in_force, timeline)
 
     def draws(self, count: int) -> Iterator[tuple[Requests, Sales]]:
         """The requests, and their sales if the airline carries on.
@@ -56,7 +56,7 @@ class Simulation:
         (shape, rate), random = self.position.pace.posterior.T, np.random.default_rng(self.position.series.series_id)
         for multiplier in gammaincinv(shape, (np.arange(count)[:, None] + 0.5) / count) / rate:
             requests = self._to_come.draw(multiplier, random)
-            yield requests, self.departures.sell(requests, self._carrying_on)
+            yield requests, self.departures.sell(requests, self._unchanged)
 
     def final_bookings(self, sales: Sales) -> Ints:
         """[departure], groups included."""
@@ -71,7 +71,7 @@ class Simulation:
 
         That is given the [interval, level, class] protections, and each interval's departure and days before it.
         """
-        rule, timeline = self._carrying_on, self.timeline
+        rule, timeline = self._unchanged, self.timeline
         days_before = self.position.curve.days_before[np.maximum(timeline.first_step - 1, 0)]
         later = change(rule.protected[rule.row], timeline.departure, days_before)
         return _starting_with(replace(rule, protected=later, row=np.arange(len(later))), protected, timeline)
@@ -88,7 +88,7 @@ class Simulation:
     def _own_rule(self, fitted: PricedFit, distance: Floats | None) -> Rule:
         position, programme, intervals, now = self.position, self._programme, self.position.intervals, self.position.now
         if distance is not None:
-            by_step = distance[:, fitted.model.curve.step_of(position.curve.days_before)]
+            by_step = distance[:, fitted.model.curve.find_step(position.curve.days_before)]
             rows = np.tile(by_step, (1, len(programme.protected) // by_step.shape[1], 1))[:, :, None]
             weekday = position.series.weekdays[self.timeline.departure] % len(distance)  # one may stand for them all
             protected = np.concatenate(np.maximum(programme.protected + rows, 0))
@@ -110,7 +110,7 @@ def _usual_fares(fitted: PricedFit, position: BookingPosition, timeline: Timelin
             protected[step] = np.where(shut == 1, UNLIMITED, np.quantile(seats[:, 0], shut) * (shut > 0))
         else:
             protected[step] = protected[step - 1]
-    return Rule(protected=protected[curve.step_of(position.curve.days_before), None], row=timeline.first_step)
+    return Rule(protected=protected[curve.find_step(position.curve.days_before), None], row=timeline.first_step)
 
 
 def _timeline(position: BookingPosition) -> Timeline:

@@ -7,19 +7,18 @@ import numpy as np
 
 from monitor.core.series import Series
 from monitor.core.special_dates import special_names
-from monitor.core.withheld import Withheld
+from monitor.core.verdicts import Withheld
 from monitor.outlook.blend import Blended
-from monitor.outlook.expectation import size_of
-from monitor.outlook.forecast import forecast_of
+from monitor.outlook.forecast import simulate_forecast
 from monitor.outlook.forecaster import Forecaster, has_history
-from monitor.outlook.gate import Clearance, clearance_of, first_of
+from monitor.outlook.gate import LimitCheck, check_limits, name_first_case
 from monitor.outlook.instruction import Options
-from monitor.outlook.neighbours import Neighbours
 from monitor.outlook.pace import on_hand, pace_columns
-from monitor.outlook.position import BookingPosition, position_of
+from monitor.outlook.position import BookingPosition, locate_departures
+from monitor.outlook.prior_demand import Neighbours, estimate_size
 from monitor.outlook.simulation import Simulation
 from monitor.support.arrays import Flags, Floats, Ints
-from monitor.verdict.night import Night
+from monitor.verdict.context import AuditContext
 from monitor.verdict.tables import IF_FLAGGED, NULL, Columns, cells
 
 # Chances that an ordinary departure is alerted. Being ahead gets the larger share: seats sold cheaply do not come back.
@@ -58,12 +57,12 @@ class _Rows:
             self._columns[name][np.searchsorted(self._days, days)] = values
 
     def withhold(self, reasons: dict[int, Withheld]) -> None:
-        codes, details = [one.code for one in reasons.values()], [one.detail for one in reasons.values()]
+        codes, details = [reason.code for reason in reasons.values()], [reason.detail for reason in reasons.values()]
         self.fill(list(reasons), withheld=codes, withheld_detail=details)
 
     @property
     def columns(self) -> Columns:
-        listed = {name: own.tolist() if own.dtype == object else own for name, own in self._columns.items()}
+        listed = {name: values.tolist() if values.dtype == object else values for name, values in self._columns.items()}
         return {"departure_date": self._days} | listed
 
 
@@ -72,27 +71,31 @@ def forecast_flights(
     forecaster: Forecaster,
     route: Sequence[Series],
     neighbours: Neighbours | None,
-    night: Night,
+    context: AuditContext,
     record: Mapping[str, Columns],
 ) -> list[Outlook]:
     """The outlook of a series, with its forecast `record`, and those of the new flights that use its model."""
-    outlooks = [Outlook(series, _forecast_series(forecaster, series, neighbours, night) | dict(record))]
-    for new in series.borrowers:
+    outlooks = [Outlook(series, _forecast_series(forecaster, series, neighbours, context) | dict(record))]
+    for new in series.new_flights:
         flown = next((other for other in route if other.series_id == new.series_id), new.unflown)
-        outlooks.append(Outlook(new, _forecast_series(forecaster, new, neighbours, night, flown)))
+        outlooks.append(Outlook(new, _forecast_series(forecaster, new, neighbours, context, flown)))
     return [outlook for outlook in outlooks if outlook.tables]
 
 
 def _forecast_series(
-    forecaster: Forecaster, past: Series, neighbours: Neighbours | None, night: Night, flown: Series | None = None
+    forecaster: Forecaster,
+    past: Series,
+    neighbours: Neighbours | None,
+    context: AuditContext,
+    flown: Series | None = None,
 ) -> dict[str, Columns]:
     """Each departure on sale gets limits to load, or the reason for none. With too little history, it gets nothing.
 
-    `past` is the forecaster's own series or one of its borrowers, and `flown` what a borrower has flown itself.
+    `past` is the forecaster's own series or one of its new flights, and `flown` what a new flight has flown itself.
     """
-    on_sale, settings = past.on_sale, night.settings
+    on_sale, settings = past.on_sale, context.settings
     days = np.union1d(list(past.unusable), on_sale.days if on_sale else []).astype(np.int64)
-    if not len(days) or not has_history(past, night):
+    if not len(days) or not has_history(past, context):
         return {}
     rows = _Rows(days)
     rows.withhold(dict(past.unusable))
@@ -102,26 +105,26 @@ def _forecast_series(
         return {}
     special = special_names(on_sale, settings.special_dates)
     is_special = np.array([name is not None for name in special])
-    clearance = clearance_of(past, on_sale, forecaster.bars, is_special, night)
+    limit_check = check_limits(past, on_sale, forecaster.block_reasons, is_special, context)
     days_before = on_sale.history.days_before[on_sale.history.latest]
-    is_forecast = clearance.is_selling & (days_before > max(past.history.days_before[-1], 0)) & bool(fitted)
+    is_forecast = limit_check.is_selling & (days_before > max(past.history.days_before[-1], 0)) & bool(fitted)
     reasons = [
         why or (None if is_in else Withheld("departing" if fitted else "not_judged"))
-        for why, is_in in zip(clearance.withheld, is_forecast, strict=True)
+        for why, is_in in zip(limit_check.withheld, is_forecast, strict=True)
     ]
     rows.withhold({day: why for day, why in zip(on_sale.days.tolist(), reasons, strict=True) if why})
-    rows.fill(on_sale.days, **_snapshot_columns(on_sale, days_before), special=special, alert=clearance.alerts)
+    rows.fill(on_sale.days, **_snapshot_columns(on_sale, days_before), special=special, alert=limit_check.alerts)
     tables = {}
     if fitted and is_forecast.any():
         chosen = np.flatnonzero(is_forecast)
-        position = position_of(
+        position = locate_departures(
             fitted,
-            _under(on_sale.take(chosen), clearance.ceiling[chosen]),
-            night,
-            size=size_of(fitted, flown, on_sale, night.as_of) if flown else 1.0,
+            _under(on_sale.take(chosen), limit_check.ceiling[chosen]),
+            context,
+            size=estimate_size(fitted, flown, on_sale, context.as_of) if flown else 1.0,
             neighbours=neighbours,
         )
-        tables = _forecast(rows, forecaster, position, clearance.take(chosen), ~is_special[chosen], night)
+        tables = _forecast(rows, forecaster, position, limit_check.take(chosen), ~is_special[chosen], context)
     return tables | {"outlook": rows.columns}
 
 
@@ -142,51 +145,53 @@ def _forecast(
     rows: _Rows,
     forecaster: Forecaster,
     position: BookingPosition,
-    clearance: Clearance,
+    limit_check: LimitCheck,
     is_ordinary: Flags,
-    night: Night,
+    context: AuditContext,
 ) -> dict[str, Columns]:
     """Fill in the departures that have a `position`, and give their upcoming and pace tables."""
     fitted = forecaster.fitted
     assert fitted
-    past, on_sale, trialled = fitted.original, position.original, night.trials_of(position.original)
+    past, on_sale, trialled = fitted.original, position.original, context.get_trials(position.original)
     simulation = Simulation(fitted, position, forecaster.distance)
-    advised = forecaster.advise(simulation, night)
-    forecast = forecast_of(fitted, simulation, advised.rule if advised else None)
-    is_current = np.array([why != Withheld("stale") for why in clearance.withheld])
+    advised = forecaster.advise(simulation, context)
+    forecast = simulate_forecast(fitted, simulation, advised.rule if advised else None)
+    is_current = np.array([why != Withheld("stale") for why in limit_check.withheld])
     of_pace = _pace_alerts(position, is_ordinary & is_current)
     options = Options(
         flown=past,
         position=position,
         forecast=forecast,
-        clearance=clearance,
-        alerts=[of_aircraft or own for of_aircraft, own in zip(clearance.alerts, of_pace, strict=True)],
+        limit_check=limit_check,
+        alerts=[of_aircraft or by_pace for of_aircraft, by_pace in zip(limit_check.alerts, of_pace, strict=True)],
         is_ordinary=is_ordinary,
         is_in_trial=trialled.is_running,
     )
     if_flagged = options.instruct(advised)
     cases = {"": options.instruct(None) if advised and not trialled.is_running else if_flagged, IF_FLAGGED: if_flagged}
-    final = forecaster.final_bookings(position, forecast.bookings, is_ordinary, night.as_of)
+    final = forecaster.final_bookings(position, forecast.bookings, is_ordinary, context.as_of)
     rows.fill(
         on_sale.days,
         **_forecast_columns(position, *final),
         **{name + end: values for end, case in cases.items() for name, values in case.columns.items()},
         alert=options.alerts,
         programme_gain=options.programme_gain,
-        blocked_seats=np.where(clearance.blocked > 0, clearance.blocked, np.nan),
+        blocked_seats=np.where(limit_check.blocked > 0, limit_check.blocked, np.nan),
         cheapest_open=options.cheapest_open,
     )
-    if "not_judged" in forecaster.bars:  # the forecast has a record of its own, and the model's demand has none
+    if (
+        "not_judged" in forecaster.block_reasons
+    ):  # the forecast has a record of its own, and the model's demand has none
         rows.fill(on_sale.days, demand_to_come=np.nan)
     upcoming = cells(
-        on_sale.is_present & np.array([why is None for why in clearance.withheld])[:, None],
+        on_sale.is_present & np.array([why is None for why in limit_check.withheld])[:, None],
         departure_date=on_sale.days[:, None],
         days_before=position.days_before[:, None],
         snapshot_date=(on_sale.days - position.days_before)[:, None],
         fare=on_sale.fares,
         bookings=on_sale.bookings,
         demand_to_come=position.demand_to_come,
-        current_limit=clearance.in_force if past.shows_limits else NULL,
+        current_limit=limit_check.in_force if past.shows_limits else NULL,
         booking_limit=options.programme_limits,
         **{"advised_limit" + end: case.limits for end, case in cases.items()},
         **{
@@ -214,7 +219,7 @@ def _pace_alerts(position: BookingPosition, is_judged: Flags) -> list[str | None
     so_many, so_few = pace.tails
     is_ahead = (so_many < _AHEAD_LEVEL) & (pace.seats > _LEAST_SWING * pace.mean_seats)
     is_behind = (so_few < _BEHIND_LEVEL) & (_LEAST_SWING * pace.seats < pace.mean_seats)
-    return first_of({"ahead": is_ahead & is_judged, "behind": is_behind & is_judged})
+    return name_first_case({"ahead": is_ahead & is_judged, "behind": is_behind & is_judged})
 
 
 def _forecast_columns(position: BookingPosition, forecast: Blended, sell_out_chance: Floats) -> Columns:

@@ -10,13 +10,13 @@ from monitor.archive.files import layout
 from monitor.archive.files.source import Source
 from monitor.archive.reader import Archive
 from monitor.archive.series.bucket import Counts
-from monitor.core.doubts import Doubt, config_lines, doubts_in_words
-from monitor.support.columnar import repeated, values_of
+from monitor.core.input_issues import InputIssue, config_lines, word_issues
+from monitor.support.columnar import repeated, to_array
 from monitor.support.days import to_date
 
 _FILES_LISTED = 200
 _REASONS_LISTED = 5
-_DOUBTS_LISTED = 20
+_ISSUES_LISTED = 20
 
 
 @dataclass
@@ -28,17 +28,17 @@ class Account:
     kinds: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
     notes: set[str] = field(default_factory=set)
-    doubts: list[Doubt] = field(init=False)
+    issues: list[InputIssue] = field(init=False)
 
     def __post_init__(self) -> None:
         self.counts = Counts(read=self.archive.rows_unread, outside_window=self.archive.rows_unread)
-        self.doubts = list(self.archive.doubts)
+        self.issues = list(self.archive.issues)
 
-    def add(self, counts: Counts, notes: list[str], doubts: list[Doubt]) -> None:
+    def add(self, counts: Counts, notes: list[str], issues: list[InputIssue]) -> None:
         """Take in one bucket."""
         self.counts += counts
         self.notes.update(notes)
-        self.doubts += doubts
+        self.issues += issues
 
     def located(self, rejects: pa.Table) -> pa.Table:
         """A bucket's rejects with their files named."""
@@ -54,7 +54,7 @@ class Account:
             ):
                 self.examples[key] = f"{source.place}, {source.unit} {row['row']}: {row['reason']}"
         return rejects.append_column(
-            "file", repeated([source.place for source in sources], values_of(rejects["source"]))
+            "file", repeated([source.place for source in sources], to_array(rejects["source"]))
         )
 
     def commonest_rejects(self) -> list[str]:
@@ -84,8 +84,8 @@ class Account:
             "departures": {name[11:]: count for name, count in counts.items() if name.startswith("departures_")},
             "reject_examples": self.commonest_rejects(),
             "notes": archive.notes + sorted(self.notes) + self._notes(),
-            "doubts": doubts_in_words(self.doubts)[:_DOUBTS_LISTED],
-            "config_lines": config_lines(self.doubts),
+            "doubts": word_issues(self.issues)[:_ISSUES_LISTED],
+            "config_lines": config_lines(self.issues),
         }
 
     def _notes(self) -> list[str]:
@@ -103,14 +103,14 @@ class Account:
 def _headers(sources: list[Source]) -> dict[str, list[str]]:
     headers: dict[str, dict[str, None]] = {}
     for source in sources:
-        own = {name: key for name, (key, _) in source.folders.items()}
+        by_key = {name: key for name, (key, _) in source.folders.items()}
         for key, header in source.headers.items():
-            name = layout.field_of(key)
+            name = layout.name_field(key)
             if layout.is_date_part(key):
-                parts = (source.headers[part] for part in source.headers if layout.field_of(part) == name)
-                own[name] = " + ".join(part.strip() for part in parts)
+                parts = (source.headers[part] for part in source.headers if layout.name_field(part) == name)
+                by_key[name] = " + ".join(part.strip() for part in parts)
             else:
-                own[key] = header
-        for key, header in own.items():
-            headers.setdefault(layout.field_of(key), {})[header.strip()] = None
-    return {name: list(found) for name, found in headers.items()}
+                by_key[key] = header
+        for key, header in by_key.items():
+            headers.setdefault(layout.name_field(key), {})[header.strip()] = None
+    return {name: list(spellings) for name, spellings in headers.items()}

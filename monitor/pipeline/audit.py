@@ -15,12 +15,12 @@ import pyarrow.compute as pc
 
 import monitor
 from monitor.archive.reader import open_archive
-from monitor.core.published import CACHE, ENTRIES, HOME, KEPT
+from monitor.core.published import CACHE, ENTRIES, HOME, ROUTE_CACHE
 from monitor.core.settings import Settings
 from monitor.core.special_dates import public_holidays
 from monitor.core.trialled import Trialled
 from monitor.core.verdicts import FLAGGED, VERDICTS
-from monitor.pipeline import health, kept_folder
+from monitor.pipeline import health, route_cache_folder
 from monitor.pipeline.account import Account
 from monitor.pipeline.batch import Batch, audit_batch
 from monitor.pipeline.placement import open_workers
@@ -46,13 +46,13 @@ from monitor.verdict.ranking import judge_nests, rank_departures, rank_series
 _NEST_TABLES = ("nests", "nests_now", "checkpoints")
 _AFTER_RANKING = (*_NEST_TABLES, "advice", "policy", "schedule", "adjustments", "fare_steps", "upcoming")
 _SNAPSHOT_COST = 5  # a dated row takes at least this many times as long to audit as a final count
-_KEPT = ("history", "forecasts")  # from night to night
-_WHOLE = ("series", "routes", "outlook", *_KEPT, *ledger.TABLES)
+_PERSISTENT = ("history", "forecasts")  # from night to night
+_WHOLE = ("series", "routes", "outlook", *_PERSISTENT, *ledger.LEDGER_TABLES)
 _STREAMED = [name for name in STORED if name not in (*_WHOLE, *_AFTER_RANKING)]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class NightResults:
     """This night's results. A backfill's are not published: only its verdicts join the history."""
 
     results: Results
@@ -62,19 +62,19 @@ class Outcome:
 @contextmanager
 def run_audit(
     inputs: Sequence[str] | pa.Table, out: str | Path, settings: Settings, progress: Progress, with_report: bool = True
-) -> Iterator[Outcome]:
+) -> Iterator[NightResults]:
     """Audit and publish. The outcome's files can be read until the block ends."""
     with open_site(out) as site:
         with open_workers(settings, site.scratch, progress) as workers:
-            outcome = _Night(site, settings, workers).run(inputs, with_report)
+            outcome = _NightlyJob(site, settings, workers).run(inputs, with_report)
         yield outcome
 
 
-class _Night:
+class _NightlyJob:
     def __init__(self, site: Site, settings: Settings, workers: Workers) -> None:
         self.site, self.settings, self.workers = site, settings, workers
-        self.edition, self.kept = site.new_edition(), site.out / HOME / KEPT
-        self.context = kept_folder.context_of(settings) if settings.refit_days > 1 else None
+        self.edition, self.route_cache = site.new_edition(), site.out / HOME / ROUTE_CACHE
+        self.settings_digest = route_cache_folder.digest_settings(settings) if settings.refit_days > 1 else None
         self.timings: dict[str, float] = {}
         self.batch_seconds: Counter[str] = Counter()
         self.by_day: Counter[int] = Counter()
@@ -86,7 +86,7 @@ class _Night:
         yield
         self.timings[name] = round(time.perf_counter() - started, 3)
 
-    def run(self, inputs: Sequence[str] | pa.Table, with_report: bool) -> Outcome:
+    def run(self, inputs: Sequence[str] | pa.Table, with_report: bool) -> NightResults:
         site, settings, previous = self.site, self.settings, self.site.published
         stored, plan, of_plan = open_trials(previous, settings)
         with self._stage("read"):
@@ -104,9 +104,9 @@ class _Night:
             write_ledger(self.edition, trials)
         is_backfill = bool(previous and self._is_backfill(account.archive.as_of, previous))
         if is_backfill:  # it is judged afresh, and nothing of it may pass for a later night's
-            self.context = None
+            self.settings_digest = None
         with self._stage("audit"):
-            summaries = self._audit(account, ledger.trialled_of(trials))
+            summaries = self._audit(account, ledger.summarise_trials(trials))
         failures = health.failures(summaries, settings)
         health.refuse_if_unusable(account.counts, as_of, settings, account.commonest_rejects())
         with self._stage("rank"):
@@ -121,22 +121,22 @@ class _Night:
         write_run(self.edition, run)
         if previous and is_backfill:
             merged = site.new_edition()
-            kept = {f"tables/{name}.parquet" for name in _KEPT if previous.has(name)}
-            site.carry_over(merged, own_files(previous) - kept)
-            site.carry_over(merged, kept, self.edition)
+            route_cache = {f"tables/{name}.parquet" for name in _PERSISTENT if previous.has(name)}
+            site.carry_over(merged, own_files(previous) - route_cache)
+            site.carry_over(merged, route_cache, self.edition)
             site.publish(merged)
-            return Outcome(open_results(self.edition), is_backfill=True)
+            return NightResults(open_results(self.edition), is_backfill=True)
         if with_report:
             with self._stage("report"):
                 run["warnings"] += render_report(open_results(self.edition), self.workers.map, price_stored)
             write_run(self.edition, run)
-        kept_folder.prune(self.kept, series["route_id"].to_pylist() if self.context else ())
+        route_cache_folder.prune(self.route_cache, series["route_id"].to_pylist() if self.settings_digest else ())
         site.publish(self.edition)
-        return Outcome(open_results(self.edition), is_backfill=False)
+        return NightResults(open_results(self.edition), is_backfill=False)
 
     def _is_backfill(self, as_of: int, previous: Results) -> bool:
         """An --as-of date past the archive's end must not shut out the ordinary nights that follow it."""
-        covered = None if self.settings.as_of else max(health.departures_of(previous.run), default=None)
+        covered = None if self.settings.as_of else max(health.read_coverage(previous.run), default=None)
         return as_of < covered if covered else to_date(as_of).isoformat() < previous.run["as_of"]
 
     def _audit(self, account: Account, trialled: Mapping[int, Trialled]) -> pa.Table:
@@ -144,8 +144,8 @@ class _Night:
         archive = account.archive
         given = history.open_recommendations(self.site.published, archive.heads, to_date(archive.as_of))
         since = history.open_findings(self.site.published, archive.heads, to_date(archive.as_of))
-        if self.context:
-            make_folder(self.kept)
+        if self.settings_digest:
+            make_folder(self.route_cache)
         batches = []
         for _, group in groupby(archive.buckets, key=lambda bucket: bucket.batch):
             buckets = list(group)
@@ -159,7 +159,7 @@ class _Night:
                     trialled={key: trialled[key] for key in ids if key in trialled},
                     settings=self.settings,
                     scratch=self.site.scratch,
-                    kept=(self.kept, self.context) if self.context else None,
+                    route_cache=(self.route_cache, self.settings_digest) if self.settings_digest else None,
                 )
             )
         summaries = []
@@ -169,7 +169,7 @@ class _Night:
                 audit_batch, batches, archive.rows * (1 if archive.grain == "classes" else _SNAPSHOT_COST)
             ):
                 summaries.append(summary.series)
-                account.add(summary.counts, summary.notes, summary.doubts)
+                account.add(summary.counts, summary.notes, summary.issues)
                 self.by_day.update(summary.departures_by_day)
                 self.batch_seconds.update(summary.seconds)
                 for name, path in summary.parts:
@@ -232,5 +232,5 @@ class _Night:
             "settings": asdict(settings),
             "timings": self.timings,
             "batch_cpu_seconds": {name: round(seconds, 3) for name, seconds in self.batch_seconds.items()},
-            "coverage": health.coverage_of(self.by_day),
+            "coverage": health.summarise_coverage(self.by_day),
         }

@@ -11,13 +11,13 @@ import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from monitor.archive.series.bucket import Bucket, Counts, reduce_bucket
-from monitor.core.doubts import Doubt
+from monitor.core.input_issues import InputIssue
 from monitor.core.settings import Settings
 from monitor.core.trialled import Trialled
 from monitor.support.columnar import write_scratch
 from monitor.support.database import Database
+from monitor.verdict.context import AuditContext
 from monitor.verdict.finding import Recommendation
-from monitor.verdict.night import Night
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +29,7 @@ class Batch:
     trialled: Mapping[int, Trialled]
     settings: Settings
     scratch: Path
-    kept: tuple[Path, str] | None  # with refit_days, the folder of the stored routes, and their context
+    route_cache: tuple[Path, str] | None  # with refit_days, the folder of the stored routes, and their context
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +40,7 @@ class Summary:
     parts: list[tuple[str, Path]]
     counts: Counts
     notes: list[str]
-    doubts: list[Doubt]
+    issues: list[InputIssue]
     departures_by_day: Counter[int]
     seconds: dict[str, float]
 
@@ -48,13 +48,13 @@ class Summary:
 def audit_batch(batch: Batch) -> Summary:
     """Safe to run twice: each run writes files of its own."""
     # Imported here, so that a process that only hands out batches never loads the models.
-    from monitor.pipeline.carrying import audit_in_turn
+    from monitor.pipeline.incremental import audit_incrementally
     from monitor.pipeline.routes import audit_routes
     from monitor.results.rows import finding_tables
     from monitor.verdict.judgement import mark_failed
 
     settings, started = batch.settings, time.thread_time()
-    night = Night(
+    context = AuditContext(
         as_of=batch.buckets[0].last_day,
         today=batch.today,
         has_daily_counts=batch.buckets[0].grain == "records",
@@ -73,24 +73,26 @@ def audit_batch(batch: Batch) -> Summary:
         seconds["tables"] += time.thread_time() - began
 
     with threadpool_limits(1, "blas"):
-        reduced = [reduce_bucket(bucket, night.database) for bucket in batch.buckets]
+        reduced = [reduce_bucket(bucket, context.database) for bucket in batch.buckets]
         seconds["reduce"] = time.thread_time() - started
-        slices = [one.series for one in reduced]
-        if batch.kept:
-            audit_in_turn(slices, night, write, *batch.kept)
+        slices = [bucket.series for bucket in reduced]
+        if batch.route_cache:
+            audit_incrementally(slices, context, write, *batch.route_cache)
         else:
-            audit_routes(slices, night, write)
-        for one in reduced:
-            write({"rejects": one.rejects})
-            if one.failed:
-                write(finding_tables([mark_failed(series, cause) for series, cause in one.failed], night))
+            audit_routes(slices, context, write)
+        for reduction in reduced:
+            write({"rejects": reduction.rejects})
+            if reduction.failed:
+                write(finding_tables([mark_failed(series, cause) for series, cause in reduction.failed], context))
     return Summary(
         series=pa.concat_tables(summaries),
         parts=parts,
-        counts=sum((one.counts for one in reduced), Counts()),
-        notes=[note for one in reduced for note in one.notes],
-        doubts=[doubt for one in reduced for doubt in one.doubts],
-        departures_by_day=Counter(day for one in reduced for series in one.series for day in series.days.tolist()),
+        counts=sum((bucket.counts for bucket in reduced), Counts()),
+        notes=[note for bucket in reduced for note in bucket.notes],
+        issues=[issue for bucket in reduced for issue in bucket.issues],
+        departures_by_day=Counter(
+            day for bucket in reduced for series in bucket.series for day in series.days.tolist()
+        ),
         seconds=seconds | {"model": time.thread_time() - started - sum(seconds.values())},
     )
 

@@ -24,14 +24,14 @@ _STALE_SHARE = 0.25  # of the departures on sale: an export that drops one snaps
 _FAILURES_NAMED = 10  # the series table has them all
 
 
-def coverage_of(departures_by_day: Mapping[int, int]) -> dict[str, Any]:
+def summarise_coverage(departures_by_day: Mapping[int, int]) -> dict[str, Any]:
     """Departures on each day from the first to the last, as run.json keeps them for the next run to compare."""
     days = sorted(departures_by_day)
     counts = [departures_by_day.get(day, 0) for day in range(days[0], days[-1] + 1)] if days else []
     return {"first_date": to_date(days[0]).isoformat() if days else None, "departures": counts}
 
 
-def departures_of(run: Mapping[str, Any]) -> dict[int, int]:
+def read_coverage(run: Mapping[str, Any]) -> dict[int, int]:
     """The same back from run.json."""
     first = run["coverage"]["first_date"]
     return dict(enumerate(run["coverage"]["departures"], to_day(date.fromisoformat(first)))) if first else {}
@@ -86,7 +86,7 @@ def archive_warnings(
     if gaps := _gaps(departures_by_day):
         warnings.append(f"The archive has a gap: most or all departures are missing on {listed(gaps)}.")
     if previous:
-        earlier = departures_of(previous).items()
+        earlier = read_coverage(previous).items()
         before = {day: count for day, count in earlier if day >= first_day and (day <= as_of or not settings.as_of)}
         lost = sum(max(count - departures_by_day.get(day, 0), 0) for day, count in before.items())
         if lost > _SHRINKAGE * sum(before.values()):
@@ -118,13 +118,13 @@ def refuse_if_unusable(counts: Counts, as_of: date | str, settings: Settings, ex
 def _gaps(departures_by_day: Mapping[int, int]) -> list[str]:
     """Runs of days with under half the departures that the same weekday has both before and after them."""
     first = min(departures_by_day)
-    counts = np.array(coverage_of(departures_by_day)["departures"], float)
+    counts = np.array(summarise_coverage(departures_by_day)["departures"], float)
     is_short = np.zeros(len(counts), bool)
     for weekday in range(min(7, len(counts))):
-        own = counts[weekday::7]
-        before, after = np.maximum.accumulate(own), np.maximum.accumulate(own[::-1])[::-1]
-        usual = np.median(own[own > 0]) if (own > 0).mean() >= 0.5 else 0
-        is_short[weekday::7] = own < 0.5 * np.minimum(np.minimum(before, after), usual)
+        by_week = counts[weekday::7]
+        before, after = np.maximum.accumulate(by_week), np.maximum.accumulate(by_week[::-1])[::-1]
+        usual = np.median(by_week[by_week > 0]) if (by_week > 0).mean() >= 0.5 else 0
+        is_short[weekday::7] = by_week < 0.5 * np.minimum(np.minimum(before, after), usual)
     days = np.flatnonzero(is_short) + first
     runs = np.split(days, np.flatnonzero(np.diff(days) > 1) + 1) if len(days) else []
     return [f"{to_date(run[0])}" + (f" to {to_date(run[-1])}" if len(run) > 1 else "") for run in reversed(runs)]
@@ -141,7 +141,7 @@ def unmatched_entries(series: pa.Table, settings: Settings, as_of: int) -> list[
         if entry.until >= to_date(as_of) and not any(covers_flight(entry.series, row) for row in names)
     ] + [
         f"Under [owners], '{pattern}' of {owner} matches no route or flight."
-        for owner, own in settings.owners.items()
-        for pattern in own
+        for owner, patterns in settings.owners.items()
+        for pattern in patterns
         if not any(is_named(pattern, row) for row in names)
     ]

@@ -18,35 +18,33 @@ import pyarrow.compute as pc
 from monitor.core.labels import route_id
 from monitor.core.series import Series
 from monitor.core.special_dates import special_names
-from monitor.evidence.moving import gather_margins
-from monitor.models.arrivals.fitted import ArrivalFit
+from monitor.evidence.seat_values import gather_margins
+from monitor.models.arrivals.model import ArrivalFit
 from monitor.models.ladder.fit import LadderFit
 from monitor.models.recapture.fit import Recapture
 from monitor.models.route import fit_route
-from monitor.models.static.fit import fit_static
-from monitor.outlook.forecaster import Forecaster, forecaster_of
+from monitor.models.static.model import fit_static
+from monitor.outlook.forecaster import Forecaster, fit_forecaster
 from monitor.outlook.gate import loadable_levels
-from monitor.outlook.neighbours import Neighbours
-from monitor.outlook.position import neighbours_of
+from monitor.outlook.position import relate_neighbours
+from monitor.outlook.prior_demand import Neighbours
 from monitor.outlook.tables import Outlook, forecast_flights
 from monitor.policy.priced_fit import PricedFit
-from monitor.results.rows import finding_tables, tables_of
+from monitor.results.rows import assemble_tables, finding_tables
 from monitor.results.writer import LARGE
-from monitor.support.errors import cause_of
+from monitor.support.errors import describe_cause
+from monitor.verdict.context import AuditContext
 from monitor.verdict.dynamic.judge import judge_dynamic
 from monitor.verdict.dynamic.tables import interval_columns
 from monitor.verdict.finding import Finding
 from monitor.verdict.judgement import Judgement, mark_failed, mark_unflown
 from monitor.verdict.ladder.judge import judge_ladder
 from monitor.verdict.model_check import check_tables
-from monitor.verdict.months import month_columns
 from monitor.verdict.nests import tabulate_fills, tabulate_margins
-from monitor.verdict.night import Night
+from monitor.verdict.patterns import beside_empty, month_columns, unusual_tables
 from monitor.verdict.rejected import without_rejected_models
-from monitor.verdict.route import beside_empty, unusual_tables
-from monitor.verdict.shared import value_route
-from monitor.verdict.static.counting import count_fills
-from monitor.verdict.static.judge import judge_static
+from monitor.verdict.route_value import value_route
+from monitor.verdict.static.judge import count_fills, judge_static
 from monitor.verdict.tables import Columns, booking_columns, stacked, stacked_tables
 from monitor.verdict.trialled import apply_trials
 
@@ -84,7 +82,7 @@ class Failures(dict[int, str]):
         try:
             yield
         except Exception as error:
-            cause = cause_of(error)
+            cause = describe_cause(error)
             self.update({series.series_id: cause for series in batch if series.series_id not in self})
 
     def attempt(self, step: Callable[[Sequence[Series]], Result], batch: Sequence[Series]) -> list[Result]:
@@ -100,7 +98,7 @@ class Failures(dict[int, str]):
 
 
 def audit_routes(
-    slices: Sequence[Sequence[Series]], night: Night, write: Callable[[Tables], None]
+    slices: Sequence[Sequence[Series]], context: AuditContext, write: Callable[[Tables], None]
 ) -> list[RouteResult]:
     """A route that is too large for memory comes in several `slices`, each in order of `series_id`.
 
@@ -108,41 +106,41 @@ def audit_routes(
     have been concluded.
     """
     failures = Failures()
-    members, special = group_routes([series for part in slices for series in part], night)
-    routes = [_fit(series, failures, night) for series in members.values()]
+    members, special = group_routes([series for part in slices for series in part], context)
+    routes = [_fit(series, failures, context) for series in members.values()]
     ordinary = {series.series_id: series for route in routes for series in route.series}
     fits = {key: fit for route in routes for key, fit in route.fits.items()}
 
     judgements, pieces = dict[int, Judgement](), list[Tables]()
     for part in filter(None, slices):
         batch, large = [ordinary[series.series_id] for series in part], []
-        for judged, tables in failures.attempt(partial(_count_and_judge, fits=fits, night=night), batch):
-            judgements |= {one.finding.series.series_id: replace(one, tables={}) for one in judged}
+        for judged, tables in failures.attempt(partial(_count_and_judge, fits=fits, context=context), batch):
+            judgements |= {judgement.finding.series.series_id: replace(judgement, tables={}) for judgement in judged}
             large += [{name: piece.pop(name) for name in LARGE if name in piece} for piece in tables]
             pieces += tables
-        write(tables_of(batch, [*large, *_tabulate_unjudged(batch, special, failures)]))
+        write(assemble_tables(batch, [*large, *_tabulate_unjudged(batch, special, failures)]))
 
-    results = [_conclude(route, judgements, failures, night) for route in routes]
-    write(_tabulate(results, pieces, failures, night))
+    results = [_conclude(route, judgements, failures, context) for route in routes]
+    write(_tabulate(results, pieces, failures, context))
     return results
 
 
 def group_routes(
-    batch: Sequence[Series], night: Night
+    batch: Sequence[Series], context: AuditContext
 ) -> tuple[dict[int, list[Series]], dict[int, dict[str, Columns]]]:
     """Each route's series without their special dates, and by series id, the bookings of those dates."""
     routes, special = defaultdict(list), {}
     for whole in sorted(batch, key=lambda series: series.place):
-        series, special[whole.series_id] = _without_special_dates(whole, night)
+        series, special[whole.series_id] = _without_special_dates(whole, context)
         routes[route_id(series.names)].append(series)
     return routes, special
 
 
-def _fit(members: Sequence[Series], failures: Failures, night: Night) -> Route:
+def _fit(members: Sequence[Series], failures: Failures, context: AuditContext) -> Route:
     def fit_together(batch: Sequence[Series]) -> Route:
-        fits, recapture = fit_route(batch, night.as_of, night.settings, night.trialled)
+        fits, recapture = fit_route(batch, context.as_of, context.settings, context.trialled)
         by_id = {fit.series.series_id: fit for fit in fits}
-        return Route(series=batch, fits=by_id, recapture=recapture, neighbours=neighbours_of(fits, night))
+        return Route(series=batch, fits=by_id, recapture=recapture, neighbours=relate_neighbours(fits, context))
 
     parts = failures.attempt(fit_together, members)
     if len(parts) == 1 and len(parts[0].series) == len(members):
@@ -151,26 +149,31 @@ def _fit(members: Sequence[Series], failures: Failures, night: Night) -> Route:
 
 
 def _count_and_judge(
-    batch: Sequence[Series], fits: Mapping[int, ArrivalFit], night: Night
+    batch: Sequence[Series], fits: Mapping[int, ArrivalFit], context: AuditContext
 ) -> tuple[list[Judgement], list[Tables]]:
     """The judgements, and their tables in pieces."""
     static, dynamic, pieces = list[Judgement](), list[Judgement](), []
-    if static_fits := [fit_static(one, night.as_of, night.settings) for one in batch if one.series_id not in fits]:
-        evidence, counts = count_fills(static_fits, night)
-        static = [judge_static(fit, counted, night) for fit, counted in zip(static_fits, counts, strict=True)]
-        pieces.append(tabulate_fills(static, evidence, night.database))
+    if static_fits := [
+        fit_static(series, context.as_of, context.settings) for series in batch if series.series_id not in fits
+    ]:
+        evidence, counts = count_fills(static_fits, context)
+        static = [judge_static(fit, counted, context) for fit, counted in zip(static_fits, counts, strict=True)]
+        pieces.append(tabulate_fills(static, evidence, context.database))
     if flights := [series for series in batch if series.series_id in fits]:
-        priced = [PricedFit.of(fits[series.series_id], night.settings.denied_boarding_cost) for series in flights]
+        priced = [
+            PricedFit.from_fit(fits[series.series_id], context.settings.denied_boarding_cost) for series in flights
+        ]
         intervals = stacked(flights, [interval_columns(fitted) for fitted in priced])
-        events, margins = gather_margins(flights, intervals, night.database)
+        events, margins = gather_margins(flights, intervals, context.database)
         for fitted, counted in zip(priced, margins, strict=True):
             if isinstance(fit := fits[fitted.series.series_id], LadderFit):
-                dynamic.append(judge_ladder(fit, fitted, counted, night))
+                dynamic.append(judge_ladder(fit, fitted, counted, context))
             else:
-                dynamic.append(judge_dynamic(fitted, counted, night))
-        pieces.append(tabulate_margins(dynamic, events, night.database) | {"intervals": intervals})
+                dynamic.append(judge_dynamic(fitted, counted, context))
+        pieces.append(tabulate_margins(dynamic, events, context.database) | {"intervals": intervals})
     pieces += [
-        stacked_tables([one.finding.series for one in kind], [one.tables for one in kind]) for kind in (static, dynamic)
+        stacked_tables([judgement.finding.series for judgement in kind], [judgement.tables for judgement in kind])
+        for kind in (static, dynamic)
     ]
     findings = [judgement.finding for judgement in static + dynamic]
     rows = [check_tables(finding.comparisons or ()) | unusual_tables(finding) for finding in findings]
@@ -178,7 +181,9 @@ def _count_and_judge(
     return static + dynamic, [without_rejected_models(piece, findings) for piece in pieces]
 
 
-def _conclude(route: Route, judgements: Mapping[int, Judgement], failures: Failures, night: Night) -> RouteResult:
+def _conclude(
+    route: Route, judgements: Mapping[int, Judgement], failures: Failures, context: AuditContext
+) -> RouteResult:
     """Value the route and forecast its departures. If a flight fails in that, the others are concluded without it."""
     failed_before = len(failures)
     findings = [
@@ -188,7 +193,7 @@ def _conclude(route: Route, judgements: Mapping[int, Judgement], failures: Failu
     flights = {key: replayed for key in route.fits if key not in failures and (replayed := judgements[key].replayed)}
     with failures.catch(route.series):
         findings = [
-            apply_trials(replace(finding, columns={**finding.columns, **beside}), night.trials_of(finding.series))
+            apply_trials(replace(finding, columns={**finding.columns, **beside}), context.get_trials(finding.series))
             for finding, beside in zip(
                 value_route(findings, flights, route.recapture), beside_empty(route.series), strict=True
             )
@@ -197,33 +202,39 @@ def _conclude(route: Route, judgements: Mapping[int, Judgement], failures: Failu
     for finding in findings:
         series = finding.series
         with failures.catch([series]):
-            forecaster, record = forecaster_of(finding, flights.get(series.series_id), night)
+            forecaster, record = fit_forecaster(finding, flights.get(series.series_id), context)
             forecasters[series.series_id] = forecaster
-            outlooks += forecast_flights(series, forecaster, route.series, route.neighbours, night, record)
+            outlooks += forecast_flights(series, forecaster, route.series, route.neighbours, context, record)
     if len(failures) > failed_before:
-        return _conclude(route, judgements, failures, night)
+        return _conclude(route, judgements, failures, context)
     flown = {series.series_id for series in route.series}
-    findings += [mark_unflown(new) for series in route.series for new in series.borrowers if new.series_id not in flown]
+    findings += [
+        mark_unflown(new) for series in route.series for new in series.new_flights if new.series_id not in flown
+    ]
     return RouteResult(series=route.series, findings=findings, forecasters=forecasters, outlooks=outlooks)
 
 
-def _tabulate(results: Sequence[RouteResult], pieces: Sequence[Tables], failures: Failures, night: Night) -> Tables:
+def _tabulate(
+    results: Sequence[RouteResult], pieces: Sequence[Tables], failures: Failures, context: AuditContext
+) -> Tables:
     """All but the large tables. A series that failed after it was judged loses its rows."""
     findings = [finding for result in results for finding in result.findings]
     flown = [finding for finding in findings if len(finding.series.days)]
     batch, is_sound = [finding.series for finding in flown], ~pc.field("series_id").isin(list(failures))
     if failures:
         pieces = [{name: table.filter(is_sound) for name, table in piece.items()} for piece in pieces]
-    tables = tables_of(batch, [*pieces, stacked_tables(batch, [{"months": month_columns(one)} for one in flown])])
+    tables = assemble_tables(
+        batch, [*pieces, stacked_tables(batch, [{"months": month_columns(finding)} for finding in flown])]
+    )
     if "policy" in tables:
-        tables["policy"] = loadable_levels(tables["policy"], findings, night)
+        tables["policy"] = loadable_levels(tables["policy"], findings, context)
     outlooks = tabulate_outlooks([outlook for result in results for outlook in result.outlooks])
-    return tables | outlooks | finding_tables(findings, night)
+    return tables | outlooks | finding_tables(findings, context)
 
 
 def tabulate_outlooks(outlooks: Sequence[Outlook]) -> Tables:
     batch = [outlook.series for outlook in outlooks]
-    return tables_of(batch, [stacked_tables(batch, [outlook.tables for outlook in outlooks])])
+    return assemble_tables(batch, [stacked_tables(batch, [outlook.tables for outlook in outlooks])])
 
 
 def _tabulate_unjudged(
@@ -237,12 +248,12 @@ def _tabulate_unjudged(
     ]
 
 
-def _without_special_dates(series: Series, night: Night) -> tuple[Series, dict[str, Columns]]:
+def _without_special_dates(series: Series, context: AuditContext) -> tuple[Series, dict[str, Columns]]:
     """Departures on special dates stay in the bookings table, marked, and nothing is estimated of them.
 
     So do those of a trial's advised arm, which would otherwise pass for an erratic system.
     """
-    names, changed = special_names(series, night.settings.special_dates), night.trials_of(series).changed
+    names, changed = special_names(series, context.settings.special_dates), context.get_trials(series).changed
     if changed:
         names = [name or (_TRIAL if day in changed else None) for name, day in zip(names, series.days, strict=True)]
     is_special = np.array([name is not None for name in names], bool)

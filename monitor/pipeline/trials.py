@@ -25,7 +25,7 @@ from monitor.support.text import listed
 from monitor.trial import ledger
 from monitor.trial.design import BLOCKS
 from monitor.trial.measure import Measured, measure
-from monitor.trial.plan import MOST_WEEKS, Draw, TrialPlan, is_candidate, plan_of
+from monitor.trial.plan import MOST_WEEKS, Draw, TrialPlan, draw_plan, is_candidate
 from monitor.trial.plan_file import read_plan
 from monitor.trial.readout import read_out
 
@@ -56,14 +56,18 @@ def plan_from(
         raise InputError(f"The trial must start after {to_date(today)}, the last day that the audit has seen.")
     findings = results.table("series").to_pylist()
     named = {row["series_id"] for name in series for row in results.find_series(name)}
-    chosen = [one for one in findings if is_candidate(one, bool(named)) and (not named or one["series_id"] in named)]
-    if idle := [one["series"] for one in findings if one["series_id"] in named and one not in chosen]:
+    chosen = [
+        finding
+        for finding in findings
+        if is_candidate(finding, bool(named)) and (not named or finding["series_id"] in named)
+    ]
+    if idle := [finding["series"] for finding in findings if finding["series_id"] in named and finding not in chosen]:
         raise InputError(f"There is nothing to try on {listed(idle)}: choose flagged series, or fare ladders.")
     if not chosen:
         raise InputError("There is nothing to try: no series is flagged, and no fare ladder lacks a verdict.")
-    if len(currencies := {one["currency"] for one in chosen}) > 1:
-        names = listed(sorted(one or "none" for one in currencies))
-        flagged = listed([one["series"] for one in chosen if one["verdict"] in FLAGGED])
+    if len(currencies := {finding["currency"] for finding in chosen}) > 1:
+        names = listed(sorted(currency or "none" for currency in currencies))
+        flagged = listed([finding["series"] for finding in chosen if finding["verdict"] in FLAGGED])
         raise InputError(f"A trial adds up one currency, and these have {names}. Choose with --series among {flagged}.")
 
     def load(ids: Sequence[int]) -> dict[str, pd.DataFrame]:
@@ -73,8 +77,8 @@ def plan_from(
         }
 
     draw = Draw(today=today, first_day=to_day(start) if start else today + 1, weeks=weeks, seed=seed, blocks=blocks)
-    alike = [one for one in findings if one["currency"] in currencies]
-    if not (plan := plan_of(alike, {one["series_id"] for one in chosen}, load, draw)):
+    alike = [finding for finding in findings if finding["currency"] in currencies]
+    if not (plan := draw_plan(alike, {finding["series_id"] for finding in chosen}, load, draw)):
         raise InputError("Those series have no departure in the trial's weeks. Change --start or --weeks.")
     _refuse_overlap(read_ledger(results), plan.departures, "This trial cannot be planned")
     return plan
@@ -92,7 +96,9 @@ def _with_days(table: pa.Table) -> pa.Table:
 
 
 def read_ledger(results: Results | None) -> ledger.Ledger:
-    tables = {name: results.table(name) if results else TABLES[name].schema.empty_table() for name in ledger.TABLES}
+    tables = {
+        name: results.table(name) if results else TABLES[name].schema.empty_table() for name in ledger.LEDGER_TABLES
+    }
     return {name: table.to_pandas() for name, table in tables.items()}
 
 
@@ -134,9 +140,13 @@ def read_out_trials(
         plans[given.trial[0]] = follow_numbers(given)
     read = []
     for name, plan in plans.items():
-        work = [(bucket, own) for bucket in archive.buckets if len(own := plan[plan.series_id.isin(bucket.names)])]
-        found = mapper(partial(_measure_bucket, memory_limit=settings.memory_limit), work, archive.rows)
-        if measured := {key: one for part in found for key, one in part.items()}:
+        work = [
+            (bucket, bucket_plan)
+            for bucket in archive.buckets
+            if len(bucket_plan := plan[plan.series_id.isin(bucket.names)])
+        ]
+        parts = mapper(partial(_measure_bucket, memory_limit=settings.memory_limit), work, archive.rows)
+        if measured := {key: measurement for part in parts for key, measurement in part.items()}:
             readout = read_out(plan, measured, archive.as_of)
             tonight = ledger.enter(tonight, readout)
             read.append(name)
@@ -172,9 +182,9 @@ def _refuse_overlap(trials: ledger.Ledger, plan: pd.DataFrame, subject: str) -> 
 def _measure_bucket(work: tuple[Bucket, pd.DataFrame], memory_limit: str) -> dict[int, Measured]:
     bucket, plan = work
     return {
-        series.series_id: measure(series, own)
+        series.series_id: measure(series, rows)
         for series in reduce_bucket(bucket, Database(memory_limit)).series
-        if len(own := plan[plan.series_id == series.series_id])
+        if len(rows := plan[plan.series_id == series.series_id])
     }
 
 

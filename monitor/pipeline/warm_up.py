@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from monitor.core.settings import Settings
-from monitor.pipeline.machine import default_workers
+from monitor.pipeline.placement import default_workers
 
 
 @contextmanager

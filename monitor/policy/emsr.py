@@ -13,9 +13,9 @@ def emsr_a(fares: Floats, upper_quantile: Callable[[Floats], Floats], capacity: 
 
     `upper_quantile` maps chances [leg, nest, class] to the demand that each class exceeds with that chance.
     """
-    own, turned_away = fares[:, None, :], fares[:, 1:, None]
-    is_protected = np.tri(fares.shape[1] - 1, fares.shape[1], dtype=bool) & (own > turned_away)
-    ratio = np.where(is_protected, turned_away / np.maximum(own, 1e-100), 0.5)
+    held_for, turned_away = fares[:, None, :], fares[:, 1:, None]
+    is_protected = np.tri(fares.shape[1] - 1, fares.shape[1], dtype=bool) & (held_for > turned_away)
+    ratio = np.where(is_protected, turned_away / np.maximum(held_for, 1e-100), 0.5)
     seats = np.maximum(upper_quantile(np.maximum(ratio, 1e-15)), 0)
     return _nested(np.where(is_protected, seats, 0).sum(axis=2), fares, capacity)
 

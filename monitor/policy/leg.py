@@ -1,5 +1,6 @@
-"""One leg with stated demand: the optimal levels beside the two heuristics."""
+"""One leg with stated demand, for `optimize`: the optimal levels, the heuristics, and the options beyond the paper."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, is_dataclass
 from typing import Any
@@ -7,13 +8,18 @@ from typing import Any
 import numpy as np
 
 from monitor.core.bounds import MAX_CLASSES, MAX_FARE, MAX_SEATS
+from monitor.models.arrivals.shoppers import Shoppers
 from monitor.models.static.stated import stated_demand
-from monitor.policy.dynamic_leg import DynamicPolicy, dynamic_policy
 from monitor.policy.emsr import emsr_a, emsr_b
+from monitor.policy.overbooking import Shows
+from monitor.policy.programme import solve_in_periods
 from monitor.policy.solver import Legs, booking_limits
-from monitor.policy.stated_options import Overbooking, Transformation, stated_overbooking, stated_transformation
+from monitor.policy.transformation import transformed
 from monitor.support.arrays import Floats, Ints
 from monitor.support.errors import InputError
+
+_EVEN_INTERVALS = 10
+_MOST_PERIODS = 1_000_000  # or requests: seconds of work on the largest cabin
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,33 @@ class Policy:
 
     protection: list[int]
     booking_limits: list[int]
+    expected_revenue: float
+
+
+@dataclass(frozen=True)
+class DynamicPolicy:
+    """`protection[interval]` has, for nests 1 to K-1, the unsold seats to hold as that interval begins."""
+
+    protection: list[list[int]]
+    expected_revenue: float
+
+
+@dataclass(frozen=True)
+class Transformation:
+    """What opening each class adds: its demand, and the revenue for each seat of it."""
+
+    adjusted_fares: list[float]
+    adjusted_means: list[float]
+
+
+@dataclass(frozen=True)
+class OverbookingLimit:
+    """The limit, and what a departure booked to it gives. Its revenue is at the mean fare, less denied boardings."""
+
+    authorised_capacity: int
+    oversell_chance: float
+    denied_boardings: float
+    spoiled_seats: float
     expected_revenue: float
 
 
@@ -36,12 +69,14 @@ class Solution:
     hindsight_revenue: float
     programme: DynamicPolicy | None = None
     transformation: Transformation | None = None
-    overbooking: Overbooking | None = None
+    overbooking: OverbookingLimit | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The policies, as `optimize --json` prints them."""
         return {
-            name: asdict(one) for name, one in vars(self).items() if is_dataclass(one) and not isinstance(one, type)
+            name: asdict(policy)
+            for name, policy in vars(self).items()
+            if is_dataclass(policy) and not isinstance(policy, type)
         }
 
 
@@ -137,3 +172,71 @@ def _checked_fares(fares: Sequence[float]) -> Floats:
             "List the classes dearest first, with their demand in the same order."
         )
     return prices
+
+
+def dynamic_policy(
+    capacity: int, fares: Floats, means: Floats, arrivals: Sequence[Sequence[float]] | None, periods: int | None
+) -> DynamicPolicy:
+    if periods is not None and not (1 <= periods <= _MOST_PERIODS and periods == int(periods)):
+        raise InputError(f"periods must be a whole number from 1 to {_MOST_PERIODS:,}, not {periods}.")
+    if means.sum() > _MOST_PERIODS:
+        raise InputError(f"The programme takes up to {_MOST_PERIODS:,} requests in all. Check the means.")
+    even = math.gcd(int(periods or 0), _EVEN_INTERVALS)
+    demand = means * (np.full((even, len(means)), 1 / even) if arrivals is None else _shares(arrivals, len(means)))
+    each, extra = divmod(int(periods or 0), len(demand))
+    if periods and (extra or demand.sum(axis=1).max() > each * (1 + 1e-9)):
+        raise InputError(
+            f"periods must be a multiple of the {len(demand)} intervals, with at least as many in each as it has "
+            f"requests: {len(demand) * math.ceil(demand.sum(axis=1).max()):,} or more."
+        )
+    solved = solve_in_periods(demand, np.tile(fares, (len(demand), 1)), capacity, each)
+    return DynamicPolicy(
+        np.where(fares > 0, solved.protected, capacity * (fares[0] > 0))[:, 1:].tolist(), float(solved.revenue)
+    )
+
+
+def _shares(arrivals: Sequence[Sequence[float]], classes: int) -> Floats:
+    """[interval, class], with each class's adding up to 1."""
+    if len(arrivals) != classes or len({len(arrival) for arrival in arrivals}) != 1:
+        raise InputError(f"arrivals must have a list for each of the {classes} classes, with one share per interval.")
+    shares = np.array(arrivals, float).T
+    if not (np.isfinite(shares).all() and (shares >= 0).all() and shares.sum(axis=0).all()):
+        raise InputError("arrivals must be shares of 0 or more, and not all 0 for any class.")
+    return shares / shares.sum(axis=0)
+
+
+def stated_transformation(fares: Floats, means: Floats, buy_up: float, frat5: float | None) -> Transformation:
+    """A share `buy_up` of each class's demand would pay its fare, but takes the cheapest class open.
+
+    With `frat5`, those shoppers are pooled, and the curve says how many of them would pay each fare.
+    """
+    if not 0 <= buy_up <= 1:
+        raise InputError(f"buy_up must be a share from 0 to 1, not {buy_up}.")
+    if frat5 is not None and not 1 < frat5 <= 50:
+        raise InputError(f"frat5 must be a fare ratio above 1 and up to 50, not {frat5}.")
+    shoppers = np.cumsum(buy_up * means)
+    if frat5 is not None:
+        shoppers = Shoppers(volume=shoppers[-1:], frat5=np.array([frat5])).rates(fares)[0]
+    demand, adjusted = transformed(fares, (1 - buy_up) * means, shoppers, np.ones(len(fares), bool))
+    return Transformation(adjusted.tolist(), np.round(demand, 9).tolist())
+
+
+def stated_overbooking(
+    seats: int, fare: float, no_shows: float, cost: float | None, risk: float | None
+) -> OverbookingLimit:
+    if not 0 <= no_shows < 1:
+        raise InputError(f"no_shows must be a chance from 0 up to 1, not {no_shows}.")
+    if cost is not None and risk is not None:
+        raise InputError("Give the cost of a denied boarding or its risk, not both.")
+    if not 0 <= (cost or 0) <= 1e12 or not 0 < (0.5 if risk is None else risk) <= 0.5:
+        raise InputError("The cost of a denied boarding must be 0 or more, and its risk above 0 and up to 0.5.")
+    shows = Shows(seats=seats, probability=1 - no_shows)
+    best = shows.outcome(shows.limit(fare=fare, cost=cost, risk=risk))
+    revenue = fare * (seats - best.spoiled) - (cost or 0) * best.denied
+    return OverbookingLimit(
+        authorised_capacity=best.limit,
+        oversell_chance=best.oversell_chance,
+        denied_boardings=best.denied,
+        spoiled_seats=best.spoiled,
+        expected_revenue=revenue,
+    )

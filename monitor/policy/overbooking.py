@@ -17,7 +17,7 @@ _MOST_FACTOR = 3  # times the seats: no limit is advised beyond it, however few 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Outcome:
+class Boardings:
     """A departure booked to `limit`: the chance that it is oversold, and the mean denied boardings and empty seats."""
 
     limit: int
@@ -43,9 +43,9 @@ class Shows:
         a, b = np.array([self.probability, 1 - self.probability]) * (1 / self.correlation - 1)
         return np.exp(ways + betaln(shown + a, bookings - shown + b) - betaln(a, b))
 
-    def outcome(self, limit: int) -> Outcome:
+    def outcome(self, limit: int) -> Boardings:
         masses, excess = self.masses(limit), np.arange(limit + 1) - self.seats
-        return Outcome(
+        return Boardings(
             limit=limit,
             oversell_chance=float(masses[excess > 0].sum()),
             denied=float(masses @ np.maximum(excess, 0)),

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.models.arrivals.fitted import ArrivalFit
+from monitor.models.arrivals.model import ArrivalFit
 from monitor.policy.rules import Inventory
 from monitor.policy.transformation import transformed
 from monitor.support.arrays import Floats
@@ -18,7 +18,7 @@ class PricedFit(ArrivalFit):
     denied_cost: float | None
 
     @classmethod
-    def of(cls, fit: ArrivalFit, denied_cost: float | None) -> "PricedFit":
+    def from_fit(cls, fit: ArrivalFit, denied_cost: float | None) -> "PricedFit":
         return cls(
             original=fit.original, series=fit.series, intervals=fit.intervals, model=fit.model, denied_cost=denied_cost
         )

@@ -52,8 +52,8 @@ class Programme:
 
 def solve(curve: BookingCurve, cabin: Cabin, scales: Floats) -> Programme:
     """One programme for each row of `scales`, [problem, class], by which the curve's demand is multiplied."""
-    kept = curve.kept_probability
-    cancel_chance = 1 - kept[:-1] / kept[1:]
+    survival = curve.survival_probability
+    cancel_chance = 1 - survival[:-1] / survival[1:]
     # Geometric parties with a chance q of one more member give a variance of (1 + q) / (1 - q) times the mean.
     dispersion = (curve.dispersion * curve.requests).sum(axis=1) / (curve.requests.sum(axis=1) + 1e-12)
     more = dispersion / (dispersion + 2)
@@ -71,7 +71,7 @@ def solve(curve: BookingCurve, cabin: Cabin, scales: Floats) -> Programme:
             fares=fares[problem],
             more=more,
             cancel_chance=cancel_chance,
-            kept=kept,
+            survival=survival,
             authorised=authorised,
             final=final,
             periods=0,
@@ -80,7 +80,7 @@ def solve(curve: BookingCurve, cabin: Cabin, scales: Floats) -> Programme:
         read = values[problem]
         if curve.is_threshold:
             read = (read + np.vstack([read[1:], final])) / 2
-        _read_off(read, fares[problem] * kept[:-1, None], authorised, protected[problem])
+        _read_off(read, fares[problem] * survival[:-1, None], authorised, protected[problem])
     return Programme(protected, values)
 
 
@@ -106,7 +106,7 @@ def solve_in_periods(demand: Floats, fares: Floats, capacity: int, periods: int)
         fares=fares,
         more=nothing,
         cancel_chance=nothing,
-        kept=np.ones(steps + 1),
+        survival=np.ones(steps + 1),
         authorised=authorised,
         final=np.zeros(capacity + 1),
         periods=periods,
@@ -150,7 +150,7 @@ def _recurse(
     fares: Floats,
     more: Floats,
     cancel_chance: Floats,
-    kept: Floats,
+    survival: Floats,
     authorised: Ints,
     final: Floats,
     periods: int,
@@ -167,10 +167,14 @@ def _recurse(
         events, seats, count = 0.0, authorised[step], 0
         parties[:] = 0.0
         for k in range(demand.shape[1]):  # classes without demand are left out, and those with one fare taken as one
-            own, fare = demand[step, k] * (1 - more[step]), fares[step, k] * kept[step + 1]
-            if own > 0:
+            class_parties, fare = demand[step, k] * (1 - more[step]), fares[step, k] * survival[step + 1]
+            if class_parties > 0:
                 count += count == 0 or fare != worth[count - 1]
-                parties[count - 1], worth[count - 1], events = parties[count - 1] + own, fare, events + own
+                parties[count - 1], worth[count - 1], events = (
+                    parties[count - 1] + class_parties,
+                    fare,
+                    events + class_parties,
+                )
         ticks = periods if periods else int(events / _EVENTS_PER_TICK) + 1
         trial[seats] = value[seats]
         for _ in range(ticks):

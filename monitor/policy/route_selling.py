@@ -14,7 +14,7 @@ from monitor.support.compiler import compiled
 
 
 @dataclass(frozen=True, kw_only=True)
-class Flight:
+class RouteFlight:
     """`days` are by departure, and `ends` are the days before departure at which the intervals end.
 
     The flags are as in selling.py.
@@ -28,7 +28,7 @@ class Flight:
     is_threshold: bool
 
 
-def route_revenues(flights: Sequence[Flight], requests: RouteRequests, protected: Sequence[Floats]) -> Floats:
+def route_revenues(flights: Sequence[RouteFlight], requests: RouteRequests, protected: Sequence[Floats]) -> Floats:
     """[day with requests]: the whole route's, under each flight's [interval, class] protections."""
     days, timelines = np.unique(requests.day), [flight.inventory.timeline for flight in flights]
     starts = np.cumsum([0, *(len(timeline.departure) for timeline in timelines)])
@@ -46,7 +46,7 @@ def route_revenues(flights: Sequence[Flight], requests: RouteRequests, protected
         authorised=np.concatenate([timeline.authorised for timeline in timelines]).astype(np.int64),
         is_on_sale=np.concatenate([timeline.is_on_sale for timeline in timelines]),
         protected=np.concatenate(
-            [own * ~timeline.is_opening[:, None] for own, timeline in zip(protected, timelines, strict=True)]
+            [levels * ~timeline.is_opening[:, None] for levels, timeline in zip(protected, timelines, strict=True)]
         ).astype(np.float64),
         kinds=np.array([(flight.is_fixed, flight.is_resold, flight.is_threshold) for flight in flights]),
         cancelled=np.zeros((starts[-1], flown.shape[2]), np.int32),

@@ -50,10 +50,10 @@ class Inventory:
     def cabin(self, members: Ints, steps: int, fares: Floats | None = None) -> Cabin:
         """The largest of these departures' cabins, since the seats to keep hardly depend on how many there are."""
         timeline, largest = self.timeline, members[np.argmax(self.final[members])]
-        own = slice(*timeline.offsets[largest : largest + 2])
-        authorised = timeline.authorised[own][np.searchsorted(timeline.last_step[own], np.arange(steps))]
-        authorised[: timeline.last_step[own][0] + 1] = authorised[
-            min(timeline.last_step[own][0] + 1, steps - 1)
+        rows = slice(*timeline.offsets[largest : largest + 2])
+        authorised = timeline.authorised[rows][np.searchsorted(timeline.last_step[rows], np.arange(steps))]
+        authorised[: timeline.last_step[rows][0] + 1] = authorised[
+            min(timeline.last_step[rows][0] + 1, steps - 1)
         ]  # the opening has no limit
         return Cabin(
             fares=self.fares[members].mean(axis=0) if fares is None else fares,
@@ -143,8 +143,8 @@ def _kinds(features: Floats) -> Ints:
     """Groups of like rows, by splitting the most varied group across its principal axis until all are alike."""
     kind = np.zeros(len(features), np.int64)
     for number in range(1, _MOST_KINDS):
-        centred = [features[kind == one] - features[kind == one].mean(axis=0) for one in range(number)]
-        widest = int(np.argmax([np.square(one).sum() for one in centred]))
+        centred = [features[kind == group] - features[kind == group].mean(axis=0) for group in range(number)]
+        widest = int(np.argmax([np.square(rows).sum() for rows in centred]))
         if np.sqrt(np.square(centred[widest]).mean()) < _ALIKE:
             break
         axis = np.linalg.eigh(centred[widest].T @ centred[widest])[1][:, -1]

@@ -42,7 +42,7 @@ class Rule:
         level = np.clip(self.place[departure] + np.log(multiplier) / self.log_step, 0, top)
         low = level.astype(np.int64)
         rows = self.protected.reshape(-1, self.protected.shape[2])
-        below, above = (rows.take(self.row * (top + 1) + own, axis=0) for own in (low, np.minimum(low + 1, top)))
+        below, above = (rows.take(self.row * (top + 1) + step, axis=0) for step in (low, np.minimum(low + 1, top)))
         return below + (level - low)[:, None] * (above - below)
 
 

@@ -1,7 +1,16 @@
-"""The exact programme: seat values by equations (27) to (29), and the levels that satisfy (20).
+"""Finds the optimal protection levels, and the expected revenue of any levels (Brumelle and McGill, 1993).
 
-Arrays are [leg, class] or [leg, class, seat], dearest class first. `survival[..., x]` is Pr[demand >= x] and
-reaches at least one seat past the capacity. The lowest class's level is the capacity.
+Let v[k](s) be the value of seat s to nest k, which is the k dearest classes. Class k has the fare f[k] and the demand
+X[k], and p[k] seats are protected for its nest. Equations (27) and (29) give
+
+    v[1](s)   = f[1] Pr[X[1] >= s]
+    v[k+1](s) = f[k+1] Pr[X[k+1] >= s - p[k]] + sum over i < s - p[k] of  Pr[X[k+1] = i] v[k](s - i)
+
+for s > p[k], and v[k+1](s) = v[k](s) for the protected seats. By condition (20), the optimal p[k] is the last seat
+whose value is above f[k+1]. The expected revenue is the sum of the values of all the seats.
+
+Arrays are [leg, class] or [leg, class, seat], dearest class first. `survival[..., x]` is Pr[demand >= x], and reaches
+at least one seat past the capacity. The lowest class's level is the capacity.
 """
 
 from dataclasses import dataclass

@@ -19,7 +19,7 @@ def transformed(fares: Floats, rates: Floats, shoppers: Floats, is_on_sale: Flag
     arrays = np.broadcast_arrays(np.asarray(fares, float), rates, shoppers, is_on_sale)
     shape = arrays[0].shape
     demand, adjusted = np.zeros(shape), np.zeros(shape)
-    flat = [np.array(one, order="C").reshape(-1, shape[-1]) for one in arrays]
+    flat = [np.array(array, order="C").reshape(-1, shape[-1]) for array in arrays]
     _transform(
         fares=flat[0],
         rates=flat[1],
@@ -42,10 +42,10 @@ def _transform(
         for k in range(classes):
             if not is_on_sale[row, k]:
                 continue
-            own = rates[row, k] + 1e-12
-            demand[row, k] = own + shoppers[row, k] - willing
+            fenced = rates[row, k] + 1e-12
+            demand[row, k] = fenced + shoppers[row, k] - willing
             first[pools], seats[pools] = k if pools else 0, demand[row, k]
-            revenue[pools] = (own + shoppers[row, k]) * fares[row, k] - paid
+            revenue[pools] = (fenced + shoppers[row, k]) * fares[row, k] - paid
             willing, paid = shoppers[row, k], shoppers[row, k] * fares[row, k]
             pools += 1
             while pools > 1 and revenue[pools - 1] * seats[pools - 2] > revenue[pools - 2] * seats[pools - 1]:

@@ -15,7 +15,7 @@ _POOLED_DAYS = (120, 90, 60, 42, 28, 21, 14, 10, 7, 4, 2)  # where there are mor
 FEWEST_REFUSALS = 10  # for a seat's value to be worth showing
 
 
-def grids_of(
+def lay_out_grids(
     curve: Sequence[Row],
     checkpoints: Sequence[Row],
     schedule: Sequence[Row],
@@ -34,7 +34,9 @@ def grids_of(
     return {
         "days": days,
         "fewest": FEWEST_REFUSALS,
-        "openings": [_opening(own, column, [*days, every[-1]]) for own in _grouped(curve, "class_rank").values()],
+        "openings": [
+            _opening(class_rows, column, [*days, every[-1]]) for class_rows in _grouped(curve, "class_rank").values()
+        ],
         "evidence": _evidence(checkpoints, nests, column, len(days), classes),
         "schedules": sorted(
             _schedules(schedule, days, classes), key=lambda plan: first_weekday not in plan["weekdays"]
@@ -58,7 +60,8 @@ def _opening(rows: list[Row], column: dict[int, int], edges: list[int]) -> dict[
                 (row["open_share"], row["advised_open_share"], row["adjusted_fare"])
             )
     cells = [
-        [sum(own) / len(own) for own in zip(*shares[place], strict=True)] or None for place in range(len(edges) - 1)
+        [sum(values) / len(values) for values in zip(*shares[place], strict=True)] or None
+        for place in range(len(edges) - 1)
     ]
     as_run, advised = (_spells([bool(cell and cell[side] >= 0.5) for cell in cells], edges) for side in (0, 1))
     return {
@@ -113,7 +116,7 @@ def _pooled(rows: list[Row]) -> dict[str, Any] | None:
     return {
         "count": sum(counts),
         "seat_value": float(np.average([row["seat_value"] for row in rows], weights=counts)),
-        "verdict": max(by_verdict, key=lambda one: sum(row["refused_departures"] for row in by_verdict[one])),
+        "verdict": max(by_verdict, key=lambda verdict: sum(row["refused_departures"] for row in by_verdict[verdict])),
     }
 
 
@@ -124,8 +127,10 @@ def _schedules(schedule: Sequence[Row], days: list[int], classes: list[str]) -> 
         by_day, grid = _grouped(rows, "days_before"), []
         for place, top in enumerate(by_day[days[0]][:-1]):
             cells = [
-                (own[place]["protection"], own[place]["current_protection"]) if own[place + 1]["is_on_sale"] else None
-                for own in map(by_day.__getitem__, days)
+                (rows[place]["protection"], rows[place]["current_protection"])
+                if rows[place + 1]["is_on_sale"]
+                else None
+                for rows in map(by_day.__getitem__, days)
             ]
             grid.append({"words": nest_in_words(classes[: top["class_rank"]]), "cells": cells})
         plan = {"rows": grid, "authorised": [by_day[day][0]["authorised_capacity"] for day in days]}

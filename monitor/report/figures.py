@@ -17,7 +17,7 @@ BASES = {"trialled": "proven by a trial", "counted": "counted", "modelled": "res
 
 
 @dataclass(frozen=True)
-class Stake:
+class MoneyAtStake:
     """What the remedies gain in a year, in one currency and basis. The range adds the ends, as if all erred alike."""
 
     currency: str | None
@@ -27,12 +27,12 @@ class Stake:
     high: float
 
 
-def stakes_of(flagged: Iterable[Row]) -> list[Stake]:
+def total_stakes(flagged: Iterable[Row]) -> list[MoneyAtStake]:
     groups = defaultdict(list)
     for row in (row for row in flagged if row["remedy_per_year"] is not None):
         groups[row["basis"] or "counted", row["currency"]].append(row)
     return [
-        Stake(
+        MoneyAtStake(
             currency=currency,
             basis=basis,
             amount=sum(row["remedy_per_year"] for row in rows),
@@ -48,7 +48,7 @@ def stakes_in_words(flagged: Iterable[Row]) -> str:
         "; ".join(
             f"about {rough(s.amount, s.currency)} ({rough(s.low, s.currency)} to {rough(s.high, s.currency)})"
             + f" {BASES[s.basis]}" * (s.basis != "counted")
-            for s in stakes_of(flagged)
+            for s in total_stakes(flagged)
         )
         or "not known"
     )

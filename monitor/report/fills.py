@@ -20,7 +20,7 @@ class Fill:
     ratio: float
 
 
-def fill_of(nest: Row) -> Fill | None:
+def read_fill(nest: Row) -> Fill | None:
     """From a row of the nests table. With moving limits it is the seat's value over the top fare (Lemma 2)."""
     if nest["fill_exceeded"] is not None:
         values = [nest[f"fill_{name}"] for name in ("exceeded_low", "exceeded", "reached", "reached_high")]

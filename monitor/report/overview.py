@@ -11,18 +11,17 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from monitor.core.labels import route_of
+from monitor.core.labels import name_route
 from monitor.core.owners import Files
 from monitor.core.verdicts import FLAGGED, LEAST_OPPORTUNITY
-from monitor.report.figures import Row, Stake, is_believed, stakes_of
+from monitor.report.figures import MoneyAtStake, Row, is_believed, total_stakes
 from monitor.report.owners import Owner, list_owners
 from monitor.report.series_pages import series_rows
-from monitor.report.templates import write_page
+from monitor.report.templates import drawing, write_page
 from monitor.report.trial_page import read_trials, render_trials
-from monitor.report.undrawn import drawing
 from monitor.report.upcoming import render_upcoming
 from monitor.results.store import Results
-from monitor.support.columnar import values_of
+from monitor.support.columnar import to_array
 from monitor.support.resources import query_text
 
 _MOST_POINTS = 1000  # of each kind, on the network chart
@@ -49,7 +48,7 @@ class Rollup:
     page: str | None  # of a route
     series: int
     flagged: int
-    stakes: list[Stake]
+    stakes: list[MoneyAtStake]
     opportunity: float | None
     load_factor: float | None
     spill: float
@@ -115,7 +114,7 @@ class _Overview:
         outcomes = dict(zip(*results.table("followups", ["series_id", "outcome"]).to_pydict().values(), strict=True))
         return [
             row
-            | {"route": route_of(row["origin"], row["destination"]), "route_page": pages.get(row["route_id"])}
+            | {"route": name_route(row["origin"], row["destination"]), "route_page": pages.get(row["route_id"])}
             | {"was": verdicts.get(row["series_id"]), "followup": outcomes.get(row["series_id"])}
             | {"is_measured": _is_measured(row, results.run["settings"]["min_departures"])}
             for row in series_rows(results, results.table("series", _COLUMNS.split()))
@@ -133,15 +132,15 @@ def _trends(results: Results) -> list[tuple[str | None, list[Row]]]:
         least = results.run["settings"]["min_departures"]
         months = connection.sql(query_text("report/trend"), params={"min_departures": least}).to_arrow_table()
     return [
-        (currency or results.run["settings"]["currency"], list(own))
-        for currency, own in groupby(months.to_pylist(), key=lambda row: row["currency"])
+        (currency or results.run["settings"]["currency"], list(rows))
+        for currency, rows in groupby(months.to_pylist(), key=lambda row: row["currency"])
     ]
 
 
 def _worklist(rows: Sequence[Row]) -> dict[str, Any]:
     changes = defaultdict(list)
     for row in rows:
-        changes[_change_of(row)].append(row)
+        changes[_describe_change(row)].append(row)
     return {
         "rows": rows,
         "flagged": [row for row in rows if row["verdict"] in FLAGGED],
@@ -154,7 +153,7 @@ def _worklist(rows: Sequence[Row]) -> dict[str, Any]:
     }
 
 
-def _change_of(row: Row) -> str | None:
+def _describe_change(row: Row) -> str | None:
     """How a series differs from the night before, if it does."""
     was_flagged, is_flagged = row["was"] in FLAGGED, row["verdict"] in FLAGGED
     cases = (
@@ -188,7 +187,7 @@ def _rollup(name: str, rows: Sequence[Row]) -> Rollup:
         page=pages.pop() if len(pages := {row["route_page"] for row in rows}) == 1 else None,
         series=len(rows),
         flagged=len(flagged),
-        stakes=stakes_of(flagged),
+        stakes=total_stakes(flagged),
         opportunity=(total("revenue") - total("no_control_revenue")) / room if is_measurable else None,
         load_factor=total("seats_sold", rows) / seats if (seats := total("seats_flown", rows)) else None,
         spill=per_departure("spill_per_departure"),
@@ -202,7 +201,7 @@ def _rollups(rows: Sequence[Row], key: str) -> list[Rollup]:
     for row in rows:
         groups[row[key] or ""].append(row)
     rollups = [_rollup(name, members) for name, members in groups.items()] if any(groups) else []
-    return sorted(rollups, key=lambda one: (-max((stake.amount for stake in one.stakes), default=0), one.name))
+    return sorted(rollups, key=lambda desk: (-max((stake.amount for stake in desk.stakes), default=0), desk.name))
 
 
 def _picture(results: Results) -> dict[str, Any] | None:
@@ -212,7 +211,7 @@ def _picture(results: Results) -> dict[str, Any] | None:
     """
     nests = results.table("nests_now").filter(pc.field("verdict").isin(_NEST_KINDS))
     column = {
-        name: values_of(nests[name], np.nan)
+        name: to_array(nests[name], np.nan)
         for name in ("fare_ratio", "fill_reached", "fill_exceeded", "last_seat_value", "next_fare")
     }
     by_value = (
@@ -223,7 +222,7 @@ def _picture(results: Results) -> dict[str, Any] | None:
     fill = np.where(np.isnan(column["fill_exceeded"]), by_value, (column["fill_reached"] + column["fill_exceeded"]) / 2)
     pairs = np.column_stack([column["fare_ratio"], fill])
     is_thin = np.isnan(column["fill_exceeded"]) & (
-        column["fill_reached"] * values_of(nests["departures"]) < _FEWEST_USED
+        column["fill_reached"] * to_array(nests["departures"]) < _FEWEST_USED
     )
     is_drawn = ~np.isnan(pairs).any(axis=1) & ~is_thin
     nests, pairs = nests.filter(is_drawn), pairs[is_drawn]
@@ -231,7 +230,12 @@ def _picture(results: Results) -> dict[str, Any] | None:
         return None
     from monitor.report.network_chart import network_chart  # matplotlib is slow to import
 
-    points = {kind: pairs[values_of(pc.equal(nests["verdict"], kind))] for kind in _NEST_KINDS}
+    points = {kind: pairs[to_array(pc.equal(nests["verdict"], kind))] for kind in _NEST_KINDS}
     step = -(-max(map(len, points.values())) // _MOST_POINTS)
-    svg = network_chart({kind: own[::step] for kind, own in points.items()})
-    return {"svg": svg, "step": step, "counts": {kind: len(own) for kind, own in points.items()}, "nests": len(nests)}
+    svg = network_chart({kind: places[::step] for kind, places in points.items()})
+    return {
+        "svg": svg,
+        "step": step,
+        "counts": {kind: len(places) for kind, places in points.items()},
+        "nests": len(nests),
+    }

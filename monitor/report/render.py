@@ -13,7 +13,7 @@ from monitor.report.overview import render_overview
 from monitor.report.owners import Owner, list_owners
 from monitor.report.route_pages import render_routes
 from monitor.report.series_pages import render_pages
-from monitor.report.undrawn import drawing
+from monitor.report.templates import drawing
 from monitor.report.workbook import write_limits
 from monitor.results.levels import Pricer
 from monitor.results.store import Results
@@ -52,7 +52,7 @@ def render_report(results: Results, mapper: Mapper, price: Pricer) -> list[str]:
             groups.append([])
         groups[-1] += members[route]
     jobs += [partial(render_routes, results, ids) for ids in groups]
-    return [warning for found in mapper(_run, jobs, _ROWS_PER_PAGE * len(ranked)) for warning in found]
+    return [warning for warnings in mapper(_run, jobs, _ROWS_PER_PAGE * len(ranked)) for warning in warnings]
 
 
 def _run(job: Callable[[], list[str]]) -> list[str]:

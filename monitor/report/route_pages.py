@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from datetime import date
 
 from monitor.core.verdicts import FLAGGED
-from monitor.report.figures import Row, stakes_of
+from monitor.report.figures import Row, total_stakes
 from monitor.report.series_pages import series_rows
-from monitor.report.templates import write_page
-from monitor.report.undrawn import drawing
+from monitor.report.templates import drawing, write_page
 from monitor.results.store import Results
 
 _OFTEN_SHARE = 0.05  # of departures: being full beside an empty flight less often than this is ordinary luck
@@ -23,17 +22,17 @@ def render_routes(results: Results, ids: Sequence[int]) -> list[str]:
         dates[row["series_id"]].append(row)
     for route in results.table("routes", ids=list(flights)).to_pylist():
         with drawing(results, route["page"], warnings):
-            own = flights[route["series_id"]]
-            own.sort(key=lambda s: (s["is_discontinued"], s["departure_time"] or "", s["series"]))
+            members = flights[route["series_id"]]
+            members.sort(key=lambda s: (s["is_discontinued"], s["departure_time"] or "", s["series"]))
             write_page(
                 results.folder / route["page"],
                 "route.html",
                 run=results.run,
                 route=route,
-                flights=own,
-                stakes=stakes_of(s for s in own if s["verdict"] in FLAGGED),
-                uneven=[s for s in own if (s["full_beside_empty"] or 0) > _OFTEN_SHARE * s["departures"]],
-                unusual=_shared_dates(own, [row for s in own for row in dates[s["series_id"]]]),
+                flights=members,
+                stakes=total_stakes(s for s in members if s["verdict"] in FLAGGED),
+                uneven=[s for s in members if (s["full_beside_empty"] or 0) > _OFTEN_SHARE * s["departures"]],
+                unusual=_shared_dates(members, [row for s in members for row in dates[s["series_id"]]]),
             )
     return warnings
 
@@ -44,7 +43,8 @@ def _shared_dates(flights: Sequence[Row], unusual: Sequence[Row]) -> list[Row]:
     for row in unusual:
         ratios[row["departure_date"], row["demand_ratio"] > 1].append(row["demand_ratio"])
     return [
-        {"departure_date": day, "demand_ratio": sum(own) / len(own)}
-        for (day, _), own in sorted(ratios.items())
-        if 2 * len(own) >= sum(s["first_departure"] <= day <= s["last_departure"] for s in flights if s["departures"])
+        {"departure_date": day, "demand_ratio": sum(by_flight) / len(by_flight)}
+        for (day, _), by_flight in sorted(ratios.items())
+        if 2 * len(by_flight)
+        >= sum(s["first_departure"] <= day <= s["last_departure"] for s in flights if s["departures"])
     ]

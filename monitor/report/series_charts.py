@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.report.figures import Row, day, money, share, weekdays
 from monitor.report.plot import GOOD, INK, MUTED, OVER, PALE, UNDER, Plot, horizon_plot, padded, round_ticks
-from monitor.results.levels import Pricer, levels_of
+from monitor.results.levels import Pricer, read_levels
 from monitor.support.days import to_date, to_day
 from monitor.support.text import nest_in_words
 
@@ -26,12 +26,12 @@ def charted_nest(series: Row, policy: Sequence[Row]) -> int | None:
     """The place among one weekday's policy rows of the nest to change, or else of the one furthest off."""
     if len(policy) < 2 or series["is_replayed"] or series["control"] != "fixed":
         return None
-    gaps = np.abs(levels_of(policy, "current_protection") - levels_of(policy, "protection"))[:-1]
+    gaps = np.abs(read_levels(policy, "current_protection") - read_levels(policy, "protection"))[:-1]
     classes = [row["fare_class"] for row in policy[:-1]]
     return classes.index(series["action_class"]) if series["action_class"] in classes else int(np.argmax(gaps))
 
 
-def charts_of(series: Row, tables: Mapping[str, Sequence[Row]], price: Pricer) -> list[Chart]:
+def draw_charts(series: Row, tables: Mapping[str, Sequence[Row]], price: Pricer) -> list[Chart]:
     """`tables` has the series' rows. Those of `policy` are one weekday's, and `fills` are of the charted nest."""
     drawn, policy, demand = [], tables["policy"], tables["demand"]
     if tables["booking_curve"]:
@@ -73,7 +73,7 @@ def _adjustments(adjustments: Sequence[Row], weekday: int) -> Chart:
     by_weekday = defaultdict(list)
     for row in adjustments:
         by_weekday[row["weekday"]].append((row["adjustment_pct"], row["gain_pct"]))
-    is_alike = all(own == by_weekday[weekday] for own in by_weekday.values())
+    is_alike = all(rows == by_weekday[weekday] for rows in by_weekday.values())
     advised = next(row["advised_pct"] for row in adjustments if row["weekday"] == weekday) or 0
     percents, gains = np.array(
         [pair for pair in by_weekday[weekday] if min(advised - 25, -31) <= pair[0] <= max(advised + 60, 44)]
@@ -110,7 +110,7 @@ def _fill(series: Row, fills: Sequence[Row], words: str) -> Chart:
         x_range=(days[0] - 3, days[-1] + 3),
         y_range=(-0.02, 1.02),
         x_ticks=[
-            (one, to_date(one).strftime(form)) for one in np.unique(np.linspace(days[0], days[-1], 9)[1::2].astype(int))
+            (day, to_date(day).strftime(form)) for day in np.unique(np.linspace(days[0], days[-1], 9)[1::2].astype(int))
         ],
         y_ticks=round_ticks(0, 1, share),
     )
@@ -129,8 +129,8 @@ def _fill(series: Row, fills: Sequence[Row], words: str) -> Chart:
 def _revenue(series: Row, policy: Sequence[Row], demand: Sequence[Row], nest: int, words: str, price: Pricer) -> Chart:
     """Along the line through the optimal and the current levels, so that both lie on the curve."""
     current, best, capacity = (
-        levels_of(policy, "current_protection"),
-        levels_of(policy, "protection"),
+        read_levels(policy, "current_protection"),
+        read_levels(policy, "protection"),
         policy[0]["capacity"],
     )
     gap = int(current[nest] - best[nest])

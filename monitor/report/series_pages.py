@@ -10,17 +10,16 @@ import pyarrow as pa
 
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.owners import Files, owner_files
-from monitor.report.checkpoint_grids import grids_of
+from monitor.report.checkpoint_grids import lay_out_grids
 from monitor.report.figures import Row
-from monitor.report.fills import fill_of, tabulate_weekdays
-from monitor.report.series_charts import charted_nest, charts_of
-from monitor.report.templates import write_page
-from monitor.report.undrawn import drawing
+from monitor.report.fills import read_fill, tabulate_weekdays
+from monitor.report.series_charts import charted_nest, draw_charts
+from monitor.report.templates import drawing, write_page
 from monitor.results.levels import Pricer
 from monitor.results.store import Results
-from monitor.support.columnar import values_of
+from monitor.support.columnar import to_array
 from monitor.support.database import Database
-from monitor.support.errors import cause_of
+from monitor.support.errors import describe_cause
 from monitor.support.resources import query_text
 from monitor.support.text import nest_in_words
 
@@ -101,7 +100,7 @@ def render_pages(results: Results, ids: Sequence[int], price: Pricer | None) -> 
     try:
         _render_together(results, every, price)
     except Exception as error:
-        cause_of(error)
+        describe_cause(error)
         for series in every:
             with drawing(results, series["page"], warnings, series):
                 _render_together(results, [series], price)
@@ -120,10 +119,10 @@ def _render_together(results: Results, every: Sequence[Row], price: Pricer | Non
     )
     by_route = _by_series(routes.drop_null())
     for series in every:
-        own = {name: rows[series["series_id"]] for name, rows in details.items()} | {
+        tables = {name: rows[series["series_id"]] for name, rows in details.items()} | {
             "routes": by_route[series["route_id"]]
         }
-        _render_page(results, series, own, plans[series["series_id"]], price)
+        _render_page(results, series, tables, plans[series["series_id"]], price)
 
 
 def _from_bookings(
@@ -136,24 +135,24 @@ def _from_bookings(
         if plans[series["series_id"]]
         and (nest := charted_nest(series, policy := plans[series["series_id"]][0].rows)) is not None
     ]
-    found: dict[str, dict[int, list[dict[str, Any]]]] = {"fills": defaultdict(list), "special": defaultdict(list)}
+    by_kind: dict[str, dict[int, list[dict[str, Any]]]] = {"fills": defaultdict(list), "special": defaultdict(list)}
     has_special = bool(results.run["settings"].get("special_dates"))
     if charted or has_special:
         ids = [row["series_id"] for row in (every if has_special else charted)]
         database, bookings = Database(), results.table("bookings", _BOOKING_COLUMNS, ids)
         if has_special:
-            found["special"] = _by_series(database.query("report/special_dates", bookings=bookings))
+            by_kind["special"] = _by_series(database.query("report/special_dates", bookings=bookings))
         if charted:
             departures = database.query("evidence/departures", bookings=bookings)
             events = database.query_columns("evidence/evidence", None, _FILL_COLUMNS, departures=departures)
-            found["fills"] = _by_series(
+            by_kind["fills"] = _by_series(
                 database.query("report/fill_over_time", nest_events=events, charted=pa.Table.from_pylist(charted))
             )
-    return found
+    return by_kind
 
 
 def _render_page(
-    results: Results, series: Row, own: dict[str, list[dict[str, Any]]], plans: list[Plan], price: Pricer | None
+    results: Results, series: Row, tables: dict[str, list[dict[str, Any]]], plans: list[Plan], price: Pricer | None
 ) -> None:
     kinds = {
         "failed": series["failure"] or not series["departures"],
@@ -163,17 +162,21 @@ def _render_page(
     }
     layout = _LAYOUTS[next((kind for kind, is_so in kinds.items() if is_so), series["control"])]
     if series["is_ladder"]:  # its advice is in steps, so its levels are not shown
-        plans, own = [], own | {"booking_curve": []}
-    classes = [row["fare_class"] for row in own["demand"]]
+        plans, tables = [], tables | {"booking_curve": []}
+    classes = [row["fare_class"] for row in tables["demand"]]
     query = (
         query_text(layout.query)
         .replace("$series_id", str(series["series_id"]))
         .replace("$since", f"'{series['since']}'")
     )
     grids = {}
-    if own["booking_curve"]:
-        grids = grids_of(
-            own["booking_curve"], own["checkpoints"], own["schedule"], own["nests_now"], series["action_weekday"]
+    if tables["booking_curve"]:
+        grids = lay_out_grids(
+            tables["booking_curve"],
+            tables["checkpoints"],
+            tables["schedule"],
+            tables["nests_now"],
+            series["action_weekday"],
         )
     write_page(
         results.folder / series["page"],
@@ -182,28 +185,29 @@ def _render_page(
         s=series,
         plans=plans,
         nests=[
-            nest | {"words": nest_in_words(classes[: nest["nest"]]), "fill": fill_of(nest)} for nest in own["nests_now"]
+            nest | {"words": nest_in_words(classes[: nest["nest"]]), "fill": read_fill(nest)}
+            for nest in tables["nests_now"]
         ],
-        overbooking=[row for row in own["overbooking"] if row["days_before"] in grids.get("days", ())]
-        + own["overbooking"][-1:],
-        charts=charts_of(series, own | {"policy": plans[0].rows}, price) if price and plans else [],
+        overbooking=[row for row in tables["overbooking"] if row["days_before"] in grids.get("days", ())]
+        + tables["overbooking"][-1:],
+        charts=draw_charts(series, tables | {"policy": plans[0].rows}, price) if price and plans else [],
         query=query,
         tables=layout.tables,
         **{
-            name: own[name]
+            name: tables[name]
             for name in ("demand", "caveats", "followups", "special", "skipped", "model_checks", "unusual_dates")
         },
-        by_weekday=tabulate_weekdays(series, own["weekdays"], classes),
+        by_weekday=tabulate_weekdays(series, tables["weekdays"], classes),
         workbook=owner_files(results.run["settings"].get("owners", ())).get(series["owner"], Files()).workbook,
-        route=next(iter(own["routes"]), None),
-        step_runs=_step_runs(own["fare_steps"]),
+        route=next(iter(tables["routes"]), None),
+        step_runs=_step_runs(tables["fare_steps"]),
         **grids,
     )
 
 
 def _step_runs(steps: Sequence[Row]) -> list[Row]:
     """One row for each run of checkpoints that have the same step."""
-    runs = [list(own) for _, own in groupby(steps, key=lambda row: row["step"])]
+    runs = [list(rows) for _, rows in groupby(steps, key=lambda row: row["step"])]
     return [
         {"step": run[0]["step"], "gain_pct": sum(row["gain_pct"] for row in run)}
         | {f"{end}_day": row["days_before"] for end, row in (("first", run[0]), ("last", run[-1]))}
@@ -224,22 +228,22 @@ def _plans(policy: pa.Table) -> dict[int, list[Plan]]:
     keys: Sequence[tuple[Any, ...]] = list(
         zip(
             *(
-                values_of(policy[name], 0).tolist()
+                to_array(policy[name], 0).tolist()
                 for name in ("series_id", "weekday", "current_revenue", "expected_revenue", "capacity")
             ),
             strict=True,
         )
     )
-    found: dict[tuple[Any, ...], tuple[list[int], slice]] = {}
+    alike: dict[tuple[Any, ...], tuple[list[int], slice]] = {}
     wanted: list[int] = []
     for (identity, weekday, *rest), places in groupby(range(len(keys)), key=keys.__getitem__):
-        if (identity, *rest) not in found:
+        if (identity, *rest) not in alike:
             start = len(wanted)
             wanted += places
-            found[identity, *rest] = [], slice(start, len(wanted))
-        found[identity, *rest][0].append(weekday)
+            alike[identity, *rest] = [], slice(start, len(wanted))
+        alike[identity, *rest][0].append(weekday)
     rows = policy.drop_columns(list(SERIES_KEYS)).take(pa.array(wanted, pa.int64())).to_pylist()
     plans = defaultdict(list)
-    for (identity, *_), (days, span) in found.items():
+    for (identity, *_), (days, span) in alike.items():
         plans[identity].append(Plan(days, rows[span]))
     return plans

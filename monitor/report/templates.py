@@ -1,6 +1,8 @@
-"""The Jinja environment for reports/."""
+"""The Jinja environment for reports/, and the page that stands in for one that could not be drawn."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -8,10 +10,12 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from monitor.core.doubts import quoted
-from monitor.core.verdicts import FLAGGED, VERDICTS
-from monitor.core.withheld import REASONS
+from monitor.core.input_issues import quoted
+from monitor.core.verdicts import FLAGGED, REASONS, VERDICTS
 from monitor.report import figures
+from monitor.report.figures import Row
+from monitor.results.store import Results
+from monitor.support.errors import describe_cause
 from monitor.support.resources import REPORTS
 from monitor.support.text import counted
 
@@ -70,3 +74,18 @@ def _environment() -> Environment:
 def write_page(path: Path, template: str, **context: Any) -> None:
     with path.open("w", encoding="utf-8") as stream:
         stream.write(_environment().get_template(template).render(context))
+
+
+@contextmanager
+def drawing(results: Results, page: str, warnings: list[str], series: Row | None = None) -> Iterator[None]:
+    """The block writes `page`. If it fails, `warnings` says so. A page of a `series` still gives its finding."""
+    try:
+        yield
+    except Exception as error:
+        cause, path = describe_cause(error), results.folder / page
+        subject = f"The page of {series['series']}" if series else page
+        warnings.append(f"{subject} could not be drawn ({cause}).")
+        if path.suffix == ".html":
+            write_page(path, "undrawn.html", run=results.run, s=series, cause=cause, root="../" * page.count("/"))
+        else:
+            path.unlink(missing_ok=True)

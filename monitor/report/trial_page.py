@@ -23,7 +23,7 @@ _DECISIONS = {
 _CLOSED = ("Closed", "It was ended before it was decided.")
 
 
-def decision_of(trial: Row) -> tuple[str, str]:
+def word_decision(trial: Row) -> tuple[str, str]:
     return _CLOSED if trial["outcome"] == "running" and not trial["is_running"] else _DECISIONS[trial["outcome"]]
 
 
@@ -33,7 +33,7 @@ def trial_in_words(trial: Row) -> str:
         measured = "gain {} ({} to {})".format(*(percent(trial[f"gain_pct{end}"]) for end in ("", "_low", "_high")))
     return (
         f"Trial {trial['trial']}: {trial['departures_flown']:,} of {trial['departures']:,} departures flown; "
-        f"{measured}. {decision_of(trial)[0]}."
+        f"{measured}. {word_decision(trial)[0]}."
     )
 
 
@@ -46,7 +46,11 @@ def read_trials(results: Results) -> list[Row]:
     members = defaultdict(list)
     for row in results.table("trial_series").to_pylist():
         members[row["trial"]].append(row | {"page": pages.get(row["series_id"])})
-    return [row | {"decision": decision_of(row), "members": own} for row in trials if (own := members[row["trial"]])]
+    return [
+        row | {"decision": word_decision(row), "members": trial_series}
+        for row in trials
+        if (trial_series := members[row["trial"]])
+    ]
 
 
 def render_trials(results: Results) -> list[Row]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from monitor.core.owners import Files
-from monitor.core.withheld import REASONS
+from monitor.core.verdicts import REASONS
 from monitor.report.figures import Row
 from monitor.report.plot import INK, MUTED, PALE, UNDER, Plot, horizon_plot
 from monitor.report.templates import write_page
@@ -28,14 +28,18 @@ def render_upcoming(results: Results, files: Files, owner: str | None) -> Row | 
     with results.connect_to(_TABLES, threads=1) as connection:
 
         def rows(name: str, **parameters: Any) -> list[dict[str, Any]]:
-            found = connection.sql(query_text(f"report/{name}"), params=parameters or None).to_arrow_table().to_pylist()
-            return [row | {"currency": row.get("currency") or results.run["settings"]["currency"]} for row in found]
+            relation = (
+                connection.sql(query_text(f"report/{name}"), params=parameters or None).to_arrow_table().to_pylist()
+            )
+            return [row | {"currency": row.get("currency") or results.run["settings"]["currency"]} for row in relation]
 
         if not (totals := rows("outlook_totals")):
             return None
         groups, sections, withheld = rows("outlook_causes"), defaultdict(list), defaultdict(list)
         shown = [group | {"drawn": group["ranks"][:_DRAWN]} for group in groups[:_GROUPS]]
-        for row in rows("outlook_departures", most=_DEPARTURES, ranks=[rank for one in shown for rank in one["drawn"]]):
+        for row in rows(
+            "outlook_departures", most=_DEPARTURES, ranks=[rank for group in shown for rank in group["drawn"]]
+        ):
             sections[row["section"]].append(row)
         _add_details(results, sections["listed"], sections["aircraft"])
         for row in rows("outlook_withheld"):

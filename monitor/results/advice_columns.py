@@ -10,13 +10,13 @@ from monitor.advice.changes import FARE_STEP, SCALE, SET_LIMIT, Advice, Change
 from monitor.core.verdicts import FLAGGED
 from monitor.results.advice_table import REMEDIES
 from monitor.support.arrays import Floats
-from monitor.support.columnar import values_of
+from monitor.support.columnar import to_array
 from monitor.support.days import WEEKDAYS
 from monitor.verdict.finding import Diagnosis
 from monitor.verdict.tables import IF_FLAGGED, Columns
 from monitor.verdict.wording import word_action, word_faults, word_instruction
 
-Advised = Mapping[int, Advice]  # by series id, for each flagged series
+AdviceBySeries = Mapping[int, Advice]  # by series id, for each flagged series
 
 
 def diagnosis_columns(diagnosis: Diagnosis, classes: Sequence[str]) -> Columns:
@@ -51,22 +51,22 @@ def diagnosis_columns(diagnosis: Diagnosis, classes: Sequence[str]) -> Columns:
     return row
 
 
-def read_advised(series: pa.Table) -> Advised:
+def read_advised(series: pa.Table) -> AdviceBySeries:
     """From the ranked series."""
     rows = series.select(["series_id", "verdict", "advice"]).to_pylist()
     return {row["series_id"]: list(map(Change.from_row, row["advice"])) for row in rows if row["verdict"] in FLAGGED}
 
 
-def with_advice(name: str, table: pa.Table, advised: Advised) -> pa.Table:
+def with_advice(name: str, table: pa.Table, advised: AdviceBySeries) -> pa.Table:
     """A batch's rows of the table `name`, completed now that it is known which series are flagged."""
-    identity = values_of(table["series_id"])
+    identity = to_array(table["series_id"])
     is_flagged = np.isin(identity, list(advised))
 
     def values(kind: str) -> Floats:
-        found = np.zeros(len(table))
+        by_row = np.zeros(len(table))
         for series_id in np.unique(identity[is_flagged]).tolist():
-            found[identity == series_id] = _values(advised[series_id], kind, table.filter(identity == series_id))
-        return found
+            by_row[identity == series_id] = _values(advised[series_id], kind, table.filter(identity == series_id))
+        return by_row
 
     columns: Columns = {column: table[column] for column in table.column_names}
     if name == "advice":
@@ -76,10 +76,10 @@ def with_advice(name: str, table: pa.Table, advised: Advised) -> pa.Table:
     elif name == "adjustments":
         columns["advised_pct"] = values(SCALE)
     elif name == "fare_steps":
-        columns |= {"step": values(FARE_STEP), "gain_pct": values_of(table["gain_pct"]) * is_flagged}
+        columns |= {"step": values(FARE_STEP), "gain_pct": to_array(table["gain_pct"]) * is_flagged}
     elif name in ("policy", "schedule"):
         loaded = [key for key, advice in advised.items() if advice and advice[0].kind == SET_LIMIT]
-        is_advice = np.isin(identity, loaded) & (name == "policy" and values_of(table["is_loadable"]))
+        is_advice = np.isin(identity, loaded) & (name == "policy" and to_array(table["is_loadable"]))
         columns["purpose"] = np.where(is_advice, "advice", "reference")
     for column in (column for column in table.column_names if column + IF_FLAGGED in columns):
         either = pa.concat_arrays([table[column].combine_chunks(), table[column + IF_FLAGGED].combine_chunks()])
@@ -93,13 +93,13 @@ def _values(advice: Advice, kind: str, rows: pa.Table) -> Floats:
     A row without a weekday, a checkpoint or a nest stands for them all, and is covered only by a change that does too.
     """
     weekday, days_before, nest = (
-        values_of(rows[name].cast(pa.float64()), np.nan) if name in rows.column_names else np.full(len(rows), np.nan)
+        to_array(rows[name].cast(pa.float64()), np.nan) if name in rows.column_names else np.full(len(rows), np.nan)
         for name in ("weekday", "days_before", "nest")
     )
-    found = np.zeros(len(rows))
+    values = np.zeros(len(rows))
     for change in (change for change in advice if change.kind == kind):
         is_covered = change.covers(weekday - 1, days_before)
         if change.first_nest and change.last_nest:
             is_covered &= (change.first_nest <= nest) & (nest <= change.last_nest)
-        found[is_covered] = change.value
-    return found
+        values[is_covered] = change.value
+    return values

@@ -55,10 +55,10 @@ def migrate_advice(read_table: Callable[..., pa.Table]) -> pa.Table:
             tables[row["series_id"]][name].append(row)
     rows = []
     for series in flagged:
-        own = tables[series["series_id"]]
-        classes = [row["fare_class"] for row in own["demand"]]
+        series_tables = tables[series["series_id"]]
+        classes = [row["fare_class"] for row in series_tables["demand"]]
         names = {key: series[key] for key in ("series_id", *SERIES_KEYS)}
-        rows += [names | row for row in advice_rows(_read_earlier(series, own, len(classes)), classes)]
+        rows += [names | row for row in advice_rows(_read_earlier(series, series_tables, len(classes)), classes)]
     return pa.Table.from_pylist(rows, TABLES["advice"].schema)
 
 

@@ -18,7 +18,9 @@ def own_files(results: Results) -> set[str]:
     pages = [
         page for name in ("series", "routes") for page in results.table(name, ["page"])["page"].to_pylist() if page
     ]
-    pages += [path for own in owner_files(results.run["settings"].get("owners", ())).values() for path in astuple(own)]
+    pages += [
+        path for names in owner_files(results.run["settings"].get("owners", ())).values() for path in astuple(names)
+    ]
     files = {f"tables/{name}.parquet" for name in STORED if results.has(name)}
     files |= {f"tables/{name}.csv" for name in CSV_COPIES if results.has(name)}
     return {*ENTRIES.values(), *files, *pages} - {"series", "tables"}

@@ -18,7 +18,7 @@ from monitor.core.settings import Settings
 from monitor.results.schema import TABLES
 from monitor.results.store import Results
 from monitor.results.writer import TableWriter, write_table
-from monitor.support.columnar import values_of, with_columns
+from monitor.support.columnar import to_array, with_columns
 from monitor.support.database import open_duckdb
 from monitor.support.days import EPOCH, to_day
 from monitor.support.resources import query_text
@@ -90,7 +90,7 @@ def record_night(
             writer.add(nights)
             marks.append(nights.filter(pc.field("as_of") == as_of))
     marked = pa.concat_tables(marks)
-    marked = marked.take(np.searchsorted(values_of(marked["series_id"]), values_of(series["series_id"])))
+    marked = marked.take(np.searchsorted(to_array(marked["series_id"]), to_array(series["series_id"])))
     return pa.table({name: (marked if name in _STATUS_COLUMNS else series)[name] for name in series.column_names})
 
 

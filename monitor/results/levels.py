@@ -12,6 +12,6 @@ Rows = Sequence[Mapping[str, Any]]
 Pricer = Callable[[Rows, Rows, Ints], Floats]
 
 
-def levels_of(policy: Rows, column: str) -> Ints:
+def read_levels(policy: Rows, column: str) -> Ints:
     """One weekday's levels from its policy rows, with the capacity on the lowest class."""
     return np.array([row["capacity"] if row[column] is None else row[column] for row in policy])

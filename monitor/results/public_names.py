@@ -26,13 +26,13 @@ class PublicNames(Protocol):
         """Publish the edition in one step. Safe to repeat."""
 
 
-def public_names_of(out: Path) -> PublicNames:
+def choose_public_names(out: Path) -> PublicNames:
     """Links where the file system allows them. A folder that was once published by copies stays so."""
     if not (out / HOME / POINTER).exists():
         with suppress(OSError, NotImplementedError, AttributeError):
             (trial := _spare_name(out)).symlink_to("lock")
             trial.unlink()
-            return Links(out)
+            return SymbolicLinks(out)
     return Copies(out)
 
 
@@ -40,7 +40,7 @@ def _spare_name(out: Path) -> Path:
     return out / HOME / f"work-{uuid.uuid4().hex}"
 
 
-class Links:
+class SymbolicLinks:
     """DIR/index.html -> _seat-monitor/current/index.html, and so on; DIR/_seat-monitor/current -> run-XXXX."""
 
     def __init__(self, out: Path) -> None:
@@ -86,7 +86,7 @@ class Copies:
     """
 
     def __init__(self, out: Path) -> None:
-        self._out, self._pointer, self._links = out, out / HOME / POINTER, Links(out)
+        self._out, self._pointer, self._links = out, out / HOME / POINTER, SymbolicLinks(out)
 
     def current(self) -> Path | None:
         if not self._pointer.exists():

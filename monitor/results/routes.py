@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 from monitor.core.labels import series_label
-from monitor.core.published import page_of
+from monitor.core.published import name_page
 from monitor.support.database import Database
 
 
@@ -15,7 +15,7 @@ def routes_table(series: pa.Table) -> pa.Table:
         series_label([row["carrier"], row["flight"], row["origin"], row["destination"], row["cabin"]]) for row in rows
     ]
     pages = [
-        None if row["flight"] else page_of(label, row["series_id"]) for label, row in zip(labels, rows, strict=True)
+        None if row["flight"] else name_page(label, row["series_id"]) for label, row in zip(labels, rows, strict=True)
     ]
     return routes.append_column("route", pa.array(labels, pa.string())).append_column(
         "page", pa.array(pages, pa.string())

@@ -9,17 +9,17 @@ from monitor.advice.changes import SET_LIMIT
 from monitor.advice.wording import describe, name_weekdays
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import route_id, series_label, with_time
-from monitor.core.published import page_of
+from monitor.core.published import name_page
 from monitor.core.series import Series
-from monitor.core.verdicts import LEAST_OPPORTUNITY, leaning_of
+from monitor.core.verdicts import LEAST_OPPORTUNITY, name_direction
 from monitor.results.advice_columns import diagnosis_columns
 from monitor.results.advice_table import advice_rows
 from monitor.results.schema import CHANGES, TABLES
 from monitor.support.arrays import Ints
-from monitor.support.columnar import repeated, values_of, with_columns
+from monitor.support.columnar import repeated, to_array, with_columns
 from monitor.support.days import YEAR_DAYS, to_date
+from monitor.verdict.context import AuditContext
 from monitor.verdict.finding import Finding, Opportunity, Skip
-from monitor.verdict.night import Night
 from monitor.verdict.tables import IF_FLAGGED, Columns
 
 # Measured on the revenue earned, and stored in percent of the optimum, so that they can be set beside the loss.
@@ -28,7 +28,9 @@ _GAINS = (
     *("backtest_gain_pct", "backtest_gain_pct_low", "backtest_gain_pct_high"),
 )
 # What the ranking and the history need of a series, besides its own table's columns.
-_BESIDES = pa.schema({"leaning": pa.string(), "is_held_back": pa.bool_(), "is_material": pa.bool_(), "advice": CHANGES})
+_BESIDES = pa.schema(
+    {"direction": pa.string(), "is_held_back": pa.bool_(), "is_material": pa.bool_(), "advice": CHANGES}
+)
 _UNTESTED: dict[Skip | None, str] = {
     Skip.TOO_SHORT: "too_short",
     Skip.NO_TEST: "unclear",
@@ -36,7 +38,7 @@ _UNTESTED: dict[Skip | None, str] = {
 }
 
 
-def tables_of(batch: Sequence[Series], pieces: Sequence[Mapping[str, pa.Table]]) -> dict[str, pa.Table]:
+def assemble_tables(batch: Sequence[Series], pieces: Sequence[Mapping[str, pa.Table]]) -> dict[str, pa.Table]:
     """The pieces as whole tables, route by route. The nests still lack their verdicts."""
     in_order, tables = sorted(batch, key=lambda series: series.place), {}
     ids, places = np.unique([series.series_id for series in in_order], return_index=True)
@@ -44,7 +46,7 @@ def tables_of(batch: Sequence[Series], pieces: Sequence[Mapping[str, pa.Table]])
     for name in dict.fromkeys(name for piece in pieces for name in piece):
         parts = [_typed(name, piece[name]) for piece in pieces if name in piece]
         table = pa.concat_tables(parts, promote_options="default")
-        owner = places[np.searchsorted(ids, values_of(table["series_id"]))]
+        owner = places[np.searchsorted(ids, to_array(table["series_id"]))]
         if (owner[1:] < owner[:-1]).any():
             rows = np.argsort(owner, kind="stable")
             table, owner = table.take(rows), owner[rows]
@@ -52,12 +54,12 @@ def tables_of(batch: Sequence[Series], pieces: Sequence[Mapping[str, pa.Table]])
     return tables
 
 
-def finding_tables(findings: Sequence[Finding], night: Night) -> dict[str, pa.Table]:
+def finding_tables(findings: Sequence[Finding], context: AuditContext) -> dict[str, pa.Table]:
     """The series table is as far as a batch knows it, and the advice is not yet behind a flag."""
     findings = sorted(findings, key=lambda finding: finding.series.place)
     schema = pa.schema([*TABLES["series"].schema, *_BESIDES])
     return {
-        "series": pa.Table.from_pylist([_summary(finding, night) for finding in findings], schema),
+        "series": pa.Table.from_pylist([_summary(finding, context) for finding in findings], schema),
         "advice": _listed(
             "advice",
             [
@@ -86,12 +88,12 @@ def _listed(name: str, rows: list[Columns]) -> pa.Table:
 def _typed(name: str, table: pa.Table) -> pa.Table:
     """The described types, with nulls in the columns that this kind of control leaves out."""
     schema = TABLES[name].schema
-    own = [field for field in schema if field.name not in (*SERIES_KEYS, "fare_class")]
-    types = {field.name + IF_FLAGGED: field.type for field in own}
+    described = [field for field in schema if field.name not in (*SERIES_KEYS, "fare_class")]
+    types = {field.name + IF_FLAGGED: field.type for field in described}
     more = [
         field.with_type(types.get(field.name, field.type)) for field in table.schema if field.name not in schema.names
     ]
-    return with_columns(table, pa.schema(own + more))
+    return with_columns(table, pa.schema(described + more))
 
 
 def _identified(name: str, table: pa.Table, batch: Sequence[Series], owner: Ints) -> pa.Table:
@@ -103,10 +105,10 @@ def _identified(name: str, table: pa.Table, batch: Sequence[Series], owner: Ints
             repeated(names, owner) if any(names) else pa.nulls(len(owner), pa.dictionary(pa.int32(), pa.string()))
         )
     if "departure_date" in columns and any(series.lineage.numbers for series in batch):
-        columns["flight"] = _numbers(batch, owner, values_of(table["departure_date"].cast(pa.int32())))
+        columns["flight"] = _numbers(batch, owner, to_array(table["departure_date"].cast(pa.int32())))
     described = TABLES[name].schema.names
     if "fare_class" in described:
-        rank = values_of(table["class_rank" if "class_rank" in columns else "nest"])
+        rank = to_array(table["class_rank" if "class_rank" in columns else "nest"])
         first_class = np.cumsum([0, *(len(series.classes) for series in batch)], dtype=np.int32)
         classes = [fare_class for series in batch for fare_class in series.classes]
         columns["fare_class"] = repeated(classes, first_class[owner] + rank - 1)
@@ -138,22 +140,22 @@ def _followup(finding: Finding) -> list[Columns]:
     return [_names(finding) | vars(result) | then | {"recommended_on": given.day, "protection_now": result.level_now}]
 
 
-def _summary(finding: Finding, night: Night) -> Columns:
-    series, loss, yearly = finding.series, finding.loss, _departures_per_year(finding.series, night)
+def _summary(finding: Finding, context: AuditContext) -> Columns:
+    series, loss, yearly = finding.series, finding.loss, _departures_per_year(finding.series, context)
     label, count = series_label(series.names), len(series.days)
     sold, flown = int(series.bookings.sum()), int(series.physical_seats.sum())
     row: Columns = _names(finding) | {
         "series": label,
-        "judged_on": to_date(night.as_of),
+        "judged_on": to_date(context.as_of),
         "departures": count,
         "departures_since": count - finding.start,
         "classes": len(series.classes),
         "p_value": finding.p_value,
         "control": series.control,
-        "is_discontinued": series.is_discontinued(night.as_of),
+        "is_discontinued": series.is_discontinued(context.as_of),
         "is_replayed": False,
         "cancellation_rate": series.diagnostics.cancelled,
-        "currency": series.currency or night.settings.currency,
+        "currency": series.currency or context.settings.currency,
         "backtest": _UNTESTED.get(finding.skipped.get("backtest"), "no_gain_expected"),
         "basis": finding.basis,
         "nesting": series.nesting if series.control != "unknown" else None,
@@ -164,8 +166,8 @@ def _summary(finding: Finding, night: Night) -> Columns:
         "load_factor": sold / flown if flown else None,
         "demand_effects": ", ".join(sorted(finding.demand_effects)) or None,
         "caveats": len(finding.caveats),
-        "page": page_of(label, series.series_id),
-        "leaning": leaning_of([fault.is_over for fault in finding.diagnosis.faults]),
+        "page": name_page(label, series.series_id),
+        "direction": name_direction([fault.is_over for fault in finding.diagnosis.faults]),
         "is_held_back": finding.is_held_back,
         "is_material": finding.is_material,
     }
@@ -176,7 +178,7 @@ def _summary(finding: Finding, night: Night) -> Columns:
         row |= {name: to_date(series.days[at]) for name, at in ends.items()}
     if test := finding.backtest:
         row |= {
-            "backtest": test.outcome(night.settings.materiality_pct),
+            "backtest": test.outcome(context.settings.materiality_pct),
             "backtest_from": to_date(test.first_day),
             "backtest_departures": test.departures,
             "backtest_predicted_pct": test.predicted,
@@ -225,16 +227,16 @@ def _lineage_columns(series: Series) -> Columns:
     return {
         "continues": ", ".join(names[1] or "" for names in lineage.earlier) or None,
         "becomes": ", ".join(later) or None,
-        "borrows_from": lineage.lender and lineage.lender[1],
+        "borrows_from": lineage.proxy_flight and lineage.proxy_flight[1],
         "departure_time": None if lineage.minute is None else with_time("", lineage.minute).strip(),
         "route_id": route_id(series.names),
     }
 
 
-def _departures_per_year(series: Series, night: Night) -> float:
+def _departures_per_year(series: Series, context: AuditContext) -> float:
     """At the pace of the last 52 weeks, or of the series' whole life if that is shorter. 0 if it has ended."""
-    whole, as_of = (series.with_special or series).days, night.as_of
-    flown = whole[np.isin(whole, [*series.days, *night.trials_of(series).changed])]
+    whole, as_of = (series.with_special or series).days, context.as_of
+    flown = whole[np.isin(whole, [*series.days, *context.get_trials(series).changed])]
     days = flown[flown > as_of - YEAR_DAYS]
     if not len(days) or series.is_discontinued(as_of):
         return 0.0

@@ -45,8 +45,8 @@ def _load() -> dict[str, Table]:
     identifiers = document.pop("identifiers")
     tables = {}
     for name, entry in document.items():
-        own = document[entry["like"]]["columns"] if "like" in entry else entry["columns"]
-        columns = {column: text.split(": ", 1) for column, text in (identifiers | own).items()}
+        listed_columns = document[entry["like"]]["columns"] if "like" in entry else entry["columns"]
+        columns = {column: text.split(": ", 1) for column, text in (identifiers | listed_columns).items()}
         schema = pa.schema({column: _TYPES[kind] for column, (kind, _) in columns.items()})
         descriptions = {column: text for column, (_, text) in columns.items()}
         tables[name] = Table(

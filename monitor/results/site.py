@@ -17,7 +17,7 @@ from pathlib import Path
 
 from monitor.core.published import ENTRIES, HOME
 from monitor.results.editions import files_in, link, own_files, sync
-from monitor.results.public_names import public_names_of
+from monitor.results.public_names import choose_public_names
 from monitor.results.store import PRODUCT, open_results
 from monitor.support.errors import InputError, RunError, is_disk_full
 
@@ -28,7 +28,7 @@ class Site:
     """An output folder that this process has locked."""
 
     def __init__(self, out: Path) -> None:
-        self.out, self._home, self._names = out, out / HOME, public_names_of(out)
+        self.out, self._home, self._names = out, out / HOME, choose_public_names(out)
         self._adopt_copy()
         self._shown = current = self._names.current()
         if current and len(list(self._home.glob("run-*"))) > 1:  # the last run died, perhaps while publishing

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from monitor.core.labels import label_key, numbers_of, without_time
+from monitor.core.labels import label_key, list_numbers, without_time
 from monitor.core.published import HOME, POINTER
 from monitor.results.advice_table import migrate_advice
 from monitor.results.schema import FORMAT_VERSION, STORED, TABLES
@@ -81,8 +81,8 @@ class Results:
                 needed = {"series_id", *wanted.names, *(_EARLIER_COLUMNS.get(column) for column in wanted.names)}
                 stored = [column for column in parquet.schema_arrow.names if column in needed]
                 parts = (parquet.read_row_group(group, stored, use_threads=False) for group in groups)
-                kept = [part.filter(pc.field("series_id").isin(ids)) if ids else part for part in parts]
-                table = pa.concat_tables(kept) if kept else parquet.read_row_groups([], stored)
+                chosen = [part.filter(pc.field("series_id").isin(ids)) if ids else part for part in parts]
+                table = pa.concat_tables(chosen) if chosen else parquet.read_row_groups([], stored)
         except (OSError, pa.ArrowException) as error:
             raise self._damaged(name, error) from None
         for column in (column for column in wanted if column.name not in table.column_names):
@@ -137,17 +137,17 @@ class Results:
         """The series with this label or id; failing that, those that have or had this flight number."""
         rows = self.table("series", ["series_id", "series", "carrier", "flight", "continues", "becomes"]).to_pylist()
         key = label_key(wanted)
-        found = [row for row in rows if key in (label_key(row["series"]), str(row["series_id"]))] or [
+        matches = [row for row in rows if key in (label_key(row["series"]), str(row["series_id"]))] or [
             row
             for row in rows
-            for flight in {form for number in numbers_of(row) for form in (number, without_time(number))}
+            for flight in {form for number in list_numbers(row) for form in (number, without_time(number))}
             if key in (label_key(flight), label_key((row["carrier"] or "") + flight))
         ]
-        if not found:
+        if not matches:
             flights = list(dict.fromkeys(row["flight"] for row in rows))
             hint = suggestion(wanted, flights) if len(flights) <= 10 else "The series table lists them."
             raise InputError(f"{self.folder} has no series '{wanted}'. {hint}")
-        return found
+        return matches
 
     def verify(self) -> None:
         """Read every table through, and raise the error of the first that is damaged."""

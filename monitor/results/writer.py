@@ -126,5 +126,5 @@ def write_csv_copies(folder: Path) -> None:
 def write_csv_copy(path: Path, table: str, batches: Iterable[pa.RecordBatch]) -> None:
     """Of the policy, only the levels that are meant as fixed limits."""
     names = [name for name in TABLES[table].schema.names if name not in _CSV_SKIPS]
-    kept = (batch.filter(batch["is_loadable"]) if table == "policy" else batch for batch in batches)
-    write_csv(path, names, (batch.select(names) for batch in kept))
+    loadable = (batch.filter(batch["is_loadable"]) if table == "policy" else batch for batch in batches)
+    write_csv(path, names, (batch.select(names) for batch in loadable))

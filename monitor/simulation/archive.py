@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.dataset
 import pyarrow.parquet as pq
 
-from monitor.simulation.flight import FAULTS, MOVING_FAULTS, Flight, fly
+from monitor.simulation.flight import FAULTS, MOVING_FAULTS, FixedFlight, fly
 from monitor.simulation.market import World
 from monitor.simulation.rows import as_table, flight_name
 from monitor.simulation.system import MovingFlight, run_system
@@ -76,7 +76,10 @@ def simulate(
                 if is_moving
                 else fly(random, days[:departures], conditions, fault)
             )
-            yield as_table(number, flight, snapshots or conditions.moving > 0), truth_of(flight_name(number), flight)
+            yield (
+                as_table(number, flight, snapshots or conditions.moving > 0),
+                describe_truth(flight_name(number), flight),
+            )
 
     return write_archive(Path(out), flights(), layout)
 
@@ -137,9 +140,9 @@ def _write_files(archive: Path, chunks: Iterator[pa.Table], layout: str) -> int:
 def _chunks(flights: Iterable[tuple[pa.Table, Truth]], truth: list[Truth]) -> Iterator[pa.Table]:
     """Each flight's truth is appended to `truth` as its rows pass."""
     waiting: list[pa.Table] = []
-    for rows, own in flights:
+    for rows, flight_truth in flights:
         waiting.append(rows)
-        truth.append(own)
+        truth.append(flight_truth)
         if sum(map(len, waiting)) >= _CHUNK_ROWS:
             yield pa.concat_tables(waiting).combine_chunks()
             waiting = []
@@ -147,7 +150,7 @@ def _chunks(flights: Iterable[tuple[pa.Table, Truth]], truth: list[Truth]) -> It
         yield pa.concat_tables(waiting).combine_chunks()
 
 
-def truth_of(name: str, flight: Flight | MovingFlight) -> Truth:
+def describe_truth(name: str, flight: FixedFlight | MovingFlight) -> Truth:
     is_moving = isinstance(flight, MovingFlight)
     return {
         "flight": name,

@@ -10,13 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monitor.advice.plan_cells import read_cells
-from monitor.simulation.archive import Simulated, Truth, truth_of, write_archive
-from monitor.simulation.flight import Flight, fly
+from monitor.simulation.archive import Simulated, Truth, describe_truth, write_archive
+from monitor.simulation.flight import FixedFlight, fly
 from monitor.simulation.following import with_changes, with_levels
 from monitor.simulation.market import World
 from monitor.simulation.rows import as_table
 from monitor.simulation.system import Airline, MovingFlight, run_system
-from monitor.support.columnar import values_of, with_column
+from monitor.support.columnar import to_array, with_column
 from monitor.support.days import to_day
 
 _FLOWN, _ON_SALE, TRIAL_DAYS = 365, 56, 56  # days before the audit, after it, and for which a trial can be flown
@@ -75,9 +75,9 @@ def _flights(today: int, plan: pd.DataFrame | None, now: int) -> Iterator[tuple[
         like: Airline | None = None
         for number, service in enumerate(route.services):
             random = np.random.default_rng([route.seed, number])
-            own = [] if plan is None else plan[plan.flight == service.flight].to_dict("records")
-            changes = {row["day"]: read_cells(row, ()) for row in own}
-            flight: Flight | MovingFlight
+            planned = [] if plan is None else plan[plan.flight == service.flight].to_dict("records")
+            changes = {row["day"]: read_cells(row, ()) for row in planned}
+            flight: FixedFlight | MovingFlight
             if route.world.moving:
                 flight = run_system(random, days, route.world, service.fault, future, surges, like, severity=1)
                 like, flight = flight.airline, with_changes(flight, changes, today) if changes else flight
@@ -87,11 +87,11 @@ def _flights(today: int, plan: pd.DataFrame | None, now: int) -> Iterator[tuple[
                 flight = fly(random, days, route.world, service.fault)
                 rows = as_table(0, with_levels(flight, changes), snapshots=True)
                 rows = rows.filter(pc.field("departure_date").cast(pa.int32()) <= now)
-            yield _named(rows, route, service, today), truth_of(service.flight, flight)
+            yield _named(rows, route, service, today), describe_truth(service.flight, flight)
 
 
 def _named(rows: pa.Table, route: _Route, service: _Service, today: int) -> pa.Table:
-    is_old = values_of(rows["departure_date"].cast(pa.int32())) <= today - _RENUMBERED_DAYS
+    is_old = to_array(rows["departure_date"].cast(pa.int32())) <= today - _RENUMBERED_DAYS
     numbers = pc.if_else(is_old, service.was or service.flight, service.flight)
     rows = with_column(rows, "flight", numbers).drop_columns("cabin")
     for name in ("origin", "destination"):

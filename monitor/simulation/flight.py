@@ -4,19 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.policy.solver import Legs
+from monitor.policy.replay import book
+from monitor.policy.solver import Legs, booking_limits
 from monitor.simulation.market import Market, World, draw_demand, draw_market, draw_seats
-from monitor.simulation.selling import sell
-from monitor.support.arrays import Floats, Ints, distinct_rows, weekday_of
+from monitor.support.arrays import Floats, Ints, distinct_rows, to_weekday
 
 FAULTS = ("over", "under", "weekdays", "stale", "mended")
 MOVING_FAULTS = ("blind", "erratic", "spiral")  # which only a system that resets its limits can have
 TUESDAY, FRIDAY = 1, 4
 _FACTORS = ((1.08, 1.7), (0.92, 0.5))  # times the optimal levels: over and under, each from mildest to worst
+_PERIODS_PER_CLASS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
-class Flight:
+class FixedFlight:
     """Arrays are [departure, class]. Revenues are expected values per departure, under the paper's assumptions."""
 
     market: Market
@@ -55,7 +56,7 @@ class Flight:
         )
 
 
-def fly(random: np.random.Generator, days: Ints, world: World, fault: str = "none") -> Flight:
+def fly(random: np.random.Generator, days: Ints, world: World, fault: str = "none") -> FixedFlight:
     """Simulate a series. Its levels are optimal for each day, apart from the world's shift and the fault:
 
     over, under: always too high or too low. weekdays: too high on Tuesdays and too low on Fridays.
@@ -77,7 +78,7 @@ def fly(random: np.random.Generator, days: Ints, world: World, fault: str = "non
     over, under = (mildest + size * (worst - mildest) for mildest, worst in _FACTORS)
     factor = np.full(len(days), {"over": over, "under": under}.get(fault, 1.0))
     if fault == "weekdays":
-        factor[weekday_of(days) == TUESDAY], factor[weekday_of(days) == FRIDAY] = 1.5, 0.5
+        factor[to_weekday(days) == TUESDAY], factor[to_weekday(days) == FRIDAY] = 1.5, 0.5
     elif fault == "mended":
         since = max(since, len(days) - 90)
         factor[: max(len(days) - 90, 0)] = random.choice([over, under])
@@ -89,7 +90,7 @@ def fly(random: np.random.Generator, days: Ints, world: World, fault: str = "non
     demand = draw_demand(random, survival, kind, world)
     held = sell(random, demand, protection, world)
     revenue, best_revenue = (legs.price(levels[first]).revenue[place] for levels in (protection, best))
-    return Flight(
+    return FixedFlight(
         market=market,
         fault=fault,
         days=days,
@@ -101,3 +102,40 @@ def fly(random: np.random.Generator, days: Ints, world: World, fault: str = "non
         best_revenue=best_revenue,
         since=since,
     )
+
+
+def sell(random: np.random.Generator, demand: Ints, protection: Ints, world: World) -> Ints:
+    """[period, departure, class] of seats held at the end of each selling period, net of cancellations.
+
+    Each class has its own turn, the lowest first. Requests that interleave are spread evenly over all periods, and
+    are accepted while the class and every class above it is within its nested limit. A booking that will cancel does
+    so at a random later period, and its seat goes on sale again.
+    """
+    days, classes = demand.shape
+    turn = np.arange(classes)[::-1]
+    if not (world.interleave or world.cancellations or world.buy_up):
+        return book(demand, protection) * (np.arange(classes)[:, None, None] >= turn)
+    periods = classes * _PERIODS_PER_CLASS
+    is_own = np.arange(periods) // _PERIODS_PER_CLASS == turn[:, None]
+    requests = random.multinomial(
+        demand, world.interleave / periods + (1 - world.interleave) * is_own / _PERIODS_PER_CLASS
+    )
+    room, held, doomed = booking_limits(protection), np.zeros_like(demand), np.zeros_like(demand)
+    history = np.empty((periods, days, classes), demand.dtype)
+    for period in range(periods):
+        moving_up = np.zeros(days, demand.dtype)
+        for k in turn:
+            asked = requests[:, k, period] + moving_up
+            sold = np.minimum(asked, room[:, : k + 1].min(axis=1))
+            held[:, k] += sold
+            room[:, : k + 1] -= sold[:, None]
+            if world.buy_up:
+                moving_up = random.binomial(asked - sold, world.buy_up)
+            if world.cancellations:
+                doomed[:, k] += random.binomial(sold, world.cancellations)
+        if world.cancellations:
+            gone = random.binomial(doomed, 1 / (periods - period))
+            held, doomed = held - gone, doomed - gone
+            room += np.cumsum(gone[:, ::-1], axis=1)[:, ::-1]
+        history[period] = held
+    return history

@@ -14,7 +14,7 @@ _ADVANCE_PURCHASE = (7, 14, 21)  # days, of the three lowest classes
 _FRAT5 = (1.2, 2.5)  # at the first checkpoint and at departure
 
 
-def checkpoints_of(count: int) -> Ints:
+def choose_checkpoints(count: int) -> Ints:
     """So many days before departure, from 180 down to 0, closer together towards the end. 181 makes them daily."""
     wanted = np.interp(np.linspace(0, 1, count), np.linspace(0, 1, len(_USUAL_CHECKPOINTS)), _USUAL_CHECKPOINTS)
     return np.maximum(np.rint(wanted).astype(np.int64), np.arange(count)[::-1])
@@ -22,7 +22,7 @@ def checkpoints_of(count: int) -> Ints:
 
 def draw_curve(random: np.random.Generator, market: Market, world: World) -> BookingCurve:
     """Cheap classes book early and dear ones late, with much overlap. Half the markets have advance-purchase rules."""
-    days_before, classes = checkpoints_of(world.checkpoints), len(market.fares)
+    days_before, classes = choose_checkpoints(world.checkpoints), len(market.fares)
     elapsed = np.interp(-days_before, -_USUAL_CHECKPOINTS, np.linspace(0, 1, len(_USUAL_CHECKPOINTS)))
     peak = np.linspace(random.uniform(0.65, 0.8), random.uniform(0.25, 0.4), classes)
     sharpness = random.uniform(3.5, 6)
@@ -50,7 +50,7 @@ def draw_curve(random: np.random.Generator, market: Market, world: World) -> Boo
     )
 
 
-def timeline_of(curve: BookingCurve, seats: Ints, overbooks: bool) -> Timeline:
+def build_timeline(curve: BookingCurve, seats: Ints, overbooks: bool) -> Timeline:
     """Departures with these seats, perhaps overbooked at each checkpoint by the cancellations still to be expected."""
-    kept = curve.kept_probability[:-1] ** overbooks
-    return Timeline.regular(curve.is_on_sale, np.rint(seats[:, None] / kept).astype(np.int64))
+    survival = curve.survival_probability[:-1] ** overbooks
+    return Timeline.regular(curve.is_on_sale, np.rint(seats[:, None] / survival).astype(np.int64))

@@ -8,10 +8,10 @@ from scipy.special import ndtr
 from monitor.core.bounds import MAX_CLASSES
 from monitor.models.static.curves import normal_survival
 from monitor.models.static.stated import negative_binomial_survival
-from monitor.support.arrays import Floats, Ints, weekday_of
+from monitor.support.arrays import Floats, Ints, to_weekday
 from monitor.support.errors import InputError, suggestion
 
-FAMILIES = ("negbin", "normal", "lognormal")
+SIMULATED_FAMILIES = ("negbin", "normal", "lognormal")
 SYSTEMS = ("emsrb", "programme", "mixed", "fixed")
 _SCALE_STEP = 0.025  # days whose demand differs by less than this share one distribution
 
@@ -39,8 +39,10 @@ class World:
     dispersion: float = 0.0  # variance over mean of the requests in an interval, less 1
 
     def __post_init__(self) -> None:
-        if self.family not in (*FAMILIES, "mixed"):
-            raise InputError(f"Unknown family '{self.family}'. {suggestion(self.family, (*FAMILIES, 'mixed'))}")
+        if self.family not in (*SIMULATED_FAMILIES, "mixed"):
+            raise InputError(
+                f"Unknown family '{self.family}'. {suggestion(self.family, (*SIMULATED_FAMILIES, 'mixed'))}"
+            )
         if self.system not in SYSTEMS:
             raise InputError(f"Unknown system '{self.system}'. {suggestion(self.system, SYSTEMS)}")
         bounds = {
@@ -73,7 +75,7 @@ class Market:
     def scale(self, days: Ints, world: World) -> Floats:
         """Each day's demand over the average day's, before any shift."""
         season = 1 + world.season * np.sin(2 * np.pi * days / 365.25 + self.phase)
-        return season * (1 + world.weekdays * self.week[weekday_of(days)])
+        return season * (1 + world.weekdays * self.week[to_weekday(days)])
 
     def survival(self, scale: Floats, seats: int) -> tuple[Floats, Ints]:
         """The distinct [kind, class, x] of Pr[demand >= x], and each day's kind."""
@@ -94,7 +96,7 @@ class Market:
 def draw_market(random: np.random.Generator, world: World) -> Market:
     """A cabin of 70 to 200 seats, fares that span a factor of 3 to 7, and demand of 1.1 to 1.6 times the seats."""
     classes = world.classes or int(random.integers(3, 13))
-    family = world.family if world.family != "mixed" else FAMILIES[random.integers(3)]
+    family = world.family if world.family != "mixed" else SIMULATED_FAMILIES[random.integers(3)]
     capacity = int(random.choice([70, 120, 160, 200]))
     steps = np.cumsum(np.append(0, random.uniform(0.6, 1.4, classes - 1)))
     fares = random.uniform(500, 1200) * random.uniform(3, 7) ** -(steps / max(steps[-1], 1))

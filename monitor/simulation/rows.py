@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from monitor.simulation.flight import Flight
+from monitor.simulation.flight import FixedFlight
 from monitor.simulation.market import Market
 from monitor.simulation.system import MovingFlight
 from monitor.support.columnar import repeated
@@ -24,7 +24,7 @@ def flight_name(number: int) -> str:
     return f"ZZ{100 + number}"
 
 
-def as_table(number: int, flight: Flight | MovingFlight, snapshots: bool = False) -> pa.Table:
+def as_table(number: int, flight: FixedFlight | MovingFlight, snapshots: bool = False) -> pa.Table:
     """A flight's rows in the documented columns: final counts with protection, or snapshots with limits."""
     if isinstance(flight, MovingFlight):
         return _moving_table(number, flight)

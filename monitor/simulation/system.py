@@ -13,9 +13,9 @@ from monitor.policy.fixed_limits import FixedLevels, best_levels
 from monitor.policy.rules import METHODS, Inventory, by_programme, learning_rule
 from monitor.policy.selling import Departures, Rule, Sales
 from monitor.simulation.flight import FRIDAY, TUESDAY
-from monitor.simulation.horizon import draw_curve, timeline_of
+from monitor.simulation.horizon import build_timeline, draw_curve
 from monitor.simulation.market import Market, World, draw_market, draw_seats
-from monitor.support.arrays import Floats, Ints, weekday_of
+from monitor.support.arrays import Floats, Ints, to_weekday
 
 _BIASES = {"over": (1.15, 1.45), "under": (0.87, 0.62)}  # of the forecast, from mildest to worst
 _ERRATIC_SD = 0.35  # of the log of the forecast
@@ -48,7 +48,7 @@ class Airline:
     def inventory(self) -> Inventory:
         fares = np.tile(self.market.fares, (len(self.seats), 1))
         return Inventory(
-            timeline=timeline_of(self.curve, self.seats, self.overbooks),
+            timeline=build_timeline(self.curve, self.seats, self.overbooks),
             fares=fares,
             scale=self._by_class(self.scale),
             final=self.seats,
@@ -164,7 +164,7 @@ def run_system(
     biases = {name: mildest + size * (worst - mildest) for name, (mildest, worst) in _BIASES.items()}
     bias = np.full(len(days), biases.get(fault, 1.0))
     if fault == "weekdays":
-        bias[weekday_of(days) == TUESDAY], bias[weekday_of(days) == FRIDAY] = 1.5, 0.6
+        bias[to_weekday(days) == TUESDAY], bias[to_weekday(days) == FRIDAY] = 1.5, 0.6
     elif fault == "erratic":
         bias = random.lognormal(0, _ERRATIC_SD, len(days))
     elif fault == "mended":
@@ -182,12 +182,12 @@ def run_system(
         forecast=planned * bias,
     )
     if world.system == "fixed":
-        own, best = (best_levels(one, airline.inventory) for one in (airline.own_curve, curve))
-        airline = replace(airline, held=(own, best))
+        believed, best = (best_levels(each_curve, airline.inventory) for each_curve in (airline.own_curve, curve))
+        airline = replace(airline, held=(believed, best))
     shows_rules, truth_seed = bool(random.random() < 0.5), int(random.integers(2**31))
     requests = airline.requests(random)
     sales = airline.believed.sell(requests, airline.rule)
-    history = history_of(airline.believed, sales, curve.days_before, shows_rules, airline.rule.is_fixed)
+    history = record_history(airline.believed, sales, curve.days_before, shows_rules, airline.rule.is_fixed)
     # The archive is taken on the morning after the last flown departure.
     history = replace(history, is_seen=days[:, None] - curve.days_before <= days[flown - 1])
     return MovingFlight(
@@ -203,7 +203,9 @@ def run_system(
     )
 
 
-def history_of(departures: Departures, sales: Sales, days_before: Ints, shows_rules: bool, is_fixed: bool) -> History:
+def record_history(
+    departures: Departures, sales: Sales, days_before: Ints, shows_rules: bool, is_fixed: bool
+) -> History:
     """The snapshots that a system would store. With `shows_rules`, a class that is off sale has a limit of 0."""
     shape = (len(departures.fares), len(days_before), -1)
     bookings = np.cumsum((sales.sold - sales.cancelled).reshape(shape), axis=1)

@@ -61,7 +61,7 @@ def fit_panel(panel: Panel, start: Floats, *, shape: float, inflation: float) ->
     return coefficients, covariance
 
 
-def inflation_of(panel: Panel, coefficients: Floats) -> float:
+def estimate_panel_inflation(panel: Panel, coefficients: Floats) -> float:
     """The counts' variance over their mean, about each group's own multiplier; at least 1."""
     means = panel.means(coefficients)
     total = panel.totals(means) + 1e-12

@@ -10,7 +10,7 @@ Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
 
-def weekday_of(days: Ints) -> Ints:
+def to_weekday(days: Ints) -> Ints:
     """The weekday of days since 1970-01-01, with Monday as 0."""
     return (days + 3) % 7
 

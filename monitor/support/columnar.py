@@ -15,7 +15,7 @@ from monitor.support.arrays import Ints
 from monitor.support.errors import RunError, first_line, is_disk_full
 
 
-def values_of(column: pa.Array | pa.ChunkedArray, missing: Any = None) -> np.ndarray:
+def to_array(column: pa.Array | pa.ChunkedArray, missing: Any = None) -> np.ndarray:
     """A column as one numpy array, with `missing` in place of nulls."""
     if missing is not None and column.null_count:
         column = column.fill_null(missing)
@@ -28,7 +28,7 @@ def encode(column: pa.Array | pa.ChunkedArray) -> tuple[Ints, pa.Array]:
         column = pc.dictionary_encode(column)
     if isinstance(column, pa.ChunkedArray):
         column = column.combine_chunks()
-    return values_of(column.indices.cast(pa.int32()), len(column.dictionary)), column.dictionary
+    return to_array(column.indices.cast(pa.int32()), len(column.dictionary)), column.dictionary
 
 
 def repeated(values: Sequence[str | None], codes: Ints) -> pa.DictionaryArray:

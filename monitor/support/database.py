@@ -29,7 +29,7 @@ def open_duckdb(**config: Any) -> duckdb.DuckDBPyConnection:
 
 
 @lru_cache(maxsize=4)
-def _kept_open(memory_limit: str, spill: Path | None, thread: int) -> duckdb.DuckDBPyConnection:
+def _open_once(memory_limit: str, spill: Path | None, thread: int) -> duckdb.DuckDBPyConnection:
     """Opening a database takes as long as auditing several series, so each thread keeps its own between batches."""
     folder = {"temp_directory": str(spill / f"spill-{uuid.uuid4().hex}")} if spill else {}
     return open_duckdb(threads=1, memory_limit=memory_limit, **folder)
@@ -37,7 +37,7 @@ def _kept_open(memory_limit: str, spill: Path | None, thread: int) -> duckdb.Duc
 
 def close_databases() -> None:
     """Those that are kept open, as soon as nothing uses them."""
-    _kept_open.cache_clear()
+    _open_once.cache_clear()
 
 
 class Database:
@@ -45,7 +45,7 @@ class Database:
 
     def __init__(self, memory_limit: str = "1GB", scratch: Path | None = None) -> None:
         self._memory_limit = memory_limit
-        self._connection = _kept_open(memory_limit, scratch, threading.get_ident())
+        self._connection = _open_once(memory_limit, scratch, threading.get_ident())
 
     def query(self, name: str, parameters: dict[str, Any] | None = None, /, **tables: pa.Table) -> pa.Table:
         """Run sql/NAME.sql, which sees each table under its keyword."""
@@ -58,8 +58,8 @@ class Database:
         for alias, table in tables.items():
             self._connection.register(alias, table)
         try:
-            found = self._connection.sql(query_text(name), params=parameters)
-            return (found.select(*map(duckdb.ColumnExpression, columns)) if columns else found).to_arrow_table()
+            relation = self._connection.sql(query_text(name), params=parameters)
+            return (relation.select(*map(duckdb.ColumnExpression, columns)) if columns else relation).to_arrow_table()
         except duckdb.OutOfMemoryException:
             raise InputError(
                 f"A batch does not fit in {self._memory_limit}. Raise --memory-limit, or lower batch_rows."

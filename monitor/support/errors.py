@@ -29,7 +29,7 @@ def is_out_of_memory(error: BaseException) -> bool:
     return isinstance(error, MemoryError) or bool(_OUT_OF_MEMORY.search(str(error)))
 
 
-def cause_of(error: Exception) -> str:
+def describe_cause(error: Exception) -> str:
     """What one series' failure is put down to. One that is the run's, such as a signal or a full disk, is raised."""
     link: BaseException | None = error
     while link:  # a library may have turned a signal into an error of its own

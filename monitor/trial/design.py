@@ -16,12 +16,12 @@ BLOCKS = ("days", "weeks")
 _PER_FORTNIGHT = 4
 
 
-def market_of(names: Names) -> int:
+def identify_market(names: Names) -> int:
     """The flights that share customers: those of a route, in all its cabins."""
     return route_id((*names[:-1], None))
 
 
-def blocks_of(offset: Ints, blocks: str) -> tuple[Ints, Ints]:
+def assign_blocks(offset: Ints, blocks: str) -> tuple[Ints, Ints]:
     """The block of each day, counted from the trial's first, and its side in that block: 1 or -1."""
     week, day = np.divmod(offset, 7)
     day = day * (blocks == "days")

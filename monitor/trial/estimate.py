@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from monitor.stats.means import Mean
+from monitor.stats.inference import Mean
 from monitor.support.arrays import Floats
 
 LEVEL = 0.05  # on each side, over all the looks
@@ -30,18 +30,18 @@ class Interval:
     high: float
 
 
-def ratio_of(contrasts: Floats, sizes: Floats) -> Mean:
+def estimate_ratio(contrasts: Floats, sizes: Floats) -> Mean:
     """The sum of the blocks' contrasts over that of their sizes, with its cluster-robust error."""
     value, count = contrasts.sum() / sizes.sum(), len(sizes)
     variance = np.square(contrasts - value * sizes).sum() * count / max(count - 1, 1)
     return Mean(float(value), float(np.sqrt(variance) / sizes.sum()))
 
 
-def interval_of(contrasts: Floats, sizes: Floats, progress: float, level: float = LEVEL) -> Interval | None:
+def compute_interval(contrasts: Floats, sizes: Floats, progress: float, level: float = LEVEL) -> Interval | None:
     """None with too few blocks. `progress` is the share of the information that is in."""
     if len(sizes) < FEWEST_BLOCKS or sizes.sum() <= 0 or progress <= 0:
         return None
-    gain = ratio_of(contrasts, sizes)
+    gain = estimate_ratio(contrasts, sizes)
     reach = boundary(len(sizes), level) * gain.error / np.sqrt(progress)
     return Interval(gain.value, gain.value - reach, gain.value + reach)
 
@@ -50,7 +50,7 @@ def boundary(blocks: int, level: float = LEVEL) -> float:
     return float(stdtrit(blocks - 1, 1 - level / 2))
 
 
-def power_of(gain: float, error: float, blocks: int) -> float:
+def compute_power(gain: float, error: float, blocks: int) -> float:
     """The chance that the final interval lies above 0, given that the predicted `gain` is itself uncertain."""
     if blocks < FEWEST_BLOCKS:
         return 0.0

@@ -17,7 +17,7 @@ _WEEKDAY_PENALTY = 1.0  # in departures
 
 
 @dataclass(frozen=True, kw_only=True)
-class Expectation:
+class ExpectedRevenue:
     """By planned departure. `errors`, [departure, week], are those of its weekday in each of the last 52 weeks.
 
     Weeks are aligned, so that neighbouring departures and flights keep their correlation. One that did not fly has 0.
@@ -30,9 +30,9 @@ class Expectation:
     open_share: Floats
 
 
-def expectation_of(
+def expect_revenue(
     revenue: pd.Series, on_hand: pd.DataFrame, planned: pd.DataFrame, first_day: int, as_of: int
-) -> Expectation:
+) -> ExpectedRevenue:
     """`revenue` is by day flown, and `on_hand` by day and checkpoint; it may be empty.
 
     `planned` has each `day`, and its latest `days_before` and `bookings` if it is on sale.
@@ -53,7 +53,7 @@ def expectation_of(
     by_day = np.zeros((len(gaps), YEAR_DAYS))
     by_day[:, (days - first_day) % YEAR_DAYS] = residual * np.sqrt(len(days) / max(len(days) - 8, 1))
     sold = np.interp(ahead - as_of, checkpoints, usual[:-1], right=0) if len(checkpoints) else np.zeros(len(ahead))
-    return Expectation(
+    return ExpectedRevenue(
         revenue=np.maximum((np.column_stack([_calendar(ahead), gap]) * fitted[problem]).sum(axis=1), 0),
         spread=residual.std(axis=1)[problem],
         errors=by_day[problem[:, None], ((ahead - first_day)[:, None] + 7 * np.arange(YEAR_DAYS // 7)) % YEAR_DAYS]

@@ -12,12 +12,12 @@ from monitor.advice.wording import NO_CHANGE
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.trialled import ADVISED, Elasticity, Trialled
 from monitor.support.days import to_date, to_day
-from monitor.trial.design import market_of
+from monitor.trial.design import identify_market
 from monitor.trial.plan import PROVE
 from monitor.trial.plan_file import COLUMNS, typed
 from monitor.trial.readout import DECIDED, Readout
 
-TABLES = ("trials", "trial_series", "trial_departures")
+LEDGER_TABLES = ("trials", "trial_series", "trial_departures")
 Ledger = dict[str, pd.DataFrame]
 
 
@@ -28,7 +28,7 @@ def running_plans(ledger: Ledger) -> dict[str, pd.DataFrame]:
     """
     plans = {}
     for trial in _running(ledger).to_dict("records"):
-        rows = _departures_of(ledger, trial["trial"])
+        rows = _list_departures(ledger, trial["trial"])
         if rows.expected_spread.notna().any():
             plan = typed(rows.assign(**{name: trial[name] for name in ("currency", "seed", "drawn_on")}))
             plans[trial["trial"]] = plan[[*COLUMNS, "trial", "series_id"]].assign(day=plan.departure_date.map(to_day))
@@ -42,7 +42,7 @@ def find_overlap(ledger: Ledger, plan: pd.DataFrame) -> tuple[str, pd.Series] | 
     """
     cells = _market_days(plan)
     for name in running_names(ledger):
-        taken = set(_market_days(_departures_of(ledger, name)))
+        taken = set(_market_days(_list_departures(ledger, name)))
         is_shared = [cell in taken for cell in cells]
         if name != plan.trial.iloc[0] and any(is_shared):
             return name, plan[is_shared].iloc[0]
@@ -72,13 +72,13 @@ def _running(ledger: Ledger) -> pd.DataFrame:
     return ledger["trials"][ledger["trials"].is_running.astype(bool)]
 
 
-def _departures_of(ledger: Ledger, name: str) -> pd.DataFrame:
+def _list_departures(ledger: Ledger, name: str) -> pd.DataFrame:
     return ledger["trial_departures"][ledger["trial_departures"].trial == name].reset_index(drop=True)
 
 
 def _market_days(rows: pd.DataFrame) -> list[tuple[int, date]]:
-    names = [tuple(None if pd.isna(name) else name for name in one) for one in rows[list(SERIES_KEYS)].to_numpy()]
-    return list(zip(map(market_of, names), rows.departure_date, strict=True))
+    names = [tuple(None if pd.isna(name) else name for name in names) for names in rows[list(SERIES_KEYS)].to_numpy()]
+    return list(zip(map(identify_market, names), rows.departure_date, strict=True))
 
 
 def enter(earlier: Ledger, tonight: Readout) -> Ledger:
@@ -101,19 +101,19 @@ def enter(earlier: Ledger, tonight: Readout) -> Ledger:
     }
 
 
-def trialled_of(ledger: Ledger) -> Mapping[int, Trialled]:
+def summarise_trials(ledger: Ledger) -> Mapping[int, Trialled]:
     """By series. Of two trials, the later speaks."""
-    found: dict[int, Trialled] = defaultdict(Trialled)
+    by_series: dict[int, Trialled] = defaultdict(Trialled)
     for trial in ledger["trials"].sort_values("drawn_on").to_dict("records"):
-        members, departures = (ledger[name][ledger[name].trial == trial["trial"]] for name in TABLES[1:])
+        members, departures = (ledger[name][ledger[name].trial == trial["trial"]] for name in LEDGER_TABLES[1:])
         departures = departures[trial["is_running"] | (departures.status != "to_come")]
         days = dict(iter(departures.assign(day=departures.departure_date.map(to_day)).groupby("series_id")))
         for row in members.to_dict("records"):
             key = row["series_id"]
-            own, known = days.get(key, departures[:0].assign(day=0)), found[key]
-            known = replace(known, changed=known.changed | set(own.day[own.arm == ADVISED]))
+            series_days, known = days.get(key, departures[:0].assign(day=0)), by_series[key]
+            known = replace(known, changed=known.changed | set(series_days.day[series_days.arm == ADVISED]))
             if trial["is_running"]:
-                known = _with_running(known, trial, own)
+                known = _with_running(known, trial, series_days)
             if row["purpose"] == PROVE and row["outcome"] == "refuted":
                 known = replace(known, confirmed=None, refuted=known.refuted | {row["verdict"]})
             elif row["purpose"] == PROVE and row["outcome"] == "confirmed":
@@ -124,8 +124,8 @@ def trialled_of(ledger: Ledger) -> Mapping[int, Trialled]:
             if pd.notna(row.get("elasticity")):
                 parts = {name: row[f"elasticity_{name}"] for name in ("error", "days_before", "lift")}
                 known = replace(known, elasticity=Elasticity(value=row["elasticity"], **parts))
-            found[key] = known
-    return dict(found)
+            by_series[key] = known
+    return dict(by_series)
 
 
 def _with_running(known: Trialled, trial: Mapping[Any, Any], departures: pd.DataFrame) -> Trialled:
@@ -135,6 +135,6 @@ def _with_running(known: Trialled, trial: Mapping[Any, Any], departures: pd.Data
     return replace(
         known,
         running=known.running or trial["trial"],
-        kept=known.kept | set(departures.day[~is_changed]),
+        control_days=known.control_days | set(departures.day[~is_changed]),
         planned={**known.planned, **{row["day"]: {str(name): cell for name, cell in row.items()} for row in rows}},
     )

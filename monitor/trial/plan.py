@@ -13,11 +13,11 @@ from monitor.advice.plan_cells import EMPTY_CELLS, write_cells
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.trialled import ADVISED, AS_IS
 from monitor.core.verdicts import FLAGGED
-from monitor.support.arrays import Floats, weekday_of
+from monitor.support.arrays import Floats, to_weekday
 from monitor.support.days import to_date
-from monitor.trial.design import blocks_of, lot, market_of
-from monitor.trial.estimate import FEWEST_BLOCKS, boundary, power_of
-from monitor.trial.expectation import expectation_of
+from monitor.trial.design import assign_blocks, identify_market, lot
+from monitor.trial.estimate import FEWEST_BLOCKS, boundary, compute_power
+from monitor.trial.expectation import expect_revenue
 from monitor.trial.plan_file import COLUMNS, fingerprint, typed
 
 PROVE, LEARN = "prove", "learn"
@@ -80,21 +80,23 @@ def is_candidate(finding: Row, is_chosen: bool) -> bool:
     return bool(finding["is_ladder"] and not finding["is_discontinued"] and (is_unknown or is_chosen))
 
 
-def plan_of(findings: Sequence[Row], chosen: Collection[int], load: Loader, draw: Draw) -> TrialPlan | None:
+def draw_plan(findings: Sequence[Row], chosen: Collection[int], load: Loader, draw: Draw) -> TrialPlan | None:
     """`findings` are all the rows of the series table. None if the `chosen` series have no departure in those weeks."""
     markets = defaultdict(list)
     for finding in findings:
         if finding["departures"] and not finding["is_discontinued"]:
-            markets[market_of(tuple(finding[key] for key in SERIES_KEYS))].append(finding)
+            markets[identify_market(tuple(finding[key] for key in SERIES_KEYS))].append(finding)
     parts, growths = [], defaultdict(list)
     for market, members in sorted(markets.items()):
-        if own := [one for one in members if one["series_id"] in chosen]:
-            purpose = PROVE if any(one["verdict"] in FLAGGED for one in own) else LEARN
-            changed = {one["series_id"] for one in own if purpose == LEARN or one["verdict"] in FLAGGED}
-            found = list(_year_of(members, changed, load([one["series_id"] for one in members]), draw))
-            if found:
-                year = pd.concat([rows for rows, _ in found], ignore_index=True)
-                growths[purpose].append(_growth(year, np.vstack([errors for _, errors in found])))
+        if chosen_members := [series for series in members if series["series_id"] in chosen]:
+            purpose = PROVE if any(series["verdict"] in FLAGGED for series in chosen_members) else LEARN
+            changed = {
+                series["series_id"] for series in chosen_members if purpose == LEARN or series["verdict"] in FLAGGED
+            }
+            expected_year = list(_load_year(members, changed, load([series["series_id"] for series in members]), draw))
+            if expected_year:
+                year = pd.concat([rows for rows, _ in expected_year], ignore_index=True)
+                growths[purpose].append(_growth(year, np.vstack([errors for _, errors in expected_year])))
                 parts.append(_drawn(year[year.week < draw.weeks], market, draw).assign(purpose=purpose))
     if not sum(map(len, parts)):
         return None
@@ -103,7 +105,7 @@ def plan_of(findings: Sequence[Row], chosen: Collection[int], load: Loader, draw
     departures = typed(rows[list(COLUMNS)].round())
     departures["trial"] = fingerprint(departures)
     revenue, gain, variance, blocks = np.sum(growths.get(PROVE) or growths[LEARN], axis=0)
-    powers = [power_of(*one) for one in zip(gain, np.sqrt(variance), blocks.astype(int), strict=True)]
+    powers = [compute_power(*figures) for figures in zip(gain, np.sqrt(variance), blocks.astype(int), strict=True)]
     end, is_proof = draw.weeks - 1, PROVE in growths
     margin = boundary(int(blocks[end])) * np.sqrt(variance[end]) / max(revenue[end], 1e-9)
     return TrialPlan(
@@ -119,29 +121,31 @@ def plan_of(findings: Sequence[Row], chosen: Collection[int], load: Loader, draw
     )
 
 
-def _year_of(
+def _load_year(
     members: Sequence[Row], changed: Collection[int], tables: Mapping[str, pd.DataFrame], draw: Draw
 ) -> Iterator[tuple[pd.DataFrame, Floats]]:
     """Each flight's departures over the longest trial, with the change that each would get, and their past errors."""
     for finding in members:
-        own = {name: table[table.series_id == finding["series_id"]] for name, table in tables.items()}
-        flown = own["bookings"][own["bookings"].special.isna()]
-        rows = _timetable(finding, own["bookings"], own["outlook"], draw)
+        series_tables = {name: table[table.series_id == finding["series_id"]] for name, table in tables.items()}
+        flown = series_tables["bookings"][series_tables["bookings"].special.isna()]
+        rows = _timetable(finding, series_tables["bookings"], series_tables["outlook"], draw)
         if not len(rows):
             continue
-        on_hand = own["intervals"].groupby(["day", "days_before"]).bookings.sum(min_count=1).unstack()
+        on_hand = series_tables["intervals"].groupby(["day", "days_before"]).bookings.sum(min_count=1).unstack()
         revenue = (flown.fare * flown.bookings).groupby(flown.day).sum()
-        expected = expectation_of(revenue, on_hand, rows, draw.first_day, draw.today)
+        expected = expect_revenue(revenue, on_hand, rows, draw.first_day, draw.today)
         advice: Advice = ()
         gain, cost = 0.0, 0.0
         if finding["series_id"] in changed and finding["verdict"] in FLAGGED:
-            advice = [Change.from_row(row) for row in own["advice"].to_dict("records")]
+            advice = [Change.from_row(row) for row in series_tables["advice"].to_dict("records")]
             gain, cost = (finding[f"remedy_per_year{end}"] / finding["departures_per_year"] for end in ("", "_high"))
         elif finding["series_id"] in changed:
             advice, cost = _step_to_learn(finding), _STEP_COST * revenue.mean()
-        block, side = blocks_of(rows.day.to_numpy() - draw.first_day, draw.blocks)
-        cells = [write_cells(on_weekday(advice, day), own["demand"].fare_class.tolist()) for day in range(1, 8)]
-        rows = rows.join(pd.DataFrame(cells).iloc[weekday_of(rows.day.to_numpy())].reset_index(drop=True))
+        block, side = assign_blocks(rows.day.to_numpy() - draw.first_day, draw.blocks)
+        cells = [
+            write_cells(on_weekday(advice, day), series_tables["demand"].fare_class.tolist()) for day in range(1, 8)
+        ]
+        rows = rows.join(pd.DataFrame(cells).iloc[to_weekday(rows.day.to_numpy())].reset_index(drop=True))
         yield (
             rows.assign(
                 **{key: finding[key] for key in (*SERIES_KEYS, "currency") if key != "flight"},

@@ -14,12 +14,11 @@ from monitor.core.labels import series_label
 from monitor.core.trialled import ADVISED, Elasticity
 from monitor.support.days import to_date
 from monitor.support.text import counted, listed
-from monitor.trial.design import market_of
-from monitor.trial.estimate import LEVEL, interval_of
-from monitor.trial.following import Followed
-from monitor.trial.measure import Measured
+from monitor.trial.design import identify_market
+from monitor.trial.estimate import LEVEL, compute_interval
+from monitor.trial.measure import Followed, Measured
 from monitor.trial.plan import LEARN, PROVE
-from monitor.trial.response import elasticities_of
+from monitor.trial.response import estimate_elasticities
 
 DECIDED = ("confirmed", "refuted")
 _FOLLOWED, _FOLLOWED_Z = 0.5, 2.0  # of the change, and errors by which the arms must fall short of that
@@ -44,13 +43,17 @@ class Readout:
 
 def read_out(plan: pd.DataFrame, measured: Mapping[int, Measured], as_of: int) -> Readout:
     """Departures later than any that the archive has flown are still to come, so a late feed cancels nothing."""
-    flown = [day for one in measured.values() for day in one.flown.day.tolist()]
+    flown = [day for measurement in measured.values() for day in measurement.flown.day.tolist()]
     rows = _with_outcomes(plan, measured, max(flown, default=0))
     main = rows[rows.purpose == (PROVE if (rows.purpose == PROVE).any() else LEARN)]
-    checks = {key: one.followed for key, one in measured.items() if one.followed}
+    checks = {key: measurement.followed for key, measurement in measured.items() if measurement.followed}
     followed = _pooled([checks[key] for key in main.series_id.unique() if key in checks])
-    contrasts = {key: one.contrast for key, one in measured.items() if one.contrast and not _is_ignored(one.followed)}
-    pooled, elasticities = elasticities_of(contrasts, {key: measured[key].way for key in contrasts})
+    contrasts = {
+        key: measurement.contrast
+        for key, measurement in measured.items()
+        if measurement.contrast and not _is_ignored(measurement.followed)
+    }
+    pooled, elasticities = estimate_elasticities(contrasts, {key: measured[key].way for key in contrasts})
     gain, is_spoilt = _gain(main), any(_is_lopsided(main, status) for status in _MISHAPS)
     is_over = not (rows.status == "to_come").any()
     outcome = "spoilt" if is_spoilt else _outcome(gain, followed, is_over)
@@ -77,11 +80,13 @@ def read_out(plan: pd.DataFrame, measured: Mapping[int, Measured], as_of: int) -
 
 
 def _with_outcomes(plan: pd.DataFrame, measured: Mapping[int, Measured], as_of: int) -> pd.DataFrame:
-    rows = plan.merge(pd.concat([one.flown for one in measured.values()]), how="left", on=["series_id", "day"])
-    names = [tuple(None if pd.isna(name) else name for name in one) for one in rows[list(SERIES_KEYS)].to_numpy()]
+    rows = plan.merge(
+        pd.concat([measurement.flown for measurement in measured.values()]), how="left", on=["series_id", "day"]
+    )
+    names = [tuple(None if pd.isna(name) else name for name in names) for names in rows[list(SERIES_KEYS)].to_numpy()]
     is_swapped = np.abs(rows.seats_flown / rows.seats.astype(float).fillna(rows.seats_usual) - 1) > _SWAP_SHARE
     return rows.assign(
-        market=list(map(market_of, names)),
+        market=list(map(identify_market, names)),
         series=list(map(series_label, names)),
         status=np.select(
             [rows.day > as_of, rows.revenue.isna(), is_swapped], ["to_come", "missing", "swapped"], "flown"
@@ -91,21 +96,21 @@ def _with_outcomes(plan: pd.DataFrame, measured: Mapping[int, Measured], as_of: 
 
 def _gain(rows: pd.DataFrame, level: float = LEVEL) -> Row:
     """In percent of what the departures flown would have earned as they were."""
-    kept = rows[rows.status != "missing"].astype(
+    counted = rows[rows.status != "missing"].astype(
         dict.fromkeys(("expected_revenue", "expected_spread", "predicted_gain"), float)
     )
-    flown, whole = kept[kept.revenue.notna()], max(kept.expected_revenue.sum(), 1e-9)
-    progress = np.square(flown.expected_spread).sum() / max(np.square(kept.expected_spread).sum(), 1e-9)
+    flown, whole = counted[counted.revenue.notna()], max(counted.expected_revenue.sum(), 1e-9)
+    progress = np.square(flown.expected_spread).sum() / max(np.square(counted.expected_spread).sum(), 1e-9)
     contrast = np.where(flown.arm == ADVISED, 2, -2) * (flown.revenue - flown.expected_revenue)
-    contrasts, sizes = (own.groupby(flown.block).sum().to_numpy() for own in (contrast, flown.expected_revenue))
-    found: Row = {"progress": progress, "predicted_pct": 100 * kept.predicted_gain.sum() / whole}
+    contrasts, sizes = (values.groupby(flown.block).sum().to_numpy() for values in (contrast, flown.expected_revenue))
+    columns: Row = {"progress": progress, "predicted_pct": 100 * counted.predicted_gain.sum() / whole}
     as_is = flown.revenue.sum() - contrasts.sum() / 2
-    if as_is <= 0 or not (interval := interval_of(contrasts, sizes, progress, level)):
-        return found
+    if as_is <= 0 or not (interval := compute_interval(contrasts, sizes, progress, level)):
+        return columns
     yearly = whole * 365 / (np.ptp(rows.day.to_numpy()) + 1)
     for end, share in (("", interval.value), ("_low", interval.low), ("_high", interval.high)):
-        found |= {f"gain_pct{end}": 100 * share * sizes.sum() / as_is, f"gain_per_year{end}": share * yearly}
-    return found | {
+        columns |= {f"gain_pct{end}": 100 * share * sizes.sum() / as_is, f"gain_per_year{end}": share * yearly}
+    return columns | {
         "earned": contrasts.sum() / 2,
         "predicted_so_far_pct": 100 * flown.predicted_gain.sum() / sizes.sum(),
     }
@@ -134,7 +139,7 @@ def _is_followed(followed: Followed | None) -> bool:
 def _pooled(checks: Sequence[Followed]) -> Followed | None:
     if not checks:
         return None
-    share, error, moved = np.array([(one.share, one.error, one.as_is_moved) for one in checks]).T
+    share, error, moved = np.array([(check.share, check.error, check.as_is_moved) for check in checks]).T
     weight = 1 / (error**2 + _FOLLOWED_SPREAD**2)
     weight /= weight.sum()
     return Followed(share=weight @ share, error=float(np.linalg.norm(weight * error)), as_is_moved=weight @ moved)
@@ -150,33 +155,37 @@ def _series(
     markets = rows.groupby("market")
     for _, route in markets:
         shown, strict, is_over = _gain(route), _gain(route, LEVEL / len(markets)), "to_come" not in set(route.status)
-        for key, own in route.groupby("series_id"):
-            first, seen = own.iloc[0], measured.get(own.series_id.iloc[0])
+        for key, series_rows in route.groupby("series_id"):
+            first, seen = series_rows.iloc[0], measured.get(series_rows.series_id.iloc[0])
             followed = seen.followed if seen else None
             outcome = _outcome(strict, followed, is_over)
             if outcome == "confirmed" and first.purpose == PROVE:
                 outcome = "inconclusive" if is_over else "running"
-            takes_part = first.purpose == PROVE and outcome in ("running", "inconclusive") and own.revenue.notna().any()
+            takes_part = (
+                first.purpose == PROVE and outcome in ("running", "inconclusive") and series_rows.revenue.notna().any()
+            )
             if overall == "spoilt" or any(_is_lopsided(route, status) for status in _MISHAPS):
                 outcome = "spoilt"
             elif takes_part and overall and overall in DECIDED and (overall == "confirmed" or _is_followed(followed)):
                 outcome = overall
-            changes = own.change[own.change != NO_CHANGE].unique()
+            changes = series_rows.change[series_rows.change != NO_CHANGE].unique()
             yield {
                 **first[[*SERIES_KEYS, "series", "trial", "purpose", "verdict"]].to_dict(),
                 **{name: value for name, value in shown.items() if name.startswith(("gain_pct", "predicted_pct"))},
                 **_elasticity_columns(elasticities.get(first.series_id)),
                 "series_id": key,
                 "change": (seen.words if seen else "; ".join(changes)) if len(changes) else None,
-                "departures": len(own),
+                "departures": len(series_rows),
                 "followed_share": followed and float(np.clip(followed.share, 0, 1)),
                 "outcome": outcome if len(changes) else None,
             }
 
 
-def _elasticity_columns(found: Elasticity | None) -> Row:
+def _elasticity_columns(elasticity: Elasticity | None) -> Row:
     return (
-        {"elasticity" + f"_{name}" * (name != "value"): value for name, value in vars(found).items()} if found else {}
+        {"elasticity" + f"_{name}" * (name != "value"): value for name, value in vars(elasticity).items()}
+        if elasticity
+        else {}
     )
 
 
@@ -205,7 +214,7 @@ def _messages(
                 + " That is too one-sided for chance, so the arms cannot be compared."
                 * _is_lopsided(rows, status)
             )
-    if ignored := [one["series"] for one in series if one["outcome"] == "not_followed"]:
+    if ignored := [row["series"] for row in series if row["outcome"] == "not_followed"]:
         is_both = followed is not None and _is_ignored(followed) and followed.as_is_moved > _FOLLOWED
         cause = "The as_is departures seem to have been changed too" if is_both else "Check that the change was loaded"
         yield f"The snapshots show too little difference between the arms of {listed(ignored)}. {cause}."

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from monitor.advice.changes import Change
-from monitor.core.intervals import intervals_of
+from monitor.core.intervals import cut_intervals
 from monitor.core.series import Series
 from monitor.core.trialled import Elasticity
-from monitor.support.arrays import Floats, weekday_of
+from monitor.support.arrays import Floats, to_weekday
 
 _TRIED = np.linspace(-2, 8, 21)  # elasticities
 _DEMAND_VARIANCE = 0.05  # of a departure's multiplier. It only weighs departures with little left to sell
@@ -37,9 +37,9 @@ class Contrast:
     lift_days: float
 
 
-def contrast_of(series: Series, planned: pd.DataFrame, change: Change, drawn_on: int) -> Contrast | None:
+def contrast_arms(series: Series, planned: pd.DataFrame, change: Change, drawn_on: int) -> Contrast | None:
     """Of a ladder's sales after the draw, while the step applied. `planned` has each `day`'s `sign` and `block`."""
-    intervals, history = intervals_of(series.history), series.history
+    intervals, history = cut_intervals(series.history), series.history
     day, begins = series.days[intervals.departure], history.days_before[np.maximum(intervals.first_step - 1, 0)]
     sold = np.maximum(intervals.change if intervals.cancelled is None else intervals.change + intervals.cancelled, 0)
     left = intervals.authorised - intervals.held.sum(axis=1)
@@ -55,7 +55,7 @@ def contrast_of(series: Series, planned: pd.DataFrame, change: Change, drawn_on:
     is_tried = (
         np.isin(day, planned.day)
         & (day - begins > drawn_on)
-        & change.covers(weekday_of(day), begins)
+        & change.covers(to_weekday(day), begins)
         & ~intervals.is_opening
     )
 
@@ -64,14 +64,14 @@ def contrast_of(series: Series, planned: pd.DataFrame, change: Change, drawn_on:
 
     exposure = total(seats[step] * open_time)
     rows = np.flatnonzero(exposure > 0)
-    own = planned.set_index("day").loc[series.days[rows]]
-    sign = own.sign.to_numpy()
+    plan_rows = planned.set_index("day").loc[series.days[rows]]
+    sign = plan_rows.sign.to_numpy()
     if len(set(sign)) < 2:
         return None
     # Over the usual, by departure. The weights do not depend on the arm.
     ratio = total(counted * (seats[:, None] / np.maximum(usual, 1e-9))[step])[rows] / exposure[rows, None]
     weight = 1 / (1 / total(seats[step])[rows] + _DEMAND_VARIANCE)
-    known = np.column_stack([np.ones(len(rows)), own.expected_revenue.to_numpy(float)]) * np.sqrt(weight)[:, None]
+    known = np.column_stack([np.ones(len(rows)), plan_rows.expected_revenue.to_numpy(float)]) * np.sqrt(weight)[:, None]
     scaled = ratio * np.sqrt(weight)[:, None]
     residual = (scaled - known @ np.linalg.lstsq(known, scaled, rcond=None)[0]) * np.sqrt(weight)[:, None]
     offered = log_fare[np.arange(len(step)), np.maximum((intervals.availability > 0).sum(axis=1) - 1, 0)]
@@ -84,24 +84,24 @@ def contrast_of(series: Series, planned: pd.DataFrame, change: Change, drawn_on:
     share = by_step @ (is_tried * open_time) * seats * has_both
     lifts = weight.sum() * (means[0] - means[1]) * share / max(share.sum(), 1e-9)
     return Contrast(
-        sales=pd.DataFrame(2 * sign[:, None] * residual).groupby(own.block.to_numpy()).sum().to_numpy(),
+        sales=pd.DataFrame(2 * sign[:, None] * residual).groupby(plan_rows.block.to_numpy()).sum().to_numpy(),
         weight=float(weight.sum()),
         lift=float(lifts.sum()),
         lift_days=float(lifts @ history.days_before),
     )
 
 
-def elasticities_of(
+def estimate_elasticities(
     contrasts: Mapping[int, Contrast], ways: Mapping[int, int]
 ) -> tuple[Elasticity | None, dict[int, Elasticity]]:
     """The trial's, and each series'. `ways` has the direction of each one's step."""
     lift, weight = (
-        sum(ways[key] * one.lift for key, one in contrasts.items()),
-        sum(one.weight for one in contrasts.values()),
+        sum(ways[key] * contrast.lift for key, contrast in contrasts.items()),
+        sum(contrast.weight for contrast in contrasts.values()),
     )
-    if lift <= _LEAST_LIFT * weight or sum(len(one.sales) for one in contrasts.values()) < _FEWEST_BLOCKS:
+    if lift <= _LEAST_LIFT * weight or sum(len(contrast.sales) for contrast in contrasts.values()) < _FEWEST_BLOCKS:
         return None, {}
-    blocks = np.vstack([ways[key] * one.sales for key, one in contrasts.items()])
+    blocks = np.vstack([ways[key] * contrast.sales for key, contrast in contrasts.items()])
     gap = blocks.sum(axis=0)
     crossings = np.flatnonzero((gap[:-1] <= 0) & (gap[1:] > 0))
     if not len(crossings):
@@ -117,17 +117,19 @@ def elasticities_of(
     pooled = Elasticity(
         value=value,
         error=float(np.linalg.norm(at_value(blocks)) / slope),
-        days_before=sum(ways[key] * one.lift_days for key, one in contrasts.items()) / lift,
-        lift=sum(one.lift for one in contrasts.values()) / weight / 2,
+        days_before=sum(ways[key] * contrast.lift_days for key, contrast in contrasts.items()) / lift,
+        lift=sum(contrast.lift for contrast in contrasts.values()) / weight / 2,
     )
     # Each series' own estimate is one Newton step from the trial's, at the trial's slope for its weight.
-    shares = np.array([one.weight / weight for one in contrasts.values()])
-    own = -np.array([ways[key] * at_value(one.sales).sum() for key, one in contrasts.items()]) / (slope * shares)
+    shares = np.array([contrast.weight / weight for contrast in contrasts.values()])
+    sales_effects = -np.array([ways[key] * at_value(contrast.sales).sum() for key, contrast in contrasts.items()]) / (
+        slope * shares
+    )
     noise = pooled.error**2 / shares
-    spread = max(float(shares @ (own**2 - noise)), (_LEAST_SPREAD * value) ** 2)  # by moments
+    spread = max(float(shares @ (sales_effects**2 - noise)), (_LEAST_SPREAD * value) ** 2)  # by moments
     trust = spread / (spread + noise)
-    errors = np.sqrt(trust * noise + (1 - trust) ** 2 * pooled.error**2) if len(own) > 1 else np.sqrt(noise)
+    errors = np.sqrt(trust * noise + (1 - trust) ** 2 * pooled.error**2) if len(sales_effects) > 1 else np.sqrt(noise)
     return pooled, {
         key: replace(pooled, value=float(value + step), error=float(error))
-        for key, step, error in zip(contrasts, trust * own, errors, strict=True)
+        for key, step, error in zip(contrasts, trust * sales_effects, errors, strict=True)
     }

@@ -29,27 +29,27 @@ _FINAL_ONLY = (
 )
 
 
-def percent(share: float) -> str:
+def word_share(share: float) -> str:
     return f"{share:.0%}" if round(100 * share) else "under 1%"
 
 
-def of_control(series: Series) -> Iterator[Caveat]:
+def warn_of_control(series: Series) -> Iterator[Caveat]:
     if series.control == "final_only":
         yield Caveat("final_limits_only", 1.0, _FINAL_ONLY, holds_back=True)
     if series.control == "unknown":
         message = _TOTALS if series.is_totals else _CLOSURES_ONLY if series.is_closed.any() else _NO_CONTROL
         yield Caveat("no_record_of_control", 1.0, message, holds_back=True)
         if share := float((series.nest_bookings[:, -1] > series.capacity).mean()):
-            message = f"On {percent(share)} of departures more was booked than the capacity."
+            message = f"On {word_share(share)} of departures more was booked than the capacity."
             yield Caveat("beyond_capacity", share, f"{message} Check that it is the right one.")
 
 
-def of_reading(series: Series) -> Iterator[Caveat]:
+def warn_of_reading(series: Series) -> Iterator[Caveat]:
     if text := series.diagnostics.contradiction:
         yield Caveat("contradictory_reading", 1.0, f"{text} No finding is raised until then.", holds_back=True)
 
 
-def of_fares(series: Series) -> Iterator[Caveat]:
+def warn_of_fares(series: Series) -> Iterator[Caveat]:
     if not series.is_totals and not series.fares.any():
         message = "Every fare is 0, so no seat is worth more than another, and nothing can be judged. Export the fares."
         yield Caveat("no_fares", 1.0, message, holds_back=True)
@@ -59,12 +59,12 @@ def of_fares(series: Series) -> Iterator[Caveat]:
         yield Caveat(
             "fare_inversion",
             share,
-            f"On {percent(share)} of departures a class cost more than the one above it, most often the class below "
+            f"On {word_share(share)} of departures a class cost more than the one above it, most often the class below "
             f"{series.classes[k]}. The nesting order was kept. Correct the fares or the order: no level can mend this.",
         )
 
 
-def of_history(series: Series, as_of: int) -> Iterator[Caveat]:
+def warn_of_history(series: Series, as_of: int) -> Iterator[Caveat]:
     idle, last = float(as_of - series.days[-1]), to_date(series.days[-1])
     if series.is_discontinued(as_of):
         message = (
@@ -76,21 +76,22 @@ def of_history(series: Series, as_of: int) -> Iterator[Caveat]:
         yield Caveat("not_flying", idle, f"The series has not flown since {last}. The verdict is as of then.")
 
 
-def of_undated_cancellations(series: Series, could_fill: bool) -> Iterator[Caveat]:
+def warn_of_undated_cancellations(series: Series, could_fill: bool) -> Iterator[Caveat]:
     """`could_fill` says that a limit may have been reached. If none was, the cancelled seats hid nothing."""
     share = series.diagnostics.undated
     if share > _UNDATED_SHARE and could_fill:
         yield Caveat(
             "cancellations",
             share,
-            f"{percent(share)} of seats booked were cancelled, and the archive does not say when. A class that filled "
+            f"{word_share(share)} of seats booked were cancelled, and the archive does not say when. A class that "
+            "filled "
             "and then lost bookings looks unfilled, so no finding is raised. Export snapshots, or booking records "
             "with a cancellation_date.",
             holds_back=True,
         )
 
 
-def not_converged() -> Caveat:
+def warn_of_convergence() -> Caveat:
     return Caveat(
         name="not_converged",
         value=1.0,
@@ -99,7 +100,7 @@ def not_converged() -> Caveat:
     )
 
 
-def failed(cause: str) -> Caveat:
+def warn_of_failure(cause: str) -> Caveat:
     return Caveat(
         name="audit_failed",
         value=1.0,

@@ -8,12 +8,14 @@ from typing import Any
 from monitor.advice.changes import Change
 from monitor.core.series import Series
 from monitor.core.settings import Settings
-from monitor.stats.means import Mean, mean_of
+from monitor.stats.inference import Mean, estimate_mean
 from monitor.support.arrays import Floats, Ints
 
 Z_90 = 1.645
 # Departures in a backtest: four of each weekday to fit, two to score, and no forecast beyond a quarter of a year.
 _FEWEST_FITTED, _FEWEST_SCORED, _MOST_SCORED = 28, 14, 91
+# The series' own test guards against false alarms. A second look, at a direction or at the loss, has only to agree.
+CONFIRMING_LEVEL = 0.1
 
 
 class Skip(StrEnum):
@@ -21,7 +23,7 @@ class Skip(StrEnum):
 
     NO_LIMITS = "The archive does not show the limits that were in force."
     MODEL_REJECTED = "The model has not passed its check, or its response to the fare cannot be believed."
-    NOT_COUNTED = "The seat values rest on a model that is not believed, or the seats did not sell as the limits say."
+    NOT_COUNTED = "The seat values rest on a model that is rejected, or the seats did not sell as the limits say."
     NO_TEST = "A backtest of other fares would only repeat what the model assumes."
     NO_GAIN = "Other limits promise too little."
     TOO_SHORT = "Too few departures have flown since the last change."
@@ -64,7 +66,7 @@ class Backtest:
     @classmethod
     def from_gains(cls, days: Ints, gains: Floats, earned: Floats, predicted: float) -> "Backtest":
         """The arrays are by departure scored. `predicted` is in percent already."""
-        gain, unit = mean_of(gains), 100 / max(float(earned.mean()), 1e-9)
+        gain, unit = estimate_mean(gains), 100 / max(float(earned.mean()), 1e-9)
         return cls(
             first_day=int(days[0]),
             departures=len(days),
@@ -195,7 +197,7 @@ class Gain:
     high: float
 
     @classmethod
-    def of(cls, gain: Mean) -> "Gain":
+    def from_mean(cls, gain: Mean) -> "Gain":
         low, amount, high = (max(gain.value + z * gain.error, 0.0) for z in (-Z_90, 0, Z_90))
         return cls(amount=amount, low=low, high=high)
 
@@ -256,10 +258,36 @@ class Finding:
 
     @property
     def has_failed_check(self) -> bool:
-        return any(one.is_failed for one in self.comparisons or ())
+        return any(comparison.is_failed for comparison in self.comparisons or ())
 
 
 def backtest_size(present: int, total: int) -> int:
     """How many departures to score: the last third of the present regime, or none if that is too short."""
     scored = min(present // 3, _MOST_SCORED)
     return scored if scored >= _FEWEST_SCORED and total - scored >= _FEWEST_FITTED else 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class OneSided:
+    """P-values against too much protection and against too little."""
+
+    over: float = 1.0
+    under: float = 1.0
+
+    def towards(self, is_over: bool) -> float:
+        return self.over if is_over else self.under
+
+
+@dataclass(frozen=True, kw_only=True)
+class Significance:
+    """`p_value` and `directions` allow for all the groups tested; the tests of single groups do not.
+
+    Only a replayed series has those of `weekdays`, of `slow` departures, behind their curve, and of `busy` ones.
+    """
+
+    p_value: float = 1.0
+    directions: OneSided = field(default_factory=OneSided)
+    nests: list[OneSided] = field(default_factory=list)
+    weekdays: list[OneSided] = field(default_factory=list)
+    slow: OneSided = field(default_factory=OneSided)
+    busy: OneSided = field(default_factory=OneSided)

@@ -11,15 +11,14 @@ from monitor.advice.changes import SET_LIMIT
 from monitor.core.series import Series
 from monitor.models.effects import COVARIATE
 from monitor.policy.priced_fit import PricedFit
-from monitor.policy.route_selling import Flight
+from monitor.policy.route_selling import RouteFlight
 from monitor.support.arrays import Floats, Ints
-from monitor.verdict.caveats import failed, of_control, of_fares, of_history, of_reading
-from monitor.verdict.finding import Diagnosis, Fault, Finding, Recommendation, Skip
-from monitor.verdict.model_check import ModelCheck, of_check, outcome_of
-from monitor.verdict.night import Night
-from monitor.verdict.significance import OneSided
+from monitor.verdict.caveats import warn_of_control, warn_of_failure, warn_of_fares, warn_of_history, warn_of_reading
+from monitor.verdict.context import AuditContext
+from monitor.verdict.finding import Diagnosis, Fault, Finding, OneSided, Recommendation, Skip
+from monitor.verdict.model_check import ModelCheck, name_check_outcome, warn_of_check
 from monitor.verdict.tables import Columns
-from monitor.verdict.trialled import withdrawn
+from monitor.verdict.trialled import withdraw_refuted
 from monitor.verdict.wording import counted_fault
 
 _ARM_DAYS = 7  # a trial that is running has an advised departure in nearly every week
@@ -65,7 +64,7 @@ class ReplayedFlight:
     """
 
     fitted: PricedFit
-    flight: Flight
+    flight: RouteFlight
     recorded: Floats
     advised: Floats | None
     scored_days: Ints
@@ -82,12 +81,12 @@ class Judgement:
     replayed: ReplayedFlight | None = None
 
 
-def find_earlier_advice(series: Series, night: Night) -> Recommendation | None:
+def find_earlier_advice(series: Series, context: AuditContext) -> Recommendation | None:
     """The advice to follow up. A running trial says for itself how far it was followed."""
-    return None if _is_in_trial(series, night) else night.recommendations.get(series.series_id)
+    return None if _is_in_trial(series, context) else context.recommendations.get(series.series_id)
 
 
-def conclude(draft: Finding, check: ModelCheck, night: Night, *, has_gain: bool) -> Finding:
+def conclude(draft: Finding, check: ModelCheck, context: AuditContext, *, has_gain: bool) -> Finding:
     """Complete a judge's `draft` with the caveats of every kind of series, and take out what is not supported.
 
     The counts can flag a series whose model is rejected, but its money and its advice would be that model's.
@@ -96,38 +95,42 @@ def conclude(draft: Finding, check: ModelCheck, night: Night, *, has_gain: bool)
     series, loss, diagnosis, tested = draft.series, draft.loss, draft.diagnosis, draft.backtest
     has_evidence = series.has_limits_in_force and check.has_evidence
     caveats = [
-        *of_control(series),
-        *of_reading(series),
-        *of_fares(series),
-        *of_check(check.comparisons, is_counted=has_evidence),
+        *warn_of_control(series),
+        *warn_of_reading(series),
+        *warn_of_fares(series),
+        *warn_of_check(check.comparisons, is_counted=has_evidence),
         *draft.caveats,
-        *of_history(series, night.as_of),
+        *warn_of_history(series, context.as_of),
     ]
     if tested and any(caveat.name == "borrowed_demand" for caveat in caveats):
         tested = replace(tested, is_assumed=True)
     if COVARIATE in draft.demand_effects and any(change.kind == SET_LIMIT for change in diagnosis.advice):
         diagnosis = Diagnosis(faults=diagnosis.faults)  # one set of limits would throw away what the airline knows
     finding = replace(
-        draft, caveats=caveats, diagnosis=diagnosis, backtest=tested, skipped=_list_skips(draft, check, night, has_gain)
+        draft,
+        caveats=caveats,
+        diagnosis=diagnosis,
+        backtest=tested,
+        skipped=_list_skips(draft, check, context, has_gain),
     )
     if series.has_limits_in_force:
-        columns = {**draft.columns, "model_check": outcome_of(check.comparisons)}
+        columns = {**draft.columns, "model_check": name_check_outcome(check.comparisons)}
         finding = replace(finding, comparisons=check.comparisons, columns=columns)
     if has_evidence and loss:
         # Even a rejected model's loss is asked this much. A year of departures can show a gap that costs nothing.
-        finding = replace(finding, is_material=loss.percent(loss.amount) >= night.settings.materiality_pct)
+        finding = replace(finding, is_material=loss.percent(loss.amount) >= context.settings.materiality_pct)
     else:
         finding = replace(finding, start=0, p_value=1.0)
     if not check.is_model_ok:
         finding = replace(finding, loss=None, backtest=None, opportunity=None, diagnosis=_without_amounts(diagnosis))
-    return withdrawn(finding, night.trials_of(series))
+    return withdraw_refuted(finding, context.get_trials(series))
 
 
-def _is_in_trial(series: Series, night: Night) -> bool:
-    return max(night.trials_of(series).changed, default=0) >= night.as_of - _ARM_DAYS
+def _is_in_trial(series: Series, context: AuditContext) -> bool:
+    return max(context.get_trials(series).changed, default=0) >= context.as_of - _ARM_DAYS
 
 
-def _list_skips(draft: Finding, check: ModelCheck, night: Night, has_gain: bool) -> dict[str, Skip]:
+def _list_skips(draft: Finding, check: ModelCheck, context: AuditContext, has_gain: bool) -> dict[str, Skip]:
     """The steps that were not made, each with the first thing that it lacked."""
     series, skips = draft.series, {}
     if not series.has_limits_in_force:
@@ -140,9 +143,9 @@ def _list_skips(draft: Finding, check: ModelCheck, night: Night, has_gain: bool)
         skips |= dict.fromkeys(("advice", "backtest"), Skip.NO_GAIN)
     elif not draft.backtest:
         skips["backtest"] = Skip.NO_TEST if series.is_advised_in_steps else Skip.TOO_SHORT
-    if series.series_id not in night.recommendations:
+    if series.series_id not in context.recommendations:
         skips["follow_up"] = Skip.NO_ADVICE
-    elif _is_in_trial(series, night):
+    elif _is_in_trial(series, context):
         skips["follow_up"] = Skip.IN_TRIAL
     return skips
 
@@ -160,7 +163,7 @@ def _without_amounts(diagnosis: Diagnosis) -> Diagnosis:
 def mark_failed(series: Series, cause: str) -> Finding:
     """What is left of a series whose audit failed: its bookings, and the cause."""
     skipped = dict.fromkeys(_STEPS, Skip.FAILED)
-    return Finding(series=series, caveats=[failed(cause)], skipped=skipped, columns={"failure": cause})
+    return Finding(series=series, caveats=[warn_of_failure(cause)], skipped=skipped, columns={"failure": cause})
 
 
 def mark_unflown(new_flight: Series) -> Finding:

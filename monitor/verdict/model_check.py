@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.stats.means import mean_of
+from monitor.stats.inference import estimate_mean
 from monitor.support.arrays import Floats
 from monitor.verdict.finding import Caveat, Comparison, backtest_size
 from monitor.verdict.tables import Columns
@@ -131,7 +131,7 @@ def _count_failed(comparisons: Sequence[Comparison]) -> int:
 def _compare_measure(measure: Measure, observed: Floats, predicted: Floats, tolerance: float) -> Comparison:
     """The error of a count of events is at most a Poisson's. The gaps themselves would overstate it, since a model
     that expects events which never come errs by turns little and much."""
-    gap, means = mean_of(observed - predicted), (float(observed.mean()), float(predicted.mean()))
+    gap, means = estimate_mean(observed - predicted), (float(observed.mean()), float(predicted.mean()))
     by_chance = _FAILING_Z * gap.error
     if measure.unit == "events":
         by_chance = _COUNT_Z * min(gap.error, float(np.sqrt(np.mean(means) / len(observed))))
@@ -146,13 +146,16 @@ def _compare_measure(measure: Measure, observed: Floats, predicted: Floats, tole
     )
 
 
-def outcome_of(comparisons: Sequence[Comparison]) -> str:
+def name_check_outcome(comparisons: Sequence[Comparison]) -> str:
     return "failed" if _count_failed(comparisons) else "passed" if comparisons else "too_short"
 
 
-def of_check(comparisons: Sequence[Comparison], *, is_counted: bool) -> Iterator[Caveat]:
+def warn_of_check(comparisons: Sequence[Comparison], *, is_counted: bool) -> Iterator[Caveat]:
     """`is_counted` says that the fill probabilities stand without the model."""
-    failed = sorted((one for one in comparisons if one.is_failed), key=lambda one: not one.is_of_selling)
+    failed = sorted(
+        (comparison for comparison in comparisons if comparison.is_failed),
+        key=lambda comparison: not comparison.is_of_selling,
+    )
     if not failed:
         return
     consequence = (
@@ -173,5 +176,9 @@ def of_check(comparisons: Sequence[Comparison], *, is_counted: bool) -> Iterator
 
 def check_tables(comparisons: Sequence[Comparison]) -> dict[str, Columns]:
     names = ("observed", "predicted", "is_far", "is_failed")
-    figures = {name: np.array([vars(one)[name] for one in comparisons]) for name in names}
-    return {"model_checks": {"measure": [one.measure for one in comparisons], **figures}} if comparisons else {}
+    figures = {name: np.array([vars(comparison)[name] for comparison in comparisons]) for name in names}
+    return (
+        {"model_checks": {"measure": [comparison.measure for comparison in comparisons], **figures}}
+        if comparisons
+        else {}
+    )

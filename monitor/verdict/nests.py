@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 from scipy.special import ndtr
 
-from monitor.stats.proportions import wilson_interval
+from monitor.stats.inference import wilson_interval
 from monitor.support.arrays import Floats, Ints
-from monitor.support.columnar import values_of, with_column
+from monitor.support.columnar import to_array, with_column
 from monitor.support.database import Database
 from monitor.verdict.judgement import Imputed, Judgement
 from monitor.verdict.tables import stacked
@@ -37,7 +37,9 @@ def tabulate_fills(judged: Sequence[Judgement], evidence: pa.Table, database: Da
 
 def tabulate_margins(judged: Sequence[Judgement], events: pa.Table, database: Database) -> dict[str, pa.Table]:
     """From the rows of sql/evidence/checkpoint_events.sql."""
-    bookings = stacked([one.finding.series for one in judged], [one.tables["bookings"] for one in judged])
+    bookings = stacked(
+        [judgement.finding.series for judgement in judged], [judgement.tables["bookings"] for judgement in judged]
+    )
 
     def find_refusals(events: pa.Table) -> pa.Table:
         evidence = database.query("evidence/first_refusals", checkpoint_events=events, bookings=bookings)
@@ -52,21 +54,23 @@ def tabulate_margins(judged: Sequence[Judgement], events: pa.Table, database: Da
 
 
 def _find_owners(judged: Sequence[Judgement], table: pa.Table) -> Ints:
-    return np.searchsorted([one.finding.series.series_id for one in judged], values_of(table["series_id"]))
+    return np.searchsorted([judgement.finding.series.series_id for judgement in judged], to_array(table["series_id"]))
 
 
 def _spread_over_rows(judged: Sequence[Judgement], table: pa.Table, by_nest: Iterable[Floats | list[float]]) -> Floats:
     """From each series' values by nest, that of each row."""
-    first_nest = np.cumsum([0, *(len(one.nests.tests) for one in judged)])
-    return np.concatenate(list(by_nest))[first_nest[_find_owners(judged, table)] + values_of(table["nest"]) - 1]
+    first_nest = np.cumsum([0, *(len(judgement.nests.tests) for judgement in judged)])
+    return np.concatenate(list(by_nest))[first_nest[_find_owners(judged, table)] + to_array(table["nest"]) - 1]
 
 
 def _since_start(judged: Sequence[Judgement], table: pa.Table) -> pa.Table:
     """The rows of each series' present regime."""
-    if not any(one.nests.start for one in judged):
+    if not any(judgement.nests.start for judgement in judged):
         return table
-    since = np.array([one.finding.series.days[one.nests.start] for one in judged])[_find_owners(judged, table)]
-    return table.filter(values_of(table["departure_date"].cast(pa.int32())) >= since)
+    since = np.array([judgement.finding.series.days[judgement.nests.start] for judgement in judged])[
+        _find_owners(judged, table)
+    ]
+    return table.filter(to_array(table["departure_date"].cast(pa.int32())) >= since)
 
 
 def _tabulate_nests(
@@ -77,14 +81,20 @@ def _tabulate_nests(
         spread, imputed = partial(_spread_over_rows, judged, counted), None
         inflation: Floats | float = 1.0
         if known := list(filter(None, imputations)):
-            imputed = Imputed(**{name: spread(vars(one)[name][:-1] for one in known) for name in vars(known[0])})
-            inflation = spread(one.nests.inflation for one in judged)
-        p_over = spread([test.over for test in one.nests.tests] for one in judged)
-        p_under = spread([test.under for test in one.nests.tests] for one in judged)
+            imputed = Imputed(
+                **{name: spread(vars(imputation)[name][:-1] for imputation in known) for name in vars(known[0])}
+            )
+            inflation = spread(judgement.nests.inflation for judgement in judged)
+        p_over = spread([test.over for test in judgement.nests.tests] for judgement in judged)
+        p_under = spread([test.under for test in judgement.nests.tests] for judgement in judged)
         return _add_tests(_complete_nests(counted, imputed, inflation), p_over, p_under)
 
-    nests = tabulate(evidence, [one.nests.imputed for one in judged])
-    nests_now = nests if evidence_now is evidence else tabulate(evidence_now, [one.nests.imputed_now for one in judged])
+    nests = tabulate(evidence, [judgement.nests.imputed for judgement in judged])
+    nests_now = (
+        nests
+        if evidence_now is evidence
+        else tabulate(evidence_now, [judgement.nests.imputed_now for judgement in judged])
+    )
     return {
         "nests": nests,
         "nests_now": nests_now,
@@ -99,7 +109,7 @@ def _complete_nests(counted: pa.Table, imputed: Imputed | None, inflation: Float
     """
 
     def column(name: str) -> Floats:
-        return values_of(counted[name], np.nan)
+        return to_array(counted[name], np.nan)
 
     reached, last_value, count = column("fill_reached"), column("last_seat_value"), column("departures") / inflation
     margin = _Z_95 * column("last_seat_value_sd") * np.sqrt(inflation / np.maximum(column("valued_departures"), 1))
@@ -130,12 +140,12 @@ def _complete_nests(counted: pa.Table, imputed: Imputed | None, inflation: Float
 def _tabulate_checkpoints(judged: Sequence[Judgement], events: pa.Table, database: Database) -> pa.Table:
     """The query takes the departures as independent, so its errors are widened for the nest's serial correlation."""
     table = database.query("evidence/checkpoints", checkpoint_events=events)
-    widening = np.sqrt(_spread_over_rows(judged, table, (one.nests.inflation for one in judged)))
-    value = values_of(table["seat_value"], np.nan)
+    widening = np.sqrt(_spread_over_rows(judged, table, (judgement.nests.inflation for judgement in judged)))
+    value = to_array(table["seat_value"], np.nan)
     for end in ("seat_value_low", "seat_value_high"):
-        widened = value + widening * (values_of(table[end], np.nan) - value)
+        widened = value + widening * (to_array(table[end], np.nan) - value)
         table = with_column(table, end, pa.array(widened, from_pandas=True))
-    over, under = (ndtr(-values_of(table[name]) / widening) for name in ("z_over", "z_under"))
+    over, under = (ndtr(-to_array(table[name]) / widening) for name in ("z_over", "z_under"))
     return _add_tests(table.drop_columns(["z_over", "z_under"]), over, np.minimum(2 * under, 1.0))
 
 
@@ -143,8 +153,8 @@ def _hide_protections(judged: Sequence[Judgement], table: pa.Table) -> pa.Table:
     """Capped availability shows what was open and shut, but not the seats that the system protected."""
     if "protection" not in table.column_names:
         return table
-    is_shown = np.array([one.finding.series.shows_limits for one in judged])[_find_owners(judged, table)]
-    protection = np.where(is_shown, values_of(table["protection"], np.nan), np.nan)
+    is_shown = np.array([judgement.finding.series.shows_limits for judgement in judged])[_find_owners(judged, table)]
+    protection = np.where(is_shown, to_array(table["protection"], np.nan), np.nan)
     return with_column(table, "protection", pa.array(protection, from_pandas=True))
 
 
@@ -153,5 +163,5 @@ def _add_tests(table: pa.Table, p_over: Floats, p_under: Floats) -> pa.Table:
     tests = {"p_over": p_over, "p_under": p_under, "p_value": np.minimum(2 * np.minimum(p_over, p_under), 1.0)}
     return pa.table(
         {name: table[name] for name in table.column_names}
-        | {name: pa.array(one, from_pandas=True) for name, one in tests.items()}
+        | {name: pa.array(p_values, from_pandas=True) for name, p_values in tests.items()}
     )

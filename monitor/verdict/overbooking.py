@@ -70,8 +70,8 @@ class _Judgement:
         advised, gain = self._at_departure() if self.has_no_shows else None, None
         if advised is None and self.horizon:
             advised, gain = self._by_checkpoint(self.horizon)
-        kept = self.current if advised is None else advised
-        change = (kept - self.current)[self.usual :]
+        limits = self.current if advised is None else advised
+        change = (limits - self.current)[self.usual :]
         direction = change[:, -1].sum() or change.sum()
         beyond_seats = np.maximum(self.sold - self.no_shows - self.seats, 0)
         return Overbooking(
@@ -87,7 +87,7 @@ class _Judgement:
                 "seats": np.full(len(self.stays), self.seats[self.usual]),
                 "show_chance": self.stays * (1 - self.rate),
                 **self._outcomes("current_", self.current[self.usual]),
-                **self._outcomes("", kept[self.usual]),
+                **self._outcomes("", limits[self.usual]),
             },
         )
 
@@ -127,7 +127,7 @@ class _Judgement:
             for stay, limit in zip(self.stays, limits.tolist(), strict=True)
         ]
         columns = {
-            name: np.array([getattr(one, name) for one in outcomes])
+            name: np.array([getattr(outcome, name) for outcome in outcomes])
             for name in ("oversell_chance", "denied", "spoiled")
         }
         return {prefix + name: values for name, values in (columns | {"authorised_capacity": limits}).items()}

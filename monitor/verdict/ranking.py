@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from monitor.core.fields import SERIES_KEYS
-from monitor.core.owners import owner_of
+from monitor.core.owners import find_owner
 from monitor.core.setting_values import Acknowledgement
 from monitor.core.settings import Settings
 from monitor.core.special_dates import covers_flight
-from monitor.stats.discoveries import q_values
+from monitor.stats.inference import q_values
 from monitor.support.arrays import Ints
-from monitor.support.columnar import values_of
+from monitor.support.columnar import to_array
 
 _SERIOUS_PCT = 1.0  # `ok` promises that a loss of this size is ruled out, or after a full look is not even estimated
 _FULL_LOOK = 300  # departures: most of a year, after which waiting would narrow the interval little
@@ -23,20 +23,20 @@ _NEST_LEVEL = 0.05  # one-sided; it only says where the fault of a flagged serie
 
 
 def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Table:
-    """Complete the batches' summaries, which carry `leaning`: the verdict that a series would get if flagged."""
-    leaning = np.array(summaries["leaning"].to_pylist(), object)
-    count, loss, high = (values_of(summaries[name], 0) for name in ("departures_since", "loss_pct", "loss_pct_high"))
-    is_held_back, is_short = values_of(summaries["is_held_back"]), count < settings.min_departures
+    """Complete the batches' summaries, which carry `direction`: the verdict that a series would get if flagged."""
+    direction = np.array(summaries["direction"].to_pylist(), object)
+    count, loss, high = (to_array(summaries[name], 0) for name in ("departures_since", "loss_pct", "loss_pct_high"))
+    is_held_back, is_short = to_array(summaries["is_held_back"]), count < settings.min_departures
     is_tested = ~is_held_back & ~is_short
     q_value = np.full(len(summaries), np.nan)
-    q_value[is_tested] = q_values(values_of(summaries["p_value"])[is_tested])
-    is_priced = values_of(summaries["loss_pct"].is_valid())
-    is_material = np.where(is_priced, loss >= settings.materiality_pct, values_of(summaries["is_material"]))
-    is_flagged = (q_value <= settings.false_discovery_rate) & is_material & (leaning != "ok")
+    q_value[is_tested] = q_values(to_array(summaries["p_value"])[is_tested])
+    is_priced = to_array(summaries["loss_pct"].is_valid())
+    is_material = np.where(is_priced, loss >= settings.materiality_pct, to_array(summaries["is_material"]))
+    is_flagged = (q_value <= settings.false_discovery_rate) & is_material & (direction != "ok")
     serious = max(_SERIOUS_PCT, 2 * settings.materiality_pct)
     is_open = ~is_flagged & (high > serious) & ((count < _FULL_LOOK) | (loss >= serious))
     is_insufficient = ~is_flagged & (~is_tested | is_open | ~is_priced)  # only a model can rule a loss out
-    verdict = np.where(is_flagged, leaning, np.where(is_insufficient, "insufficient_data", "ok"))
+    verdict = np.where(is_flagged, direction, np.where(is_insufficient, "insufficient_data", "ok"))
     # The interval narrows with the root of the departures, until it clears either the bar for ok or a loss of nothing.
     reach = np.sqrt(high) - np.sqrt(loss)
     room = np.maximum(np.sqrt(serious) - np.sqrt(loss), np.sqrt(loss) / 2)
@@ -46,7 +46,7 @@ def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Tabl
     needed = np.ceil(np.maximum(wanted, settings.min_departures) - count)
     currency = np.array([text or "" for text in summaries["currency"].to_pylist()])
     tier = np.where(is_flagged, 0, np.where(is_insufficient, 1, 2))
-    money = np.where(is_flagged, *(values_of(summaries[name], 0.0) for name in ("remedy_per_year", "loss_per_year")))
+    money = np.where(is_flagged, *(to_array(summaries[name], 0.0) for name in ("remedy_per_year", "loss_per_year")))
     order = np.lexsort((summaries["series"].to_pylist(), -money, currency, tier))
     notes = _acknowledged(summaries, settings.acknowledge, as_of, is_flagged)
     added = {
@@ -61,21 +61,21 @@ def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Tabl
     }
     if settings.owners:
         names = summaries.select([*SERIES_KEYS, "continues", "becomes"]).to_pylist()
-        added["owner"] = pa.array([owner_of(row, settings.owners) for row in names], pa.string())
+        added["owner"] = pa.array([find_owner(row, settings.owners) for row in names], pa.string())
     columns = {name: summaries[name] for name in summaries.column_names} | added
     for name in summaries.column_names:
         if name.startswith(_BEHIND_FLAGS):
             columns[name] = summaries[name].take(pa.array(np.arange(len(summaries)), mask=~is_flagged))
     for name in ("adjustment_pct", "adjustment_gain_pct"):
-        columns[name] = pa.array(np.where(is_flagged, values_of(summaries[name], 0.0), 0.0))
+        columns[name] = pa.array(np.where(is_flagged, to_array(summaries[name], 0.0), 0.0))
     return pa.table(columns).take(order)
 
 
 def judge_nests(nests: pa.Table, verdicts: Mapping[int, str]) -> pa.Table:
     """A nest is flagged only within a flagged series, and in a direction that the series' verdict allows."""
     overall = np.array([verdicts[identity] for identity in nests["series_id"].to_pylist()], object)
-    is_over = (values_of(nests["p_over"], 1.0) <= _NEST_LEVEL) & np.isin(overall, ["over_protected", "mixed"])
-    is_under = (values_of(nests["p_under"], 1.0) <= _NEST_LEVEL) & np.isin(overall, ["under_protected", "mixed"])
+    is_over = (to_array(nests["p_over"], 1.0) <= _NEST_LEVEL) & np.isin(overall, ["over_protected", "mixed"])
+    is_under = (to_array(nests["p_under"], 1.0) <= _NEST_LEVEL) & np.isin(overall, ["under_protected", "mixed"])
     cases = [overall == "insufficient_data", is_over & is_under, is_over, is_under]
     verdict = np.select(cases, ["insufficient_data", "mixed", "over_protected", "under_protected"], "ok")
     return pa.table({name: nests[name] for name in nests.column_names} | {"verdict": pa.array(verdict, pa.string())})
@@ -98,5 +98,5 @@ def _acknowledged(
 def rank_departures(outlook: pa.Table, currencies: Mapping[int, str | None]) -> Ints:
     """Each row's place: those to act on first, then by currency, then by gain."""
     currency = np.array([currencies[identity] or "" for identity in outlook["series_id"].to_pylist()], str)
-    gain, is_listed = values_of(outlook["gain"], 0.0), values_of(outlook["is_listed"])
-    return np.argsort(np.lexsort((values_of(outlook["series_id"]), -gain, currency, ~is_listed))) + 1
+    gain, is_listed = to_array(outlook["gain"], 0.0), to_array(outlook["is_listed"])
+    return np.argsort(np.lexsort((to_array(outlook["series_id"]), -gain, currency, ~is_listed))) + 1

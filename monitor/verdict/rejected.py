@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
-from monitor.support.columnar import values_of, with_column
+from monitor.support.columnar import to_array, with_column
 from monitor.verdict.finding import Finding
 
 _ESTIMATES = {
@@ -24,14 +24,14 @@ def without_rejected_models(tables: Mapping[str, pa.Table], findings: Sequence[F
     rejected = [finding for finding in findings if not finding.opportunity]
     ids = [finding.series.series_id for finding in rejected]
     shoppers = [finding.series.series_id for finding in rejected if finding.basis == "modelled"]
-    found = dict(tables)
+    blanked = dict(tables)
     for name, table in tables.items() if rejected else ():
-        is_rejected, is_shopped = (np.isin(values_of(table["series_id"]), own) for own in (ids, shoppers))
+        is_rejected, is_shopped = (np.isin(to_array(table["series_id"]), keys) for keys in (ids, shoppers))
         table = _blank(_blank(table, _ESTIMATES.get(name, ()), is_rejected), _ADJUSTED.get(name, ()), is_shopped)
         if name == "booking_curve":
             table = table.filter(~is_rejected)
-        found[name] = table.filter(~is_shopped) if name in _FROM_ADJUSTED else table
-    return found
+        blanked[name] = table.filter(~is_shopped) if name in _FROM_ADJUSTED else table
+    return blanked
 
 
 def _blank(table: pa.Table, columns: Sequence[str], is_blank: np.ndarray) -> pa.Table:

@@ -62,8 +62,8 @@ def stacked_tables(batch: Sequence[Series], tables: Sequence[Mapping[str, Column
     """Each table, from the series that have it."""
     return {
         name: stacked(
-            [one for one, own in zip(batch, tables, strict=True) if name in own],
-            [own[name] for own in tables if name in own],
+            [series for series, table in zip(batch, tables, strict=True) if name in table],
+            [table[name] for table in tables if name in table],
         )
-        for name in dict.fromkeys(name for own in tables for name in own)
+        for name in dict.fromkeys(name for table in tables for name in table)
     }

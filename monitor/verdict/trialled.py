@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from monitor.advice.plan_cells import read_week
 from monitor.core.trialled import Trialled
-from monitor.core.verdicts import leaning_of
+from monitor.core.verdicts import FLAGGED, name_direction
 from monitor.verdict.finding import Caveat, Finding
 
 REFUTED = "refuted_by_trial"
@@ -14,10 +14,12 @@ _WITHDRAWN = (
 )
 
 
-def withdrawn(finding: Finding, trialled: Trialled) -> Finding:
+def withdraw_refuted(finding: Finding, trialled: Trialled) -> Finding:
     """Advice in a direction that a trial has refuted is held back for good, whatever the model says."""
-    leaning = leaning_of([fault.is_over for fault in finding.diagnosis.faults])
-    if not trialled.refuted or leaning == "ok" or not ({leaning, "mixed"} & trialled.refuted or leaning == "mixed"):
+    direction = name_direction([fault.is_over for fault in finding.diagnosis.faults])
+    overlapping = {"ok": set(), "mixed": set(FLAGGED)}.get(direction, {direction, "mixed"})
+    is_refuted = bool(overlapping & trialled.refuted)
+    if not is_refuted:
         return finding
     caveats = [Caveat(REFUTED, 1.0, _WITHDRAWN, holds_back=True), *finding.caveats]
     return replace(finding, caveats=caveats, columns={**finding.columns, "trial_outcome": "refuted"})
@@ -33,7 +35,7 @@ def _cap_confirmed(finding: Finding, trialled: Trialled) -> Finding:
     if "trial_outcome" in finding.columns:
         return finding
     diagnosis, gain = finding.diagnosis, finding.diagnosis.gain
-    is_same = trialled.confirmed == leaning_of([fault.is_over for fault in diagnosis.faults])
+    is_same = trialled.confirmed == name_direction([fault.is_over for fault in diagnosis.faults])
     if not (gain and is_same and finding.series.days[finding.start] <= trialled.drawn_on):
         return replace(
             finding, columns={**finding.columns, "trial_outcome": "running" if trialled.is_running else None}

@@ -53,7 +53,7 @@ def word_action(diagnosis: Diagnosis, classes: Sequence[str]) -> str | None:
     return f"{word_faults(diagnosis)}; {in_lower_case(word_instruction(diagnosis, classes) or '')}"
 
 
-def seats_for(is_over: bool, nest: Sequence[str]) -> str:
+def word_seats(is_over: bool, nest: Sequence[str]) -> str:
     """Such as "too few seats for Y and B"."""
     return f"{_amount(is_over)} seats for {nest_in_words(nest)}"
 
@@ -74,7 +74,7 @@ def turned_fault(was_over: bool) -> str:
 
 
 def erratic_fault(nest: Sequence[str]) -> str:
-    return f"holds {seats_for(True, nest)} at some times and too few at others, which no one adjustment mends"
+    return f"holds {word_seats(True, nest)} at some times and too few at others, which no one adjustment mends"
 
 
 def level_fault(level: QuotedLevel, *, nest: Sequence[str], weekdays: Sequence[int]) -> str:
@@ -97,12 +97,12 @@ def valued_fault(
 
     `nest` and `when` are where it shows most clearly. `proof` is those seats' mean value, and the fare given up.
     """
-    words = f"holds {seats_for(is_over, nest)}{when}"
+    words = f"holds {word_seats(is_over, nest)}{when}"
     if weekdays:
         words = f"holds {_amount(is_over)} seats{name_weekdays(weekdays)}, most clearly for {nest_in_words(nest)}"
     if not proof:
         return words
-    value, fare = (f"{one:,.0f}" if abs(one) >= _WHOLE_MONEY or not one else f"{one:.2f}" for one in proof)
+    value, fare = (f"{money:,.0f}" if abs(money) >= _WHOLE_MONEY or not money else f"{money:.2f}" for money in proof)
     if is_over:
         return f"{words}: those seats earn {value} and you refuse {fare} for them"
     return f"{words}: one more would earn {value} and you sell it for {fare}"
@@ -115,8 +115,8 @@ def spiral_fault(fare_class: str) -> str:
     )
 
 
-def step_fault(way: int) -> str:
-    return f"sells too {'cheaply' if way > 0 else 'dearly'}"
+def step_fault(direction: int) -> str:
+    return f"sells too {'cheaply' if direction > 0 else 'dearly'}"
 
 
 def _amount(is_over: bool) -> str:

@@ -1,5 +1,10 @@
 -- One row per departure and nest k (classes 1..k): the events of equations (39) and (40), and the seat values.
--- Reads `departures`, of departures.sql.
+--
+-- Brumelle and McGill (1993) show that protection levels p are optimal when, for demands X and fares f,
+--   Pr[X1 > p1] = f2 / f1                      (39)
+--   Pr[X1 > p1 and X1 + X2 > p2] = f3 / f1     (40)
+-- and so on for any number of classes. This query says whether each event happened on each departure, and nests.sql
+-- takes the share of departures on which it did. It reads `departures`, of departures.sql.
 --
 -- Everything follows from the surplus u[k] = X1 + ... + Xk - p[k], with u[0] = 0. Bookings stand in for X.
 --   The nest reached its level if no surplus down to k is negative. Bookings give this exactly.

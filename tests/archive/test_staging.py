@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import monitor
-from monitor.archive.files.staging import EVERY_ID, batches_of, id_ranges
+from monitor.archive.files.staging import EVERY_ID, group_batches, id_ranges
 from monitor.core.labels import series_id
 from monitor.pipeline import routes
 from tests.support import assert_same_tables, moving_network, paper
@@ -31,7 +31,7 @@ def test_long_series_are_audited_alone_and_a_bucket_near_its_size_stays_whole():
 def test_a_route_is_never_parted_between_batches_and_no_slice_is_a_series_over_its_size(flights):
     names = [(None, str(number), "LHR", to, None) for number, (to, _) in enumerate(flights)]
     rows = {series_id(own): size for own, (_, size) in zip(names, flights, strict=True)}
-    batches = batches_of({series_id(own): own for own in names}, rows, 3000, group_of=lambda one: one)
+    batches = group_batches({series_id(own): own for own in names}, rows, 3000, get_group=lambda one: one)
     batch_of = {one: number for number, batch in enumerate(batches) for ids in batch for one in ids}
     assert sum(len(ids) for batch in batches for ids in batch) == len(batch_of) == len(names)
     for to in ("AMS", "BCN", "CPH"):
@@ -43,14 +43,14 @@ def test_a_route_is_never_parted_between_batches_and_no_slice_is_a_series_over_i
 def test_a_workers_share_makes_smaller_batches_but_parts_no_route():
     names = {series_id(own): own for own in [(None, str(n), "LHR", f"X{n // 2}", None) for n in range(6)]}
     rows = dict.fromkeys(names, 50_000)
-    whole, shared = (batches_of(names, rows, 300_000, lambda one: one, share) for share in (300_000, 1))
+    whole, shared = (group_batches(names, rows, 300_000, lambda one: one, share) for share in (300_000, 1))
     assert [[len(ids) for ids in batch] for batch in (*whole, *shared)] == [[6], [2], [2], [2]]
 
 
 def test_the_evidence_does_not_depend_on_the_parts_in_which_it_is_queried(monkeypatch):
     rows = moving_network(["over", "none"], departures=60)
     whole = monitor.audit(rows)
-    monkeypatch.setattr("monitor.evidence.moving._QUERY_ROWS", 2500)
+    monkeypatch.setattr("monitor.evidence.seat_values._QUERY_ROWS", 2500)
     assert_same_tables(whole, monitor.audit(rows), ("nests", "checkpoints", "series"))
 
 

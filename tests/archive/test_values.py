@@ -27,18 +27,18 @@ from monitor.support.days import to_day
     ],
 )
 def test_dates(text):
-    assert int(dates.readings(text)["day-first"]) == to_day(date(2026, 1, 5))
+    assert int(dates.read_date(text)["day-first"]) == to_day(date(2026, 1, 5))
 
 
 @pytest.mark.parametrize(
     "text", ["2026-02-30", "13/13/2026", "soon", "42", "5 Foo 2026", "2026-01-05 25:00", "0001-01-01"]
 )
 def test_not_dates(text):
-    assert dates.readings(text) == {}
+    assert dates.read_date(text) == {}
 
 
 def test_a_time_zone_setting_moves_an_instant_to_its_local_day():
-    assert int(dates.readings("2026-01-04T23:30:00Z", "Europe/Rome")["day-first"]) == to_day(date(2026, 1, 5))
+    assert int(dates.read_date("2026-01-04T23:30:00Z", "Europe/Rome")["day-first"]) == to_day(date(2026, 1, 5))
 
 
 @pytest.mark.parametrize(
@@ -55,13 +55,13 @@ def test_a_time_zone_setting_moves_an_instant_to_its_local_day():
     ],
 )
 def test_numbers(text, value, currency):
-    options, found = numerals.readings(text)
+    options, found = numerals.read_number(text)
     assert (set(options.values()), found) == ({value}, currency)
 
 
 @pytest.mark.parametrize("text", ["about 12", "12 34", "1.2.3", "inf", "12%", "1_000"])
 def test_not_numbers(text):
-    assert numerals.readings(text)[0] == {}
+    assert numerals.read_number(text)[0] == {}
 
 
 def test_spellings_of_one_flight():

@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from monitor.core.intervals import availability_of, intervals_of
+from monitor.core.intervals import compute_availability, cut_intervals
 from monitor.models.arrivals.closing import open_time
 from monitor.models.arrivals.curve import Expected
 from monitor.models.arrivals.fit import Data, fit, fit_arrivals
-from monitor.models.calendar import calendar_of
+from monitor.models.calendar import build_calendar
 from tests.support import systems
 
 
 def data_of(flight, history):
-    calendar = calendar_of(flight.days, flight.days[:0])
-    return Data.from_history(history, intervals_of(history), calendar, flight.market.fares, (1.5, 4.0))
+    calendar = build_calendar(flight.days, flight.days[:0])
+    return Data.from_history(history, cut_intervals(history), calendar, flight.market.fares, (1.5, 4.0))
 
 
 def fitted(fault="none", is_net=True, **world):
@@ -33,7 +33,7 @@ def mean_requests(flight, model):
 
 def test_availability_is_the_running_minimum_down_the_nest():
     limits, bookings = np.array([100, 60, 50, 10]), np.array([45, 5, 20, 12])
-    assert availability_of(limits, bookings, np.ones(4, bool)).tolist() == [18, 18, 18, 0]
+    assert compute_availability(limits, bookings, np.ones(4, bool)).tolist() == [18, 18, 18, 0]
 
 
 @pytest.mark.parametrize(("seats", "rate"), [(1, 0.5), (3, 12.0), (20, 25.0), (40, 90.0)])
@@ -45,7 +45,7 @@ def test_a_class_alone_closes_at_a_truncated_gamma_time(seats, rate):
 
 def test_open_times_average_to_the_true_ones_where_several_nests_close():
     [flight] = systems(["under"], buy_up=0.5)
-    airline, intervals = flight.airline, intervals_of(flight.history)
+    airline, intervals = flight.airline, cut_intervals(flight.history)
     multiplier = flight.sales.multiplier[11::12]
     expected = airline.curve.expected(intervals, airline.inventory.scale * multiplier[:, None])
     found = open_time(flight.sales.sold, intervals.availability, intervals.is_on_sale, expected).share
@@ -74,7 +74,7 @@ def test_cancellations_and_the_sales_that_they_hide(resale, is_net):
     flight, model = fitted("under", is_net, cancellations=0.15, resale=resale)
     assert model.curve.is_resold == resale
     assert model.sold.sum() == pytest.approx(flight.sales.sold.sum(), rel=0.025)
-    assert model.curve.kept_probability[4] == pytest.approx(flight.airline.curve.kept_probability[4], abs=0.04)
+    assert model.curve.survival_probability[4] == pytest.approx(flight.airline.curve.survival_probability[4], abs=0.04)
     assert mean_requests(flight, model) == pytest.approx(1, abs=0.08)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 import monitor
-from monitor.models.stored import curve_of
+from monitor.models.stored import load_curve
 from monitor.verdict.dynamic import tables
 from tests.support import moving_network
 
@@ -20,7 +20,7 @@ def test_every_field_of_the_booking_curve_comes_back(monkeypatch):
 
     monkeypatch.setattr(tables, "curve_columns", storing)
     result = monitor.audit(moving_network(["none"], departures=60, cancellations=0.2, buy_up=0.5))
-    [fitted], loaded = curves, curve_of(pa.Table.from_pandas(result.booking_curve).to_pylist())
+    [fitted], loaded = curves, load_curve(pa.Table.from_pandas(result.booking_curve).to_pylist())
     for entry in fields(fitted):
         np.testing.assert_allclose(getattr(loaded, entry.name), getattr(fitted, entry.name), err_msg=entry.name)
 

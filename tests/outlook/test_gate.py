@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import monitor
-from monitor.outlook.gate import Clearance
+from monitor.outlook.gate import LimitCheck
 from tests.archive.test_histories import as_records
 from tests.support import moving_network, paper, paper_demand, run
 from validation.study.moving import availability, final_limits
@@ -144,7 +144,9 @@ def test_each_change_is_withheld_for_its_own_reason_and_spares_the_other_departu
 
 
 def test_the_gate_nests_and_caps_any_limits():
-    clearance = Clearance(in_force=None, ceiling=np.array([100]), blocked=None, is_selling=None, withheld=[], alerts=[])
+    clearance = LimitCheck(
+        in_force=None, ceiling=np.array([100]), blocked=None, is_selling=None, withheld=[], alerts=[]
+    )
     is_present = np.array([[True, True, False, True, True]])
     passed = clearance.passed(np.array([[121, 60, -1, 85, -4]]), is_present)
     assert passed[is_present].tolist() == [100, 60, 60, 0]

@@ -10,7 +10,7 @@ from validation.textbook import END
 
 PLACES = {
     "fit": "monitor.pipeline.routes.fit_static",
-    "examination": "monitor.verdict.static.judge.levels_for",
+    "examination": "monitor.verdict.static.judge.solve_levels",
     "forecast": "monitor.outlook.forecaster.needs_model",
     "rows": "monitor.verdict.static.tables._demand",
 }
@@ -88,7 +88,7 @@ def test_a_failure_of_the_machine_or_a_signal_is_not_put_down_to_a_series(error,
 
 
 def test_a_page_that_cannot_be_drawn_says_so_and_keeps_its_finding(tmp_path, monkeypatch):
-    monkeypatch.setattr("monitor.report.series_pages.charts_of", lambda *_: 1 / 0)
+    monkeypatch.setattr("monitor.report.series_pages.draw_charts", lambda *_: 1 / 0)
     result = monitor.audit(route(1), tmp_path, as_of=END)
     assert result.run["warnings"] == ["The page of ZZ0 A-B could not be drawn (ZeroDivisionError: division by zero)."]
     assert "too many" in (tmp_path / result.series.page[0]).read_text()
@@ -115,7 +115,7 @@ def test_any_page_that_fails_costs_only_that_page(place, page, tmp_path, monkeyp
 
 def test_rows_that_cannot_be_put_together_cost_only_their_series(tmp_path, monkeypatch):
     monitor.audit(route(), tmp_path, as_of="2025-06-28", charts=0)
-    breaking(monkeypatch, "monitor.archive.series.bucket.control_of", ["ZZ2"])
+    breaking(monkeypatch, "monitor.archive.series.bucket.classify_control", ["ZZ2"])
     result = monitor.audit(route(), tmp_path, as_of=END)
     row = result.series.set_index("flight").loc["ZZ2"]
     assert (row.verdict, row.status) == ("insufficient_data", "unconfirmed") and row.failure.startswith("ZeroDivision")

@@ -74,7 +74,7 @@ def test_a_restated_new_departing_or_damaged_route_is_refitted_and_no_other(out,
 @pytest.mark.parametrize("change", ["version", "setting", "full night between"])
 def test_what_was_kept_under_other_code_or_settings_is_not_used(out, change, monkeypatch):
     if change == "version":
-        monkeypatch.setattr("monitor.pipeline.kept_folder.source_digest", lambda: "another")
+        monkeypatch.setattr("monitor.pipeline.route_cache_folder.source_digest", lambda: "another")
     elif change == "full night between":
         monitor.audit(STATIC, out, as_of=WEEK[0], charts=0)
     assert refitted(audit(out, WEEK[1], materiality_pct=0.5 if change == "setting" else None)) == set(STATIC.flight)

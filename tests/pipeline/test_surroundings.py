@@ -16,7 +16,7 @@ from monitor import InputError
 from monitor.archive import reader
 from monitor.archive.files import intake, survey
 from monitor.cli import _explained
-from monitor.pipeline import machine
+from monitor.pipeline import placement
 from monitor.pipeline.cluster import ClusterWorkers
 from monitor.pipeline.workers import Workers
 from monitor.support.errors import RunError
@@ -139,6 +139,6 @@ def test_workers_keep_within_a_containers_limits(tmp_path, monkeypatch, name, li
     (tmp_path / name).write_text(limit)
     (tmp_path / "own").write_text("0::/batch/job\n")
     monkeypatch.setattr("loky.cpu_count", lambda: 64)
-    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(machine, "_OWN_CGROUP", tmp_path / "own")
-    assert machine.default_workers() == workers
+    monkeypatch.setattr(placement, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(placement, "_OWN_CGROUP", tmp_path / "own")
+    assert placement.default_workers() == workers

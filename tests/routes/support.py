@@ -14,13 +14,13 @@ WELL_RUN, TOO_HIGH = 0, 1  # numbers of routes
 
 
 @cache
-def route_of(number, **market):
+def name_route(number, **market):
     return cases.route(cases.Case(name="route", market=replace(cases.FENCED, **market)), number=number, seed=3)
 
 
 @cache
 def _rows(number, dates, **market):
-    route, dates = route_of(number, **market), pd.DatetimeIndex(dates)
+    route, dates = name_route(number, **market), pd.DatetimeIndex(dates)
     sales = sell(route.market, route.airline, route.customers(dates))
     return archive.export(route.market, sales, dates=dates, route=number).astype({"flight": str, "fare_class": str})
 

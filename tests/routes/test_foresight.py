@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import monitor
-from monitor.stats.anomalies import anomalies
-from tests.routes.support import AS_OF, DATES, route_of, rows_of
+from monitor.stats.time_series import anomalies
+from tests.routes.support import AS_OF, DATES, name_route, rows_of
 from validation.independent import as_flown
 
 
@@ -34,7 +34,7 @@ def test_neither_a_weekday_nor_a_lasting_change_of_limits_is_news():
 def test_the_page_proposes_the_peaks_as_special_dates(tmp_path):
     rows = rows_of(peak_share=0.05, peak_size=3).assign(origin='A"<b>')
     result = monitor.audit(rows, tmp_path)
-    is_peak = route_of(0, peak_share=0.05, peak_size=3).customers(DATES).days.is_peak
+    is_peak = name_route(0, peak_share=0.05, peak_size=3).customers(DATES).days.is_peak
     peaks = set(DATES[is_peak & (DATES <= AS_OF)].date)
     page = (tmp_path / result.routes.page[0]).read_text()
     config = tomllib.loads(html.unescape(re.search("<pre>(.*)</pre>", page, re.DOTALL)[1]))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from monitor.stats.change_points import LEAST_STEP, last_change_point
+from monitor.stats.time_series import LEAST_STEP, last_change_point
 
 DAYS = np.arange(365)
 

@@ -3,9 +3,7 @@ import pytest
 from scipy import stats
 from scipy.signal import lfilter
 
-from monitor.stats.means import mean_of
-from monitor.stats.proportions import wilson_interval
-from monitor.stats.serial import serial_inflation
+from monitor.stats.inference import estimate_mean, serial_inflation, wilson_interval
 
 
 def autoregressive(persistence, shape):
@@ -20,7 +18,7 @@ def test_the_inflation_is_that_of_an_autoregression(persistence):
 
 @pytest.mark.parametrize("persistence", [0, 0.6])
 def test_the_z_of_a_mean_is_calibrated(persistence):
-    z = np.array([mean_of(one).z for one in autoregressive(persistence, (2000, 365))])
+    z = np.array([estimate_mean(one).z for one in autoregressive(persistence, (2000, 365))])
     assert 0.03 < (np.abs(z) > 1.96).mean() < 0.085
 
 

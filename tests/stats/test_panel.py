@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import gamma, poisson
 
-from monitor.stats.panel import FIXED_EFFECTS, Panel, fit_panel, inflation_of
+from monitor.stats.panel import FIXED_EFFECTS, Panel, estimate_panel_inflation, fit_panel
 
 
 def panel_of(groups, party=1):
@@ -40,4 +40,4 @@ def test_fixed_effects_give_the_slope_of_a_regression_with_a_level_for_each_grou
 
 
 def test_parties_of_two_double_the_variance():
-    assert inflation_of(panel_of(2000, party=2), np.array([1.5, -0.4])) == pytest.approx(2, rel=0.05)
+    assert estimate_panel_inflation(panel_of(2000, party=2), np.array([1.5, -0.4])) == pytest.approx(2, rel=0.05)

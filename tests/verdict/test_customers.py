@@ -53,7 +53,9 @@ def test_an_airline_that_ignores_cancellations_is_told_to_authorise_more_but_not
     result = monitor.audit(as_table(0, flight))
     seats, advised = flight.market.capacity, result.overbooking.set_index("days_before").authorised_capacity
     assert result.series.overbooking[0] == "too_low" and advised[0] == seats
-    assert stats.binom.sf(seats, advised[14], flight.airline.curve.kept_probability[7]) == pytest.approx(0.05, abs=0.05)
+    assert stats.binom.sf(seats, advised[14], flight.airline.curve.survival_probability[7]) == pytest.approx(
+        0.05, abs=0.05
+    )
     assert set(result.schedule.query("days_before == 14").authorised_capacity) == {advised[14]}
 
 

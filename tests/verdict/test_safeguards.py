@@ -12,12 +12,12 @@ from scipy import stats
 
 import monitor
 from monitor.core.settings import Settings
-from monitor.evidence.moving import Margins
-from monitor.stats.means import Mean
+from monitor.evidence.seat_values import Margins
+from monitor.stats.inference import Mean
 from monitor.verdict.dynamic import judge, margin_test
-from monitor.verdict.dynamic.adjustment import FACTORS, Response, pays
+from monitor.verdict.dynamic.adjustment import FACTORS, GainCurve, pays
+from monitor.verdict.finding import OneSided
 from monitor.verdict.ranking import rank_series
-from monitor.verdict.significance import OneSided
 from monitor.verdict.static import seat_test
 from tests.support import moving_network, network, paper, paper_demand
 from validation.safeguards import ROOT, SAFEGUARDS
@@ -65,12 +65,12 @@ def test_the_many_tests_of_moving_limits_together_keep_their_level_and_still_rej
     """Each direction is tested in 13 groups. Were the least p-value taken as it is, a third would be under 0.1."""
     analysis, random = replayed()[1], RANDOM(0)
     found = np.array(
-        [margin_test.significance_of(analysis.fitted, noise(analysis, random), 0).p_value for _ in range(300)]
+        [margin_test.assess_margins(analysis.fitted, noise(analysis, random), 0).p_value for _ in range(300)]
     )
     assert 3 <= (found <= 0.1).sum() <= 30
     margins = noise(analysis, random)
     assert (
-        margin_test.significance_of(analysis.fitted, replace(margins, seat_value=margins.seat_value - 0.3), 0).p_value
+        margin_test.assess_margins(analysis.fitted, replace(margins, seat_value=margins.seat_value - 0.3), 0).p_value
         < 0.01
     )
 
@@ -86,7 +86,7 @@ def test_the_many_tests_of_fixed_limits_together_keep_their_level():
 def test_lasting_shocks_do_not_pass_for_a_fault_under_moving_limits():
     analysis, random = replayed(departures=365)[1], RANDOM(0)
     draws = [noise(analysis, random, persistence=0.7) for _ in range(60)]
-    assert sum(margin_test.significance_of(analysis.fitted, one, 0).p_value <= 0.05 for one in draws) <= 6
+    assert sum(margin_test.assess_margins(analysis.fitted, one, 0).p_value <= 0.05 for one in draws) <= 6
     assert np.mean([margin_test.inflation_by_nest(one, 0, 3) for one in draws]) == pytest.approx(1.7 / 0.3, rel=0.25)
 
 
@@ -121,7 +121,7 @@ def test_choosing_the_best_of_many_adjustments_invents_no_gain():
     """No factor gains anything on average, so neither may the one that is chosen."""
     random, gains = RANDOM(0), []
     for _ in range(200):
-        response = Response(random.normal(size=(len(FACTORS), 100)) * (FACTORS != 1)[:, None], np.arange(100))
+        response = GainCurve(random.normal(size=(len(FACTORS), 100)) * (FACTORS != 1)[:, None], np.arange(100))
         gains.append(response.cross_fitted.mean())
     assert abs(np.mean(gains)) < 3 * stats.sem(gains)
 
@@ -129,12 +129,12 @@ def test_choosing_the_best_of_many_adjustments_invents_no_gain():
 @pytest.mark.parametrize("gap", [1, 7, 14, 28])
 def test_a_gain_is_found_however_seldom_the_flight_flies(gap):
     gains = np.tile(1 - (np.log(FACTORS) / np.log(0.7) - 1) ** 2, (30, 1)).T  # 0 as run, and 1 at a factor of 0.7
-    assert Response(gains, gap * np.arange(30)).cross_fitted.min() > 0.97
+    assert GainCurve(gains, gap * np.arange(30)).cross_fitted.min() > 0.97
 
 
 def test_the_smallest_change_that_is_nearly_the_best_is_advised():
     gains = np.tile(1 - (np.log(FACTORS) / np.log(0.7) - 1) ** 2, (30, 1)).T
-    assert Response(gains, np.arange(30)).best_percent == pytest.approx(100 * (0.7 ** (1 - 0.02**0.5) - 1), abs=1)
+    assert GainCurve(gains, np.arange(30)).best_percent == pytest.approx(100 * (0.7 ** (1 - 0.02**0.5) - 1), abs=1)
 
 
 def test_a_remedy_pays_only_if_its_gain_is_both_material_and_sure():
@@ -195,7 +195,7 @@ def test_a_replayed_gain_needs_the_seat_values_to_agree():
 def test_a_network_of_well_run_series_raises_no_flag_by_its_size():
     """Of 400 uniform p-values, 20 are under 0.05."""
     row = {"departures_since": 365, "loss_pct": 0.5, "loss_pct_high": 0.9, "loss_per_year": 1.0, "currency": "EUR"}
-    row |= {"leaning": "over_protected", "is_held_back": False, "adjustment_pct": 0.0, "adjustment_gain_pct": 0.0}
+    row |= {"direction": "over_protected", "is_held_back": False, "adjustment_pct": 0.0, "adjustment_gain_pct": 0.0}
     row |= {"remedy_per_year": 1.0, "is_material": True}
     rows = [row | {"series": str(n), "p_value": (n + 0.5) / 400} for n in range(400)]
     assert set(rank_series(pa.Table.from_pylist(rows), Settings(), END)["verdict"].to_pylist()) == {"ok"}
@@ -254,7 +254,7 @@ def test_a_loss_that_the_seat_values_do_not_confirm_may_be_nothing(monkeypatch):
     assert monitor.audit(paper(200, (15, 45))).series.loss_pct_low[0] > 0
     monkeypatch.setattr(
         "monitor.verdict.static.judge.significance_of",
-        lambda *given: replace(seat_test.significance_of(*given), p_value=0.5),
+        lambda *given: replace(seat_test.assess_seat_values(*given), p_value=0.5),
     )
     assert monitor.audit(paper(200, (15, 45))).series.loss_pct_low[0] == 0
 

@@ -11,7 +11,7 @@ from scipy import stats
 import monitor
 from monitor.policy.replay import book
 from monitor.simulation.market import World
-from monitor.stats.discoveries import q_values
+from monitor.stats.inference import q_values
 from tests.support import network, paper, paper_demand
 from validation.study.trial import Trial, run
 from validation.textbook import END, history

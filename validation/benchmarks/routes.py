@@ -26,7 +26,7 @@ def seconds(archive, scratch):
 
     def both_ways(rows, staged, folder):
         timed("ours", lambda: deal(rows, staged, folder))
-        buckets = staging.bucket_of(rows["series_id"].to_numpy(), staged.buckets)
+        buckets = staging.assign_buckets(rows["series_id"].to_numpy(), staged.buckets)
         connection.register("dealt", rows.append_column("bucket", [buckets]))
         timed("copy", lambda: connection.execute(COPY.format(folder=scratch / "copied")))
 

@@ -55,7 +55,7 @@ def real_curve_rows(path):
     yield from real_curves.rows(Path(path).stem, pd.read_parquet(path))
 
 
-def tables_of(options):
+def assemble_tables(options):
     """Each table as its part, whether its rows are measures, and the jobs that give them."""
     series, seed = options.series, options.seed
     yield "fixed", True, [partial(fixed_cases.targets, series, seed)]
@@ -110,7 +110,7 @@ def main():
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         tables = [
             (has_measures, [pool.submit(collected, job) for job in jobs])
-            for part, has_measures, jobs in tables_of(options)
+            for part, has_measures, jobs in assemble_tables(options)
             if part in (options.part or PARTS)
         ]
         for has_measures, futures in tables:

@@ -13,7 +13,7 @@ from monitor.policy.programme import solve
 from monitor.policy.selling import Rule
 from monitor.simulation.rows import as_table, flight_name
 from monitor.simulation.system import run_system
-from monitor.support.arrays import weekday_of
+from monitor.support.arrays import to_weekday
 
 LAST_DAY = 20_000
 REPEATS = 27  # of the next eight weeks, to score a schedule
@@ -90,7 +90,7 @@ def schedule_share(flight, schedule, world):
     airline = replace(past, seats=seats, scale=scale[picks], planned=scale[picks], forecast=scale[picks])
     inventory, curve = airline.inventory, past.curve
     best = solve(curve, inventory.cabin(np.arange(1), len(curve.days_before)), inventory.scale[:56]).protected
-    ours = protections_in(schedule, curve.days_before)[weekday_of(days)]
+    ours = protections_in(schedule, curve.days_before)[to_weekday(days)]
     requests = airline.requests(np.random.default_rng(flight.truth_seed))
     earned = [
         airline.informed.sell(requests, Rule.given(table[picks].reshape(-1, table.shape[2]))).revenue.sum()

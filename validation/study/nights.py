@@ -23,7 +23,7 @@ UNMENDED = ("none", "over", "none", "under", "none", "weekdays", "none", "stale"
 MENDED_DAYS_AGO = 90
 
 
-def nights_of(simulate, faults, series, seed, days_ago, refit_days=1):
+def date_snapshots(simulate, faults, series, seed, days_ago, refit_days=1):
     """One row per night and series, with its fault."""
     days = LAST_DAY - np.arange(DEPARTURES)[::-1]
     kinds = {flight_name(number): faults[number % len(faults)] for number in range(series)}
@@ -47,7 +47,7 @@ def _ever(frame, is_so):
 
 
 def a_month(case, simulate, step, series, seed):
-    frame = nights_of(simulate, UNMENDED, series, seed, range(29, -1, -step))
+    frame = date_snapshots(simulate, UNMENDED, series, seed, range(29, -1, -step))
     found = frame[(frame.fault != "none") & frame.groupby("flight").flagged.transform("any")]
     steady, has_changed = frame[frame.fault != "stale"], frame.departures_since < frame.departures
     for measure, (result, count), bound in (
@@ -61,7 +61,7 @@ def a_month(case, simulate, step, series, seed):
 def after_mending(case, simulate, series, seed):
     """The last night before the fault is mended, and then some up to 60 days after."""
     days_ago = [MENDED_DAYS_AGO - after for after in (0, 14, 30, 40, 50, 60)]
-    frame = nights_of(simulate, ["mended"], series, seed, days_ago)
+    frame = date_snapshots(simulate, ["mended"], series, seed, days_ago)
     found = frame[frame.groupby("flight").flagged.transform("first")]
     result, count = _ever(found, frame.status == "resolved")
     yield case, "mended faults resolved within 60 days", result, (">=", 80), count
@@ -71,7 +71,7 @@ def refitted_weekly(case, simulate, series, seed):
     """Demand rose 56 days before the last departure. Both rules audit the nights in which that comes to show."""
     first = {}
     for cycle in (1, 7):
-        frame = nights_of(simulate, ("stale", "none", "over"), series, seed, range(48, 20, -1), cycle)
+        frame = date_snapshots(simulate, ("stale", "none", "over"), series, seed, range(48, 20, -1), cycle)
         first[cycle] = frame[frame.flagged & (frame.fault != "none")].groupby("flight").days_ago.max()
     in_time = first[1][first[1] >= 28]  # so that a week more is audited
     is_late = ~(first[7].reindex(in_time.index) >= in_time - 7)

@@ -26,12 +26,12 @@ def run(world, faults, series, seed):
     limits = {name: own.booking_limit.to_numpy().reshape(FUTURE, -1) for name, own in result.upcoming.groupby("flight")}
     for number, flight in enumerate(flights):
         name = flight_name(number)
-        truth.append(truth_of(flight, limits[name]).assign(flight=name, fault=flight.fault))
+        truth.append(describe_truth(flight, limits[name]).assign(flight=name, fault=flight.fault))
     outlook = result.outlook.assign(day=result.outlook.departure_date.map(lambda date: date.toordinal() - 719_163))
     return outlook.merge(pd.concat(truth), on=["flight", "day"])
 
 
-def truth_of(flight, limits):
+def describe_truth(flight, limits):
     """The observer also knows just when each class closed, which the snapshots do not show."""
     airline, history, curve = flight.airline, flight.history, flight.airline.curve
     steps, rows = len(curve.days_before), np.arange(FLOWN, FLOWN + FUTURE)

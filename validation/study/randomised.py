@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import monitor
-from monitor.trial.estimate import interval_of
+from monitor.trial.estimate import compute_interval
 from validation.independent import advice, cases
 from validation.independent.trials import DATES, LASTING, Flown
 
@@ -56,7 +56,7 @@ def redrawn(plan, revenues, random):
     for _ in range(LOTS):
         sign = np.where(rows.arm == "advised", 1, -1) * random.choice([-1, 1], block.max() + 1)[block]
         contrasts = so_far(2 * sign * (np.where(sign > 0, rows.advised, rows.as_is) - expected))
-        looks = [interval_of(c[s > 0], s[s > 0], f) for c, s, f in zip(contrasts, sizes, progress, strict=True)]
+        looks = [compute_interval(c[s > 0], s[s > 0], f) for c, s, f in zip(contrasts, sizes, progress, strict=True)]
         last = looks[-1]
         found.append((any(one and one.low > 0 for one in looks), last.low <= truth <= last.high, last.high - last.low))
     return dict(zip(("declared", "covered", "width"), 100 * np.mean(found, axis=0), strict=True)) | {

@@ -10,10 +10,9 @@ import monitor
 from monitor.core.verdicts import FLAGGED
 from monitor.policy.emsr import emsr_b
 from monitor.policy.solver import Legs
-from monitor.simulation.flight import fly
+from monitor.simulation.flight import fly, sell
 from monitor.simulation.market import World, draw_demand
 from monitor.simulation.rows import as_table, flight_name
-from monitor.simulation.selling import sell
 
 LAST_DAY = 20_000
 REPLAYS = 1500

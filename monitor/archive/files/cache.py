@@ -17,10 +17,10 @@ from pathlib import Path
 import pyarrow as pa
 from pydantic import TypeAdapter
 
-from monitor.archive.files import needs, suspects
+from monitor.archive.files import needs
 from monitor.archive.files.source import Source
 from monitor.archive.files.storage import File
-from monitor.core.doubts import quoted
+from monitor.core.input_issues import quoted
 from monitor.core.settings import Settings
 from monitor.support.frames import FrameError, FrameWriter, make_folder, read_frames
 from monitor.support.resources import source_digest
@@ -83,7 +83,9 @@ class Cache:
 
     def save(self) -> None:
         """Write tonight's index, and remove whatever it does not name."""
-        entries = {key: replace(one, sources=list(map(_to_keep, one.sources))) for key, one in self._tonight.items()}
+        entries = {
+            key: replace(entry, sources=list(map(_to_keep, entry.sources))) for key, entry in self._tonight.items()
+        }
         with suppress(ValueError), FrameWriter(self.folder / _INDEX) as index:  # a file's name may not be Unicode
             index.add(_index_type().dump_json(entries))
         self._remove_all_but({_INDEX, *(name for entry in entries.values() for name in entry.row_files)})
@@ -120,14 +122,14 @@ def storing_rows(path: Path, tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
 
 def _to_keep(source: Source) -> Source:
     """Without tonight's scratch files. Unused columns may hold passengers' names, so their sampled values go too,
-    unless a doubt rests on them."""
-    doubts = [
-        *suspects.cancellation_doubts(source, {}),
-        *suspects.party_doubts(source, {}),
-        *needs.load_date_doubts(source, {}),
-        needs.no_control_doubt(source),
+    unless an issue rests on them."""
+    issues = [
+        *needs.find_cancellation_issues(source, {}),
+        *needs.find_party_issues(source, {}),
+        *needs.find_load_date_issues(source, {}),
+        needs.report_no_control(source),
     ]
-    named = {header for doubt in doubts for headers in doubt.columns.values() for header in headers}
+    named = {header for issue in issues for headers in issue.columns.values() for header in headers}
     return replace(
         source,
         pieces=[replace(piece, scratch=None) for piece in source.pieces],

@@ -12,12 +12,12 @@ import pyarrow.parquet as pq
 
 from monitor.archive.files import layout
 from monitor.archive.files.cache import stored_rows, storing_rows
-from monitor.archive.files.odd_types import ordinary
+from monitor.archive.files.cells import ordinary
 from monitor.archive.files.source import Piece, Source
 from monitor.archive.files.storage import open_file
 from monitor.archive.files.survey import damage_as_error, int96_columns, may_be_load_date
 from monitor.archive.files.typed import Style, to_rows
-from monitor.core.fields import kind_of
+from monitor.core.fields import classify_field
 from monitor.core.settings import Settings
 from monitor.support.columnar import read_scratch, repeated
 from monitor.support.errors import InputError
@@ -42,17 +42,19 @@ _Cleaned = Iterator[tuple[Reading, pa.Table]]
 
 def cleaned_rows(readings: Sequence[Reading], role: str, settings: Settings) -> Iterator[pa.Table]:
     """In order, and with their `source`. They are the same by either route."""
-    for is_stored, alike in groupby(readings, key=lambda one: bool(one.row_file and one.row_file.exists())):
+    for is_stored, alike in groupby(readings, key=lambda piece: bool(piece.row_file and piece.row_file.exists())):
         if is_stored:
-            found: _Cleaned = ((one, rows) for one in alike if one.row_file for rows in stored_rows(one.row_file))
+            cleaned: _Cleaned = (
+                (piece, rows) for piece in alike if piece.row_file for rows in stored_rows(piece.row_file)
+            )
         else:
-            found = _storing(_read(list(alike), role, settings))
-        for reading, rows in found:
+            cleaned = _storing(_read(list(alike), role, settings))
+        for reading, rows in cleaned:
             yield rows.append_column("source", pa.array(np.full(len(rows), reading.number, np.int32)))
 
 
-def _storing(found: _Cleaned) -> _Cleaned:
-    for reading, pairs in groupby(found, key=itemgetter(0)):
+def _storing(cleaned: _Cleaned) -> _Cleaned:
+    for reading, pairs in groupby(cleaned, key=itemgetter(0)):
         tables = map(itemgetter(1), pairs)
         for rows in storing_rows(reading.row_file, tables) if reading.row_file else tables:
             yield reading, rows
@@ -97,9 +99,9 @@ def _raw_tables(reading: Reading, settings: Settings) -> Iterator[pa.Table]:
 
 def _with_folder(table: pa.Table, source: Source, name: str, settings: Settings) -> list[pa.Table]:
     """The rows that have their own value of a field, and apart, since it is text, those that take their folder's."""
-    own = []
+    parts = []
     if name in source.headers:
-        is_empty = layout.empty_cells(table[name], is_label=kind_of(name) == "label")
+        is_empty = layout.empty_cells(table[name], is_label=classify_field(name) == "label")
         if not is_empty.all():
             if (
                 not is_empty.any()
@@ -107,15 +109,15 @@ def _with_folder(table: pa.Table, source: Source, name: str, settings: Settings)
                 or may_be_load_date(source.folders[name][0], settings)
             ):
                 return [table]
-            own, table = [table.filter(~is_empty)], table.filter(is_empty)
+            parts, table = [table.filter(~is_empty)], table.filter(is_empty)
         table = table.drop_columns(name)
     elif name in layout.fields_in(source.headers):
         return [table]
-    return [*own, table.append_column(name, repeated([source.folders[name][1]], np.zeros(len(table), np.int32)))]
+    return [*parts, table.append_column(name, repeated([source.folders[name][1]], np.zeros(len(table), np.int32)))]
 
 
 def _parquet_tables(source: Source, piece: Piece, settings: Settings) -> Iterator[pa.Table]:
-    labels = [header for name, header in source.headers.items() if kind_of(layout.field_of(name)) == "label"]
+    labels = [header for name, header in source.headers.items() if classify_field(layout.name_field(name)) == "label"]
     with open_file(source.file, settings.s3_endpoint) as stream, damage_as_error(source.file):
         parquet = pq.ParquetFile(
             stream, read_dictionary=labels, coerce_int96_timestamp_unit="ms", page_checksum_verification=True

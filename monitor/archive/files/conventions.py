@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from monitor.archive.files import dates, numerals
-from monitor.core.doubts import Doubt, DoubtError, quoted
+from monitor.core.input_issues import InputIssue, InputIssueError, quoted
 
 _ADVICE = {
     "date_order": ("could be day first or month first", ("day-first", "month-first")),
@@ -29,7 +29,7 @@ class Clues:
         for text in values:
             if text.isdigit():
                 continue
-            options = dates.readings(text) if is_date else numerals.readings(text)[0]
+            options = dates.read_date(text) if is_date else numerals.read_number(text)[0]
             if len(options) == 1:
                 self.proven.setdefault(next(iter(options)), text)
             elif len(set(options.values())) > 1:
@@ -43,7 +43,7 @@ class Clues:
 
 def proven_by(clues: Iterable[Clues]) -> set[str]:
     """The readings that any of these files proves."""
-    return {reading for one in clues for reading in one.proven}
+    return {reading for clue in clues for reading in clue.proven}
 
 
 def settle(clues: Clues, configured: str, elsewhere: set[str], place: str) -> str | None:
@@ -60,12 +60,12 @@ def settle(clues: Clues, configured: str, elsewhere: set[str], place: str) -> st
     else:
         if clues.habit:
             return clues.habit
-    doubt, choices = _ADVICE[clues.setting]
+    issue, choices = _ADVICE[clues.setting]
     both = " and ".join(f"'{text}'" for text in clues.proven.values())
     mixed = f" The file has both {both}." if both else ""
     values = quoted(*choices)
-    message = f"{clues.open_example} {doubt}.{mixed} Set {clues.setting} = {' or '.join(values)} in the config."
-    raise DoubtError([Doubt(place, message, settings={clues.setting: values})])
+    message = f"{clues.open_example} {issue}.{mixed} Set {clues.setting} = {' or '.join(values)} in the config."
+    raise InputIssueError([InputIssue(place, message, settings={clues.setting: values})])
 
 
 def departure_count(spans: Mapping[str, tuple[float, float]], configured: str) -> float | None:
@@ -87,5 +87,5 @@ def departure_count(spans: Mapping[str, tuple[float, float]], configured: str) -
                 f"its days_before count up from {low:g}, but other files' count down from {most:g}. Export them "
                 'alike. If these rows really are from after departure, set days_count = "down".'
             )
-            raise DoubtError([Doubt(place, message)])
+            raise InputIssueError([InputIssue(place, message)])
     return None

@@ -31,7 +31,7 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* +")
 
 
 @lru_cache(maxsize=1 << 16)
-def readings(text: str, zone: str | None = None) -> dict[str, float]:
+def read_date(text: str, zone: str | None = None) -> dict[str, float]:
     """Days since 1970, with the time as a fraction, read day first and month first where each is a date.
 
     A time with an offset keeps the date as written, unless `zone` names the airline's time zone.
@@ -42,13 +42,13 @@ def readings(text: str, zone: str | None = None) -> dict[str, float]:
         text, hour, offset = clock[1], int(clock[2]), clock[6]
         hour = hour % 12 + 12 * (clock[5] == "pm") if clock[5] else hour
         seconds = hour * 3600 + int(clock[3]) * 60 + float((clock[4] or "0").replace(",", "."))
-    found = {}
+    readings = {}
     for order in ("day-first", "month-first"):
         day = _day(text, order)
         if day is not None and FIRST_DAY <= day <= LAST_DAY and seconds < 86_400:
             moment = day + seconds / 86_400
-            found[order] = _in_zone(moment, offset, zone) if offset and zone else moment
-    return found
+            readings[order] = _in_zone(moment, offset, zone) if offset and zone else moment
+    return readings
 
 
 def is_dotted(text: str) -> bool:

@@ -137,7 +137,7 @@ def read_delimited(
         extent = f" in its first {len(lines)} lines" * (len(lines) == HEADER_SEARCH_ROWS)
         raise InputError(f"{place} is empty{extent}. Export it again, or remove it from the archive.")
     csv.field_size_limit(MAX_LINE_BYTES)
-    separator = separator or _separator_of(lines, configured)
+    separator = separator or _detect_separator(lines, configured)
     rows = [_cells(line, separator) for line in lines]
     index = find_header(rows, configured)[0]
     headers = rows[index]
@@ -155,7 +155,7 @@ def read_delimited(
     return Grid(sheet=None, headers=headers, header_row=index + 1, separator=separator, chunks=chunks(separator))
 
 
-def _separator_of(lines: list[str], configured: Mapping[str, str]) -> str:
+def _detect_separator(lines: list[str], configured: Mapping[str, str]) -> str:
     """The mark under which a line names most fields. Names hold the rare ones too, so those must also cut the next
     line into as many cells."""
 
@@ -184,8 +184,8 @@ def _without_blank_runs(block: str, first: int, separator: str) -> Iterator[tupl
 
 
 def _is_protection(header: str, configured: Mapping[str, str]) -> bool:
-    found = recognise(header, configured)
-    return found is not None and found[0] == "protection"
+    recognised = recognise(header, configured)
+    return recognised is not None and recognised[0] == "protection"
 
 
 def _cells(line: str, separator: str) -> list[str]:

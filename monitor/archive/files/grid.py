@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from monitor.archive.files import dates
 from monitor.core.fields import plain, recognise
 from monitor.support.arrays import Flags
-from monitor.support.columnar import encode, values_of
+from monitor.support.columnar import encode, to_array
 
 HEADER_SEARCH_ROWS = 100
 _TOTAL = re.compile(
@@ -32,7 +32,9 @@ class Grid:
 
 def header_score(cells: Sequence[str], configured: Mapping[str, str]) -> int:
     """How many different fields a row names."""
-    return len({found[0] for cell in cells[:2000] if len(cell) < 200 and (found := recognise(cell, configured))})
+    return len(
+        {recognised[0] for cell in cells[:2000] if len(cell) < 200 and (recognised := recognise(cell, configured))}
+    )
 
 
 def find_header(rows: Sequence[Sequence[str]], configured: Mapping[str, str]) -> tuple[int, int]:
@@ -48,7 +50,7 @@ def furniture(chunk: pa.Table, grid: Grid, mapping: Mapping[str, int]) -> tuple[
     for name in {"departure_date", "fare_class", "flight", "fare"} & mapping.keys():
         codes, texts = encode(chunk[str(mapping[name])])
         if name == "departure_date":
-            odd = [not dates.readings(text) for text in texts.to_pylist()]
+            odd = [not dates.read_date(text) for text in texts.to_pylist()]
         else:
             pattern = r"^\D*$" if name == "fare" else r"(?i)^\s*$|tota|sum|gesamt|ergebnis"
             odd = pc.match_substring_regex(texts, pattern).to_pylist()
@@ -57,10 +59,10 @@ def furniture(chunk: pa.Table, grid: Grid, mapping: Mapping[str, int]) -> tuple[
     suspects = np.flatnonzero(is_suspect)
     if len(suspects):
         trimmed = (pc.utf8_trim_whitespace(chunk[str(at)].take(suspects)) for at in range(len(grid.headers)))
-        is_blank[suspects] = np.all([values_of(pc.equal(column, ""), True) for column in trimmed], axis=0)
+        is_blank[suspects] = np.all([to_array(pc.equal(column, ""), True) for column in trimmed], axis=0)
         suspects = suspects[~is_blank[suspects]]
     columns = [chunk[str(position)].take(suspects).to_pylist() for position in range(len(grid.headers))]
-    numbers = values_of(chunk["row"])
+    numbers = to_array(chunk["row"])
     for index, row in zip(suspects, zip(*columns, strict=True), strict=True):
         cells = [(cell or "").strip() for cell in row]
         is_other[index] = not any(cells) or _is_furniture(cells, grid, mapping, numbers[index] == grid.header_row + 1)
@@ -68,7 +70,7 @@ def furniture(chunk: pa.Table, grid: Grid, mapping: Mapping[str, int]) -> tuple[
 
 
 def _is_furniture(cells: list[str], grid: Grid, mapping: Mapping[str, int], is_under_header: bool) -> bool:
-    has_date = "departure_date" in mapping and bool(dates.readings(cells[mapping["departure_date"]]))
+    has_date = "departure_date" in mapping and bool(dates.read_date(cells[mapping["departure_date"]]))
     fare_class = cells[mapping["fare_class"]] if "fare_class" in mapping else ""
     if _TOTAL.match(fare_class) or (not fare_class and any(map(_TOTAL.match, cells))):
         return True

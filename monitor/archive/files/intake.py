@@ -1,4 +1,4 @@
-"""Finds and surveys the input's files, stops on all their doubts at once, and stages the rows that a window needs."""
+"""Finds and surveys the input's files, stops on all their issues at once, and stages the rows that a window needs."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import pyarrow as pa
 
-from monitor.archive.files import dates, needs, suspects
+from monitor.archive.files import dates, needs
 from monitor.archive.files.cache import Cache
 from monitor.archive.files.cleaning import CHUNK_ROWS, Reading
 from monitor.archive.files.conventions import departure_count, proven_by, settle
@@ -20,8 +20,8 @@ from monitor.archive.files.staging import Staged, split, stage
 from monitor.archive.files.storage import File
 from monitor.archive.files.survey import folder_fields, may_be_load_date, survey_files, survey_table
 from monitor.archive.files.typed import Style, header_currency
-from monitor.core.doubts import Doubt, DoubtError
 from monitor.core.fields import LEAD_TIME_HEADERS, LIMIT_FIELDS
+from monitor.core.input_issues import InputIssue, InputIssueError
 from monitor.core.settings import Settings
 from monitor.support.days import yesterday
 from monitor.support.errors import InputError
@@ -88,8 +88,8 @@ class Intake:
         known = len(self.sources)
         self.sources += self._survey(files, "archive")
         self.unread += range(known, len(self.sources))
-        if (files or not self.staged) and (doubts := self._doubts()):
-            raise DoubtError(doubts)
+        if (files or not self.staged) and (issues := self._issues()):
+            raise InputIssueError(issues)
         if newest is None:
             newest = max((s.days[1] for s in self.sources if s.days and s.days[1] <= yesterday()), default=None)
         numbers = [number for number in self.unread if is_wanted(self.sources[number].days)]
@@ -106,26 +106,26 @@ class Intake:
     def stage_joined(self, role: str) -> Staged:
         return self._stage(self.joined[role], range(len(self.joined[role])), role, None)
 
-    def record_doubts(self, sources: Sequence[Source]) -> list[Doubt]:
-        """The doubts that these sources raise if they are booking records."""
-        checks = (suspects.cancellation_doubts, suspects.party_doubts)
-        return [doubt for source in sources for check in checks for doubt in check(source, self.settings.columns)]
+    def find_record_issues(self, sources: Sequence[Source]) -> list[InputIssue]:
+        """The issues that these sources raise if they are booking records."""
+        checks = (needs.find_cancellation_issues, needs.find_party_issues)
+        return [issue for source in sources for check in checks for issue in check(source, self.settings.columns)]
 
-    def _doubts(self) -> list[Doubt]:
+    def _issues(self) -> list[InputIssue]:
         """All that can be told before the rows are read."""
-        settings, elsewhere, doubts = self.settings, self.joined_fields, []
+        settings, elsewhere, issues = self.settings, self.joined_fields, []
         given = elsewhere | needs.presumed_fields(settings) if self._has_unusable_joined_file() else elsewhere
         for role, sources in {"archive": self.sources, **self.joined}.items():
             for source in sources:
                 missing = needs.missing_fields(source, role, settings, given) if source.columns else []
-                doubts += [*source.doubts, *needs.missing_doubts(source, missing, role)]
-                doubts += needs.load_date_doubts(source, settings.columns)
-            list(self._styles(sources, role, doubts))
-        doubts += needs.class_doubts(self.filled, settings)
-        doubts += needs.control_doubts(self.filled, elsewhere)
-        if doubts:
-            doubts += self.record_doubts([source for source in self.filled if self._is_surely_records(source)])
-        return doubts
+                issues += [*source.issues, *needs.find_missing_fields(source, missing, role)]
+                issues += needs.find_load_date_issues(source, settings.columns)
+            list(self._styles(sources, role, issues))
+        issues += needs.find_class_issues(self.filled, settings)
+        issues += needs.find_control_issues(self.filled, elsewhere)
+        if issues:
+            issues += self.find_record_issues([source for source in self.filled if self._is_surely_records(source)])
+        return issues
 
     def _has_unusable_joined_file(self) -> bool:
         """If so, it is the joined file that is blamed for what it should give, and not the archive too."""
@@ -136,14 +136,14 @@ class Intake:
         is_dated = "booking_date" in source.fields or source.is_headed("days_before", LEAD_TIME_HEADERS)
         return self.settings.grain == "records" or (self.settings.grain == "auto" and is_dated)
 
-    def _styles(self, sources: Sequence[Source], role: str, doubts: list[Doubt]) -> Iterator[Style]:
-        """How to read each source. What cannot be settled is added to `doubts`."""
+    def _styles(self, sources: Sequence[Source], role: str, issues: list[InputIssue]) -> Iterator[Style]:
+        """How to read each source. What cannot be settled is added to `issues`."""
 
         def settled(decide: Callable[..., _Settled], *arguments: object) -> _Settled | None:
             try:
                 return decide(*arguments)
-            except DoubtError as error:
-                doubts.extend(error.doubts)
+            except InputIssueError as error:
+                issues.extend(error.issues)
                 return None
 
         settings, replaced = self.settings, self.joined_fields & {"fare", "capacity", *LIMIT_FIELDS}
@@ -155,7 +155,7 @@ class Intake:
             yield Style(
                 date_order=settled(settle, source.date_clues, settings.date_order, orders, source.place),
                 decimal=settled(settle, source.number_clues, settings.decimal, marks, source.place),
-                currency=header_currency(source.header_of("fare") or source.header_of("fare_offered")),
+                currency=header_currency(source.get_header("fare") or source.get_header("fare_offered")),
                 departure_count=count,
                 replaced=tuple(sorted(replaced | {"available"} if replaced & LIMIT_FIELDS else replaced))
                 if role == "archive"
@@ -170,18 +170,18 @@ class Intake:
     def _folder_day(self, file: File) -> int | None:
         """The departure date in a file's folder."""
         key, value = folder_fields(file, self.settings).get("departure_date", ("", None))
-        days = {int(day) for day in dates.readings(value or "").values()}
+        days = {int(day) for day in dates.read_date(value or "").values()}
         return days.pop() if len(days) == 1 and not may_be_load_date(key, self.settings) else None
 
     def _survey(self, files: Sequence[File], role: str) -> list[Source]:
-        found = {file.location: (self.cache and self.cache.sources(file, role)) or [] for file in files}
-        self.files_cached += sum(map(bool, found.values())) * (role == "archive")
-        for source in self._survey_afresh([file for file in files if not found[file.location]], role):
-            found[source.file.location].append(source)
+        surveyed = {file.location: (self.cache and self.cache.sources(file, role)) or [] for file in files}
+        self.files_cached += sum(map(bool, surveyed.values())) * (role == "archive")
+        for source in self._survey_afresh([file for file in files if not surveyed[file.location]], role):
+            surveyed[source.file.location].append(source)
         if self.cache:
             for file in files:
-                self.cache.note(file, role, found[file.location])
-        sources = [source for own in found.values() for source in own]
+                self.cache.note(file, role, surveyed[file.location])
+        sources = [source for file_sources in surveyed.values() for source in file_sources]
         self.notes += merged_notes(sources)
         return sources
 
@@ -194,10 +194,14 @@ class Intake:
             groups[-1].append(file)
             size += file.size
         work = partial(survey_files, role=role, settings=self.settings, scratch=self.scratch)
-        return [source for found in self.mapper(work, groups, sum(f.size for f in files) // 8) for source in found]
+        return [
+            source
+            for group_sources in self.mapper(work, groups, sum(f.size for f in files) // 8)
+            for source in group_sources
+        ]
 
     def _survey_joined(self, role: str, path: str) -> list[Source]:
-        sources = [source for source in self._survey(self._find([path], ()), role) if source.rows or source.doubts]
+        sources = [source for source in self._survey(self._find([path], ()), role) if source.rows or source.issues]
         if not sources:
             raise InputError(f"{path} is empty: it has no rows of {role}. Export it again.")
         return sources
@@ -224,7 +228,7 @@ class Intake:
             parts, coarse.parts = list(coarse.parts.values()), {}
             for part in self.mapper(partial(split, buckets=staged.buckets, scratch=self.scratch), parts, rows):
                 staged.update(part)
-            for path in {path for one in parts for path, _ in one}:
+            for path in {path for part in parts for path, _ in part}:
                 path.unlink()
         staged.update(coarse)
         return staged
@@ -254,5 +258,5 @@ def _style_notes(source: Source, style: Style) -> Iterator[str]:
     if source.number_clues.open_example:
         yield f"Numbers such as 1.200 and 1,200 are read with a decimal {style.decimal}."
     if source.days_before and style.departure_count is not None:
-        header = source.header_of("days_before") or source.header_of("bookings")
+        header = source.get_header("days_before") or source.get_header("bookings")
         yield f"'{header}' is read as counting up to {style.departure_count:g} at departure (the days_count setting)."

@@ -59,14 +59,14 @@ class Folders:
         routes = [file.location] if self.is_remote else [file.location, os.path.realpath(file.location)]
         for folder in (folder for route in routes for folder in _above(route)):
             if folder not in self._tables:
-                self._tables[folder] = self._kind_of(folder)
+                self._tables[folder] = self._detect_kind(folder)
             if (kind := self._tables[folder]) == "Delta":
                 return folder
             if kind:
                 raise InputError(f"{folder} is {kind} table, whose folder keeps replaced rows too. {_EXPORT}")
         return None
 
-    def _kind_of(self, folder: str) -> str | None:
+    def _detect_kind(self, folder: str) -> str | None:
         if self.is_remote and "=" in posixpath.basename(folder) and not self._is_listed(folder):
             return None  # a partition; asking about each would take a request for every day
         if self._has(folder, _DELTA_LOG):
@@ -112,12 +112,12 @@ def current_files(files: Sequence[File], folders: Folders, logs: DeltaLogs, note
     for file in files:
         by_table[folders.delta_holding(file)].append(file)
     current = by_table.pop(None, [])
-    for table, own in by_table.items():
+    for table, table_files in by_table.items():
         if table not in logs:
             logs[str(table)] = _delta_files(str(table), folders.endpoint)
         version, active = logs[str(table)]
         if not (folders.is_whole and folders.is_within(str(table))):
-            asked = {path for file in own for path in (file.location, os.path.realpath(file.location))}
+            asked = {path for file in table_files for path in (file.location, os.path.realpath(file.location))}
             active = [file for file in active if file.location in asked]
         notes.append(f"{table} is a Delta table, read at version {version}.")
         current += active
@@ -182,8 +182,10 @@ def _local_log(folder: str, endpoint: str | None) -> Iterator[str]:
                 system = s3_system(endpoint)
                 names = [path.partition(f"/{_DELTA_LOG}/")[2] for path in system.find(log)]
                 first = max((name[:20] for name in names if name.endswith(".checkpoint.parquet")), default="")
-                names = [one for one in names if one[:20] >= first and one != "_last_checkpoint" and ".." not in one]
-                patiently(lambda: system.get([f"{log}/{one}" for one in names], [f"{copy}/{one}" for one in names]))
+                names = [
+                    name for name in names if name[:20] >= first and name != "_last_checkpoint" and ".." not in name
+                ]
+                patiently(lambda: system.get([f"{log}/{name}" for name in names], [f"{copy}/{name}" for name in names]))
         else:
             try:
                 shutil.copytree(log, copy)

@@ -30,7 +30,7 @@ def find_files(paths: Sequence[str], endpoint: str | None, exclude: Sequence[str
         path = slashed(path.removeprefix("file://"))
         root, every = _list_s3(path, endpoint) if is_remote else _list_local(path)
         folders = Folders(root, every if is_remote else None, endpoint, is_whole=root == path)
-        found = []
+        matches = []
         for file in sorted(every, key=lambda file: file.name):
             parts = file.name[len(root) :].strip("/").split("/")
             if parts != [""]:
@@ -42,10 +42,10 @@ def find_files(paths: Sequence[str], endpoint: str | None, exclude: Sequence[str
                 if not _DATA_NAME.fullmatch(parts[-1]) or parts[-1].lower().startswith("readme") or not file.size:
                     passed_over.append(file.name)
                     continue
-            found.append(file)
-        if not found:
+            matches.append(file)
+        if not matches:
             raise InputError(f"{path} is empty: it holds no Parquet, CSV or Excel file to read. Check the path.")
-        for file in current_files(found, folders, logs, notes):
+        for file in current_files(matches, folders, logs, notes):
             files.setdefault(_identity(file), file)
     if not files:  # not of each path, since a shell's table/*.parquet names the replaced files one by one
         raise InputError(

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
-from monitor.archive.files import dates, layout, numerals
+import pyarrow as pa
+
+from monitor.archive.files import cells, dates, layout, numerals
 from monitor.archive.files.availability import seats_by_class
 from monitor.archive.files.source import Source
-from monitor.core.doubts import Doubt, quoted
 from monitor.core.fields import LEAD_TIME_HEADERS, LIMIT_FIELDS, TIME_FIELDS, plain
+from monitor.core.input_issues import InputIssue, quoted
 from monitor.core.settings import Settings
 
 _OFFERED = 4  # columns, for one field
@@ -25,14 +27,19 @@ _REMEDIES = {
     "fare": "Fares can come from their own file with --fares.",
     "capacity": "If it never changes, set capacity to the number of seats. It can also come with --limits.",
 }
+_CANCELLING = re.compile("cancel|cxl|canx|storn|annul|anula|refund|void")
+# These speak of the fare's rules or of the customer's past, not of this booking.
+_OTHER_MATTERS = re.compile("able|polic|fee|rule|free|previous|prior|rate|prob|deadline|allow")
+_CANCELLED_WORD = re.compile("cancell?ed|cxl|refunded|void(ed)?|storniert|annul[eé]e?")
+_PARTY = re.compile("(no|nb|num|number|total|n)?(of)?(pax|passengers|travell?ers|tickets|qty|quantity|seats)(count)?")
 
 
 def _are_dates(texts: Sequence[str]) -> bool:
-    return all(dates.readings(text) and not re.fullmatch(r"[\d.]{5,7}", text) for text in texts)
+    return all(dates.read_date(text) and not re.fullmatch(r"[\d.]{5,7}", text) for text in texts)
 
 
 def _are_numbers(texts: Sequence[str]) -> bool:
-    return all(numerals.readings(text)[0] for text in texts) and not set(texts) <= {"0", "1"}
+    return all(numerals.read_number(text)[0] for text in texts) and not set(texts) <= {"0", "1"}
 
 
 def _are_counts(texts: Sequence[str]) -> bool:
@@ -49,7 +56,7 @@ def _is_row_number(texts: Sequence[str]) -> bool:
 
 
 def _are_names(texts: Sequence[str]) -> bool:
-    return not _are_dates(texts) and not any(numerals.readings(text)[0] and text[0].isdigit() for text in texts)
+    return not _are_dates(texts) and not any(numerals.read_number(text)[0] and text[0].isdigit() for text in texts)
 
 
 # What a field's values look like, and words in a header that make the column likelier.
@@ -69,12 +76,12 @@ _SIGNS: dict[str, tuple[Callable[[Sequence[str]], bool], str]] = {
 def candidates(source: Source, name: str, is_hinted: bool = False) -> list[str]:
     """The unused columns whose values would do for a field; only those whose header hints at it, if any does."""
     fits, hints = _SIGNS[name]
-    found = [header for header, texts in source.samples.items() if texts and fits(texts)]
+    fitting = [header for header, texts in source.samples.items() if texts and fits(texts)]
     if name == "departure_date":
-        found = [header for header in found if not _OF_A_REPORT.search(plain(header))]
-    hinted = [header for header in found if re.search(hints, plain(header))]
-    found = [header for header in found if not _is_row_number(source.samples[header])]
-    return (hinted if hinted or is_hinted else found)[:_OFFERED]
+        fitting = [header for header in fitting if not _OF_A_REPORT.search(plain(header))]
+    hinted = [header for header in fitting if re.search(hints, plain(header))]
+    fitting = [header for header in fitting if not _is_row_number(source.samples[header])]
+    return (hinted if hinted or is_hinted else fitting)[:_OFFERED]
 
 
 def superseded(headers: Mapping[str, str], has_class_folder: bool, configured: Mapping[str, str]) -> set[str]:
@@ -137,57 +144,61 @@ def has_classes(fields: Collection[str]) -> bool:
     return "fare_class" in fields or "fare_offered" in fields
 
 
-def class_doubts(sources: Sequence[Source], settings: Settings) -> Iterator[Doubt]:
+def find_class_issues(sources: Sequence[Source], settings: Settings) -> Iterator[InputIssue]:
     """Files that would pass for totals, among files by class."""
     if any(has_classes(source.fields) for source in sources):
         for source in sources:
             if _is_totals(source, source.fields, settings):
-                yield Doubt(
+                yield InputIssue(
                     source.place, "no column for fare_class, which other files have. Add it, or audit it apart."
                 )
 
 
-def missing_doubts(source: Source, missing: Sequence[str], role: str) -> Iterator[Doubt]:
-    """A doubt for each missing field, with only such remedies as this table allows, and one that lists its columns."""
+def find_missing_fields(source: Source, missing: Sequence[str], role: str) -> Iterator[InputIssue]:
+    """An issue for each missing field, with only such remedies as this table allows, and one that lists its columns."""
     if len(source.columns) == 1 and source.unit == "line":
         message = f"its header is one column, '{source.columns[0][:80]}'. Set separator to the mark between its names."
         marks = sorted(set(re.findall(r"[^\w\"\x80-\U0010ffff]", source.columns[0])), key=source.columns[0].count)
         if marks:
-            yield Doubt(source.place, message, settings={"separator": quoted(*marks[::-1][:_OFFERED])})
+            yield InputIssue(source.place, message, settings={"separator": quoted(*marks[::-1][:_OFFERED])})
             return
     taken: set[str] = set()
     if missing and role == "archive" and not source.fields & set(TIME_FIELDS):
         for name in ("days_before", "snapshot_date"):
-            if not taken and (found := candidates(source, name, is_hinted=True)):
-                taken.update(found)
-                message = f"'{found[0]}' looks like {name}. If the rows are snapshots, name it under [columns]."
-                yield Doubt(source.place, message, columns={name: quoted(*found)})
+            if not taken and (choices := candidates(source, name, is_hinted=True)):
+                taken.update(choices)
+                message = f"'{choices[0]}' looks like {name}. If the rows are snapshots, name it under [columns]."
+                yield InputIssue(source.place, message, columns={name: quoted(*choices)})
     hinted = {header for name in missing for header in candidates(source, name, is_hinted=True)}
     for name in missing:
-        own = candidates(source, name, is_hinted=True) or [h for h in candidates(source, name) if h not in hinted]
-        found = [header for header in own if header not in taken]
-        is_likely = bool(found) and (found[0] in hinted or name not in ("capacity", "flight"))
-        remedy = "Name its header under [columns], or add it." if found else "Add it."
+        plausible = candidates(source, name, is_hinted=True) or [h for h in candidates(source, name) if h not in hinted]
+        choices = [header for header in plausible if header not in taken]
+        is_likely = bool(choices) and (choices[0] in hinted or name not in ("capacity", "flight"))
+        remedy = "Name its header under [columns], or add it." if choices else "Add it."
         if role == "archive":
             remedy += f" {_REMEDIES[name]}"
-        columns = {name: quoted(*found[: _OFFERED * is_likely], *[""] * (name == "flight"))}
-        taken.update(found[: 1 * is_likely])
+        columns = {name: quoted(*choices[: _OFFERED * is_likely], *[""] * (name == "flight"))}
+        taken.update(choices[: 1 * is_likely])
         settings = {"# capacity": ["SEATS"]} if name == "capacity" and not is_likely else {}
-        yield Doubt(place=source.place, message=f"no column for {name}. {remedy}", settings=settings, columns=columns)
+        yield InputIssue(
+            place=source.place, message=f"no column for {name}. {remedy}", settings=settings, columns=columns
+        )
     if missing:
-        yield Doubt(source.place, f"its columns are: {', '.join(header[:60] for header in source.columns) or 'none'}.")
+        yield InputIssue(
+            source.place, f"its columns are: {', '.join(header[:60] for header in source.columns) or 'none'}."
+        )
 
 
-def load_date_doubts(source: Source, configured: Mapping[str, str]) -> Iterator[Doubt]:
+def find_load_date_issues(source: Source, configured: Mapping[str, str]) -> Iterator[InputIssue]:
     """Folders that were guessed to give the departure date, while a column of the file could give it too."""
-    is_guessed = "departure_date" not in configured and "departure_date" in map(layout.field_of, source.folder_parts)
-    if is_guessed and (found := candidates(source, "departure_date")):
+    is_guessed = "departure_date" not in configured and "departure_date" in map(layout.name_field, source.folder_parts)
+    if is_guessed and (date_headers := candidates(source, "departure_date")):
         parts = " + ".join(source.headers[f"departure_date:{part}"] for part in ("year", "month", "day"))
-        yield Doubt(
+        yield InputIssue(
             source.place,
-            f"departure_date could be '{found[0]}', or the folders' {parts}, which are often the day of the load. "
-            "Name the right one under [columns].",
-            columns={"departure_date": quoted(*found, parts)},
+            f"departure_date could be '{date_headers[0]}', or the folders' {parts}, which are often the day of the "
+            "load. Name the right one under [columns].",
+            columns={"departure_date": quoted(*date_headers, parts)},
         )
 
 
@@ -202,22 +213,22 @@ def record_of_control(fields: Collection[str]) -> str:
     return next((name for name in ("available", "closed") if name in fields), "none")
 
 
-def control_doubts(sources: Sequence[Source], elsewhere: Collection[str]) -> Iterator[Doubt]:
+def find_control_issues(sources: Sequence[Source], elsewhere: Collection[str]) -> Iterator[InputIssue]:
     """Files with less of the control than the others have. Read with them, they would pass for having no limits."""
     best = record_of_control({name for source in sources for name in source.fields} | set(elsewhere))
     wanted = "protection or booking_limit" if best == "limits" else best
     for source in sources:
         if record_of_control(source.fields | set(elsewhere)) != best:
-            found = candidates(source, "booking_limit") if best == "limits" else []
-            remedy = "Name its header under [columns]" if found else "Add it"
+            limit_headers = candidates(source, "booking_limit") if best == "limits" else []
+            remedy = "Name its header under [columns]" if limit_headers else "Add it"
             message = f"no column for {wanted}, which other files have. {remedy}, or audit the file apart."
-            yield Doubt(source.place, message, columns={"booking_limit": quoted(*found)})
+            yield InputIssue(source.place, message, columns={"booking_limit": quoted(*limit_headers)})
 
 
-def no_control_doubt(source: Source) -> Doubt:
+def report_no_control(source: Source) -> InputIssue:
     """Not an error: the audit goes on without a verdict."""
     strings = [header for header, texts in source.samples.items() if texts and all(map(_is_string, texts))]
-    return Doubt(
+    return InputIssue(
         source.place,
         "no record of the limits (booking_limit or protection; or, by class and snapshot, available or closed). No "
         "verdict on the airline's levels is possible, and closures cannot be seen.",
@@ -227,3 +238,41 @@ def no_control_doubt(source: Source) -> Doubt:
 
 def _is_string(text: str) -> bool:
     return len(seats_by_class(text)) > 1
+
+
+def find_cancellation_issues(source: Source, configured: Mapping[str, str]) -> Iterator[InputIssue]:
+    """For booking records that mark no cancellation. Setting the field to "" says that the column is something else."""
+    if source.fields & {"cancelled", "status", "cancellation_date"}:
+        return
+    for header, texts in source.samples.items():
+        if (name := _cancellation_field(header, texts)) and configured.get(name) != "":
+            yield InputIssue(
+                source.place,
+                f"'{header}' looks as if it marks cancelled bookings, which would otherwise count as sold. Name it as "
+                f'{name} under [columns], or set {name} = "" there if it does not.',
+                columns={name: quoted(header, "")},
+            )
+
+
+def _cancellation_field(header: str, texts: Sequence[str]) -> str | None:
+    if any(_CANCELLED_WORD.fullmatch(plain(text)) for text in texts):
+        return "status"
+    if not _CANCELLING.search(plain(header)) or _OTHER_MATTERS.search(plain(header)) or not texts:
+        return None
+    if not cells.as_flags(pa.array(texts)).is_unreadable.any():
+        return "cancelled"
+    return "cancellation_date" if all(map(dates.read_date, texts)) else None
+
+
+def find_party_issues(source: Source, configured: Mapping[str, str]) -> Iterator[InputIssue]:
+    """For booking records without a count, each of which is taken as one seat."""
+    if "bookings" in source.fields or configured.get("bookings") == "":
+        return
+    for header, texts in source.samples.items():
+        if _PARTY.fullmatch(plain(header)) and all(map(str.isdigit, texts)) and set(texts) - {"1"}:
+            yield InputIssue(
+                source.place,
+                f"'{header}' looks like each booking's seats. Name it as bookings under [columns], or set "
+                'bookings = "" there if every row is one seat.',
+                columns={"bookings": quoted(header, "")},
+            )

@@ -21,7 +21,7 @@ def currency_code(mark: str) -> str:
 
 
 @lru_cache(maxsize=1 << 16)
-def readings(text: str) -> tuple[dict[str, float], str | None]:
+def read_number(text: str) -> tuple[dict[str, float], str | None]:
     """The text's value with a decimal point and with a decimal comma, where it has one, and its currency."""
     text = unicodedata.normalize("NFKC", text).strip().replace("\u2212", "-")
     money = _MONEY.fullmatch(text) if len(text) < 60 else None
@@ -46,7 +46,7 @@ def settled_by_habit(values: Iterable[str], separator: str | None) -> bool:
     A file separated by commas does not use a decimal comma, but "1.200" beside "950" may still be a thousand.
     A workbook or a Parquet file (no separator) writes its own numbers with a point.
     """
-    texts = [text for text in values if readings(text)[0]]
+    texts = [text for text in values if read_number(text)[0]]
     if separator is None:
         return not any("," in text for text in texts)
     dotted = sum("." in text for text in texts)

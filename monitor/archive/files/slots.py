@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from monitor.core.labels import Catalogue, Names, with_time
 from monitor.support.arrays import Ints
-from monitor.support.columnar import values_of, with_column
+from monitor.support.columnar import to_array, with_column
 
 RETIMED_MINUTES = 30  # times that follow each other more closely are one departure, retimed or delayed
 Slots = Mapping[int, tuple[int, ...]]  # by series id: the minutes of the day at which its departures usually leave
@@ -22,11 +22,11 @@ class Timetable:
     retimed: int
 
 
-def timetable_of(rows: pa.Table, is_every_time_apart: bool) -> Timetable:
+def build_timetable(rows: pa.Table, is_every_time_apart: bool) -> Timetable:
     """The slots of each series that has two of them on some day."""
     keys = ["series_id", "day", "minute"]
     times = rows.select(keys).drop_null().group_by(keys, use_threads=False).aggregate([])
-    identity, day, minute = (values_of(times[key]) for key in keys)
+    identity, day, minute = (to_array(times[key]) for key in keys)
     slots, retimed = {}, 0
     for series in np.unique(identity).tolist():
         is_own = identity == series
@@ -36,7 +36,7 @@ def timetable_of(rows: pa.Table, is_every_time_apart: bool) -> Timetable:
         departures, times_given = np.unique(days.astype(np.int64) * 1440 + slot[which], return_counts=True)
         retimed += int((times_given > 1).sum())
         if len(departures) > len(np.unique(days)):
-            slots[series] = tuple(int(minutes[np.argmax(counts * (slot == one))]) for one in range(slot[-1] + 1))
+            slots[series] = tuple(int(minutes[np.argmax(counts * (slot == number))]) for number in range(slot[-1] + 1))
     return Timetable(slots, retimed)
 
 
@@ -54,8 +54,8 @@ def with_slots(rows: pa.Table, slots: Slots, catalogue: Catalogue) -> pa.Table:
     """The rows of such flights, each under its own slot's series."""
     if not slots:
         return rows
-    identity = values_of(rows["series_id"])
-    minutes = values_of(rows["minute"], 0) if "minute" in rows.column_names else np.zeros(len(rows), int)
+    identity = to_array(rows["series_id"])
+    minutes = to_array(rows["minute"], 0) if "minute" in rows.column_names else np.zeros(len(rows), int)
     renamed = identity.copy()
     for series in slots.keys() & set(np.unique(identity).tolist()):
         ids = [catalogue.add_series(names) for names in slot_names(catalogue.series.pop(series), slots[series])]

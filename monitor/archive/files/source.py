@@ -10,13 +10,12 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive.files import day_columns, layout, numerals
-from monitor.archive.files.cells import as_text, is_textual
+from monitor.archive.files import layout, numerals
+from monitor.archive.files.cells import as_text, is_textual, ordinary
 from monitor.archive.files.conventions import Clues
-from monitor.archive.files.odd_types import ordinary
 from monitor.archive.files.storage import File
-from monitor.core.doubts import Doubt
-from monitor.core.fields import kind_of, plain
+from monitor.core.fields import classify_field, plain
+from monitor.core.input_issues import InputIssue
 from monitor.support.errors import InputError
 from monitor.support.text import listed
 
@@ -53,7 +52,7 @@ class Source:
     days: tuple[int, int] | None = None
     days_before: tuple[float, float] | None = None
     notes: list[str] = field(default_factory=list)
-    doubts: list[Doubt] = field(default_factory=list)
+    issues: list[InputIssue] = field(default_factory=list)
     date_clues: Clues = field(default_factory=lambda: Clues("date_order"))
     number_clues: Clues = field(default_factory=lambda: Clues("decimal"))
 
@@ -64,7 +63,7 @@ class Source:
     @property
     def rows(self) -> int:
         """A row with columns for several classes or days counts once for each."""
-        parts = layout.classes_in(self.headers) or day_columns.days_in(self.headers)
+        parts = layout.classes_in(self.headers) or layout.days_in(self.headers)
         return sum(piece.rows for piece in self.pieces) * max(len(parts), 1)
 
     @property
@@ -76,17 +75,19 @@ class Source:
         """Those of the file's own columns."""
         return {key: header for key, header in self.headers.items() if key not in self.folder_parts}
 
-    def header_of(self, name: str) -> str:
+    def get_header(self, name: str) -> str:
         """The header or the folder's key that gives a field; the first, if several do."""
-        given = (header for key, header in self.headers.items() if layout.field_of(key) == name)
+        given = (header for key, header in self.headers.items() if layout.name_field(key) == name)
         return next(given, self.folders.get(name, ("",))[0])
 
     def is_headed(self, name: str, headers: tuple[str, ...]) -> bool:
-        return plain(self.header_of(name)) in headers
+        return plain(self.get_header(name)) in headers
 
     def needs_a_look(self, key: str, kind: pa.DataType) -> bool:
         """Whether the column's values could settle how it is read."""
-        is_parsed = kind_of(layout.field_of(key)) in ("date", "money", "count") and not layout.is_date_part(key)
+        is_parsed = classify_field(layout.name_field(key)) in ("date", "money", "count") and not layout.is_date_part(
+            key
+        )
         return key == "days_before" or (is_parsed and is_textual(kind))
 
     def observe(self, key: str, column: pa.ChunkedArray, separator: str | None) -> None:
@@ -94,10 +95,10 @@ class Source:
             return
         texts = [text for text in as_text(pc.unique(column)) if text]
         if is_textual(column.type):
-            clues = self.date_clues if kind_of(layout.field_of(key)) == "date" else self.number_clues
+            clues = self.date_clues if classify_field(layout.name_field(key)) == "date" else self.number_clues
             clues.observe(self.headers.get(key) or self.folders[key][0], texts, separator)
         if key == "days_before":
-            days = [min(options.values(), key=abs) for text in texts if (options := numerals.readings(text)[0])]
+            days = [min(options.values(), key=abs) for text in texts if (options := numerals.read_number(text)[0])]
             if days := [*days, *(self.days_before or ())]:
                 self.days_before = min(days), max(days)
 
@@ -107,7 +108,7 @@ class Source:
             with suppress(InputError, pa.ArrowInvalid, pa.ArrowNotImplementedError):
                 texts = as_text(pc.unique(ordinary(column, column_field))[:_SAMPLE_VALUES])
                 self.samples[column_field.name] = [
-                    text for one in texts if (text := (one or "").strip()[:60]).lower() not in numerals.EMPTY
+                    text for sample in texts if (text := (sample or "").strip()[:60]).lower() not in numerals.EMPTY
                 ]
 
 
@@ -120,6 +121,6 @@ def merged_notes(sources: Sequence[Source]) -> list[str]:
             alike[re.sub(r"\(.*\)|[\d,]+", "", rest) if rest != note else note].append((source.place, note))
     notes = []
     for (_, note), *others in alike.values():
-        places = [place for place, own in others if own != note]
+        places = [place for place, other_headers in others if other_headers != note]
         notes.append(f"{note} Likewise in {listed(places, 3)}." if places else note)
     return notes

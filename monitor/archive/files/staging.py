@@ -25,7 +25,7 @@ from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import ID_BITS, Catalogue, Names, label_key, route_id, spelling
 from monitor.core.settings import Settings
 from monitor.support.arrays import Ints
-from monitor.support.columnar import encode, read_scratch, values_of, with_columns, write_scratch
+from monitor.support.columnar import encode, read_scratch, to_array, with_columns, write_scratch
 from monitor.support.days import yesterday
 from monitor.support.errors import InputError
 
@@ -52,7 +52,7 @@ class Staged:
     first_days: dict[int, int] = field(default_factory=dict)  # of each series
 
     def note_first_days(self, days: Mapping[int, int]) -> None:
-        self.first_days |= {one: min(day, self.first_days.get(one, day)) for one, day in days.items()}
+        self.first_days |= {series_id: min(day, self.first_days.get(series_id, day)) for series_id, day in days.items()}
 
     def update(self, other: "Staged") -> None:
         for bucket, parts in other.parts.items():
@@ -67,7 +67,7 @@ class Staged:
         self.last_seen_day = max(self.last_seen_day, other.last_seen_day)
 
 
-def bucket_of(route_ids: Ints, buckets: int) -> Ints:
+def assign_buckets(route_ids: Ints, buckets: int) -> Ints:
     """Buckets follow the order of the ids, so that the tables' order does not depend on their number."""
     return ((route_ids >> (ID_BITS - 24)) * buckets) >> 24
 
@@ -82,7 +82,7 @@ def stage(
             rows = with_slots(_identified(cleaned, role, staged.catalogue), slots, staged.catalogue)
             _refuse_copies(rows)
         except InputError as error:
-            [place] = {one.source.place for one in readings if one.number == cleaned["source"][0].as_py()}
+            [place] = {reading.source.place for reading in readings if reading.number == cleaned["source"][0].as_py()}
             raise InputError(f"{place}: {error}") from None
         _note_dates(rows, staged)
         staged.rows.update(_rows_by_series(rows))
@@ -103,18 +103,18 @@ def split(parts: Sequence[tuple[Path, int]], buckets: int, scratch: Path) -> Sta
 def id_ranges(rows: Mapping[int, int], batch_rows: int) -> list[range]:
     """Cuts a bucket into batches, given the rows under each id. Ids fall at random, so some buckets are overfull."""
     ids = sorted(rows)
-    sizes = np.array([rows[one] for one in ids])
+    sizes = np.array([rows[series_id] for series_id in ids])
     count = math.ceil(sizes.sum() / (_OVERFULL * batch_rows))
     batch = (np.cumsum(sizes) - sizes / 2) * count // max(sizes.sum(), 1)  # the one in which its middle row lies
     cuts = [ids[place + 1] for place in np.flatnonzero(np.diff(batch))]
     return [range(*ends) for ends in pairwise([EVERY_ID.start, *cuts, EVERY_ID.stop])]
 
 
-def batches_of(
+def group_batches(
     names: Mapping[int, Names],
     rows: Mapping[int, int],
     batch_rows: int,
-    group_of: Callable[[int], int],
+    get_group: Callable[[int], int],
     share: float = math.inf,
 ) -> list[list[list[int]]]:
     """A bucket's series, by batch and then by slice. A batch holds whole routes. One that is too large even so, as a
@@ -124,15 +124,17 @@ def batches_of(
     """
     groups: dict[tuple[int, int], list[int]] = defaultdict(list)
     by_route: Counter[int] = Counter()
-    for one in sorted(rows):
-        route = NO_ID if one == NO_ID else route_id(names[one])
-        groups[route, group_of(one)].append(one)
-        by_route[route] += rows[one]
+    for series_id in sorted(rows):
+        route = NO_ID if series_id == NO_ID else route_id(names[series_id])
+        groups[route, get_group(series_id)].append(series_id)
+        by_route[route] += rows[series_id]
     batches = []
     for routes in id_ranges(by_route, int(min(batch_rows, max(share, _LEAST_SHARE)))):
-        own = [ids for (route, _), ids in sorted(groups.items()) if route in routes]
-        cuts = id_ranges({place: sum(rows[one] for one in ids) for place, ids in enumerate(own)}, batch_rows)
-        batches.append([[one for ids in own[cut.start : cut.stop] for one in ids] for cut in cuts])
+        route_groups = [ids for (route, _), ids in sorted(groups.items()) if route in routes]
+        cuts = id_ranges(
+            {place: sum(rows[series_id] for series_id in ids) for place, ids in enumerate(route_groups)}, batch_rows
+        )
+        batches.append([[series_id for ids in route_groups[cut.start : cut.stop] for series_id in ids] for cut in cuts])
     return batches
 
 
@@ -144,7 +146,7 @@ def load(parts: Sequence[tuple[Path, int]], ids: Collection[int] | None = None) 
 
 
 def _within(rows: pa.Table, ids: Collection[int] | None) -> pa.Table:
-    return rows if ids is None else rows.filter(np.isin(values_of(rows["series_id"]), list(ids)))
+    return rows if ids is None else rows.filter(np.isin(to_array(rows["series_id"]), list(ids)))
 
 
 def _chunks(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
@@ -218,9 +220,9 @@ def _note_dates(rows: pa.Table, staged: Staged) -> None:
     if "minute" in rows.column_names:
         staged.minutes.update(pc.unique(rows["minute"]).drop_null().to_pylist())
     if "days_before" in rows.column_names:
-        day, before = values_of(rows["day"], _NEVER), values_of(rows["days_before"], np.inf)
+        day, before = to_array(rows["day"], _NEVER), to_array(rows["days_before"], np.inf)
         if "bookings" in rows.column_names and rows["bookings"].null_count:  # a snapshot that was missed, or is to come
-            before = np.where(values_of(rows["bookings"].is_null()), np.inf, before)
+            before = np.where(to_array(rows["bookings"].is_null()), np.inf, before)
         staged.last_final_day = int(day[(before <= 0) & (day <= yesterday())].max(initial=staged.last_final_day))
         staged.last_seen_day = int((day - before).max(initial=staged.last_seen_day))
     if "problem" in rows.column_names and "class_id" in rows.column_names:
@@ -229,19 +231,19 @@ def _note_dates(rows: pa.Table, staged: Staged) -> None:
 
 
 def _rows_by_series(rows: pa.Table) -> dict[int, int]:
-    return {one["values"]: one["counts"] for one in pc.value_counts(rows["series_id"]).to_pylist()}
+    return {entry["values"]: entry["counts"] for entry in pc.value_counts(rows["series_id"]).to_pylist()}
 
 
 def _with_routes(rows: pa.Table, catalogue: Catalogue) -> pa.Table:
     codes, ids = encode(rows["series_id"])
-    routes = [NO_ID if one == NO_ID else route_id(catalogue.series[one]) for one in ids.to_pylist()]
+    routes = [NO_ID if series_id == NO_ID else route_id(catalogue.series[series_id]) for series_id in ids.to_pylist()]
     return rows.append_column("route_id", pa.array(np.array(routes, np.int64)[codes]))
 
 
 def _deal(rows: pa.Table, staged: Staged, scratch: Path) -> None:
     codes, ids = encode(rows["route_id"])
     narrow = np.uint16 if staged.buckets < 1 << 16 else np.uint32  # numpy sorts 16-bit keys by radix
-    buckets = bucket_of(values_of(ids), staged.buckets).astype(narrow)[codes]
+    buckets = assign_buckets(to_array(ids), staged.buckets).astype(narrow)[codes]
     counts = np.bincount(buckets)
     whole = rows.take(np.argsort(buckets, kind="stable")).combine_chunks().to_batches()[0]
     path, starts = scratch / f"rows-{uuid.uuid4().hex}.arrow", np.cumsum(counts) - counts

@@ -42,10 +42,10 @@ class File:
     def partitions(self) -> dict[str, str | None]:
         """The key=value folders above the file. Values stay text."""
         pairs = [part.split("=", 1) for part in self.location.split("/")[:-1] if "=" in part]
-        found = {
+        by_key = {
             unquote(key): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value) for key, value in pairs
         }
-        return found | dict(self.logged_partitions or {})
+        return by_key | dict(self.logged_partitions or {})
 
 
 def slashed(path: str) -> str:

@@ -19,15 +19,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from monitor.archive.files import dates, day_columns, delimited, layout, needs, workbook
+from monitor.archive.files import dates, delimited, layout, needs, workbook
+from monitor.archive.files.cells import ordinary, ordinary_type
 from monitor.archive.files.grid import Grid, furniture, header_score
-from monitor.archive.files.odd_types import ordinary, ordinary_type
 from monitor.archive.files.source import Piece, Source
 from monitor.archive.files.storage import File, open_file, redact
-from monitor.core.doubts import Doubt, DoubtError
 from monitor.core.fields import map_headers
+from monitor.core.input_issues import InputIssue, InputIssueError
 from monitor.core.settings import Settings
-from monitor.support.columnar import values_of, write_scratch
+from monitor.support.columnar import to_array, write_scratch
 from monitor.support.days import to_day
 from monitor.support.errors import InputError, first_line, is_disk_full
 from monitor.support.text import listed
@@ -41,9 +41,9 @@ _SAMPLE_ROWS = 10_000  # of the columns that are not used
 def folder_fields(file: File, settings: Settings) -> dict[str, tuple[str, str | None]]:
     """The fields that a file's key=value folders give, each with its key and value."""
     pairs = list(file.partitions.items())
-    mapping, doubts = map_headers([key for key, _ in pairs], settings.columns, file.name)
-    if doubts:
-        raise DoubtError(list(doubts.values()))
+    mapping, issues = map_headers([key for key, _ in pairs], settings.columns, file.name)
+    if issues:
+        raise InputIssueError(list(issues.values()))
     return {name: pairs[position] for name, position in mapping.items()}
 
 
@@ -53,7 +53,7 @@ def may_be_load_date(key: str, settings: Settings) -> bool:
 
 
 def survey_files(files: Sequence[File], role: str, settings: Settings, scratch: Path) -> list[Source]:
-    """The tables in these files. `role` is archive, fares or limits. A file that cannot be read comes as a doubt."""
+    """The tables in these files. `role` is archive, fares or limits. A file that cannot be read comes as an issue."""
     sources = []
     for file in files:
         with open_file(file, settings.s3_endpoint) as stream:
@@ -61,8 +61,8 @@ def survey_files(files: Sequence[File], role: str, settings: Settings, scratch: 
                 with damage_as_error(file):
                     sources += _survey_file(file, stream, role, settings, scratch)
             except InputError as error:
-                doubts = error.doubts if isinstance(error, DoubtError) else [Doubt("", str(error))]
-                sources.append(Source(file, doubts=list(doubts)))
+                issues = error.issues if isinstance(error, InputIssueError) else [InputIssue("", str(error))]
+                sources.append(Source(file, issues=list(issues)))
     return sources
 
 
@@ -80,7 +80,7 @@ def survey_table(table: pa.Table, name: str, settings: Settings, scratch: Path) 
     mapping = _map(source, table.column_names, "archive", settings)
     for field, column in zip(table.schema, table.columns, strict=True):
         source.sample(column.slice(0, _SAMPLE_ROWS), field)
-    kinds = {key: _type_of(source, table.field(position), settings) for key, position in mapping.items()}
+    kinds = {key: _get_type(source, table.field(position), settings) for key, position in mapping.items()}
     if "departure_date" in mapping:
         _note_utc(source, kinds["departure_date"], settings)
     columns = {key: ordinary(table.column(position), table.field(position)) for key, position in mapping.items()}
@@ -107,8 +107,8 @@ def damage_as_error(file: File) -> Iterator[None]:
 def _map(source: Source, headers: Sequence[str], role: str, settings: Settings) -> dict[str, int]:
     """Work out which column gives what."""
     source.folders = folder_fields(source.file, settings)
-    mapping, doubts = _mapping(tuple(headers), tuple(settings.columns.items()), "fare_class" in source.folders)
-    source.doubts += [replace(doubt, place=source.place) for doubt in doubts]
+    mapping, issues = _mapping(tuple(headers), tuple(settings.columns.items()), "fare_class" in source.folders)
+    source.issues += [replace(issue, place=source.place) for issue in issues]
     source.columns = [header.strip() for header in headers if header.strip()]
     source.headers = {key: headers[position] for key, position in mapping.items()}
     source.samples = {
@@ -117,7 +117,7 @@ def _map(source: Source, headers: Sequence[str], role: str, settings: Settings) 
     mapping = mapping | _map_folder_parts(source, headers, role, settings)
     if classes := layout.classes_in(mapping):
         source.notes.append(f"The classes {', '.join(classes)} have columns of their own. A row counts once for each.")
-    if days := day_columns.days_in(mapping):
+    if days := layout.days_in(mapping):
         source.days_before = days[-1], days[0]
         source.notes.append(
             f"{len(days)} columns are read as snapshots, from {days[0]} to {days[-1]} days before departure. A row "
@@ -138,7 +138,7 @@ def _map_folder_parts(source: Source, headers: Sequence[str], role: str, setting
         return {}
     names, given, mapping = [*unused, *folders], source.fields, {}
     for key, at in layout.dates_in_parts(names, settings.columns, ["departure_date"] * (role == "archive")).items():
-        if layout.field_of(key) not in given:
+        if layout.name_field(key) not in given:
             source.headers[key] = names[at]
             if at < len(unused):
                 mapping[key] = headers.index(names[at])
@@ -146,21 +146,21 @@ def _map_folder_parts(source: Source, headers: Sequence[str], role: str, setting
             else:
                 source.folder_parts[key] = folders[names[at]]
     year, month, day = (source.folder_parts.get(f"departure_date:{part}") or "" for part in ("year", "month", "day"))
-    if len(year) == 4 and (found := dates.readings(f"{year}-{month}-{day}")):
-        source.days = (int(found["day-first"]),) * 2
+    if len(year) == 4 and (readings := dates.read_date(f"{year}-{month}-{day}")):
+        source.days = (int(readings["day-first"]),) * 2
     return mapping
 
 
 @lru_cache(maxsize=64)
 def _mapping(
     headers: tuple[str, ...], configured: tuple[tuple[str, str], ...], has_class_folder: bool
-) -> tuple[dict[str, int], list[Doubt]]:
+) -> tuple[dict[str, int], list[InputIssue]]:
     """Thousands of files mostly have the same headers, and matching those takes longer than opening a file."""
-    mapping, doubts = map_headers(headers, dict(configured), "")
+    mapping, issues = map_headers(headers, dict(configured), "")
     mapping = layout.with_spread_fields(mapping, headers, dict(configured), has_class_folder or "fare_class" in mapping)
     unneeded = needs.superseded({key: headers[at] for key, at in mapping.items()}, has_class_folder, dict(configured))
-    mapping = {key: position for key, position in mapping.items() if layout.field_of(key) not in unneeded}
-    return mapping, [doubt for name, doubt in doubts.items() if name in mapping]
+    mapping = {key: position for key, position in mapping.items() if layout.name_field(key) not in unneeded}
+    return mapping, [issue for name, issue in issues.items() if name in mapping]
 
 
 def _survey_parquet(source: Source, stream: IO[bytes], role: str, settings: Settings) -> Source:
@@ -171,10 +171,10 @@ def _survey_parquet(source: Source, stream: IO[bytes], role: str, settings: Sett
     _map(source, schema.names, role, settings)
     groups = [parquet.metadata.row_group(number) for number in range(parquet.num_row_groups)]
     source.pieces = list(_pieces(groups))
-    if source.doubts:
+    if source.issues:
         return source
     for key, header in source.own_headers.items():
-        kind = _type_of(source, schema.field(header), settings)
+        kind = _get_type(source, schema.field(header), settings)
         if key == "days_before" and pa.types.is_integer(kind) and (span := _span(parquet, groups, header)):
             source.days_before = span
         elif source.needs_a_look(key, kind):
@@ -192,7 +192,7 @@ def _survey_parquet(source: Source, stream: IO[bytes], role: str, settings: Sett
     return source
 
 
-def _type_of(source: Source, field: pa.Field, settings: Settings) -> pa.DataType:
+def _get_type(source: Source, field: pa.Field, settings: Settings) -> pa.DataType:
     try:
         return ordinary_type(field, settings.timezone)
     except InputError as error:
@@ -224,8 +224,8 @@ def _span(parquet: pq.ParquetFile, groups: Sequence[pq.RowGroupMetaData], header
     position = [parquet.schema.column(index).path for index in range(len(parquet.schema))].index(header)
     statistics = [group.column(position).statistics for group in groups]
     try:
-        if all(one and one.has_min_max and not one.null_count for one in statistics):
-            return min(one.min for one in statistics), max(one.max for one in statistics)
+        if all(statistic and statistic.has_min_max and not statistic.null_count for statistic in statistics):
+            return min(statistic.min for statistic in statistics), max(statistic.max for statistic in statistics)
     except (OverflowError, ValueError):
         pass
     return None
@@ -274,7 +274,7 @@ def _survey_grid(source: Source, grid: Grid, role: str, settings: Settings, scra
     skipped: list[int] = []
     for chunk in grid.chunks:
         is_blank, is_other = furniture(chunk, grid, mapping)
-        skipped += values_of(chunk["row"])[is_other].tolist()
+        skipped += to_array(chunk["row"])[is_other].tolist()
         is_data = ~(is_blank | is_other)
         if not source.pieces:
             head = chunk.slice(0, _SAMPLE_ROWS).filter(is_data[:_SAMPLE_ROWS])

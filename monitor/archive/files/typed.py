@@ -17,7 +17,7 @@ from monitor.core.fields import ALL_CLASSES, SERIES_KEYS, TIME_FIELDS
 from monitor.core.labels import spelling
 from monitor.core.settings import Settings
 from monitor.support.arrays import Flags, Floats, Ints
-from monitor.support.columnar import encode, repeated, values_of
+from monitor.support.columnar import encode, repeated, to_array
 from monitor.support.errors import InputError
 
 NO_ID = 0
@@ -98,7 +98,7 @@ class _Converter:
         self.names = set(raw.column_names)
         self.problems: dict[int, str] = {}
         if "problem" in self.names:
-            wrong = np.flatnonzero(values_of(raw["problem"].is_valid()))
+            wrong = np.flatnonzero(to_array(raw["problem"].is_valid()))
             self.problems = dict(zip(wrong.tolist(), raw["problem"].take(wrong).to_pylist(), strict=True))
 
     def convert(self, role: str) -> pa.Table:
@@ -120,7 +120,7 @@ class _Converter:
                 out["cancelled_days_before"] = pa.array(day - self._days(name), from_pandas=True)
         if "fare_class" in self.names:
             out["fare_class"] = self._labels("fare_class")
-            self._fault(values_of(out["fare_class"].is_null()), "fare_class", "is empty")
+            self._fault(to_array(out["fare_class"].is_null()), "fare_class", "is empty")
         if "status" in self.names:
             out["status"] = self._labels("status")
         if "fare" in self.names:
@@ -174,17 +174,19 @@ class _Converter:
     def _series(self, role: str) -> pa.Array:
         # Combining one column at a time keeps the codes small, and Python sees each series only once.
         codes: Ints = np.zeros(len(self.raw), np.int64)
-        found: list[tuple[str | None, ...]] = [()]
+        combinations: list[tuple[str | None, ...]] = [()]
         for name in SERIES_KEYS:
             if name not in self.names:
-                found = [(*names, ONE_SERIES if (name, role) == ("flight", "archive") else None) for names in found]
+                combinations = [
+                    (*names, ONE_SERIES if (name, role) == ("flight", "archive") else None) for names in combinations
+                ]
                 continue
-            own, texts = self._spellings(name)
-            pairs, codes = np.unique(codes * len(texts) + own, return_inverse=True)
-            found = [(*found[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()]
-        if role == "archive" and not all(names[1] for names in found):
-            self._fault(np.array([not names[1] for names in found])[codes], "flight", "is empty")
-        return repeated([NAME_SEPARATOR.join([name or "" for name in names]) for names in found], codes)
+            name_codes, texts = self._spellings(name)
+            pairs, codes = np.unique(codes * len(texts) + name_codes, return_inverse=True)
+            combinations = [(*combinations[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()]
+        if role == "archive" and not all(names[1] for names in combinations):
+            self._fault(np.array([not names[1] for names in combinations])[codes], "flight", "is empty")
+        return repeated([NAME_SEPARATOR.join([name or "" for name in names]) for names in combinations], codes)
 
     def _labels(self, name: str) -> pa.Array:
         codes, texts = self._spellings(name)
@@ -206,7 +208,7 @@ class _Converter:
             return repeated([text and numerals.currency_code(text) for text in texts], codes)
         if "fare" in self.names and cells.is_textual(self.raw["fare"].type):
             codes, distinct = encode(self.raw["fare"])
-            marks = [numerals.readings(text or "")[1] or self.style.currency for text in cells.as_text(distinct)]
+            marks = [numerals.read_number(text or "")[1] or self.style.currency for text in cells.as_text(distinct)]
             return repeated([*marks, None], codes) if any(marks) else None
         return repeated([self.style.currency], np.zeros(len(self.raw), np.int32)) if self.style.currency else None
 

@@ -11,30 +11,26 @@ import pyarrow.compute as pc
 
 from monitor.archive.files.staging import load
 from monitor.archive.files.typed import NO_ID
-from monitor.archive.series import joined_files, missed
-from monitor.archive.series.bad_nights import bad_nights
+from monitor.archive.series import bad_nights, joined_files
 from monitor.archive.series.completion import with_controls, without_void_classes
-from monitor.archive.series.contradictions import contradiction_of, doubts_of
-from monitor.archive.series.control import control_of
-from monitor.archive.series.finals import finals_of, in_order_of_time
-from monitor.archive.series.followed import Followed
+from monitor.archive.series.contradictions import find_contradiction, list_contradictions
+from monitor.archive.series.control import classify_control, with_inventory, with_limits_read
+from monitor.archive.series.finals import in_order_of_time, take_finals
 from monitor.archive.series.histories import Origin, with_histories
 from monitor.archive.series.inferred_limits import with_inferred_limits
-from monitor.archive.series.inventory import with_inventory, with_limits_read
-from monitor.archive.series.links import Links
 from monitor.archive.series.nesting import nest_all
 from monitor.archive.series.offered_fares import as_ladder
-from monitor.archive.series.on_sale import with_borrowers, with_departures_on_sale
-from monitor.archive.series.records import Records
-from monitor.archive.series.rejects import Departures, orphaned, reject_rows
-from monitor.archive.series.slips import slips_of, withhold_slips
-from monitor.archive.series.timing import with_timing
-from monitor.core.doubts import Doubt
+from monitor.archive.series.on_sale import attach_new_flights, with_departures_on_sale
+from monitor.archive.series.records import Records, with_timing
+from monitor.archive.series.rejects import DepartureReasons, orphaned, reject_rows
+from monitor.archive.series.renumbering import Links, Renumbered
+from monitor.archive.series.slips import find_slips, withhold_slips
+from monitor.core.input_issues import InputIssue
 from monitor.core.labels import Names
 from monitor.core.series import Series
-from monitor.support.columnar import encode, values_of
+from monitor.support.columnar import encode, to_array
 from monitor.support.database import Database
-from monitor.support.errors import cause_of
+from monitor.support.errors import describe_cause
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +99,7 @@ class Reduced:
     rejects: pa.Table
     counts: Counts
     notes: list[str]
-    doubts: list[Doubt]
+    issues: list[InputIssue]
     failed: Sequence[tuple[Series, str]] = ()
 
 
@@ -116,29 +112,29 @@ def reduce_bucket(bucket: Bucket, database: Database) -> Reduced:
         reduced = _reduce_together(bucket, database)
         return replace(reduced, series=[withhold_slips(series) for series in reduced.series])
     except Exception as error:
-        cause = cause_of(error)
+        cause = describe_cause(error)
         staged, groups = load(bucket.parts, bucket.ids), defaultdict(list)
         for identity in pc.unique(staged["series_id"]).to_pylist():
-            groups[bucket.links.group_of(identity)].append(identity)
+            groups[bucket.links.get_group(identity)].append(identity)
         if not groups.keys() - {NO_ID}:
             raise
     if len(groups) > 1:
         parts = [reduce_bucket(replace(bucket, ids=groups[key]), database) for key in sorted(groups)]
         return Reduced(
-            series=sorted((one for part in parts for one in part.series), key=lambda one: one.series_id),
+            series=sorted((series for part in parts for series in part.series), key=lambda series: series.series_id),
             rejects=pa.concat_tables([part.rejects for part in parts]),
             counts=sum((part.counts for part in parts), Counts()),
             notes=[note for part in parts for note in part.notes],
-            doubts=[doubt for part in parts for doubt in part.doubts],
-            failed=[one for part in parts for one in part.failed],
+            issues=[issue for part in parts for issue in part.issues],
+            failed=[failure for part in parts for failure in part.failed],
         )
     heads = sorted({bucket.links.heads.get(identity, identity) for identity in groups.popitem()[1]})
     return Reduced(
         series=[],
-        rejects=reject_rows(staged.slice(0, 0), Departures(), bucket.names, bucket.labels, bucket.links),
+        rejects=reject_rows(staged.slice(0, 0), DepartureReasons(), bucket.names, bucket.labels, bucket.links),
         counts=Counts(read=len(staged), used=len(staged)),
         notes=[],
-        doubts=[],
+        issues=[],
         failed=[(Series.without_departures(head, bucket.names[head]), cause) for head in heads],
     )
 
@@ -146,46 +142,51 @@ def reduce_bucket(bucket: Bucket, database: Database) -> Reduced:
 def _reduce_together(bucket: Bucket, database: Database) -> Reduced:
     """A bucket with a bad night is read a second time, without it."""
     first = _Reduction(bucket, database, {}).run()
-    bad = {one.series_id: found for one in first.series if bucket.grain == "snapshots" and (found := bad_nights(one))}
+    bad = {
+        series.series_id: nights
+        for series in first.series
+        if bucket.grain == "snapshots" and (nights := bad_nights.find_bad_nights(series))
+    }
     if not bad:
         return first
-    again, seen = _Reduction(bucket, database, bad).run(), {one.series_id: one.on_sale for one in first.series}
+    again, seen = _Reduction(bucket, database, bad).run(), {series.series_id: series.on_sale for series in first.series}
     series = [
-        missed.without_limits_from(one, bad.get(one.series_id, {}), seen.get(one.series_id)) for one in again.series
+        bad_nights.without_limits_from(series, bad.get(series.series_id, {}), seen.get(series.series_id))
+        for series in again.series
     ]
-    return replace(again, series=series, doubts=[*missed.night_doubts(first.series, bad), *again.doubts])
+    return replace(again, series=series, issues=[*bad_nights.report_bad_nights(first.series, bad), *again.issues])
 
 
 class _Reduction:
-    def __init__(self, bucket: Bucket, database: Database, bad: missed.BadNights) -> None:
+    def __init__(self, bucket: Bucket, database: Database, bad: bad_nights.BadNights) -> None:
         self.bucket, self.database, self.bad = bucket, database, bad
-        self.refused, self.unflown = Departures(), Departures()
+        self.refused, self.unflown = DepartureReasons(), DepartureReasons()
         self.joins = joined_files.Joins(bucket.joined, bucket.labels, database)
         self.records = Records(
             joins=self.joins, labels=bucket.labels, statuses=bucket.statuses, last_day=bucket.last_day
         )
         self.snapshots: pa.Table | None = None
         self.has_protection = False
-        self.without_records = Departures()
+        self.without_records = DepartureReasons()
 
     def run(self) -> Reduced:
         bucket, staged = self.bucket, load(self.bucket.parts, self.bucket.ids)
-        day, identity = values_of(staged["day"], -1), values_of(staged["series_id"])
+        day, identity = to_array(staged["day"], -1), to_array(staged["series_id"])
         is_outside = (day >= 0) & ((day < bucket.first_day) | (day > min(bucket.last_day, bucket.last_flown_day)))
         is_stray = ~is_outside & ((day < 0) | (identity == NO_ID))
         is_future = is_outside & (day > bucket.last_flown_day)
-        is_missed = missed.is_of_bad_night(staged, self.bad, bucket.links.heads)
+        is_missed = bad_nights.is_of_bad_night(staged, self.bad, bucket.links.heads)
         if bucket.grain == "snapshots":
-            is_missed |= missed.is_blank(staged)
+            is_missed |= bad_nights.is_blank(staged)
         is_used = ~(is_outside | is_stray | is_missed)
         rows = staged if is_used.all() else staged.take(np.flatnonzero(is_used))
         strays = staged.filter(is_stray)
         # A snapshot or a booking of a later date is of no use to today's outlook. One without a date spoils it.
-        is_dated = day - np.ceil(values_of(staged["days_before"], -np.inf)) <= bucket.today
+        is_dated = day - np.ceil(to_array(staged["days_before"], -np.inf)) <= bucket.today
         is_on_sale = (day > bucket.last_day) & (day <= bucket.last_day + bucket.horizon) & (identity != NO_ID)
-        on_sale = staged.filter(is_on_sale & ~is_missed & (is_dated | values_of(staged["days_before"].is_null())))
-        timetable = pa.concat_tables([own.select(["series_id", "day", "minute"]) for own in (rows, on_sale)])
-        self.followed = followed = Followed(bucket.links, bucket.names, timetable, bucket.last_day)
+        on_sale = staged.filter(is_on_sale & ~is_missed & (is_dated | to_array(staged["days_before"].is_null())))
+        timetable = pa.concat_tables([table.select(["series_id", "day", "minute"]) for table in (rows, on_sale)])
+        self.followed = followed = Renumbered(bucket.links, bucket.names, timetable, bucket.last_day)
         if bucket.grain != "records" and (len(strays) or bucket.nameless):
             dateless = strays.filter(pc.field("series_id") != NO_ID)
             self.refused.add(orphaned(rows, dateless, bucket.nameless, bucket.labels))
@@ -200,27 +201,33 @@ class _Reduction:
         )
         series, faults = nest_all(followed.renamed(table), bucket.names, bucket.labels, bucket.is_per_class)
         self.refused.add((followed.as_flown(head, day), day, reason) for head, day, reason in faults)
-        series = [kept for one in series if len((kept := self._without_slips(one)).days)]
+        series = [usable for flight in series if len((usable := self._without_slips(flight)).days)]
         if self.snapshots is not None:
-            kept = self.unflown.without(self.refused.without(self.snapshots))
-            series = with_histories(series, self._renamed(kept), bucket.labels, self._origin)
+            usable = self.unflown.without(self.refused.without(self.snapshots))
+            series = with_histories(series, self._renamed(usable), bucket.labels, self._origin)
         if bucket.record_of_control != "limits":
-            series = [with_inferred_limits(one, bucket.record_of_control) for one in series]
+            series = [with_inferred_limits(flight, bucket.record_of_control) for flight in series]
         series = self._with_contradictions(series, rows, strays)
-        series = [with_inventory(one, bucket.nesting) for one in series]
-        series = [replace(one, control=control_of(one, bucket.control)) for one in series]
+        series = [with_inventory(flight, bucket.nesting) for flight in series]
+        series = [replace(flight, control=classify_control(flight, bucket.control)) for flight in series]
         # Snapshots of moving limits are replayed, which tells all that their timing would.
-        if bucket.grain == "records" or (bucket.grain != "classes" and any(one.control != "moving" for one in series)):
+        if bucket.grain == "records" or (
+            bucket.grain != "classes" and any(flight.control != "moving" for flight in series)
+        ):
             dated = self.snapshots if bucket.grain == "intervals" else rows
             series = self._with_timing(series, self.unflown.without(self.refused.without(dated)))
-        series = [replace(one, lineage=followed.lineage_of(one.series_id)) for one in series]
+        series = [replace(flight, lineage=followed.trace_lineage(flight.series_id)) for flight in series]
         if bucket.grain != "classes" and len(on_sale):
             series = self._with_on_sale(series, on_sale)
         if bucket.record_of_control == "fare_offered":
-            series = [replace(as_ladder(one), borrowers=tuple(map(as_ladder, one.borrowers))) for one in series]
+            series = [
+                replace(as_ladder(flight), new_flights=tuple(map(as_ladder, flight.new_flights))) for flight in series
+            ]
         is_ahead = (day > bucket.last_day) & (is_future if bucket.grain == "classes" else is_dated)
-        ahead = set(map(followed.head_of, np.unique(identity[is_ahead]).tolist()))
-        series = [replace(one, has_departures_ahead=True) if one.series_id in ahead else one for one in series]
+        ahead = set(map(followed.get_head, np.unique(identity[is_ahead]).tolist()))
+        series = [
+            replace(flight, has_departures_ahead=True) if flight.series_id in ahead else flight for flight in series
+        ]
         is_rejected = self.refused.contains(rows)
         unflown = int((self.unflown.contains(rows) & ~is_rejected).sum())
         rejects = reject_rows(
@@ -240,18 +247,18 @@ class _Reduction:
             rejected=len(rejects),
             duplicates=pc.sum(table["duplicates"], min_count=0).as_py() if "duplicates" in table.column_names else 0,
             not_flown=int(is_future.sum()) + unflown,
-            departures_used=sum(len(one.days) for one in series),
+            departures_used=sum(len(flight.days) for flight in series),
             departures_rejected=len(self.refused.reasons) + self._stray_departures(strays),
             departures_not_flown=_departures(staged.filter(is_future))
             + len(self.unflown.reasons.keys() - self.refused.reasons.keys()),
             departures_without_records=len(self.without_records.reasons.keys() - self.refused.reasons.keys()),
             departures_on_sale=_departures(on_sale) * (bucket.grain != "classes"),
         )
-        doubts = [doubt for one in series for doubt in doubts_of(one)]
-        return Reduced(series=series, rejects=rejects, counts=counts, notes=notes, doubts=doubts)
+        issues = [issue for flight in series for issue in list_contradictions(flight)]
+        return Reduced(series=series, rejects=rejects, counts=counts, notes=notes, issues=issues)
 
     def _without_slips(self, series: Series) -> Series:
-        if not (slips := slips_of(series, series)):
+        if not (slips := find_slips(series, series)):
             return series
         self.refused.add((self.followed.as_flown(series.series_id, day), day, why) for day, why in slips.items())
         return series.take(np.flatnonzero(~np.isin(series.days, list(slips))))
@@ -265,14 +272,18 @@ class _Reduction:
 
     def _with_contradictions(self, batch: list[Series], rows: pa.Table, strays: pa.Table) -> list[Series]:
         has_strays = self.bucket.grain == "records" and len(strays)
-        lost, kept = (
-            Counter(map(self.followed.head_of, one["series_id"].to_pylist() if has_strays else ()))
-            for one in (strays, rows)
+        lost, used = (
+            Counter(map(self.followed.get_head, table["series_id"].to_pylist() if has_strays else ()))
+            for table in (strays, rows)
         )
         has_totals, marked = self.bucket.grain == "snapshots", []
-        for one in batch:
-            found = contradiction_of(one, has_totals, lost[one.series_id], kept[one.series_id])
-            marked.append(replace(one, diagnostics=replace(one.diagnostics, contradiction=found)) if found else one)
+        for series in batch:
+            contradiction = find_contradiction(series, has_totals, lost[series.series_id], used[series.series_id])
+            marked.append(
+                replace(series, diagnostics=replace(series.diagnostics, contradiction=contradiction))
+                if contradiction
+                else series
+            )
         return marked
 
     def _renamed(self, snapshots: pa.Table) -> pa.Table:
@@ -315,7 +326,7 @@ class _Reduction:
     def _finals(self, snapshots: pa.Table) -> pa.Table:
         """Each departure as it flew."""
         rows = self._keep(snapshots)
-        table = finals_of(rows, self.bucket.last_seen_day)
+        table = take_finals(rows, self.bucket.last_seen_day)
         waiting = table.filter(pc.field("is_unflown"))
         self.unflown.add((row["series_id"], row["day"], "") for row in waiting.select(["series_id", "day"]).to_pylist())
         return self.unflown.without(table)
@@ -343,7 +354,7 @@ class _Reduction:
 
     def _with_on_sale(self, series: list[Series], rows: pa.Table) -> list[Series]:
         """A departure with a row that cannot be read gets no limits. It is rejected once it has flown."""
-        unreadable, is_records = Departures(), self.bucket.grain == "records"
+        unreadable, is_records = DepartureReasons(), self.bucket.grain == "records"
         rows = self.records.with_statuses(rows) if is_records else rows
         unreadable.add_problems(rows)
         dateless = rows.filter(pc.field("days_before").is_null()).select(["series_id", "day"]).to_pylist()
@@ -356,26 +367,35 @@ class _Reduction:
             # A fare or a limit that is only missing is not wrong: the usual one will do for a forecast.
             unreadable.add_problems(rows.filter(~pc.starts_with(pc.field("problem"), joined_files.UNMATCHED)))
             rows = unreadable.without(rows)
-        kept = self._renamed(self._keep(rows)) if len(rows) else None
-        reasons = {(self.followed.head_of(one), day): why for (one, day), why in unreadable.reasons.items()}
-        selling = {one.series_id: one for one in series} | self._borrowers(series)
-        found = with_departures_on_sale(list(selling.values()), kept, self.bucket.labels, self._origin, reasons)
-        return with_borrowers(
-            series, [replace(one, on_sale=one.on_sale and with_limits_read(one.on_sale, like=one)) for one in found]
+        usable = self._renamed(self._keep(rows)) if len(rows) else None
+        reasons = {
+            (self.followed.get_head(series_id), day): why for (series_id, day), why in unreadable.reasons.items()
+        }
+        selling = {flight.series_id: flight for flight in series} | self._new_flights(series)
+        with_on_sale = with_departures_on_sale(
+            list(selling.values()), usable, self.bucket.labels, self._origin, reasons
+        )
+        return attach_new_flights(
+            series,
+            [
+                replace(flight, on_sale=flight.on_sale and with_limits_read(flight.on_sale, like=flight))
+                for flight in with_on_sale
+            ],
         )
 
-    def _borrowers(self, series: list[Series]) -> dict[int, Series]:
-        """Each new flight as its lender's history under its own name, provided that the lender has all its classes."""
-        by_id, found = {one.series_id: one for one in series}, {}
-        for identity, other in self.bucket.links.lenders.items():
-            if (lender := by_id.get(other)) and (
-                identity not in by_id or set(by_id[identity].classes) <= set(lender.classes)
+    def _new_flights(self, series: list[Series]) -> dict[int, Series]:
+        """Each new flight as its proxy flight's history under its own name, provided that the proxy flight has all its
+        classes."""
+        by_id, by_proxy = {flight.series_id: flight for flight in series}, {}
+        for identity, other in self.bucket.links.proxies.items():
+            if (proxy_flight := by_id.get(other)) and (
+                identity not in by_id or set(by_id[identity].classes) <= set(proxy_flight.classes)
             ):
-                lineage = replace(self.followed.lineage_of(identity), lender=lender.names)
-                found[identity] = replace(
-                    lender, series_id=identity, names=self.bucket.names[identity], lineage=lineage
+                lineage = replace(self.followed.trace_lineage(identity), proxy_flight=proxy_flight.names)
+                by_proxy[identity] = replace(
+                    proxy_flight, series_id=identity, names=self.bucket.names[identity], lineage=lineage
                 )
-        return found
+        return by_proxy
 
     def _with_timing(self, series: list[Series], rows: pa.Table) -> list[Series]:
         sales = self.database.query(
@@ -393,6 +413,6 @@ def _has_repeats(rows: pa.Table) -> bool:
     """Whether any departure has a class twice. Most archives have none, and skip a costly group-by."""
     if not len(rows):
         return False
-    (series, _), (classes, distinct), day = encode(rows["series_id"]), encode(rows["class_id"]), values_of(rows["day"])
+    (series, _), (classes, distinct), day = encode(rows["series_id"]), encode(rows["class_id"]), to_array(rows["day"])
     keys = (series.astype(np.int64) * len(distinct) + classes) * (day.max() - day.min() + 1) + day
     return len(np.unique(keys, return_inverse=True)[0]) < len(keys)

@@ -50,7 +50,9 @@ def without_void_classes(
     if not table["fare"].null_count:
         return table, []
     table = database.query("archive/unsold", {"is_per_class": is_per_class}, staged=table)
-    names = sorted(labels[one] for one in pc.unique(table.filter(pc.field("is_void"))["class_id"]).to_pylist())
+    names = sorted(
+        labels[class_id] for class_id in pc.unique(table.filter(pc.field("is_void"))["class_id"]).to_pylist()
+    )
     files = {file.role: file.name for file in joined}
     where = f"is in {files['limits']} and " if "limits" in files else ""
     lack = f"{where}not in {files['fares']}" if where and "fares" in files else f"{where}has no fare"

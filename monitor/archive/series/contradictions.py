@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.core.doubts import Doubt
+from monitor.core.input_issues import InputIssue
 from monitor.core.labels import series_label
 from monitor.core.series import Series
 
@@ -62,7 +62,7 @@ def is_upside_down(series: Series) -> bool:
     return bool(fares[-1] > fares[0] and (np.diff(fares) > 0).mean() > 0.5)
 
 
-def contradiction_of(series: Series, has_running_totals: bool, stray_records: int, records: int) -> str | None:
+def find_contradiction(series: Series, has_running_totals: bool, stray_records: int, records: int) -> str | None:
     """What speaks against the reading, with the remedy. Stray records are the series' that have no departure date."""
     if is_upside_down(series):
         return (
@@ -76,7 +76,7 @@ def contradiction_of(series: Series, has_running_totals: bool, stray_records: in
             "undercounted. Correct the rows in the rejects table."
         )
     if has_running_totals and len(series.history.days_before) > 1:
-        steps = _steps_of(series)
+        steps = _cut_steps(series)
         if steps.are_like_intervals:
             return (
                 "Bookings are read as running totals, but behave like the sales of each interval. If they are, set "
@@ -87,20 +87,22 @@ def contradiction_of(series: Series, has_running_totals: bool, stray_records: in
     return None
 
 
-def doubts_of(series: Series) -> Iterator[Doubt]:
+def list_contradictions(series: Series) -> Iterator[InputIssue]:
     """Its contradiction, and bookings that the aircraft could not hold."""
     if text := series.diagnostics.contradiction:
-        yield Doubt(series_label(series.names), text)
-    booked = np.concatenate([one.bookings.sum(axis=1) / one.physical_seats for one in (series, series.on_sale) if one])
+        yield InputIssue(series_label(series.names), text)
+    booked = np.concatenate(
+        [part.bookings.sum(axis=1) / part.physical_seats for part in (series, series.on_sale) if part]
+    )
     if booked.max() > _FAR_BEYOND:
-        yield Doubt(
+        yield InputIssue(
             series_label(series.names),
             f"Some departures have over {_FAR_BEYOND:g} times as many bookings as seats. Check the capacity, and that "
             "no count is a total of others or loaded twice.",
         )
 
 
-def _steps_of(series: Series) -> Steps:
+def _cut_steps(series: Series) -> Steps:
     history = series.history
     is_observed = (history.is_seen[:, 1:] & history.is_seen[:, :-1])[..., None]
     held, step = history.bookings[:, :-1] * is_observed, np.diff(history.bookings, axis=1) * is_observed

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monitor.support.arrays import Flags, Ints
-from monitor.support.columnar import encode, values_of
+from monitor.support.columnar import encode, to_array
 
 _NONE = -1
 _LAST_WEEK = 7  # days: a series that is not captured at departure must have a snapshot this near it
@@ -25,15 +25,15 @@ def in_order_of_time(rows: pa.Table) -> pa.Table:
     if not len(rows):
         return rows
     (series, ids), (time, times) = encode(rows["series_id"]), encode(rows["days_before"])
-    day = values_of(rows["day"])
+    day = to_array(rows["day"])
     series_rank, time_rank = (
-        np.argsort(np.argsort(one)) for one in (values_of(ids), np.append(-values_of(times), np.inf))
+        np.argsort(np.argsort(values)) for values in (to_array(ids), np.append(-to_array(times), np.inf))
     )
     key = (series_rank[series] * (day.max() - day.min() + 1) + (day - day.min())) * len(time_rank) + time_rank[time]
     return rows if (key[1:] >= key[:-1]).all() else rows.take(np.argsort(key, kind="stable"))
 
 
-def finals_of(rows: pa.Table, last_seen_day: int) -> pa.Table:
+def take_finals(rows: pa.Table, last_seen_day: int) -> pa.Table:
     """`rows` are in order of time. `is_unflown` marks what lacks its final snapshot because it is still on sale."""
     if not len(rows):
         return rows.append_column("is_unflown", pa.array([], pa.bool_()))
@@ -47,11 +47,11 @@ def finals_of(rows: pa.Table, last_seen_day: int) -> pa.Table:
     def latest(name: str) -> pa.Array | pa.ChunkedArray:
         if rows[name].null_count == len(rows):
             return pa.nulls(len(cells), rows[name].type)
-        return picked(name, snapshots.last(values_of(rows[name].is_valid())) if rows[name].null_count else last_row)
+        return picked(name, snapshots.last(to_array(rows[name].is_valid())) if rows[name].null_count else last_row)
 
-    is_unfinished = _is_unfinished(snapshots.series[last_row[cells]], values_of(latest("days_before"), np.nan))
+    is_unfinished = _is_unfinished(snapshots.series[last_row[cells]], to_array(latest("days_before"), np.nan))
     limit, day = snapshots.final_limits()[cells], latest("day")
-    last_sale = snapshots.last(snapshots.has_sold & values_of(rows["fare"].is_valid()))
+    last_sale = snapshots.last(snapshots.has_sold & to_array(rows["fare"].is_valid()))
     return pa.table(
         {name: latest(name) for name in ("series_id", "day", "class_id", *_LATEST)}
         | {
@@ -60,7 +60,7 @@ def finals_of(rows: pa.Table, last_seen_day: int) -> pa.Table:
             "protection": pa.nulls(len(cells), pa.int32()),
             "closed": snapshots.last(snapshots.is_closed)[cells] != _NONE,
             "duplicates": np.bincount(snapshots.cell[snapshots.is_copy], minlength=len(last_row))[cells],
-            "is_unflown": is_unfinished & (values_of(day) >= last_seen_day),
+            "is_unflown": is_unfinished & (to_array(day) >= last_seen_day),
             "problem": pc.coalesce(
                 snapshots.problems(cells), pc.if_else(is_unfinished, "the final snapshot of a class is missing", None)
             ),
@@ -78,10 +78,10 @@ class _Snapshots:
     """Arrays by row. A moment is one snapshot of a departure, and a cell one class of a departure."""
 
     def __init__(self, rows: pa.Table) -> None:
-        self.rows, self.days_before = rows, values_of(rows["days_before"], np.nan)
-        self.bookings, self.limit = values_of(rows["bookings"], _NONE), values_of(rows["booking_limit"], _NONE)
-        starts_series = _changes(values_of(rows["series_id"]))
-        starts_departure = starts_series | _changes(values_of(rows["day"]))
+        self.rows, self.days_before = rows, to_array(rows["days_before"], np.nan)
+        self.bookings, self.limit = to_array(rows["bookings"], _NONE), to_array(rows["booking_limit"], _NONE)
+        starts_series = _changes(to_array(rows["series_id"]))
+        starts_departure = starts_series | _changes(to_array(rows["day"]))
         self.series, departure = np.cumsum(starts_series) - 1, np.cumsum(starts_departure) - 1
         moment, place = np.cumsum(starts_departure | _changes(self.days_before)) - 1, self._places()
         classes, numbers = int(place.max()) + 1, np.arange(len(rows), dtype=np.int32)
@@ -108,37 +108,37 @@ class _Snapshots:
             np.full(len(pairs), _NONE, np.int32),
             self.rows["fare"],
         )
-        np.maximum.at(rank, pair, values_of(self.rows["class_rank"], _NONE))
+        np.maximum.at(rank, pair, to_array(self.rows["class_rank"], _NONE))
         np.maximum.at(limit, pair, self.limit)
-        priced = np.bincount(pair, values_of(fare.is_valid())) if fare.null_count else np.bincount(pair)
-        mean_fare = np.where(priced > 0, np.bincount(pair, values_of(fare, 0.0)) / np.maximum(priced, 1), _NONE)
+        priced = np.bincount(pair, to_array(fare.is_valid())) if fare.null_count else np.bincount(pair)
+        mean_fare = np.where(priced > 0, np.bincount(pair, to_array(fare, 0.0)) / np.maximum(priced, 1), _NONE)
         series, code = np.divmod(pairs, len(ids))
-        order = np.lexsort((values_of(ids)[code], -mean_fare, -limit, np.where(rank < 0, np.inf, rank), series))
+        order = np.lexsort((to_array(ids)[code], -mean_fare, -limit, np.where(rank < 0, np.inf, rank), series))
         return (np.argsort(order) - np.searchsorted(series, series))[pair]
 
     def last(self, is_wanted: Flags) -> Ints:
         """By cell, the latest of these rows."""
-        found, wanted = np.full(self.cell_count, _NONE), np.flatnonzero(is_wanted)
-        found[self.cell[wanted]] = wanted
-        return found
+        latest_values, wanted = np.full(self.cell_count, _NONE), np.flatnonzero(is_wanted)
+        latest_values[self.cell[wanted]] = wanted
+        return latest_values
 
     def final_limits(self) -> Ints:
         """By cell: the limit under which the class last sold, or else its last above 0. If it never had one, what it
         and the classes below it sold."""
-        found = np.full(self.cell_count, _NONE)
-        found[self.cell[self.limit == 0]] = 0
-        sold_shut = self.has_sold & (found[self.cell] == 0) & (self.limit <= 0)
-        np.maximum.at(found, self.cell[sold_shut], self.nested_bookings[sold_shut].astype(found.dtype))
+        final = np.full(self.cell_count, _NONE)
+        final[self.cell[self.limit == 0]] = 0
+        sold_shut = self.has_sold & (final[self.cell] == 0) & (self.limit <= 0)
+        np.maximum.at(final, self.cell[sold_shut], self.nested_bookings[sold_shut].astype(final.dtype))
         sold_under = np.where(self.earlier_limit > 0, self.earlier_limit, self.limit) * self.has_sold
         for limits in (self.limit, sold_under):
             latest = self.last(limits > 0)
-            found = np.where(latest == _NONE, found, limits[latest])
-        return found
+            final = np.where(latest == _NONE, final, limits[latest])
+        return final
 
     @cached_property
     def is_closed(self) -> Flags:
         is_stopped = (
-            (self.nested_bookings >= self.limit) | (self.earlier_limit == 0) | values_of(self.rows["closed"], False)
+            (self.nested_bookings >= self.limit) | (self.earlier_limit == 0) | to_array(self.rows["closed"], False)
         )
         had_filled = self.has_sold & (self.earlier_limit >= 0) & (self.nested_bookings >= self.earlier_limit)
         return ((self.limit > 0) & is_stopped) | ((self.limit == 0) & had_filled)
@@ -148,21 +148,25 @@ class _Snapshots:
         rows, copies = self.rows, np.flatnonzero(self.is_copy)
         differs = np.zeros(len(rows), bool)
         for values in (
-            values_of(rows[name], -np.inf if name == "fare" else -(10**6)) for name in _COMPARED if len(copies)
+            to_array(rows[name], -np.inf if name == "fare" else -(10**6)) for name in _COMPARED if len(copies)
         ):
             differs[copies] |= values[copies] != values[self.twin[copies]]
         faults = {
             "a snapshot has no date": np.isnan(self.days_before),
-            "bookings is empty in a snapshot": values_of(rows["bookings"].is_null()),
+            "bookings is empty in a snapshot": to_array(rows["bookings"].is_null()),
             "bookings is negative in a snapshot": self.bookings < 0,
             "a snapshot has rows that disagree": differs,
         }
-        wrong = np.flatnonzero(np.logical_or.reduce([values_of(rows["problem"].is_valid()), *faults.values()]))
-        found: dict[int, str] = {}
-        for row, own in zip(wrong.tolist(), rows["problem"].take(wrong).to_pylist(), strict=True):
-            text, cell = own or next(text for text, is_so in faults.items() if is_so[row]), int(self.cell[row])
-            found[cell] = min(found.get(cell, text), text)
-        return pa.array(map(found.get, cells.tolist()), pa.string()) if found else pa.nulls(len(cells), pa.string())
+        wrong = np.flatnonzero(np.logical_or.reduce([to_array(rows["problem"].is_valid()), *faults.values()]))
+        by_departure: dict[int, str] = {}
+        for row, problem in zip(wrong.tolist(), rows["problem"].take(wrong).to_pylist(), strict=True):
+            text, cell = problem or next(text for text, is_so in faults.items() if is_so[row]), int(self.cell[row])
+            by_departure[cell] = min(by_departure.get(cell, text), text)
+        return (
+            pa.array(map(by_departure.get, cells.tolist()), pa.string())
+            if by_departure
+            else pa.nulls(len(cells), pa.string())
+        )
 
 
 def _changes(values: np.ndarray) -> Flags:

@@ -9,10 +9,10 @@ import pyarrow as pa
 from monitor.archive.series.control import limits_move
 from monitor.core.bounds import UNLIMITED_FACTOR
 from monitor.core.history import UNKNOWN, History
-from monitor.core.intervals import availability_of, less_sold_above, nested
+from monitor.core.intervals import compute_availability, less_sold_above, nested
 from monitor.core.series import Series
 from monitor.support.arrays import Ints
-from monitor.support.columnar import values_of
+from monitor.support.columnar import to_array
 
 _COUNTS = (
     "bookings",
@@ -39,8 +39,8 @@ class Origin:
 def with_histories(batch: Sequence[Series], rows: pa.Table, labels: Mapping[int, str], origin: Origin) -> list[Series]:
     """The same series with their snapshots."""
     return [
-        replace(series, snapshots=history_of(series, own, origin))
-        for series, own in zip(batch, rows_by_series(batch, rows, labels), strict=True)
+        replace(series, snapshots=build_history(series, series_rows, origin))
+        for series, series_rows in zip(batch, rows_by_series(batch, rows, labels), strict=True)
     ]
 
 
@@ -52,22 +52,22 @@ def rows_by_series(
     `rows` are in order of series, departure and time.
     """
     names = [name for name in _COUNTS if name in rows.column_names and rows[name].null_count < len(rows)]
-    columns = {name: values_of(rows[name], UNKNOWN) for name in (*names, "day", "class_id")}
+    columns = {name: to_array(rows[name], UNKNOWN) for name in (*names, "day", "class_id")}
     columns |= {
-        name: values_of(rows[name], blank)
+        name: to_array(rows[name], blank)
         for name, blank in (("days_before", np.nan), ("closed", False), ("fare", np.nan))
     }
-    identity, label_ids = values_of(rows["series_id"]), {text: number for number, text in labels.items()}
+    identity, label_ids = to_array(rows["series_id"]), {text: number for number, text in labels.items()}
     for series in batch:
         span = slice(*np.searchsorted(identity, [series.series_id, series.series_id + 1]))
-        own = {name: values[span] for name, values in columns.items()}
+        series_rows = {name: values[span] for name, values in columns.items()}
         class_ids = np.array([label_ids[name] for name in series.classes])
         by_id = np.argsort(class_ids)
-        column = by_id[np.minimum(np.searchsorted(class_ids[by_id], own["class_id"]), len(by_id) - 1)]
-        yield own | {"column": np.where(class_ids[column] == own["class_id"], column, -1)}
+        column = by_id[np.minimum(np.searchsorted(class_ids[by_id], series_rows["class_id"]), len(by_id) - 1)]
+        yield series_rows | {"column": np.where(class_ids[column] == series_rows["class_id"], column, -1)}
 
 
-def history_of(series: Series, rows: dict[str, np.ndarray], origin: Origin, largest: Ints | None = None) -> History:
+def build_history(series: Series, rows: dict[str, np.ndarray], origin: Origin, largest: Ints | None = None) -> History:
     """`largest` is the most seats that each departure's limits may have been set for, if not their snapshot's."""
     is_own = (rows["column"] >= 0) & np.isin(rows["day"], series.days)
     rows = rows if is_own.all() else {name: values[is_own] for name, values in rows.items()}
@@ -120,13 +120,13 @@ def history_of(series: Series, rows: dict[str, np.ndarray], origin: Origin, larg
             replace(history, limits=np.concatenate([history.limits[:, 1:], history.limits[:, -1:]], axis=1))
         )
     if origin.has_protection and limits_move(history):  # a protection may count all seats, or only those still unsold
-        readings += [replace(one, limits=less_sold_above(one.limits, one.bookings)) for one in readings]
+        readings += [replace(reading, limits=less_sold_above(reading.limits, reading.bookings)) for reading in readings]
     return max(readings, key=_agreement) if len(readings) > 1 else history
 
 
 def _agreement(history: History) -> int:
     """Under the right reading, sales often stop exactly at a limit and never pass one."""
-    availability = availability_of(history.limits, history.bookings, history.limits > 0)[:, :-1]
+    availability = compute_availability(history.limits, history.bookings, history.limits > 0)[:, :-1]
     sold = nested(np.diff(history.bookings, axis=1))
     is_observed = (history.is_seen[:, 1:] & history.is_seen[:, :-1])[..., None]
     return int((is_observed & (sold == availability) & (sold > 0)).sum() - (is_observed & (sold > availability)).sum())

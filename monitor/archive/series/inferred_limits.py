@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from monitor.core.history import UNKNOWN, History
-from monitor.core.intervals import availability_of, nested
+from monitor.core.intervals import compute_availability, nested
 from monitor.core.series import Series
 from monitor.support.arrays import Flags, Ints
 
@@ -89,8 +89,8 @@ def with_inferred_limits(series: Series, record_of_control: str) -> Series:
             return _with_limits(series, shown, shown.limits_under(fixed[:, None]))
     if has_snapshots:
         capped = float(shown.is_capped.sum() / max((shown.seats > 0).sum(), 1))
-        found = _with_limits(series, shown, _moving_limits(series, shown))
-        return replace(found, diagnostics=replace(found.diagnostics, capped=capped))
+        inferred = _with_limits(series, shown, _moving_limits(series, shown))
+        return replace(inferred, diagnostics=replace(inferred.diagnostics, capped=capped))
     is_closed = series.is_closed | shown.is_shut[:, 0]
     return replace(series, is_closed=is_closed, control="final_only" if record_of_control == "available" else "unknown")
 
@@ -122,14 +122,14 @@ def _fixed_limits(series: Series, shown: _Shown, is_exact: Flags) -> Ints | None
         is_repeated[np.flatnonzero(is_shown[:, k])[1:]] = in_turn[1:] == in_turn[:-1]
         for weekday in np.unique(series.weekdays):
             rows = np.flatnonzero(series.weekdays == weekday)
-            own = rows[is_shown[rows, k]]
-            repeats += (is_repeated[own[1:]] | (exact[own[1:], k] == exact[own[:-1], k])).tolist()
+            shown_rows = rows[is_shown[rows, k]]
+            repeats += (is_repeated[shown_rows[1:]] | (exact[shown_rows[1:], k] == exact[shown_rows[:-1], k])).tolist()
             is_anchor = is_shown[rows, k] | (was_shut[rows, k] & _is_ceiling(floor[rows, k]))
             anchors = rows[is_anchor] if is_anchor.any() else np.flatnonzero(is_shown[:, k])
             if len(anchors):
                 limits[rows, k] = floor[anchors[np.abs(rows[:, None] - anchors).argmin(axis=1)], k]
         limits[:, k] = np.clip(limits[:, k], floor[:, k], np.maximum(limits[:, k - 1], floor[:, k]))
-    implied = availability_of(limits[:, None], shown.history.bookings, np.ones_like(shown.is_known))
+    implied = compute_availability(limits[:, None], shown.history.bookings, np.ones_like(shown.is_known))
     is_told = shown.is_known & ~shown.is_capped & ~shown.is_off_sale
     is_explained = (implied == shown.seats)[is_told].sum() >= _EXPLAINED_SHARE * is_told.sum()
     return limits if is_explained and sum(repeats) >= _REPEATED_SHARE * len(repeats) else None

@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 
 from monitor.archive.files.slots import nearest_slot
 from monitor.archive.files.source import Source
-from monitor.archive.files.staging import Staged, bucket_of, load
+from monitor.archive.files.staging import Staged, assign_buckets, load
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import Names, label_key, route_id, without_time
-from monitor.support.columnar import encode, values_of, with_column
+from monitor.support.columnar import encode, to_array, with_column
 from monitor.support.database import Database
 from monitor.support.errors import InputError
 
@@ -49,7 +49,7 @@ class JoinedPart:
     def tables(self) -> dict[str, pa.Table]:
         """`joined` and `links`, as the queries expect them."""
         rows = load(self.parts)
-        wrong = np.flatnonzero(values_of(rows["problem"].is_valid()))
+        wrong = np.flatnonzero(to_array(rows["problem"].is_valid()))
         if len(wrong):
             problems = np.full(len(rows), None, object)
             for index, row in zip(wrong, rows.take(wrong).to_pylist(), strict=True):
@@ -61,10 +61,10 @@ class JoinedPart:
         pairs, timed = np.array(self.links, np.int64).reshape(-1, 2), []
         for pair in (pair for pair in pairs if pair[0] in self.slots):
             minute, slots = self.slots[pair[0]]
-            own = rows.filter(pc.field("series_id") == pair[1])
-            given = values_of(own["minute"], -1)
-            own = own.filter((given < 0) | (nearest_slot(given, slots) == slots.index(minute)))
-            timed.append(with_column(own, "series_id", pa.repeat(int(pair[0]), len(own))))
+            series_rows = rows.filter(pc.field("series_id") == pair[1])
+            given = to_array(series_rows["minute"], -1)
+            series_rows = series_rows.filter((given < 0) | (nearest_slot(given, slots) == slots.index(minute)))
+            timed.append(with_column(series_rows, "series_id", pa.repeat(int(pair[0]), len(series_rows))))
             pair[1] = pair[0]
         links = pa.table({"series_id": pairs[:, 0], "joined_id": pairs[:, 1]})
         return {"joined": pa.concat_tables([rows, *timed]), "links": links}
@@ -99,10 +99,14 @@ class JoinedFile:
             grouped[self._key(names)].append(identity)
         return dict(grouped)
 
-    def part_for(self, series: Mapping[int, Names], slots: Mapping[int, tuple[int, tuple[int, ...]]]) -> JoinedPart:
-        links = [(own, other) for own, names in series.items() for other in self._by_key.get(self._key(names), ())]
+    def select_part(self, series: Mapping[int, Names], slots: Mapping[int, tuple[int, tuple[int, ...]]]) -> JoinedPart:
+        links = [
+            (series_id, other)
+            for series_id, names in series.items()
+            for other in self._by_key.get(self._key(names), ())
+        ]
         routes = [route_id(self.staged.catalogue.series[other]) for _, other in links]
-        buckets = np.unique(bucket_of(np.array(routes, np.int64), self.staged.buckets))
+        buckets = np.unique(assign_buckets(np.array(routes, np.int64), self.staged.buckets))
         parts = [part for bucket in buckets.tolist() for part in self.staged.parts[bucket]]
         places = [f"{source.place}, {source.unit}" for source in self.sources]
         return JoinedPart(
@@ -112,7 +116,7 @@ class JoinedFile:
             links=links,
             parts=parts,
             places=places,
-            slots={own: slots[own] for own in series if own in slots},
+            slots={series_id: slots[series_id] for series_id in series if series_id in slots},
         )
 
 
@@ -148,28 +152,28 @@ def _join(
     is_dated = "days_before" in rows.column_names
     keys = keys.append_column("days_before", rows["days_before"] if is_dated else pa.nulls(len(rows), pa.float64()))
     options = {"by_class": "fare_class" in file.fields, "by_day": "departure_date" in file.fields}
-    found = database.query("archive/lookup", options, wanted=keys, **tables)
+    joined = database.query("archive/lookup", options, wanted=keys, **tables)
     at = np.full(len(rows), -1)
-    at[values_of(found["place"])] = np.arange(len(found))
-    found = found.take(pa.array(at, mask=at < 0))
+    at[to_array(joined["place"])] = np.arange(len(joined))
+    joined = joined.take(pa.array(at, mask=at < 0))
     for name in (name for name in _GIVES[file.role] if name in rows.column_names):
-        rows = _overlay(rows, name, [found[name], rows[name]])
+        rows = _overlay(rows, name, [joined[name], rows[name]])
     needed = "fare" if file.role == "fares" else "booking_limit" if "booking_limit" in file.fields else "capacity"
     needed = "available" if needed == "capacity" and "available" in file.fields else needed
-    is_unmatched = (at < 0) & values_of(rows[needed].is_null()) & (needed != "capacity" or not options["by_class"])
+    is_unmatched = (at < 0) & to_array(rows[needed].is_null()) & (needed != "capacity" or not options["by_class"])
     if needed == "fare":
-        is_unmatched &= values_of(rows["bookings"], 1) != 0
+        is_unmatched &= to_array(rows["bookings"], 1) != 0
     codes, ids = encode(rows["class_id"])
     complaints = [
-        pa.array([f"{wrong} class {labels[one]} of this flight and date" for one in ids.to_pylist()], pa.string()).take(
-            pa.array(codes, mask=~is_wrong | (codes == len(ids)))
-        )
+        pa.array(
+            [f"{wrong} class {labels[series_id]} of this flight and date" for series_id in ids.to_pylist()], pa.string()
+        ).take(pa.array(codes, mask=~is_wrong | (codes == len(ids))))
         for wrong, is_wrong in (
-            (f"rows of {file.name} that disagree match", values_of(found["is_conflict"], False)),
+            (f"rows of {file.name} that disagree match", to_array(joined["is_conflict"], False)),
             (f"{UNMATCHED} {file.name} matches", is_unmatched),
         )
     ]
-    rows = _overlay(rows, "problem", [rows["problem"], found["problem"], *complaints])
+    rows = _overlay(rows, "problem", [rows["problem"], joined["problem"], *complaints])
     return rows.select([name for name in rows.column_names if name != "is_matched"]).append_column(
         "is_matched", pa.array(at >= 0)
     )

@@ -12,7 +12,7 @@ from monitor.core.bounds import MAX_CLASSES, MAX_SEATS, NO_LIMIT, UNLIMITED_FACT
 from monitor.core.labels import Names, series_label
 from monitor.core.series import Diagnostics, Series, has_lower_class
 from monitor.support.arrays import Flags, Floats, Ints
-from monitor.support.columnar import encode, values_of
+from monitor.support.columnar import encode, to_array
 from monitor.support.errors import InputError
 
 _MISSING = -(10**6)
@@ -40,13 +40,13 @@ class ClassRows:
     group_bookings: Ints
 
     @classmethod
-    def of(cls, table: pa.Table, class_code: Ints, order: Ints) -> "ClassRows":
+    def from_table(cls, table: pa.Table, class_code: Ints, order: Ints) -> "ClassRows":
         blanks: dict[str, Any] = {"fare": np.nan, "closed": False}
         columns = {"class_code": class_code[order]}
         for name in (entry.name for entry in fields(cls) if entry.name != "class_code"):
             blank = blanks.get(name, np.int32(_MISSING))
             is_blank = name not in table.column_names or table[name].null_count == len(table)
-            columns[name] = np.broadcast_to(blank, len(table)) if is_blank else values_of(table[name], blank)[order]
+            columns[name] = np.broadcast_to(blank, len(table)) if is_blank else to_array(table[name], blank)[order]
         return cls(**columns)  # type: ignore[arg-type]
 
     def __getitem__(self, rows: slice | Flags) -> "ClassRows":
@@ -57,26 +57,28 @@ def nest_all(
     table: pa.Table, names: Mapping[int, Names], labels: Mapping[int, str], is_per_class: bool
 ) -> tuple[list[Series], list[tuple[int, int, str]]]:
     """Every series of the table in order of id, and (series, day, reason) for each departure refused."""
-    found: list[Series] = []
+    nested_series: list[Series] = []
     refused: list[tuple[int, int, str]] = []
     if not len(table):
-        return found, refused
+        return nested_series, refused
     codes, ids = encode(table["series_id"])
     class_code, class_ids = encode(table["class_id"])
     class_names = [labels[identity] for identity in class_ids.to_pylist()]
-    rows = ClassRows.of(table, class_code, np.argsort(codes.astype(np.min_scalar_type(len(ids))), kind="stable"))
+    rows = ClassRows.from_table(
+        table, class_code, np.argsort(codes.astype(np.min_scalar_type(len(ids))), kind="stable")
+    )
     ends = np.append(0, np.cumsum(np.bincount(codes)))
     for identity, code in sorted((identity, code) for code, identity in enumerate(ids.to_pylist())):
-        own = rows[ends[code] : ends[code + 1]]
-        while len(own.day):
-            builder = _Builder(own, class_names, labels, names[identity], is_per_class)
+        series_rows = rows[ends[code] : ends[code + 1]]
+        while len(series_rows.day):
+            builder = _Builder(series_rows, class_names, labels, names[identity], is_per_class)
             series = builder.build(identity)
             if not builder.faults:
-                found += [series] if series else []
+                nested_series += [series] if series else []
                 break
             refused += [(identity, day, reason) for day, reason in builder.faults.items()]
-            own = own[~np.isin(own.day, list(builder.faults))]
-    return found, refused
+            series_rows = series_rows[~np.isin(series_rows.day, list(builder.faults))]
+    return nested_series, refused
 
 
 class _Builder:

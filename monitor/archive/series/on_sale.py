@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from monitor.archive.series.histories import Origin, history_of, rows_by_series
+from monitor.archive.series.histories import Origin, build_history, rows_by_series
 from monitor.archive.series.inferred_limits import limits_on_sale
 from monitor.core.history import UNKNOWN, History
 from monitor.core.series import Series
-from monitor.core.withheld import Withheld
+from monitor.core.verdicts import Withheld
 from monitor.support.arrays import Flags, Ints
 
 _Rows = dict[str, np.ndarray]
@@ -34,22 +34,24 @@ def with_departures_on_sale(
         unusable[series_id][day] = Withheld("unreadable", problem)
     if rows is not None:
         batch = [
-            replace(series, on_sale=_on_sale(series, own, origin, unusable[series.series_id]))
-            for series, own in zip(batch, rows_by_series(batch, rows, labels), strict=True)
+            replace(series, on_sale=_on_sale(series, series_rows, origin, unusable[series.series_id]))
+            for series, series_rows in zip(batch, rows_by_series(batch, rows, labels), strict=True)
         ]
     return [replace(series, unusable=unusable[series.series_id]) for series in batch]
 
 
-def with_borrowers(flown: Sequence[Series], selling: Sequence[Series]) -> list[Series]:
-    """`selling` has every series with its departures on sale. A new flight's go to its lender."""
-    by_id, borrowers = {one.series_id: one for one in selling}, defaultdict(list)
-    for one in selling:
-        if one.lineage.lender:
-            borrowers[one.lineage.lender].append(one)
+def attach_new_flights(flown: Sequence[Series], selling: Sequence[Series]) -> list[Series]:
+    """`selling` has every series with its departures on sale. A new flight's go to its proxy flight."""
+    by_id, new_flights = {flight.series_id: flight for flight in selling}, defaultdict(list)
+    for new_flight in selling:
+        if new_flight.lineage.proxy_flight:
+            new_flights[new_flight.lineage.proxy_flight].append(new_flight)
     return [
-        replace(one, lineage=own.lineage) if own.lineage.lender else replace(own, borrowers=tuple(borrowers[own.names]))
-        for one in flown
-        for own in [by_id[one.series_id]]
+        replace(flight, lineage=past.lineage)
+        if past.lineage.proxy_flight
+        else replace(past, new_flights=tuple(new_flights[past.names]))
+        for flight in flown
+        for past in [by_id[flight.series_id]]
     ]
 
 
@@ -76,7 +78,7 @@ def _on_sale(series: Series, rows: _Rows, origin: Origin, unusable: dict[int, Wi
         is_assumed[departure[is_newest & (given < 0) & (rows["column"] > 0)]] = True
     largest = shell.physical_seats.copy()  # limits left over from a larger aircraft are limits still
     np.maximum.at(largest, departure, rows.get("capacity", 0))
-    history = history_of(shell, rows, origin, largest)
+    history = build_history(shell, rows, origin, largest)
     history = history if history.available is None else limits_on_sale(series, shell, history)
     is_whole = history.is_seen.any(axis=1) & (history.days_before[history.latest] <= np.maximum(newest, 0))
     refuse(days[~is_whole], Withheld("unreadable", "its latest snapshot lacks a class, a count or a limit"))
@@ -85,14 +87,14 @@ def _on_sale(series: Series, rows: _Rows, origin: Origin, unusable: dict[int, Wi
     is_closed = rows["closed"] | (rows.get("available", 1) == 0)
     history = _shut(history, departure[is_newest & is_top & is_closed])
     latest = (np.arange(len(days)), history.latest)
-    found = replace(
+    on_sale = replace(
         shell,
         capacity=history.authorised[latest],
         bookings=history.bookings[latest],
         groups=np.zeros_like(shell.groups) if history.groups is None else history.groups[latest],
         snapshots=history,
     )
-    return found.take(np.flatnonzero(is_whole)) if is_whole.any() else None
+    return on_sale.take(np.flatnonzero(is_whole)) if is_whole.any() else None
 
 
 def _faults(rows: _Rows) -> Iterator[tuple[Flags, Withheld]]:

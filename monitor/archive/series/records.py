@@ -1,7 +1,7 @@
 """Booking records: which still stand, what each class came to, and what was on hand at each checkpoint."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from monitor.archive.series import joined_files
 from monitor.core.labels import label_key
-from monitor.support.columnar import encode, values_of, with_column
+from monitor.core.series import Series
+from monitor.support.columnar import encode, to_array, with_column
 
 _SOLD = "CONFIRMED BOOKED SOLD TICKETED FLOWN BOARDED ACTIVE OK HK KK RR TK SS NOSHOW CHECKEDIN CHECKOUT CHECKEDOUT"
 _CANCELLED = "CANCELLED CANCELED CANCEL CXL CNL CANX XX HX XL X REFUNDED VOID VOIDED WAITLISTED HL UC UN"
@@ -32,20 +33,20 @@ class Records:
         codes, ids = encode(rows["status_id"])
         texts = [self.labels[identity] for identity in ids.to_pylist()]
         meanings = [*(known.get(_word(text)) for text in texts), "sold"]
-        doubts = [
+        issues = [
             None if meaning else f"status '{text}' is unknown; give it as sold or cancelled under [statuses]"
             for text, meaning in zip([*texts, ""], meanings, strict=True)
         ]
         is_cancelled = np.array([meaning == "cancelled" for meaning in meanings])[codes]
-        flagged, seats = values_of(rows["cancelled"], 0), values_of(rows["bookings"], 0)
+        flagged, seats = to_array(rows["cancelled"], 0), to_array(rows["bookings"], 0)
         # The date of a booking that is said to stand is that of some other change, such as its check-in.
-        is_unsaid = values_of(rows["cancelled"].is_null()) & (codes == len(ids))
-        is_cancelled |= (flagged > 0) | (is_unsaid & values_of(rows["cancelled_days_before"].is_valid()))
+        is_unsaid = to_array(rows["cancelled"].is_null()) & (codes == len(ids))
+        is_cancelled |= (flagged > 0) | (is_unsaid & to_array(rows["cancelled_days_before"].is_valid()))
         partly = pc.if_else(
             (flagged > 1) & (flagged < seats), "only a part is cancelled; give that as a negative row", None
         )
         no_seats = pc.if_else(rows["bookings"].is_null(), "bookings is empty", None)
-        problem = pc.coalesce(rows["problem"], pa.array(doubts, pa.string()).take(codes), no_seats, partly)
+        problem = pc.coalesce(rows["problem"], pa.array(issues, pa.string()).take(codes), no_seats, partly)
         rows = with_column(rows, "problem", problem)
         return rows.append_column("is_cancelled", pa.array(is_cancelled))
 
@@ -87,3 +88,30 @@ class Records:
 
 def _word(status: str) -> str:
     return "".join(filter(str.isalnum, label_key(status)))
+
+
+def with_timing(series: list[Series], sales: pa.Table, labels: Mapping[int, str]) -> list[Series]:
+    """Fill in each series' `late` and `cancelled` shares from its seats sold per class and day before departure."""
+    identity, before = to_array(sales["series_id"]), to_array(sales["days_before"], np.nan)
+    sold, cancelled, undated = (to_array(sales[name]) for name in ("sold", "cancelled", "undated"))
+    names = np.array([labels[label] for label in sales["class_id"].to_pylist()], object)
+    timed = []
+    for flight in series:
+        is_flight = identity == flight.series_id
+        is_flight[is_flight] = np.isin(names[is_flight], flight.classes)
+        dated = is_flight & ~np.isnan(before)
+        times, moment = np.unique(-before[dated], return_inverse=True)
+        seats = np.zeros((len(flight.classes), len(times)))
+        np.add.at(seats, (np.array([flight.classes.index(name) for name in names[dated]], int), moment), sold[dated])
+        dearer = np.cumsum(seats, axis=0) - seats
+        so_far = np.cumsum(dearer, axis=1)
+        late = (seats * (so_far - dearer)).sum()
+        early = (seats * (dearer.sum(axis=1, keepdims=True) - so_far)).sum()
+        diagnostics = replace(
+            flight.diagnostics,
+            late=float(late / (late + early)) if late + early else None,
+            cancelled=float(cancelled[is_flight].sum() / max(sold[is_flight].sum(), 1)),
+            undated=float(undated[is_flight].sum() / max(sold[is_flight].sum(), 1)),
+        )
+        timed.append(replace(flight, diagnostics=diagnostics))
+    return timed

@@ -7,16 +7,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monitor.archive.files.typed import NO_ID
-from monitor.archive.series.links import Links
+from monitor.archive.series.renumbering import Links
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.labels import Names, route_id
 from monitor.support.arrays import Flags
-from monitor.support.columnar import encode, values_of
+from monitor.support.columnar import encode, to_array
 
 _NO_NAMES = (None,) * len(SERIES_KEYS)
 
 
-class Departures:
+class DepartureReasons:
     """A set of (series, day), each with the first reason given for it."""
 
     def __init__(self) -> None:
@@ -39,7 +39,7 @@ class Departures:
         codes, ids = encode(rows["series_id"])
         code_of = {identity: code for code, identity in enumerate(ids.to_pylist())}
         keys = [code_of[series] << 20 | day for series, day in self.reasons if series in code_of]
-        return np.isin(codes.astype(np.int64) << 20 | values_of(rows["day"], 0), keys)
+        return np.isin(codes.astype(np.int64) << 20 | to_array(rows["day"], 0), keys)
 
     def without(self, rows: pa.Table) -> pa.Table:
         return rows.filter(~self.contains(rows)) if self.reasons else rows
@@ -53,22 +53,22 @@ def orphaned(
     Left in, each would pass for a departure with one class fewer. Suspects lack the stray row's class. Where more
     lack it than there are stray rows, only the neighbours in the file are taken, if there are any.
     """
-    found = []
+    orphans = []
     strays = dateless.select(["series_id", "class_id", "source", "row"]).drop_null()
     grouped = strays.group_by(["series_id", "class_id"], use_threads=False).aggregate(
         [("source", "list"), ("row", "list")]
     )
     for stray in grouped.to_pylist():
-        own = rows.filter(pc.field("series_id") == stray["series_id"])
-        day, classes = values_of(own["day"]), values_of(own["class_id"], 0)
+        series_rows = rows.filter(pc.field("series_id") == stray["series_id"])
+        day, classes = to_array(series_rows["day"]), to_array(series_rows["class_id"], 0)
         is_lacking = ~np.isin(day, day[classes == stray["class_id"]])
         if len(np.unique(day[is_lacking])) > len(stray["row_list"]):
             places = np.array(stray["source_list"], np.int64) << 40 | np.array(stray["row_list"])
-            at = values_of(own["source"]).astype(np.int64) << 40 | values_of(own["row"])
+            at = to_array(series_rows["source"]).astype(np.int64) << 40 | to_array(series_rows["row"])
             is_near = is_lacking & np.isin(at, np.concatenate([places - 1, places + 1]))
             is_lacking = is_near if is_near.any() else is_lacking
         reason = f"class {labels[stray['class_id']]} is missing, and a row for it has no date"
-        found += [(stray["series_id"], one, reason) for one in np.unique(day[is_lacking]).tolist()]
+        orphans += [(stray["series_id"], lacking_day, reason) for lacking_day in np.unique(day[is_lacking]).tolist()]
     for class_id in {class_id for _, class_id in nameless}:
         days = [day for day, other in nameless if other == class_id]
         has_class = rows.filter(pc.field("class_id") == class_id).select(["series_id", "day"])
@@ -77,18 +77,18 @@ def orphaned(
         )
         suspects = suspects.select(["series_id", "day"]).join(has_class, ["series_id", "day"], join_type="left anti")
         reason = f"class {labels[class_id]} is missing, and a row for it on that day has no flight"
-        found += [(row["series_id"], row["day"], reason) for row in suspects.to_pylist()]
-    return found
+        orphans += [(row["series_id"], row["day"], reason) for row in suspects.to_pylist()]
+    return orphans
 
 
 def reject_rows(
-    rows: pa.Table, refused: Departures, names: Mapping[int, Names], labels: Mapping[int, str], links: Links
+    rows: pa.Table, refused: DepartureReasons, names: Mapping[int, Names], labels: Mapping[int, str], links: Links
 ) -> pa.Table:
     """One row per input row left out. `source` stands for the file until the tables are written."""
-    identity = values_of(rows["series_id"])
-    routes = [route_id(names[one]) if one in names else NO_ID for one in identity.tolist()]
-    places = np.array([identity, [links.group_of(one) for one in identity.tolist()], routes], np.int64)
-    rows = rows.take(np.lexsort((values_of(rows["row"]), values_of(rows["source"]), *places)))
+    identity = to_array(rows["series_id"])
+    routes = [route_id(names[series_id]) if series_id in names else NO_ID for series_id in identity.tolist()]
+    places = np.array([identity, [links.get_group(series_id) for series_id in identity.tolist()], routes], np.int64)
+    rows = rows.take(np.lexsort((to_array(rows["row"]), to_array(rows["source"]), *places)))
     series, days = rows["series_id"].to_pylist(), rows["day"].to_pylist()
     classes = [labels.get(identity) for identity in rows["class_id"].to_pylist()]
 
@@ -97,7 +97,8 @@ def reject_rows(
         return reason if f"for class {fare_class}," in f"{reason}," else f"its departure is left out: {reason}"
 
     reasons = [
-        own or shared_reason(series[at], days[at], classes[at]) for at, own in enumerate(rows["problem"].to_pylist())
+        problem or shared_reason(series[at], days[at], classes[at])
+        for at, problem in enumerate(rows["problem"].to_pylist())
     ]
     keys = {
         key: pa.array([names.get(identity, _NO_NAMES)[position] for identity in series], pa.string())

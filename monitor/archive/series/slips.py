@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.core.history import History
 from monitor.core.series import Series
-from monitor.core.withheld import Withheld
+from monitor.core.verdicts import Withheld
 from monitor.support.arrays import Flags, Floats, Ints
 
 _RARE_SHARE = 0.05  # of the flown departures: what lies beyond so many at either end is not the flight's usual range
@@ -23,26 +23,26 @@ _LARGEST_PARTY = 9  # seats, in one ordinary booking, which may well cancel and 
 _RECENT_SNAPSHOTS = 3  # a fall that outlasts most of so many is believed
 
 
-def slips_of(departures: Series, flown: Series) -> dict[int, str]:
+def find_slips(departures: Series, flown: Series) -> dict[int, str]:
     """By day, what is wrong with the fares or the aircraft of some `departures`, judged by those `flown`."""
-    found: dict[int, str] = {}
+    slips: dict[int, str] = {}
     for row, reason in (*_odd_seats(departures, flown), *_inverted(departures, flown), *_odd_fares(departures, flown)):
-        found.setdefault(int(departures.days[row]), reason)
-    return found
+        slips.setdefault(int(departures.days[row]), reason)
+    return slips
 
 
 def withhold_slips(series: Series) -> Series:
     """The same with each departure on sale that has a slip among the unusable."""
-    borrowers = tuple(map(withhold_slips, series.borrowers))
+    new_flights = tuple(map(withhold_slips, series.new_flights))
     if not (on_sale := series.on_sale):
-        return replace(series, borrowers=borrowers)
-    slips = {int(on_sale.days[row]): reason for row, reason in _odd_bookings(on_sale)} | slips_of(on_sale, series)
-    kept = np.flatnonzero(~np.isin(on_sale.days, list(slips)))
+        return replace(series, new_flights=new_flights)
+    slips = {int(on_sale.days[row]): reason for row, reason in _odd_bookings(on_sale)} | find_slips(on_sale, series)
+    sound = np.flatnonzero(~np.isin(on_sale.days, list(slips)))
     return replace(
         series,
-        on_sale=_without_dips(on_sale.take(kept)) if len(kept) else None,
+        on_sale=_without_dips(on_sale.take(sound)) if len(sound) else None,
         unusable={day: Withheld("implausible", reason) for day, reason in slips.items()} | dict(series.unusable),
-        borrowers=borrowers,
+        new_flights=new_flights,
     )
 
 
@@ -91,7 +91,7 @@ def _odd_bookings(on_sale: Series) -> Iterator[tuple[int, str]]:
     history, most = on_sale.history, _OVERSOLD * _largest_seats(on_sale)
     for row, booked in enumerate(_accounted_for(history)):
         *earlier, now = booked[history.is_seen[row]].tolist()
-        recent = [one for one in earlier[-_RECENT_SNAPSHOTS:] if one <= most[row]] or [0]
+        recent = [snapshot for snapshot in earlier[-_RECENT_SNAPSHOTS:] if snapshot <= most[row]] or [0]
         before, on_hand = max(recent[-1], int(np.median(recent))), history.totals[row, history.latest[row]]
         if on_hand > most[row]:
             yield row, f"it has {on_hand:,} bookings for {on_sale.physical_seats[row]:,} seats"

@@ -51,16 +51,16 @@ class BookingCurve:
     @cached_property
     def stay_probability(self) -> Floats:
         """That a booking made in the step is still there at departure."""
-        kept = np.cumprod(1 - self.cancel_chance[::-1], axis=0)[::-1]
-        return np.vstack([kept[1:], np.ones(kept.shape[1])]) * (1 - self.early_share * self.cancel_chance)
+        survival = np.cumprod(1 - self.cancel_chance[::-1], axis=0)[::-1]
+        return np.vstack([survival[1:], np.ones(survival.shape[1])]) * (1 - self.early_share * self.cancel_chance)
 
     @cached_property
-    def kept_probability(self) -> Floats:
+    def survival_probability(self) -> Floats:
         """[step + 1]: that an average booking on hand as the step begins is still there at departure."""
         weights = self.requests.sum(axis=0) + 1e-12
         return np.append(np.cumprod(1 - (self.cancel_chance @ weights / weights.sum())[::-1])[::-1], 1.0)
 
-    def step_of(self, days_before: Ints) -> Ints:
+    def find_step(self, days_before: Ints) -> Ints:
         """The step in which the time just before each of these checkpoints lies."""
         return np.minimum(np.searchsorted(-self.days_before, -days_before), len(self.days_before) - 1)
 
@@ -77,8 +77,8 @@ class BookingCurve:
             rates=split(self.rates),
             shoppers=split(self.shoppers),
             cancel_chance=-np.expm1(-split(-np.log1p(-self.cancel_chance))),
-            dispersion=self.dispersion[self.step_of(days_before)],
-            is_on_sale=self.is_on_sale[self.step_of(days_before)],
+            dispersion=self.dispersion[self.find_step(days_before)],
+            is_on_sale=self.is_on_sale[self.find_step(days_before)],
         )
 
     def from_step(self, step: int) -> "BookingCurve":
@@ -88,10 +88,12 @@ class BookingCurve:
 
     def expected(self, timeline: Timeline, scale: Floats) -> "Expected":
         """The curve laid on a timeline. `scale` is [departure, class]; shoppers follow the lowest class's."""
-        own, rates = scale.take(timeline.departure, axis=0), timeline.total(self.rates)
+        by_interval, rates = scale.take(timeline.departure, axis=0), timeline.total(self.rates)
         return Expected(
-            rates=rates * own * timeline.is_on_sale,
-            shoppers=timeline.total(self.shoppers) * own[:, -1:] if self.shoppers.any() else np.zeros(own.shape),
+            rates=rates * by_interval * timeline.is_on_sale,
+            shoppers=timeline.total(self.shoppers) * by_interval[:, -1:]
+            if self.shoppers.any()
+            else np.zeros(by_interval.shape),
             dispersion=self.dispersion.take(timeline.last_step, axis=0),
         )
 
@@ -111,8 +113,8 @@ class Expected:
 
     def sales(self, open_share: Floats) -> Floats:
         """Mean sales, if each class is open for this share of the interval, from its start."""
-        own = self.rates * open_share
-        return own + self.shoppers * cheapest_share(open_share) if self.shoppers.any() else own
+        fenced = self.rates * open_share
+        return fenced + self.shoppers * cheapest_share(open_share) if self.shoppers.any() else fenced
 
 
 def cheaper_maximum(values: Floats) -> Floats:

@@ -20,6 +20,7 @@ from monitor.core.intervals import Intervals
 from monitor.models.arrivals.cancellations import (
     GrossSales,
     cancellation_hazards,
+    hidden_cancellations,
     is_resold,
     shown_cancellations,
     stops_short,
@@ -27,10 +28,16 @@ from monitor.models.arrivals.cancellations import (
 )
 from monitor.models.arrivals.closing import OpenTime, open_time, sold_above_cheapest
 from monitor.models.arrivals.curve import BookingCurve, Expected
-from monitor.models.arrivals.hidden_sales import hidden_cancellations
+from monitor.models.arrivals.dispersion import class_tilts, shrunk_dispersion
 from monitor.models.arrivals.model import ArrivalModel
-from monitor.models.arrivals.periods import Periods, periods_of, summed_by_period
-from monitor.models.arrivals.rates import PRIOR_SALES, shrunk_rates, smooth_rates
+from monitor.models.arrivals.rates import (
+    PRIOR_SALES,
+    Periods,
+    pool_periods,
+    shrunk_rates,
+    smooth_rates,
+    summed_by_period,
+)
 from monitor.models.arrivals.shoppers import (
     Exposures,
     Shoppers,
@@ -40,7 +47,6 @@ from monitor.models.arrivals.shoppers import (
     sign_of_shoppers,
     stated_frat5,
 )
-from monitor.models.arrivals.spread import class_tilts, shrunk_dispersion
 from monitor.models.arrivals.sums import DepartureSums, SpanSums, departure_sums, span_sums, weigh_sales
 from monitor.models.calendar import Calendar
 from monitor.models.effects import Effects, next_effects
@@ -65,8 +71,8 @@ _RECENT_DEPARTURES = 56  # whose selling periods are taken to hold for the futur
 class Data:
     """What is given. `intervals` are those of the calendar's departures, and `fares` are the classes' usual ones.
 
-    `stated_frat5` is, by period, the willingness to pay to assume where it cannot be seen. `news` is the covariate of
-    foresight.py.
+    `stated_frat5` is, by period, the willingness to pay to assume where it cannot be seen. `covariate` is that of
+    prior_forecast.py.
     """
 
     days_before: Ints
@@ -75,7 +81,7 @@ class Data:
     calendar: Calendar
     fares: Floats
     stated_frat5: Floats
-    news: Floats | None = None
+    covariate: Floats | None = None
 
     @classmethod
     def from_history(
@@ -85,9 +91,9 @@ class Data:
         calendar: Calendar,
         fares: Floats,
         frat5: tuple[float, ...],
-        news: Floats | None = None,
+        covariate: Floats | None = None,
     ) -> "Data":
-        periods = periods_of(history.days_before, history.is_seen)
+        periods = pool_periods(history.days_before, history.is_seen)
         return cls(
             days_before=history.days_before,
             intervals=intervals,
@@ -95,7 +101,7 @@ class Data:
             calendar=calendar,
             fares=fares,
             stated_frat5=stated_frat5(frat5, periods.shares.shape[1]),
-            news=news,
+            covariate=covariate,
         )
 
     @cached_property
@@ -291,9 +297,9 @@ def update_calendar(data: Data, params: Params, expectation: Expectation) -> Par
         score=sums.seats.T - information,
         information=information,
         joint_information=shape * total / (shape + total),
-        covariate=data.news,
+        covariate=data.covariate,
     )
-    scale = np.exp(effects.own + effects.common).T
+    scale = np.exp(effects.by_class + effects.common).T
     given_up = (total + 1e-9) / ((sums.mean_seats * scale / params.scale).sum(axis=1) + 1e-9)
     multiplier = expectation.multiplier * given_up / expectation.multiplier.mean()
     return replace(params, effects=effects, scale=scale, multiplier=multiplier)
@@ -330,12 +336,12 @@ def fit_arrivals(data: Data) -> ArrivalModel:
     params, effects = result.params, result.params.effects
     usual, opened = _expect_open_times(data, params)
     seats, mean_seats = weigh_sales(params.sales.sold, usual, opened.share)
-    without_news = 0.0 if data.news is None else effects.slope * data.news.mean()
+    mean_effect = 0.0 if data.covariate is None else effects.slope * data.covariate.mean()
     return ArrivalModel(
         curve=params.curve,
         periods=data.periods,
         scale=params.scale,
-        future_scale=np.clip(np.exp(effects.future.T - without_news), params.scale.min(0), params.scale.max(0)),
+        future_scale=np.clip(np.exp(effects.future.T - mean_effect), params.scale.min(0), params.scale.max(0)),
         effects=effects.names,
         **vars(params.sales),
         open_share=opened.share,
@@ -344,7 +350,7 @@ def fit_arrivals(data: Data) -> ArrivalModel:
         borrowed=params.borrowed,
         shoppers=params.shoppers,
         sign_of_shoppers=params.sign_of_shoppers,
-        foresight=effects.slope,
+        covariate_weight=effects.slope,
         is_converged=result.converged,
     )
 
@@ -420,17 +426,17 @@ def _split_exposures(data: Data, params: Params, sums: SpanSums) -> Exposures:
     )
 
 
-def _distance(one: BookingCurve, other: BookingCurve) -> float:
+def _distance(curve: BookingCurve, other: BookingCurve) -> float:
     """The mean relative difference of their means, or of their standard deviations if that is larger."""
-    spread = np.abs(np.log((1 + one.dispersion) / (1 + other.dispersion))) / 2
-    moves = [np.abs(one.rates - other.rates) + np.abs(one.shoppers - other.shoppers), spread * one.requests]
-    return float(max(move.sum() for move in moves) / (one.requests.sum() + 1e-9))
+    spread = np.abs(np.log((1 + curve.dispersion) / (1 + other.dispersion))) / 2
+    moves = [np.abs(curve.rates - other.rates) + np.abs(curve.shoppers - other.shoppers), spread * curve.requests]
+    return float(max(move.sum() for move in moves) / (curve.requests.sum() + 1e-9))
 
 
 def usually_on_sale(every: Intervals, steps: int) -> np.ndarray:
     """[step, class]: on sale in most recent intervals that begin with the step, or else as in the step before."""
     departures = len(every.offsets) - 1
     intervals = every.between(max(departures - _RECENT_DEPARTURES, 0), departures)
-    votes = np.transpose([np.bincount(intervals.first_step, own, steps) for own in 2 * intervals.is_on_sale.T - 1])
+    votes = np.transpose([np.bincount(intervals.first_step, vote, steps) for vote in 2 * intervals.is_on_sale.T - 1])
     has_votes = np.bincount(intervals.first_step, minlength=steps) > 0
     return votes[np.maximum.accumulate(np.where(has_votes, np.arange(steps), 0))] >= 0

@@ -123,27 +123,29 @@ def fit_shoppers(seen: Exposures, pattern: Floats, fares: Floats, stated: Floats
     )
     precision[periods:, periods:] = np.linalg.inv(_FRAT5_LEVEL_SD**2 + _FRAT5_SLOPE_SD**2 * np.outer(time, time) + walk)
     centre = np.log(np.append(_volume(seen), stated - 1))
-    found, diagonal = start, np.arange(periods)
+    estimate, diagonal = start, np.arange(periods)
     for _ in range(_SCORING_STEPS):
-        shoppers, position = found.rates(fares), np.log(np.append(found.volume, found.frat5 - 1))
-        own = own_rates(seen, pattern, shoppers)
-        slope = seen.cheapest_sales / (own + shoppers) - seen.cheapest
-        weight = seen.cheapest / (own + shoppers + seen.cheapest * own**2 / (seen.above_sales + PRIOR_SALES))
-        by_parameter = (shoppers, shoppers * markups / (found.frat5[:, None] - 1))
+        shoppers, position = estimate.rates(fares), np.log(np.append(estimate.volume, estimate.frat5 - 1))
+        fenced = own_rates(seen, pattern, shoppers)
+        slope = seen.cheapest_sales / (fenced + shoppers) - seen.cheapest
+        weight = seen.cheapest / (fenced + shoppers + seen.cheapest * fenced**2 / (seen.above_sales + PRIOR_SALES))
+        by_parameter = (shoppers, shoppers * markups / (estimate.frat5[:, None] - 1))
         curvature = precision.copy()
-        for i, one in enumerate(by_parameter):
+        for i, derivative in enumerate(by_parameter):
             for j, other in enumerate(by_parameter):
-                curvature[i * periods + diagonal, j * periods + diagonal] += (weight * one * other).sum(axis=1)
-        score = np.concatenate([(slope * one).sum(axis=1) for one in by_parameter]) - precision @ (position - centre)
+                curvature[i * periods + diagonal, j * periods + diagonal] += (weight * derivative * other).sum(axis=1)
+        score = np.concatenate([(slope * derivative).sum(axis=1) for derivative in by_parameter]) - precision @ (
+            position - centre
+        )
         covariance = np.linalg.inv(curvature)
         move = covariance @ score
         position += move / max(2 * np.abs(move).max(), 1.0)
-        share = found.volume / found.volume.sum()
-        found = Shoppers(
+        share = estimate.volume / estimate.volume.sum()
+        estimate = Shoppers(
             volume=np.exp(position[:periods]),
             frat5=1 + np.exp(np.clip(position[periods:], *_LOG_FRAT5_RANGE)),
             frat5_error=float(np.sqrt(share @ covariance[periods:, periods:] @ share)),
         )
         if np.abs(move).max() < _TOLERANCE:
             break
-    return found
+    return estimate

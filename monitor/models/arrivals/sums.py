@@ -110,11 +110,11 @@ def _by_departure(
         cheaper = 0.0  # the time until the last class below this one closed
         for k in range(lowest, -1, -1):
             weight = 1 / (1 + dispersion[i, k] * share[i, k])
-            own, shopping = rates[i, k] * share[i, k], shoppers[i, k] * max(share[i, k] - cheaper, 0.0)
-            by_shoppers = sold[i, k] * shopping / (own + shopping + 1e-12)
+            fenced, shopping = rates[i, k] * share[i, k], shoppers[i, k] * max(share[i, k] - cheaper, 0.0)
+            by_shoppers = sold[i, k] * shopping / (fenced + shopping + 1e-12)
             seats[departure[i], k] += weight * (sold[i, k] - by_shoppers)
             seats[departure[i], lowest] += weight * by_shoppers
-            mean_seats[departure[i], k] += weight * own
+            mean_seats[departure[i], k] += weight * fenced
             mean_seats[departure[i], lowest] += weight * shopping
             cheaper = max(cheaper, share[i, k])
 

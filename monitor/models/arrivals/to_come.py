@@ -78,12 +78,12 @@ def _arrive(
                     fare_class[at] = k
                     at += 1
             continue
-        own, length, so_far = 0.0, 0.0, 0.0
+        fenced, length, so_far = 0.0, 0.0, 0.0
         for k in range(classes):
-            own += rates[i, k]
-            up_to[k] = own
+            fenced += rates[i, k]
+            up_to[k] = fenced
         for k in range(classes):
-            up_to[classes + k] = own + rates[i, classes] * shoppers[i, k] / max(shoppers[i, classes - 1], 1e-300)
+            up_to[classes + k] = fenced + rates[i, classes] * shoppers[i, k] / max(shoppers[i, classes - 1], 1e-300)
         for n in range(counts[i] + 1):
             length += gaps[drawn + i + n]
         for _ in range(counts[i]):

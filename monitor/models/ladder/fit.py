@@ -1,25 +1,29 @@
-"""Fits a ladder: both stories, and from the foreseen one an arrivals model for the replay and the outlook."""
+"""Fits a ladder: both specifications, and from the first an arrivals model for the replay and the outlook."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from monitor.core.groups import without_groups
-from monitor.core.intervals import intervals_of, nested
-from monitor.core.series import Series
+from monitor.core.intervals import cut_intervals, nested
+from monitor.core.series import Series, without_groups
 from monitor.core.settings import Settings
 from monitor.core.trialled import Elasticity
 from monitor.models.arrivals.cancellations import cancellation_hazards, shown_cancellations
 from monitor.models.arrivals.curve import BookingCurve, cheapest_share
 from monitor.models.arrivals.fit import usually_on_sale
-from monitor.models.arrivals.fitted import ArrivalFit, days_ahead
-from monitor.models.arrivals.model import ArrivalModel
-from monitor.models.arrivals.periods import periods_of
-from monitor.models.calendar import Calendar, calendar_of
+from monitor.models.arrivals.model import ArrivalFit, ArrivalModel, days_ahead
+from monitor.models.arrivals.rates import pool_periods
+from monitor.models.calendar import Calendar, build_calendar
 from monitor.models.effects import Effects, fit_common
-from monitor.models.foresight import Foresight
-from monitor.models.ladder.stories import NO_OWN_CUSTOMERS, Sales, Story, fit_story, slope_after_trial
+from monitor.models.ladder.specifications import (
+    NO_OWN_CUSTOMERS,
+    LadderSales,
+    Specification,
+    fit_specification,
+    slope_after_trial,
+)
+from monitor.models.prior_forecast import PriorForecast
 from monitor.stats.multipliers import likeliest_shape
 from monitor.support.arrays import Flags, Floats
 
@@ -29,12 +33,12 @@ _LEAST_FARE = 0.01  # stands for a fare of 0, which has no log
 
 @dataclass(frozen=True, kw_only=True)
 class LadderFit(ArrivalFit):
-    """`covariates`, [departure, covariate], are those of the `foreseen` story."""
+    """`covariates`, [departure, covariate], are those of the first specification."""
 
-    sales: Sales
+    sales: LadderSales
     covariates: Floats
-    foreseen: Story
-    free: Story
+    with_covariates: Specification
+    free: Specification
     is_trialled: bool = False
 
     @cached_property
@@ -62,32 +66,35 @@ class LadderFit(ArrivalFit):
 def fit_ladder(original: Series, as_of: int, settings: Settings, tried: Elasticity | None = None) -> LadderFit:
     """`tried` is the response to the fare that a trial measured."""
     series = without_groups(original)
-    sales, calendar = _sales_of(series), calendar_of(series.days, days_ahead(as_of, settings))
-    free, share = fit_story(sales, None)
+    sales, calendar = _collect_sales(series), build_calendar(series.days, days_ahead(as_of, settings))
+    free, share = fit_specification(sales, None)
     covariates = np.column_stack([_effects(calendar, sales, free, share).common, *_signs_of_demand(sales)])
     covariates -= covariates.mean(axis=0)
-    foreseen, share = fit_story(sales, covariates)
+    with_covariates, share = fit_specification(sales, covariates)
     if tried:
         at = int(np.abs(series.history.days_before - tried.days_before).argmin())
-        free, _ = fit_story(sales, None, slope_after_trial(free, tried, at))
-        foreseen, share = fit_story(sales, covariates, slope_after_trial(foreseen, tried, at))
+        free, _ = fit_specification(sales, None, slope_after_trial(free, tried, at))
+        with_covariates, share = fit_specification(sales, covariates, slope_after_trial(with_covariates, tried, at))
     return LadderFit(
         original=original,
         series=series,
         intervals=sales.intervals,
-        model=_arrival_model(series, sales, foreseen, share, calendar),
+        model=_arrival_model(series, sales, with_covariates, share, calendar),
         sales=sales,
         covariates=covariates,
-        foreseen=foreseen,
+        with_covariates=with_covariates,
         free=free,
         is_trialled=bool(tried),
     )
 
 
-def curve_of(story: Story, sales: Sales, like: BookingCurve, fares: Floats) -> BookingCurve:
-    """The curve `like` with this story's shoppers. Those of the opening are kept, since its fares were not seen."""
-    steps = np.arange(len(story.daily))
-    shoppers = (story.daily * sales.step_days)[:, None] * story.response.factors(
+def lay_response_on_curve(
+    specification: Specification, sales: LadderSales, like: BookingCurve, fares: Floats
+) -> BookingCurve:
+    """The curve `like` with this specification's shoppers. Those of the opening are kept, since its fares were not
+    seen."""
+    steps = np.arange(len(specification.daily))
+    shoppers = (specification.daily * sales.step_days)[:, None] * specification.response.factors(
         np.tile(_positive(fares), (len(steps), 1)), steps
     )
     return replace(like, shoppers=np.vstack([like.shoppers[0], shoppers[1:]]))
@@ -97,15 +104,15 @@ def _positive(fares: Floats) -> Floats:
     return np.maximum(fares, _LEAST_FARE)
 
 
-def _sales_of(series: Series) -> Sales:
+def _collect_sales(series: Series) -> LadderSales:
     """A sale in a dearer class shows that the cheaper ones had closed, whatever their limits were."""
-    intervals = intervals_of(series.history)
+    intervals = cut_intervals(series.history)
     sold = intervals.change + shown_cancellations(intervals)
     has_dearer_sale = (np.cumsum(sold, axis=1) > sold) & ~intervals.is_opening[:, None]
     availability = np.maximum(intervals.availability, nested(sold))
     if series.diagnostics.capped:
         availability = np.where(has_dearer_sale, nested(sold), availability)
-    return Sales(
+    return LadderSales(
         intervals=intervals,
         fares=_positive(series.fares)[intervals.departure],
         sold=sold,
@@ -114,7 +121,7 @@ def _sales_of(series: Series) -> Sales:
     )
 
 
-def _signs_of_demand(sales: Sales) -> list[Floats]:
+def _signs_of_demand(sales: LadderSales) -> list[Floats]:
     """What shows how busy a departure was thought to be as it opened, each by departure.
 
     They are the seats sold before the first snapshot, whatever their class; the opening fare; and the mean share of
@@ -125,35 +132,41 @@ def _signs_of_demand(sales: Sales) -> list[Floats]:
     first = np.minimum(opening + 1, intervals.offsets[1:] - 1)
     seats = intervals.availability[first]
     cheapest = np.maximum(((seats > 0) & intervals.is_on_sale[first]) * np.arange(seats.shape[1]), 0).max(axis=1)
-    kept = 1 - seats.mean(axis=1) / np.maximum(seats[:, 0], 1)
-    return [np.log1p(intervals.held[first].sum(axis=1)), np.log(sales.fares[first, cheapest]), kept]
+    protected_share = 1 - seats.mean(axis=1) / np.maximum(seats[:, 0], 1)
+    return [np.log1p(intervals.held[first].sum(axis=1)), np.log(sales.fares[first, cheapest]), protected_share]
 
 
-def _totals(sales: Sales, story: Story, share: Floats) -> tuple[Floats, Floats]:
+def _totals(sales: LadderSales, specification: Specification, share: Floats) -> tuple[Floats, Floats]:
     """[interval]: the seats sold, and those that an ordinary departure sells at the same fares, over the inflation."""
-    nothing = np.zeros((len(sales.intervals.offsets) - 1, len(story.weights)))
-    mean = (story.shoppers(sales, nothing) * cheapest_share(share)).sum(axis=1)
+    nothing = np.zeros((len(sales.intervals.offsets) - 1, len(specification.weights)))
+    mean = (specification.shoppers(sales, nothing) * cheapest_share(share)).sum(axis=1)
     is_opening = sales.intervals.is_opening & sales.intervals.is_observed
     sold = sales.sold.sum(axis=1)
-    return sold / story.inflation, np.where(is_opening, _opening_seats(sales), mean) / story.inflation
+    return sold / specification.inflation, np.where(is_opening, _opening_seats(sales), mean) / specification.inflation
 
 
-def _opening_seats(sales: Sales) -> float:
+def _opening_seats(sales: LadderSales) -> float:
     is_opening = sales.intervals.is_opening & sales.intervals.is_observed
     return float(sales.sold[is_opening].sum() / max(is_opening.sum(), 1)) + NO_OWN_CUSTOMERS
 
 
-def _effects(calendar: Calendar, sales: Sales, story: Story, share: Floats, news: Floats | None = None) -> Effects:
+def _effects(
+    calendar: Calendar, sales: LadderSales, specification: Specification, share: Floats, covariate: Floats | None = None
+) -> Effects:
     """The calendar's effects on the demand, given the response to the fare."""
-    seats, ordinary = (sales.intervals.by_departure(own) for own in _totals(sales, story, share))
-    return fit_common(calendar, seats, ordinary, news)
+    seats, ordinary = (
+        sales.intervals.by_departure(by_interval) for by_interval in _totals(sales, specification, share)
+    )
+    return fit_common(calendar, seats, ordinary, covariate)
 
 
-def _arrival_model(series: Series, sales: Sales, story: Story, share: Floats, calendar: Calendar) -> ArrivalModel:
-    intervals, history, news = sales.intervals, series.history, Foresight.of(series).flown_news
-    effects = _effects(calendar, sales, story, share, news)
-    periods, cells = periods_of(history.days_before, history.is_seen), history.bookings.shape[1:]
-    seats, ordinary = _totals(sales, story, share)
+def _arrival_model(
+    series: Series, sales: LadderSales, specification: Specification, share: Floats, calendar: Calendar
+) -> ArrivalModel:
+    intervals, history, covariate = sales.intervals, series.history, PriorForecast.from_series(series).flown_covariate
+    effects = _effects(calendar, sales, specification, share, covariate)
+    periods, cells = pool_periods(history.days_before, history.is_seen), history.bookings.shape[1:]
+    seats, ordinary = _totals(sales, specification, share)
     scale = np.exp(effects.common)
     level = (seats.sum() + 1) / (ordinary @ scale[intervals.departure] + 1)
     mean_seats = level * ordinary * scale[intervals.departure]
@@ -164,13 +177,13 @@ def _arrival_model(series: Series, sales: Sales, story: Story, share: Floats, ca
         days_before=history.days_before,
         rates=np.full(cells, NO_OWN_CUSTOMERS),
         shoppers=np.full(cells, _opening_seats(sales)),
-        dispersion=np.full(cells, story.inflation - 1),
+        dispersion=np.full(cells, specification.inflation - 1),
         cancel_chance=periods.spread(hazards),
         is_on_sale=usually_on_sale(intervals, cells[0]),
         multiplier_shape=likeliest_shape(intervals.by_departure(seats), intervals.by_departure(mean_seats)),
     )
-    curve = curve_of(story, sales, blank, series.usual_fares)
-    future = np.clip(np.exp(effects.future[0] - effects.slope * news.mean()), scale.min(), scale.max())
+    curve = lay_response_on_curve(specification, sales, blank, series.usual_fares)
+    future = np.clip(np.exp(effects.future[0] - effects.slope * covariate.mean()), scale.min(), scale.max())
     return ArrivalModel(
         curve=replace(curve, shoppers=level * curve.shoppers),
         periods=periods,
@@ -187,5 +200,5 @@ def _arrival_model(series: Series, sales: Sales, story: Story, share: Floats, ca
         shoppers=None,
         sign_of_shoppers=None,
         is_converged=True,
-        foresight=effects.slope,
+        covariate_weight=effects.slope,
     )

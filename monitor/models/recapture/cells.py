@@ -8,9 +8,9 @@ import numpy as np
 
 from monitor.models.arrivals.closing import open_time
 from monitor.models.arrivals.curve import cheaper_maximum, cheapest_share
-from monitor.models.arrivals.fitted import ArrivalFit
-from monitor.stats.means import Mean, mean_of
-from monitor.support.arrays import Floats, Ints, weekday_of
+from monitor.models.arrivals.model import ArrivalFit
+from monitor.stats.inference import Mean, estimate_mean
+from monitor.support.arrays import Floats, Ints, to_weekday
 from monitor.support.compiler import compiled
 
 TINY = 1e-9
@@ -29,16 +29,16 @@ class Cells:
     of_interval: list[Ints]
 
     @classmethod
-    def of(cls, fits: Sequence[ArrivalFit]) -> "Cells":
+    def from_fits(cls, fits: Sequence[ArrivalFit]) -> "Cells":
         by_flight = [
             (
-                fit.series.days[own.departure],
-                own.is_opening,
+                fit.series.days[intervals.departure],
+                intervals.is_opening,
                 fit.days_before,
-                fit.model.curve.days_before[own.last_step],
+                fit.model.curve.days_before[intervals.last_step],
             )
             for fit in fits
-            for own in [fit.intervals]
+            for intervals in [fit.intervals]
         ]
         keys = np.concatenate(by_flight, axis=1, dtype=np.int64)
         code = np.ravel_multi_index(tuple(keys - keys.min(axis=1, keepdims=True)), tuple(np.ptp(keys, axis=1) + 1))
@@ -46,16 +46,16 @@ class Cells:
         (day, is_opening, _, end), model = keys[:, first], fits[0].model
         return cls(
             day=np.unique(day, return_inverse=True)[1],
-            weekday=weekday_of(day),
-            period=np.where(is_opening, 0, model.periods.of_step[model.curve.step_of(end)]),
+            weekday=to_weekday(day),
+            period=np.where(is_opening, 0, model.periods.of_step[model.curve.find_step(end)]),
             of_interval=np.split(cell, np.cumsum([len(fit.days_before) for fit in fits])[:-1]),
         )
 
     def laid_out(self, by_flight: Sequence[np.ndarray]) -> Floats:
         """[cell, flight, class], from each flight's [interval, class]; 0 where it is absent."""
         values = np.zeros((len(self.day), len(by_flight), by_flight[0].shape[1]))
-        for flight, (cells, own) in enumerate(zip(self.of_interval, by_flight, strict=True)):
-            values[cells, flight] = own
+        for flight, (cells, flight_values) in enumerate(zip(self.of_interval, by_flight, strict=True)):
+            values[cells, flight] = flight_values
         return values
 
 
@@ -76,23 +76,23 @@ class Closings:
 
     def inflow(self, rates: Floats, shoppers: Floats) -> tuple[Floats, Floats]:
         """What each flight's two rates would gain, while it is open, if every refused customer tried the others."""
-        own, sent = np.empty(rates.shape), np.zeros(rates.shape)
-        _pass_on(np.ascontiguousarray(rates), self.open_share, self._order, False, own)
+        arriving, sent = np.empty(rates.shape), np.zeros(rates.shape)
+        _pass_on(np.ascontiguousarray(rates), self.open_share, self._order, False, arriving)
         if shoppers.any():
             _pass_on(np.ascontiguousarray(shoppers), self.open_share, self._order, True, sent)
-        return own, sent
+        return arriving, sent
 
     def faced(self, rates: Floats, shoppers: Floats, recapture: float, comparing: float = 0.0) -> tuple[Floats, Floats]:
         """The two rates that each flight meets, with those who come from the others and without those who go.
 
         `recapture` is the share of refused customers who try the others, and `comparing` of shoppers who look first.
         """
-        own, sent = self.inflow(rates, shoppers)
+        arriving, sent = self.inflow(rates, shoppers)
         met = shoppers + recapture * sent
         if comparing:
             compared = self._compared_sales(shoppers) / (self.cheapest + TINY)
             met = (1 - comparing) * met + comparing * np.where(self.cheapest > 0, compared, shoppers)
-        return rates + recapture * own, met
+        return rates + recapture * arriving, met
 
     @cached_property
     def _route_cheapest(self) -> Floats:
@@ -117,8 +117,8 @@ class RouteSales:
     at_start: Closings
 
     @classmethod
-    def of(cls, fits: Sequence[ArrivalFit]) -> "RouteSales":
-        cells = Cells.of(fits)
+    def from_fits(cls, fits: Sequence[ArrivalFit]) -> "RouteSales":
+        cells = Cells.from_fits(fits)
         open_share = cells.laid_out([fit.model.open_share for fit in fits])
         sold = cells.laid_out([fit.model.sold for fit in fits])
         return cls(
@@ -138,7 +138,7 @@ class RouteSales:
 
     def score(self, weighted_residual: Floats) -> Mean:
         """Its mean by day of departure, which is the independent unit."""
-        return mean_of(np.bincount(self.cells.day, weighted_residual.sum(axis=(1, 2))).astype(float))
+        return estimate_mean(np.bincount(self.cells.day, weighted_residual.sum(axis=(1, 2))).astype(float))
 
 
 @compiled

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.models.recapture.cells import TINY, RouteSales
-from monitor.stats.means import Mean
+from monitor.stats.inference import Mean
 from monitor.support.arrays import Floats, Ints
 
 _FIRST_POINT, _OTHER_POINTS = np.array([0.5, 0.6]), np.array([[0.0, 0.6], [0.5, 1.0]])  # rates and shares, for slopes
@@ -37,7 +37,9 @@ class Compared:
 
 def score_comparing(sales: RouteSales, rates: Floats, shoppers: Floats, rate: float, share: float = 0.0) -> Mean:
     """The sales less their mean, weighted by what comparing would add to that mean as the interval began."""
-    loyal, comparing = (sales.at_start.sales(*sales.at_start.faced(rates, shoppers, rate, own)) for own in (0.0, 1.0))
+    loyal, comparing = (
+        sales.at_start.sales(*sales.at_start.faced(rates, shoppers, rate, share)) for share in (0.0, 1.0)
+    )
     residual = sales.sold - sales.closings.sales(*sales.closings.faced(rates, shoppers, rate, share))
     return sales.score(residual * (comparing - loyal) / (comparing + loyal + TINY))
 
@@ -82,7 +84,9 @@ class _RouteDemand:
             self.sales = self.sales.closed_by(*self.sales.closings.faced(self.rates, self.shoppers, rate, share))
         self._round(rate, share)
         sales, rates, shoppers = self.sales, self.rates, self.shoppers
-        without, with_all = (sales.at_start.sales(*sales.at_start.faced(rates, shoppers, own, share)) for own in (0, 1))
+        without, with_all = (
+            sales.at_start.sales(*sales.at_start.faced(rates, shoppers, place, share)) for place in (0, 1)
+        )
         residual = sales.sold - sales.closings.sales(*sales.closings.faced(rates, shoppers, rate, share))
         of_rate = sales.score(residual * (with_all - without) / (without + rate * (with_all - without) + TINY))
         return np.array([of_rate.value, score_comparing(sales, rates, shoppers, rate, share).value])
@@ -100,11 +104,11 @@ class _RouteDemand:
         fenced, shopping = self._mean_sales(rate, share)
         mean = fenced + shopping
         seen, expected = (
-            _sum_by(cells.period, own.sum(axis=(1, 2))) for own in (shopping * sold / (mean + TINY), shopping)
+            _sum_by(cells.period, values.sum(axis=(1, 2))) for values in (shopping * sold / (mean + TINY), shopping)
         )
         self.shoppers_each = self.shoppers_each * (seen + _PRIOR_SALES) / (expected + _PRIOR_SALES)
         # The flights share their day's luck, whose prior is the gamma distribution of a lone flight's.
-        seen, expected = (_sum_by(cells.day, own.sum(axis=(1, 2))) for own in (sold, mean))
+        seen, expected = (_sum_by(cells.day, values.sum(axis=(1, 2))) for values in (sold, mean))
         self.by_day = (self.shape + seen) / (self.shape + expected / self.by_day)
         by_flight = (sold.sum(axis=(0, 2)) + _PRIOR_SALES) / (mean.sum(axis=(0, 2)) + _PRIOR_SALES)
         self.size *= (by_flight / by_flight.mean())[:, None]

@@ -19,11 +19,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.models.arrivals.fitted import ArrivalFit
+from monitor.models.arrivals.model import ArrivalFit
 from monitor.models.arrivals.rates import PRIOR_SALES
 from monitor.models.recapture.cells import TINY, Cells, RouteSales, by_dearest
 from monitor.models.recapture.comparing import fit_comparing, score_comparing
-from monitor.stats.means import Mean
+from monitor.stats.inference import Mean
 from monitor.support.arrays import Floats, Ints
 from monitor.support.compiler import compiled
 
@@ -56,7 +56,9 @@ class Recapture:
         """The same with so many times the customers for each class, in the periods when it is mostly shut."""
         is_open = self.cells.laid_out([fit.model.open_share for fit in self.fits]).mean(axis=1)
         period = self.cells.period
-        shares = np.column_stack([np.bincount(period, own) / np.maximum(np.bincount(period), 1) for own in is_open.T])
+        shares = np.column_stack(
+            [np.bincount(period, column) / np.maximum(np.bincount(period), 1) for column in is_open.T]
+        )
         scale = np.where(shares < _MOSTLY_SHUT, factor, 1.0)[period, None]
         return replace(self, rates=self.rates * scale, shoppers=np.cumsum(by_dearest(self.shoppers) * scale, axis=2))
 
@@ -77,17 +79,17 @@ def fit_recapture(route: Sequence[ArrivalFit]) -> Recapture | None:
         score = demand.score_at(rate)
     rate = float(np.clip(rate + score.value / slope, 0, 1))
     error = float(np.linalg.norm([score.error / slope, _MODEL_ERROR, _RELATIVE_ERROR * rate]))
-    found = Recapture(
+    recapture = Recapture(
         fits=fits, rate=Mean(rate, error), cells=demand.cells, rates=demand.rates, shoppers=demand.shoppers
     )
     if (
         not demand.shoppers.any()
         or score_comparing(demand.route_sales, demand.rates, demand.shoppers, rate).z < _COMPARING_Z
     ):
-        return found
+        return recapture
     compared = fit_comparing(demand.route_sales, demand.rates.sum(axis=2) + demand.shoppers[..., -1])
     return replace(
-        found,
+        recapture,
         rate=Mean(compared.rate, max(error, _COMPARING_ERROR)),
         comparing=compared.share,
         rates=compared.rates,
@@ -99,7 +101,7 @@ class _PrimaryDemand:
     """Arrays are [cell, flight, class]. It starts from each flight's own fit, which has the recaptured in it."""
 
     def __init__(self, fits: Sequence[ArrivalFit]) -> None:
-        self.route_sales, self.cells = (sales := RouteSales.of(fits)), sales.cells
+        self.route_sales, self.cells = (sales := RouteSales.from_fits(fits)), sales.cells
         self.rates = sales.cells.laid_out([fit.usual.rates * fit.intervals.is_observed[:, None] for fit in fits])
         self.shoppers = sales.cells.laid_out([fit.usual.shoppers * fit.intervals.is_observed[:, None] for fit in fits])
         self.multiplier: Floats = np.ones((sales.cells.day.max() + 1, len(fits), 1))
@@ -130,15 +132,15 @@ class _PrimaryDemand:
         self.rates *= move
         self.shoppers *= move
 
-        own, shopping = self.rates * closings.open_share, self.shoppers * closings.cheapest
-        sold, mean = _own_sales(period, self.route_sales.sold, own, shopping + recaptured)
+        fenced, shopping = self.rates * closings.open_share, self.shoppers * closings.cheapest
+        sold, mean = _own_sales(period, self.route_sales.sold, fenced, shopping + recaptured)
         mean /= self.level
         overall = (sold.sum(axis=0) + 1) / (mean.sum(axis=0) + 1)
         level = (sold + PRIOR_SALES) / (mean + PRIOR_SALES / overall)
         self.rates *= (level / self.level).take(period, axis=0)
         self.level = level
         if shopping.any():
-            sold, mean = _own_sales(period, self.route_sales.sold, shopping, own + recaptured).sum(axis=3)
+            sold, mean = _own_sales(period, self.route_sales.sold, shopping, fenced + recaptured).sum(axis=3)
             self.shoppers *= ((sold + TINY) / (mean + TINY))[period, :, None]
 
 
@@ -149,7 +151,9 @@ def _own_sales(group: Ints, sold: Floats, mean: Floats, others: Floats) -> Float
     for cell in range(len(group)):
         for flight in range(mean.shape[1]):
             for k in range(np.uint64(mean.shape[2])):
-                own = mean[cell, flight, k]
-                sums[0, group[cell], flight, k] += sold[cell, flight, k] * own / (own + others[cell, flight, k] + TINY)
-                sums[1, group[cell], flight, k] += own
+                flight_mean = mean[cell, flight, k]
+                sums[0, group[cell], flight, k] += (
+                    sold[cell, flight, k] * flight_mean / (flight_mean + others[cell, flight, k] + TINY)
+                )
+                sums[1, group[cell], flight, k] += flight_mean
     return sums

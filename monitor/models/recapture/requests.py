@@ -48,10 +48,11 @@ def route_requests(recapture: Recapture, first_day: int, random: np.random.Gener
             is_threshold=model.curve.is_threshold,
         )
         closes.append(opened.share)
-    open_until = cells.laid_out([np.maximum(own, cheaper_maximum(own)) for own in closes])
+    open_until = cells.laid_out([np.maximum(by_interval, cheaper_maximum(by_interval)) for by_interval in closes])
     demand = recapture.rates + by_dearest(recapture.shoppers)
     parts = [
-        _of_flight(recapture, flight, own, open_until, demand, first_day, random) for flight, own in enumerate(closes)
+        _draw_for_flight(recapture, flight, by_interval, open_until, demand, first_day, random)
+        for flight, by_interval in enumerate(closes)
     ]
     day, comes = (np.concatenate([vars(part)[name] for part in parts]) for name in ("day", "comes"))
     order = np.lexsort((-comes, day))
@@ -59,7 +60,7 @@ def route_requests(recapture: Recapture, first_day: int, random: np.random.Gener
     return RouteRequests(**{name: np.concatenate([vars(part)[name] for part in parts])[order] for name in names})
 
 
-def _of_flight(
+def _draw_for_flight(
     recapture: Recapture,
     flight: int,
     closes: Floats,
@@ -83,11 +84,11 @@ def _of_flight(
     compares = np.zeros(len(drawn.time), bool)
     if recapture.comparing:
         drawn, compares, comes_from = _find_comparers(recapture, flight, drawn, open_until, random)
-    own = (cell[drawn.interval], slice(None), drawn.fare_class)
-    is_open, count, flights = open_until[own] > drawn.time[:, None], len(drawn.time), len(recapture.fits)
+    place = (cell[drawn.interval], slice(None), drawn.fare_class)
+    is_open, count, flights = open_until[place] > drawn.time[:, None], len(drawn.time), len(recapture.fits)
     is_sold = is_open[:, flight]
-    sent = np.cumsum(rate * demand[own] * ~is_open / np.maximum(is_open.sum(axis=1, keepdims=True), 1), axis=1)
-    chosen = random.random(count) * (sent[:, -1] + demand[own][:, flight] + TINY)
+    sent = np.cumsum(rate * demand[place] * ~is_open / np.maximum(is_open.sum(axis=1, keepdims=True), 1), axis=1)
+    chosen = random.random(count) * (sent[:, -1] + demand[place][:, flight] + TINY)
     is_recaptured = is_sold & (chosen < sent[:, -1])
     is_flexible = is_recaptured | (random.random(count) < rate) | compares
     first = np.where(is_recaptured, (sent < chosen[:, None]).sum(axis=1), flight)

@@ -28,7 +28,7 @@ class Sample:
     log_scale: Floats
 
     @classmethod
-    def of(cls, seats: Ints, is_censored: Flags) -> "Sample":
+    def from_bookings(cls, seats: Ints, is_censored: Flags) -> "Sample":
         """From [departure, class] arrays, on a flat scale. A class shut from the start tells nothing."""
         seats, is_censored = np.ascontiguousarray(seats.T, np.int64), np.ascontiguousarray(is_censored.T)
         return cls(seats, is_censored, (~is_censored | (seats > 0)).astype(float), np.zeros(seats.shape))
@@ -78,7 +78,7 @@ class Prior:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fit:
+class CensoredFit:
     """`estimate` is [class, parameter], the posterior mode, and `covariance` the inverse of the curvature there."""
 
     power: float
@@ -115,7 +115,7 @@ class Assessment:
     ks_distance: Floats
 
 
-def fit_classes(sample: Sample) -> Fit:
+def fit_classes(sample: Sample) -> CensoredFit:
     """Fit every class alone, then again with priors from its neighbours, in the family that suits the series best."""
     seen = sample.count.sum(axis=1)
     mean = (sample.count * sample.seats).sum(axis=1) / np.maximum(seen, 1)
@@ -125,18 +125,18 @@ def fit_classes(sample: Sample) -> Fit:
     return best_family(sample, replace(alone, prior=_borrowed(sample, alone)))
 
 
-def best_family(sample: Sample, start: Fit) -> Fit:
+def best_family(sample: Sample, start: CensoredFit) -> CensoredFit:
     """Refit in each family and keep the likeliest."""
     fits = [_mode(sample, power, start.prior, start.estimate) for power in curves.FAMILIES.values()]
-    return max(fits, key=lambda fit: assess(sample, fit).log_likelihood)
+    return max(fits, key=lambda fit: assess_sample(sample, fit).log_likelihood)
 
 
-def refit(sample: Sample, start: Fit) -> Fit:
+def refit(sample: Sample, start: CensoredFit) -> CensoredFit:
     """The same family and prior on another sample."""
     return _mode(sample, start.power, start.prior, start.estimate)
 
 
-def _mode(sample: Sample, power: float, prior: Prior, start: Floats) -> Fit:
+def _mode(sample: Sample, power: float, prior: Prior, start: Floats) -> CensoredFit:
     estimate, covariance, is_converged = start.copy(), np.empty((len(start), 2, 2)), np.zeros(len(start), bool)
     curves.maximise(
         **sample.arguments(power),
@@ -146,10 +146,10 @@ def _mode(sample: Sample, power: float, prior: Prior, start: Floats) -> Fit:
         covariance=covariance,
         is_converged=is_converged,
     )
-    return Fit(power=power, prior=prior, estimate=estimate, covariance=covariance, is_converged=is_converged)
+    return CensoredFit(power=power, prior=prior, estimate=estimate, covariance=covariance, is_converged=is_converged)
 
 
-def assess(sample: Sample, fit: Fit, is_thorough: bool = True) -> Assessment:
+def assess_sample(sample: Sample, fit: CensoredFit, is_thorough: bool = True) -> Assessment:
     """How well a fit explains each observation. Only a thorough look gives the likelihood and the distance."""
     score, information = np.zeros(sample.seats.shape), np.zeros(sample.seats.shape)
     histogram = np.zeros((len(score), curves.FIT_BINS))
@@ -166,7 +166,7 @@ def assess(sample: Sample, fit: Fit, is_thorough: bool = True) -> Assessment:
     return Assessment(log_likelihood=total, score=score, information=information, ks_distance=distance)
 
 
-def _borrowed(sample: Sample, alone: Fit) -> Prior:
+def _borrowed(sample: Sample, alone: CensoredFit) -> Prior:
     """From the nearest classes that are seen well and sell a seat or more. It fades as a class's own evidence grows."""
     trust = np.minimum(sample.uncensored / WELL_SEEN, 1.0) ** 2
     ranks = np.arange(len(trust))

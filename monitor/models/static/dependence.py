@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from monitor.models.static.censored import WELL_SEEN, Assessment, Fit, Sample, assess, refit
+from monitor.models.static.censored import WELL_SEEN, Assessment, CensoredFit, Sample, assess_sample, refit
 from monitor.support.arrays import Floats
 
 _LEAST_CORRELATION = 0.06  # a weaker one moves no level by a seat, however surely a long history shows it
@@ -21,7 +21,7 @@ _MOST_ROUNDS, _SETTLED = 12, 0.01  # the move of a slope, in logs of demand for 
 class ConditionalFit:
     """`shift`, [class, departure], is what the classes below add to each log scale."""
 
-    fit: Fit
+    fit: CensoredFit
     shift: Floats
     is_converged: bool
 
@@ -34,12 +34,14 @@ def class_correlation(sample: Sample, assessment: Assessment) -> float:
     score = score / np.sqrt(np.einsum("kd,kd->k", score, score) / score.shape[1] + 1e-12)[:, None]
     every = (score.sum(axis=0) ** 2 - np.einsum("kd,kd->d", score, score)) / (len(score) * (len(score) - 1))
     neighbours = np.einsum("kd,kd->d", score[1:], score[:-1]) / (len(score) - 1)
-    found = [(float(one.mean()), float(one.std()) / np.sqrt(len(one))) for one in (every, neighbours)]
-    significant = [mean for mean, error in found if abs(mean) > max(_LEAST_CORRELATION, _LEAST_Z * error)]
+    estimates = [
+        (float(products.mean()), float(products.std()) / np.sqrt(len(products))) for products in (every, neighbours)
+    ]
+    significant = [mean for mean, error in estimates if abs(mean) > max(_LEAST_CORRELATION, _LEAST_Z * error)]
     return max(significant, key=abs, default=0.0)
 
 
-def fit_given_earlier_classes(sample: Sample, fit: Fit, assessment: Assessment) -> ConditionalFit:
+def fit_given_earlier_classes(sample: Sample, fit: CensoredFit, assessment: Assessment) -> ConditionalFit:
     """Refit each class with the mean residual of the classes below it as a covariate.
 
     On a busy day the low classes fill their limits, so the dearer ones are cut off just when their demand is high,
@@ -62,13 +64,13 @@ def fit_given_earlier_classes(sample: Sample, fit: Fit, assessment: Assessment) 
         shift = np.log1p(np.maximum(fit.power * slope * covariate, -_DEEPEST_DROP)) / fit.power
         shifted = replace(sample, log_scale=sample.log_scale + shift)
         fit = refit(shifted, fit)
-        assessment = assess(shifted, fit, is_thorough=False)
+        assessment = assess_sample(shifted, fit, is_thorough=False)
         if is_converged := bool(np.abs(step).max() < _SETTLED):
             break
     return ConditionalFit(fit=fit, shift=shift, is_converged=is_converged)
 
 
-def _mean_residual_below(sample: Sample, fit: Fit, assessment: Assessment) -> Floats:
+def _mean_residual_below(sample: Sample, fit: CensoredFit, assessment: Assessment) -> Floats:
     """[class, departure], centred. These are generalised residuals: a censored z stands for its mean beyond that point,
     the inverse Mills ratio, and counts for its share of a whole observation's information."""
     median, spread = fit.median[:, None], fit.spread[:, None]

@@ -6,14 +6,24 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from monitor.core.bounds import UNLIMITED_FACTOR
+from monitor.core.series import HORIZON_DAYS, Series
+from monitor.core.settings import Settings
 from monitor.models import calendar
 from monitor.models.effects import Effects, next_effects
 from monitor.models.static import curves
-from monitor.models.static.censored import Assessment, Fit, Sample, assess, best_family, fit_classes, refit
+from monitor.models.static.censored import (
+    Assessment,
+    CensoredFit,
+    Sample,
+    assess_sample,
+    best_family,
+    fit_classes,
+    refit,
+)
 from monitor.models.static.dependence import class_correlation, fit_given_earlier_classes
-from monitor.models.static.distributions import Distributions
-from monitor.models.static.kaplan_meier import kaplan_meier
-from monitor.stats.serial import serial_inflation
+from monitor.models.static.distributions import Distributions, kaplan_meier
+from monitor.stats.inference import serial_inflation
 from monitor.support.arrays import Flags, Floats, Ints
 
 _MAX_ROUNDS = 8  # of the calendar and the curves in turn; two or three are usual
@@ -30,7 +40,7 @@ class DemandModel:
     """`log_scale` and `future_log_scale` are [day, class]. `steps` are the departures at which demand shifted."""
 
     sample: Sample
-    fit: Fit
+    fit: CensoredFit
     assessment: Assessment
     future_log_scale: Floats
     effects: frozenset[str]
@@ -106,8 +116,10 @@ class DemandModel:
     def ks_distance(self) -> Floats:
         """Per class, the largest gap between the fitted and the observed distribution function."""
         if self.shift is not None:
-            return assess(replace(self.sample, log_scale=self.sample.log_scale + self.shift), self.fit).ks_distance
-        return assess(self.sample if self.effects else self.sample.counted(), self.fit).ks_distance
+            return assess_sample(
+                replace(self.sample, log_scale=self.sample.log_scale + self.shift), self.fit
+            ).ks_distance
+        return assess_sample(self.sample if self.effects else self.sample.counted(), self.fit).ks_distance
 
     def unconstrained_demand(self) -> Ints:
         """[4, departure, class]: equally likely demands, given what each departure sold."""
@@ -148,10 +160,10 @@ def fit_demand(
     `covariate` is the log of the airline's own levels. Where it predicts demand beyond the calendar, the airline
     knows something that the model would otherwise count against it.
     """
-    sample = Sample.of(seats, is_censored)
+    sample = Sample.from_bookings(seats, is_censored)
     fit = fit_classes(sample.counted())
-    assessment = assess(sample, fit, is_thorough=False)
-    candidates = calendar.calendar_of(days, future_days)
+    assessment = assess_sample(sample, fit, is_thorough=False)
+    candidates = calendar.build_calendar(days, future_days)
     effects = Effects.none(seats.shape[1], len(days), len(future_days))
     is_settled = True
     for round_number in range(1, _MAX_ROUNDS + 1):
@@ -165,7 +177,7 @@ def fit_demand(
         )
         if not effects.names and not sample.log_scale.any():
             break
-        log_scale = effects.own + effects.common
+        log_scale = effects.by_class + effects.common
         moved = np.vdot(np.square(log_scale - sample.log_scale), assessment.information) / (
             assessment.information.sum() + 1e-9
         )
@@ -173,7 +185,7 @@ def fit_demand(
         is_settled = bool(moved < _SETTLED**2)
         is_last = is_settled or round_number == _MAX_ROUNDS
         fit = best_family(sample, fit) if is_last else refit(sample, fit)
-        assessment = assess(sample, fit, is_thorough=False)
+        assessment = assess_sample(sample, fit, is_thorough=False)
         if is_last:
             break
     # No day is forecast beyond the range of those seen.
@@ -201,3 +213,38 @@ def _shuffle(classes: int, departures: int) -> Ints:
     turn = np.random.default_rng(0).integers(0, 4, (departures, classes))
     cells = np.arange(classes) * departures + np.arange(departures)[:, None]
     return 4 * cells + (turn + np.arange(4)[:, None, None]) % 4
+
+
+@dataclass(frozen=True)
+class StaticFit:
+    series: Series
+    model: DemandModel
+
+
+def fit_static(series: Series, as_of: int, settings: Settings) -> StaticFit:
+    """With a calendar that reaches the weeks of the advice."""
+    ahead, series = as_of + np.arange(1, HORIZON_DAYS + 1), _uncapped(series)
+    return StaticFit(series, fit_demand_model(series, len(series.days), ahead, settings.demand_model == "parametric"))
+
+
+def _uncapped(series: Series) -> Series:
+    """With no record of control, bookings far past the capacity were not cut off by it, so they are the demand."""
+    is_past = series.nest_bookings[:, -1] > UNLIMITED_FACTOR * series.capacity
+    if series.control != "unknown" or not is_past.any() or series.is_closed.any():
+        return series
+    return replace(series, demand=np.maximum(series.demand, series.bookings))
+
+
+def fit_demand_model(series: Series, departures: int, future_days: Ints, is_parametric: bool) -> DemandModel:
+    """The model from the first `departures` only. True demand, where it is given, takes the place of bookings."""
+    seats, is_censored, demand = (
+        series.bookings[:departures],
+        series.is_censored[:departures],
+        series.demand[:departures],
+    )
+    if demand.max() >= 0:
+        seats, is_censored = np.where(demand >= 0, demand, seats), is_censored & (demand < 0)
+    # The dearer half of the nests, since the lower ones are often capped by the aircraft.
+    held = series.protection[:departures, : len(series.classes) // 2].sum(axis=1)
+    model = fit_demand(series.days[:departures], seats, is_censored, future_days, np.log(held + 1.0), is_parametric)
+    return replace(model, has_groups=series.groups[:departures].sum(axis=0) > 0)

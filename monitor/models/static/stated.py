@@ -65,13 +65,13 @@ def stated_demand(
             upper_quantile=lambda probability: mean - sd * special.ndtri(probability),
         )
     cut = np.where(sd > 0, mean / np.maximum(sd, 1e-12), 40.0)
-    kept = special.ndtr(cut)
-    hazard = np.exp(-(cut**2) / 2) / np.sqrt(2 * np.pi) / kept
+    share_below = special.ndtr(cut)
+    hazard = np.exp(-(cut**2) / 2) / np.sqrt(2 * np.pi) / share_below
     return StatedDemand(
-        survival=np.minimum(survival / kept[:, None], 1.0),
+        survival=np.minimum(survival / share_below[:, None], 1.0),
         means=mean + sd * hazard,
         sds=sd * np.sqrt(1 - cut * hazard - hazard**2),
-        upper_quantile=lambda probability: mean - sd * special.ndtri(probability * kept),
+        upper_quantile=lambda probability: mean - sd * special.ndtri(probability * share_below),
     )
 
 
@@ -102,9 +102,13 @@ def _counts(survival: Floats, means: Floats, sds: Floats) -> StatedDemand:
 def _empirical(samples: Sequence[Sequence[float]] | None, classes: int, seats: Floats) -> StatedDemand:
     if samples is None or len(samples) != classes:
         raise InputError(f"The empirical distribution needs samples: observed demands for each of {classes} classes.")
-    observed = [np.sort(np.floor(_parameters("samples", one, max(len(one), 1), "empirical") + 0.5)) for one in samples]
-    survival = np.array([1 - np.searchsorted(one, seats) / len(one) for one in observed])
-    return _counts(survival, np.array([one.mean() for one in observed]), np.array([one.std() for one in observed]))
+    observed = [
+        np.sort(np.floor(_parameters("samples", sample, max(len(sample), 1), "empirical") + 0.5)) for sample in samples
+    ]
+    survival = np.array([1 - np.searchsorted(sample, seats) / len(sample) for sample in observed])
+    return _counts(
+        survival, np.array([sample.mean() for sample in observed]), np.array([sample.std() for sample in observed])
+    )
 
 
 def _parameters(label: str, values: Sequence[float] | None, count: int, distribution: str) -> Floats:

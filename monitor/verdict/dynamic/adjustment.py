@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline
 
 from monitor.advice.changes import Change, scale_cells
 from monitor.policy.priced_fit import PricedFit
-from monitor.stats.means import Mean, mean_of
+from monitor.stats.inference import Mean, estimate_mean
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.dynamic.replay import Replay
 from monitor.verdict.finding import Z_90
@@ -31,14 +31,14 @@ _WINDOWS = 3  # of the booking horizon, with equal shares of the demand
 
 
 @dataclass(frozen=True)
-class Response:
+class GainCurve:
     """`gains[factor, departure]` over the replay as run, for each of FACTORS. `days` are the departures'."""
 
     gains: Floats
     days: Ints
 
-    def __getitem__(self, departures: Flags | slice) -> "Response":
-        return Response(self.gains[:, departures], self.days[departures])
+    def __getitem__(self, departures: Flags | slice) -> "GainCurve":
+        return GainCurve(self.gains[:, departures], self.days[departures])
 
     def at(self, percent: int) -> Floats:
         return _SPLINE[percent - _PERCENTS[0]] @ self.gains
@@ -72,7 +72,7 @@ class Block:
 class Adjustment:
     """Gains are money per departure. `by_weekday` has an adjustment for each weekday, if they differ clearly."""
 
-    response: Response
+    response: GainCurve
     percent: int
     gain: Mean
     by_weekday: dict[int, int]
@@ -84,25 +84,25 @@ def pays(gain: Mean, least: float) -> bool:
     return gain.value >= least and gain.value > Z_90 * gain.error
 
 
-def adjustment_of(fitted: PricedFit, replay: Replay, scored: Ints) -> Adjustment:
+def choose_adjustment(fitted: PricedFit, replay: Replay, scored: Ints) -> Adjustment:
     gains = np.array([replay.gain(factor)[scored] for factor in FACTORS])
-    response, weekdays = Response(gains, fitted.series.days[scored]), fitted.series.weekdays[scored]
+    response, weekdays = GainCurve(gains, fitted.series.days[scored]), fitted.series.weekdays[scored]
     overall, by_day, percents = response.cross_fitted, np.zeros(len(scored)), {}
     for weekday in np.unique(weekdays).tolist():
-        own = response[weekdays == weekday]
-        by_day[weekdays == weekday] = own.cross_fitted
-        percents[weekday] = own.best_percent
-    differ = mean_of(by_day - overall).z > _PART_Z
+        day_curve = response[weekdays == weekday]
+        by_day[weekdays == weekday] = day_curve.cross_fitted
+        percents[weekday] = day_curve.best_percent
+    differ = estimate_mean(by_day - overall).z > _PART_Z
     return Adjustment(
         response=response,
         percent=response.best_percent,
-        gain=mean_of(overall),
+        gain=estimate_mean(overall),
         by_weekday=percents if differ else {},
-        weekday_gain=mean_of(by_day) if differ else None,
+        weekday_gain=estimate_mean(by_day) if differ else None,
     )
 
 
-def blocks_of(fitted: PricedFit, replay: Replay, scored: Ints, percent: int) -> list[Block]:
+def find_blocks(fitted: PricedFit, replay: Replay, scored: Ints, percent: int) -> list[Block]:
     """The parts of the horizon and of the nest that clearly want another adjustment than `percent`.
 
     Each is tried in turn, with those found so far in place.
@@ -119,7 +119,7 @@ def blocks_of(fitted: PricedFit, replay: Replay, scored: Ints, percent: int) -> 
         tried = [np.where(_is_inside(fitted, window, nests), factors * factor, factors) for factor in _BLOCK_FACTORS]
         gains = np.array([replay.gain(turned)[scored] for turned in tried])
         best = int(gains.sum(axis=1).argmax())
-        if (added := mean_of(gains[best] - gain_so_far)).z > _PART_Z:
+        if (added := estimate_mean(gains[best] - gain_so_far)).z > _PART_Z:
             block_percent = round((100 + percent) * _BLOCK_FACTORS[best]) - 100
             blocks.append(Block(steps=window, nests=nests, percent=block_percent, gain=added.value))
             factors, gain_so_far = tried[best], gains[best]

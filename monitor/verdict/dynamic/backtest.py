@@ -6,12 +6,11 @@ import numpy as np
 
 from monitor.advice.changes import SCALE, Advice
 from monitor.models.arrivals.fit import Data, fit_arrivals
-from monitor.models.calendar import calendar_of
+from monitor.models.calendar import build_calendar
 from monitor.policy.priced_fit import PricedFit
 from monitor.support.arrays import Floats
-from monitor.verdict.dynamic.adjustment import advise_blocks, blocks_of
-from monitor.verdict.dynamic.pricing import Pricing
-from monitor.verdict.dynamic.remedy import replay_advice, split_by_percent
+from monitor.verdict.dynamic.adjustment import advise_blocks, find_blocks
+from monitor.verdict.dynamic.loss import Pricing, replay_advice, split_by_percent
 from monitor.verdict.dynamic.replay import Replay
 from monitor.verdict.dynamic.systems import LimitSystem
 from monitor.verdict.finding import Backtest, backtest_size
@@ -35,7 +34,7 @@ def backtest(
             gains[is_in] = response[is_in].at(response[earlier][is_in[earlier]].best_percent)
     else:
         percent = response[earlier].best_percent
-        blocks = blocks_of(fitted, replay, scored[earlier], percent)
+        blocks = find_blocks(fitted, replay, scored[earlier], percent)
         gains = replay_advice(fitted, pricing, advise_blocks(fitted, percent, blocks))
     predicted = 100 * float(gains[earlier].sum()) / max(float(replay.as_run[scored[earlier]].sum()), 1e-9)
     tested = Backtest.from_gains(
@@ -49,10 +48,12 @@ def _refitted_gains(
     fitted: PricedFit, system: LimitSystem, replay: Replay, split: int, frat5: tuple[float, ...]
 ) -> Floats:
     series, intervals = fitted.series, fitted.intervals
-    news = fitted.foresight.flown_news
-    earlier, calendar = intervals.between(0, split), calendar_of(series.days[:split], series.days[split:])
-    model = fit_arrivals(Data.from_history(series.history, earlier, calendar, series.usual_fares, frat5, news[:split]))
-    later = model.future_scale * np.exp(model.foresight * news[split:, None])
+    covariate = fitted.prior_forecast.flown_covariate
+    earlier, calendar = intervals.between(0, split), build_calendar(series.days[:split], series.days[split:])
+    model = fit_arrivals(
+        Data.from_history(series.history, earlier, calendar, series.usual_fares, frat5, covariate[:split])
+    )
+    later = model.future_scale * np.exp(model.covariate_weight * covariate[split:, None])
     inventory = replace(fitted.inventory, scale=np.vstack([model.scale, later]))
     believed = replace(inventory, timeline=replay.departures.timeline).for_sale(model.curve)
     return replace(replay, departures=believed).revenue(system.best_rule(model.curve, inventory)) - replay.as_run

@@ -10,8 +10,8 @@ from monitor.models.arrivals.cancellations import stops_short
 from monitor.policy.priced_fit import PricedFit
 from monitor.policy.selling import Sales
 from monitor.support.text import in_words
-from monitor.verdict.caveats import not_converged, of_undated_cancellations, percent
-from monitor.verdict.dynamic.pricing import Pricing
+from monitor.verdict.caveats import warn_of_convergence, warn_of_undated_cancellations, word_share
+from monitor.verdict.dynamic.loss import Pricing
 from monitor.verdict.dynamic.replay import Replay
 from monitor.verdict.finding import Caveat
 
@@ -22,14 +22,14 @@ _BORROWED_SHARE = 0.3  # of a class's demand: past this, its rate is as much a g
 _MORE_OPEN = 0.1  # of the intervals: opening such a class for less cannot carry the gain
 
 
-def caveats_of(fitted: PricedFit, pricing: Pricing, settings: Settings) -> Iterator[Caveat]:
+def list_replay_caveats(fitted: PricedFit, pricing: Pricing, settings: Settings) -> Iterator[Caveat]:
     could_fill = bool((pricing.as_run.open_share < fitted.intervals.is_on_sale).any())
     has_gain = pricing.loss.percent(pricing.loss.low) >= settings.materiality_pct
-    yield from of_snapshots(fitted)
-    yield from _of_replay(fitted, pricing.replay)
-    yield from of_undated_cancellations(fitted.series, could_fill)
-    yield from _of_demand(fitted, pricing.advised)
-    yield from _of_willingness(fitted, settings.frat5, has_gain)
+    yield from warn_of_snapshots(fitted)
+    yield from _warn_of_replay(fitted, pricing.replay)
+    yield from warn_of_undated_cancellations(fitted.series, could_fill)
+    yield from _warn_of_demand(fitted, pricing.advised)
+    yield from _warn_of_willingness(fitted, settings.frat5, has_gain)
     if settings.demand_model != "parametric":
         yield Caveat(
             "demand_model_unused",
@@ -39,7 +39,7 @@ def caveats_of(fitted: PricedFit, pricing: Pricing, settings: Settings) -> Itera
         )
 
 
-def _of_willingness(fitted: PricedFit, frat5: tuple[float, ...], has_gain: bool) -> Iterator[Caveat]:
+def _warn_of_willingness(fitted: PricedFit, frat5: tuple[float, ...], has_gain: bool) -> Iterator[Caveat]:
     """A stated curve can show a gain, if nobody buys above the cheapest class. It cannot show that there is none."""
     model, classes = fitted.model, fitted.series.classes
     if not (model.shoppers and model.is_willingness_assumed):
@@ -60,7 +60,7 @@ def _of_willingness(fitted: PricedFit, frat5: tuple[float, ...], has_gain: bool)
     )
 
 
-def of_snapshots(fitted: PricedFit) -> Iterator[Caveat]:
+def warn_of_snapshots(fitted: PricedFit) -> Iterator[Caveat]:
     intervals = fitted.intervals
     # Net of cancellations, whose seats may well be sold again before the next snapshot.
     past_limit = (nested(intervals.change) - intervals.availability) * intervals.is_on_sale
@@ -70,7 +70,7 @@ def of_snapshots(fitted: PricedFit) -> Iterator[Caveat]:
         yield Caveat(
             name="beyond_limits",
             value=beyond,
-            message=f"{percent(beyond)} of seats were sold beyond the limits of the snapshot before, so limits also "
+            message=f"{word_share(beyond)} of seats were sold beyond the limits of the snapshot before, so limits also "
             "moved between snapshots. "
             + ("No finding is raised. " if is_common else "The loss is understated. ")
             + "Export a snapshot each time the limits are reset.",
@@ -90,18 +90,19 @@ def of_snapshots(fitted: PricedFit) -> Iterator[Caveat]:
         yield Caveat(
             "missing_snapshots",
             unseen,
-            f"{percent(unseen)} of the intervals between checkpoints lack a snapshot at one end. Their bookings are "
+            f"{word_share(unseen)} of the intervals between checkpoints lack a snapshot at one end. Their bookings are "
             "the model's, so the loss is less sure than it looks.",
         )
 
 
-def _of_replay(fitted: PricedFit, replay: Replay) -> Iterator[Caveat]:
+def _warn_of_replay(fitted: PricedFit, replay: Replay) -> Iterator[Caveat]:
     series = fitted.series
     if series.diagnostics.capped:
         yield Caveat(
             "capped_availability",
             series.diagnostics.capped,
-            f"For {percent(series.diagnostics.capped)} of the classes on sale, the archive shows that they were open "
+            f"For {word_share(series.diagnostics.capped)} of the classes on sale, the archive shows that they were "
+            "open "
             "but not how many seats they had. The loss is approximate, and no adjustment or change to the limits in "
             "force can be priced. Export booking_limit, or availability without a cap.",
         )
@@ -113,13 +114,13 @@ def _of_replay(fitted: PricedFit, replay: Replay) -> Iterator[Caveat]:
         yield Caveat(
             "replay_mismatch",
             error,
-            f"Replayed under their own limits, the departures earn {percent(abs(error))} "
+            f"Replayed under their own limits, the departures earn {word_share(abs(error))} "
             f"{'more' if error > 0 else 'less'} than they did, so the loss is approximate. Check that the snapshots "
             "hold the limits that were in force.",
         )
 
 
-def _of_demand(fitted: PricedFit, advised: Sales) -> Iterator[Caveat]:
+def _warn_of_demand(fitted: PricedFit, advised: Sales) -> Iterator[Caveat]:
     model, is_observed = fitted.model, fitted.intervals.is_observed
     by_step = model.borrowed[model.periods.of_step]
     share = (by_step * model.curve.requests).sum(axis=0) / (model.curve.requests.sum(axis=0) + 1e-9)
@@ -136,4 +137,4 @@ def _of_demand(fitted: PricedFit, advised: Sales) -> Iterator[Caveat]:
             "in steps.",
         )
     if not model.is_converged:
-        yield not_converged()
+        yield warn_of_convergence()

@@ -10,9 +10,9 @@ import numpy as np
 from monitor.core.intervals import Intervals, Timeline, nested
 from monitor.models.arrivals.curve import BookingCurve, Expected
 from monitor.models.arrivals.fit import Data, refit_curve
-from monitor.models.arrivals.fitted import ArrivalFit
+from monitor.models.arrivals.model import ArrivalFit
 from monitor.models.arrivals.requests import requests_given
-from monitor.models.calendar import calendar_of
+from monitor.models.calendar import build_calendar
 from monitor.policy.selling import Departures, Rule
 from monitor.support.arrays import Flags, Floats, Ints, row_sums
 from monitor.verdict.finding import Comparison
@@ -34,15 +34,15 @@ _ODD_SEATS = 2  # of NEARLY_FULL: a party that does not fit in so few goes away,
 def check_arrivals(fit: ArrivalFit, count: int, frat5: tuple[float, ...]) -> list[Comparison]:
     series, split = fit.series, len(fit.series.days) - count
     earlier = fit.intervals.between(0, split)
-    calendar = calendar_of(series.days[:split], series.days[:0])
+    calendar = build_calendar(series.days[:split], series.days[:0])
     curve = refit_curve(Data.from_history(series.history, earlier, calendar, series.usual_fares, frat5), fit.model)
-    later = Later.of(fit, count, fit.pace[len(earlier.departure) :])
+    later = HeldOut.from_fit(fit, count, fit.pace[len(earlier.departure) :])
     usual = curve.expected(later.intervals, fit.model.scale[split:])
     return compare_at_any_level(later.observed, lambda level: later.predict(usual, level))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Later:
+class HeldOut:
     """The later departures' intervals, with nothing in those that were not observed or that open a departure.
 
     `room` is the availability as recorded, and not as the sales that are being checked have corrected it.
@@ -60,7 +60,7 @@ class Later:
     shows_room: bool
 
     @classmethod
-    def of(cls, fit: ArrivalFit, count: int, pace: Floats) -> "Later":
+    def from_fit(cls, fit: ArrivalFit, count: int, pace: Floats) -> "HeldOut":
         total = len(fit.series.days)
         intervals, rows = fit.intervals.between(total - count, total), slice(fit.intervals.offsets[total - count], None)
         is_counted = (intervals.is_observed & ~intervals.is_opening)[:, None]
@@ -87,7 +87,7 @@ class Later:
     def _is_dear(self) -> Flags:
         """Above the mean fare sold at that step."""
         step = self.intervals.last_step
-        revenue, seats = (np.bincount(step, own.sum(axis=1)) for own in (self.sold * self.fares, self.sold))
+        revenue, seats = (np.bincount(step, values.sum(axis=1)) for values in (self.sold * self.fares, self.sold))
         return self.fares > (revenue / np.maximum(seats, 1))[step, None]
 
     def _outcomes(self, sold: Ints) -> Outcomes:
@@ -125,7 +125,7 @@ class Later:
             is_on_sale=np.repeat(self.intervals.is_on_sale, 2, axis=0),
             authorised=room[:, 0],
         )
-        doubled = Expected(**{name: np.repeat(own, 2, axis=0) for name, own in vars(expected).items()})
+        doubled = Expected(**{name: np.repeat(values, 2, axis=0) for name, values in vars(expected).items()})
         doubled = doubled.times(step * (room[:, 0] > 0))
         staying = replace(self.curve, cancel_chance=0 * self.curve.cancel_chance)
         departures = Departures(

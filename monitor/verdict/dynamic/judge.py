@@ -10,30 +10,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.core.settings import Settings
-from monitor.evidence.moving import Margins
+from monitor.evidence.seat_values import Margins
 from monitor.policy.priced_fit import PricedFit
-from monitor.policy.route_selling import Flight
-from monitor.verdict.dynamic.adjustment import Adjustment, blocks_of, pays
+from monitor.policy.route_selling import RouteFlight
+from monitor.verdict.context import AuditContext
+from monitor.verdict.dynamic.adjustment import Adjustment, find_blocks, pays
+from monitor.verdict.dynamic.advice import Symptoms
 from monitor.verdict.dynamic.backtest import backtest
-from monitor.verdict.dynamic.caveats import caveats_of
+from monitor.verdict.dynamic.caveats import list_replay_caveats
 from monitor.verdict.dynamic.check import check_arrivals
-from monitor.verdict.dynamic.faults import Symptoms
 from monitor.verdict.dynamic.followup import follow_up
-from monitor.verdict.dynamic.loss import materiality_p_value
-from monitor.verdict.dynamic.margin_test import inflation_by_nest, significance_of
-from monitor.verdict.dynamic.pricing import Pricing, horizon_of, price
-from monitor.verdict.dynamic.protections import regime_start, usual_distance
-from monitor.verdict.dynamic.remedy import follow_advice, price_advice
-from monitor.verdict.dynamic.replay import opportunity_of
-from monitor.verdict.dynamic.schedule import Schedule, schedule_of
+from monitor.verdict.dynamic.loss import Pricing, build_horizon, follow_advice, materiality_p_value, price, price_advice
+from monitor.verdict.dynamic.margin_test import assess_margins, inflation_by_nest
+from monitor.verdict.dynamic.protections import find_change_point, usual_distance
+from monitor.verdict.dynamic.replay import replay_opportunity
+from monitor.verdict.dynamic.schedule import Schedule, solve_schedule
 from monitor.verdict.dynamic.systems import FixedLimits, LimitSystem, MovingLimits
 from monitor.verdict.dynamic.tables import tabulate_dynamic
-from monitor.verdict.finding import Diagnosis, Finding, Opportunity, backtest_size
+from monitor.verdict.finding import CONFIRMING_LEVEL, Diagnosis, Finding, Opportunity, Significance, backtest_size
 from monitor.verdict.judgement import Judgement, NestTests, ReplayedFlight, conclude, find_earlier_advice
 from monitor.verdict.model_check import ModelCheck, later_count
-from monitor.verdict.night import Night
 from monitor.verdict.overbooking import Overbooking, judge_overbooking
-from monitor.verdict.significance import CONFIRMING_LEVEL, Significance
 from monitor.verdict.tables import Columns
 
 _MOST_ALLOWANCE_PCT = 0.75  # so that a loss of twice this, which is costly by any standard, still stands out
@@ -52,20 +49,22 @@ class Replayed:
     opportunity: Opportunity
 
 
-def judge_dynamic(fitted: PricedFit, margins: Margins, night: Night) -> Judgement:
-    series, settings = fitted.original, night.settings
+def judge_dynamic(fitted: PricedFit, margins: Margins, context: AuditContext) -> Judgement:
+    series, settings = fitted.original, context.settings
     system = MovingLimits(fitted) if series.control == "moving" else FixedLimits(fitted)
-    replayed = replay_series(fitted, margins, system, night.start_of(series, regime_start(fitted, system.protections)))
+    replayed = replay_series(
+        fitted, margins, system, context.choose_start(series, find_change_point(fitted, system.protections))
+    )
     pricing, loss = replayed.pricing, replayed.pricing.loss
     unseen = later_count(len(series.days))
     comparisons = check_arrivals(fitted, unseen, settings.frat5) if unseen else []
     check = ModelCheck.from_comparisons(comparisons, has_fences=not fitted.model.shoppers)
-    overbooking, schedule = plan_coming_weeks(replayed, night) if check.has_evidence else (None, None)
+    overbooking, schedule = plan_coming_weeks(replayed, context) if check.has_evidence else (None, None)
 
     has_gain = check.has_evidence and len(series.classes) > 1 and loss.percent(loss.amount) >= settings.materiality_pct
     diagnosis = advise(replayed, schedule, settings) if has_gain and schedule else Diagnosis()
     is_long = backtest_size(len(pricing.scored), len(series.days)) > 0
-    earlier_advice = find_earlier_advice(series, night)
+    earlier_advice = find_earlier_advice(series, context)
     draft = Finding(
         series=series,
         start=replayed.start,
@@ -74,13 +73,13 @@ def judge_dynamic(fitted: PricedFit, margins: Margins, night: Night) -> Judgemen
         diagnosis=diagnosis,
         backtest=backtest(fitted, system, pricing, diagnosis.advice, settings.frat5) if has_gain and is_long else None,
         follow_up=follow_up(fitted, system.protections, margins, earlier_advice) if earlier_advice else None,
-        caveats=list(caveats_of(fitted, pricing, settings)),
+        caveats=list(list_replay_caveats(fitted, pricing, settings)),
         opportunity=replayed.opportunity,
         demand_effects=fitted.model.effects,
         basis="modelled" if fitted.model.shoppers else "counted",
         columns=describe_customers(fitted),
     )
-    finding = conclude(draft, check, night, has_gain=has_gain)
+    finding = conclude(draft, check, context, has_gain=has_gain)
     if not check.is_model_ok:
         overbooking, schedule = None, None
     return complete_judgement(finding, replayed, overbooking, schedule, settings)
@@ -94,19 +93,19 @@ def replay_series(fitted: PricedFit, margins: Margins, system: LimitSystem, star
         system=system,
         start=start,
         pricing=pricing,
-        significance=significance_of(fitted, margins, start),
-        opportunity=opportunity_of(fitted, pricing.replay),
+        significance=assess_margins(fitted, margins, start),
+        opportunity=replay_opportunity(fitted, pricing.replay),
     )
 
 
-def plan_coming_weeks(replayed: Replayed, night: Night) -> tuple[Overbooking | None, Schedule]:
+def plan_coming_weeks(replayed: Replayed, context: AuditContext) -> tuple[Overbooking | None, Schedule]:
     """The best top limits, and the best protections under them."""
     fitted, system = replayed.fitted, replayed.system
-    horizon = horizon_of(fitted, replayed.pricing)
-    overbooking = judge_overbooking(fitted.series, fitted.inventory.final, horizon, night.settings)
+    horizon = build_horizon(fitted, replayed.pricing)
+    overbooking = judge_overbooking(fitted.series, fitted.inventory.final, horizon, context.settings)
     authorised = overbooking.authorised if overbooking else None
     return overbooking, system.advise(
-        schedule_of(fitted, system.protections, night.future_days, replayed.start, authorised)
+        solve_schedule(fitted, system.protections, context.future_days, replayed.start, authorised)
     )
 
 
@@ -136,7 +135,7 @@ def advise(replayed: Replayed, schedule: Schedule, settings: Settings) -> Diagno
         significance=replayed.significance,
         adjustment=pricing.adjustment,
         percent=percent,
-        blocks=blocks_of(fitted, pricing.replay, pricing.scored, percent) if has_blocks else [],
+        blocks=find_blocks(fitted, pricing.replay, pricing.scored, percent) if has_blocks else [],
         schedule=schedule,
         loss=pricing.loss.amount,
         least_gain=least_gain,
@@ -196,7 +195,7 @@ def _keep_flight(finding: Finding, replayed: Replayed, settings: Settings) -> Re
         distance = np.array([usual_distance(fitted, system.protections, replayed.start, day) for day in weekdays])
     return ReplayedFlight(
         fitted=fitted,
-        flight=Flight(
+        flight=RouteFlight(
             inventory=replace(fitted.inventory, timeline=pricing.replay.departures.timeline),
             days=fitted.series.days,
             ends=curve.days_before[fitted.intervals.last_step],

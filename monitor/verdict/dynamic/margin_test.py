@@ -9,19 +9,18 @@ where it was the cheapest open, only an excess. Departures are the independent u
 import numpy as np
 from scipy.special import stdtr
 
-from monitor.evidence.moving import Margins
+from monitor.evidence.seat_values import Margins
 from monitor.policy.priced_fit import PricedFit
-from monitor.stats.means import mean_of
-from monitor.stats.serial import serial_inflation
+from monitor.stats.inference import estimate_mean, serial_inflation
 from monitor.support.arrays import Flags, Floats, Ints
-from monitor.verdict.significance import OneSided, Significance
+from monitor.verdict.finding import OneSided, Significance
 
 _FEWEST_DEPARTURES = 5  # with fewer, Student's t leans too hard on sums that are far from normal
 # How the chance of a false alarm is shared out among the groups tested (weighted Bonferroni).
 _OVERALL_SHARE, _WEEKDAY_SHARE, _PACE_SHARE, _NEST_SHARE = 0.5, 0.15, 0.2, 0.15
 
 
-def significance_of(fitted: PricedFit, margins: Margins, start: int) -> Significance:
+def assess_margins(fitted: PricedFit, margins: Margins, start: int) -> Significance:
     series, intervals = fitted.series, fitted.intervals
     steps = len(series.history.days_before)
     interval = np.searchsorted(
@@ -43,7 +42,7 @@ def significance_of(fitted: PricedFit, margins: Margins, start: int) -> Signific
         (_NEST_SHARE, nests),
     ]
     over, under = (
-        min(1.0, *(one.towards(is_over) * len(tests) / share for share, tests in families for one in tests))
+        min(1.0, *(test.towards(is_over) * len(tests) / share for share, tests in families for test in tests))
         for is_over in (True, False)
     )
     return Significance(
@@ -58,13 +57,13 @@ def significance_of(fitted: PricedFit, margins: Margins, start: int) -> Signific
 
 def inflation_by_nest(margins: Margins, start: int, nests: int) -> Floats:
     """By how much serial correlation widens the variance of a mean of each nest's seat values, where it refused."""
-    found = np.ones(nests)
+    inflation = np.ones(nests)
     for nest in range(nests):
         is_in = margins.is_refused & (margins.nest == nest) & (margins.departure >= start)
         if is_in.any():
             sums = _by_departure(margins.departure[is_in], (margins.seat_value - margins.next_fare)[is_in])
-            found[nest] = serial_inflation((sums - sums.mean())[:, None])
-    return found
+            inflation[nest] = serial_inflation((sums - sums.mean())[:, None])
+    return inflation
 
 
 def _by_departure(departure: Ints, excess: Floats) -> Floats:
@@ -76,7 +75,7 @@ def _test(margins: Margins, rows: Ints) -> OneSided:
     excess, departure = margins.seat_value[rows] - margins.next_fare[rows], margins.departure[rows]
     is_refused, is_shut = margins.is_refused[rows], margins.is_shut[rows]
     reached, shut, open_ = (
-        _student(departure[own], excess[own]) for own in (is_refused & ~is_shut, is_shut, ~is_refused)
+        _student(departure[is_kind], excess[is_kind]) for is_kind in (is_refused & ~is_shut, is_shut, ~is_refused)
     )
     return OneSided(over=min(2 * reached.over, 2 * shut.over, 1.0), under=min(2 * reached.under, 2 * open_.under, 1.0))
 
@@ -86,7 +85,7 @@ def _student(departure: Ints, excess: Floats) -> OneSided:
     sums = _by_departure(departure, excess)
     if len(sums) < _FEWEST_DEPARTURES:
         return OneSided()
-    mean = mean_of(sums)
+    mean = estimate_mean(sums)
     # Seats that all flew empty have no spread. One departure unlike the rest would give them this much.
     t = mean.value / max(mean.error, float(np.abs(sums).sum()) / len(sums) ** 2, 1e-12)
     return OneSided(over=float(stdtr(len(sums) - 1, t)), under=float(stdtr(len(sums) - 1, -t)))

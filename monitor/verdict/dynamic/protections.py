@@ -8,7 +8,7 @@ import numpy as np
 from monitor.core.series import HORIZON_DAYS
 from monitor.policy.priced_fit import PricedFit
 from monitor.policy.selling import Rule
-from monitor.stats.change_points import last_change_point
+from monitor.stats.time_series import last_change_point
 from monitor.support.arrays import Flags, Floats, row_sums
 
 PRIOR_SEATS = 20.0  # a ratio over fewer seats than this leans on the wider one
@@ -22,27 +22,27 @@ _MOST_GAP = 2.0  # in those units: one departure that was kept shut must not mak
 class Protections:
     """[interval, class] seats kept from each class: `recorded` by the airline, and `programme` by the programme.
 
-    The yardstick is whichever method, on the fitted demand, the airline's protections are most nearly a multiple of.
+    The benchmark is whichever method, on the fitted demand, the airline's protections are most nearly a multiple of.
     They are compared where `is_compared`: in the classes that were open, where `recorded` is exact.
     """
 
     recorded: Floats
     programme: Floats
-    yardstick: Floats
+    benchmark: Floats
     is_compared: Flags
-    pace: Floats  # [interval]: the multiplier at which the yardstick was taken
-    ignores_buy_up: bool = False  # so does the yardstick
+    pace: Floats  # [interval]: the multiplier at which the benchmark was taken
+    ignores_buy_up: bool = False  # so does the benchmark
 
     def log_ratio(self, cells: Flags) -> float:
-        """How far the airline's protections lie above the yardstick's, over these [interval, class] cells."""
+        """How far the airline's protections lie above the benchmark's, over these [interval, class] cells."""
         cells = cells & self.is_compared
-        return float(np.log((self.recorded[cells].sum() + 1) / (self.yardstick[cells].sum() + 1)))
+        return float(np.log((self.recorded[cells].sum() + 1) / (self.benchmark[cells].sum() + 1)))
 
 
-def protections_of(fitted: PricedFit, rules: Mapping[str, Rule], naive: Sequence[Rule]) -> Protections:
+def infer_protections(fitted: PricedFit, rules: Mapping[str, Rule], naive: Sequence[Rule]) -> Protections:
     """A shut class shows only that at least all unsold seats were kept from it, and a missing snapshot shows nothing.
 
-    There, the protection is taken as the yardstick's times the ratio that the open classes show: in that interval,
+    There, the protection is taken as the benchmark's times the ratio that the open classes show: in that interval,
     shrunk towards the series'. `naive` are rules that ignore buy-up.
     """
     intervals = fitted.intervals
@@ -53,28 +53,28 @@ def protections_of(fitted: PricedFit, rules: Mapping[str, Rule], naive: Sequence
     is_compared = is_exact & intervals.is_on_sale
     seen = row_sums(at_least * is_compared)
 
-    def residual(yardstick: Floats) -> float:
-        own = yardstick * is_compared
-        return float(np.square(at_least * is_compared - own * (seen / (row_sums(own) + 1e-9))[:, None]).sum())
+    def residual(benchmark: Floats) -> float:
+        compared = benchmark * is_compared
+        return float(np.square(at_least * is_compared - compared * (seen / (row_sums(compared) + 1e-9))[:, None]).sum())
 
     candidates = [*wanted_by.values(), *(rule.at(fitted.pace, intervals.departure) for rule in naive)]
-    nearest = int(np.argmin([residual(one) for one in candidates]))
-    yardstick = candidates[nearest]
-    wanted = row_sums(yardstick * is_compared)
+    nearest = int(np.argmin([residual(candidate) for candidate in candidates]))
+    benchmark = candidates[nearest]
+    wanted = row_sums(benchmark * is_compared)
     ratio = (seen.sum() + PRIOR_SEATS) / (wanted.sum() + PRIOR_SEATS)
     ratio = (seen + PRIOR_SEATS * ratio) / (wanted + PRIOR_SEATS)
-    recorded = np.where(is_exact, at_least, np.maximum(at_least, ratio[:, None] * yardstick))
+    recorded = np.where(is_exact, at_least, np.maximum(at_least, ratio[:, None] * benchmark))
     return Protections(
         recorded=np.maximum.accumulate(recorded, axis=-1),
         programme=wanted_by["programme"],
-        yardstick=yardstick,
+        benchmark=benchmark,
         is_compared=is_compared,
         pace=fitted.pace,
         ignores_buy_up=nearest >= len(wanted_by),
     )
 
 
-def regime_start(fitted: PricedFit, protections: Protections) -> int:
+def find_change_point(fitted: PricedFit, protections: Protections) -> int:
     """The first departure after the last step in the ratio of the two, whether the system moved or the demand.
 
     A shift in demand that the calendar has taken for a season leaves no step in that ratio. It does in the ratio to
@@ -82,7 +82,7 @@ def regime_start(fitted: PricedFit, protections: Protections) -> int:
     """
     intervals = fitted.intervals
     seen_seats, wanted_seats = (
-        row_sums(seats * protections.is_compared) for seats in (protections.recorded, protections.yardstick)
+        row_sums(seats * protections.is_compared) for seats in (protections.recorded, protections.benchmark)
     )
     seen, wanted = intervals.by_departure(seen_seats), intervals.by_departure(wanted_seats)
     gap = np.log((seen + PRIOR_SEATS) / (wanted + PRIOR_SEATS))

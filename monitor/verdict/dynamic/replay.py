@@ -50,7 +50,7 @@ def mean_revenue(draws: list[Sales]) -> Floats:
     return np.mean([sales.revenue for sales in draws], axis=0)
 
 
-def replay_of(fitted: PricedFit, recorded: Floats, is_fixed: bool, scored: int) -> Replay:
+def draw_replay(fitted: PricedFit, recorded: Floats, is_fixed: bool, scored: int) -> Replay:
     """`scored` is the number of departures that the findings will rest on."""
     intervals, inventory = fitted.intervals, fitted.inventory
     # Seats that were sold beyond the top limit, as by an override, are there for every rule to sell.
@@ -67,7 +67,7 @@ def replay_of(fitted: PricedFit, recorded: Floats, is_fixed: bool, scored: int) 
     )
 
 
-def opportunity_of(fitted: PricedFit, replay: Replay) -> Opportunity:
+def replay_opportunity(fitted: PricedFit, replay: Replay) -> Opportunity:
     """The benchmarks are taken relative to the replay as run, so that its small error cancels."""
     series = fitted.original
     hindsight = np.mean([replay.departures.hindsight_revenue(requests) for requests in replay.draws], axis=0)

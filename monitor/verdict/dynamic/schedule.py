@@ -10,7 +10,7 @@ from monitor.models.arrivals.curve import BookingCurve
 from monitor.policy.priced_fit import PricedFit
 from monitor.policy.programme import Cabin, shut_off_sale, solve
 from monitor.policy.rules import by_emsr_a, by_emsr_b, past_the_cabin
-from monitor.support.arrays import Flags, Floats, Ints, weekday_of
+from monitor.support.arrays import Flags, Floats, Ints, to_weekday
 from monitor.verdict.dynamic.protections import Protections, usual_distance
 from monitor.verdict.typical import typical_departures
 
@@ -40,13 +40,13 @@ class Schedule:
         """How much more the system would keep than the programme, as a share, where either leaves a class open."""
         is_open = np.minimum(self.current, self.protected) < self.authorised[..., None]
         current, advised = (
-            (np.minimum(own, self.authorised[..., None]) * is_open * is_on_sale)[:, 1:].sum()
-            for own in (self.current, self.protected)
+            (np.minimum(levels, self.authorised[..., None]) * is_open * is_on_sale)[:, 1:].sum()
+            for levels in (self.current, self.protected)
         )
         return float((current - advised) / max(advised, 1))
 
 
-def schedule_of(
+def solve_schedule(
     fitted: PricedFit, protections: Protections, future_days: Ints, start: int, authorised: Ints | None
 ) -> Schedule:
     """`authorised`, [departure, checkpoint], takes the place of the airline's top limits if another is advised."""
@@ -54,7 +54,7 @@ def schedule_of(
     weekdays, rows, fares = typical_departures(series)
     days, plans = [], dict[tuple[Any, ...], dict[str, Any]]()
     for weekday, row, own_fares in zip(weekdays, rows, fares, strict=True):
-        is_alike = (weekday_of(future_days) == weekday) | ("weekday" not in model.effects)
+        is_alike = (to_weekday(future_days) == weekday) | ("weekday" not in model.effects)
         scale = model.future_scale[:HORIZON_DAYS][is_alike].mean(axis=0) * series.is_present[row]
         limits = (fitted.original.history.authorised if authorised is None else authorised)[row]
         final = max(int(limits[-1]), int(fitted.inventory.final[row]) * (authorised is None))

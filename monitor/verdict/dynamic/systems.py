@@ -12,7 +12,7 @@ from monitor.policy.priced_fit import PricedFit
 from monitor.policy.rules import METHODS, Inventory, by_programme, learning_rule
 from monitor.policy.selling import Rule
 from monitor.support.arrays import Floats, Ints
-from monitor.verdict.dynamic.protections import Protections, protections_of
+from monitor.verdict.dynamic.protections import Protections, infer_protections
 from monitor.verdict.dynamic.schedule import Schedule
 
 
@@ -54,7 +54,7 @@ class MovingLimits:
         curve, inventory, naive = self.fitted.model.curve, self.fitted.inventory, []
         if self.fitted.model.shoppers:
             naive = [learning_rule(METHODS[name], curve.without_buy_up(), inventory) for name in ("emsrb", "programme")]
-        return protections_of(self.fitted, {name: self.rules[name] for name in METHODS}, naive)
+        return infer_protections(self.fitted, {name: self.rules[name] for name in METHODS}, naive)
 
     def advise(self, schedule: Schedule) -> Schedule:
         return schedule
@@ -96,7 +96,7 @@ class FixedLimits:
         return Protections(
             recorded=recorded,
             programme=best,
-            yardstick=best,
+            benchmark=best,
             is_compared=is_compared,
             pace=np.ones(len(recorded)),
         )

@@ -7,7 +7,7 @@ from monitor.policy.priced_fit import PricedFit
 from monitor.policy.transformation import transformed
 from monitor.support.arrays import Floats, Ints
 from monitor.verdict.dynamic.adjustment import FACTORS
-from monitor.verdict.dynamic.pricing import Pricing
+from monitor.verdict.dynamic.loss import Pricing
 from monitor.verdict.dynamic.schedule import Schedule
 from monitor.verdict.finding import Opportunity
 from monitor.verdict.tables import NULL, Columns, booking_columns, cells
@@ -164,5 +164,7 @@ def _adjustments(fitted: PricedFit, pricing: Pricing, schedule: Schedule) -> Col
     return {
         "weekday": np.repeat(schedule.weekdays + 1, len(FACTORS)),
         "adjustment_pct": np.tile(np.round(100 * (FACTORS - 1)), len(rows)),
-        "gain_pct": np.concatenate([100 * gains[:, own].sum(axis=1) / max(earned[own].sum(), 1e-9) for own in rows]),
+        "gain_pct": np.concatenate(
+            [100 * gains[:, is_day].sum(axis=1) / max(earned[is_day].sum(), 1e-9) for is_day in rows]
+        ),
     }

@@ -1,1 +1,1 @@
-"""The analysis of a fare ladder: what one step up or down it would gain, under both stories of its demand."""
+"""Fare ladders: what one step up or down would gain."""

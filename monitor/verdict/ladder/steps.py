@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.models.ladder.fit import LadderFit
-from monitor.stats.change_points import LEAST_STEP, last_change_point
-from monitor.stats.means import Mean
+from monitor.stats.inference import Mean
+from monitor.stats.time_series import LEAST_STEP, last_change_point
 from monitor.support.arrays import Floats, Ints
 from monitor.verdict.dynamic.loss import materiality_p_value
 from monitor.verdict.finding import Z_90
-from monitor.verdict.ladder.valuation import perturbed, values_of
+from monitor.verdict.ladder.valuation import perturbed, value_fare_steps
 
 _PARTS = 3  # of the sales, in order of time: the response is fitted with a slope in time, and shows no finer detail
 _LEAST_LEAN = 0.1  # of revenue: the least change that starts a new regime. A whole step of 20% makes about twice this
@@ -20,12 +20,13 @@ _WILLINGNESS_ERROR = 0.0025  # of revenue: each date's customers are given one r
 
 @dataclass(frozen=True, kw_only=True)
 class Move:
-    """`way` is 1 for a fare higher and -1 for one lower, in the `steps` of the horizon.
+    """`direction` is 1 for a fare higher and -1 for one lower, in the `steps` of the horizon.
 
-    `gains`, per departure, are under the foreseen story and the free one; `by_step` is the first, for each of `steps`.
+    `gains`, per departure, are under the specification with covariates and the free one; `by_step` is the first, for
+    each of `steps`.
     """
 
-    way: int
+    direction: int
     steps: Ints
     gains: tuple[Mean, ...]
     by_step: Floats
@@ -41,57 +42,66 @@ class Move:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choice:
-    """`most` is the upper end, over both stories, of what the best fares would gain per departure."""
+class StepChoice:
+    """`most` is the upper end, over both specifications, of what the best fares would gain per departure."""
 
     move: Move
     most: float
 
 
-def choose(
+def choose_step(
     fit: LadderFit, scored: Ints, *, earned: float, denied_cost: float, least_pct: float, level: float
-) -> Choice:
-    """Of the moves that gain `least_pct` under both stories at this `level`, the largest; or else the likeliest.
+) -> StepChoice:
+    """Of the moves that gain `least_pct` under both specifications at this `level`, the largest; or else the likeliest.
 
-    Each p-value is the larger of the two stories' (intersection-union), times the number of parts
+    Each p-value is the larger of the two specifications' (intersection-union), times the number of parts
     (Bonferroni): the other runs are sums of those, and add next to no chance of their own. The two ways count as
     one, since they cannot both gain.
     """
     totals = _totals(fit, scored, denied_cost)
     runs = [steps for steps in _runs(fit) if len(steps)]
     moves = []
-    for column, way in ((1, 1), (2, -1)):
+    for column, direction in ((1, 1), (2, -1)):
         for steps in runs:
-            gains = tuple(_mean(story[:, column, steps].sum(axis=1), earned) for story in totals)
+            gains = tuple(_mean(specification[:, column, steps].sum(axis=1), earned) for specification in totals)
             p_value = max(materiality_p_value(earned, gain, least_pct) for gain in gains) * _PARTS
             by_step = totals[0][0, column, steps]
-            moves.append(Move(way=way, steps=steps, gains=gains, by_step=by_step, p_value=min(p_value, 1.0)))
+            moves.append(
+                Move(direction=direction, steps=steps, gains=gains, by_step=by_step, p_value=min(p_value, 1.0))
+            )
     if shown := [move for move in moves if move.p_value <= level]:
-        move = max(shown, key=lambda one: one.gains[0].value)
+        move = max(shown, key=lambda move: move.gains[0].value)
     else:
-        move = max(moves, key=lambda one: one.low)
-    losses = [_mean(story[:, 0].sum(axis=1), earned) for story in totals]
-    return Choice(move=move, most=max(loss.value + Z_90 * loss.error for loss in losses))
+        move = max(moves, key=lambda move: move.low)
+    losses = [_mean(specification[:, 0].sum(axis=1), earned) for specification in totals]
+    return StepChoice(move=move, most=max(loss.value + Z_90 * loss.error for loss in losses))
 
 
-def regime_start(fit: LadderFit, denied_cost: float) -> int:
+def find_change_point(fit: LadderFit, denied_cost: float) -> int:
     """The first departure after the last abrupt change in how much more a fare higher would gain than a fare lower."""
-    values, usual_revenue = values_of(fit, fit.foreseen, fit.covariates, denied_cost), fit.series.revenue.mean()
+    values, usual_revenue = (
+        value_fare_steps(fit, fit.with_covariates, fit.covariates, denied_cost),
+        fit.series.revenue.mean(),
+    )
     lean = fit.intervals.by_departure(values.up - values.down) / max(usual_revenue, 1e-9)
     return last_change_point(LEAST_STEP / _LEAST_LEAN * (lean - np.median(lean))[:, None])
 
 
 def _totals(fit: LadderFit, scored: Ints, denied_cost: float) -> list[Floats]:
-    """For each story, [variant, (best, up, down), step] per departure. Variant 0 is the fit; the rest are errors."""
+    """For each specification, [variant, (best, up, down), step] per departure. Variant 0 is the fit; the rest are
+    errors."""
     step, steps = fit.intervals.last_step, len(fit.sales.step_days)
     weight = np.isin(fit.intervals.departure, scored) / len(scored)
-    found = []
-    for story, covariates in ((fit.foreseen, fit.covariates), (fit.free, fit.covariates[:, :0])):
-        variants = [values_of(fit, one, covariates, denied_cost) for one in (story, *perturbed(story))]
-        found.append(
-            np.array([[np.bincount(step, own * weight, steps) for own in (v.best, v.up, v.down)] for v in variants])
+    totals = []
+    for specification, covariates in ((fit.with_covariates, fit.covariates), (fit.free, fit.covariates[:, :0])):
+        variants = [
+            value_fare_steps(fit, variant, covariates, denied_cost)
+            for variant in (specification, *perturbed(specification))
+        ]
+        totals.append(
+            np.array([[np.bincount(step, gain * weight, steps) for gain in (v.best, v.up, v.down)] for v in variants])
         )
-    return found
+    return totals
 
 
 def _mean(variants: Floats, earned: float) -> Mean:

@@ -1,4 +1,4 @@
-"""What another fare would have earned on the departures flown, under one story of their demand.
+"""What another fare would have earned on the departures flown, under one specification of their demand.
 
 While the fare f is on offer and a seat is worth v, a departure earns rate(f) x (f - v) above its seats' value
 (Gallego and van Ryzin, 1994). Added up along each departure's own path, the best fare's earnings less those of the
@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.models.ladder.fit import LadderFit, curve_of
-from monitor.models.ladder.stories import Story
+from monitor.models.ladder.fit import LadderFit, lay_response_on_curve
+from monitor.models.ladder.specifications import Specification
 from monitor.policy.programme import Cabin, solve
 from monitor.support.arrays import Floats, Ints
 
@@ -20,7 +20,7 @@ _TAIL = 0.005  # of intervals, at either end, whose demand is taken as that of t
 
 
 @dataclass(frozen=True, kw_only=True)
-class Values:
+class StepValues:
     """[interval]: the gain from the best fare, and from one fare higher and lower than those offered."""
 
     best: Floats
@@ -28,50 +28,57 @@ class Values:
     down: Floats
 
 
-def values_of(fit: LadderFit, story: Story, covariates: Floats, denied_cost: float) -> Values:
+def value_fare_steps(
+    fit: LadderFit, specification: Specification, covariates: Floats, denied_cost: float
+) -> StepValues:
     sales, intervals = fit.sales, fit.intervals
     offered = fit.offered
-    shoppers = story.shoppers(sales, covariates)
-    so_far, whole = story.multipliers(sales, shoppers * offered)
+    shoppers = specification.shoppers(sales, covariates)
+    so_far, whole = specification.multipliers(sales, shoppers * offered)
     # Free multipliers have no prior to update.
     multiplier = so_far if covariates.shape[1] else whole[intervals.departure]
-    demand = multiplier * np.exp(covariates @ story.weights)[intervals.departure]
-    kept = fit.model.curve.kept_probability[intervals.last_step + 1, None]
-    seat_value = _seat_values(fit, story, demand, denied_cost)[:, None]
-    earnings = multiplier[:, None] * shoppers * (sales.fares * kept - seat_value)
+    demand = multiplier * np.exp(covariates @ specification.weights)[intervals.departure]
+    survival = fit.model.curve.survival_probability[intervals.last_step + 1, None]
+    seat_value = _seat_values(fit, specification, demand, denied_cost)[:, None]
+    earnings = multiplier[:, None] * shoppers * (sales.fares * survival - seat_value)
     as_run = (earnings * offered).sum(axis=1)
     best = np.where(fit.is_near[intervals.last_step] | (offered > 0), earnings, 0.0).max(axis=1)
-    up, down = (np.take_along_axis(earnings, _next_class(intervals.is_on_sale, way), axis=1) for way in (-1, 1))
-    return Values(
+    up, down = (
+        np.take_along_axis(earnings, _next_class(intervals.is_on_sale, direction), axis=1) for direction in (-1, 1)
+    )
+    return StepValues(
         best=best * offered.sum(axis=1) - as_run,
         up=(up * offered).sum(axis=1) - as_run,
         down=(down * offered).sum(axis=1) - as_run,
     )
 
 
-def perturbed(story: Story) -> list[Story]:
-    """The story with its response moved by one standard error, in each of the directions that err independently."""
-    response = story.response
-    moves = np.linalg.cholesky(story.covariance).T
-    return [replace(story, response=replace(response, coefficients=response.coefficients + move)) for move in moves]
+def perturbed(specification: Specification) -> list[Specification]:
+    """The specification with its response moved by one standard error, in each of the directions that err
+    independently."""
+    response = specification.response
+    moves = np.linalg.cholesky(specification.covariance).T
+    return [
+        replace(specification, response=replace(response, coefficients=response.coefficients + move)) for move in moves
+    ]
 
 
-def _next_class(is_on_sale: np.ndarray, way: int) -> Ints:
+def _next_class(is_on_sale: np.ndarray, direction: int) -> Ints:
     """[interval, class]: the next class on sale, up the nest (-1) or down it (1); itself at the end of the ladder."""
     classes = is_on_sale.shape[1]
-    found = np.tile(np.arange(classes), (len(is_on_sale), 1))
+    following = np.tile(np.arange(classes), (len(is_on_sale), 1))
     nearest = np.full(len(is_on_sale), -1)
-    for k in range(classes)[::-way]:
-        found[:, k] = np.where(nearest < 0, k, nearest)
+    for k in range(classes)[::-direction]:
+        following[:, k] = np.where(nearest < 0, k, nearest)
         nearest = np.where(is_on_sale[:, k], k, nearest)
-    return found
+    return following
 
 
-def _seat_values(fit: LadderFit, story: Story, demand: Floats, denied_cost: float) -> Floats:
+def _seat_values(fit: LadderFit, specification: Specification, demand: Floats, denied_cost: float) -> Floats:
     """[interval]: the mean of the programme's bid prices at its start and its end, for the seats that were left."""
     intervals, fares = fit.intervals, fit.series.usual_fares
     most = int(intervals.authorised.max())
-    curve = curve_of(story, fit.sales, fit.model.curve, fares)
+    curve = lay_response_on_curve(specification, fit.sales, fit.model.curve, fares)
     curve = replace(curve, is_on_sale=curve.is_on_sale & fit.is_near)
     cabin = Cabin(fares=fares, authorised=np.full(len(curve.rates), most), final=most, denied_cost=denied_cost)
     position = np.log(np.maximum(demand, 1e-3))

@@ -3,12 +3,11 @@
 import numpy as np
 
 from monitor.core.series import Series
-from monitor.models.static.fit import model_of
-from monitor.models.static.model import DemandModel
+from monitor.models.static.model import DemandModel, fit_demand_model
 from monitor.policy.replay import book
 from monitor.support.arrays import Ints, distinct_rows
 from monitor.verdict.finding import Backtest, backtest_size
-from monitor.verdict.static.scenarios import legs_of
+from monitor.verdict.static.scenarios import build_legs
 
 _MONTHS = 3  # in the longest backtest
 
@@ -22,7 +21,7 @@ def backtest(series: Series, model: DemandModel, demand: Ints, start: int) -> Ba
     total = len(series.days)
     scored = backtest_size(total - start, total)
     split = total - scored
-    earlier = model_of(series, split, series.days[split:], model.is_parametric)
+    earlier = fit_demand_model(series, split, series.days[split:], model.is_parametric)
     log_scale = earlier.future_log_scale
     if earlier.effects:  # levels are set per weekday and month, not per day
         groups = np.unique(series.weekdays[split:] + 7 * (np.arange(scored) * _MONTHS // scored), return_inverse=True)[
@@ -32,7 +31,7 @@ def backtest(series: Series, model: DemandModel, demand: Ints, start: int) -> Ba
         log_scale = np.round(members @ log_scale / members.sum(axis=1, keepdims=True), 6)[groups]
     fares, in_force = series.fares[split:], series.protection[split:]
     first, place = distinct_rows(fares, series.capacity[split:], series.is_present[split:], log_scale)
-    legs = legs_of(series, earlier, split + first, log_scale[first])
+    legs = build_legs(series, earlier, split + first, log_scale[first])
     best = legs.optimal()
     promised = (best.revenue - legs.price(in_force[first]).revenue)[place].mean()
     sold = book(np.stack([demand[:, split:]] * 2), np.stack([best.protection[place], in_force])[:, None])

@@ -11,7 +11,7 @@ from monitor.models.static.censored import WELL_SEEN
 from monitor.models.static.model import DemandModel
 from monitor.policy.solver import booking_limits
 from monitor.support.text import in_words
-from monitor.verdict.caveats import not_converged, of_undated_cancellations, percent
+from monitor.verdict.caveats import warn_of_convergence, warn_of_undated_cancellations, word_share
 from monitor.verdict.finding import Caveat
 from monitor.verdict.static.levels import Levels
 
@@ -31,11 +31,11 @@ _SHORT_Z = 4.5  # of that shortfall as a Poisson count; every series is tried, a
 _STEADIEST = 0.5  # variance over mean: a class that mostly fills and then loses a few varies less than demand does
 
 
-def caveats_of(series: Series, model: DemandModel, levels: Levels, is_theft: bool) -> Iterator[Caveat]:
-    yield from _of_controls(series, is_theft)
-    yield from _of_hidden_closure(series, model)
-    yield from of_correlation(model)
-    yield from _of_demand(series, model, levels)
+def list_static_caveats(series: Series, model: DemandModel, levels: Levels, is_theft: bool) -> Iterator[Caveat]:
+    yield from _warn_of_controls(series, is_theft)
+    yield from _warn_of_hidden_closure(series, model)
+    yield from warn_of_correlation(model)
+    yield from _warn_of_demand(series, model, levels)
 
 
 def unconfirmed_gain(gain: float | None) -> Caveat:
@@ -48,14 +48,14 @@ def unconfirmed_gain(gain: float | None) -> Caveat:
     )
 
 
-def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
+def _warn_of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
     diagnostics = series.diagnostics
     if diagnostics.unnested:
         yield Caveat(
             "limits_not_nested",
             diagnostics.unnested,
-            f"On {percent(diagnostics.unnested)} of departures a class had a higher limit than the class above it. The "
-            "tighter limit was taken to apply to both. If classes nest in another order than their fares, "
+            f"On {word_share(diagnostics.unnested)} of departures a class had a higher limit than the class above "
+            "it. The tighter limit was taken to apply to both. If classes nest in another order than their fares, "
             "add class_rank.",
         )
     if series.beyond_limits:
@@ -63,7 +63,7 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
         yield Caveat(
             name="beyond_limits",
             value=series.beyond_limits,
-            message=f"On {percent(series.beyond_limits)} of departures a class sold more than its limit allowed, so "
+            message=f"On {word_share(series.beyond_limits)} of departures a class sold more than its limit allowed, so "
             "the recorded limits were not always those in force. "
             + ("They cannot be audited until the two agree." if is_common else "Read the loss as approximate."),
             holds_back=is_common,
@@ -72,24 +72,24 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
         yield Caveat(
             "missing_rows",
             diagnostics.unfinished,
-            f"On {percent(diagnostics.unfinished)} of departures a usual class is absent, or the lowest class listed "
-            "has a protection level. They were audited as given; if rows were lost, demand is understated.",
+            f"On {word_share(diagnostics.unfinished)} of departures a usual class is absent, or the lowest class "
+            "listed has a protection level. They were audited as given; if rows were lost, demand is understated.",
         )
     shut_early = float((series.is_closed & ~series.is_at_limit).any(axis=1).mean())
     if shut_early > _SHUT_EARLY_SHARE:
         yield Caveat(
             "closed_below_limit",
             shut_early,
-            f"On {percent(shut_early)} of departures a class was shut although it ended below its limit. Seat values "
-            "then run low, which leans towards over-protected.",
+            f"On {word_share(shut_early)} of departures a class was shut although it ended below its limit. Seat "
+            "values then run low, which leans towards over-protected.",
         )
     is_late = (diagnostics.late or 0) > LATE_SHARE
     if is_late:
         yield Caveat(
             "late_low_classes",
             diagnostics.late or 0,
-            f"In {percent(diagnostics.late or 0)} of pairs of bookings the cheaper came later. The method assumes that "
-            "it comes first; fixed levels then tend to protect more than needed, and the gain is approximate.",
+            f"In {word_share(diagnostics.late or 0)} of pairs of bookings the cheaper came later. The method assumes "
+            "that it comes first; fixed levels then tend to protect more than needed, and the gain is approximate.",
         )
     if is_theft:
         is_shown_safe = diagnostics.late is not None and not is_late
@@ -105,12 +105,12 @@ def _of_controls(series: Series, is_theft: bool) -> Iterator[Caveat]:
         )
     gross = series.bookings / max(1 - diagnostics.undated, 1e-9)
     limits = booking_limits(series.protection)
-    yield from of_undated_cancellations(
+    yield from warn_of_undated_cancellations(
         series, could_fill=bool((nested(gross) >= limits).any(axis=1).mean() > _FILLED_SHARE)
     )
 
 
-def _of_hidden_closure(series: Series, model: DemandModel) -> Iterator[Caveat]:
+def _warn_of_hidden_closure(series: Series, model: DemandModel) -> Iterator[Caveat]:
     """Sales that pile up just under a limit, and seldom reach it, were cut off by something the archive omits."""
     is_open = (series.offered >= _FEWEST_OFFERED) & (series.demand < 0)
     count, reached = is_open.sum(axis=0), (series.is_censored & is_open).sum(axis=0)
@@ -135,7 +135,7 @@ def _of_hidden_closure(series: Series, model: DemandModel) -> Iterator[Caveat]:
         )
 
 
-def of_correlation(model: DemandModel) -> Iterator[Caveat]:
+def warn_of_correlation(model: DemandModel) -> Iterator[Caveat]:
     if correlation := model.correlation:
         effect = (
             "as with shared surges or buy-up. The best levels are then higher than those shown. The loss is what "
@@ -151,7 +151,7 @@ def of_correlation(model: DemandModel) -> Iterator[Caveat]:
         )
 
 
-def _of_demand(series: Series, model: DemandModel, levels: Levels) -> Iterator[Caveat]:
+def _warn_of_demand(series: Series, model: DemandModel, levels: Levels) -> Iterator[Caveat]:
     seen, count = model.sample.uncensored, series.is_present.sum(axis=0)
     # A class that is rightly kept shut needs no forecast. One matters if it is to get more seats, from either side.
     moved = (levels.protection[1] - levels.protection[0])[levels.revenue[1] > (1 + _REAL_GAIN) * levels.revenue[0]]
@@ -180,7 +180,7 @@ def _of_demand(series: Series, model: DemandModel, levels: Levels) -> Iterator[C
             f"sure than they look. {remedy}",
         )
     if not model.is_converged:
-        yield not_converged()
+        yield warn_of_convergence()
     if COVARIATE in model.effects:
         yield Caveat(
             "informed_levels",

@@ -7,9 +7,9 @@ import numpy as np
 
 from monitor.advice.changes import SCALE, Controls, apply, on_weekday
 from monitor.core.series import Series
-from monitor.evidence.fixed import Evidence
+from monitor.evidence.seat_values import Evidence
 from monitor.verdict.finding import FollowUp, Recommendation
-from monitor.verdict.progress import MOVED, Progress, judge_progress, name_outcome
+from monitor.verdict.follow_up import MOVED, Uptake, judge_uptake, name_outcome
 
 _LATEST = 3  # departures, whose median is the level now: one override is no change
 _VARYING = 8  # the same, and of each weekday before the advice, where the levels follow the demand from date to date
@@ -32,7 +32,7 @@ def follow_up(series: Series, evidence: Evidence, given: Recommendation) -> Foll
     is_changed = name_outcome(moved) != "not_taken"
     after = later[np.argmax(np.sign(moved) * progress >= MOVED) :] if is_changed else later
     before = rows[rows < after[0]][-_BEFORE:]
-    outcome, untaken = judge_progress(list(_measure(series, given)) or [Progress(changes=(), share=moved, size=1)])
+    outcome, untaken = judge_uptake(list(_measure(series, given)) or [Uptake(changes=(), share=moved, size=1)])
     return FollowUp(
         given,
         outcome,
@@ -46,16 +46,16 @@ def follow_up(series: Series, evidence: Evidence, given: Recommendation) -> Foll
     )
 
 
-def _measure(series: Series, given: Recommendation) -> Iterator[Progress]:
+def _measure(series: Series, given: Recommendation) -> Iterator[Uptake]:
     """The weekdays whose levels were to rise are one part, and those whose levels were to fall another.
 
     A departure's progress is the move of all its levels, projected on the move that was advised.
     """
-    kept, is_later = np.pad(series.protection[:, :-1], ((0, 0), (1, 0))), series.days > given.day
+    protected, is_later = np.pad(series.protection[:, :-1], ((0, 0), (1, 0))), series.days > given.day
     is_scaled = any(change.kind == SCALE for change in given.changes)
-    then = np.full((7, kept.shape[1]), np.nan)
+    then = np.full((7, protected.shape[1]), np.nan)
     for weekday in np.unique(series.weekdays[~is_later]):
-        earlier = kept[~is_later & (series.weekdays == weekday)]
+        earlier = protected[~is_later & (series.weekdays == weekday)]
         then[weekday] = np.median(earlier[-(_VARYING if is_scaled else _LATEST) :], axis=0)
     advised = apply(given.changes, Controls(weekday=np.arange(7), days_before=np.zeros(7, int), protected=then))
     move = np.nan_to_num(np.minimum(advised, series.capacity[-_VARYING:].max()) - then)
@@ -66,6 +66,8 @@ def _measure(series: Series, given: Recommendation) -> Iterator[Progress]:
         rows = np.flatnonzero(is_later & np.isin(series.weekdays, weekdays))[-(_VARYING if is_scaled else _LATEST) :]
         if len(rows):
             day = series.weekdays[rows]
-            shares = ((kept[rows] - then[day]) * move[day]).sum(axis=1) / size[day]
-            changes = [replace(one, weekday=w) for w in (weekdays + 1).tolist() for one in on_weekday(given.changes, w)]
-            yield Progress(changes=changes, share=float(np.median(shares)), size=float(size[weekdays].sum()))
+            shares = ((protected[rows] - then[day]) * move[day]).sum(axis=1) / size[day]
+            changes = [
+                replace(change, weekday=w) for w in (weekdays + 1).tolist() for change in on_weekday(given.changes, w)
+            ]
+            yield Uptake(changes=changes, share=float(np.median(shares)), size=float(size[weekdays].sum()))

@@ -8,7 +8,7 @@ from monitor.core.series import HORIZON_DAYS, Series
 from monitor.models.static.model import DemandModel
 from monitor.policy.emsr import emsr_a, emsr_b
 from monitor.policy.solver import Legs, Priced
-from monitor.support.arrays import Floats, Ints, distinct_rows, weekday_of
+from monitor.support.arrays import Floats, Ints, distinct_rows, to_weekday
 from monitor.verdict.typical import typical_departures
 
 
@@ -36,10 +36,10 @@ class Levels:
         return bool(raised > lowered if is_over else lowered > raised)
 
 
-def levels_for(series: Series, model: DemandModel, future_days: Ints) -> Levels:
+def solve_levels(series: Series, model: DemandModel, future_days: Ints) -> Levels:
     """Solve each weekday that flew in the series' last eight weeks, for its usual aircraft and latest fares."""
     weekdays, rows, fares = typical_departures(series)
-    ahead = model.future_log_scale[np.argsort(weekday_of(future_days), kind="stable")].reshape(7, HORIZON_DAYS // 7, -1)
+    ahead = model.future_log_scale[np.argsort(to_weekday(future_days), kind="stable")].reshape(7, HORIZON_DAYS // 7, -1)
     if "weekday" not in model.effects:  # or the season alone would set them apart, by their dates
         ahead = np.broadcast_to(model.future_log_scale, (7, *model.future_log_scale.shape))
     scale = np.exp(np.round(ahead.mean(axis=1), 9))[weekdays] * series.is_present[rows]
@@ -66,7 +66,10 @@ def levels_for(series: Series, model: DemandModel, future_days: Ints) -> Levels:
         ),
         legs.price(emsr_b(legs.fares, means, sds, capacity)),
     ]
-    levels, revenue = np.stack([one.protection for one in priced]), np.stack([one.revenue for one in priced])
+    levels, revenue = (
+        np.stack([policy.protection for policy in priced]),
+        np.stack([policy.revenue for policy in priced]),
+    )
     return Levels(
         weekdays=weekdays,
         rows=rows,

@@ -1,4 +1,4 @@
-"""What the levels in force cost against the optimum, and every step of its 90% interval."""
+"""What the levels in force cost against the optimum, with a 90% interval, and against no control and hindsight."""
 
 from dataclasses import dataclass, replace
 
@@ -7,15 +7,16 @@ import numpy as np
 from monitor.core.series import Series
 from monitor.models.static.curves import LOG_MEDIAN
 from monitor.models.static.model import DemandModel
-from monitor.policy.replay import book
-from monitor.stats.means import Mean, mean_of
+from monitor.policy.replay import book, hindsight_revenue, no_control_revenue
+from monitor.stats.inference import Mean, estimate_mean
 from monitor.support.arrays import Floats, Ints
-from monitor.verdict.finding import Z_90, Loss
+from monitor.verdict.finding import Z_90, Loss, Opportunity
 from monitor.verdict.static.scenarios import Scenarios
 
 _FAMILY_ERROR = 0.05  # of the loss: no fitted family is exactly right
 _NOISE_LOSS = 0.06  # of the optimum, over the departures: the loss that the error of the fit alone would show
 _EVEN_SAMPLE = 0.5  # of a random sample's variance, for one that is spread evenly over the season
+_MANY = 200  # departures, from which one draw of each is enough for a total
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +48,7 @@ class DirectedLoss(Loss):
         return self if is_confirmed else replace(self, low=0.0)
 
 
-def loss_of(scenarios: Scenarios, model: DemandModel, start: int) -> DirectedLoss:
+def estimate_loss(scenarios: Scenarios, model: DemandModel, start: int) -> DirectedLoss:
     """The mean over the scenarios of the optimal levels' expected revenue less the current ones'."""
     legs, shares, counts = scenarios.legs, scenarios.shares, scenarios.weights.sum(axis=1)
     current, best = scenarios.current, legs.optimal()
@@ -86,7 +87,7 @@ def replayed_gain(series: Series, scenarios: Scenarios, demand: Ints, first: int
     best = np.minimum(scenarios.legs.optimal().protection[scenarios.place], in_force[:, -1:])
     best[:, -1] = in_force[:, -1]
     more = book(demand[:, first:], best) - book(demand[:, first:], in_force)
-    return mean_of(np.einsum("idk,dk->d", more, series.fares[first:]) / len(demand))
+    return estimate_mean(np.einsum("idk,dk->d", more, series.fares[first:]) / len(demand))
 
 
 def root_interval(amount: float, variance: float, floor: float) -> tuple[float, float]:
@@ -106,3 +107,25 @@ def _fit_variance(slope: Floats, model: DemandModel, start: int) -> float:
         information = model.assessment.information[:, start:].sum(axis=1) + model.fit.prior.precision[:, LOG_MEDIAN]
         variance += float(slope[:, LOG_MEDIAN] ** 2 @ np.maximum(1 / information - model.fit.median_variance, 0))
     return variance * model.inflation
+
+
+def estimate_opportunity(series: Series, demand: Ints) -> Opportunity:
+    """`demand` is [draw, departure, class]: equally likely demands, given the bookings.
+
+    With no record of control, what it earned cannot be told, so no room is left between no control and hindsight.
+    """
+    sold = series.nest_bookings[:, -1]
+    seats = np.maximum(series.capacity, sold)
+    turned_away = np.einsum("idk->id", demand) - sold
+    draws = demand[:1] if len(sold) > _MANY else demand
+    no_control, hindsight = (
+        series.revenue if series.control == "unknown" else revenue(draws, series.fares, seats).mean(axis=0)
+        for revenue in (no_control_revenue, hindsight_revenue)
+    )
+    return Opportunity(
+        no_control_revenue=no_control,
+        hindsight_revenue=hindsight,
+        spill=float(turned_away.sum() / len(demand)),
+        spoilage=float(np.minimum(turned_away, seats - sold).sum() / len(demand)),
+        estimated_demand=demand.sum(axis=0) / len(demand),
+    )

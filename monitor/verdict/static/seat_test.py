@@ -1,11 +1,17 @@
-"""Tests condition (20) on the seat values: is the last seat worth the fare turned away, and the next one not?
+"""Tests the fill probabilities against the fare ratios (Brumelle and McGill, 1993).
+
+Equations (39) and (40) say that a nest should fill with the probability f[k+1] / f[1], which is its fare ratio.
+Multiplied by the top fare, they say that the last seat protected should earn the fare that was refused for it. With
+whole seats that is condition (20): the last seat earns at least the next fare, and one more seat would earn at most
+that. It is tested in this form, because the seat values stay valid at one nest when the levels above it are wrong.
 
 Each test is one-sided, on the mean over some departures of a seat's value v less the next fare f, in units of the top
 fare. Over n departures, with a variance inflation I for serial correlation,
 
     z = (n |mean(v - f)| - continuity correction) / sqrt(n I variance)
 
-The tests are combined by a weighted Bonferroni rule: the least p-value, each divided by its share of the error rate.
+The tests are combined by a weighted Bonferroni rule, which takes the least p-value after dividing each by its share of
+the error rate.
 """
 
 from dataclasses import dataclass
@@ -14,12 +20,12 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from monitor.core.series import Series
-from monitor.evidence.fixed import Evidence
+from monitor.evidence.seat_values import Evidence
 from monitor.models.static.model import DemandModel
-from monitor.stats.serial import serial_inflation
+from monitor.stats.inference import serial_inflation
 from monitor.support.arrays import Flags, Floats, Ints
+from monitor.verdict.finding import OneSided, Significance
 from monitor.verdict.judgement import Imputed
-from monitor.verdict.significance import OneSided, Significance
 
 _FEWEST_DEPARTURES = 5  # in a group; with fewer, the normal approximation is no guide
 # Shares of the error rate. Most faults are there on every departure, so that test gets most. They add up to 1.
@@ -46,7 +52,7 @@ class _Seats:
         return _with_total(self.value - self.next_fare)
 
 
-def significance_of(
+def assess_seat_values(
     series: Series, evidence: Evidence, model: DemandModel, imputed: Imputed, start: int, inflation: float
 ) -> Significance:
     """Tests each nest, and the nests together, on all departures from `start`, each weekday and each season."""
@@ -62,7 +68,7 @@ def significance_of(
 
     by_column_over, by_column_under = ((ndtr(-z) / _GROUP_SHARES[:, None]).min(axis=0) for z in (z_over, z_under))
     shares = np.append(np.full(nests, (1 - _TOGETHER_SHARE) / nests), _TOGETHER_SHARE) if nests > 1 else np.ones(2)
-    over, under = (min(float((own / shares).min()), 1.0) for own in (by_column_over, by_column_under))
+    over, under = (min(float((p_values / shares).min()), 1.0) for p_values in (by_column_over, by_column_under))
 
     # Weekdays that err in opposite directions cancel overall. The sum of their squared z is chi-squared on 7 at most.
     weekly_over, weekly_under = (np.maximum(z[_WEEKDAYS, -1], 0.0) for z in (z_over, z_under))
@@ -106,7 +112,7 @@ def _z(seats: _Seats, groups: Floats, inflation: float, sign: int) -> Floats:
     count = groups @ np.column_stack([seats.is_tested, seats.is_tested.any(axis=1)])
     divisor = np.maximum(count, 1)
     value, next_fare, own_fare = (
-        _with_total(groups @ one) / divisor for one in (seats.value, seats.next_fare, seats.own_fare)
+        _with_total(groups @ values) / divisor for values in (seats.value, seats.next_fare, seats.own_fare)
     )
     observed = groups @ np.square(seats.gaps) / divisor - (value - next_fare) ** 2
     # A seat earns nothing, or at least the nest's own fare. If its mean is the next fare, it cannot vary by less than
@@ -129,7 +135,7 @@ def _season(series: Series, model: DemandModel, start: int) -> Floats:
     return scale - (np.bincount(weekdays, scale) / np.maximum(np.bincount(weekdays), 1))[weekdays]
 
 
-def inflation_of(series: Series, evidence: Evidence, model: DemandModel, start: int) -> float:
+def estimate_inflation(series: Series, evidence: Evidence, model: DemandModel, start: int) -> float:
     """I, from the gaps added up over the nests. What follows the weekdays or the season is a fault, and no noise."""
     if len(series.classes) < 2:
         return 1.0

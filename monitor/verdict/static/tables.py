@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.models.static.curves import FAMILIES
-from monitor.models.static.fit import StaticFit
+from monitor.models.static.model import StaticFit
 from monitor.policy.solver import booking_limits
 from monitor.verdict.finding import Opportunity
 from monitor.verdict.overbooking import Overbooking
@@ -35,7 +35,9 @@ def _policy(fit: StaticFit, levels: Levels) -> Columns:
     protection = np.where(series.is_nest[levels.rows], levels.protection, NULL)
     limits, columns = booking_limits(levels.protection), {}
     for index, prefix in enumerate(("current_", "", "emsra_", "emsrb_")):
-        is_shown, is_priced = (bool(index) or one for one in (series.shows_limits, series.has_limits_in_force))
+        is_shown, is_priced = (
+            bool(index) or is_known for is_known in (series.shows_limits, series.has_limits_in_force)
+        )
         columns[f"{prefix}protection"] = protection[index] if is_shown else NULL
         columns[f"{prefix}booking_limit"] = limits[index] if is_shown else NULL
         columns[f"{prefix or 'expected_'}revenue"] = levels.revenue[index, :, None] if is_priced else np.nan
