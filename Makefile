@@ -3,14 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-slow lint wheel-check pins safeguards independent trials study bench screenshot constraints
+.PHONY: demo test test-quick lint wheel-check pins safeguards independent trials study bench screenshot constraints
 
 demo: $(VENV)/.runtime
 	$(BIN)/seat-monitor demo
 
-test: MARKS = not slow
-test-slow: MARKS = slow
-test test-slow: $(VENV)/.dev
+test-quick: MARKS = not slow
+test test-quick: $(VENV)/.dev
 	$(BIN)/python -m compileall -q monitor  # or each command that a test starts may compile it again
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses 2 --dist worksteal -m "$(MARKS)"
 

@@ -23,6 +23,8 @@ from monitor.trial.plan import TrialPlan
 
 _LOG = logging.getLogger("monitor")
 
+ArchiveInput = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | pd.DataFrame | pa.Table
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Audit(Mapping[str, pd.DataFrame]):
@@ -78,7 +80,7 @@ class Audit(Mapping[str, pd.DataFrame]):
 
 
 def audit(
-    archive: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | pd.DataFrame | pa.Table,
+    archive: ArchiveInput,
     out: str | Path | None = None,
     *,
     config: str | Path | Settings | None = None,
@@ -145,12 +147,7 @@ def audit(
     if not isinstance(settings, Settings | None):
         raise InputError("settings must be a monitor.Settings. Give single settings as keywords.")
     chosen = load_settings(settings or config, **overrides)
-    if isinstance(archive, pd.DataFrame):
-        inputs = _as_arrow(archive)
-    elif isinstance(archive, pa.Table):
-        inputs = archive
-    else:
-        inputs = [os.fspath(path) for path in ([archive] if isinstance(archive, str | os.PathLike) else archive)]
+    inputs = to_inputs(archive)
     with ExitStack() as stack:
         folder = out if out is not None else stack.enter_context(tempfile.TemporaryDirectory(prefix="seat-monitor-"))
         results = stack.enter_context(run_audit(inputs, folder, chosen, lambda *_: None, out is not None)).results
@@ -182,6 +179,14 @@ def plan_trial(
     if output is not None:
         write_plan(plan, Path(output))
     return plan
+
+
+def to_inputs(archive: ArchiveInput) -> list[str] | pa.Table:
+    if isinstance(archive, pd.DataFrame):
+        return _as_arrow(archive)
+    if isinstance(archive, pa.Table):
+        return archive
+    return [os.fspath(path) for path in ([archive] if isinstance(archive, str | os.PathLike) else archive)]
 
 
 def _as_arrow(frame: pd.DataFrame) -> pa.Table:

@@ -5,30 +5,11 @@ import monitor
 from tests.support import moving_network, network
 
 REPLAYED = ("over", "none", "under", "blind")
-# These start servers, clusters or a browser, kill processes, or simulate at length. `make test-slow` runs them.
-SLOW = (
-    *(
-        "advice/test_agreement",
-        "analyst/",
-        "routes/",
-        "independent/test_study",
-        "verdict/test_calibration",
-        "verdict/test_other_worlds",
-    ),
-    *("archive/test_s3", "archive/test_cache", "archive/test_forms", "report/test_pages"),
-    *("pipeline/test_cluster", "pipeline/test_surroundings", "pipeline/test_refit_days"),
-    *("results/test_publishing", "results/test_without_links", "results/test_history"),
-)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
-
-
-def pytest_itemcollected(item):
-    if item.nodeid.removeprefix("tests/").startswith(SLOW):
-        item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

@@ -26,6 +26,8 @@ from validation.independent.advice import open_workbook
 from validation.study.moving import availability
 from validation.textbook import END, history
 
+pytestmark = pytest.mark.slow
+
 AHEAD = 28
 ARCHIVES = {
     "overall": lambda: moving_network(["over"], future=AHEAD),

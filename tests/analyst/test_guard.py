@@ -13,6 +13,8 @@ from monitor.analyst.answers import answer
 from monitor.analyst.connection import connect_guarded
 from tests.support import run
 
+pytestmark = pytest.mark.slow
+
 WRITES = [
     "explain analyze copy (select 1) to '{path}'",
     "copy (select 1) to '{path}' (use_tmp_file false)",

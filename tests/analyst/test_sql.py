@@ -18,6 +18,8 @@ from monitor.results.schema import TABLES
 from tests.support import COMMAND, paper, run
 from validation.textbook import history
 
+pytestmark = pytest.mark.slow
+
 
 def ask(folder, name, *parameters):
     chosen = investigation(name)

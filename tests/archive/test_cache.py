@@ -14,6 +14,8 @@ from monitor.archive.files import cache, cleaning, survey
 from tests.archive.forms import base
 from tests.support import COMMAND, assert_same_tables, run
 
+pytestmark = pytest.mark.slow
+
 TABLES = ("bookings", "nests", "policy", "demand", "rejects", "caveats")
 
 

@@ -17,7 +17,10 @@ from hypothesis import strategies as st
 
 import monitor
 from tests.archive.forms import base, own_files, records, snapshots
+from tests.archive.reading import assert_same_series, read
 from tests.support import assert_same_tables, run, with_limits
+
+pytestmark = pytest.mark.slow
 
 HEADERS = {
     "flight": ["flight", "FLT_NUM", " Flight Number "],
@@ -128,7 +131,7 @@ def test_an_integer_file_does_not_round_a_later_one_and_a_new_column_is_kept(tmp
     frame = base()
     frame[:60].assign(fare=frame.fare[:60].astype(int)).to_parquet(tmp_path / "a.parquet")
     frame[60:].assign(origin="LHR").to_parquet(tmp_path / "b.parquet")
-    result = monitor.audit(tmp_path)
+    result = read(tmp_path)
     assert set(result.bookings[result.bookings.origin == "LHR"].fare) == {1483.6, 798.5, 415.25}
     assert any("Only some files have origin" in note for note in result.run["notes"])
 
@@ -162,14 +165,14 @@ def per_class(frame):
 
 @pytest.mark.parametrize("form", [per_class, lambda frame: frame.rename(columns={"protection": "Prot"})])
 def test_cumulative_and_per_class_protection_are_told_apart(form):
-    assert_same_tables(monitor.audit(form(base())), expected())
+    assert_same_series(read(form(base())), read(base()))
 
 
 def test_protection_that_could_be_either_is_asked_about():
     frame = per_class(base()).assign(bookings=1)[:60]
     with pytest.raises(monitor.InputError, match='protection = "per-class"'):
-        monitor.audit(frame)
-    assert monitor.audit(frame, protection="per-class").bookings.protection[:2].tolist() == [32, 80]
+        read(frame)
+    assert read(frame, protection="per-class").bookings.protection[:2].tolist() == [32, 80]
 
 
 def test_an_au_above_the_physical_seats_is_the_capacity():
@@ -180,15 +183,15 @@ def test_an_au_above_the_physical_seats_is_the_capacity():
 
 def test_a_top_au_of_999_means_no_limit():
     frame = with_limits(base())
-    assert_same_tables(
-        monitor.audit(frame.assign(booking_limit=np.where(frame.fare_class == "Y", 999, frame.booking_limit))),
-        expected(),
+    assert_same_series(
+        read(frame.assign(booking_limit=np.where(frame.fare_class == "Y", 999, frame.booking_limit))),
+        read(base()),
     )
 
 
 def test_the_config_maps_any_other_header():
     frame = base().rename(columns={"flight": "Vol", "bookings": "Vendus"})
-    assert_same_tables(monitor.audit(frame, columns={"flight": "vol", "bookings": "Vendus"}), expected())
+    assert_same_series(read(frame, columns={"flight": "vol", "bookings": "Vendus"}), read(base()))
 
 
 def test_the_number_of_batches_and_the_way_rows_are_dealt_do_not_matter(monkeypatch):

@@ -5,6 +5,7 @@ import pytest
 
 import monitor
 from tests.archive.forms import base, own_files, records, snapshots
+from tests.archive.reading import read
 from tests.support import assert_same_tables, paper
 from validation.textbook import END, history
 
@@ -46,20 +47,20 @@ def test_snapshots_by_date_and_with_protection():
 def test_departures_that_have_not_flown_are_left_out_and_counted():
     frame = snapshots(base())
     taken = pd.to_datetime(frame.departure_date) - pd.to_timedelta(frame.DTD, unit="D")
-    run = monitor.audit(frame[taken <= pd.Timestamp(END - timedelta(days=4))]).run
+    run = read(frame[taken <= pd.Timestamp(END - timedelta(days=4))]).run
     assert run["as_of"] == str(END - timedelta(days=5))
     assert (run["departures"]["used"], run["departures"]["not_flown"], run["rows"]["rejected"]) == (30, 10, 0)
 
 
 def test_a_flown_departure_without_its_final_snapshot_is_rejected():
     frame = snapshots(base())
-    result = monitor.audit(frame.drop(index=[3, 7, 11]))
+    result = read(frame.drop(index=[3, 7, 11]))
     assert len(result.rejects) == 9 and result.rejects.reason.str.contains("final snapshot").all()
 
 
 def test_future_departures_do_not_set_the_as_of_date():
     future = paper(5, end=END + timedelta(days=20_000))
-    run = monitor.audit(pd.concat([paper(), future])).run
+    run = read(pd.concat([paper(), future])).run
     assert (run["as_of"], run["departures"]["not_flown"]) == (str(END), 5)
 
 
@@ -76,7 +77,7 @@ def test_exact_duplicates_count_once_and_conflicts_are_rejected(form):
 def test_a_class_with_no_records_sold_zero(tmp_path):
     frame = history([[0, 5, 5], [3, 0, 0], [0, 0, 0], [4, 4, 0]] * 3, (32, 80))
     extra = own_files(frame, tmp_path)
-    result = monitor.audit(records(frame), **extra)
+    result = read(records(frame), **extra)
     assert result.bookings.bookings.tolist() == frame.bookings.tolist()
     assert result.run["departures"]["without_records"] == 3
 
@@ -98,7 +99,7 @@ def test_identical_rows_that_may_be_bookings_are_not_taken_for_copies(tmp_path):
 
 def test_a_cancellation_may_carry_a_negative_fare(tmp_path):
     frame = records(base()).merge(base()[["fare_class", "fare"]].drop_duplicates())
-    result = monitor.audit(
+    result = read(
         frame.assign(fare=frame.fare * frame.pax), limits=own_files(base(), tmp_path)["limits"], max_reject_share=1
     )
     assert result.bookings.fare[:3].tolist() == base().fare[:3].tolist()
@@ -113,7 +114,7 @@ def test_an_unknown_status_is_rejected_until_the_config_names_it(tmp_path):
 
 def audit_with_fares(tmp_path, text):
     (tmp_path / "fares.csv").write_text(text)
-    return monitor.audit(paper(20).drop(columns="fare"), fares=tmp_path / "fares.csv", max_reject_share=1)
+    return read(paper(20).drop(columns="fare"), fares=tmp_path / "fares.csv", max_reject_share=1)
 
 
 def test_fares_with_validity_dates(tmp_path):

@@ -8,10 +8,10 @@ import sys
 import deltalake
 import pytest
 
-import monitor
 from monitor import InputError
 from monitor.archive.files.listing import find_files
 from tests.archive.forms import RESTATED, restated_delta_table, seats
+from tests.archive.reading import read
 from tests.support import paper
 
 ROUTES = ["lake/table", "lake", "lake/table/*/*.parquet", "**/*.parquet", "lake/table/flight=ZZ%201"]
@@ -26,7 +26,7 @@ def folder(tmp_path_factory):
 
 @pytest.mark.parametrize("route", ROUTES)
 def test_replaced_rows_of_a_delta_table_are_not_read(folder, route):
-    result = monitor.audit(f"{folder}/{route}")
+    result = read(f"{folder}/{route}")
     assert seats(result) == seats(RESTATED) and result.run["rows"]["read"] == len(RESTATED)
 
 
@@ -37,9 +37,9 @@ def test_a_pattern_that_the_shell_has_expanded(tmp_path, monkeypatch, pattern):
     paths = [path for path in glob.glob(f"{tmp_path}/{pattern}") if "checkpoint" not in path]
     opened, table = [], deltalake.DeltaTable
     monkeypatch.setattr(deltalake, "DeltaTable", lambda path: opened.append(path) or table(path))
-    assert seats(monitor.audit(paths)) == seats(RESTATED) and len(opened) == 1
+    assert seats(read(paths)) == seats(RESTATED) and len(opened) == 1
     with pytest.raises(InputError, match="latest version has no rows there"):
-        monitor.audit([path for path in paths if "GONE" in path])
+        read([path for path in paths if "GONE" in path])
 
 
 def test_the_shell_names_working_files_too_but_an_empty_folder_is_a_mistake(tmp_path):
@@ -61,13 +61,13 @@ def test_odd_characters_in_a_delta_tables_folder_and_partitions(tmp_path, name):
     (tmp_path / "plain").rename(tmp_path / name)
     (tmp_path / "link").symlink_to(name)
     for route in (name, "link", f"{glob.escape(name)}/*/*.parquet"):
-        assert seats(monitor.audit(f"{tmp_path}/{route}")) == seats(rows)
+        assert seats(read(f"{tmp_path}/{route}")) == seats(rows)
 
 
 def test_a_missing_extra(folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "deltalake", None)
     with pytest.raises(InputError, match="needs the delta extra"):
-        monitor.audit(folder)
+        read(folder)
 
 
 def test_a_damaged_log_and_deletion_vectors_are_refused(tmp_path):
@@ -90,10 +90,10 @@ def test_a_damaged_log_and_deletion_vectors_are_refused(tmp_path):
     ]
     (log / f"{2:020}.json").write_text("\n".join(map(json.dumps, commit)))
     with pytest.raises(InputError, match="deletion vectors"):
-        monitor.audit(tmp_path)
+        read(tmp_path)
     (log / f"{2:020}.json").write_text("half writ")
     with pytest.raises(InputError, match="Cannot read the log"):
-        monitor.audit(tmp_path)
+        read(tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -105,7 +105,7 @@ def test_iceberg_and_hudi_are_refused(tmp_path, marker, kind, route):
         path.parent.mkdir(parents=True)
         paper().to_parquet(path)
     with pytest.raises(InputError, match=f"{kind} table"):
-        monitor.audit(f"{tmp_path}/{route}")
+        read(f"{tmp_path}/{route}")
 
 
 @pytest.mark.parametrize("route", ["", "**/*.parquet"])
@@ -113,5 +113,5 @@ def test_results_inside_an_archive_are_not_read(tmp_path, published, route):
     paper().to_parquet(tmp_path / "a.parquet")
     shutil.copytree(published, tmp_path / "last night", symlinks=True)
     shutil.copytree(published, tmp_path / "copy", ignore=shutil.ignore_patterns("_seat-monitor"))
-    result = monitor.audit(f"{tmp_path}/{route}")
+    result = read(f"{tmp_path}/{route}")
     assert result.run["files"] == 1 and sum("results of an audit" in note for note in result.run["notes"]) == 2

@@ -10,6 +10,7 @@ import pytest
 import monitor
 from monitor import InputError
 from tests.archive.forms import base, own_files, pickups, records, running_totals, seats
+from tests.archive.reading import assert_same_series, read
 from tests.support import assert_same_tables, paper, run, with_limits
 from validation.textbook import END, history
 
@@ -30,9 +31,9 @@ def offered_config(error):
 def test_sales_per_interval_on_flights_that_never_fill_are_asked_about():
     frame = history(np.random.default_rng(0).poisson(12, (30, 3)), (32, 60))
     with pytest.raises(InputError, match="cannot tell whether 'bookings' is a running total") as caught:
-        monitor.audit(pickups(frame))
-    assert seats(monitor.audit(pickups(frame), **offered_config(caught.value))) == seats(frame)
-    assert seats(monitor.audit(running_totals(frame))) == seats(frame)
+        read(pickups(frame))
+    assert seats(read(pickups(frame), **offered_config(caught.value))) == seats(frame)
+    assert seats(read(running_totals(frame))) == seats(frame)
 
 
 def test_daily_totals_of_a_flight_that_loses_half_of_its_new_bookings_are_not_asked_about():
@@ -42,7 +43,7 @@ def test_daily_totals_of_a_flight_that_loses_half_of_its_new_bookings_are_not_as
         for day, curve in enumerate(steps.cumsum(axis=1))
         for step, held in enumerate(curve)
     ]
-    assert monitor.audit(pd.DataFrame(rows).assign(flight="ZZ1", capacity=76)).run["grain"] == "snapshots"
+    assert read(pd.DataFrame(rows).assign(flight="ZZ1", capacity=76)).run["grain"] == "snapshots"
 
 
 def test_sales_per_interval_set_to_be_snapshots_are_held_back():
@@ -54,12 +55,12 @@ def test_days_that_count_up_to_0(tmp_path, form):
     rows = running_totals(FRAME)
     for days, part in rows.assign(days_before=-rows.days_before).groupby("days_before"):
         getattr(part, f"to_{form}")(tmp_path / f"day{days}.{form}", index=False)
-    result = monitor.audit(tmp_path)
-    assert_same_tables(result, monitor.audit(rows))
+    result = read(tmp_path)
+    assert_same_series(result, read(rows))
     assert any("counting up to 0" in note for note in result.run["notes"])
     rows.to_csv(tmp_path / "other.csv", index=False)
     with pytest.raises(InputError, match="count up from -28, but other files' count down"):
-        monitor.audit(tmp_path)
+        read(tmp_path)
 
 
 def test_days_that_count_up_from_0_are_asked_about():
@@ -94,7 +95,7 @@ def test_two_departures_a_day_are_two_series_with_their_own_limits(tmp_path, has
 
     timed(with_limits(FRAME).drop(columns=["fare", "bookings"])).to_csv(tmp_path / "limits.csv", index=False)
     FRAME[["fare_class", "fare"]][:3].assign(flight=42).to_csv(tmp_path / "fares.csv", index=False)
-    result = monitor.audit(timed(records(FRAME)), fares=tmp_path / "fares.csv", limits=tmp_path / "limits.csv")
+    result = read(timed(records(FRAME)), fares=tmp_path / "fares.csv", limits=tmp_path / "limits.csv")
     apart = FRAME.assign(flight=FRAME.flight.map({"0042": "0042 07:15", "0815": "0042 18:40"}))
     assert seats(result) == seats(apart)
     assert result.bookings.groupby("flight").protection.min().tolist() == [32, 40]
@@ -103,9 +104,7 @@ def test_two_departures_a_day_are_two_series_with_their_own_limits(tmp_path, has
 def test_a_retimed_departure_stays_one_with_a_note(tmp_path):
     rows = records(FRAME)
     times = np.where(rows.fare_class == "M", " 07:15", " 07:25")
-    result = monitor.audit(
-        rows.assign(departure_date=rows.departure_date.astype(str) + times), **own_files(FRAME, tmp_path)
-    )
+    result = read(rows.assign(departure_date=rows.departure_date.astype(str) + times), **own_files(FRAME, tmp_path))
     assert seats(result) == seats(FRAME) and any("retimed" in note for note in result.run["notes"])
 
 
@@ -125,7 +124,7 @@ def test_a_column_that_looks_like_cancellations_is_asked_about(tmp_path, header,
 
 def test_a_column_that_looks_like_the_party_is_asked_about(tmp_path):
     with pytest.raises(InputError, match="'Qty' looks like each booking's seats"):
-        monitor.audit(records(FRAME, with_status=True).assign(Qty=2, refundable=1), **own_files(FRAME, tmp_path))
+        read(records(FRAME, with_status=True).assign(Qty=2, refundable=1), **own_files(FRAME, tmp_path))
 
 
 @pytest.mark.parametrize("lost_share", [0.5, 1.0])
@@ -147,8 +146,8 @@ def test_a_series_that_lost_some_records_is_held_back(tmp_path):
 
 
 def test_a_bad_value_that_a_side_file_replaces_rejects_nothing(tmp_path):
-    result = monitor.audit(FRAME.assign(fare=-5, capacity="n.a."), **own_files(FRAME, tmp_path))
-    assert_same_tables(result, monitor.audit(FRAME))
+    result = read(FRAME.assign(fare=-5, capacity="n.a."), **own_files(FRAME, tmp_path))
+    assert_same_series(result, read(FRAME))
 
 
 def test_a_class_that_never_sold_needs_no_fare_and_one_that_did_is_named(tmp_path):
@@ -156,17 +155,17 @@ def test_a_class_that_never_sold_needs_no_fare_and_one_that_did_is_named(tmp_pat
     pd.concat([limits, limits[limits.fare_class == "M"].assign(fare_class="X", booking_limit=0)]).to_csv(
         extra["limits"], index=False
     )
-    result = monitor.audit(records(FRAME), **extra)
+    result = read(records(FRAME), **extra)
     assert seats(result) == seats(FRAME)
     assert f"Class X is in {extra['limits']} and not in {extra['fares']}." in " ".join(result.run["notes"])
     with pytest.raises(InputError, match=r"no row of \S+fares.csv matches class X"):
-        monitor.audit(records(FRAME).replace({"fare_class": {"B": "X"}}), **extra)
+        read(records(FRAME).replace({"fare_class": {"B": "X"}}), **extra)
 
 
 def test_a_fare_left_empty_where_nothing_sold_is_the_class_mean():
     frame = history(np.random.default_rng(0).poisson(2, (30, 3)), (32, 80))
     assert (frame.bookings == 0).any()
-    assert_same_tables(monitor.audit(frame.assign(fare=frame.fare.mask(frame.bookings == 0))), monitor.audit(frame))
+    assert_same_series(read(frame.assign(fare=frame.fare.mask(frame.bookings == 0))), read(frame))
 
 
 def test_one_run_lists_every_doubt_with_a_config_that_mends_them(tmp_path):
@@ -187,16 +186,14 @@ def test_one_run_lists_every_doubt_with_a_config_that_mends_them(tmp_path):
         "extra39",
     ]
     assert done.returncode == 2 and [words for words in wanted if words not in done.stderr] == []
-    assert seats(
-        monitor.audit(tmp_path / "a.csv", fares=tmp_path / "fares.csv", **offered_config(done.stderr))
-    ) == seats(frame)
+    assert seats(read(tmp_path / "a.csv", fares=tmp_path / "fares.csv", **offered_config(done.stderr))) == seats(frame)
 
 
 def test_no_header_is_advised_where_no_column_could_be_it(tmp_path):
     with pytest.raises(InputError, match=r"no column for fare\. Add it\.") as caught:
-        monitor.audit(FRAME.drop(columns="fare").assign(remark="none given"))
+        read(FRAME.drop(columns="fare").assign(remark="none given"))
     assert "[columns]" not in str(caught.value)
     FRAME.to_csv(tmp_path / "a.csv", sep="!", index=False)
     with pytest.raises(InputError, match="header is one column") as caught:
-        monitor.audit(tmp_path)
+        read(tmp_path)
     assert offered_config(caught.value) == {"separator": "!"}

@@ -16,7 +16,10 @@ from monitor.archive.files.listing import find_files
 from monitor.archive.files.storage import ChangedError, open_file
 from monitor.support.errors import RunError
 from tests.archive.forms import RESTATED, restated_delta_table, seats
-from tests.support import assert_same_tables, paper, run
+from tests.archive.reading import assert_same_series, read
+from tests.support import paper, run
+
+pytestmark = pytest.mark.slow
 
 SECRETS = {
     "AWS_ACCESS_KEY_ID": "dummy-key-id",
@@ -50,7 +53,7 @@ def endpoint():
     "url", ["s3://lake/history", "s3://lake/history/", "s3://lake/history/*/*.parquet", "s3://lake/one.csv"]
 )
 def test_paged_listings_give_the_same_tables(endpoint, url):
-    assert_same_tables(monitor.audit(url, s3_endpoint=endpoint), monitor.audit(paper(30)))
+    assert_same_series(read(url, s3_endpoint=endpoint), read(paper(30)))
 
 
 def test_cluster_workers_read_s3_and_credentials_reach_no_output(endpoint, tmp_path):
@@ -72,22 +75,22 @@ def test_cluster_workers_read_s3_and_credentials_reach_no_output(endpoint, tmp_p
 
 def test_a_refused_or_missing_bucket(endpoint, monkeypatch):
     with pytest.raises(monitor.InputError, match="s3://nowhere"):
-        monitor.audit("s3://nowhere/history", s3_endpoint=endpoint)
+        read("s3://nowhere/history", s3_endpoint=endpoint)
     monkeypatch.setattr(moto_settings, "INITIAL_NO_AUTH_ACTION_COUNT", 0)
     with pytest.raises(monitor.InputError, match="s3://lake/history was refused"):
-        monitor.audit("s3://lake/history", s3_endpoint=endpoint)
+        read("s3://lake/history", s3_endpoint=endpoint)
 
 
 def test_credentials_in_a_url_are_refused_without_being_repeated(endpoint):
     with pytest.raises(monitor.InputError, match="must not hold credentials") as caught:
-        monitor.audit("s3://id:hunter2@lake/history", s3_endpoint=endpoint)
+        read("s3://id:hunter2@lake/history", s3_endpoint=endpoint)
     assert "hunter2" not in str(caught.value)
 
 
 def test_a_missing_extra(endpoint, monkeypatch):
     monkeypatch.setitem(sys.modules, "s3fs", None)
     with pytest.raises(monitor.InputError, match="s3 extra"):
-        monitor.audit("s3://lake/history", s3_endpoint=endpoint)
+        read("s3://lake/history", s3_endpoint=endpoint)
 
 
 @pytest.fixture(scope="module")
@@ -105,10 +108,10 @@ def tables(endpoint, tmp_path_factory):
 
 @pytest.mark.parametrize("route", ["", "/t", "/t/*/*.parquet"])
 def test_lake_tables_by_every_route(tables, route):
-    assert seats(monitor.audit(f"s3://tables/delta{route}", s3_endpoint=tables)) == seats(RESTATED)
+    assert seats(read(f"s3://tables/delta{route}", s3_endpoint=tables)) == seats(RESTATED)
     for kind in ("Iceberg", "Hudi"):
         with pytest.raises(monitor.InputError, match=f"{kind} table"):
-            monitor.audit(f"s3://tables/{kind}{route}", s3_endpoint=tables)
+            read(f"s3://tables/{kind}{route}", s3_endpoint=tables)
 
 
 @pytest.fixture
@@ -133,20 +136,18 @@ def failing(endpoint, monkeypatch):
 def test_a_spell_of_server_errors_is_waited_out(failing, after):
     url, statuses = failing
     statuses += [0] * after + [500, 500, 503, 503, 503, 503, 500]
-    assert (
-        seats(monitor.audit("s3://lake/history", s3_endpoint=url, window=5)) == seats(paper(30)[-15:]) and not statuses
-    )
+    assert seats(read("s3://lake/history", s3_endpoint=url, window=5)) == seats(paper(30)[-15:]) and not statuses
 
 
 def test_lasting_errors_blame_the_service_and_no_answer_fails_at_once(failing):
     url, statuses = failing
     statuses += [0] * 6 + [500] * 1000
     with pytest.raises(RunError, match="S3 kept failing"):
-        monitor.audit("s3://lake/history", s3_endpoint=url, window=5)
+        read("s3://lake/history", s3_endpoint=url, window=5)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         with pytest.raises(monitor.InputError, match="Cannot reach"):
-            monitor.audit("s3://lake/history", s3_endpoint=f"http://127.0.0.1:{reserved.getsockname()[1]}")
+            read("s3://lake/history", s3_endpoint=f"http://127.0.0.1:{reserved.getsockname()[1]}")
 
 
 @pytest.fixture
@@ -175,14 +176,14 @@ def cutting(tables, monkeypatch):
 def test_a_transfer_that_is_cut_short_is_repeated(cutting, url, name, rows):
     endpoint, cuts, _ = cutting
     cuts += [name] * 7
-    assert seats(monitor.audit(url, s3_endpoint=endpoint)) == seats(rows) and not cuts
+    assert seats(read(url, s3_endpoint=endpoint)) == seats(rows) and not cuts
 
 
 def test_transfers_that_keep_breaking_off_blame_the_service(cutting):
     endpoint, cuts, waits = cutting
     cuts += [".csv"] * 1000
     with pytest.raises(RunError, match=r"S3 kept failing on s3://lake/one\.csv"):
-        monitor.audit("s3://lake/one.csv", s3_endpoint=endpoint)
+        read("s3://lake/one.csv", s3_endpoint=endpoint)
     assert len(waits) == 10
 
 

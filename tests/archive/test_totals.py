@@ -6,6 +6,7 @@ import pytest
 
 import monitor
 from monitor.archive.files.layout import classes_in, with_spread_fields
+from tests.archive.reading import assert_same_series, read
 from tests.curves import AS_OF, curves, nights
 from tests.support import assert_same_tables, run
 
@@ -39,12 +40,12 @@ def test_totals_get_a_forecast_in_seats_and_no_limits(tmp_path):
 @pytest.mark.parametrize("header", ["sold_d{}", "D-{}", "DCP {}", "Bookings {} days out", "sold_{}", "{}", "T{} pax"])
 def test_a_column_for_each_day_is_a_snapshot(header, tmp_path):
     wide(header).to_csv(tmp_path / "wide.csv", index=False)
-    assert_same_tables(monitor.audit(tmp_path / "wide.csv"), expected(), ("bookings", "outlook"))
+    assert_same_series(read(tmp_path / "wide.csv"), read(long()))
 
 
 def test_a_plain_count_beside_the_days_is_the_final_one():
     frame = wide("sold_d{}").rename(columns={"sold_d0": "sold"})
-    assert_same_tables(monitor.audit(frame), expected(), ("bookings", "outlook"))
+    assert_same_series(read(frame), read(long()))
 
 
 @pytest.mark.parametrize(
@@ -70,7 +71,7 @@ def test_a_file_without_classes_is_no_totals_among_files_with_them(tmp_path):
     long().to_csv(tmp_path / "a.csv", index=False)
     long().assign(flight="ZZ2", fare_class="Y", fare=90).to_csv(tmp_path / "b.csv", index=False)
     with pytest.raises(monitor.InputError, match=r"a\.csv: no column for fare_class"):
-        monitor.audit(tmp_path)
+        read(tmp_path)
 
 
 def test_check_suggests_only_columns_whose_values_would_do(tmp_path):
@@ -85,5 +86,5 @@ def test_a_note_that_many_files_share_is_said_once(tmp_path):
     for number in range(5):
         text = long().assign(flight=f"ZZ{number}").to_csv(index=False)
         (tmp_path / f"{number}.csv").write_text(text + "Total,,,,\n" * (1 + number))
-    notes = [note for note in monitor.audit(tmp_path).run["notes"] if "passed over" in note]
+    notes = [note for note in read(tmp_path).run["notes"] if "passed over" in note]
     assert len(notes) == 1 and "Likewise in" in notes[0]

@@ -7,6 +7,7 @@ import pytest
 
 import monitor
 from tests.archive.forms import base, records, running_totals
+from tests.archive.reading import read
 from tests.support import assert_same_tables, moving_network, paper, paper_demand, with_limits
 from validation.study.moving import availability
 from validation.textbook import history
@@ -101,7 +102,7 @@ def test_a_file_without_limits_among_files_with_them_is_refused(tmp_path):
     paper().to_csv(tmp_path / "a.csv", index=False)
     paper(flight="ZZ2").drop(columns="protection").to_csv(tmp_path / "b.csv", index=False)
     with pytest.raises(monitor.InputError, match=r"b\.csv: no column for protection or booking_limit, which other"):
-        monitor.audit(tmp_path)
+        read(tmp_path)
 
 
 def test_columns_that_cannot_show_the_control_give_no_verdict():

@@ -5,6 +5,8 @@ import pytest
 import monitor
 from validation.independent import cases, scoring, tables
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module", params=["moving", "shoppers"])
 def scores(request):

@@ -14,6 +14,8 @@ import monitor
 from monitor.pipeline import workers
 from tests.support import assert_same_tables, moving_network, network, run
 
+pytestmark = pytest.mark.slow
+
 SMALL_BATCHES = {"batch_rows": 3000, "charts": 0}
 
 

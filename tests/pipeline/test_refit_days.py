@@ -14,6 +14,8 @@ from tests.routes.support import AS_OF, TOO_HIGH, rows_of
 from tests.support import assert_same_tables, network, paper_demand
 from validation.textbook import END, history
 
+pytestmark = pytest.mark.slow
+
 WEEK = [END - timedelta(back) for back in range(7, -1, -1)]
 STATIC = network(["over", "none", "under", "none"] * 2, departures=120, classes=3).to_pandas()
 

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
@@ -18,6 +19,8 @@ from tests import ladders
 from tests.archive import forms
 from tests.support import moving_network, paper
 from validation.textbook import END
+
+pytestmark = pytest.mark.slow
 
 ARCHIVES = {
     "classes": lambda: paper(60, (10, 30)),

@@ -23,6 +23,8 @@ from monitor.support.errors import RunError
 from tests.archive.forms import seats
 from tests.support import COMMAND, moving_network, paper
 
+pytestmark = pytest.mark.slow
+
 
 def replacing(monkeypatch, path, times):
     """Replace the file between its survey and the reading of its rows."""

@@ -17,6 +17,8 @@ from monitor.results.store import open_results
 from tests.report.browser import CHROMIUM, chromium
 from tests.support import network, paper, run
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = ["<script>alert(1)</script>", "../../x", "=1+1", '$x^$ & "q"', "0042"]
 
 

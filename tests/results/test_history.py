@@ -9,6 +9,8 @@ import monitor
 from tests.support import assert_same_tables, paper, paper_demand, run
 from validation.textbook import END, history
 
+pytestmark = pytest.mark.slow
+
 
 def ago(days):
     return END - timedelta(days=days)
@@ -129,7 +131,7 @@ def test_a_weekly_schedule_is_no_gap():
 def test_a_change_point_that_fades_does_not_resolve_an_unmended_fault(tmp_path, monkeypatch):
     frame = history(paper_demand(700), [[32, 80]] * 640 + [[55, 100]] * 60)
     first = night(frame, tmp_path, 1).series.iloc[0]
-    monkeypatch.setattr("monitor.verdict.static.judge.regime_start", lambda *_: 0)
+    monkeypatch.setattr("monitor.verdict.static.judge.find_change_point", lambda *_: 0)
     later = night(frame, tmp_path, 0).series.iloc[0]
     assert (first.status, later.status, later.since) == ("new", "continuing", ago(59))
 

@@ -16,6 +16,8 @@ from monitor import InputError
 from monitor.results.schema import STORED
 from tests.support import COMMAND, network, paper, run
 
+pytestmark = pytest.mark.slow
+
 
 def contents(out):
     """Every published byte, through the public names."""

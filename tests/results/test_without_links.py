@@ -14,6 +14,8 @@ from monitor.results.store import open_results
 from tests.results.test_publishing import assert_whole
 from tests.support import paper
 
+pytestmark = pytest.mark.slow
+
 # The first argument is Python to run beforehand.
 BARE = """
 import errno, os, sys

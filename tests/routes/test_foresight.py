@@ -14,6 +14,8 @@ from monitor.stats.time_series import anomalies
 from tests.routes.support import AS_OF, DATES, name_route, rows_of
 from validation.independent import as_flown
 
+pytestmark = pytest.mark.slow
+
 
 def test_foreseen_peaks_are_forecast_and_left_alone():
     true_share, alerted, told = as_flown.peaks(audit=monitor.audit, series=4, seed=5).values()

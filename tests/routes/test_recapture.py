@@ -9,6 +9,8 @@ from tests.pipeline.test_one_failure import breaking
 from tests.routes.support import TOO_HIGH, rows_of
 from validation.independent import advice, cases, scoring
 
+pytestmark = pytest.mark.slow
+
 
 def test_refused_customers_are_shared_among_the_flights_still_open():
     """One flight is shut throughout, and one closes halfway. Until then each of two gets half of the first's six."""

@@ -8,6 +8,8 @@ import monitor
 from tests.routes.support import AS_OF, DATES, TOO_HIGH, rows_of
 from tests.support import assert_same_tables, paper, run
 
+pytestmark = pytest.mark.slow
+
 PAIR = {"popularity": (1.1, 0.9)}
 TIMES = {"ZZ200": "08:00", "ZZ201": "18:00", "ZZ7": "08:50", "ZZ6": "17:10", "ZZ9": "08:20"}
 

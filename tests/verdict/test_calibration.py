@@ -13,6 +13,8 @@ from monitor.verdict.static.loss import root_interval
 from tests.support import checkpoint_events_of, moving_network, network, paper, systems
 from validation.textbook import history
 
+pytestmark = pytest.mark.slow
+
 LEVELS = np.array([0.002, 0.01, 0.05, 0.2])
 
 

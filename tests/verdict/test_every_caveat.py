@@ -120,7 +120,7 @@ def test_each_caveat_is_raised(place, name):
     make, settings, holds_back = CASES[place, name]
     result = monitor.audit(make(), **settings)
     assert dict(zip(result.caveats.name, result.caveats.holds_back, strict=True)).get(name) == holds_back
-    assert result.series.is_replayed[0] == place.startswith(("replayed", "ladder", "model"))
+    assert result.series.is_replayed[0] == place.startswith(("dynamic", "ladder", "model"))
     assert not holds_back or result.series.verdict[0] == "insufficient_data"
 
 
@@ -151,7 +151,10 @@ def test_no_caveat_lacks_a_case_or_a_line_in_the_manual():
         for path in folder.rglob("*.py")
         for name in re.findall(r'Caveat\(\s*(?:name=)?"(\w+)"', path.read_text())
     }
-    of_routes = [("shared", "valued_alone"), ("shared", "shoppers_compare")]  # in tests/routes/test_recapture.py
+    of_routes = [
+        ("route_value", "valued_alone"),
+        ("route_value", "shoppers_compare"),
+    ]  # in tests/routes/test_recapture.py
     assert raised == {*CASES, *of_routes, ("caveats", "not_converged"), ("caveats", "audit_failed")}
     manual = (folder.parents[1] / "docs/reference/caveats.md").read_text()
     assert not [name for _, name in raised if f"`{name}`" not in manual]

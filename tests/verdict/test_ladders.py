@@ -47,7 +47,7 @@ def test_no_sum_is_given_where_no_fare_seems_too_high(report):
     assert "response_not_believed" in set(result.caveats.query("flight == 'ZZ100'").name)
     assert not result.fare_steps.query("flight == 'ZZ100'").step.any() and "ZZ100" not in set(result.schedule.flight)
     assert "A trial would settle it" in (out / found.page).read_text()
-    with pytest.raises(monitor.InputError, match="cannot be believed"):
+    with pytest.raises(monitor.InputError, match="was rejected"):
         monitor.what_if(out, "ZZ100", adjustment_pct=10)
 
 

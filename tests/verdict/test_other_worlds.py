@@ -9,6 +9,8 @@ import monitor
 from validation.independent import archive, cases, scoring
 from validation.independent.selling import sell
 
+pytestmark = pytest.mark.slow
+
 
 @cache
 def history(name, number=0, departures=150):

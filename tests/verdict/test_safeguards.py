@@ -253,7 +253,7 @@ def test_correlated_classes_at_their_best_level_raise_no_alarm():
 def test_a_loss_that_the_seat_values_do_not_confirm_may_be_nothing(monkeypatch):
     assert monitor.audit(paper(200, (15, 45))).series.loss_pct_low[0] > 0
     monkeypatch.setattr(
-        "monitor.verdict.static.judge.significance_of",
+        "monitor.verdict.static.judge.assess_seat_values",
         lambda *given: replace(seat_test.assess_seat_values(*given), p_value=0.5),
     )
     assert monitor.audit(paper(200, (15, 45))).series.loss_pct_low[0] == 0
