@@ -152,33 +152,42 @@ def _count_and_judge(
     batch: Sequence[Series], fits: Mapping[int, ArrivalFit], context: AuditContext
 ) -> tuple[list[Judgement], list[Tables]]:
     """The judgements, and their tables in pieces."""
-    static, dynamic, pieces = list[Judgement](), list[Judgement](), []
-    if static_fits := [
-        fit_static(series, context.as_of, context.settings) for series in batch if series.series_id not in fits
-    ]:
-        evidence, counts = count_fills(static_fits, context)
-        static = [judge_static(fit, counted, context) for fit, counted in zip(static_fits, counts, strict=True)]
-        pieces.append(tabulate_fills(static, evidence, context.database))
-    if flights := [series for series in batch if series.series_id in fits]:
-        priced = [
-            PricedFit.from_fit(fits[series.series_id], context.settings.denied_boarding_cost) for series in flights
+    static = [series for series in batch if series.series_id not in fits]
+    dynamic = [fits[series.series_id] for series in batch if series.series_id in fits]
+    kinds = [_judge_fills(static, context)] if static else []
+    kinds += [_judge_margins(dynamic, context)] if dynamic else []
+    judgements, pieces = [], []
+    for judged, evidence_tables in kinds:
+        findings = [judgement.finding for judgement in judged]
+        rows = [
+            {**judgement.tables, **check_tables(finding.comparisons or ()), **unusual_tables(finding)}
+            for judgement, finding in zip(judged, findings, strict=True)
         ]
-        intervals = stacked(flights, [interval_columns(fitted) for fitted in priced])
-        events, margins = gather_margins(flights, intervals, context.database)
-        for fitted, counted in zip(priced, margins, strict=True):
-            if isinstance(fit := fits[fitted.series.series_id], LadderFit):
-                dynamic.append(judge_ladder(fit, fitted, counted, context))
-            else:
-                dynamic.append(judge_dynamic(fitted, counted, context))
-        pieces.append(tabulate_margins(dynamic, events, context.database) | {"intervals": intervals})
-    pieces += [
-        stacked_tables([judgement.finding.series for judgement in kind], [judgement.tables for judgement in kind])
-        for kind in (static, dynamic)
+        tables = evidence_tables | stacked_tables([finding.series for finding in findings], rows)
+        judgements += judged
+        pieces.append(without_rejected_models(tables, findings))
+    return judgements, pieces
+
+
+def _judge_fills(batch: Sequence[Series], context: AuditContext) -> tuple[list[Judgement], Tables]:
+    fits = [fit_static(series, context.as_of, context.settings) for series in batch]
+    evidence, counts = count_fills(fits, context)
+    judged = [judge_static(fit, counted, context) for fit, counted in zip(fits, counts, strict=True)]
+    return judged, tabulate_fills(judged, evidence, context.database)
+
+
+def _judge_margins(fits: Sequence[ArrivalFit], context: AuditContext) -> tuple[list[Judgement], Tables]:
+    batch = [fit.original for fit in fits]
+    priced = [PricedFit.from_fit(fit, context.settings.denied_boarding_cost) for fit in fits]
+    intervals = stacked(batch, [interval_columns(fitted) for fitted in priced])
+    events, margins = gather_margins(batch, intervals, context.database)
+    judged = [
+        judge_ladder(fit, fitted, counted, context)
+        if isinstance(fit, LadderFit)
+        else judge_dynamic(fitted, counted, context)
+        for fit, fitted, counted in zip(fits, priced, margins, strict=True)
     ]
-    findings = [judgement.finding for judgement in static + dynamic]
-    rows = [check_tables(finding.comparisons or ()) | unusual_tables(finding) for finding in findings]
-    pieces.append(stacked_tables([finding.series for finding in findings], rows))
-    return static + dynamic, [without_rejected_models(piece, findings) for piece in pieces]
+    return judged, tabulate_margins(judged, events, context.database) | {"intervals": intervals}
 
 
 def _conclude(
@@ -192,11 +201,10 @@ def _conclude(
     ]
     flights = {key: replayed for key in route.fits if key not in failures and (replayed := judgements[key].replayed)}
     with failures.catch(route.series):
+        valued = value_route(findings, flights, route.recapture)
         findings = [
             apply_trials(replace(finding, columns={**finding.columns, **beside}), context.get_trials(finding.series))
-            for finding, beside in zip(
-                value_route(findings, flights, route.recapture), beside_empty(route.series), strict=True
-            )
+            for finding, beside in zip(valued, beside_empty(route.series), strict=True)
         ]
     forecasters, outlooks = {}, []
     for finding in findings:

@@ -65,6 +65,16 @@ def test_its_departures_on_sale_get_no_limits(monkeypatch):
     assert result.outlook.query("flight == 'ZZ101'").withheld.tolist() == ["not_judged"] * 5
 
 
+def test_a_route_that_cannot_be_valued_gets_no_limits(monkeypatch):
+    def value_route(findings, *_):
+        return 1 / 0 if findings[0].series.names[1] == "ZZ101" else findings
+
+    monkeypatch.setattr("monitor.pipeline.routes.value_route", value_route)
+    result = monitor.audit(moving_network(["none", "none"], departures=40, future=5))
+    assert result.series.dropna(subset="failure").flight.tolist() == ["ZZ101"]
+    assert set(result.upcoming.flight) == set(result.policy.flight) == set(result.schedule.flight) == {"ZZ100"}
+
+
 @pytest.mark.parametrize(("count", "broken", "share"), [(4, 2, 0.1), (1, 1, 0.1), (4, 1, 0.0)])
 def test_past_the_stated_share_the_run_fails_and_publishes_nothing(count, broken, share, tmp_path, monkeypatch):
     breaking(monkeypatch, PLACES["fit"], [f"ZZ{n}" for n in range(broken)])

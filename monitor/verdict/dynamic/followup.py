@@ -11,7 +11,7 @@ from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.dynamic.loss import flown_controls
 from monitor.verdict.dynamic.protections import Protections
 from monitor.verdict.finding import FollowUp, Recommendation
-from monitor.verdict.follow_up import Uptake, judge_uptake, name_outcome
+from monitor.verdict.uptake import Uptake, judge_uptake, name_outcome
 
 _BEFORE, _LATELY = 56, 14  # departures that stand for the system before the advice, and for the system now
 _LEAST_MOVE = 0.01  # in logs: nesting may leave a change of some nests with nothing to move

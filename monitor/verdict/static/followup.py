@@ -9,7 +9,7 @@ from monitor.advice.changes import SCALE, Controls, apply, on_weekday
 from monitor.core.series import Series
 from monitor.evidence.seat_values import Evidence
 from monitor.verdict.finding import FollowUp, Recommendation
-from monitor.verdict.follow_up import MOVED, Uptake, judge_uptake, name_outcome
+from monitor.verdict.uptake import MOVED, Uptake, judge_uptake, name_outcome
 
 _LATEST = 3  # departures, whose median is the level now: one override is no change
 _VARYING = 8  # the same, and of each weekday before the advice, where the levels follow the demand from date to date
