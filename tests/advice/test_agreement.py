@@ -230,9 +230,10 @@ def test_results_of_the_format_before_are_read_with_the_same_advice(publish, nam
     assert redraw(out, [], lambda *_: None)[1] == []
 
 
-@pytest.mark.parametrize("fault", ["over", "weekdays"])
-def test_a_percent_that_has_been_made_is_not_made_again_on_top_of_itself(fault, tmp_path):
-    [flight], now = systems([fault], future=56), END + timedelta(8)
+@pytest.mark.parametrize(("fault", "days"), [("over", 1), ("over", 8), ("weekdays", 8)])
+def test_a_percent_that_has_been_made_is_not_made_again_on_top_of_itself(fault, days, tmp_path):
+    """After one day, no flown departure shows the change, and only the limits on sale do."""
+    [flight], now = systems([fault], future=56), END + timedelta(days)
     first = monitor.audit(as_table(0, until(flight, END)), tmp_path / "first", as_of=END, charts=0)
     advice = list(map(Change.from_row, first.history.advice[0].tolist()))
     changes = {day: on_weekday(advice, to_date(day).isoweekday()) for day in flight.days.tolist()}

@@ -1,5 +1,7 @@
 """Flights that share customers, against the simulator's known rate and what its advice truly makes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -58,6 +60,14 @@ def test_where_shoppers_compare_the_flights_no_gain_is_invented(number):
     assert result.caveats.query("name == 'shoppers_compare'").value.min() > 0.8
     assert score.claimed_range[0] <= score.made_pct <= score.claimed_range[1] and (score.made_pct > 0) == number
     assert score.claimed_pct <= 1.25 * score.made_pct
+
+
+def test_loyal_shoppers_are_not_taken_to_compare_on_a_route_of_many_flights():
+    """With eight flights, the model's small misfit is beyond chance."""
+    market = replace(cases.COMPARING, shoppers_compare=False, popularity=(1.15, 0.8, 1.05, 1, 0.9, 1.1, 0.95, 1.05))
+    case = replace(cases.CASES["comparing"], market=market)
+    result = monitor.audit(scoring.history_of(case, cases.route(case, number=1, seed=5)))
+    assert "shoppers_compare" not in set(result.caveats.name) and (result.series.verdict == "over_protected").any()
 
 
 def test_the_flights_beside_one_that_failed_say_that_they_are_valued_alone(monkeypatch):

@@ -21,6 +21,10 @@ from monitor.support.arrays import Floats, Ints
 
 _FIRST_POINT, _OTHER_POINTS = np.array([0.5, 0.6]), np.array([[0.0, 0.6], [0.5, 1.0]])  # rates and shares, for slopes
 _CHORD_STEPS, _CLOSINGS, _ROUNDS = 4, 2, 5  # of the two equations, at each of their points, and of EM after each
+_COMPARING_Z = 5.0  # for shoppers to be taken to compare flights; recapture alone leaves a small score of that kind
+# Of what comparing would do to the sales. In simulation the model's misfit gives up to 0.02, which is beyond chance
+# on a route of many flights. Shoppers who do compare give 0.07 to 0.27, since each flight's fit has absorbed the rest.
+_LEAST_EFFECT = 0.04
 _PRIOR_SALES = 0.5  # keeps a class that sold nothing in a period from a demand of 0
 _MIX_SALES = 100.0  # that a weekday needs in a class, to half believe a mix unlike that of the class above
 
@@ -35,13 +39,23 @@ class Compared:
     shoppers: Floats
 
 
-def score_comparing(sales: RouteSales, rates: Floats, shoppers: Floats, rate: float, share: float = 0.0) -> Mean:
-    """The sales less their mean, weighted by what comparing would add to that mean as the interval began."""
-    loyal, comparing = (
-        sales.at_start.sales(*sales.at_start.faced(rates, shoppers, rate, share)) for share in (0.0, 1.0)
-    )
+def shows_comparing(sales: RouteSales, rates: Floats, shoppers: Floats, rate: float) -> bool:
+    """A score test of no comparing. The effect is the score over its information, and must be material too."""
+    score, information = _score_comparing(sales, rates, shoppers, rate, 0.0)
+    return score.z >= _COMPARING_Z and score.value >= _LEAST_EFFECT * information
+
+
+def _score_comparing(
+    sales: RouteSales, rates: Floats, shoppers: Floats, rate: float, share: float
+) -> tuple[Mean, float]:
+    """The sales less their mean, weighted by what comparing would add to that mean as the interval began.
+
+    The information is what that score would be if every shopper compared.
+    """
+    loyal, comparing = (sales.at_start.sales(*sales.at_start.faced(rates, shoppers, rate, end)) for end in (0.0, 1.0))
     residual = sales.sold - sales.closings.sales(*sales.closings.faced(rates, shoppers, rate, share))
-    return sales.score(residual * (comparing - loyal) / (comparing + loyal + TINY))
+    added, total = comparing - loyal, comparing + loyal + TINY
+    return sales.score(residual * added / total), sales.score(added**2 / total).value
 
 
 def fit_comparing(sales: RouteSales, size: Floats) -> Compared:
@@ -89,7 +103,7 @@ class _RouteDemand:
         )
         residual = sales.sold - sales.closings.sales(*sales.closings.faced(rates, shoppers, rate, share))
         of_rate = sales.score(residual * (with_all - without) / (without + rate * (with_all - without) + TINY))
-        return np.array([of_rate.value, score_comparing(sales, rates, shoppers, rate, share).value])
+        return np.array([of_rate.value, _score_comparing(sales, rates, shoppers, rate, share)[0].value])
 
     def _round(self, rate: float, share: float) -> None:
         """Each parameter is multiplied by the sales that fall to it, over their mean."""

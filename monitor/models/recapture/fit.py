@@ -22,7 +22,7 @@ import numpy as np
 from monitor.models.arrivals.model import ArrivalFit
 from monitor.models.arrivals.rates import PRIOR_SALES
 from monitor.models.recapture.cells import TINY, Cells, RouteSales, by_dearest
-from monitor.models.recapture.comparing import fit_comparing, score_comparing
+from monitor.models.recapture.comparing import fit_comparing, shows_comparing
 from monitor.stats.inference import Mean
 from monitor.support.arrays import Floats, Ints
 from monitor.support.compiler import compiled
@@ -32,7 +32,6 @@ _SECOND_RATE, _CHORD_STEPS = 0.5, 2  # the score is nearly straight, so its slop
 _CLOSINGS, _ROUNDS = 2, 3  # at each rate, and of EM after each; three times as many move the estimate by about 0.01
 # Of the rate, and in proportion to it: customers prefer the nearest flight, and a shut class's demand is extrapolated.
 _MODEL_ERROR, _RELATIVE_ERROR = 0.03, 0.12
-_COMPARING_Z = 5.0  # for shoppers to be taken to compare flights; recapture alone leaves a small score of that kind
 _COMPARING_ERROR = 0.15  # of the rate where they do, since only the fenced customers then show it
 _MOSTLY_SHUT = 1 / 3  # of the time: a class that is open less has its demand from a few moments before it closes
 _MOST_ERROR = 0.25  # with more, the flights were too seldom shut at different times to show anything
@@ -82,10 +81,7 @@ def fit_recapture(route: Sequence[ArrivalFit]) -> Recapture | None:
     recapture = Recapture(
         fits=fits, rate=Mean(rate, error), cells=demand.cells, rates=demand.rates, shoppers=demand.shoppers
     )
-    if (
-        not demand.shoppers.any()
-        or score_comparing(demand.route_sales, demand.rates, demand.shoppers, rate).z < _COMPARING_Z
-    ):
+    if not (demand.shoppers.any() and shows_comparing(demand.route_sales, demand.rates, demand.shoppers, rate)):
         return recapture
     compared = fit_comparing(demand.route_sales, demand.rates.sum(axis=2) + demand.shoppers[..., -1])
     return replace(
