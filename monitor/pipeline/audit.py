@@ -179,6 +179,7 @@ class _NightlyJob:
                         path.unlink()
                     else:
                         self.waiting.append((name, path))
+                pa.default_memory_pool().release_unused()
         return pa.concat_tables(summaries).combine_chunks()
 
     def _finish_tables(self, series: pa.Table) -> None:

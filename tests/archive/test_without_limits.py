@@ -137,5 +137,8 @@ def test_closures_at_checkpoints_that_no_limit_explains_are_moving_control():
 
 
 def test_closures_alone_are_not_checked_against_the_room_that_was_inferred_from_them():
-    found = monitor.audit(availability(moving_network(["under", "none"]), cap=1)).series
-    assert set(found.model_check) == {"passed"} and found.verdict[0] == "under_protected"
+    result = monitor.audit(availability(moving_network(["under", "none"]), cap=1))
+    assert set(result.series.model_check) == {"passed"} and result.series.verdict[0] == "under_protected"
+    assert "revenue" in set(result.model_checks.measure) and "seats beyond the limits" not in set(
+        result.model_checks.measure
+    )

@@ -109,7 +109,7 @@ def test_where_customers_shop_a_rejected_model_leaves_no_seat_values(failing, tm
         assert run("sql", tmp_path, "--run", name, "--format", "csv").stdout.count("\n") == 1
 
 
-@pytest.mark.parametrize("nesting", ["one_fare", "threshold"])
-def test_counts_raise_no_finding_where_seats_did_not_sell_as_the_limits_say(nesting):
-    result = monitor.audit(archive("moving", "under"), nesting=nesting, as_of=END)
+@pytest.mark.parametrize("setting", [{"nesting": "one_fare"}, {"control": "fixed"}])
+def test_counts_raise_no_finding_where_seats_did_not_sell_as_the_limits_say(setting):
+    result = monitor.audit(archive("moving", "under"), as_of=END, **setting)
     assert result.series.model_check[0] == "failed" and "evidence" in set(result.skipped.step)

@@ -194,7 +194,7 @@ def _keep_flight(finding: Finding, replayed: Replayed, settings: Settings) -> Re
         weekdays = range(7) if pricing.adjustment.by_weekday else [None]  # all stand as one, unless they clearly differ
         distance = np.array([usual_distance(fitted, system.protections, replayed.start, day) for day in weekdays])
     return ReplayedFlight(
-        fitted=fitted,
+        fitted=replace(fitted),  # without the arrays that it has cached
         flight=RouteFlight(
             inventory=replace(fitted.inventory, timeline=pricing.replay.departures.timeline),
             days=fitted.series.days,
