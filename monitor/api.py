@@ -63,6 +63,10 @@ class Audit(Mapping[str, pd.DataFrame]):
     unusual_dates: pd.DataFrame = field(default_factory=pd.DataFrame)
     advice: pd.DataFrame = field(default_factory=pd.DataFrame)
     weekdays: pd.DataFrame = field(default_factory=pd.DataFrame)
+    flown: pd.DataFrame = field(default_factory=pd.DataFrame)
+    scorecard: pd.DataFrame = field(default_factory=pd.DataFrame)
+    curves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    past_forecasts: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in STORED:
@@ -121,6 +125,7 @@ def audit(
             policy        the current and the optimal levels, by weekday and class
             schedule      the same by checkpoint, and `checkpoints` the seat values, where limits move
             outlook       forecasts for the departures on sale, and `upcoming` the limits to load for them
+            scorecard     each month against an earlier one, and `flown` each departure against the usual
             caveats       what qualifies a verdict, or holds it back
             rejects       each row left out, with its file, line and reason
             run           not a table: how the input was understood, with row counts and warnings

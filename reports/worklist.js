@@ -53,7 +53,7 @@
       draw();
     });
   }
-  document.querySelector(".tools").addEventListener("input", () => { limit = PAGE; draw(); });
+  field("filters").addEventListener("input", () => { limit = PAGE; draw(); });
   field("more").addEventListener("click", () => { limit += 200; draw(); });
   window.addEventListener("pageshow", draw);
   draw();

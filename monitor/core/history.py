@@ -81,3 +81,17 @@ class History:
     def authorised(self) -> Ints:
         """[departure, checkpoint]: the top limit, taken from the nearest earlier snapshot where one is missing."""
         return carried_forward(self.limits.max(axis=2), self.is_seen)
+
+
+def on_hand(history: History, departure: Ints | int, days_before: Ints) -> Floats:
+    """Bookings at these times, along straight lines between the snapshots; NaN outside them. The two broadcast."""
+    days, count, places = history.days_before, len(history.days_before), np.arange(len(history.days_before))
+    last_seen = np.maximum.accumulate(np.where(history.is_seen, places, -1), axis=1)
+    next_seen = np.minimum.accumulate(np.where(history.is_seen, places, count)[:, ::-1], axis=1)[:, ::-1]
+    before = last_seen[departure, np.maximum(np.searchsorted(-days, -days_before, side="right") - 1, 0)]
+    after = next_seen[departure, np.minimum(np.searchsorted(-days, -days_before), count - 1)]
+    is_inside = (before >= 0) & (after < count) & (days[-1] <= days_before) & (days_before <= days[0])
+    after = np.minimum(after, count - 1)
+    start, end = history.totals[departure, before], history.totals[departure, after]
+    part = (days[before] - days_before) / np.maximum(days[before] - days[after], 1)
+    return np.where(is_inside, start + part * (end - start), np.nan)

@@ -35,8 +35,10 @@ class Files:
     index: str = "index.html"
     digest: str = "digest.html"
     upcoming: str = "upcoming.html"
+    review: str = "review.html"
     workbook: str = "limits.xlsx"
     upcoming_csv: str = "upcoming.csv"
+    watchlist_csv: str = "watchlist.csv"
     policy_csv: str = "policy.csv"
 
     @property
@@ -60,8 +62,10 @@ def owner_files(owners: Collection[str]) -> dict[str | None, Files]:
             index=f"series/worklist-{stem}.html",
             digest=f"series/digest-{stem}.html",
             upcoming=f"series/upcoming-{stem}.html",
+            review=f"series/review-{stem}.html",
             workbook=f"series/limits-{stem}.xlsx",
             upcoming_csv=f"series/upcoming-{stem}.csv",
+            watchlist_csv=f"series/watchlist-{stem}.csv",
             policy_csv=f"series/policy-{stem}.csv",
         )
         for name, stem in stems.items()

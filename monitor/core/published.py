@@ -11,6 +11,8 @@ ENTRIES = {
     "policy.csv": "tables/policy.csv",
     "upcoming.html": "upcoming.html",
     "upcoming.csv": "tables/upcoming.csv",
+    "watchlist.csv": "watchlist.csv",
+    "review.html": "review.html",
     "trial.html": "trial.html",
     "series": "series",
     "tables": "tables",

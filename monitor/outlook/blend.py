@@ -5,12 +5,15 @@ record is measured in units of its own forecast's spread, and one in twenty of t
 """
 
 from dataclasses import dataclass, field, fields, replace
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
 
+from monitor.core.series import Series
 from monitor.outlook.record import ForecastRecord
 from monitor.outlook.regression import SimpleForecasts
+from monitor.outlook.sell_out import calibrate_sell_out
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.tables import Columns
 
@@ -77,16 +80,40 @@ class Blend:
         return centre, np.sqrt(weight * model.var(axis=1) + (1 - weight) * simple.spread**2 + _LEAST_SPREAD**2)
 
 
-def record_columns(record: ForecastRecord) -> Columns:
-    """The forecast_record table. The blend is chosen on every other week and scored on the rest, both ways round."""
+def tabulate_record(record: ForecastRecord, flown: Series) -> dict[str, Columns]:
+    """The tables past_forecasts and forecast_record.
+
+    The blend is chosen on every other week and scored on the rest, both ways round. The chance of selling out is
+    calibrated on the departures that had flown at the time.
+    """
     is_odd = record.days // 7 % 2 == 1
-    halves = [
-        Blend.from_record(record, is_odd == half).forecast(record.model, record.simple, most=record.most)
-        for half in (False, True)
-    ]
+    blends = [Blend.from_record(record, is_odd == half) for half in (False, True)]
+    halves = [blend.forecast(record.model, record.simple, most=record.most) for blend in blends]
     blended = Blended(
         **{entry.name: np.where(is_odd, *(vars(half)[entry.name] for half in halves)) for entry in fields(Blended)}
     )
+
+    @cache
+    def chance_within(unsold: int) -> Floats:
+        target = record.full - unsold
+        return np.where(
+            is_odd, *(blend.chance_to_reach(target, record.model, record.simple, most=record.most) for blend in blends)
+        )
+
+    sell_out_chance = np.zeros(len(record.days))
+    for known in np.unique(record.flown):
+        is_then = record.flown == known
+        sell_out_chance[is_then] = calibrate_sell_out(chance_within, flown.take(np.arange(known)))[is_then]
+    past = {
+        "departure_date": record.days,
+        "days_before": record.days_before,
+        "forecast_bookings": blended.bookings,
+        "sell_out_chance": sell_out_chance,
+    }
+    return {"past_forecasts": past, "forecast_record": _score(record, blended)}
+
+
+def _score(record: ForecastRecord, blended: Blended) -> Columns:
     simple = {name: np.clip(vars(record.simple)[name], 0, record.most) for name in ("line", "pickup")}
     forecasts = {"outlook": blended.bookings, "model": record.model.mean(axis=1), **simple}
     measures = {f"{name}_error": np.abs(forecast - record.final) for name, forecast in forecasts.items()}

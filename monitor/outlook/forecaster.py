@@ -9,7 +9,7 @@ from monitor.advice.changes import Change
 from monitor.core.series import Series
 from monitor.models.route import fit_by_arrivals
 from monitor.outlook.advised import Advised, assign_advice
-from monitor.outlook.blend import Blend, Blended, record_columns
+from monitor.outlook.blend import Blend, Blended, tabulate_record
 from monitor.outlook.gate import is_other_aircraft, is_sound, list_block_reasons
 from monitor.outlook.position import BookingPosition
 from monitor.outlook.record import forecast_again
@@ -89,7 +89,7 @@ def needs_model(series: Series, context: AuditContext) -> bool:
 def fit_forecaster(
     finding: Finding, replayed: ReplayedFlight | None, context: AuditContext
 ) -> tuple[Forecaster, dict[str, Columns]]:
-    """With its forecast_record table. The paper's model has no booking curve, so one is fitted for it."""
+    """With the tables of its record. The paper's model has no booking curve, so one is fitted for it."""
     bare, series, settings = Forecaster(block_reasons=list_block_reasons(finding)), finding.series, context.settings
     if not is_sound(finding) or not needs_model(series, context):
         return bare, {}
@@ -113,4 +113,4 @@ def fit_forecaster(
         record := forecast_again(fitted, distance, context)
     ):
         return forecaster, {}
-    return replace(forecaster, blend=Blend.from_record(record)), {"forecast_record": record_columns(record)}
+    return replace(forecaster, blend=Blend.from_record(record)), tabulate_record(record, fitted.original)

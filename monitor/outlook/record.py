@@ -34,6 +34,7 @@ class ForecastRecord:
     flown: Ints  # departures known at the time
     final: Ints
     most: Ints
+    full: Ints  # the final bookings at which it would have been sold out
     model: Ints
     simple: SimpleForecasts
 
@@ -67,6 +68,7 @@ def forecast_again(fitted: PricedFit, distance: Floats | None, context: AuditCon
         flown=np.searchsorted(flown.days, known_on, side="right"),
         final=flown.bookings[rows].sum(axis=1),
         most=position.most,
+        full=position.full,
         model=np.column_stack([simulation.final_bookings(sales) for _, sales in simulation.draws(_DRAWS)]),
         simple=simple_forecasts(
             flown, covariate, Covariates.from_series(stood, days_before[None], covariate[rows]), days_before, known_on

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.core.history import UNKNOWN
+from monitor.core.history import UNKNOWN, on_hand
 from monitor.core.intervals import compute_availability
 from monitor.core.series import Series
-from monitor.outlook.pace import on_hand
 from monitor.stats.regression import ridge
 from monitor.support.arrays import Floats, Ints
 from monitor.support.days import YEAR_DAYS

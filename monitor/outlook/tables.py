@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from monitor.core.history import on_hand
 from monitor.core.series import Series
 from monitor.core.special_dates import special_names
 from monitor.core.verdicts import Withheld
@@ -13,7 +14,6 @@ from monitor.outlook.forecast import simulate_forecast
 from monitor.outlook.forecaster import Forecaster, has_history
 from monitor.outlook.gate import LimitCheck, check_limits, name_first_case
 from monitor.outlook.instruction import Options
-from monitor.outlook.pace import on_hand, pace_columns
 from monitor.outlook.position import BookingPosition, locate_departures
 from monitor.outlook.prior_demand import Neighbours, estimate_size
 from monitor.outlook.simulation import Simulation
@@ -25,7 +25,7 @@ from monitor.verdict.tables import IF_FLAGGED, NULL, Columns, cells
 _AHEAD_LEVEL, _BEHIND_LEVEL = 0.033, 0.01
 _LEAST_SWING = 1.25  # of the sales against the usual: where departures hardly vary, a rare gap may still be a small one
 _CASES = ("", IF_FLAGGED)  # the ranking comes later, so a departure is instructed both ways
-OUTLOOK_TABLES = ("outlook", "upcoming", "pace")
+OUTLOOK_TABLES = ("outlook", "upcoming")
 _NUMBERS = (
     *("days_before", "capacity", "bookings", "pickup", "demand_ratio", "demand_to_come"),
     *("forecast_bookings", "forecast_low", "forecast_high", "sell_out_chance", "programme_gain", "blocked_seats"),
@@ -149,7 +149,7 @@ def _forecast(
     is_ordinary: Flags,
     context: AuditContext,
 ) -> dict[str, Columns]:
-    """Fill in the departures that have a `position`, and give their upcoming and pace tables."""
+    """Fill in the departures that have a `position`, and give their upcoming table."""
     fitted = forecaster.fitted
     assert fitted
     past, on_sale, trialled = fitted.original, position.original, context.get_trials(position.original)
@@ -200,9 +200,7 @@ def _forecast(
             for name in ("limits_from", "instruction")
         },
     )
-    is_shown = cases[""].columns["is_listed"] | if_flagged.columns["is_listed"] | np.array(options.alerts, bool)
-    shown = np.flatnonzero(is_shown)
-    return {"upcoming": upcoming} | ({"pace": pace_columns(fitted, position, shown)} if len(shown) else {})
+    return {"upcoming": upcoming}
 
 
 def _under(on_sale: Series, ceiling: Ints) -> Series:

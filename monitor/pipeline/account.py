@@ -69,6 +69,7 @@ class Account:
         archive, counts = self.archive, asdict(self.counts)
         return {
             "as_of": to_date(archive.as_of).isoformat(),
+            "today": to_date(archive.today).isoformat(),
             "window_start": to_date(archive.first_day).isoformat(),
             "grain": archive.grain,
             "protection": archive.protection,

@@ -25,20 +25,22 @@ from monitor.pipeline.account import Account
 from monitor.pipeline.batch import Batch, audit_batch
 from monitor.pipeline.placement import open_workers
 from monitor.pipeline.redraw import price_stored
+from monitor.pipeline.review import complete_review
 from monitor.pipeline.trials import open_trials, read_out_trials, write_ledger
 from monitor.pipeline.workers import Progress, Workers
 from monitor.report.render import render_report
 from monitor.results import history
-from monitor.results.advice_columns import read_advised, with_advice
+from monitor.results.advice_columns import AdviceBySeries, read_advised, with_advice
 from monitor.results.editions import own_files
 from monitor.results.routes import routes_table
 from monitor.results.schema import FORMAT_VERSION, STORED, TABLES
 from monitor.results.site import Site, open_site
 from monitor.results.store import PRODUCT, Results, open_results
 from monitor.results.writer import TableWriter, write_csv_copies, write_run, write_table
-from monitor.support.columnar import read_scratch, with_columns
+from monitor.support.columnar import read_scratch, with_column, with_columns
 from monitor.support.days import to_date
 from monitor.support.frames import make_folder
+from monitor.support.text import listed
 from monitor.trial import ledger
 from monitor.verdict.ranking import judge_nests, rank_departures, rank_series
 
@@ -47,7 +49,7 @@ _NEST_TABLES = ("nests", "nests_now", "checkpoints")
 _AFTER_RANKING = (*_NEST_TABLES, "advice", "policy", "schedule", "adjustments", "fare_steps", "upcoming")
 _SNAPSHOT_COST = 5  # a dated row takes at least this many times as long to audit as a final count
 _PERSISTENT = ("history", "forecasts")  # from night to night
-_WHOLE = ("series", "routes", "outlook", *_PERSISTENT, *ledger.LEDGER_TABLES)
+_WHOLE = ("series", "routes", "outlook", "past_forecasts", "pace", "scorecard", *_PERSISTENT, *ledger.LEDGER_TABLES)
 _STREAMED = [name for name in STORED if name not in (*_WHOLE, *_AFTER_RANKING)]
 
 
@@ -78,6 +80,7 @@ class _NightlyJob:
         self.timings: dict[str, float] = {}
         self.batch_seconds: Counter[str] = Counter()
         self.by_day: Counter[int] = Counter()
+        self.unreviewed: list[str] = []
         self.waiting: list[tuple[str, Path]] = []
 
     @contextmanager
@@ -170,6 +173,7 @@ class _NightlyJob:
             ):
                 summaries.append(summary.series)
                 account.add(summary.counts, summary.notes, summary.issues)
+                self.unreviewed += summary.unreviewed
                 self.by_day.update(summary.departures_by_day)
                 self.batch_seconds.update(summary.seconds)
                 for name, path in summary.parts:
@@ -193,15 +197,16 @@ class _NightlyJob:
                     writer.add(
                         with_advice(name, judge_nests(rows, verdicts) if name in _NEST_TABLES else rows, advised)
                     )
-        parts = [
-            with_columns(with_advice(name, read_scratch(path), advised), TABLES["outlook"].schema)
-            for name, path in self.waiting
-            if name == "outlook"
-        ]
-        outlook = pa.concat_tables([TABLES["outlook"].schema.empty_table(), *parts])
+        outlook, past_forecasts = (self._gather(name, advised) for name in ("outlook", "past_forecasts"))
         ranks = rank_departures(outlook, dict(zip(verdicts, series["currency"].to_pylist(), strict=True)))
-        write_table(self.edition, "outlook", outlook.drop_columns("rank").append_column("rank", pa.array(ranks)))
+        outlook = with_column(outlook, "rank", pa.array(ranks))
+        complete_review(self.edition, outlook, past_forecasts, self.settings.memory_limit, self.site.scratch / "spill")
         write_csv_copies(self.edition)
+
+    def _gather(self, name: str, advised: AdviceBySeries) -> pa.Table:
+        schema = TABLES[name].schema
+        parts = (with_advice(name, read_scratch(path), advised) for table, path in self.waiting if table == name)
+        return pa.concat_tables([schema.empty_table(), *(with_columns(part, schema) for part in parts)])
 
     def _describe(self, account: Account, series: pa.Table, tonight: Results, failures: list[str]) -> dict[str, Any]:
         settings, archive = self.settings, account.archive
@@ -216,6 +221,8 @@ class _NightlyJob:
         warnings += health.archive_warnings(self.by_day, archive.first_day, archive.as_of, settings, compared)
         if settings.demand_model != "parametric" and (replayed := sum(series["is_replayed"].to_pylist())):
             warnings.append(f"demand_model does not apply to the {replayed:,} series that are audited by replay.")
+        if self.unreviewed:
+            warnings.append(f"The review failed for these series, and its totals lack them: {listed(self.unreviewed)}.")
         warnings += health.unmatched_entries(series, settings, archive.as_of)
         flagged = sum(verdicts[verdict] for verdict in FLAGGED)
         return {

@@ -41,6 +41,7 @@ class Summary:
     counts: Counts
     notes: list[str]
     issues: list[InputIssue]
+    unreviewed: list[str]  # the series whose review failed, each with the cause
     departures_by_day: Counter[int]
     seconds: dict[str, float]
 
@@ -49,6 +50,7 @@ def audit_batch(batch: Batch) -> Summary:
     """Safe to run twice: each run writes files of its own."""
     # Imported here, so that a process that only hands out batches never loads the models.
     from monitor.pipeline.incremental import audit_incrementally
+    from monitor.pipeline.review import review_slice
     from monitor.pipeline.routes import audit_routes
     from monitor.results.rows import finding_tables
     from monitor.verdict.judgement import mark_failed
@@ -80,6 +82,7 @@ def audit_batch(batch: Batch) -> Summary:
             audit_incrementally(slices, context, write, *batch.route_cache)
         else:
             audit_routes(slices, context, write)
+        unreviewed = [failure for part in slices for failure in review_slice(part, context, write)]
         for reduction in reduced:
             write({"rejects": reduction.rejects})
             if reduction.failed:
@@ -90,6 +93,7 @@ def audit_batch(batch: Batch) -> Summary:
         counts=sum((bucket.counts for bucket in reduced), Counts()),
         notes=[note for bucket in reduced for note in bucket.notes],
         issues=[issue for bucket in reduced for issue in bucket.issues],
+        unreviewed=unreviewed,
         departures_by_day=Counter(
             day for bucket in reduced for series in bucket.series for day in series.days.tolist()
         ),

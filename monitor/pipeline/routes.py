@@ -5,11 +5,9 @@ takes a batch of routes through each step, and not one route through them all.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -29,10 +27,10 @@ from monitor.outlook.gate import loadable_levels
 from monitor.outlook.position import relate_neighbours
 from monitor.outlook.prior_demand import Neighbours
 from monitor.outlook.tables import Outlook, forecast_flights
+from monitor.pipeline.failures import Failures
 from monitor.policy.priced_fit import PricedFit
 from monitor.results.rows import assemble_tables, finding_tables
 from monitor.results.writer import LARGE
-from monitor.support.errors import describe_cause
 from monitor.verdict.context import AuditContext
 from monitor.verdict.dynamic.judge import judge_dynamic
 from monitor.verdict.dynamic.tables import interval_columns
@@ -51,7 +49,6 @@ from monitor.verdict.trialled import apply_trials
 _TRIAL = "Advised arm of a trial"
 
 Tables = dict[str, pa.Table]
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,29 +69,6 @@ class RouteResult:
     findings: Sequence[Finding]
     forecasters: Mapping[int, Forecaster]
     outlooks: Sequence[Outlook]
-
-
-class Failures(dict[int, str]):
-    """The error boundary, with the cause of each failure by series id. A series that fails costs no other its audit."""
-
-    @contextmanager
-    def catch(self, batch: Sequence[Series]) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            cause = describe_cause(error)
-            self.update({series.series_id: cause for series in batch if series.series_id not in self})
-
-    def attempt(self, step: Callable[[Sequence[Series]], Result], batch: Sequence[Series]) -> list[Result]:
-        """Take the series that have not failed through a step together, and if that fails, one by one."""
-        batch, results = [series for series in batch if series.series_id not in self], []
-        if len(batch) > 1:
-            with self.catch(()):
-                return [step(batch)]
-        for series in batch:
-            with self.catch([series]):
-                results.append(step([series]))
-        return results
 
 
 def audit_routes(

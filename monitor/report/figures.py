@@ -4,9 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
+import pyarrow as pa
+
+from monitor.results.store import Results
 from monitor.support.days import WEEKDAYS
 
 Row = Mapping[str, Any]
@@ -25,6 +28,11 @@ class MoneyAtStake:
     amount: float
     low: float
     high: float
+
+
+def series_rows(results: Results, table: pa.Table) -> list[dict[str, Any]]:
+    """Rows of the series table, with the report's currency where they have none."""
+    return [row | {"currency": row["currency"] or results.run["settings"]["currency"]} for row in table.to_pylist()]
 
 
 def total_stakes(flagged: Iterable[Row]) -> list[MoneyAtStake]:
@@ -103,6 +111,18 @@ def rough(amount: float | None, currency: str | None = None) -> str:
     return _with_currency(f"{abs(amount):,.0f}", amount, currency)
 
 
+def compact(amount: float | None, currency: str | None = None) -> str:
+    """A counted sum in a few characters: whole up to 10,000, then in thousands (k) or millions (m) to three figures."""
+    if amount is None:
+        return "\u2013"
+    rounded = float(f"{abs(amount):.3g}")
+    for size, letter in ((1e6, "m"), (1e3, "k")):
+        if rounded >= max(size, 1e4):
+            decimals = max(2 - math.floor(math.log10(rounded / size)), 0)
+            return _with_currency(f"{abs(amount) / size:,.{decimals}f}{letter}", amount, currency)
+    return _with_currency(f"{abs(amount):,.0f}", round(amount), currency)
+
+
 def percent(value: float | None) -> str:
     """A figure that is already in percent."""
     if value is None:
@@ -118,6 +138,14 @@ def day(value: date | str) -> str:
     """A date that reads the same in every country and locale."""
     value = date.fromisoformat(value) if isinstance(value, str) else value
     return f"{value.day}\u00a0{_MONTHS[value.month - 1]}\u00a0{value.year}"
+
+
+def month(value: date) -> str:
+    return f"{_MONTHS[value.month - 1]}\u00a0{value.year}"
+
+
+def is_month_end(value: date) -> bool:
+    return (value + timedelta(days=1)).day == 1
 
 
 def weekday(value: date) -> str:

@@ -1,4 +1,4 @@
-"""The index and the digest, which also sum up the page of departures to act on."""
+"""The index and the digest, which also sum up the review and the departures to act on."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 from monitor.core.labels import name_route
 from monitor.core.owners import Files
 from monitor.core.verdicts import FLAGGED, LEAST_OPPORTUNITY
-from monitor.report.figures import MoneyAtStake, Row, is_believed, total_stakes
+from monitor.report.figures import MoneyAtStake, Row, is_believed, series_rows, total_stakes
 from monitor.report.owners import Owner, list_owners
-from monitor.report.series_pages import series_rows
+from monitor.report.review import render_review
 from monitor.report.templates import drawing, write_page
 from monitor.report.trial_page import read_trials, render_trials
 from monitor.report.upcoming import render_upcoming
@@ -36,7 +36,7 @@ _COLUMNS = (
     "over_weekdays under_weekdays backtest overbooking trial_outcome acknowledged_until "
     "acknowledgement failure is_discontinued last_departure departures departures_needed is_ladder model_check "
     "loss_pct remedy_per_year remedy_per_year_low remedy_per_year_high revenue no_control_revenue hindsight_revenue "
-    "seats_sold seats_flown spill_per_departure spoilage_per_departure"
+    "continues becomes seats_sold seats_flown spill_per_departure spoilage_per_departure"
 )
 
 
@@ -56,16 +56,18 @@ class Rollup:
 
 
 def render_overview(results: Results, owner: Owner | None = None) -> list[str]:
-    """The index, the digest and the departures to act on: of the network, or of one `owner`. Returns warnings."""
+    """The index, the digest, the review and the departures to act on, of the network or one `owner`. Gives warnings."""
     files, warnings = owner.files if owner else Files(), list[str]()
-    outlook, trials = None, []
+    outlook, review, trials = None, None, []
     with drawing(results, files.upcoming, warnings):
         outlook = render_upcoming(results, files, owner.title if owner else None)
+    with drawing(results, files.review, warnings):
+        review = render_review(results, files, owner.title if owner else None)
     with suppress(Exception) if owner else drawing(results, "trial.html", warnings):  # the network's tells of a failure
         trials = read_trials(results) if owner else render_trials(results)
     overview = _Overview(results)
     context: dict[str, Any] = {"run": results.run, "outlook": outlook, "trials": trials, "owner": owner and owner.title}
-    context |= {"files": files, "root": files.root}
+    context |= {"review": review, "files": files, "root": files.root}
     with drawing(results, files.index, warnings):
         network = (
             _NO_NETWORK

@@ -11,8 +11,9 @@ import pyarrow as pa
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.owners import Files, owner_files
 from monitor.report.checkpoint_grids import lay_out_grids
-from monitor.report.figures import Row
+from monitor.report.figures import Row, series_rows
 from monitor.report.fills import read_fill, tabulate_weekdays
+from monitor.report.review import read_departures, read_flown, read_reviews
 from monitor.report.series_charts import charted_nest, draw_charts
 from monitor.report.templates import drawing, write_page
 from monitor.results.levels import Pricer
@@ -30,11 +31,6 @@ class Plan:
 
     weekdays: list[int]
     rows: list[Row]
-
-
-def series_rows(results: Results, table: pa.Table) -> list[dict[str, Any]]:
-    """Rows of the series table, with the report's currency where they have none."""
-    return [row | {"currency": row["currency"] or results.run["settings"]["currency"]} for row in table.to_pylist()]
 
 
 @dataclass(frozen=True)
@@ -118,11 +114,14 @@ def _render_together(results: Results, every: Sequence[Row], price: Pricer | Non
         "routes", ["series_id", "route", "page"], [row["route_id"] for row in every if row["route_id"]]
     )
     by_route = _by_series(routes.drop_null())
+    flown = read_flown(results, ids)
+    reviews, departures = read_reviews(results, flown, every, "series_id"), read_departures(results, flown, ids)
     for series in every:
+        counts = {"reviews": reviews[series["series_id"]], "departures": departures.get(series["series_id"])}
         tables = {name: rows[series["series_id"]] for name, rows in details.items()} | {
             "routes": by_route[series["route_id"]]
         }
-        _render_page(results, series, tables, plans[series["series_id"]], price)
+        _render_page(results, series, tables, plans[series["series_id"]], price, counts)
 
 
 def _from_bookings(
@@ -152,7 +151,12 @@ def _from_bookings(
 
 
 def _render_page(
-    results: Results, series: Row, tables: dict[str, list[dict[str, Any]]], plans: list[Plan], price: Pricer | None
+    results: Results,
+    series: Row,
+    tables: dict[str, list[dict[str, Any]]],
+    plans: list[Plan],
+    price: Pricer | None,
+    counts: Row,
 ) -> None:
     kinds = {
         "failed": series["failure"] or not series["departures"],
@@ -202,6 +206,7 @@ def _render_page(
         route=next(iter(tables["routes"]), None),
         step_runs=_step_runs(tables["fare_steps"]),
         **grids,
+        **counts,
     )
 
 

@@ -45,16 +45,8 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     names = (
-        "money",
-        "rough",
-        "percent",
-        "share",
-        "day",
-        "weekday",
-        "weekdays",
-        "instruction",
-        "is_believed",
-        "needs_trial",
+        *("money", "rough", "compact", "percent", "share", "day", "month", "is_month_end", "weekday", "weekdays"),
+        *("instruction", "is_believed", "needs_trial"),
     )
     environment.filters |= {name: getattr(figures, name) for name in names} | {
         "counted": counted,

@@ -13,29 +13,30 @@ from monitor.report.figures import Row
 from monitor.report.plot import INK, MUTED, PALE, UNDER, Plot, horizon_plot
 from monitor.report.templates import write_page
 from monitor.results.store import Results
-from monitor.support.resources import query_text
+from monitor.results.writer import write_csv
+from monitor.review.watchlist import EARLY_DAYS, EMPTY_SHARE
+from monitor.support.database import run_query
 
-_DEPARTURES, _ROUTES = 30, 40  # as many as a morning has time for; the tables have the rest
+_DEPARTURES, _WATCHED, _FLIGHTS = 30, 15, 60  # as many as a morning has time for; the tables have the rest
 _GROUPS = 15  # of departures with one flight and cause, and of ladders with steps
 _DRAWN = 3  # departures of a group
 _SHADES = 4
-_TABLES = ("series", "outlook", "upcoming", "forecasts", "forecast_record")
+_TABLES = ("series", "outlook", "upcoming", "forecasts", "forecast_record", "past_forecasts", "flown")
 _COUNTS = ("departures", "priced", "withheld", "stepped", "to_act_on", "aircraft", "ahead", "behind")
 
 
 def render_upcoming(results: Results, files: Files, owner: str | None) -> Row | None:
-    """Write the page, and return what other pages say of it. If no departure has an outlook, there is neither."""
+    """Write the page and watchlist.csv, and return what other pages say of them, if any departure has an outlook."""
     with results.connect_to(_TABLES, threads=1) as connection:
 
         def rows(name: str, **parameters: Any) -> list[dict[str, Any]]:
-            relation = (
-                connection.sql(query_text(f"report/{name}"), params=parameters or None).to_arrow_table().to_pylist()
-            )
+            relation = run_query(connection, f"report/{name}", parameters or None).to_pylist()
             return [row | {"currency": row.get("currency") or results.run["settings"]["currency"]} for row in relation]
 
         if not (totals := rows("outlook_totals")):
             return None
         groups, sections, withheld = rows("outlook_causes"), defaultdict(list), defaultdict(list)
+        watched = defaultdict(list)
         shown = [group | {"drawn": group["ranks"][:_DRAWN]} for group in groups[:_GROUPS]]
         for row in rows(
             "outlook_departures", most=_DEPARTURES, ranks=[rank for group in shown for rank in group["drawn"]]
@@ -44,7 +45,15 @@ def render_upcoming(results: Results, files: Files, owner: str | None) -> Row | 
         _add_details(results, sections["listed"], sections["aircraft"])
         for row in rows("outlook_withheld"):
             withheld[row["withheld"]].append(row)
+        connection.register("watchlist", watchlist := run_query(connection, "report/watchlist"))
+        if len(watchlist):
+            shared = watchlist.drop_columns("series_id")
+            write_csv(results.folder / files.watchlist_csv, shared.column_names, shared.to_batches())
+        for row in rows("watchlist_top", most=_WATCHED):
+            watched[row["watch"]].append(row)
         summary = {
+            "has_forecasts": len(watchlist) > 0,
+            "watched": dict(watched),
             "totals": totals,
             "groups": shown,
             "mended": sum(group["departures"] for group in groups if group["cause"] == "finding"),
@@ -60,15 +69,15 @@ def render_upcoming(results: Results, files: Files, owner: str | None) -> Row | 
             owner=owner,
             outlook=summary,
             drawn={row["rank"]: row for row in sections["listed"]},
-            places={rank: group["place"] for group in shown for rank in group["ranks"]},
             ladders=rows("outlook_steps", most=_GROUPS),
             alerts=sections["alerts"],
             aircraft=sorted(sections["aircraft"], key=lambda row: row["departure_date"]),
             withheld=withheld,
-            calendar=_calendar(rows("outlook_calendar", routes=_ROUTES)),
+            calendar=_calendar(rows("outlook_calendar", flights=_FLIGHTS)),
             record=rows("forecast_record"),
             earlier=rows("earlier_forecasts"),
-            soonest=sorted(sections["soonest"], key=lambda row: row["departure_date"]),
+            empty_flights=rows("watchlist_flights", most=_WATCHED),
+            watch_record=rows("watchlist_record", empty_share=EMPTY_SHARE, early_days=EARLY_DAYS),
         )
     return summary
 
@@ -109,14 +118,14 @@ def _pace_plot(departure: Row, pace: Sequence[Row]) -> Plot:
 
 
 def _calendar(cells: Sequence[Row]) -> dict[str, Any]:
-    """A row for each route and a cell for each date, shaded by the money to be had."""
+    """A row for each flight and a cell for each date, shaded by the money to be had."""
     first, last = min(cell["departure_date"] for cell in cells), max(cell["departure_date"] for cell in cells)
     dates = [first + timedelta(days=n) for n in range((last - first).days + 1)]
     most: dict[str | None, float] = defaultdict(lambda: 1e-9)
     for cell in cells:
         most[cell["currency"]] = max(most[cell["currency"]], cell["gain"])
-    routes: dict[str, dict[date, Row]] = defaultdict(dict)
+    flights: dict[tuple[str, str], dict[date, Row]] = defaultdict(dict)
     for cell in cells:
         shade = int(np.ceil(_SHADES * np.sqrt(cell["gain"] / most[cell["currency"]])))
-        routes[cell["route"]][cell["departure_date"]] = {**cell, "shade": shade}
-    return {"dates": dates, "routes": routes, "route_count": cells[0]["route_count"]}
+        flights[cell["series"], cell["page"]][cell["departure_date"]] = {**cell, "shade": shade}
+    return {"dates": dates, "flights": flights, "flight_count": cells[0]["flight_count"]}

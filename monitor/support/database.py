@@ -4,6 +4,7 @@ import tempfile
 import threading
 import uuid
 from collections.abc import Sequence
+from contextlib import ExitStack
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -47,23 +48,34 @@ class Database:
         self._memory_limit = memory_limit
         self._connection = _open_once(memory_limit, scratch, threading.get_ident())
 
-    def query(self, name: str, parameters: dict[str, Any] | None = None, /, **tables: pa.Table) -> pa.Table:
-        """Run sql/NAME.sql, which sees each table under its keyword."""
+    def query(self, name: str, parameters: dict[str, Any] | None = None, /, **tables: pa.Table | str) -> pa.Table:
+        """As `run_query`."""
         return self.query_columns(name, parameters, (), **tables)
 
     def query_columns(
-        self, name: str, parameters: dict[str, Any] | None, columns: Sequence[str], /, **tables: pa.Table
+        self, name: str, parameters: dict[str, Any] | None, columns: Sequence[str], /, **tables: pa.Table | str
     ) -> pa.Table:
         """The same, computing only these columns if any are named."""
-        for alias, table in tables.items():
-            self._connection.register(alias, table)
         try:
-            relation = self._connection.sql(query_text(name), params=parameters)
-            return (relation.select(*map(duckdb.ColumnExpression, columns)) if columns else relation).to_arrow_table()
+            return run_query(self._connection, name, parameters, columns, **tables)
         except duckdb.OutOfMemoryException:
             raise InputError(
                 f"A batch does not fit in {self._memory_limit}. Raise --memory-limit, or lower batch_rows."
             ) from None
-        finally:
-            for alias in tables:
-                self._connection.unregister(alias)
+
+
+def run_query(
+    connection: duckdb.DuckDBPyConnection,
+    name: str,
+    parameters: dict[str, Any] | None = None,
+    columns: Sequence[str] = (),
+    /,
+    **tables: pa.Table | str,
+) -> pa.Table:
+    """Run sql/NAME.sql, which sees each table under its keyword. A table may name a query on those before it."""
+    with ExitStack() as stack:
+        for alias, table in tables.items():
+            connection.register(alias, connection.sql(query_text(table)) if isinstance(table, str) else table)
+            stack.callback(connection.unregister, alias)
+        relation = connection.sql(query_text(name), params=parameters)
+        return (relation.select(*map(duckdb.ColumnExpression, columns)) if columns else relation).to_arrow_table()

@@ -7,8 +7,7 @@ with sections as (
         unnest([
             if(list_contains($ranks, rank), 'listed', null),
             if(alert in ('oversold', 'swapped'), 'aircraft', null),
-            if(alert in ('ahead', 'behind') and not is_listed, 'alerts', null),
-            if(withheld in ('totals', 'ladder') and forecast_bookings is not null, 'soonest', null)
+            if(alert in ('ahead', 'behind') and not is_listed, 'alerts', null)
         ]) as section
     from outlook
 )
@@ -27,7 +26,7 @@ qualify
     row_number() over (
         partition by sections.section
         order by
-            if(sections.section in ('aircraft', 'soonest'), sections.departure_date, null) asc,
+            if(sections.section = 'aircraft', sections.departure_date, null) asc,
             sections.strength desc,
             sections.rank asc
     ) <= $most

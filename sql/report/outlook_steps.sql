@@ -9,6 +9,7 @@ select
     list(
         {
             'departure_date': outlook.departure_date,
+            'snapshot_date': outlook.snapshot_date,
             'days_before': outlook.days_before,
             'bookings': outlook.bookings,
             'capacity': outlook.capacity,

@@ -1,0 +1,65 @@
+"""Says what happened to a flown departure. Counts show weak demand and not a wrong price, so no cause is given."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from monitor.support.text import counted
+
+_Row = Mapping[str, Any]
+_OTHER_AIRCRAFT = 0.05  # of the seats: a smaller difference is a few blocked seats
+
+
+def say_what_happened(departure: _Row) -> str:
+    """From a row of sql/review/events.sql, or of flown.sql if there are no snapshots."""
+    course = _say_sold_out(departure) or _say_stalled(departure) or _say_pace(departure)
+    seats, usual, usual_seats = departure["capacity"], departure["usual_bookings"], departure["usual_capacity"]
+    result = f"{departure['bookings']} of {counted(seats, 'seat')} booked"
+    if usual is not None:
+        result += f", against a usual {usual:.0f}"
+        if abs(seats - usual_seats) > _OTHER_AIRCRAFT * usual_seats:
+            result += f" of {usual_seats:.0f}"
+    return f"{course}. It flew with {result}." if course else f"Flew with {result}."
+
+
+def _say_sold_out(departure: _Row) -> str | None:
+    if not (days := departure["sold_out_days_before"]):
+        return None
+    words = f"Sold out {counted(days, 'day')} early"
+    if (seats := round(departure.get("last_seats_at_lowest") or 0)) > 0:
+        return f"{words}, with the last {counted(seats, 'seat') if seats > 1 else 'seat'} at the lowest fare"
+    if fare := departure.get("last_fare"):
+        return f"{words}, and the last fare seen open was {_format_fare(fare)}"
+    return words
+
+
+def _say_stalled(departure: _Row) -> str | None:
+    """One that filled all the same had only run short of seats to sell."""
+    if departure.get("stalled_from_days") is None or departure["is_sold_out"]:
+        return None
+    first, last = round(departure["stalled_from_seats"]), round(departure["stalled_to_seats"])
+    until = f"to {counted(days, 'day')} out" if (days := departure["stalled_to_days"]) else "days out to departure"
+    when = f"from {departure['stalled_from_days']} {until}".replace("from 1 days", "from 1 day")
+    if first == last:
+        words = f"Stalled at {counted(first, 'seat')} {when}"
+    else:
+        words = f"Went from {first} to {counted(last, 'seat')} {when}"
+        words += f", when it usually gains {departure['usual_pickup']:.0f}"
+    if departure["stalled_at_lowest"]:
+        return f"{words}, already at the lowest fare"
+    fare, usual = departure["stalled_fare"], departure["stalled_usual_fare"]
+    if not fare or not usual:
+        return words
+    if fare == usual:
+        return f"{words}, at the usual fare of {_format_fare(fare)}"
+    return f"{words}, at a fare of {_format_fare(fare)} against a usual {_format_fare(usual)}"
+
+
+def _say_pace(departure: _Row) -> str | None:
+    side, days = departure.get("last_side"), departure.get("side_from_days")
+    if not side or not days:
+        return None
+    return f"Was {'ahead of' if side > 0 else 'behind'} every comparable departure from {counted(days, 'day')} out"
+
+
+def _format_fare(fare: float) -> str:
+    return f"{fare:,.0f}" if fare >= 20 else f"{fare:.2f}"

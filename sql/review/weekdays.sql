@@ -1,0 +1,25 @@
+-- One row per scope and weekday, over the last thirteen weeks in which the scope flew.
+with recent as (
+    select
+        scopes.scope_id,
+        flown.*,
+        max(flown.departure_date) over (partition by scopes.scope_id) as last_date
+    from flown
+    inner join scopes on flown.series_id = scopes.series_id
+    qualify flown.departure_date > last_date - 13 * 7
+)
+
+select
+    scope_id,
+    min(departure_date) as first_date,
+    any_value(last_date) as last_date,
+    count(*) as departures,
+    sum(capacity)::bigint as seats,
+    sum(revenue) as revenue,
+    coalesce(sum(recent.revenue), sum(bookings))::double as amount,
+    sum(bookings) / nullif(sum(capacity), 0) as load_factor,
+    sum(recent.revenue) / nullif(sum(bookings), 0) as average_fare,
+    sum(recent.revenue) / nullif(sum(capacity), 0) as revenue_per_seat
+from recent
+group by scope_id, isodow(departure_date)
+order by scope_id, isodow(min(departure_date))
