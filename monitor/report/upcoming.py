@@ -19,7 +19,7 @@ from monitor.support.database import run_query
 
 _DEPARTURES, _WATCHED, _FLIGHTS = 30, 15, 60  # as many as a morning has time for; the tables have the rest
 _GROUPS = 15  # of departures with one flight and cause, and of ladders with steps
-_DRAWN = 3  # departures of a group
+_DRAWN = 3  # departures of a group, and of a flight on the watchlist
 _SHADES = 4
 _TABLES = ("series", "outlook", "upcoming", "forecasts", "forecast_record", "past_forecasts", "flown")
 _COUNTS = ("departures", "priced", "withheld", "stepped", "to_act_on", "aircraft", "ahead", "behind")
@@ -49,7 +49,7 @@ def render_upcoming(results: Results, files: Files, owner: str | None) -> Row | 
         if len(watchlist):
             shared = watchlist.drop_columns("series_id")
             write_csv(results.folder / files.watchlist_csv, shared.column_names, shared.to_batches())
-        for row in rows("watchlist_top", most=_WATCHED):
+        for row in rows("watchlist_top", most=_WATCHED, most_of_flight=_DRAWN):
             watched[row["watch"]].append(row)
         summary = {
             "has_forecasts": len(watchlist) > 0,

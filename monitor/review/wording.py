@@ -1,5 +1,6 @@
 """Says what happened to a flown departure. Counts show weak demand and not a wrong price, so no cause is given."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -33,16 +34,18 @@ def _say_sold_out(departure: _Row) -> str | None:
 
 
 def _say_stalled(departure: _Row) -> str | None:
-    """One that filled all the same had only run short of seats to sell."""
+    """A stall is not the story of one that filled all the same, or that ended with its usual bookings."""
     if departure.get("stalled_from_days") is None or departure["is_sold_out"]:
         return None
+    if departure["bookings"] >= (departure["usual_bookings"] or math.inf):
+        return None
     first, last = round(departure["stalled_from_seats"]), round(departure["stalled_to_seats"])
-    until = f"to {counted(days, 'day')} out" if (days := departure["stalled_to_days"]) else "days out to departure"
-    when = f"from {departure['stalled_from_days']} {until}".replace("from 1 days", "from 1 day")
+    start, end = departure["stalled_from_days"], departure["stalled_to_days"]
+    when = f"from {start} to {counted(end, 'day')} out" if end else f"from {counted(start, 'day')} out to departure"
     if first == last:
         words = f"Stalled at {counted(first, 'seat')} {when}"
     else:
-        words = f"Went from {first} to {counted(last, 'seat')} {when}"
+        words = f"{'Gained only' if last > first else 'Lost'} {counted(abs(last - first), 'booking')} {when}"
         words += f", when it usually gains {departure['usual_pickup']:.0f}"
     if departure["stalled_at_lowest"]:
         return f"{words}, already at the lowest fare"
