@@ -70,8 +70,10 @@
   function draw(figure, days, values, band, { forecast, seats, isStepped }) {
     figure.hidden = !values;
     if (!values) return;
-    const svg = figure.querySelector("svg");
-    svg.replaceChildren();
+    const svg = document.createElementNS("http://www.w3.org/2000/svg", "svg");
+    svg.setAttribute("class", "plot");
+    svg.setAttribute("viewBox", "0 0 360 190");
+    figure.querySelector("[role=img]").replaceChildren(svg);
     figure.querySelectorAll(".usual").forEach((key) => { key.hidden = !band.length; });
     const first = Math.max(days[0], band[0]?.[0] ?? 0, 1);
     const top = 1.06 * Math.max(1, ...values, ...band.map((row) => row[3]), forecast?.[2] ?? 0, seats ?? 0);

@@ -28,3 +28,13 @@ def replayed(tmp_path_factory):
     out = tmp_path_factory.mktemp("replayed") / "out"
     monitor.audit(moving_network(REPLAYED, future=42), out, currency="EUR")
     return out
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from tests.report.browser import CHROMIUM, chromium  # playwright is slow to import
+
+    if not CHROMIUM:
+        pytest.skip("chromium is not on PATH")
+    with chromium() as launched:
+        yield launched

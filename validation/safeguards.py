@@ -216,6 +216,14 @@ SAFEGUARDS = [
               "(kind, state, usual, trials,", "(kind, state, trials,", "no_longer_usual", REFITS),
     Safeguard("refit: other code or settings", "pipeline/refit_schedule",
               "blake2b(settings_digest.encode())", "blake2b()", "other_code", REFITS),
+    Safeguard("review: a name cannot end the script", "report/review",
+              '.replace("<", "\\\\u003c")', "", "names_stay_text", "tests/review/test_departures.py"),
+    Safeguard("review: one series' failure", "pipeline/review",
+              "failures.attempt(review, batch)", "[review(batch)]", "review_that_fails",
+              "tests/pipeline/test_one_failure.py"),
+    Safeguard("review: currencies apart", "report/review",
+              'row["currency"] for row in series', "None for row in series", "each_currency",
+              "tests/review/test_months.py"),
 ]
 # fmt: on
 

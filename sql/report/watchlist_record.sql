@@ -4,7 +4,7 @@ with outcomes as (
     select
         past_forecasts.watch,
         flown.capacity - flown.bookings as empty_seats,
-        unnest(['unusually_empty', 'empty', 'selling_out']) as list,
+        unnest(['unusually_empty', 'empty', 'selling_out']) as watch_list,
         unnest([
             empty_seats - past_forecasts.usual_empty_seats >= $empty_share * flown.capacity,
             empty_seats >= $empty_share * flown.capacity,
@@ -17,12 +17,12 @@ with outcomes as (
 )
 
 select
-    list,
+    watch_list,
     count(*) as forecasts,
-    count(*) filter (where watch = list) as listed,
-    avg(is_true::integer) filter (where watch = list) as hit_rate,
+    count(*) filter (where watch = watch_list) as listed,
+    avg(is_true::integer) filter (where watch = watch_list) as hit_rate,
     avg(is_true::integer) as base_rate
 from outcomes
 where is_true is not null
-group by list
-order by list_position(['unusually_empty', 'empty', 'selling_out'], list)
+group by watch_list
+order by list_position(['unusually_empty', 'empty', 'selling_out'], watch_list)

@@ -1,6 +1,6 @@
--- One row per departure in `subjects` and flown departure that it is compared with: the same flight on the same weekday,
--- in the eight latest weeks that had flown by `known_on`, special dates left out. Whatever the review calls usual is
--- the median of these. `compared_id` is the departure's own series, or for a new flight the one that it borrows from.
+-- One row per departure in `subjects` and flown departure that it is compared with: the same flight on the same
+-- weekday, in the eight latest weeks that had flown by `known_on`, special dates left out. Whatever the review calls
+-- usual is the median of these. `compared_id` is the departure's own series, or the one that a new flight borrows from.
 with candidates as (
     select
         subjects.series_id,

@@ -2,7 +2,8 @@
 -- median and the most of its comparable departures at that checkpoint, if at least $fewest had been seen by then.
 with shown as (
     select snapshots.* from snapshots
-    inner join subjects on snapshots.series_id = subjects.series_id and snapshots.departure_date = subjects.departure_date
+    inner join subjects
+        on snapshots.series_id = subjects.series_id and snapshots.departure_date = subjects.departure_date
     where snapshots.is_shown
 ),
 
@@ -11,20 +12,20 @@ bands as (
         shown.series_id,
         shown.departure_date,
         shown.days_before,
-        min(others.bookings) as usual_low,
-        median(others.bookings) as usual,
-        max(others.bookings) as usual_high,
-        min(others.fare) as usual_fare_low,
-        quantile_disc(others.fare, 0.5) as usual_fare,
-        max(others.fare) as usual_fare_high
+        min(compared.bookings) as usual_low,
+        median(compared.bookings) as usual,
+        max(compared.bookings) as usual_high,
+        min(compared.fare) as usual_fare_low,
+        quantile_disc(compared.fare, 0.5) as usual_fare,
+        max(compared.fare) as usual_fare_high
     from shown
     inner join comparable on shown.series_id = comparable.series_id and shown.departure_date = comparable.departure_date
-    inner join snapshots as others
+    inner join snapshots as compared
         on
-            comparable.compared_id = others.series_id
-            and comparable.comparable_date = others.departure_date
-            and shown.days_before = others.days_before
-    where others.bookings is not null
+            comparable.compared_id = compared.series_id
+            and comparable.comparable_date = compared.departure_date
+            and shown.days_before = compared.days_before
+    where compared.bookings is not null
     group by shown.series_id, shown.departure_date, shown.days_before
     having count(*) >= $fewest
 )

@@ -80,7 +80,7 @@ sides as (
         departure_date,
         days_before,
         (bookings > usual_high)::integer - (bookings < usual_low)::integer as side,
-        side is distinct from lag(side) over (partition by series_id, departure_date order by days_before desc)
+        coalesce(side != lag(side) over (partition by series_id, departure_date order by days_before desc), true)
             as is_new_side
     from seen
     where usual is not null

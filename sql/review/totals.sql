@@ -55,7 +55,7 @@ select
     *,
     coalesce(revenue, bookings) as amount,
     coalesce(revenue_before, bookings_before) as amount_before,
-    amount - amount_before as change,
+    amount - amount_before as difference,
     bookings / nullif(seats, 0) as load_factor,
     bookings_before / nullif(seats_before, 0) as load_factor_before,
     revenue / nullif(bookings, 0) as average_fare,
@@ -63,7 +63,7 @@ select
     revenue / nullif(seats, 0) as revenue_per_seat,
     revenue_before / nullif(seats_before, 0) as revenue_per_seat_before,
     count(*) over (partition by scope_id, month, kind) as row_count,
-    row_number() over (partition by scope_id, month, kind order by abs(change) desc, amount desc, first_id asc) as place
+    row_number() over (partition by scope_id, month, kind order by abs(difference) desc, amount desc, first_id asc) as place
 from sums
 where kind = 'all' or month_age <= $detailed
 qualify place <= $most

@@ -42,7 +42,8 @@ measured as (
             subjects.series_id = usual.series_id
             and subjects.departure_date = usual.departure_date
             and subjects.known_on = usual.known_on
-    asof left join sell_outs on subjects.series_id = sell_outs.series_id and subjects.known_on >= sell_outs.departure_date
+    asof left join sell_outs
+        on subjects.series_id = sell_outs.series_id and subjects.known_on >= sell_outs.departure_date
 )
 
 select

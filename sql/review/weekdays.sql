@@ -16,10 +16,10 @@ select
     count(*) as departures,
     sum(capacity)::bigint as seats,
     sum(revenue) as revenue,
-    coalesce(sum(recent.revenue), sum(bookings))::double as amount,
+    coalesce(sum(revenue), sum(bookings))::double as amount,
     sum(bookings) / nullif(sum(capacity), 0) as load_factor,
-    sum(recent.revenue) / nullif(sum(bookings), 0) as average_fare,
-    sum(recent.revenue) / nullif(sum(capacity), 0) as revenue_per_seat
+    sum(revenue) / nullif(sum(bookings), 0) as average_fare,
+    sum(revenue) / nullif(sum(capacity), 0) as revenue_per_seat
 from recent
 group by scope_id, isodow(departure_date)
 order by scope_id, isodow(min(departure_date))

@@ -207,14 +207,14 @@ def test_the_optimum_of_a_flight_that_needs_no_change_is_marked_as_a_reference(t
 
 
 @pytest.mark.parametrize("name", ARCHIVES)
-def test_results_of_the_format_before_are_read_with_the_same_advice(publish, name, tmp_path):
+def test_results_of_format_4_are_read_with_the_same_advice(publish, name, tmp_path):
     one = publish(name)
     out = shutil.copytree(
         one.out,
         tmp_path / "out",
         ignore=shutil.ignore_patterns("_seat-monitor", "series", "*.html", "*.xlsx", "advice.*", "weekdays.*"),
     )
-    (out / "run.json").write_text((out / "run.json").read_text().replace('"format_version": 5', '"format_version": 4'))
+    (out / "run.json").write_text(re.sub(r'(?<="format_version": )\d+', "4", (out / "run.json").read_text()))
     for table, added in {
         "series": ["diagnosis", "trial_instruction"],
         "upcoming": ["advised_limit", "limits_from", "instruction"],

@@ -34,7 +34,7 @@ def test_totals_get_a_forecast_in_seats_and_no_limits(tmp_path):
         result.outlook.forecast_bookings - result.outlook.bookings - 2 * result.outlook.days_before
     ).abs().max() < 12
     assert not result.policy.is_loadable.any() and not result.run["doubts"]
-    assert "Forecasts in seats" in (tmp_path / "upcoming.html").read_text()
+    assert "Empty seats forecast" in (tmp_path / "upcoming.html").read_text()
 
 
 @pytest.mark.parametrize("header", ["sold_d{}", "D-{}", "DCP {}", "Bookings {} days out", "sold_{}", "{}", "T{} pax"])

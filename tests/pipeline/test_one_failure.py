@@ -109,18 +109,28 @@ def test_a_page_that_cannot_be_drawn_says_so_and_keeps_its_finding(tmp_path, mon
     [
         ("overview._picture", "index.html"),
         ("upcoming._calendar", "upcoming.html"),
+        ("review.write_page", "review.html"),
         ("route_pages._shared_dates", "series/"),
         ("series_pages._plans", "series/"),
         ("workbook._add_sheets", "limits.xlsx"),
     ],
 )
 def test_any_page_that_fails_costs_only_that_page(place, page, tmp_path, monkeypatch):
-    monkeypatch.setattr(f"monitor.report.{place}", lambda *_: 1 / 0)
+    monkeypatch.setattr(f"monitor.report.{place}", lambda *_, **__: 1 / 0)
     result = monitor.audit(moving_network(["over"], departures=150, future=5), tmp_path, as_of=END, charts=0)
-    pages = ["index.html", "digest.html", "upcoming.html", result.series.page[0], result.routes.page[0]]
+    pages = ["index.html", "digest.html", "upcoming.html", "review.html", *result.series.page, *result.routes.page]
     failed = [name for name in pages if "could not be drawn" in (tmp_path / name).read_text()]
     failed += [] if (tmp_path / "limits.xlsx").exists() else ["limits.xlsx"]
     assert len(failed) == len(result.run["warnings"]) == 1 and failed[0].startswith(page)
+
+
+def test_a_review_that_fails_costs_only_that_series_review(tmp_path, monkeypatch):
+    breaking(monkeypatch, "monitor.review.departures._count_flown", ["ZZ2"])
+    result = monitor.audit(route(), tmp_path, as_of=END, charts=0)
+    assert set(result.scorecard.flight) == {"ZZ0", "ZZ1", "ZZ3"} and set(result.series.verdict) == {"over_protected"}
+    [warning] = result.run["warnings"]
+    assert "its totals lack them: ZZ2 A-B (ZeroDivisionError" in warning
+    assert "its totals lack them" in (tmp_path / "review.html").read_text()
 
 
 def test_rows_that_cannot_be_put_together_cost_only_their_series(tmp_path, monkeypatch):

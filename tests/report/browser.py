@@ -17,6 +17,20 @@ def chromium():
         yield playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
 
 
+@contextmanager
+def visit(browser, path, width=1280, **options):
+    """A page that must log no error, open no dialog and request nothing but the report's own files."""
+    page, trouble = browser.new_page(viewport={"width": width, "height": 900}, **options), []
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda request: request.is_navigation_request() or trouble.append(request.url))
+    page.goto(path.as_uri())
+    yield page
+    page.close()
+    assert trouble == []
+
+
 if __name__ == "__main__":
     with chromium() as browser:
         page = browser.new_page(viewport={"width": 1280, "height": 900})

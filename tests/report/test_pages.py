@@ -1,7 +1,6 @@
 import csv
 import re
 import shutil
-from contextlib import contextmanager
 
 import openpyxl
 import pandas as pd
@@ -14,34 +13,12 @@ from monitor.report.figures import money, rough
 from monitor.report.overview import render_overview
 from monitor.results.schema import TABLES
 from monitor.results.store import open_results
-from tests.report.browser import CHROMIUM, chromium
+from tests.report.browser import visit
 from tests.support import network, paper, run
 
 pytestmark = pytest.mark.slow
 
 HOSTILE = ["<script>alert(1)</script>", "../../x", "=1+1", '$x^$ & "q"', "0042"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not CHROMIUM:
-        pytest.skip("chromium is not on PATH")
-    with chromium() as launched:
-        yield launched
-
-
-@contextmanager
-def visit(browser, path, width=1280, **options):
-    """A page that must log no error, open no dialog and request nothing but the report's own files."""
-    page, trouble = browser.new_page(viewport={"width": width, "height": 900}, **options), []
-    page.on("console", lambda message: trouble.append(message.text))
-    page.on("pageerror", trouble.append)
-    page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda request: request.is_navigation_request() or trouble.append(request.url))
-    page.goto(path.as_uri())
-    yield page
-    page.close()
-    assert trouble == []
 
 
 def listed(page):
@@ -99,7 +76,7 @@ def test_the_index_reads_without_javascript(browser, published):
 def test_every_kind_of_report_fits_a_phone(browser, tmp_path, table, words):
     monitor.audit(table(), tmp_path, max_reject_share=1)
     assert words in (tmp_path / "index.html").read_text()
-    for path in [tmp_path / "index.html", tmp_path / "digest.html", *(tmp_path / "series").iterdir()]:
+    for path in [*tmp_path.glob("*.html"), *(tmp_path / "series").iterdir()]:
         assert path.stat().st_size < 500_000
         with visit(browser, path, width=360) as page:
             assert page.evaluate("document.documentElement.scrollWidth") <= 360
@@ -114,7 +91,8 @@ def test_names_stay_text_in_pages_and_charts(browser, hostile):
         for name in HOSTILE:
             page.select_option("#cabin", name)
             page.click("#worklist tbody a")
-            assert page.inner_text("h1").startswith(name) and page.locator("script").count() == 0
+            assert page.inner_text("h1").startswith(name)
+            assert "alert(1)" not in page.locator("script").all_text_contents()
             assert not page.locator("svg").count() or "$a^$" in page.locator("svg text").all_text_contents()
             page.go_back()
 
@@ -169,9 +147,9 @@ def test_the_departures_to_act_on_are_linked_and_fit_a_phone_and_a_page(browser,
     for start in ("digest.html", "index.html"):
         with visit(browser, replayed / start) as page:
             page.click("text=Departures to act on")
-            page.click(".calendar a")
-            assert "ZZ10" in page.inner_text(":target")
-    for path in [replayed / "upcoming.html", replayed / "index.html", *(replayed / "series").iterdir()]:
+            page.click(".calendar td a")
+            assert "ZZ10" in page.inner_text("h1") and page.inner_text("#heading").endswith(": on sale")
+    for path in [*replayed.glob("[uir]*.html"), *(replayed / "series").iterdir()]:
         with visit(browser, path, width=360) as page:
             assert page.evaluate("document.documentElement.scrollWidth") <= 360
             assert not re.search(r"\b(nan|inf|None)\b", page.inner_text("body"))

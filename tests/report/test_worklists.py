@@ -51,7 +51,7 @@ def test_owners_whose_names_look_alike_get_files_of_their_own():
         for own in owner_files(["Ana", "ana", "Unowned", "安", "娜", "a/b", "a b"]).values()
         for page in vars(own).values()
     ]
-    assert len(set(pages)) == 48 and all(re.fullmatch(r"series/[a-z0-9-]+\.(html|xlsx|csv)", page) for page in pages)
+    assert len(set(pages)) == 64 and all(re.fullmatch(r"series/[a-z0-9-]+\.(html|xlsx|csv)", page) for page in pages)
     with pytest.raises(monitor.InputError, match="North desk"):
         monitor.Settings(owners={"Ana": [412]})
 
@@ -112,4 +112,5 @@ def test_a_departure_that_needs_something_of_its_own_gets_a_card(tmp_path):
     flight = run_system(np.random.default_rng(0), days, World(classes=4), "under", 56, surges, severity=1)
     ahead = monitor.audit(as_table(0, flight), tmp_path, charts=0).outlook.query("is_listed and alert == 'ahead'")
     card = text_of(tmp_path / "upcoming.html", "booking well ahead</h2>", "</section>")
-    assert len(ahead) > 1 and all(figures.day(day) in card for day in ahead.departure_date) and "in seven days" in card
+    assert len(ahead) > 1 and all(figures.day(day) in card for day in ahead.departure_date)
+    assert "in the week before" in card
