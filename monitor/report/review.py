@@ -93,7 +93,7 @@ def read_departures(results: Results, flown: pa.Table, ids: Sequence[int]) -> di
         return {}
     tables = {name: results.table(name, ids=ids) for name in ("curves", "outlook", "upcoming")}
     rows = Database().query("review/departures", flown=flown, **tables).to_pylist()
-    return {row["series_id"]: Markup(row["content"].replace("<", "\\u003c")) for row in rows}
+    return {row["series_id"]: Markup(row["page_data"].replace("<", "\\u003c")) for row in rows}
 
 
 def render_review(results: Results, files: Files, owner: str | None) -> Mapping[str, Any] | None:

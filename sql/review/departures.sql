@@ -138,6 +138,6 @@ departures as (
 
 select
     departures.series_id,
-    json_object('departures', departures.departures, 'bands', all_bands.bands)::varchar as content
+    json_object('departures', departures.departures, 'bands', all_bands.bands)::varchar as page_data
 from departures
 left join all_bands on departures.series_id = all_bands.series_id

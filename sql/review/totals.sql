@@ -63,7 +63,9 @@ select
     revenue / nullif(seats, 0) as revenue_per_seat,
     revenue_before / nullif(seats_before, 0) as revenue_per_seat_before,
     count(*) over (partition by scope_id, month, kind) as row_count,
-    row_number() over (partition by scope_id, month, kind order by abs(difference) desc, amount desc, first_id asc) as place
+    row_number() over (
+        partition by scope_id, month, kind order by abs(difference) desc, amount desc, first_id asc
+    ) as place
 from sums
 where kind = 'all' or month_age <= $detailed
 qualify place <= $most
