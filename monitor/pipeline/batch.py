@@ -82,7 +82,9 @@ def audit_batch(batch: Batch) -> Summary:
             audit_incrementally(slices, context, write, *batch.route_cache)
         else:
             audit_routes(slices, context, write)
+        began = time.thread_time() - seconds["tables"]
         unreviewed = [failure for part in slices for failure in review_slice(part, context, write)]
+        seconds["review"] = time.thread_time() - seconds["tables"] - began
         for reduction in reduced:
             write({"rejects": reduction.rejects})
             if reduction.failed:

@@ -40,32 +40,31 @@ class Review:
 
 
 def read_reviews(
-    results: Results, flown: pa.Table, series: Sequence[Row], by: str | None, detailed_months: int = 0
+    results: Results, series: Sequence[Row], by: str | None, *, detailed_months: int = 0, **held: pa.Table
 ) -> dict[int, list[Review]]:
-    """The reviews of each group of `series` that share the column `by`, or of all of them under the key 0."""
+    """The reviews of each group of `series` that share the column `by`, or of all of them under the key 0.
+
+    The whole of `flown` is scanned, unless the series' rows of it are `held` under that name.
+    """
     reviews: dict[int, list[Review]] = defaultdict(list)
-    if not len(flown):
-        return reviews
+    by_scope: dict[int, Review] = {}
     with replace(results, only=None).connect_to(["flown"], threads=1) as connection:
-        span = run_query(connection, "review/span")
-    database, members = Database(), _list_members(series, by)
-    scopes = database.query("review/scopes", members=members, flown=flown)
-    by_scope = {}
-    for scope in scopes.sort_by("scope_id").to_pylist():
-        if scope["scope_id"] not in by_scope:
-            by_scope[scope["scope_id"]] = Review(currency=scope["currency"], has_fares=scope["has_fares"])
-            reviews[scope["group_id"]].append(by_scope[scope["scope_id"]])
-    sizes = {"months": _MONTHS, "detailed": detailed_months, "most": _MOST_ROWS}
-    tables = {"members": members, "flown": flown, "scopes": scopes, "span": span}
-    for row in database.query("review/totals", sizes, **tables, changes="review/changes").to_pylist():
-        review = by_scope[row["scope_id"]]
-        (review.months if row["kind"] == "all" else review.details[row["month"]][row["kind"]]).append(row)
-    for row in database.query("review/weekdays", **tables).to_pylist():
-        by_scope[row["scope_id"]].weekdays.append(row)
-    if detailed := [month for review in by_scope.values() for month in review.details]:
-        wanted = {"first_month": min(detailed), "most": _FURTHEST}
-        for row in database.query("review/furthest", wanted, **tables).to_pylist():
-            by_scope[row["scope_id"]].details[row["month"]]["furthest"].append(row)
+        tables = {"span": run_query(connection, "review/span"), "members": _list_members(series, by), **held}
+        tables["scopes"] = run_query(connection, "review/scopes", **tables)
+        for scope in tables["scopes"].sort_by("scope_id").to_pylist():
+            if scope["scope_id"] not in by_scope:
+                by_scope[scope["scope_id"]] = Review(currency=scope["currency"], has_fares=scope["has_fares"])
+                reviews[scope["group_id"]].append(by_scope[scope["scope_id"]])
+        sizes = {"months": _MONTHS, "detailed": detailed_months, "most": _MOST_ROWS}
+        for row in run_query(connection, "review/totals", sizes, **tables, changes="review/changes").to_pylist():
+            review = by_scope[row["scope_id"]]
+            (review.months if row["kind"] == "all" else review.details[row["month"]][row["kind"]]).append(row)
+        for row in run_query(connection, "review/weekdays", **tables).to_pylist():
+            by_scope[row["scope_id"]].weekdays.append(row)
+        if detailed := [month for review in by_scope.values() for month in review.details]:
+            wanted = {"first_month": min(detailed), "most": _FURTHEST}
+            for row in run_query(connection, "review/furthest", wanted, **tables).to_pylist():
+                by_scope[row["scope_id"]].details[row["month"]]["furthest"].append(row)
     return reviews
 
 
@@ -81,25 +80,23 @@ def _list_members(series: Sequence[Row], by: str | None) -> pa.Table:
     )
 
 
-def read_flown(results: Results, ids: Sequence[int] | None = None) -> pa.Table:
-    """The columns of `flown` that the review's pages read."""
-    counts = ("capacity", "bookings", "revenue", "usual_bookings", "usual_revenue")
-    return results.table("flown", ("series_id", "flight", "departure_date", *counts, "special", "what_happened"), ids)
+def read_flight_reviews(results: Results, series: Sequence[Row]) -> dict[int, Row]:
+    """For the page of each series, its `reviews`, and its `departures` as JSON for reports/departures.js.
 
-
-def read_departures(results: Results, flown: pa.Table, ids: Sequence[int]) -> dict[int, Markup]:
-    """By series, the JSON for reports/departures.js. It has no "<", with which a name could end the page's script."""
-    if not results.has("flown"):
-        return {}
-    tables = {name: results.table(name, ids=ids) for name in ("curves", "outlook", "upcoming")}
-    rows = Database().query("review/departures", flown=flown, **tables).to_pylist()
-    return {row["series_id"]: Markup(row["page_data"].replace("<", "\\u003c")) for row in rows}
+    The JSON has no "<", with which a name could end the page's script.
+    """
+    ids = [row["series_id"] for row in series]
+    tables = {name: results.table(name, ids=ids) for name in ("flown", "curves", "outlook", "upcoming")}
+    reviews = read_reviews(results, series, "series_id", flown=tables["flown"])
+    rows = Database().query("review/departures", **tables).to_pylist() if results.has("flown") else []
+    departures = {row["series_id"]: Markup(row["page_data"].replace("<", "\\u003c")) for row in rows}
+    return {key: {"reviews": reviews[key], "departures": departures.get(key)} for key in ids}
 
 
 def render_review(results: Results, files: Files, owner: str | None) -> Mapping[str, Any] | None:
     """Write review.html, and return the month on which it opens. Results of an earlier release have neither."""
     series = series_rows(results, results.table("series", _SERIES_COLUMNS))
-    if not (reviews := read_reviews(results, read_flown(results), series, None, _DETAILED_MONTHS)[0]):
+    if not (reviews := read_reviews(results, series, None, detailed_months=_DETAILED_MONTHS)[0]):
         return None
     last_dates = {row["month"]: row["last_date"] for review in reviews for row in review.months}
     months = [

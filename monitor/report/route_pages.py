@@ -6,7 +6,7 @@ from datetime import date
 
 from monitor.core.verdicts import FLAGGED
 from monitor.report.figures import Row, series_rows, total_stakes
-from monitor.report.review import read_flown, read_reviews
+from monitor.report.review import read_reviews
 from monitor.report.templates import drawing, write_page
 from monitor.results.store import Results
 
@@ -25,7 +25,7 @@ def render_routes(results: Results, ids: Sequence[int]) -> list[str]:
         with drawing(results, route["page"], warnings):
             members = flights[route["series_id"]]
             members.sort(key=lambda s: (s["is_discontinued"], s["departure_time"] or "", s["series"]))
-            reviews = reviews or read_reviews(results, read_flown(results, ids), every, "route_id")
+            reviews = reviews or read_reviews(results, every, "route_id")
             write_page(
                 results.folder / route["page"],
                 "route.html",

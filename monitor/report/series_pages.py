@@ -13,7 +13,7 @@ from monitor.core.owners import Files, owner_files
 from monitor.report.checkpoint_grids import lay_out_grids
 from monitor.report.figures import Row, series_rows
 from monitor.report.fills import read_fill, tabulate_weekdays
-from monitor.report.review import read_departures, read_flown, read_reviews
+from monitor.report.review import read_flight_reviews
 from monitor.report.series_charts import charted_nest, draw_charts
 from monitor.report.templates import drawing, write_page
 from monitor.results.levels import Pricer
@@ -114,14 +114,12 @@ def _render_together(results: Results, every: Sequence[Row], price: Pricer | Non
         "routes", ["series_id", "route", "page"], [row["route_id"] for row in every if row["route_id"]]
     )
     by_route = _by_series(routes.drop_null())
-    flown = read_flown(results, ids)
-    reviews, departures = read_reviews(results, flown, every, "series_id"), read_departures(results, flown, ids)
+    counts = read_flight_reviews(results, every)
     for series in every:
-        counts = {"reviews": reviews[series["series_id"]], "departures": departures.get(series["series_id"])}
         tables = {name: rows[series["series_id"]] for name, rows in details.items()} | {
             "routes": by_route[series["route_id"]]
         }
-        _render_page(results, series, tables, plans[series["series_id"]], price, counts)
+        _render_page(results, series, tables, plans[series["series_id"]], price, counts[series["series_id"]])
 
 
 def _from_bookings(

@@ -9,24 +9,20 @@ with shown as (
 
 bands as (
     select
-        shown.series_id,
-        shown.departure_date,
-        shown.days_before,
-        min(compared.bookings) as usual_low,
-        median(compared.bookings) as usual,
-        max(compared.bookings) as usual_high,
-        min(compared.fare) as usual_fare_low,
-        quantile_disc(compared.fare, 0.5) as usual_fare,
-        max(compared.fare) as usual_fare_high
-    from shown
-    inner join comparable on shown.series_id = comparable.series_id and shown.departure_date = comparable.departure_date
-    inner join snapshots as compared
-        on
-            comparable.compared_id = compared.series_id
-            and comparable.comparable_date = compared.departure_date
-            and shown.days_before = compared.days_before
-    where compared.bookings is not null
-    group by shown.series_id, shown.departure_date, shown.days_before
+        comparable.series_id,
+        comparable.departure_date,
+        snapshots.days_before,
+        min(snapshots.bookings) as usual_low,
+        median(snapshots.bookings) as usual,
+        max(snapshots.bookings) as usual_high,
+        min(snapshots.fare) as usual_fare_low,
+        quantile_disc(snapshots.fare, 0.5) as usual_fare,
+        max(snapshots.fare) as usual_fare_high
+    from comparable
+    inner join snapshots
+        on comparable.compared_id = snapshots.series_id and comparable.comparable_date = snapshots.departure_date
+    where snapshots.bookings is not null
+    group by comparable.series_id, comparable.departure_date, snapshots.days_before
     having count(*) >= $fewest
 )
 

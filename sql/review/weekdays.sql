@@ -1,12 +1,22 @@
 -- One row per scope and weekday, over the last thirteen weeks in which the scope flew.
-with recent as (
+with ends as (
     select
         scopes.scope_id,
-        flown.*,
-        max(flown.departure_date) over (partition by scopes.scope_id) as last_date
+        max(flown.departure_date) as last_date
     from flown
     inner join scopes on flown.series_id = scopes.series_id
-    qualify flown.departure_date > last_date - 13 * 7
+    group by scopes.scope_id
+),
+
+recent as (
+    select
+        flown.*,
+        ends.scope_id,
+        ends.last_date
+    from flown
+    inner join scopes on flown.series_id = scopes.series_id
+    inner join ends on scopes.scope_id = ends.scope_id
+    where flown.departure_date > ends.last_date - 13 * 7
 )
 
 select

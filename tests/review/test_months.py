@@ -10,7 +10,7 @@ import pytest
 import monitor
 from monitor.analyst.investigations import investigation
 from monitor.report.figures import compact, series_rows
-from monitor.report.review import read_flown, read_reviews
+from monitor.report.review import read_reviews
 from monitor.results.store import open_results
 from tests.curves import curves
 from tests.review.support import LAST, finals
@@ -55,9 +55,9 @@ def counts(row, suffix=""):
     return [row[name + suffix] for name in ("departures", "seats", "bookings", "revenue")]
 
 
-def reviews_of(out, by=None):
+def reviews_of(out):
     results = open_results(out)
-    return read_reviews(results, read_flown(results), series_rows(results, results.table("series")), by, 3)
+    return read_reviews(results, series_rows(results, results.table("series")), None, detailed_months=3)
 
 
 def text_of(page):
