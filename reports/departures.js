@@ -129,7 +129,10 @@
     const band = bands?.find((one) => one.name === d?.band);
     const forecast = Number.isInteger(d?.outlook?.forecast[1]) ? d.outlook.forecast : null;
     draw(field("bookings-figure"), d?.days, d?.on_hand, band?.bookings ?? [], { forecast, seats: d?.capacity });
-    draw(field("fares-figure"), d?.days, d?.fares, band?.fares ?? [], { isStepped: true });
+    const fares = band?.fares ?? [];
+    const until = band?.bookings.find(([day]) => day < fares.at(-1)?.[0]); // the last fare stays open to the next checkpoint
+    const lastFares = until ? [[until[0], ...fares.at(-1).slice(1)]] : [];
+    draw(field("fares-figure"), d?.days, d?.fares, [...fares, ...lastFares], { isStepped: true });
     field("forecast-key").hidden = !forecast;
     field("comparable").hidden = !band;
     showLimits(d?.classes);

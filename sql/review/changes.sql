@@ -103,9 +103,9 @@ pairs as (
 steps as (
     select
         *,
-        if(seats_before = 0, bookings, seats * (bookings_before / seats_before)) as bookings_at_load_before,
-        if(seats_before = 0, revenue, seats * (revenue_before / seats_before)) as revenue_at_load_before,
-        if(bookings_before = 0, revenue, bookings * (revenue_before / bookings_before)) as revenue_at_fare_before
+        if(seats_before = 0, bookings, bookings_before * (seats / seats_before)) as bookings_at_load_before,
+        if(seats_before = 0, revenue, revenue_before * (seats / seats_before)) as revenue_at_load_before,
+        if(bookings_before = 0, revenue, revenue_before * (bookings / bookings_before)) as revenue_at_fare_before
     from pairs
 )
 
