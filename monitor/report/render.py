@@ -20,7 +20,7 @@ from monitor.results.store import Results
 from monitor.results.writer import write_csv_copy
 from monitor.support.mapping import Mapper
 
-_PAGES_PER_JOB, _CHARTED_PER_JOB = 100, 20  # charts need all their series' bookings in memory
+_PAGES_PER_JOB, _CHARTED_PER_JOB = 100, 20  # charts need all their series' bookings or booking curves in memory
 _ROUTES_SERIES_PER_JOB = 500  # a route's page has a line on each of its series
 _FEWEST_CHARTED = 10  # series from the top of the worklist, flagged or not
 _ROWS_PER_PAGE = 2000  # a page costs about as much as auditing this many rows
@@ -39,7 +39,7 @@ def render_report(results: Results, mapper: Mapper, price: Pricer) -> list[str]:
     jobs += [partial(_render_owner, replace(results, only=owner.series), owner) for owner in list_owners(results)]
     for places, has_charts in ((ranked[:count], True), (ranked[count:], False)):
         ids = [series_id for _, series_id in sorted(places)]  # as the tables run, so that a job reads little of them
-        size = _CHARTED_PER_JOB if has_charts else _PAGES_PER_JOB
+        size = _CHARTED_PER_JOB if has_charts or results.run["grain"] != "classes" else _PAGES_PER_JOB
         for start in range(0, len(ids), size):
             jobs.append(partial(render_pages, results, ids[start : start + size], price if has_charts else None))
     with_page = results.table("routes", ["series_id", "page"]).drop_null()["series_id"].to_pylist()
