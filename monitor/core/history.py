@@ -82,13 +82,21 @@ class History:
         """[departure, checkpoint]: the top limit, taken from the nearest earlier snapshot where one is missing."""
         return carried_forward(self.limits.max(axis=2), self.is_seen)
 
+    def find_checkpoints(self, days_before: Ints) -> Ints:
+        """The latest checkpoint at or before each of these days, or else the first."""
+        return np.maximum(np.searchsorted(-self.days_before, -days_before, side="right") - 1, 0)
+
+    def find_snapshots(self, departure: Ints | int, days_before: Ints) -> Ints:
+        """The checkpoint of a departure's latest snapshot by each of these days, or -1. The two broadcast."""
+        last_seen = np.maximum.accumulate(np.where(self.is_seen, np.arange(len(self.days_before)), -1), axis=1)
+        return last_seen[departure, self.find_checkpoints(days_before)]
+
 
 def on_hand(history: History, departure: Ints | int, days_before: Ints) -> Floats:
     """Bookings at these times, along straight lines between the snapshots; NaN outside them. The two broadcast."""
     days, count, places = history.days_before, len(history.days_before), np.arange(len(history.days_before))
-    last_seen = np.maximum.accumulate(np.where(history.is_seen, places, -1), axis=1)
     next_seen = np.minimum.accumulate(np.where(history.is_seen, places, count)[:, ::-1], axis=1)[:, ::-1]
-    before = last_seen[departure, np.maximum(np.searchsorted(-days, -days_before, side="right") - 1, 0)]
+    before = history.find_snapshots(departure, days_before)
     after = next_seen[departure, np.minimum(np.searchsorted(-days, -days_before), count - 1)]
     is_inside = (before >= 0) & (after < count) & (days[-1] <= days_before) & (days_before <= days[0])
     after = np.minimum(after, count - 1)

@@ -191,6 +191,11 @@ class Series:
     def weekdays(self) -> Ints:
         return to_weekday(self.days)
 
+    @property
+    def full_seats(self) -> Ints:
+        """By departure: the final bookings at which it is sold out."""
+        return np.minimum(self.capacity, self.physical_seats)
+
     @cached_property
     def revenue(self) -> Floats:
         return np.einsum("dk,dk->d", self.bookings, self.fares)

@@ -23,7 +23,7 @@ _LOG_ODDS = np.linspace(-12, 12, 97)  # of the multipliers tried
 
 def calibrate_sell_out(chance_within: Callable[[int], Floats], flown: Series) -> Floats:
     """By departure on sale. `chance_within(n)` is the forecast's chance of ending with at most n seats unsold."""
-    full = np.minimum(flown.capacity, flown.physical_seats)
+    full = flown.full_seats
     unsold, near = full - flown.bookings.sum(axis=1), max(_NEAR_SEATS, round(_NEAR_SHARE * float(np.median(full))))
     nearly_full = chance_within(near)
     log_odds = logit(np.clip(chance_within(0) / np.maximum(nearly_full, 1e-9), _LEAST_CHANCE, 1 - _LEAST_CHANCE))

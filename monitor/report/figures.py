@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from monitor.results.store import Results
 from monitor.support.days import WEEKDAYS
+from monitor.support.text import format_amount
 
 Row = Mapping[str, Any]
 _SIGNS = {"EUR": "€", "GBP": "£", "USD": "$", "$": "$", "€": "€", "£": "£", "¥": "¥"}
@@ -93,9 +94,7 @@ def money(amount: float | None, currency: str | None = None) -> str:
     """Whole units, or cents for small amounts."""
     if amount is None:
         return "\u2013"
-    return _with_currency(
-        f"{abs(amount):,.0f}" if abs(amount) >= 20 or not amount else f"{abs(amount):.2f}", amount, currency
-    )
+    return _with_currency(format_amount(abs(amount)), amount, currency)
 
 
 def rough(amount: float | None, currency: str | None = None) -> str:

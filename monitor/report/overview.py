@@ -22,6 +22,7 @@ from monitor.report.trial_page import read_trials, render_trials
 from monitor.report.upcoming import render_upcoming
 from monitor.results.store import Results
 from monitor.support.columnar import to_array
+from monitor.support.database import run_query
 from monitor.support.resources import query_text
 
 _MOST_POINTS = 1000  # of each kind, on the network chart
@@ -132,7 +133,7 @@ def _trends(results: Results) -> list[tuple[str | None, list[Row]]]:
     """The network's months, by currency."""
     with results.connect_to(["series", "months"], threads=1) as connection:
         least = results.run["settings"]["min_departures"]
-        months = connection.sql(query_text("report/trend"), params={"min_departures": least}).to_arrow_table()
+        months = run_query(connection, "report/trend", {"min_departures": least})
     return [
         (currency or results.run["settings"]["currency"], list(rows))
         for currency, rows in groupby(months.to_pylist(), key=lambda row: row["currency"])

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
+from functools import cache
 
 from monitor.core.verdicts import FLAGGED
 from monitor.report.figures import Row, series_rows, total_stakes
@@ -16,7 +17,8 @@ _OFTEN_SHARE = 0.05  # of departures: being full beside an empty flight less oft
 def render_routes(results: Results, ids: Sequence[int]) -> list[str]:
     """`ids` are those of the series of some whole routes. Returns a warning for each page that failed."""
     flights, dates, warnings = defaultdict(list), defaultdict(list), list[str]()
-    every, reviews = series_rows(results, results.table("series", ids=ids)), None
+    every = series_rows(results, results.table("series", ids=ids))
+    reviews = cache(lambda: read_reviews(results, every, "route_id"))  # once, and where a failure costs only pages
     for row in every:
         flights[row["route_id"]].append(row)
     for row in results.table("unusual_dates", ids=ids).to_pylist():
@@ -25,14 +27,13 @@ def render_routes(results: Results, ids: Sequence[int]) -> list[str]:
         with drawing(results, route["page"], warnings):
             members = flights[route["series_id"]]
             members.sort(key=lambda s: (s["is_discontinued"], s["departure_time"] or "", s["series"]))
-            reviews = reviews or read_reviews(results, every, "route_id")
             write_page(
                 results.folder / route["page"],
                 "route.html",
                 run=results.run,
                 route=route,
                 flights=members,
-                reviews=reviews[route["series_id"]],
+                reviews=reviews()[route["series_id"]],
                 stakes=total_stakes(s for s in members if s["verdict"] in FLAGGED),
                 uneven=[s for s in members if (s["full_beside_empty"] or 0) > _OFTEN_SHARE * s["departures"]],
                 unusual=_shared_dates(members, [row for s in members for row in dates[s["series_id"]]]),

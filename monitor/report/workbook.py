@@ -11,7 +11,7 @@ from xlsxwriter.worksheet import Worksheet
 
 from monitor.report.figures import weekdays
 from monitor.results.store import Results
-from monitor.support.resources import query_text
+from monitor.support.database import run_query
 
 _SHEET_ROWS = 1_000_000
 _HEADINGS = {
@@ -80,8 +80,7 @@ _TABLES = (
 def write_limits(results: Results, name: str) -> None:
     """The flagged series and the departures to act on, by rank. Empty sheets are left out, unless all are."""
     with results.connect_to(_TABLES, threads=1) as connection:
-        connection.execute(f"create view worklist as\n{query_text('report/worklist')}")
-        tables = {title: connection.sql(query_text(query)).to_arrow_table() for title, query in _SHEETS.items()}
+        tables = {title: run_query(connection, query, worklist="report/worklist") for title, query in _SHEETS.items()}
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"constant_memory": True, "tmpdir": results.folder}) as book:
         for title in [title for title, table in tables.items() if len(table)] or list(tables)[:1]:

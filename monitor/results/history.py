@@ -19,7 +19,7 @@ from monitor.results.schema import TABLES
 from monitor.results.store import Results
 from monitor.results.writer import TableWriter, write_table
 from monitor.support.columnar import to_array, with_columns
-from monitor.support.database import open_duckdb
+from monitor.support.database import open_duckdb, run_query
 from monitor.support.days import EPOCH, to_day
 from monitor.support.resources import query_text
 from monitor.verdict.finding import Recommendation
@@ -32,9 +32,7 @@ def open_recommendations(previous: Results | None, heads: Mapping[int, int], as_
     if previous is None:
         return {}
     with _with_earlier(previous, heads, "history") as connection:
-        rows = (
-            connection.sql(query_text("history/recommendations"), params={"as_of": as_of}).to_arrow_table().to_pylist()
-        )
+        rows = run_query(connection, "history/recommendations", {"as_of": as_of}).to_pylist()
     return {
         row["series_id"]: Recommendation(
             day=to_day(row["as_of"]),
@@ -61,7 +59,7 @@ def open_findings(previous: Results | None, heads: Mapping[int, int], as_of: dat
     if previous is None:
         return {}
     with _with_earlier(previous, heads, "history") as connection:
-        rows = connection.sql(query_text("history/open_findings"), params={"as_of": as_of}).to_arrow_table().to_pylist()
+        rows = run_query(connection, "history/open_findings", {"as_of": as_of}).to_pylist()
     return {row["series_id"]: to_day(row["since"]) for row in rows}
 
 

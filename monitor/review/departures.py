@@ -69,7 +69,7 @@ def _count_flown(series: Series, special_dates: Sequence[SpecialDates]) -> pa.Ta
             "capacity": series.physical_seats.astype(np.int32),
             "bookings": sold,
             "revenue": series.revenue.astype(float) if series.fares.any() else pa.nulls(count, pa.float64()),
-            "is_sold_out": sold >= np.minimum(series.capacity, series.physical_seats),
+            "is_sold_out": sold >= series.full_seats,
             "sold_out_days_before": pa.array(count_sold_out_days(series), from_pandas=True).cast(pa.int32()),
             "special": pa.array(special_names(series, special_dates), pa.string()),
         }

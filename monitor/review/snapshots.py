@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from monitor.core.history import UNKNOWN, History, on_hand
+from monitor.core.history import UNKNOWN, on_hand
 from monitor.core.intervals import compute_availability, cut_intervals
 from monitor.core.series import Series
 from monitor.support.arrays import Flags, Floats, Ints
@@ -45,7 +45,7 @@ def count_sold_out_days(series: Series) -> Floats:
 def _count_seats_left(series: Series) -> Ints:
     """[departure, checkpoint]. One that is overbooked has seats for as long as its top limit allows, and one whose sale
     is stopped for a time has not sold out."""
-    history, full = series.history, np.minimum(series.capacity, series.physical_seats)[:, None]
+    history, full = series.history, series.full_seats[:, None]
     most = np.where(history.days_before > 0, np.maximum(history.authorised, full), full)
     return np.maximum(most - history.totals, 0)
 
@@ -61,20 +61,14 @@ def _selling_periods(series: Series, days_before: Ints) -> Flags | None:
     intervals = cut_intervals(history, series.control == "fixed")
     began = np.where(intervals.is_opening, np.inf, history.days_before[intervals.first_step - 1])
     last_day = np.where(intervals.is_on_sale, began[:, None], np.inf).min(axis=0)
-    checkpoint = history.days_before[_find_checkpoints(history, days_before)]
+    checkpoint = history.days_before[history.find_checkpoints(days_before)]
     return (checkpoint[:, None] >= last_day) | (len(history.days_before) == 1)
-
-
-def _find_checkpoints(history: History, days_before: Ints) -> Ints:
-    """The history's latest checkpoint at or before each of these days, or else its first."""
-    return np.maximum(np.searchsorted(-history.days_before, -days_before, side="right") - 1, 0)
 
 
 def _lay_out(series: Series, days_before: Ints, is_on_sale: Flags | None, is_shown: Flags) -> pa.Table:
     """Between two snapshots, the bookings are on a straight line and the rest is as at the earlier one."""
     history, departure = series.history, np.arange(len(series.days))[:, None]
-    last_seen = np.maximum.accumulate(np.where(history.is_seen, np.arange(len(history.days_before)), 0), axis=1)
-    then = (departure, last_seen[:, _find_checkpoints(history, days_before)])
+    then = (departure, np.maximum(history.find_snapshots(departure, days_before), 0))
     bookings = on_hand(history, departure, days_before)
     is_known, by_class = ~np.isnan(bookings), history.bookings[then]
     lowest_fare = np.where(series.is_present, series.fares, np.inf).min(axis=1)[:, None]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from monitor.support.text import counted
+from monitor.support.text import counted, format_amount
 
 _Row = Mapping[str, Any]
 _OTHER_AIRCRAFT = 0.05  # of the seats: a smaller difference is a few blocked seats
@@ -29,7 +29,7 @@ def _say_sold_out(departure: _Row) -> str | None:
     if (seats := round(departure.get("last_seats_at_lowest") or 0)) > 0:
         return f"{words}, with the last {counted(seats, 'seat') if seats > 1 else 'seat'} at the lowest fare"
     if fare := departure.get("last_fare"):
-        return f"{words}, and the last fare seen open was {_format_fare(fare)}"
+        return f"{words}, and the last fare seen open was {format_amount(fare)}"
     return words
 
 
@@ -53,8 +53,8 @@ def _say_stalled(departure: _Row) -> str | None:
     if not fare or not usual:
         return words
     if fare == usual:
-        return f"{words}, at the usual fare of {_format_fare(fare)}"
-    return f"{words}, at a fare of {_format_fare(fare)} against a usual {_format_fare(usual)}"
+        return f"{words}, at the usual fare of {format_amount(fare)}"
+    return f"{words}, at a fare of {format_amount(fare)} against a usual {format_amount(usual)}"
 
 
 def _say_pace(departure: _Row) -> str | None:
@@ -62,7 +62,3 @@ def _say_pace(departure: _Row) -> str | None:
     if not side or not days:
         return None
     return f"Was {'ahead of' if side > 0 else 'behind'} every comparable departure from {counted(days, 'day')} out"
-
-
-def _format_fare(fare: float) -> str:
-    return f"{fare:,.0f}" if fare >= 20 else f"{fare:.2f}"

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
+_WHOLE_MONEY = 20  # from here on, cents say nothing
+
 
 def decoded(raw: bytes) -> str:
     """A file that someone typed: UTF-8, or UTF-16 with its byte-order mark."""
@@ -18,6 +20,11 @@ def printable(text: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 or noun == 'series' else 's'}"
+
+
+def format_amount(amount: float) -> str:
+    """Whole units, or cents for small amounts."""
+    return f"{amount:,.0f}" if abs(amount) >= _WHOLE_MONEY or not amount else f"{amount:.2f}"
 
 
 def in_words(names: Sequence[str]) -> str:

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from monitor.advice.changes import SET_LIMIT
 from monitor.advice.wording import describe, in_lower_case, name_weekdays
 from monitor.support.days import WEEKDAYS
-from monitor.support.text import counted, nest_in_words
+from monitor.support.text import counted, format_amount, nest_in_words
 from monitor.verdict.finding import Diagnosis, QuotedLevel
 
 IGNORES_PACE = (
     "does not follow its bookings on hand: it holds too many seats on slow departures and too few on busy ones"
 )
-_WHOLE_MONEY = 20  # from here on, cents say nothing
 
 
 def word_faults(diagnosis: Diagnosis, *, has_examples: bool = False) -> str | None:
@@ -102,7 +101,7 @@ def valued_fault(
         words = f"holds {_amount(is_over)} seats{name_weekdays(weekdays)}, most clearly for {nest_in_words(nest)}"
     if not proof:
         return words
-    value, fare = (f"{money:,.0f}" if abs(money) >= _WHOLE_MONEY or not money else f"{money:.2f}" for money in proof)
+    value, fare = map(format_amount, proof)
     if is_over:
         return f"{words}: those seats earn {value} and you refuse {fare} for them"
     return f"{words}: one more would earn {value} and you sell it for {fare}"
