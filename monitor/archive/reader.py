@@ -19,10 +19,11 @@ from monitor.archive.files.source import Source
 from monitor.archive.files.staging import Staged, assign_buckets, group_batches, load
 from monitor.archive.files.storage import ChangedError
 from monitor.archive.files.typed import NO_ID
-from monitor.archive.series.bucket import Bucket
+from monitor.archive.series.bucket import SNAPSHOT_GRAINS, Bucket
 from monitor.archive.series.joined_files import JoinedFile
+from monitor.archive.series.legs import ALL_CLASSES_ID
 from monitor.archive.series.renumbering import Links, Scope, link_flights, routes_to_link, unmatched
-from monitor.core.fields import LIMIT_FIELDS, SERIES_KEYS
+from monitor.core.fields import ALL_CLASSES, LIMIT_FIELDS, SERIES_KEYS
 from monitor.core.input_issues import InputIssue, InputIssueError
 from monitor.core.labels import Names, route_id, series_id, series_label
 from monitor.core.settings import Settings
@@ -38,6 +39,7 @@ _WAITS_SECONDS = (1, 5)  # for an export to finish
 _READING_NOTES = {
     "intervals": "Each row is read as the sales of one interval, and these are added up (the grain setting).",
     "totals": "With no class, the bookings are read as totals. They get an outlook in seats, and no verdict or limits.",
+    "prices": "bid_price is not used: it needs snapshots, with days_before or snapshot_date.",
     "per-class": "Protection is read as seats for each class alone.",
     "limits": "Protection is read as nested booking limits, which fall down the nest (the protection setting).",
 }
@@ -160,8 +162,10 @@ class _Opening:
             protection = probes.detect_protection(sample, givers, self.database)
         self.notes += [_READING_NOTES[reading] for reading in (grain, protection) if reading in _READING_NOTES]
         self._note_drift()
+        has_prices = "bid_price" in self.fields and grain in SNAPSHOT_GRAINS
         is_totals = not needs.has_classes(self.fields)
-        self.notes += [_READING_NOTES["totals"]] * is_totals
+        self.notes += [_READING_NOTES["totals"]] * (is_totals and not has_prices)
+        self.notes += [_READING_NOTES["prices"]] * ("bid_price" in self.fields and not has_prices)
         return Archive(
             grain=grain,
             protection=protection,
@@ -188,7 +192,7 @@ class _Opening:
             heads=self.links.heads,
             notes=list(dict.fromkeys(self.notes)),
             issues=[needs.report_no_control(intake.filled[0])]
-            if self.record_of_control == "none" and not is_totals
+            if self.record_of_control == "none" and not is_totals and not has_prices
             else [],
         )
 
@@ -313,7 +317,7 @@ class _Opening:
     def _buckets(self, first: int, last: int, last_flown: int, workers: int = 1) -> list[Bucket]:
         """Batches shrink towards the end, so that the workers finish together (guided self-scheduling)."""
         staged, batch_rows, left = self.staged, self.settings.batch_rows, self.staged.rows.total()
-        labels = staged.catalogue.labels
+        labels = {ALL_CLASSES_ID: ALL_CLASSES} | staged.catalogue.labels
         for file in self.joined:
             labels = file.staged.catalogue.labels | labels
         names = self._names_by_bucket()

@@ -23,6 +23,11 @@ FIELDS = {
     "fare_class": ("label", "rbd bookingclass bkgclass classofservice coscd classcode segclasscode cos class"),
     "fare": ("money", "fareamount avgfare averagefare price"),
     "fare_offered": ("money", "offeredfare lowestfare lowestavailablefare sellingfare"),
+    "bid_price": (
+        "money",
+        "legbidprice currentbidprice bidprc bidprices bid bp hurdlerate hurdleprice shadowprice lastroomvalue",
+    ),
+    "revenue": ("money", "legrevenue proratedrevenue bookedrevenue cumrevenue totalrevenue rev"),
     "currency": ("label", "currencycode ccy curr"),
     "bookings": (
         "count",

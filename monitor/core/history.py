@@ -10,7 +10,10 @@ from monitor.core.bounds import AVAILABILITY_CAP
 from monitor.support.arrays import Flags, Floats, Ints
 
 UNKNOWN = -1
-_BY_CHECKPOINT = ("is_seen", "bookings", "limits", "cancelled", "groups", "available", "seats", "fare_offered")
+_BY_CHECKPOINT = (
+    *("is_seen", "bookings", "limits", "cancelled", "groups", "available", "seats"),
+    *("fare_offered", "bid_prices"),
+)
 
 
 def carried_forward(values: np.ndarray, is_known: Flags) -> np.ndarray:
@@ -42,6 +45,7 @@ class History:
     available: Ints | None = None
     seats: Ints | None = None
     fare_offered: Floats | None = None  # [departure, checkpoint], where the archive has it in place of classes
+    bid_prices: Floats | None = None  # [departure, checkpoint], as exported, and NaN where empty
     is_ladder: bool = False  # a class that never sells near departure was then too cheap to offer, and is not off sale
     is_threshold: bool = False  # a limit counts the bookings of all classes
 

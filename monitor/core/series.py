@@ -144,7 +144,7 @@ class Series:
     @property
     def is_totals(self) -> bool:
         """Whether the archive has only the bookings of all classes together."""
-        return self.classes == (ALL_CLASSES,) and self.control == "unknown"
+        return self.classes == (ALL_CLASSES,) and self.control in ("unknown", "bid_price")
 
     @property
     def is_advised_in_steps(self) -> bool:
@@ -154,7 +154,9 @@ class Series:
     @property
     def shows_limits(self) -> bool:
         """Whether the limits are the airline's. Where it records none, or caps what it shows, they only stand in."""
-        return self.control != "unknown" and not (self.control == "moving" and self.diagnostics.capped)
+        return self.control not in ("unknown", "bid_price") and not (
+            self.control == "moving" and self.diagnostics.capped
+        )
 
     def take(self, rows: Ints) -> "Series":
         """These departures."""

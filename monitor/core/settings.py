@@ -51,7 +51,7 @@ class Settings:
     columns: kinds.ColumnsSetting = field(default_factory=dict)
     statuses: kinds.Statuses = field(default_factory=dict)
     acknowledge: kinds.Acknowledgements = ()
-    control: Literal["auto", "fixed", "moving", "final_only", "unknown"] = "auto"
+    control: Literal["auto", "fixed", "moving", "final_only", "unknown", "bid_price"] = "auto"
     frat5: kinds.Frat5 = (1.2, 2.5)  # the cautious end of the trade's curves
     denied_boarding_cost: Annotated[float, within(0.0, 1e12)] | None = None
     denied_boarding_risk: Annotated[float, within(1e-6, 0.5)] | None = None

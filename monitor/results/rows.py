@@ -158,7 +158,7 @@ def _summary(finding: Finding, context: AuditContext) -> Columns:
         "currency": series.currency or context.settings.currency,
         "backtest": _UNTESTED.get(finding.skipped.get("backtest"), "no_gain_expected"),
         "basis": finding.basis,
-        "nesting": series.nesting if series.control != "unknown" else None,
+        "nesting": series.nesting if series.control not in ("unknown", "bid_price") else None,
         "is_ladder": False,
         "revenue": float(series.revenue.sum()),
         "seats_sold": sold,

@@ -14,12 +14,13 @@ with numbered as (
 select
     * exclude (
         is_first, class_intervals, departure_intervals, is_conflict,
-        bookings, cancelled, no_shows, group_bookings, problem
+        bookings, cancelled, no_shows, group_bookings, revenue, problem
     ),
     sum(bookings * is_first::integer) over so_far::integer as bookings,
     sum(cancelled * is_first::integer) over so_far::integer as cancelled,
     sum(no_shows * is_first::integer) over so_far::integer as no_shows,
     sum(group_bookings * is_first::integer) over so_far::integer as group_bookings,
+    sum(revenue * is_first::integer) over so_far as revenue,
     coalesce(
         problem,
         case

@@ -155,7 +155,7 @@ class Intake:
             yield Style(
                 date_order=settled(settle, source.date_clues, settings.date_order, orders, source.place),
                 decimal=settled(settle, source.number_clues, settings.decimal, marks, source.place),
-                currency=header_currency(source.get_header("fare") or source.get_header("fare_offered")),
+                currency=header_currency(" ".join(map(source.get_header, ("fare", "fare_offered", "revenue")))),
                 departure_count=count,
                 replaced=tuple(sorted(replaced | {"available"} if replaced & LIMIT_FIELDS else replaced))
                 if role == "archive"

@@ -91,6 +91,10 @@ def superseded(headers: Mapping[str, str], has_class_folder: bool, configured: M
         spare.add("available")
     if fields & {"booking_date", "snapshot_date"} and plain(headers.get("days_before", "")) in LEAD_TIME_HEADERS:
         spare.add("days_before")
+    if "bid_price" not in fields:
+        spare.add("revenue")
+    elif not (has_class_folder or has_classes(fields)):  # a leg's seats left say nothing of any class
+        spare |= _CONTROL
     if "cancellation_date" in fields or not fields & {"status", "cancelled"}:
         spare.add("status_date")
     if has_class_folder or fields & {"fare_class", "available"}:
@@ -126,7 +130,7 @@ def missing_fields(source: Source, role: str, settings: Settings, elsewhere: Col
             "departure_date": "departure_date" in have,
             "fare_class": is_totals or bool(have & {"fare_class", "fare_offered"}),
             "bookings": is_records or bool(have & {"bookings", "booking_date", "status"}),
-            "fare": is_totals or "fare" in joined or "fare_offered" in have,
+            "fare": is_totals or "fare" in joined or bool(have & {"fare_offered", "bid_price"}),
             "capacity": bool(settings.capacity or joined & {"capacity", "booking_limit", "available"}),
         }
     return [name for name, is_met in needs.items() if not is_met]
@@ -136,6 +140,8 @@ def _is_totals(source: Source, fields: Collection[str], settings: Settings) -> b
     """Bookings over time with no class, and no sign of one: no limits, and no unused column that could be it."""
     if {"fare_class", "fare_offered", *_CONTROL} & set(fields) or not source.fields & set(TIME_FIELDS):
         return False
+    if "bid_price" in fields:  # classes that were missed would show as rows that disagree
+        return settings.columns.get("fare_class") == "" or not candidates(source, "fare_class", is_hinted=True)
     varied = [header for header, texts in source.samples.items() if len(texts) > 1 and _are_names(texts)]
     return settings.columns.get("fare_class") == "" or not (varied or candidates(source, "fare_class", is_hinted=True))
 
@@ -148,7 +154,7 @@ def find_class_issues(sources: Sequence[Source], settings: Settings) -> Iterator
     """Files that would pass for totals, among files by class."""
     if any(has_classes(source.fields) for source in sources):
         for source in sources:
-            if _is_totals(source, source.fields, settings):
+            if _is_totals(source, source.fields, settings) and "bid_price" not in source.fields:
                 yield InputIssue(
                     source.place, "no column for fare_class, which other files have. Add it, or audit it apart."
                 )
@@ -218,7 +224,7 @@ def find_control_issues(sources: Sequence[Source], elsewhere: Collection[str]) -
     best = record_of_control({name for source in sources for name in source.fields} | set(elsewhere))
     wanted = "protection or booking_limit" if best == "limits" else best
     for source in sources:
-        if record_of_control(source.fields | set(elsewhere)) != best:
+        if record_of_control(source.fields | set(elsewhere)) != best and "bid_price" not in source.fields:
             limit_headers = candidates(source, "booking_limit") if best == "limits" else []
             remedy = "Name its header under [columns]" if limit_headers else "Add it"
             message = f"no column for {wanted}, which other files have. {remedy}, or audit the file apart."

@@ -45,6 +45,8 @@ ROWS = pa.schema(
         "days_before": pa.float64(),
         "cancelled_days_before": pa.float64(),
         "fare": pa.float64(),
+        "bid_price": pa.float64(),
+        "revenue": pa.float64(),
         "currency_id": pa.int32(),
         "status_id": pa.int32(),
         **dict.fromkeys(_COUNTS, pa.int32()),
@@ -58,6 +60,7 @@ ROWS = pa.schema(
 )
 _YES_OR_COUNT = ("cancelled", "no_shows", "group_bookings")  # a booking record may say yes or no
 _MOST = dict.fromkeys(("booking_limit", "protection", "available", "class_rank"), NO_LIMIT) | {"demand": 100_000}
+UNREADABLE = -np.inf  # a bid_price or revenue that is no number. It is a problem only in a series that needs it
 ONE_SERIES = "ALL"  # the flight of an archive that has none
 
 
@@ -131,6 +134,10 @@ class _Converter:
         elif "fare_class" not in self.names and role == "archive":  # totals, whose outlook needs no fare
             out["fare_class"] = repeated([ALL_CLASSES], np.zeros(len(self.raw), np.int32))
             out.setdefault("fare", pa.array(np.zeros(len(self.raw))))
+        for name in ("bid_price", "revenue"):
+            if name in self.names:
+                parsed = cells.as_numbers(self.raw[name], self.style.decimal, self.settings.decimal != "auto", True)
+                out[name] = pa.array(np.where(parsed.is_unreadable, UNREADABLE, parsed.values), from_pandas=True)
         if (currency := self._currency()) is not None:
             out["currency"] = currency
         for name in _COUNTS:
@@ -206,8 +213,9 @@ class _Converter:
         if "currency" in self.names:
             codes, texts = self._spellings("currency")
             return repeated([text and numerals.currency_code(text) for text in texts], codes)
-        if "fare" in self.names and cells.is_textual(self.raw["fare"].type):
-            codes, distinct = encode(self.raw["fare"])
+        money = next((name for name in ("fare", "revenue") if name in self.names), None)
+        if money and cells.is_textual(self.raw[money].type):
+            codes, distinct = encode(self.raw[money])
             marks = [numerals.read_number(text or "")[1] or self.style.currency for text in cells.as_text(distinct)]
             return repeated([*marks, None], codes) if any(marks) else None
         return repeated([self.style.currency], np.zeros(len(self.raw), np.int32)) if self.style.currency else None

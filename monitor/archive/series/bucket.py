@@ -18,6 +18,7 @@ from monitor.archive.series.control import classify_control, with_inventory, wit
 from monitor.archive.series.finals import in_order_of_time, take_finals
 from monitor.archive.series.histories import Origin, with_histories
 from monitor.archive.series.inferred_limits import with_inferred_limits
+from monitor.archive.series.legs import Legs, find_legs
 from monitor.archive.series.nesting import nest_all
 from monitor.archive.series.offered_fares import as_ladder
 from monitor.archive.series.on_sale import attach_new_flights, with_departures_on_sale
@@ -25,12 +26,15 @@ from monitor.archive.series.records import Records, with_timing
 from monitor.archive.series.rejects import DepartureReasons, orphaned, reject_rows
 from monitor.archive.series.renumbering import Links, Renumbered
 from monitor.archive.series.slips import find_slips, withhold_slips
+from monitor.core.fields import LIMIT_FIELDS
 from monitor.core.input_issues import InputIssue
 from monitor.core.labels import Names
 from monitor.core.series import Series
 from monitor.support.columnar import encode, to_array
 from monitor.support.database import Database
 from monitor.support.errors import describe_cause
+
+SNAPSHOT_GRAINS = ("snapshots", "intervals")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -166,11 +170,16 @@ class _Reduction:
             joins=self.joins, labels=bucket.labels, statuses=bucket.statuses, last_day=bucket.last_day
         )
         self.snapshots: pa.Table | None = None
-        self.has_protection = False
+        self.has_protection, self.legs = False, Legs()
         self.without_records = DepartureReasons()
 
     def run(self) -> Reduced:
         bucket, staged = self.bucket, load(self.bucket.parts, self.bucket.ids)
+        if bucket.grain in SNAPSHOT_GRAINS:
+            is_joined = any(file.fields & {*LIMIT_FIELDS, "available", "closed"} for file in bucket.joined)
+            has_other_control = is_joined or bucket.record_of_control == "fare_offered"
+            self.legs = find_legs(staged, bucket.control, has_other_control=has_other_control)
+            staged = self.legs.with_problems(staged)
         day, identity = to_array(staged["day"], -1), to_array(staged["series_id"])
         is_outside = (day >= 0) & ((day < bucket.first_day) | (day > min(bucket.last_day, bucket.last_flown_day)))
         is_stray = ~is_outside & ((day < 0) | (identity == NO_ID))
@@ -212,7 +221,7 @@ class _Reduction:
         series = [replace(flight, control=classify_control(flight, bucket.control)) for flight in series]
         # Snapshots of moving limits are replayed, which tells all that their timing would.
         if bucket.grain == "records" or (
-            bucket.grain != "classes" and any(flight.control != "moving" for flight in series)
+            bucket.grain != "classes" and any(flight.control not in ("moving", "bid_price") for flight in series)
         ):
             dated = self.snapshots if bucket.grain == "intervals" else rows
             series = self._with_timing(series, self.unflown.without(self.refused.without(dated)))
@@ -255,7 +264,7 @@ class _Reduction:
             departures_on_sale=_departures(on_sale) * (bucket.grain != "classes"),
         )
         issues = [issue for flight in series for issue in list_contradictions(flight)]
-        return Reduced(series=series, rejects=rejects, counts=counts, notes=notes, issues=issues)
+        return Reduced(series=series, rejects=rejects, counts=counts, notes=[*notes, *self.legs.notes], issues=issues)
 
     def _without_slips(self, series: Series) -> Series:
         if not (slips := find_slips(series, series)):
@@ -298,7 +307,10 @@ class _Reduction:
         return self._completed(self.joins.onto(rows))
 
     def _snapshots(self, rows: pa.Table) -> pa.Table:
-        return self._finals(self.joins.onto(self._running_totals(rows)))
+        return self._finals(self._with_leg_totals(self.joins.onto(self._running_totals(rows))))
+
+    def _with_leg_totals(self, rows: pa.Table) -> pa.Table:
+        return self.legs.as_totals(rows, self.database, has_fares=self.bucket.record_of_control != "fare_offered")
 
     def _running_totals(self, rows: pa.Table) -> pa.Table:
         return self.database.query("archive/intervals", staged=rows) if self.bucket.grain == "intervals" else rows
@@ -366,7 +378,7 @@ class _Reduction:
             rows = self.joins.onto(rows)
             # A fare or a limit that is only missing is not wrong: the usual one will do for a forecast.
             unreadable.add_problems(rows.filter(~pc.starts_with(pc.field("problem"), joined_files.UNMATCHED)))
-            rows = unreadable.without(rows)
+            rows = self._with_leg_totals(unreadable.without(rows))
         usable = self._renamed(self._keep(rows)) if len(rows) else None
         reasons = {
             (self.followed.get_head(series_id), day): why for (series_id, day), why in unreadable.reasons.items()

@@ -35,12 +35,14 @@ _NOT_STANDARD = (
 
 
 def classify_control(series: Series, setting: str) -> str:
-    """fixed, moving, final_only or unknown. Moving limits of which the archive has only one snapshot are final_only."""
+    """fixed, moving, bid_price, final_only or unknown. Moving limits that have only one snapshot are final_only."""
     history = series.history
+    if history.bid_prices is not None:
+        return "bid_price"
     has_snapshots = len(history.days_before) > 1 and (history.is_seen.sum(axis=1) > 1).any()
     if series.control in ("unknown", "final_only") and setting != "unknown":  # its limits could not be inferred
         return series.control
-    if setting != "auto":
+    if setting not in ("auto", "bid_price"):
         return "final_only" if setting == "moving" and not has_snapshots else setting
     if series.is_ladder and series.nesting != "standard":  # even constant thresholds move as standard limits
         return "moving"

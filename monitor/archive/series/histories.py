@@ -57,10 +57,14 @@ def rows_by_series(
         name: to_array(rows[name], blank)
         for name, blank in (("days_before", np.nan), ("closed", False), ("fare", np.nan))
     }
+    if "bid_price" in rows.column_names and rows["bid_price"].null_count < len(rows):
+        columns["bid_price"] = to_array(rows["bid_price"], np.nan)
     identity, label_ids = to_array(rows["series_id"]), {text: number for number, text in labels.items()}
     for series in batch:
         span = slice(*np.searchsorted(identity, [series.series_id, series.series_id + 1]))
         series_rows = {name: values[span] for name, values in columns.items()}
+        if "bid_price" in series_rows:  # a series has one of the two, though its bucket may have both
+            series_rows.pop("bid_price" if np.isnan(series_rows["bid_price"]).all() else "available", None)
         class_ids = np.array([label_ids[name] for name in series.classes])
         by_id = np.argsort(class_ids)
         column = by_id[np.minimum(np.searchsorted(class_ids[by_id], series_rows["class_id"]), len(by_id) - 1)]
@@ -107,6 +111,10 @@ def build_history(series: Series, rows: dict[str, np.ndarray], origin: Origin, l
         available=available,
         seats=capacity,
     )
+    if "bid_price" in rows:
+        prices = np.full(shape[:2], np.nan)
+        prices[departure, checkpoint] = rows["bid_price"]
+        return replace(history, bid_prices=prices)
     if origin.has_fare_offered:
         offered = np.zeros(shape[:2])
         offered[departure, checkpoint] = rows["fare"]
