@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 __all__ = ["Audit", "InputError", "Settings", "audit", "connect", "optimize", "plan_trial", "simulate", "what_if"]
 
 if TYPE_CHECKING:

@@ -67,6 +67,8 @@ class Audit(Mapping[str, pd.DataFrame]):
     scorecard: pd.DataFrame = field(default_factory=pd.DataFrame)
     curves: pd.DataFrame = field(default_factory=pd.DataFrame)
     past_forecasts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    bid_prices: pd.DataFrame = field(default_factory=pd.DataFrame)
+    price_steps: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in STORED:

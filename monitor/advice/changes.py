@@ -18,6 +18,7 @@ SET_LIMIT = "set_limit"  # of the class below the nest, to `value`, on an aircra
 FARE_STEP = "fare_step"  # makes the cheapest open class `value` fares dearer
 REFORECAST = "reforecast"  # lets the system follow each departure's bookings
 NIGHTLY_LIMITS = "nightly_limits"  # replaces the system's limits by the audit's
+SCALE_FORECAST = "scale_forecast"  # the demand forecast of a leg that is run by bid prices, by `value` percent
 BY_PROGRAMME = (REFORECAST, NIGHTLY_LIMITS)  # these aim at the programme's protections, whatever the system holds
 
 
@@ -83,6 +84,7 @@ def apply(advice: Advice, controls: Controls) -> Floats:
     """The seats protected once the advice is followed, in the shape of `controls.protected`. They nest.
 
     A limit stands for the seats that it protects, since the best levels do not depend on the aircraft's size.
+    A leg whose forecast is scaled protects no seats, before or after.
     """
     held = np.asarray(controls.protected, float)
     changed, classes = held.copy(), held.shape[-1]
@@ -100,7 +102,7 @@ def apply(advice: Advice, controls: Controls) -> Floats:
             # Each class takes the protection of the one so many below it. Below the lowest, all is shut.
             source = np.arange(1, classes) + value
             changed[rows, ..., 1:] = np.where(source < classes, held[rows][..., source.clip(0, classes - 1)], UNLIMITED)
-        elif controls.programme is not None:
+        elif change.kind in BY_PROGRAMME and controls.programme is not None:
             changed[rows] = controls.programme[rows]
     return np.maximum.accumulate(changed, axis=-1)
 

@@ -12,6 +12,7 @@ from monitor.advice.changes import (
     NIGHTLY_LIMITS,
     REFORECAST,
     SCALE,
+    SCALE_FORECAST,
     SET_LIMIT,
     Advice,
     Change,
@@ -19,7 +20,7 @@ from monitor.advice.changes import (
     scale_cells,
     set_limits,
 )
-from monitor.advice.wording import NO_CHANGE, describe
+from monitor.advice.wording import FORECAST_WORDS, NO_CHANGE, describe
 
 EMPTY_CELLS: dict[str, Any] = {"change": NO_CHANGE} | dict.fromkeys(
     ("adjustment_pct", "exceptions", "fare_step", "from_days", "to_days", "booking_limits")
@@ -42,7 +43,7 @@ def write_cells(advice: Advice, classes: Sequence[str]) -> dict[str, Any]:
         limits = [(classes[0], first.capacity), *((classes[change.columns][0], change.value) for change in advice)]
         written = "; ".join(f"{name} = {limit}" for name, limit in limits)
         return cells | {"change": "Load the limits in booking_limits", "booking_limits": written}
-    if first.kind == SCALE and first.is_whole_flight:
+    if first.kind in (SCALE, SCALE_FORECAST) and first.is_whole_flight:
         return cells | {"adjustment_pct": first.value}
     if first.kind == SCALE:
         parts = [
@@ -66,7 +67,8 @@ def read_cells(row: Mapping[Any, Any], classes: Sequence[str]) -> list[Change]:
     if cells["exceptions"]:
         return _read_exceptions(cells["exceptions"], int(cells["adjustment_pct"] or 0), len(classes) - 1)
     if cells["adjustment_pct"]:
-        return [Change(kind=SCALE, value=int(cells["adjustment_pct"]))]
+        kind = SCALE_FORECAST if FORECAST_WORDS in (cells["change"] or "") else SCALE
+        return [Change(kind=kind, value=int(cells["adjustment_pct"]))]
     return [Change(kind=kind) for words, kind in _OPENING_WORDS.items() if (cells["change"] or "").startswith(words)]
 
 

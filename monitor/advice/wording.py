@@ -2,11 +2,21 @@
 
 from collections.abc import Sequence
 
-from monitor.advice.changes import FARE_STEP, NIGHTLY_LIMITS, REFORECAST, SET_LIMIT, Advice, Change, group_weekdays
+from monitor.advice.changes import (
+    FARE_STEP,
+    NIGHTLY_LIMITS,
+    REFORECAST,
+    SCALE_FORECAST,
+    SET_LIMIT,
+    Advice,
+    Change,
+    group_weekdays,
+)
 from monitor.support.days import WEEKDAYS
 from monitor.support.text import counted, in_words, nest_in_words
 
 NO_CHANGE = "Leave as it is"
+FORECAST_WORDS = "its demand forecast"
 FIXED_WORDS = {
     REFORECAST: "Let the system re-forecast each departure from its own bookings",
     NIGHTLY_LIMITS: "Load its limits from upcoming.csv each night",
@@ -41,6 +51,7 @@ def describe_change(change: Change, classes: Sequence[str]) -> str:
         return f"{(when or 'at every checkpoint').capitalize()}, {step}"
     named = name_classes(change, classes)
     scope = f"the protections of {named}" if named else "all protections"
+    scope = FORECAST_WORDS if change.kind == SCALE_FORECAST else scope
     return f"{'Raise' if value > 0 else 'Lower'} {scope} by {abs(value)}% {when}".rstrip()
 
 

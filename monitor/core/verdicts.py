@@ -21,6 +21,7 @@ REASONS = {
     "trial": ("Kept for a trial", "A trial needs it to stay as it is."),
     "refuted": ("Refuted by a trial", "The advice for its flight was tried, and did not gain."),
     "totals": ("No classes", "The archive has total bookings, which give a forecast and no limits."),
+    "bid_price": ("Run by bid prices", "Its leg has a forecast in seats, and needs no class limits."),
     "bad_night": ("Bad night", "Its latest snapshot is of a night that cannot be right. Load that night again."),
     "not_judged": ("Flight not judged", "A caveat holds its flight's limits back; the flight's page says which."),
 }

@@ -29,6 +29,9 @@ _OF_VERDICT_ONLY = (
     "model_unchecked",
     "model_check_failed",
     "shoppers_compare",
+    "price_seldom_free",
+    "price_ignores_sales",
+    "booking_curve_wrong",
     REFUTED,
 )
 _SWAP_DAYS = 7  # for which a change of aircraft is alerted, once the top limit has followed it
@@ -90,6 +93,7 @@ def check_limits(
         "stopped": is_stopped,
         "trial": np.isin(on_sale.days, list(context.get_trials(past).control_days)),
         "refuted": np.full(len(top), "refuted" in block_reasons),
+        "bid_price": np.full(len(top), past.control == "bid_price"),
         "totals": np.full(len(top), past.is_totals),
         "special_date": is_special & (is_unnested | is_guessed),
         "ladder": np.full(len(top), past.is_advised_in_steps),

@@ -31,6 +31,7 @@ from monitor.pipeline.failures import Failures
 from monitor.policy.priced_fit import PricedFit
 from monitor.results.rows import assemble_tables, finding_tables
 from monitor.results.writer import LARGE
+from monitor.verdict.bid_prices.judge import judge_legs
 from monitor.verdict.context import AuditContext
 from monitor.verdict.dynamic.judge import judge_dynamic
 from monitor.verdict.dynamic.tables import interval_columns
@@ -126,10 +127,12 @@ def _count_and_judge(
     batch: Sequence[Series], fits: Mapping[int, ArrivalFit], context: AuditContext
 ) -> tuple[list[Judgement], list[Tables]]:
     """The judgements, and their tables in pieces."""
-    static = [series for series in batch if series.series_id not in fits]
+    legs = [series for series in batch if series.control == "bid_price"]
+    static = [series for series in batch if series.series_id not in fits and series.control != "bid_price"]
     dynamic = [fits[series.series_id] for series in batch if series.series_id in fits]
     kinds = [_judge_fills(static, context)] if static else []
     kinds += [_judge_margins(dynamic, context)] if dynamic else []
+    kinds += [judge_legs(legs, context)] if legs else []
     judgements, pieces = [], []
     for judged, evidence_tables in kinds:
         findings = [judgement.finding for judgement in judged]

@@ -10,7 +10,7 @@ from monitor.report.figures import Row, day, money, share, weekdays
 from monitor.report.plot import GOOD, INK, MUTED, OVER, PALE, UNDER, Plot, horizon_plot, padded, round_ticks
 from monitor.results.levels import Pricer, read_levels
 from monitor.support.days import to_date, to_day
-from monitor.support.text import nest_in_words
+from monitor.support.text import counted, nest_in_words
 
 _LABELLED_CLASSES = 13  # with more, there is no room for a figure over each bar
 
@@ -42,6 +42,24 @@ def draw_charts(series: Row, tables: Mapping[str, Sequence[Row]], price: Pricer)
         words = nest_in_words([row["fare_class"] for row in policy[: nest + 1]])
         drawn = [_fill(series, tables["fills"], words), _revenue(series, policy, demand, nest, words, price)]
     return [*drawn, _demand(demand)]
+
+
+def draw_prices(prices: Sequence[Row], currency: str | None) -> Chart | None:
+    """A leg's mean bid price, from its first counted checkpoint to its last. Later, the dearest have sold out."""
+    used = [place for place, row in enumerate(prices) if row["departures_counted"]] or [0, len(prices) - 1]
+    rows = prices[used[0] : used[-1] + 1]
+    if not rows:
+        return None
+    days = [*(row["days_before"] for row in rows), rows[-1]["next_days_before"]]
+    means = [*(row["bid_price"] for row in rows), rows[-1]["next_bid_price"]]
+    plot, place = horizon_plot(days, 1.1 * max(means))
+    plot.line(place, [means[0]] * len(days), INK, "Level, as it should be", "dashed")
+    plot.line(place, means, UNDER, "Mean bid price")
+    caption = (
+        f"The mean price goes from {money(means[0], currency)} at {counted(days[0], 'day')} out to "
+        f"{money(means[-1], currency)} at {days[-1]}."
+    )
+    return Chart("Mean bid price", plot, caption)
 
 
 def _booking_curve(curve: Sequence[Row]) -> Chart:

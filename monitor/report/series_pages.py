@@ -14,7 +14,7 @@ from monitor.report.checkpoint_grids import lay_out_grids
 from monitor.report.figures import Row, series_rows
 from monitor.report.fills import read_fill, tabulate_weekdays
 from monitor.report.review import read_flight_reviews
-from monitor.report.series_charts import charted_nest, draw_charts
+from monitor.report.series_charts import charted_nest, draw_charts, draw_prices
 from monitor.report.templates import drawing, write_page
 from monitor.results.levels import Pricer
 from monitor.results.store import Results
@@ -52,6 +52,7 @@ _LAYOUTS = {
     "ladder": _Layout(
         "series_ladder.html", "report/reproduce_checkpoints", ("series", "advice", "fare_steps", "model_checks")
     ),
+    "bid_price": _Layout("series_prices.html", "report/reproduce_prices", ("series", "advice", "bid_prices")),
     "final_only": _Layout("series.html", "report/reproduce", ("series", "demand")),
     "failed": _Layout("series.html", "report/reproduce_bookings", ("series", "caveats")),
     "refuted": _Layout("series.html", "report/reproduce_bookings", ("series", "model_checks")),
@@ -84,6 +85,7 @@ _DETAILS = (
     "model_checks",
     "unusual_dates",
     "weekdays",
+    "bid_prices",
 )
 
 
@@ -202,6 +204,8 @@ def _render_page(
         by_weekday=tabulate_weekdays(series, tables["weekdays"], classes),
         workbook=owner_files(results.run["settings"].get("owners", ())).get(series["owner"], Files()).workbook,
         route=next(iter(tables["routes"]), None),
+        prices=tables["bid_prices"],
+        price_chart=draw_prices(tables["bid_prices"], series["currency"]),
         step_runs=_step_runs(tables["fare_steps"]),
         **grids,
         **counts,

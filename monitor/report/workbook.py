@@ -35,6 +35,7 @@ _HEADINGS = {
     "to_days": "To days out",
     "classes": "Classes",
     "adjustment_pct": "Change all protections by (%)",
+    "forecast_pct": "Change demand forecast by (%)",
     "fare_step": "Fares higher",
     "adjustment_gain_pct": "Gain (%)",
     "basis": "Basis",

@@ -13,6 +13,7 @@ from monitor.advice.changes import (
     NIGHTLY_LIMITS,
     REFORECAST,
     SCALE,
+    SCALE_FORECAST,
     SET_LIMIT,
     Advice,
     Change,
@@ -33,6 +34,7 @@ REMEDIES = {
     FARE_STEP: "fare_steps",
     REFORECAST: "reforecast",
     NIGHTLY_LIMITS: "nightly_limits",
+    SCALE_FORECAST: "scale_forecast",
 }
 _EARLIER_TABLES = ("demand", "policy", "adjustments", "checkpoints", "fare_steps")
 _Rows = Sequence[Mapping[str, Any]]

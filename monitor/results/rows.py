@@ -30,6 +30,7 @@ _GAINS = (
 # What the ranking and the history need of a series, besides its own table's columns.
 _BESIDES = pa.schema(
     {"direction": pa.string(), "is_held_back": pa.bool_(), "is_material": pa.bool_(), "advice": CHANGES}
+    | {"misforecast_share": pa.float64()}  # of a leg's demand, by which its advice says that the forecast is off
 )
 _UNTESTED: dict[Skip | None, str] = {
     Skip.TOO_SHORT: "too_short",

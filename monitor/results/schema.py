@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from monitor.support.resources import SQL
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 
 # A series' rows of the advice table, as one value.
 _CHANGE_FIGURES = ("value", "weekday", "from_days", "to_days", "first_nest", "last_nest", "capacity")

@@ -17,7 +17,7 @@ from monitor.support.columnar import with_columns
 
 _GROUP_ROWS = 10_000  # small tables wait for this many rows, so that a row group is worth its overhead
 _MOST_GROUP_ROWS = 1 << 19
-LARGE = ("bookings", "intervals")  # these have a row for each departure and class, or more
+LARGE = ("bookings", "intervals", "price_steps")  # these have a row for each departure and class, or more
 _CSV_SKIPS = ("series_id", "demand_scale", "demand_widening", "is_loadable")
 
 

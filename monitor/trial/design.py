@@ -6,6 +6,7 @@ weekday. With `weeks`, a block is a fortnight, and each of its weeks is one arm.
 """
 
 import hashlib
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
@@ -19,6 +20,25 @@ _PER_FORTNIGHT = 4
 def identify_market(names: Names) -> int:
     """The flights that share customers: those of a route, in all its cabins."""
     return route_id((*names[:-1], None))
+
+
+def join_markets(markets: Sequence[int], links: Sequence[Iterable[Hashable]]) -> list[int]:
+    """The same markets, with those that share any of their `links` made one, under the least of their numbers."""
+    from scipy.sparse import coo_array, csgraph  # slow to import
+
+    nodes: dict[Hashable, int] = {market: place for place, market in enumerate(sorted(set(markets)))}
+    numbers = sorted(set(markets))
+    pairs = [
+        (nodes[market], nodes.setdefault(("link", link), len(nodes)))
+        for market, shared in zip(markets, links, strict=True)
+        for link in shared
+    ]
+    if not pairs:
+        return list(markets)
+    graph = coo_array((np.ones(len(pairs)), np.transpose(pairs)), shape=(len(nodes), len(nodes)))
+    group = csgraph.connected_components(graph, directed=False)[1]
+    first = np.unique(group, return_index=True)[1]
+    return [numbers[first[group[nodes[market]]]] for market in markets]
 
 
 def assign_blocks(offset: Ints, blocks: str) -> tuple[Ints, Ints]:

@@ -117,7 +117,7 @@ def summarise_trials(ledger: Ledger) -> Mapping[int, Trialled]:
             if row["purpose"] == PROVE and row["outcome"] == "refuted":
                 known = replace(known, confirmed=None, refuted=known.refuted | {row["verdict"]})
             elif row["purpose"] == PROVE and row["outcome"] == "confirmed":
-                made = trial["gain_pct"] / trial["predicted_so_far_pct"]
+                made = trial["gain_pct"] / trial["predicted_so_far_pct"] if trial["predicted_so_far_pct"] else 1.0
                 known = replace(
                     known, confirmed=row["verdict"], drawn_on=to_day(trial["drawn_on"]), made_share=min(made, 1.0)
                 )

@@ -18,11 +18,16 @@ from monitor.core.history import UNKNOWN
 from monitor.core.intervals import compute_availability
 from monitor.core.series import Series
 from monitor.core.trialled import ADVISED
+from monitor.evidence.bid_prices import count_steps
 from monitor.support.arrays import to_weekday
+from monitor.support.database import Database
 from monitor.support.days import to_day
+from monitor.trial.estimate import estimate_ratio
 from monitor.trial.response import Contrast, contrast_arms
+from monitor.verdict.bid_prices.followup import find_advised
 
 _BEFORE_DAYS = 56  # of departures before the draw, with which the as_is arm is compared
+_LOADING_DAYS = 2  # after the draw, in which a changed forecast moves every bid price at once
 _FEWEST = 3  # departures in each arm
 
 
@@ -60,6 +65,27 @@ def followed_by(series: Series, advice: Advice, is_advised: Mapping[int, bool], 
         error=float(np.linalg.norm(by_departure) / size),
         as_is_moved=float((moved * wanted)[~arm].sum() / max(np.square(wanted[~arm]).sum(), 1e-9)),
     )
+
+
+def followed_by_leg(leg: Series, advice: Advice, is_advised: Mapping[int, bool], drawn_on: int) -> Followed | None:
+    """The share of their earlier drift that the advised bid prices have lost, less that which the as_is ones have."""
+    [steps] = count_steps([leg], [0], Database())[1]
+    drift, usual = np.zeros((2, len(steps.day)))
+    for _, is_changed in find_advised(steps, advice):
+        before = steps.take(is_changed & (steps.day <= drawn_on))
+        drift[is_changed], usual[is_changed] = steps.take(is_changed).compare_drift(before)
+    arms = []
+    for arm in (True, False):
+        days = [day for day, is_so in is_advised.items() if is_so == arm]
+        rows = np.isin(steps.day, days) & (steps.began_on > drawn_on + _LOADING_DAYS) & (usual != 0)
+        departure = np.unique(steps.day[rows], return_inverse=True)[1]
+        if departure.max(initial=0) + 1 < _FEWEST:
+            return None
+        kept, size = (np.bincount(departure, (usual * values)[rows]).astype(float) for values in (drift, usual))
+        arms.append(estimate_ratio(kept, size))
+    advised, as_is = arms
+    error = float(np.hypot(advised.error, as_is.error))
+    return Followed(share=as_is.value - advised.value, error=error, as_is_moved=1 - as_is.value)
 
 
 def _cells(series: Series, advice: Advice) -> pd.DataFrame:
@@ -124,9 +150,10 @@ def measure(series: Series, planned: pd.DataFrame) -> Measured:
     flown["seats_usual"] = flown.seats_flown.where(flown.day <= drawn_on).groupby(flown.day % 7).ffill()
     stepped = next((replace(change, weekday=None) for change in advice if change.kind == FARE_STEP), None)
     arms = dict(zip(planned.day, is_advised, strict=True))
+    follow = followed_by_leg if series.control == "bid_price" else followed_by if series.has_limits_in_force else None
     return Measured(
         flown=flown[flown.day > drawn_on],
-        followed=followed_by(series, advice, arms, drawn_on) if series.has_limits_in_force else None,
+        followed=follow(series, advice, arms, drawn_on) if follow else None,
         contrast=contrast_arms(series, planned.assign(sign=2 * is_advised - 1), stepped, drawn_on)
         if stepped and series.is_advised_in_steps
         else None,

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from monitor.advice.changes import FARE_STEP, Advice, Change, on_weekday
+from monitor.advice.changes import FARE_STEP, SCALE_FORECAST, Advice, Change, on_weekday
 from monitor.advice.plan_cells import EMPTY_CELLS, write_cells
 from monitor.core.fields import SERIES_KEYS
 from monitor.core.trialled import ADVISED, AS_IS
 from monitor.core.verdicts import FLAGGED
 from monitor.support.arrays import Floats, to_weekday
 from monitor.support.days import to_date
-from monitor.trial.design import assign_blocks, identify_market, lot
+from monitor.trial.design import assign_blocks, identify_market, join_markets, lot
 from monitor.trial.estimate import FEWEST_BLOCKS, boundary, compute_power
 from monitor.trial.expectation import expect_revenue
 from monitor.trial.plan_file import COLUMNS, fingerprint, typed
@@ -26,6 +26,7 @@ ENOUGH_POWER, _LEAST_POWER = 0.8, 0.5
 _WIDEST_MARGIN_PCT = 3.0  # a step moves revenue by a few percent, which a wider margin cannot show
 _LATELY_DAYS = 28  # the weekdays flown in these are taken to be the timetable
 _STEP_COST = 0.1  # of the revenue still to come: about the most that a wrong step costs in the independent study
+_FORECAST_COST = 0.025  # the same for a forecast that was right and is scaled by a quarter, in the simulated hubs
 _FULL_LOAD = 0.8  # a ladder that flies emptier, and whose customers seem to mind the fare, tries a lower one
 _GONE = ("cancelled", "stopped")
 
@@ -49,10 +50,10 @@ class Draw:
 class TrialPlan:
     """`departures` has the rows of the plan's file. The figures are for the routes that have advice to prove.
 
-    If there is none, they are for those that get a step to learn from, and nothing is predicted. `margin_pct` is half
-    the width expected of the final interval, `power` the chance that it lies above 0, and `weeks_needed` is None if a
-    year would not give four chances in five. `most_cost` is what all the changes lose if they are as wrong as they
-    are thought to be right.
+    If there is none, they are for those that get a step to learn from, and nothing is predicted. Nor is anything
+    for legs that are run by bid prices. `margin_pct` is half the width expected of the final interval, `power` the
+    chance that it lies above 0, and `weeks_needed` is None if a year would not give four chances in five. `most_cost`
+    is what all the changes lose if they are as wrong as they are thought to be right.
     """
 
     departures: pd.DataFrame
@@ -75,17 +76,18 @@ class TrialPlan:
 def is_candidate(finding: Row, is_chosen: bool) -> bool:
     """A remedy is advice to prove. A ladder that has no verdict, or is asked for, has a response to learn."""
     if finding["verdict"] in FLAGGED:
-        return finding["remedy"] is not None and finding["remedy_per_year"] is not None
+        is_measurable = finding["remedy"] == SCALE_FORECAST and finding["revenue"] > 0
+        return is_measurable or (finding["remedy"] is not None and finding["remedy_per_year"] is not None)
     is_unknown = finding["verdict"] == "insufficient_data" and finding["trial_outcome"] != "refuted"
     return bool(finding["is_ladder"] and not finding["is_discontinued"] and (is_unknown or is_chosen))
 
 
 def draw_plan(findings: Sequence[Row], chosen: Collection[int], load: Loader, draw: Draw) -> TrialPlan | None:
     """`findings` are all the rows of the series table. None if the `chosen` series have no departure in those weeks."""
-    markets = defaultdict(list)
-    for finding in findings:
-        if finding["departures"] and not finding["is_discontinued"]:
-            markets[identify_market(tuple(finding[key] for key in SERIES_KEYS))].append(finding)
+    markets, flying = defaultdict(list), [row for row in findings if row["departures"] and not row["is_discontinued"]]
+    routes = [identify_market(tuple(finding[key] for key in SERIES_KEYS)) for finding in flying]
+    for finding, market in zip(flying, join_markets(routes, list(map(_list_connections, flying))), strict=True):
+        markets[market].append(finding)
     parts, growths = [], defaultdict(list)
     for market, members in sorted(markets.items()):
         if chosen_members := [series for series in members if series["series_id"] in chosen]:
@@ -106,7 +108,7 @@ def draw_plan(findings: Sequence[Row], chosen: Collection[int], load: Loader, dr
     departures["trial"] = fingerprint(departures)
     revenue, gain, variance, blocks = np.sum(growths.get(PROVE) or growths[LEARN], axis=0)
     powers = [compute_power(*figures) for figures in zip(gain, np.sqrt(variance), blocks.astype(int), strict=True)]
-    end, is_proof = draw.weeks - 1, PROVE in growths
+    end, is_proof = draw.weeks - 1, PROVE in growths and gain[-1] > 0
     margin = boundary(int(blocks[end])) * np.sqrt(variance[end]) / max(revenue[end], 1e-9)
     return TrialPlan(
         departures=departures,
@@ -119,6 +121,11 @@ def draw_plan(findings: Sequence[Row], chosen: Collection[int], load: Loader, dr
         weeks_needed=next((week + 1 for week, power in enumerate(powers) if power >= ENOUGH_POWER), None),
         most_cost=float(rows.cost[rows.arm == ADVISED].sum()),
     )
+
+
+def _list_connections(finding: Row) -> list[str | None]:
+    """The airports at which a leg that is run by bid prices may share passengers. Unnamed ones are all the same."""
+    return [finding["origin"], finding["destination"]] if finding["control"] == "bid_price" else []
 
 
 def _load_year(
@@ -138,7 +145,11 @@ def _load_year(
         gain, cost = 0.0, 0.0
         if finding["series_id"] in changed and finding["verdict"] in FLAGGED:
             advice = [Change.from_row(row) for row in series_tables["advice"].to_dict("records")]
-            gain, cost = (finding[f"remedy_per_year{end}"] / finding["departures_per_year"] for end in ("", "_high"))
+            cost = _FORECAST_COST * revenue.mean()
+            if finding["remedy_per_year"] is not None:
+                gain, cost = (
+                    finding[f"remedy_per_year{end}"] / finding["departures_per_year"] for end in ("", "_high")
+                )
         elif finding["series_id"] in changed:
             advice, cost = _step_to_learn(finding), _STEP_COST * revenue.mean()
         block, side = assign_blocks(rows.day.to_numpy() - draw.first_day, draw.blocks)

@@ -14,7 +14,7 @@ from monitor.core.labels import series_label
 from monitor.core.trialled import ADVISED, Elasticity
 from monitor.support.days import to_date
 from monitor.support.text import counted, listed
-from monitor.trial.design import identify_market
+from monitor.trial.design import identify_market, join_markets
 from monitor.trial.estimate import LEVEL, compute_interval
 from monitor.trial.measure import Followed, Measured
 from monitor.trial.plan import LEARN, PROVE
@@ -86,7 +86,7 @@ def _with_outcomes(plan: pd.DataFrame, measured: Mapping[int, Measured], as_of: 
     names = [tuple(None if pd.isna(name) else name for name in names) for names in rows[list(SERIES_KEYS)].to_numpy()]
     is_swapped = np.abs(rows.seats_flown / rows.seats.astype(float).fillna(rows.seats_usual) - 1) > _SWAP_SHARE
     return rows.assign(
-        market=list(map(identify_market, names)),
+        market=join_markets(list(map(identify_market, names)), [[block] for block in rows.block]),
         series=list(map(series_label, names)),
         status=np.select(
             [rows.day > as_of, rows.revenue.isna(), is_swapped], ["to_come", "missing", "swapped"], "flown"

@@ -25,6 +25,7 @@ class Skip(StrEnum):
     MODEL_REJECTED = "The model has not passed its check, or its response to the fare cannot be believed."
     NOT_COUNTED = "The seat values rest on a model that is rejected, or the seats did not sell as the limits say."
     NO_TEST = "A backtest of other fares would only repeat what the model assumes."
+    NO_MONEY = "Bid prices show how far the forecast is off, and not what that costs. A trial can measure it."
     NO_GAIN = "Other limits promise too little."
     TOO_SHORT = "Too few departures have flown since the last change."
     NO_ADVICE = "No earlier night gave advice."

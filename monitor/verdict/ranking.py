@@ -16,6 +16,8 @@ from monitor.support.arrays import Ints
 from monitor.support.columnar import to_array
 
 _SERIOUS_PCT = 1.0  # `ok` promises that a loss of this size is ruled out, or after a full look is not even estimated
+_SERIOUS_BIAS_PCT = 20.0  # in a leg's forecast: it costs a simulated hub about that, and the cost goes with its square
+_ENDS = ("low", "high")
 _FULL_LOOK = 300  # departures: most of a year, after which waiting would narrow the interval little
 _LEAST_WAIT = 1.25  # times the departures so far: fewer more would not visibly narrow it
 _BEHIND_FLAGS = ("advice", "action", "diagnosis", "remedy", "over_weekdays", "under_weekdays")  # null without a flag
@@ -35,7 +37,9 @@ def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Tabl
     is_flagged = (q_value <= settings.false_discovery_rate) & is_material & (direction != "ok")
     serious = max(_SERIOUS_PCT, 2 * settings.materiality_pct)
     is_open = ~is_flagged & (high > serious) & ((count < _FULL_LOOK) | (loss >= serious))
-    is_insufficient = ~is_flagged & (~is_tested | is_open | ~is_priced)  # only a model can rule a loss out
+    widest_bias = np.maximum(*(np.abs(to_array(summaries[f"forecast_bias_pct_{end}"], np.inf)) for end in _ENDS))
+    is_bounded = is_priced | (widest_bias <= _SERIOUS_BIAS_PCT * np.sqrt(serious))  # by a model, or by a leg's prices
+    is_insufficient = ~is_flagged & (~is_tested | is_open | ~is_bounded)
     verdict = np.where(is_flagged, direction, np.where(is_insufficient, "insufficient_data", "ok"))
     # The interval narrows with the root of the departures, until it clears either the bar for ok or a loss of nothing.
     reach = np.sqrt(high) - np.sqrt(loss)
@@ -47,7 +51,11 @@ def rank_series(summaries: pa.Table, settings: Settings, as_of: date) -> pa.Tabl
     currency = np.array([text or "" for text in summaries["currency"].to_pylist()])
     tier = np.where(is_flagged, 0, np.where(is_insufficient, 1, 2))
     money = np.where(is_flagged, *(to_array(summaries[name], 0.0) for name in ("remedy_per_year", "loss_per_year")))
-    order = np.lexsort((summaries["series"].to_pylist(), -money, currency, tier))
+    # Findings without money come after those with it, and among them a leg by its bias times its size.
+    revenue, seats = to_array(summaries["revenue"], 0.0), to_array(summaries["seats_sold"], 0)
+    size = np.where(revenue > 0, revenue, seats) / np.maximum(to_array(summaries["departures"], 0), 1)
+    weight = to_array(summaries["misforecast_share"], 0.0) * size * to_array(summaries["departures_per_year"], 0.0)
+    order = np.lexsort((summaries["series"].to_pylist(), -weight, -money, currency, tier))
     notes = _acknowledged(summaries, settings.acknowledge, as_of, is_flagged)
     added = {
         "verdict": pa.array(verdict.tolist(), pa.string()),

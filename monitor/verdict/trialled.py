@@ -36,11 +36,12 @@ def _cap_confirmed(finding: Finding, trialled: Trialled) -> Finding:
         return finding
     diagnosis, gain = finding.diagnosis, finding.diagnosis.gain
     is_same = trialled.confirmed == name_direction([fault.is_over for fault in diagnosis.faults])
-    if not (gain and is_same and finding.series.days[finding.start] <= trialled.drawn_on):
+    is_measured = gain or finding.series.control == "bid_price"  # which claims nothing that could be capped
+    if not (is_measured and is_same and finding.series.days[finding.start] <= trialled.drawn_on):
         return replace(
             finding, columns={**finding.columns, "trial_outcome": "running" if trialled.is_running else None}
         )
-    diagnosis = replace(diagnosis, gain=gain.times(trialled.made_share))
+    diagnosis = replace(diagnosis, gain=gain and gain.times(trialled.made_share))
     return replace(
         finding, basis="trialled", diagnosis=diagnosis, columns={**finding.columns, "trial_outcome": "confirmed"}
     )

@@ -3,6 +3,7 @@
 -- A finding runs from its first flag until it is resolved, errs in the opposite direction, or lapses after 90 days
 -- without a flag. An `ok` resolves it only with evidence that things got better: over departures that begin no
 -- earlier than the flagged ones, the loss is under half of the worst that was flagged, and its interval excludes that.
+-- A leg that is run by bid prices has no loss, and the square of its forecast's bias stands for it.
 with nights as (
     select * exclude (flagged_since, nights_flagged)
     from followed
@@ -18,13 +19,15 @@ compared as (
     select
         *,
         verdict in ('over_protected', 'under_protected', 'mixed') as is_flagged,
+        coalesce(loss_pct, forecast_bias_pct ^ 2) as fault_size,
+        coalesce(loss_pct_high, greatest(forecast_bias_pct_low ^ 2, forecast_bias_pct_high ^ 2), 0) as fault_size_high,
         lag(if(is_flagged, verdict, null) ignore nulls) over so_far as flagged_verdict,
         lag(if(is_flagged, if(since = first_departure, date '1970-01-01', since), null) ignore nulls) over so_far
             as flagged_start,
         as_of - lag(if(is_flagged, as_of, null) ignore nulls) over so_far > 90 as has_lapsed,
-        max(loss_pct) filter (where is_flagged) over (
+        max(fault_size) filter (where is_flagged) over (
             partition by series_id order by as_of range between interval 90 days preceding and current row
-        ) as worst_pct
+        ) as worst_size
     from nights
     window so_far as (partition by series_id order by as_of)
 ),
@@ -34,7 +37,7 @@ judged as (
         *,
         verdict = 'ok' and coalesce(
             status = 'resolved'
-            or (since >= flagged_start and loss_pct < worst_pct / 2 and coalesce(loss_pct_high, 0) < worst_pct),
+            or (since >= flagged_start and fault_size < worst_size / 2 and fault_size_high < worst_size),
             false
         ) as is_better
     from compared
@@ -70,7 +73,7 @@ counted as (
 
 select
     * exclude (
-        status, is_flagged, flagged_verdict, flagged_start, has_lapsed, worst_pct,
+        status, is_flagged, flagged_verdict, flagged_start, has_lapsed, fault_size, fault_size_high, worst_size,
         is_better, was_better, finding_number, is_inherited
     ),
     case

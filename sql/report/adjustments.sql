@@ -32,6 +32,7 @@ select
     if(changes.kind is null, null, coalesce(changes.weekdays, [1, 2, 3, 4, 5, 6, 7])) as weekdays,
     if(changes.kind = 'scale', coalesce(changes.classes, 'All'), null) as classes,
     if(changes.kind = 'scale', changes.value, null) as adjustment_pct,
+    if(changes.kind = 'scale_forecast', changes.value, null) as forecast_pct,
     if(changes.kind = 'fare_step', changes.value, null) as fare_step,
     if(row_number() over in_order = 1, round(worklist.remedy_pct, 2), null) as adjustment_gain_pct
 from worklist

@@ -1,0 +1,1 @@
+"""The audit of legs that are run by bid prices."""
