@@ -11,7 +11,7 @@ import pytest
 
 import monitor
 from monitor.simulation.rows import as_table
-from tests import ladders
+from tests import ladders, legs
 from tests.archive.forms import running_totals
 from tests.support import flights, moving_network, network, paper, paper_demand
 from validation.study.moving import availability, final_limits
@@ -46,6 +46,9 @@ CASES = {
         {},
         True,
     ),
+    ("bid_prices/judge", "price_seldom_free"): (legs.with_seats_for_everyone, {}, True),
+    ("bid_prices/judge", "price_ignores_sales"): (legs.with_planned_prices, {}, True),
+    ("bid_prices/judge", "booking_curve_wrong"): (legs.with_late_demand_expected, {}, True),
     ("caveats", "fare_inversion"): (lambda: paper(fares=(1000.0, 600.0, 700.0)), {}, False),
     ("caveats", "no_fares"): (lambda: paper(365, fares=(0.0, 0.0, 0.0)), {}, True),
     ("caveats", "not_flying"): (paper, {"as_of": END + timedelta(60)}, True),
