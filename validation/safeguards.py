@@ -15,6 +15,7 @@ OWN, GATE = "tests/verdict/test_safeguards.py", "tests/outlook/test_gate.py"
 NIGHTS = "tests/archive/test_nights.py"
 TRIALS, REFITS = "tests/trial/test_trials.py", "tests/pipeline/test_refit_days.py"
 CHECK, SLIPS = "tests/verdict/test_model_check.py", "tests/archive/test_slips.py"
+PRICES = "tests/verdict/test_bid_prices.py"
 HEADLINE, AGREEMENT = "tests/report/test_headline.py", "tests/advice/test_agreement.py"
 LADDERS, WORLDS = "tests/verdict/test_ladders.py", "tests/verdict/test_other_worlds.py"
 
@@ -37,6 +38,16 @@ class Safeguard:
 
 # fmt: off
 SAFEGUARDS = [
+    Safeguard("bid prices, a small bias", "verdict/bid_prices/judge",
+              "abs(part.estimate.value) >= least and", "", "small_error_left_alone", PRICES),
+    Safeguard("bid prices, the booking curve", "verdict/bid_prices/bias",
+              "_SHAPE_GAP = 0.2", "_SHAPE_GAP = 9.0", "defeat_the_test", PRICES),
+    Safeguard("bid prices, no response to sales", "verdict/bid_prices/judge",
+              "_LEAST_RESPONSE = 0.3", "_LEAST_RESPONSE = -1.0", "defeat_the_test", PRICES),
+    Safeguard("bid prices, a floor", "evidence/bid_prices",
+              '"least_price_share": 0.05', '"least_price_share": -1.0', "a_floor", PRICES),
+    Safeguard("bid prices, one arm for a hub", "trial/plan",
+              'finding["control"] == "bid_price"', "False", "one_arm", PRICES),
     Safeguard("Bonferroni, fixed limits", "verdict/static/seat_test",
               "ndtr(-z) / _GROUP_SHARES[:, None]", "ndtr(-z)", "many_tests_of_fixed"),
     Safeguard("Bonferroni, moving limits", "verdict/dynamic/margin_test",

@@ -7,6 +7,7 @@
     yardstick             how to run a route well, and how much a flight could gain
     advice, scoring       what an analyst changes after an audit, and what that earns
     cases, as_flown       the studies
+    hub, hubs             a hub that is run by bid prices, and its study
     tables                their figures; `python -m validation.independent --help` prints them
 
 Nothing here imports `monitor` but `__main__`, which hands `monitor.audit` to the scoring.

@@ -8,9 +8,9 @@ from loky import get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 import monitor
-from validation.independent import as_flown, cases, scoring, tables
+from validation.independent import as_flown, cases, hubs, scoring, tables
 
-NAMES = [*cases.CASES, *as_flown.STUDIES]
+NAMES = [*cases.CASES, *as_flown.STUDIES, "hubs"]
 SIZE = 36  # about a quarter of an hour on two cores
 
 
@@ -20,6 +20,12 @@ def run(name, *, fresh, **options):
         if name in as_flown.STUDIES:
             return as_flown.STUDIES[name](audit=monitor.audit, **options)
         return scoring.score_case(cases.CASES[name], audit=monitor.audit, fresh=fresh, **options)
+
+
+def run_hubs(world, *, series, seed):
+    logging.getLogger("monitor").setLevel(logging.ERROR)
+    with threadpool_limits(1):
+        return hubs.score_world(world, audit=monitor.audit, hubs=-(-series // hubs.SERIES_A_HUB), seed=seed)
 
 
 def main():
@@ -32,8 +38,9 @@ def main():
     options = parser.parse_args()
 
     names = [name for name in NAMES if name in (options.case or NAMES)]
+    others = [name for name in names if name != "hubs"]
     each = get_reusable_executor(options.workers).map if options.workers > 1 else map
-    results = each(partial(run, series=options.size, seed=options.seed, fresh=options.fresh), names)
+    results = each(partial(run, series=options.size, seed=options.seed, fresh=options.fresh), others)
     customers = "fresh customers in the next eight weeks" if options.fresh else "the audited year's customers"
     print(f"Seed {options.seed}, scored on {customers}. {tables.LEGEND}")
     for group, members in cases.GROUPS.items():
@@ -41,6 +48,10 @@ def main():
             print(tables.report(group, scores), flush=True)
     for name in (name for name in as_flown.STUDIES if name in names):
         print(tables.measures(name, next(results)), flush=True)
+    groups = {"hubs": hubs.WORLDS, "hubs that defeat the test": hubs.DEFEATING} if "hubs" in names else {}
+    for title, worlds in groups.items():
+        by_world = each(partial(run_hubs, series=options.size, seed=options.seed), worlds)
+        print(tables.report_hubs(title, [score for scores in by_world for score in scores]), flush=True)
 
 
 if __name__ == "__main__":

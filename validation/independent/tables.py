@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from validation.independent.advice import REMEDIES
+from validation.independent.advice import FLAGS, REMEDIES
 from validation.independent.cases import WELL_RUN
 
 COSTLY_PCT = 1.0  # four times the least loss that the audit flags
@@ -18,6 +18,35 @@ Advice is scored on the routes that got any: gains are means, in percent of the 
 def report(group, scores):
     tables = [_verdict_rows(scores), *filter(None, [list(_recapture_rows(scores))]), _advice_rows(scores)]
     return "\n\n".join([f"## {group}", *map(_markdown, tables)]) + "\n"
+
+
+def report_hubs(title, scores):
+    rows = [_hub_row(world, some) for world, some in _grouped(scores, lambda score: score.world)]
+    return f"## {title}\n\n{_markdown([*rows, _hub_row('**all**', scores)])}\n"
+
+
+def _hub_row(world, scores):
+    errors, verdicts, biases = (
+        np.concatenate([getattr(score, name) for score in scores]) for name in ("errors", "verdicts", "biases")
+    )
+    faults = np.repeat([score.fault for score in scores], len(scores[0].errors))
+    is_flagged, is_found = np.isin(verdicts, FLAGS), verdicts == np.where(errors > 1, FLAGS[0], FLAGS[1])
+    is_daily = faults != "weekends"
+    loss, gain = np.transpose([(score.loss_pct, score.gain_pct) for score in scores if score.fault != "well run"])
+    found = [biases[is_daily & is_off & ~np.isnan(biases)] for is_off in (errors > 1, errors < 1)]
+    return {
+        "world": world,
+        "well run, flagged": _share(is_flagged[errors == 1]),
+        "25% off, found": _share(is_found[(errors != 1) & is_daily]),
+        "at weekends, found": _share(is_found[~is_daily]),
+        "wrong direction": int((is_flagged & ~is_found & (errors != 1)).sum()),
+        "no verdict": _share(verdicts == "insufficient_data"),
+        "bias found, high and low": ", ".join(f"{values.mean():+.0f}%" for values in found if len(values)),
+        "loss": f"{loss.mean():.2f}%",
+        "recovered": f"{gain.sum() / loss.sum():.0%}" if loss.mean() > 0.1 else "",
+        "hubs that lose": _share([score.gain_pct < 0 for score in scores]),
+        "worst": f"{min(score.gain_pct for score in scores):.2f}%",
+    }
 
 
 def measures(name, shares):
