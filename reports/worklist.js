@@ -4,11 +4,12 @@
   if (!table) return;
   const body = table.tBodies[0];
   const field = (id) => document.getElementById(id);
+  const plain = (text) => text.toLowerCase().replace(/[-_]/g, " ");
   const rows = Array.from(body.rows, (element, rank) => ({
     element,
     rank,
     name: element.querySelector("a").textContent,
-    text: `${element.textContent} ${element.dataset.days.replaceAll("day", "days")}`.toLowerCase(),
+    text: plain(`${Array.from(element.cells, (cell) => cell.textContent).join(" ")} ${element.dataset.days.replaceAll("day", "days")}`),
     verdict: element.dataset.verdict,
     route: element.dataset.route,
     cabin: element.dataset.cabin,
@@ -21,7 +22,7 @@
   let limit = PAGE;
 
   function draw() {
-    const words = field("search").value.toLowerCase().split(/\s+/).filter(Boolean);
+    const words = plain(field("search").value).split(/\s+/).filter(Boolean);
     const [verdict, route, cabin] = ["verdict", "route", "cabin"].map((id) => field(id)?.value ?? "");
     const matches = rows.filter((row) =>
       (!verdict || row.verdict === verdict || (verdict === "flagged" && flagged.includes(row.verdict))) &&
@@ -35,7 +36,22 @@
     field("shown").textContent = matches.length
       ? `Showing ${shown.length.toLocaleString("en")} of ${matches.length.toLocaleString("en")} series`
       : "No series matches.";
+    const filters = ["verdict", "route", "cabin"].filter((id) => field(id)?.value).map((id) => field(id).selectedOptions[0].text);
+    if (words.length) filters.push(`“${field("search").value.trim()}”`);
+    field("filtered").hidden = !filters.length;
+    field("filtered").textContent = `Filtered by ${filters.join(", ")}: ${matches.length.toLocaleString("en")} of ${rows.length.toLocaleString("en")} series.`;
   }
+
+  // The order outlasts a visit to a flight's page, whichever way leads back. A browser may refuse to store it.
+  const orderKey = `order ${location.pathname}`;
+  function sort(key, isRising) {
+    table.querySelector("[aria-sort]").removeAttribute("aria-sort");
+    table.querySelector(`[data-key=${key}]`).setAttribute("aria-sort", isRising ? "ascending" : "descending");
+    const compare = typeof rows[0][key] === "string" ? collator.compare : (a, b) => a - b;
+    rows.sort((a, b) => (isRising ? 1 : -1) * compare(a[key], b[key]) || a.rank - b.rank);
+    try { sessionStorage.setItem(orderKey, JSON.stringify([key, isRising])); } catch { /* the order is then not kept */ }
+  }
+  try { sort(...JSON.parse(sessionStorage.getItem(orderKey) ?? '["rank", true]')); } catch { /* the first order stands */ }
 
   for (const heading of table.tHead.rows[0].cells) {
     const key = heading.dataset.key;
@@ -45,11 +61,7 @@
     heading.append(button);
     button.addEventListener("click", () => {
       const was = heading.getAttribute("aria-sort");
-      const isRising = was ? was === "descending" : key !== "money";
-      table.querySelector("[aria-sort]").removeAttribute("aria-sort");
-      heading.setAttribute("aria-sort", isRising ? "ascending" : "descending");
-      const compare = typeof rows[0][key] === "string" ? collator.compare : (a, b) => a - b;
-      rows.sort((a, b) => (isRising ? 1 : -1) * compare(a[key], b[key]) || a.rank - b.rank);
+      sort(key, was ? was === "descending" : key !== "money");
       draw();
     });
   }

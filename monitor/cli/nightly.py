@@ -86,9 +86,10 @@ def audit(
 
 def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> dict[str, Any]:
     """Returns the content of run.json."""
-    from monitor.core.verdicts import FLAGGED
+    from monitor.core.verdicts import FLAGGED, NEED_NO_LIMITS, REASONS
     from monitor.pipeline.audit import run_audit
     from monitor.report.figures import sentence, stakes_in_words
+    from monitor.report.terminal import describe_series
     from monitor.report.trial_page import trial_in_words
 
     with progress_display() as progress, run_audit(archive, out, settings, progress) as outcome:
@@ -96,6 +97,7 @@ def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> 
         on_sale = outcome.results.table("outlook", ["is_listed", "withheld"]).to_pydict()
         trials = outcome.results.table("trials").to_pylist()
         flagged = series.slice(0, sum(run["verdicts"][verdict] for verdict in FLAGGED)).to_pylist()
+        evidence = list(describe_series(outcome.results))
     for line in input_lines(run, is_brief=True) + [f"Warning: {warning}" for warning in run["warnings"]]:
         say(line)
     verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in run["verdicts"].items() if count)
@@ -104,6 +106,7 @@ def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> 
     if cached := run["series"] - run["series_refitted"]:
         show(f"Refitted {run['series_refitted']:,}; {cached:,} keep the verdict of an earlier night")
     show(*row_lines(run))
+    show(*evidence)
     statuses = series["status"].to_pylist()
     if any(statuses):
         show(
@@ -118,7 +121,8 @@ def audit_and_summarise(archive: list[str], out: Path, settings: "Settings") -> 
     if is_listed := on_sale["is_listed"]:
         show(f"On sale: {counted(len(is_listed), 'departure')}, of which {sum(is_listed):,} to act on")
     if withheld := Counter(filter(None, on_sale["withheld"])):
-        show("No limits to load: " + ", ".join(f"{count:,} {code}" for code, count in withheld.most_common()))
+        words = {code: f"withheld ({title.lower()})" for code, (title, _) in REASONS.items()} | NEED_NO_LIMITS
+        show("No limits to load: " + ", ".join(f"{count:,} {words[code]}" for code, count in withheld.most_common()))
     show(*(trial_in_words(row) for row in trials if run["as_of"] in (str(row["read_on"]), str(row["ended_on"]))))
     if outcome.is_backfill:
         say(f"Warning: {run['as_of']} is earlier than the published report, which stays. Only the history was updated.")

@@ -25,6 +25,8 @@ REASONS = {
     "bad_night": ("Bad night", "Its latest snapshot is of a night that cannot be right. Load that night again."),
     "not_judged": ("Flight not judged", "A caveat holds its flight's limits back; the flight's page says which."),
 }
+# Of those, the reasons that are no fault, each with the words that follow a count of departures.
+NEED_NO_LIMITS = {"ladder": "on a fare ladder", "bid_price": "run by bid prices", "totals": "with no classes"}
 
 
 def name_direction(is_over: Sequence[bool]) -> str:

@@ -5,19 +5,19 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import groupby
 from typing import Any
 
 import pyarrow as pa
 
+from monitor.core.money import with_currency
 from monitor.results.store import Results
 from monitor.support.days import WEEKDAYS
-from monitor.support.text import format_amount
 
 Row = Mapping[str, Any]
-_SIGNS = {"EUR": "€", "GBP": "£", "USD": "$", "$": "$", "€": "€", "£": "£", "¥": "¥"}
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 # What money of each basis stands on, surest first.
-BASES = {"trialled": "proven by a trial", "counted": "counted", "modelled": "resting on a response to the fare"}
+BASES = {"trialled": "proven by a trial", "counted": "by a replay", "modelled": "resting on a response to the fare"}
 
 
 @dataclass(frozen=True)
@@ -68,9 +68,8 @@ def sentence(row: Row) -> str:
     if row["remedy_per_year"] is None:
         return f"{row['series']}: {instruction(row)}. The gain is not known"
     gain = rough(row["remedy_per_year"], row["currency"])
-    return f"{row['series']}: {instruction(row)}. About {gain} a year, {row['basis'] or 'counted'}" + (
-        "; trial it first" if needs_trial(row) else ""
-    )
+    basis = "proven by a trial" if row["basis"] == "trialled" else "by a replay"
+    return f"{row['series']}: {instruction(row)}. About {gain} a year, {basis}{'; trial it first' * needs_trial(row)}"
 
 
 def is_believed(row: Row) -> bool:
@@ -90,24 +89,17 @@ def needs_trial(row: Row) -> bool:
     return row["basis"] == "modelled" and not row["trial_instruction"]
 
 
-def money(amount: float | None, currency: str | None = None) -> str:
-    """Whole units, or cents for small amounts."""
-    if amount is None:
-        return "\u2013"
-    return _with_currency(format_amount(abs(amount)), amount, currency)
-
-
 def rough(amount: float | None, currency: str | None = None) -> str:
     """Two significant figures: an estimate should not look exact."""
     if amount is None:
         return "not known"
     if abs(amount) < 1:
-        return _with_currency("0", 0, currency)
+        return with_currency("0", 0, currency)
     amount = round(amount, 1 - math.floor(math.log10(abs(amount))))
     for size, word in ((1e9, "billion"), (1e6, "million")):
         if abs(amount) >= size:
-            return _with_currency(f"{abs(amount) / size:,.{int(abs(amount) < 10 * size)}f} {word}", amount, currency)
-    return _with_currency(f"{abs(amount):,.0f}", amount, currency)
+            return with_currency(f"{abs(amount) / size:,.{int(abs(amount) < 10 * size)}f} {word}", amount, currency)
+    return with_currency(f"{abs(amount):,.0f}", amount, currency)
 
 
 def compact(amount: float | None, currency: str | None = None) -> str:
@@ -118,8 +110,8 @@ def compact(amount: float | None, currency: str | None = None) -> str:
     for size, letter in ((1e6, "m"), (1e3, "k")):
         if rounded >= max(size, 1e4):
             decimals = max(2 - math.floor(math.log10(rounded / size)), 0)
-            return _with_currency(f"{abs(amount) / size:,.{decimals}f}{letter}", amount, currency)
-    return _with_currency(f"{abs(amount):,.0f}", round(amount), currency)
+            return with_currency(f"{abs(amount) / size:,.{decimals}f}{letter}", amount, currency)
+    return with_currency(f"{abs(amount):,.0f}", round(amount), currency)
 
 
 def percent(value: float | None) -> str:
@@ -127,6 +119,22 @@ def percent(value: float | None) -> str:
     if value is None:
         return "\u2013"
     return f"{value + 0.0:.{2 if abs(value) < 1 else 1}f}%".replace("-0.00", "0.00").replace("-", "\u2212")
+
+
+def at_most(value: float) -> str:
+    """An upper bound in percent, which is never given as 0."""
+    return f"up to {percent(value)}" if round(value, 2) else "under 0.01%"
+
+
+def chance(value: float) -> str:
+    """A p-value."""
+    return "under 1 in 1,000" if value < 0.001 else f"about 1 in {1 / value:,.0f}" if value < 0.1 else "over 1 in 10"
+
+
+def date_ranges(dates: Sequence[date]) -> str:
+    """Every one of these dates, which are in order, with each run of three or more days as its ends."""
+    runs = [[day(one) for _, one in run] for _, run in groupby(enumerate(dates), lambda at: at[1].toordinal() - at[0])]
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(run) for run in runs)
 
 
 def share(value: float | None) -> str:
@@ -156,8 +164,3 @@ def weekdays(numbers: Sequence[int]) -> str:
     if len(numbers) == 1:
         return f"{WEEKDAYS[numbers[0] - 1]}s"
     return "Every day" if len(numbers) == 7 else ", ".join(WEEKDAYS[number - 1][:3] for number in numbers)
-
-
-def _with_currency(digits: str, amount: float, currency: str | None) -> str:
-    sign = "\u2212" if amount < 0 else ""
-    return sign + (_SIGNS.get(currency or "") or (f"{currency}\u00a0" if currency else "")) + digits

@@ -3,10 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from monitor.report.checkpoint_grids import FEWEST_REFUSALS
 from monitor.report.figures import Row
 from monitor.support.days import WEEKDAYS
 from monitor.support.text import in_words, nest_in_words
+
+_GAP_LEVEL = 0.1  # two-sided, as the ranking asks of a flagged nest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +35,22 @@ def read_fill(nest: Row) -> Fill | None:
         return None
     low, least, most, high, ratio = (min(max(value or 0, 0), 1) for value in (*values, nest["fare_ratio"]))
     return Fill(low=low, least=least, most=most, high=max(high, most), ratio=ratio)
+
+
+def explain_gap(series: Row, nest: Row, *, capacity: int | None, materiality_pct: float) -> str | None:
+    """Why a nest that is not flagged may still miss its fare ratio. None if it is flagged, or was not judged."""
+    fill = read_fill(nest)
+    if not fill or nest["verdict"] != "ok":
+        return None
+    is_high, is_significant = fill.least > fill.ratio, (nest["p_value"] or 0) <= _GAP_LEVEL
+    reasons = {
+        "On target": round(fill.least, 2) <= round(fill.ratio, 2) <= round(fill.most, 2),
+        "The gap is within chance": fill.low <= fill.ratio <= fill.high,
+        "The whole cabin is held, so no more can be": is_high and (nest["protection"] or 0) >= (capacity or np.inf),
+        "Its own test does not confirm the gap": not is_significant,
+        "The gap costs too little to act on": series["verdict"] == "ok" and series["loss_pct"] < materiality_pct,
+    }
+    return next((words for words, is_so in reasons.items() if is_so), "The gap is not shown to cost anything")
 
 
 def tabulate_weekdays(series: Row, weekdays: Sequence[Row], classes: Sequence[str]) -> Row | None:

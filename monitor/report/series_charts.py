@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.report.figures import Row, day, money, share, weekdays
+from monitor.core.money import money
+from monitor.report.figures import Row, day, share, weekdays
 from monitor.report.plot import GOOD, INK, MUTED, OVER, PALE, UNDER, Plot, horizon_plot, padded, round_ticks
 from monitor.results.levels import Pricer, read_levels
 from monitor.support.days import to_date, to_day
@@ -20,6 +21,7 @@ class Chart:
     title: str
     plot: Plot
     caption: str
+    is_evidence: bool = False  # it shows the finding, and not only the demand
 
 
 def charted_nest(series: Row, policy: Sequence[Row]) -> int | None:
@@ -116,7 +118,7 @@ def _adjustments(adjustments: Sequence[Row], weekday: int) -> Chart:
         f"What {'the departures flown' if is_alike else weekdays([weekday])} would have earned with all the "
         "protections turned up or down. "
     ) + (f"The advice is {advised:+.0f}%." if advised else "No such change is advised.")
-    return Chart("Revenue against adjustment", plot, caption)
+    return Chart("Revenue against adjustment", plot, caption, is_evidence=True)
 
 
 def _fill(series: Row, fills: Sequence[Row], words: str) -> Chart:
@@ -141,7 +143,7 @@ def _fill(series: Row, fills: Sequence[Row], words: str) -> Chart:
         f"How often the seats held for {words} filled, over 28 departures at a time: lately {share(fill[-1])}, "
         f"against a fare ratio of {share(fills[-1]['fare_ratio'])}. "
     ) + (f"The levels or the demand changed on {day(since)}." if since else "No lasting change was found.")
-    return Chart("Fill rate over time", plot, caption)
+    return Chart("Fill rate over time", plot, caption, is_evidence=True)
 
 
 def _revenue(series: Row, policy: Sequence[Row], demand: Sequence[Row], nest: int, words: str, price: Pricer) -> Chart:
@@ -175,7 +177,7 @@ def _revenue(series: Row, policy: Sequence[Row], demand: Sequence[Row], nest: in
     plot.line(along, revenue, MUTED)
     plot.dot(best[nest], optimum, GOOD, f"Optimal: {best[nest]}")
     plot.dot(current[nest], now, OVER, f"Current: {current[nest]}", "square")
-    return Chart("Expected revenue against protection", plot, caption)
+    return Chart("Expected revenue against protection", plot, caption, is_evidence=True)
 
 
 def _demand(demand: Sequence[Row]) -> Chart:

@@ -12,7 +12,7 @@ from monitor.core.fields import SERIES_KEYS
 from monitor.core.owners import Files, owner_files
 from monitor.report.checkpoint_grids import lay_out_grids
 from monitor.report.figures import Row, series_rows
-from monitor.report.fills import read_fill, tabulate_weekdays
+from monitor.report.fills import explain_gap, read_fill, tabulate_weekdays
 from monitor.report.review import read_flight_reviews
 from monitor.report.series_charts import charted_nest, draw_charts, draw_prices
 from monitor.report.templates import drawing, write_page
@@ -173,7 +173,8 @@ def _render_page(
         .replace("$series_id", str(series["series_id"]))
         .replace("$since", f"'{series['since']}'")
     )
-    grids = {}
+    grids, materiality_pct = {}, results.run["settings"]["materiality_pct"]
+    capacity = plans[0].rows[0]["capacity"] if plans else None
     if tables["booking_curve"]:
         grids = lay_out_grids(
             tables["booking_curve"],
@@ -189,7 +190,14 @@ def _render_page(
         s=series,
         plans=plans,
         nests=[
-            nest | {"words": nest_in_words(classes[: nest["nest"]]), "fill": read_fill(nest)}
+            nest
+            | {"words": nest_in_words(classes[: nest["nest"]]), "fill": read_fill(nest)}
+            | {"gap": explain_gap(series, nest, capacity=capacity, materiality_pct=materiality_pct)}
+            | {
+                "refusals": sum(
+                    row["refused_departures"] for row in tables["checkpoints"] if row["nest"] == nest["nest"]
+                )
+            }
             for nest in tables["nests_now"]
         ],
         overbooking=[row for row in tables["overbooking"] if row["days_before"] in grids.get("days", ())]

@@ -11,7 +11,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from monitor.core.input_issues import quoted
-from monitor.core.verdicts import FLAGGED, REASONS, VERDICTS
+from monitor.core.money import money
+from monitor.core.verdicts import FLAGGED, NEED_NO_LIMITS, REASONS, VERDICTS
 from monitor.report import figures
 from monitor.report.figures import Row
 from monitor.results.store import Results
@@ -45,11 +46,12 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     names = (
-        *("money", "rough", "compact", "percent", "share", "day", "month", "is_month_end", "weekday", "weekdays"),
-        *("instruction", "is_believed", "needs_trial"),
+        *("rough", "compact", "percent", "share", "day", "month", "is_month_end", "weekday", "weekdays"),
+        *("instruction", "is_believed", "needs_trial", "at_most", "chance", "date_ranges"),
     )
     environment.filters |= {name: getattr(figures, name) for name in names} | {
         "counted": counted,
+        "money": money,
         "toml": lambda text: quoted(text)[0],
         "whole": "{:,}".format,
     }
@@ -58,6 +60,7 @@ def _environment() -> Environment:
         "FLAGGED": FLAGGED,
         "VERDICTS": VERDICTS,
         "REASONS": REASONS,
+        "NEED_NO_LIMITS": NEED_NO_LIMITS,
         "BASES": figures.BASES,
     }
     return environment

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from monitor.core.owners import Files
-from monitor.core.verdicts import REASONS
+from monitor.core.verdicts import NEED_NO_LIMITS, REASONS
 from monitor.report.figures import Row
 from monitor.report.plot import INK, MUTED, PALE, UNDER, Plot, horizon_plot
 from monitor.report.templates import write_page
@@ -51,13 +51,15 @@ def render_upcoming(results: Results, files: Files, owner: str | None) -> Row | 
             write_csv(results.folder / files.watchlist_csv, shared.column_names, shared.to_batches())
         for row in rows("watchlist_top", most=_WATCHED, most_of_flight=_DRAWN):
             watched[row["watch"]].append(row)
+        reasons = {code: sum(len(row["dates"]) for row in withheld[code]) for code in REASONS if code in withheld}
         summary = {
             "has_forecasts": len(watchlist) > 0,
             "watched": dict(watched),
             "totals": totals,
             "groups": shown,
             "mended": sum(group["departures"] for group in groups if group["cause"] == "finding"),
-            "reasons": {code: sum(len(row["dates"]) for row in withheld[code]) for code in REASONS if code in withheld},
+            "reasons": reasons,
+            "faults": {code: count for code, count in reasons.items() if code not in NEED_NO_LIMITS},
             **{name: sum(row[name] for row in totals) for name in _COUNTS},
         }
         write_page(

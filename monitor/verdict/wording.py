@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from monitor.advice.changes import SET_LIMIT
 from monitor.advice.wording import describe, in_lower_case, name_weekdays
+from monitor.core.money import money
 from monitor.support.days import WEEKDAYS
-from monitor.support.text import counted, format_amount, nest_in_words
+from monitor.support.text import counted, nest_in_words
 from monitor.verdict.finding import Diagnosis, QuotedLevel
 
 IGNORES_PACE = (
@@ -90,7 +91,13 @@ def limit_example(level: QuotedLevel, *, limited: str, capacity: int, is_alike: 
 
 
 def valued_fault(
-    is_over: bool, *, nest: Sequence[str], weekdays: Sequence[int], when: str, proof: tuple[float, float] | None
+    is_over: bool,
+    *,
+    nest: Sequence[str],
+    weekdays: Sequence[int],
+    when: str,
+    proof: tuple[float, float] | None,
+    currency: str | None,
 ) -> str:
     """Such as "holds too many seats for Y to M from 28 days out: those seats earn 140 and you refuse 200 for them".
 
@@ -101,7 +108,7 @@ def valued_fault(
         words = f"holds {_amount(is_over)} seats{name_weekdays(weekdays)}, most clearly for {nest_in_words(nest)}"
     if not proof:
         return words
-    value, fare = map(format_amount, proof)
+    value, fare = (money(amount, currency) for amount in proof)
     if is_over:
         return f"{words}: those seats earn {value} and you refuse {fare} for them"
     return f"{words}: one more would earn {value} and you sell it for {fare}"

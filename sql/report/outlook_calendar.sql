@@ -24,7 +24,7 @@ select
     outlook.watch,
     outlook.special,
     if(outlook.is_listed, outlook.gain, 0) as gain,
-    coalesce(outlook.withheld not in ('ladder', 'totals'), false) as is_withheld
+    coalesce(outlook.withheld not in ('ladder', 'bid_price', 'totals'), false) as is_withheld
 from outlook
 inner join flights on outlook.series_id = flights.series_id
 where flights.place <= $flights

@@ -9,7 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import monitor
-from monitor.report.figures import money, rough
+from monitor.core.money import money
+from monitor.report.figures import rough
 from monitor.report.overview import render_overview
 from monitor.results.schema import TABLES
 from monitor.results.store import open_results

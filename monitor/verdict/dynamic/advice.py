@@ -48,6 +48,7 @@ class Symptoms:
     start: int
     is_fixed: bool
     ignores_buy_up: bool
+    currency: str | None
 
     def diagnose(self) -> Diagnosis:
         """The simplest account that covers the loss: weekdays, all protections, some of them, or the booking pace.
@@ -192,6 +193,7 @@ class Symptoms:
             weekdays=weekdays,
             when=f" from {days_before[step - 1]}{until} days out",
             proof=proof,
+            currency=self.currency,
         )
         return Fault(is_over=is_over, words=words, weekdays=weekdays, level=self._level(percent, weekdays, nest, step))
 

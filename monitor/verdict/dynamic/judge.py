@@ -142,6 +142,7 @@ def advise(replayed: Replayed, schedule: Schedule, settings: Settings) -> Diagno
         start=replayed.start,
         is_fixed=system.is_fixed,
         ignores_buy_up=system.protections.ignores_buy_up,
+        currency=replayed.fitted.original.currency or settings.currency,
     ).diagnose()
     return replace(diagnosis, gain=price_advice(fitted, pricing, diagnosis.advice)) if diagnosis.faults else diagnosis
 
