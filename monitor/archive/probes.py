@@ -6,12 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from monitor.archive.files.needs import find_missing_fields
+from monitor.archive.files.remedies import find_missing_fields, is_dated_by_name
 from monitor.archive.files.source import Source
 from monitor.archive.files.staging import load
 from monitor.archive.series.bucket import Bucket, reduce_bucket
 from monitor.archive.series.contradictions import Steps, is_upside_down
-from monitor.core.fields import LEAD_TIME_HEADERS, PASSENGER_HEADERS, PICKUP_HEADERS, TIME_FIELDS, plain
+from monitor.core.fields import (
+    FILE_NAME,
+    LEAD_TIME_HEADERS,
+    PASSENGER_HEADERS,
+    PICKUP_HEADERS,
+    STAY_FIELDS,
+    TIME_FIELDS,
+    plain,
+)
 from monitor.core.input_issues import InputIssue, InputIssueError, quoted
 from monitor.core.series import Series
 from monitor.core.settings import Settings
@@ -22,6 +30,7 @@ _MANY = 1.5  # rows for each departure and class; a few restated rows do not mak
 _CROWDED = 1.2  # rows for each departure, class and date: records often share one, and snapshots only when restated
 _PARTY_SEATS = 3  # a mean of this many is too large for single bookings
 _RISING = 3  # times as many seats gained as lost from row to row: counts of their own go down as often as up
+_CHANGED = 0.5  # of the classes: snapshots change most counts, and a restated file a few
 _STRAY = 0.005  # of the rows: a running total is negative only by a slip
 
 
@@ -30,9 +39,13 @@ def detect_grain(sample: Bucket, sources: Sequence[Source], settings: Settings, 
     source, grain = sources[0], settings.grain
     time = next((name for name in TIME_FIELDS if any(name in source.fields for source in sources)), None)
     if grain in ("snapshots", "intervals") and not time:
-        raise InputError(f"{source.place}: {grain} need a snapshot_date or days_before column. Add one.")
+        raise InputError(
+            f"{source.place}: {grain} need a snapshot_date or days_before column. Add one, or correct grain."
+        )
     if grain not in ("auto", "snapshots"):
         return grain
+    if grain == "auto" and source.fields & STAY_FIELDS:
+        return "records"
     rows = load(sample.parts, sample.ids)
     is_undated = time is None and "bookings" in source.fields
     if is_undated and len(rows) <= _MANY * len(rows.group_by(["series_id", "day", "class_id"]).aggregate([])):
@@ -47,25 +60,31 @@ def detect_grain(sample: Bucket, sources: Sequence[Source], settings: Settings, 
             "their days before departure or their dates."
         )
         raise InputIssueError([InputIssue(source.place, message, settings={"days_count": quoted("up", "down")})])
-    return grain if grain != "auto" else _likeliest_grain(source, time, seen, steps)
-
-
-def _likeliest_grain(source: Source, time: str | None, seen: Mapping[str, Any], steps: Steps) -> str:
-    """`seen` is the row of sql/archive/grain.sql."""
-    has_many = seen["row_count"] > _MANY * seen["class_count"]
+    if grain != "auto":
+        return grain
     if "bookings" not in source.fields:
-        if not has_many:
-            raise InputIssueError(list(find_missing_fields(source, ["bookings"], "archive")))
+        if seen["row_count"] <= _MANY * seen["class_count"]:
+            raise InputIssueError(list(find_missing_fields(source, ["bookings"], "archive", settings)))
         return "records"
-    return _dated_grain(source, time, seen, steps, has_many) if time else _undated_grain(source, seen)
+    return _dated_grain(source, time, seen, steps) if time else _undated_grain(sources, seen, settings)
 
 
-def _undated_grain(source: Source, seen: Mapping[str, Any]) -> str:
-    """For departures that list each class several times."""
+def _undated_grain(sources: Sequence[Source], seen: Mapping[str, Any], settings: Settings) -> str:
+    """For departures that list each class several times. `seen` is the row of sql/archive/grain.sql."""
+    source = sources[0]
+    is_of_records = source.is_headed("bookings", PASSENGER_HEADERS) or "status" in source.fields
+    if is_of_records and seen["mean_seats"] < _PARTY_SEATS:
+        return "records"
+    is_nightly = len(sources) > 1 and "snapshot_date" not in settings.columns and all(map(is_dated_by_name, sources))
+    if is_nightly and seen["mean_seats"] >= _PARTY_SEATS and seen["changed_count"] > _CHANGED * seen["class_count"]:
+        message = (
+            "the files give a class different bookings, and nothing says when each was counted. If each file is a "
+            f'snapshot of the date in its name, set snapshot_date = "{FILE_NAME}" under [columns]. If not, set '
+            'snapshot_date = "" there.'
+        )
+        raise InputIssueError([InputIssue(source.place, message, columns={"snapshot_date": quoted(FILE_NAME, "")})])
     if seen["mean_seats"] >= _PARTY_SEATS:  # the same departures were loaded more than once
         return "classes"
-    if source.is_headed("bookings", PASSENGER_HEADERS) or "status" in source.fields:
-        return "records"
     message = (
         'departures list each class several times. If every row is a booking, set grain = "records" in the '
         'config; if the rows are copies, set grain = "classes".'
@@ -73,7 +92,7 @@ def _undated_grain(source: Source, seen: Mapping[str, Any]) -> str:
     raise InputIssueError([InputIssue(source.place, message, settings={"grain": quoted("records", "classes")})])
 
 
-def _dated_grain(source: Source, time: str, seen: Mapping[str, Any], steps: Steps, has_many: bool) -> str:
+def _dated_grain(source: Source, time: str, seen: Mapping[str, Any], steps: Steps) -> str:
     # What the headers say.
     header, is_of_passengers = source.get_header("bookings"), source.is_headed("bookings", PASSENGER_HEADERS)
     is_of_snapshots = (time == "days_before" and not source.is_headed("days_before", LEAD_TIME_HEADERS)) or (
@@ -81,6 +100,7 @@ def _dated_grain(source: Source, time: str, seen: Mapping[str, Any], steps: Step
     )
     is_said_total = plain(header).startswith("cum") or (is_of_snapshots and time == "snapshot_date")
     # What the rows show.
+    has_many = seen["row_count"] > _MANY * seen["class_count"]
     is_crowded = seen["row_count"] > _CROWDED * seen["moment_count"]
     is_rising = steps.rise_seats > _RISING * steps.fall_seats and seen["negative_count"] < _STRAY * seen["row_count"]
     by_interval = "intervals" if seen["zero_count"] and not is_crowded else "records"  # records leave out no sales

@@ -14,17 +14,17 @@ from monitor.archive import probes
 from monitor.archive.files import dates, needs
 from monitor.archive.files.cache import Cache
 from monitor.archive.files.intake import Intake
-from monitor.archive.files.slots import RETIMED_MINUTES, Timetable, build_timetable, slot_names
+from monitor.archive.files.slots import RETIMED_MINUTES, TIMES, Timetable, build_timetable, slot_names
 from monitor.archive.files.source import Source
 from monitor.archive.files.staging import Staged, assign_buckets, group_batches, load
 from monitor.archive.files.storage import ChangedError
-from monitor.archive.files.typed import NO_ID
+from monitor.archive.files.typed import NO_ID, ONE_SERIES
 from monitor.archive.series.bucket import SNAPSHOT_GRAINS, Bucket
 from monitor.archive.series.joined_files import JoinedFile
 from monitor.archive.series.legs import ALL_CLASSES_ID
 from monitor.archive.series.renumbering import Links, Scope, link_flights, routes_to_link, unmatched
-from monitor.core.fields import ALL_CLASSES, LIMIT_FIELDS, SERIES_KEYS
-from monitor.core.input_issues import InputIssue, InputIssueError
+from monitor.core.fields import ALL_CLASSES, FILE_NAME, LIMIT_FIELDS, SERIES_KEYS, plain
+from monitor.core.input_issues import InputIssue, InputIssueError, word_issues
 from monitor.core.labels import Names, route_id, series_id, series_label
 from monitor.core.settings import Settings
 from monitor.support.database import Database
@@ -162,6 +162,7 @@ class _Opening:
             protection = probes.detect_protection(sample, givers, self.database)
         self.notes += [_READING_NOTES[reading] for reading in (grain, protection) if reading in _READING_NOTES]
         self._note_drift()
+        self._note_columns()
         has_prices = "bid_price" in self.fields and grain in SNAPSHOT_GRAINS
         is_totals = not needs.has_classes(self.fields)
         self.notes += [_READING_NOTES["totals"]] * (is_totals and not has_prices)
@@ -180,6 +181,7 @@ class _Opening:
                     grain=grain,
                     protection=protection,
                     control=settings.control,
+                    days_count=settings.days_count,
                     nesting=settings.nesting,
                     horizon=horizon,
                     today=counted_on,
@@ -208,20 +210,19 @@ class _Opening:
 
     def _with_departures_apart(self, staged: Staged) -> Staged:
         setting = self.settings.departure_times
-        if setting == "together" or not staged.minutes:
+        if setting == "together" or not (staged.minutes or staged.unreadable_times):
             return staged
         work = partial(_timetable, is_every_time_apart=setting == "apart")
-        timetables = list(
-            self.intake.mapper(work, list(staged.parts.values()), sum(s.rows for s in self.intake.filled))
-        )
-        if retimed := sum(timetable.retimed for timetable in timetables):
+        rows = sum(source.rows for source in self.intake.filled)
+        timetable = sum(self.intake.mapper(work, list(staged.parts.values()), rows), Timetable())
+        self._question_times(staged, timetable)
+        if retimed := timetable.retimed:
             self.notes.append(
                 f"On {counted(retimed, 'day')} a flight has departure times less than {RETIMED_MINUTES} minutes apart, "
                 'which are taken as one departure, retimed. If they are several, set departure_times = "apart".'
             )
-        slots = {series: series_slots for timetable in timetables for series, series_slots in timetable.slots.items()}
-        if not slots:
-            return staged
+        if not (slots := timetable.slots):
+            return self.intake.restage(timetable) if timetable.unclear else staged
         for series, minutes in slots.items():
             for names, minute in zip(slot_names(staged.catalogue.series[series], minutes), minutes, strict=True):
                 self.slot_times[series_id(names)] = minute, minutes
@@ -230,7 +231,20 @@ class _Opening:
             f"Each time of day is a series of its own for flights that leave more than once a day: {flights}. If the "
             'times are of one departure, set departure_times = "together".'
         )
-        return self.intake.restage(slots)
+        return self.intake.restage(timetable)
+
+    def _question_times(self, staged: Staged, timetable: Timetable) -> None:
+        """A time that is in doubt stops the run only where times tell departures apart."""
+        if question := self.intake.settle_times()[1]:
+            if timetable.slots or timetable.retimed:
+                raise InputIssueError([question])
+            self.notes += word_issues([question])
+        for text, (number, row) in list(staged.unreadable_times.items())[:1]:
+            source = self.intake.sources[number]
+            self.notes.append(
+                f"{source.place}, {source.unit} {row}: '{text}' in column '{source.get_header('departure_time')}' is "
+                "not a time. Such rows are read without one, and rejected if their flight has other times that day."
+            )
 
     def _links(self, scope: Scope) -> Links:
         staged, every = self.staged, self.staged.catalogue.series
@@ -280,7 +294,8 @@ class _Opening:
         sources, sample = self.intake.filled, _sample(self._buckets(dates.FIRST_DAY, dates.LAST_DAY, dates.LAST_DAY))
         grain = probes.detect_grain(sample, sources, self.settings, self.database)
         if grain == "records":
-            if issues := self.intake.find_record_issues(sources):
+            flight_issues = needs.find_flight_issues(sources, self.settings, are_records=True)
+            if issues := [*flight_issues, *self.intake.find_record_issues(sources)]:
                 raise InputIssueError(issues)
             if any("bookings" not in source.fields for source in sources):
                 self.notes.append("No column gives the seats of a booking, so each record counts as one.")
@@ -365,9 +380,22 @@ class _Opening:
             if 0 < len(without) < len(sources):
                 self.notes.append(f"Only some files have {key}. The rest form series without it: {listed(without, 3)}.")
 
+    def _note_columns(self) -> None:
+        if "flight" not in self.fields and "flight" not in self.settings.columns:
+            self.notes.append(f"No column gives the flight, so the rows are read as one, named {ONE_SERIES}.")
+        sources = [*self.intake.sources, *(source for file in self.joined for source in file.sources)]
+        headers = {plain(header) for source in sources for header in (*source.columns, *source.file.partitions)}
+        for name, header in self.settings.columns.items():
+            if header in ("", FILE_NAME) or any(source.is_headed(name, (plain(header),)) for source in sources):
+                continue
+            if plain(header) in headers:
+                self.notes.append(f"[columns] names '{header}' as {name}, which is of no use beside the other columns.")
+            elif not headers.issuperset(map(plain, header.split("+"))):
+                self.notes.append(f"[columns] names '{header}' as {name}, but no file has that column.")
+
 
 def _timetable(parts: Sequence[tuple[Path, int]], is_every_time_apart: bool) -> Timetable:
-    return build_timetable(load(parts), is_every_time_apart)
+    return build_timetable(load(parts, schema=TIMES), is_every_time_apart)
 
 
 def _sample(buckets: Sequence[Bucket]) -> Bucket:

@@ -57,12 +57,16 @@ FIELDS = {
     "cancellation_date": ("date", "canceldate cancelleddate canceleddate cxldate cancelledon"),
     "status": ("label", "bookingstatus statuscode segmentstatus reservationstatus"),
     "status_date": ("date", "reservationstatusdate"),
+    "nights": ("count", ""),
+    "check_out": ("date", ""),
     "valid_from": ("date", "effectivefrom effectivedate effdate startdate"),
     "valid_to": ("date", "validuntil effectiveto discontinuedate discdate enddate"),
 }
 ALL_CLASSES = "ALL"  # the class of an archive that has none
 TIME_FIELDS = ("days_before", "snapshot_date", "booking_date")
 LIMIT_FIELDS = frozenset({"protection", "booking_limit"})
+STAY_FIELDS = frozenset({"nights", "check_out"})  # read only if the config names them: an airline's files have them too
+FILE_NAME = "<file name>"  # under [columns], in place of a date's header
 PASSENGER_HEADERS = ("pax", "paxcnt", "paxcount", "passengers", "seats", "numpassengers", "numpax", "partysize")
 PICKUP_HEADERS = ("pickup", "newbookings")  # sales per interval
 LEAD_TIME_HEADERS = ("leadtime", "leaddays", "purchaselead", "daysinadvance")  # these date a booking, not a snapshot
@@ -81,6 +85,7 @@ def plain(header: str) -> str:
 _KNOWN = {
     header: (name, rank)
     for name, (_, others) in FIELDS.items()
+    if name not in STAY_FIELDS
     for rank, header in enumerate([plain(name), *others.split()], start=1)
 }
 
@@ -89,14 +94,18 @@ def classify_field(name: str) -> str:
     return FIELDS[name][0]
 
 
+def _list_configured(header: str, configured: Mapping[str, str]) -> list[str]:
+    key = plain(header)
+    return [name for name, given in configured.items() if key and plain(given) == key and given != FILE_NAME]
+
+
 def recognise(header: str, configured: Mapping[str, str]) -> tuple[str, int] | None:
     """The field that a header stands for, and how surely: 0 by the config, 1 by its own name, then synonyms."""
+    if names := _list_configured(header, configured):
+        return names[0], 0
     key = plain(header)
-    for name, given in configured.items():
-        if key and plain(given) == key:
-            return name, 0
     known = _KNOWN.get(key) or _KNOWN.get(plain(re.sub(r"[(\[]\s*(\w{3}|seats|local|\W)\s*[)\]]\s*$", "", header)))
-    return None if known and configured.get(known[0]) == "" else known
+    return None if known and configured.get(known[0]) in ("", FILE_NAME) else known
 
 
 def map_headers(
@@ -106,7 +115,8 @@ def map_headers(
     rivals: dict[str, list[tuple[int, int]]] = {}
     for position, header in enumerate(headers):
         if recognised := recognise(header, configured):
-            rivals.setdefault(recognised[0], []).append((recognised[1], position))
+            for name in _list_configured(header, configured) or recognised[:1]:  # one column may be several fields
+                rivals.setdefault(name, []).append((recognised[1], position))
     issues = {}
     for name, candidates in rivals.items():
         candidates.sort()

@@ -1,6 +1,7 @@
 """What is missing or unclear in the input, gathered so that one run can list it all with the config that mends it."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -37,13 +38,11 @@ def quoted(*texts: str) -> list[str]:
 
 
 def word_issues(issues: Iterable[InputIssue]) -> list[str]:
-    """A line for each issue, naming the files that share it."""
-    places: dict[str, dict[str, None]] = {}
+    """A line for each issue, naming the files that share it. Examples in brackets are those of the first file."""
+    alike: dict[str, tuple[str, dict[str, None]]] = {}
     for issue in issues:
-        places.setdefault(issue.message, {})[issue.place] = None
-    return [
-        f"{listed(its_places, 3)}: {message}" if any(its_places) else message for message, its_places in places.items()
-    ]
+        alike.setdefault(re.sub(r"\('.*?'\)", "", issue.message), (issue.message, {}))[1][issue.place] = None
+    return [f"{listed(places, 3)}: {message}" if any(places) else message for message, places in alike.values()]
 
 
 def config_lines(issues: Sequence[InputIssue]) -> list[str]:

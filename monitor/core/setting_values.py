@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 
-from monitor.core.fields import FIELDS, SERIES_KEYS
+from monitor.core.fields import FIELDS, FILE_NAME, SERIES_KEYS, classify_field
 from monitor.support.errors import InputError, suggestion
 from monitor.support.public_holidays import list_holidays
 
@@ -155,6 +155,10 @@ def _table(key: str, value: Any) -> dict[str, str]:
     for word in words:
         if word not in known:
             raise InputError(f"Unknown name '{word}' under [{key}]. {suggestion(word, known)}")
+        if key == "columns" and value[word] == FILE_NAME and classify_field(word) != "date":
+            raise InputError(
+                f"Only a date can come from a file's name. Put each file in a folder such as {word}=VALUE."
+            )
     return dict(value)
 
 

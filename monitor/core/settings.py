@@ -11,6 +11,7 @@ from pydantic import Field
 
 from monitor.core import setting_values as kinds
 from monitor.core.bounds import MAX_SEATS
+from monitor.core.fields import FIELDS
 from monitor.core.setting_values import within
 from monitor.support.errors import InputError, first_line, suggestion
 from monitor.support.text import decoded
@@ -72,6 +73,7 @@ class Settings:
     owners: kinds.OwnersSetting = field(default_factory=dict)
     report_url: kinds.ReportUrl | None = None
     end_trial: str | None = None
+    time_format: Literal["auto", "hhmm", "h.mm", "days", "hours"] = "auto"
 
     def __post_init__(self) -> None:
         for name, validate in _validators().items():
@@ -98,13 +100,24 @@ def _changed(settings: Settings, values: dict[str, Any]) -> Settings:
     return replace(settings, **values)
 
 
+def _refuse_misplaced(columns: object) -> None:
+    """A setting that is added at the end of a config falls under its last heading."""
+    for key, value in columns.items() if isinstance(columns, dict) else ():
+        if key in _validators() and not (key in FIELDS and isinstance(value, str)):
+            raise InputError(f"{key} is a setting, and is under [columns]. Move its line above the first heading.")
+
+
 def _read(path: Path) -> Settings:
     try:
-        settings = _changed(Settings(), tomllib.loads(decoded(path.read_bytes())))
+        values = tomllib.loads(decoded(path.read_bytes()))
+        _refuse_misplaced(values.get("columns"))
+        settings = _changed(Settings(), values)
     except OSError as error:
         raise InputError(f"Cannot read the config file {path}: {error.strerror}. Check --config.") from None
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
-        raise InputError(f"{path} is not valid UTF-8 TOML: {first_line(error)}. Correct it there.") from None
+        is_repeated = "twice" in str(error) or "overwrite" in str(error)
+        remedy = "Give each heading once, and each key once under it." if is_repeated else "Correct it there."
+        raise InputError(f"{path} is not valid UTF-8 TOML: {first_line(error)}. {remedy}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     joined = {"fares": settings.fares, "limits": settings.limits, "trial": settings.trial}

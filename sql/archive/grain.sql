@@ -10,6 +10,7 @@ with moments as (
         count_if(bookings = 0) as zero_count,
         sum(bookings) as seats,
         max(bookings) as most_seats,
+        min(bookings) < max(bookings) as is_changed,
         max(coalesce(capacity, booking_limit)) as capacity
     from staged
     group by series_id, day, class_id, days_before
@@ -26,6 +27,7 @@ departures as (
     select
         count(*) as moment_count,
         count_if(held_seats is null) as class_count,
+        count_if(is_changed) as changed_count,
         sum(row_count) as row_count,
         sum(negative_count) as negative_count,
         sum(zero_count) as zero_count,
@@ -42,6 +44,7 @@ departures as (
 select
     sum(moment_count)::bigint as moment_count,
     sum(class_count)::bigint as class_count,
+    coalesce(sum(changed_count), 0)::bigint as changed_count,
     sum(row_count)::bigint as row_count,
     sum(negative_count)::bigint as negative_count,
     sum(zero_count)::bigint as zero_count,

@@ -1,5 +1,6 @@
 """Parsing is tested through `read_series`, without an audit."""
 
+import tomllib
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
 
@@ -37,6 +38,15 @@ def read(archive, *, config=None, **overrides):
     result = read_series(to_inputs(archive), settings)
     refuse_if_unusable(result.counts, result.description["as_of"], settings, result.description["reject_examples"])
     return Read(sorted(result.series, key=lambda series: series.place), result.rejects.to_pandas(), result.description)
+
+
+def offered_config(error):
+    return tomllib.loads(str(error).partition("check each value:")[2])
+
+
+def follow_remedy(error, archive, **overrides):
+    """Read again, with the lines of config that the error offers."""
+    return read(archive, **offered_config(error), **overrides)
 
 
 def assert_same_series(one, other):

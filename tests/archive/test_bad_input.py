@@ -53,7 +53,7 @@ def test_a_row_with_too_many_cells_is_rejected_by_its_line(tmp_path):
     assert rejects.row.tolist() == [4, 5, 6] and "8 cells" in rejects.reason[1]
 
 
-@pytest.mark.parametrize("column", ["flight", "departure_date", "fare_class", "fare", "capacity", "bookings"])
+@pytest.mark.parametrize("column", ["departure_date", "fare_class", "fare", "capacity", "bookings"])
 def test_a_missing_column_is_named(tmp_path, column):
     paper().drop(columns=column).to_parquet(tmp_path / "a.parquet")
     with pytest.raises(InputError, match=rf"a\.parquet: no column for {column}"):

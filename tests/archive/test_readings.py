@@ -1,6 +1,5 @@
 """A reading that the data contradict is put right with a note, asked about, or held back."""
 
-import tomllib
 from datetime import timedelta
 
 import numpy as np
@@ -10,7 +9,7 @@ import pytest
 import monitor
 from monitor import InputError
 from tests.archive.forms import base, own_files, pickups, records, running_totals, seats
-from tests.archive.reading import assert_same_series, read
+from tests.archive.reading import assert_same_series, offered_config, read
 from tests.support import assert_same_tables, paper, run, with_limits
 from validation.textbook import END, history
 
@@ -22,10 +21,6 @@ def is_held_back(result, remedy):
     messages = result.caveats.message[result.caveats.name == "contradictory_reading"]
     is_warned = any(remedy in warning for warning in result.run["warnings"])
     return set(result.series.verdict) == {"insufficient_data"} and remedy in messages.iloc[0] and is_warned
-
-
-def offered_config(error):
-    return tomllib.loads(str(error).partition("check each value:")[2])
 
 
 def test_sales_per_interval_on_flights_that_never_fill_are_asked_about():

@@ -1,9 +1,8 @@
 """Columns of any Arrow type to text, numbers, days and flags. Text is parsed once per distinct value."""
 
 import json
-import re
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -11,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive.files import dates, numerals
+from monitor.archive.files import dates, numerals, times
 from monitor.support.arrays import Flags, Floats
 from monitor.support.columnar import encode, to_array
 from monitor.support.errors import InputError
@@ -80,19 +79,16 @@ def as_days(column: Column, order: str | None, is_forced: bool, zone: str | None
     return Parsed(np.where(is_absurd, np.nan, days) if is_absurd.any() else days, is_absurd)
 
 
-def as_time_of_day(column: Column, zone: str | None) -> Floats:
-    """As a share of the day, from 07:15, 0715 or a timestamp; NaN from anything else."""
+def as_minutes(column: Column, time_format: str | None, zone: str | None) -> Parsed:
+    """Minutes after midnight. Bare numbers are read in one of the formats of times.py."""
     if pa.types.is_timestamp(column.type):
-        return as_days(column, None, False, zone).values % 1
-
-    def time(text: str) -> float | None:
-        clock = re.sub(r"^(\d?\d)[.h]?(\d\d)$", r"\1:\2", text.zfill(4))
-        moments = dates.read_date(f"2000-01-01 {clock}") or dates.read_date(
-            text.replace("1899-12-3", "2000-01-3"), zone
-        )
-        return next((moment % 1 for moment in moments.values()), None)
-
-    return _parse(column, time).values
+        moments = as_days(column, None, False, zone)
+        return Parsed(np.floor(moments.values % 1 * times.DAY_MINUTES + 1e-3), moments.is_unreadable)
+    if pa.types.is_duration(column.type):
+        minutes = to_array(column.cast(pa.duration("s"), safe=False).cast(pa.int64()).cast(pa.float64()), np.nan) // 60
+        is_absurd = (minutes < 0) | (minutes >= times.LATEST)
+        return Parsed(np.where(is_absurd, np.nan, minutes), is_absurd)
+    return _parse(column, lambda text: _pick(times.read_time(text, zone), time_format, is_forced=False))
 
 
 def as_flags(column: Column) -> Parsed:
@@ -100,8 +96,8 @@ def as_flags(column: Column) -> Parsed:
     return _parse(column, lambda text: 1.0 if text.lower() in _TRUE else 0.0 if text.lower() in _FALSE else None)
 
 
-def _pick(options: dict[str, float], choice: str | None, is_forced: bool) -> float | None:
-    if choice in options:
+def _pick(options: Mapping[str, float], choice: str | None, is_forced: bool) -> float | None:
+    if choice and choice in options:
         return options[choice]
     return None if is_forced else next(iter(options.values()), None)
 

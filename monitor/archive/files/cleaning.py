@@ -13,9 +13,10 @@ import pyarrow.parquet as pq
 from monitor.archive.files import layout
 from monitor.archive.files.cache import stored_rows, storing_rows
 from monitor.archive.files.cells import ordinary
+from monitor.archive.files.columns import may_be_load_date
 from monitor.archive.files.source import Piece, Source
 from monitor.archive.files.storage import open_file
-from monitor.archive.files.survey import damage_as_error, int96_columns, may_be_load_date
+from monitor.archive.files.survey import damage_as_error, int96_columns
 from monitor.archive.files.typed import Style, to_rows
 from monitor.core.fields import classify_field
 from monitor.core.settings import Settings
@@ -122,7 +123,11 @@ def _parquet_tables(source: Source, piece: Piece, settings: Settings) -> Iterato
         parquet = pq.ParquetFile(
             stream, read_dictionary=labels, coerce_int96_timestamp_unit="ms", page_checksum_verification=True
         )
-        instants, first, headers = int96_columns(parquet), piece.first_row, list(source.own_headers.values())
+        instants, first, headers = (
+            int96_columns(parquet),
+            piece.first_row,
+            list(dict.fromkeys(source.own_headers.values())),
+        )
         for batch in parquet.iter_batches(CHUNK_ROWS, list(piece.row_groups), headers, use_threads=False):
             columns = {
                 name: ordinary(batch[header], batch.field(header)) for name, header in source.own_headers.items()

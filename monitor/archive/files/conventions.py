@@ -1,10 +1,11 @@
-"""Settles day-or-month order, the decimal mark and the way days count from whole columns, or asks for the setting."""
+"""Settles from whole columns how dates, times and numbers are written and days count, or asks for the setting."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from monitor.archive.files import dates, numerals
+from monitor.archive.files import dates, numerals, times
 from monitor.core.input_issues import InputIssue, InputIssueError, quoted
+from monitor.core.labels import with_time
 
 _ADVICE = {
     "date_order": ("could be day first or month first", ("day-first", "month-first")),
@@ -66,6 +67,25 @@ def settle(clues: Clues, configured: str, elsewhere: set[str], place: str) -> st
     values = quoted(*choices)
     message = f"{clues.open_example} {issue}.{mixed} Set {clues.setting} = {' or '.join(values)} in the config."
     raise InputIssueError([InputIssue(place, message, settings={clues.setting: values})])
+
+
+def settle_times(clues: Mapping[str, Sequence[str]], configured: str) -> tuple[str, InputIssue | None]:
+    """The format of the times that are bare numbers, given each file's clues, and the question if that is a guess."""
+    if configured != "auto":
+        return configured, None
+    likeliest, *others = formats = times.list_formats({text for texts in clues.values() for text in texts})
+    for place, texts in clues.items() if others else ():
+        for text in texts:
+            minutes = times.read_time(text)
+            if len({minutes[name] for name in formats if name in minutes}) > 1:
+                choices = (
+                    f'{with_time("", minutes[name]).strip()} (time_format = "{name}")'
+                    for name in formats
+                    if name in minutes
+                )
+                message = f"the departure time '{text}' could be {' or '.join(choices)}. Set the right one."
+                return likeliest, InputIssue(place, message, settings={"time_format": quoted(*formats)})
+    return likeliest, None
 
 
 def departure_count(spans: Mapping[str, tuple[float, float]], configured: str) -> float | None:

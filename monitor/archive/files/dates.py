@@ -27,6 +27,12 @@ _MONTH_NAMES = (
 _CLOCK = re.compile(
     r"(.*?)[t ,:]+(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?", re.ASCII
 )
+_COMPACT = re.compile(r"^(\d{8})[t_ ]?(\d\d)(\d\d)(\d\d)?(?:\.0+)?$")
+_IN_A_NAME = re.compile(
+    r"(?<!\d)(\d{8}|\d{4}[-_.]\d\d[-_.]\d\d|\d\d[-_.]\d\d[-_.]\d{4}|\d\d?[-_]?[a-z]{3}[-_]?\d\d(?:\d\d)?)"
+    r"(?:\d{4}|\d{6})?(?!\d)",
+    re.IGNORECASE,
+)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* +")
 
 
@@ -37,7 +43,7 @@ def read_date(text: str, zone: str | None = None) -> dict[str, float]:
     A time with an offset keeps the date as written, unless `zone` names the airline's time zone.
     """
     text = _WEEKDAY.sub("", " ".join(unicodedata.normalize("NFKC", text[:60]).casefold().split()))
-    seconds, offset = 0.0, None
+    text, seconds, offset = _COMPACT.sub(r"\1 \2:\3:\4", text).removesuffix(":"), 0.0, None
     if clock := _CLOCK.fullmatch(text):
         text, hour, offset = clock[1], int(clock[2]), clock[6]
         hour = hour % 12 + 12 * (clock[5] == "pm") if clock[5] else hour
@@ -51,6 +57,15 @@ def read_date(text: str, zone: str | None = None) -> dict[str, float]:
     return readings
 
 
+def find_date(path: str) -> str | None:
+    """The one date in a file's name, or if that has none, in its folder's."""
+    for name in reversed(path.split("/")[-2:]):
+        found = {text for match in _IN_A_NAME.finditer(name) if read_date(text := match[1].replace("_", "-"))}
+        if found or "=" in path.rpartition("/")[0].rpartition("/")[2]:
+            return found.pop() if len(found) == 1 else None
+    return None
+
+
 def is_dotted(text: str) -> bool:
     """Every country that writes 05.01.2026 puts the day first."""
     return bool(re.match(r"\s*\d{1,2}\. ?\d{1,2}\. ?\d{4}", text))
@@ -59,7 +74,7 @@ def is_dotted(text: str) -> bool:
 def _day(text: str, order: str) -> float | None:
     if serial := re.fullmatch(r"\d{5}([.,]\d+)?", text):
         return _EXCEL_EPOCH + float(serial[0].replace(",", "."))
-    if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(\.0+|t?\d{4}|t?\d{6})?", text):
+    if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(\.0+)?", text):
         return _calendar_day(compact[1], compact[2], compact[3])
     if iso := re.fullmatch(r"(\d{4})[-/. 年]+(\d{1,2})[-/. 月]+(\d{1,2})[日.]?", text):
         return _calendar_day(iso[1], iso[2], iso[3])

@@ -8,12 +8,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive.files import dates
-from monitor.core.fields import plain, recognise
+from monitor.archive.files import dates, numerals
+from monitor.archive.files.layout import name_field
+from monitor.core.fields import classify_field, plain, recognise
 from monitor.support.arrays import Flags
 from monitor.support.columnar import encode, to_array
 
 HEADER_SEARCH_ROWS = 100
+_FOOTER_ROWS = 20  # more rows than this that are unlike the table are a fault in it
+_WORDS = re.compile(r"[^\W\d_]{3}|[-=*_]{3}")  # or a ruled line
 _TOTAL = re.compile(
     r"\W*(grand |sub-?)?(totals?|totale|totaal|sum|summe|gesamt\w*|ergebnis)\b|.* total\W*$", re.IGNORECASE
 )
@@ -66,7 +69,53 @@ def furniture(chunk: pa.Table, grid: Grid, mapping: Mapping[str, int]) -> tuple[
     for index, row in zip(suspects, zip(*columns, strict=True), strict=True):
         cells = [(cell or "").strip() for cell in row]
         is_other[index] = not any(cells) or _is_furniture(cells, grid, mapping, numbers[index] == grid.header_row + 1)
+    is_other[_find_footer(chunk, grid, mapping, is_blank, is_suspect)] = True
     return is_blank, is_other
+
+
+def _find_footer(
+    chunk: pa.Table, grid: Grid, mapping: Mapping[str, int], is_blank: Flags, is_suspect: Flags
+) -> list[int]:
+    """The rows after the table's last, from the first that has words and lacks some of the table's figures.
+
+    A row with a date, a flight or a class like the table's is its own, so that a damaged last row is still rejected.
+    """
+    figures = [at for key, at in mapping.items() if classify_field(name_field(key)) in ("count", "money")]
+    labels = [mapping[name] for name in ("flight", "fare_class") if name in mapping]
+
+    def read_row(place: int) -> list[str]:
+        return [(chunk[str(at)][place].as_py() or "").strip() for at in range(len(grid.headers))]
+
+    def is_full(cells: list[str]) -> bool:
+        return 2 * sum(bool(cells[at]) for at in mapping.values()) > len(mapping)
+
+    def is_dated(cells: list[str], has_figure: bool) -> bool:
+        if (at := mapping.get("departure_date")) is None:
+            return has_figure or not figures
+        is_alike = cells[at].isdigit() == (chunk[str(at)][0].as_py() or "").isdigit()  # a sum can pass for a serial
+        return bool(dates.read_date(cells[at])) and (is_full(cells) or (is_alike and (has_figure or not labels)))
+
+    def is_named(cells: list[str], place: int) -> bool:
+        """A lone cell may have been cut short, or be a whole row with another separator."""
+        above = {at: chunk[str(at)][:place].filter(~is_suspect[:place]) for at in labels}
+        if len(filled := list(filter(None, cells))) == 1 and (start := re.split("[,;\t|]", filled[0])[0]):
+            return any(pc.any(pc.starts_with(column, start)).as_py() for column in above.values())
+        return any(
+            cells[at] and cells[at] in map(str.strip, pc.unique(above[at]).drop_null().to_pylist()) for at in labels
+        )
+
+    tail: list[int] = []
+    length = 0
+    for place in np.flatnonzero(~is_blank)[::-1][: _FOOTER_ROWS + 1].tolist():
+        cells = read_row(place)
+        has_figures = [bool(numerals.read_number(cells[at])[0]) for at in figures]
+        if is_dated(cells, any(has_figures)) or is_named(cells, place):
+            return tail[:length]
+        tail.append(place)
+        if not (has_figures and all(has_figures)) and any(map(_WORDS.search, cells)):
+            length = len(tail)
+    # No row of the table is above: it is empty, or a long run of blank rows has put the footer in a chunk of its own.
+    return tail[:length] if len(tail) <= _FOOTER_ROWS and not any(is_full(read_row(place)) for place in tail) else []
 
 
 def _is_furniture(cells: list[str], grid: Grid, mapping: Mapping[str, int], is_under_header: bool) -> bool:

@@ -9,18 +9,20 @@ from typing import TypeVar
 
 import pyarrow as pa
 
-from monitor.archive.files import dates, needs
+from monitor.archive.files import dates, needs, remedies
 from monitor.archive.files.cache import Cache
 from monitor.archive.files.cleaning import CHUNK_ROWS, Reading
-from monitor.archive.files.conventions import departure_count, proven_by, settle
+from monitor.archive.files.columns import folder_fields, may_be_load_date
+from monitor.archive.files.conventions import departure_count, proven_by, settle, settle_times
 from monitor.archive.files.listing import find_files
-from monitor.archive.files.slots import Slots
+from monitor.archive.files.services import find_service_issues
+from monitor.archive.files.slots import Timetable
 from monitor.archive.files.source import Piece, Source, merged_notes
 from monitor.archive.files.staging import Staged, split, stage
 from monitor.archive.files.storage import File
-from monitor.archive.files.survey import folder_fields, may_be_load_date, survey_files, survey_table
+from monitor.archive.files.survey import survey_files, survey_table
 from monitor.archive.files.typed import Style, header_currency
-from monitor.core.fields import LEAD_TIME_HEADERS, LIMIT_FIELDS
+from monitor.core.fields import LEAD_TIME_HEADERS, LIMIT_FIELDS, STAY_FIELDS
 from monitor.core.input_issues import InputIssue, InputIssueError
 from monitor.core.settings import Settings
 from monitor.support.days import yesterday
@@ -51,7 +53,7 @@ class Intake:
         self.unopened: list[tuple[File, int | None]] = []
         self.unread: list[int] = []
         self.staged: Staged | None = None
-        self.slots: Slots = {}
+        self.timetable = Timetable()
         self.joined_paths = {
             role: path for role, path in (("limits", settings.limits), ("fares", settings.fares)) if path
         }
@@ -68,6 +70,10 @@ class Intake:
         return [source for source in self.sources if source.rows]
 
     @property
+    def _has_stays(self) -> bool:
+        return any(map(self.settings.columns.get, STAY_FIELDS))
+
+    @property
     def joined_fields(self) -> set[str]:
         fields = {name for sources in self.joined.values() for source in sources for name in source.fields}
         return fields - {"fare_offered"}
@@ -76,7 +82,7 @@ class Intake:
         """Stage the files that may hold rows of the window ending at `newest`, and are not staged yet."""
 
         def is_wanted(days: tuple[int, int] | None) -> bool:
-            if days is None:
+            if days is None or self._has_stays:  # a stay reaches past the date of its file
                 return True
             return (newest is None or days[1] > newest - self.settings.window) and (
                 last_day is None or days[0] <= last_day
@@ -97,14 +103,18 @@ class Intake:
         if any(self.sources[number].rows for number in numbers):
             self.staged = self._stage(self.sources, numbers, "archive", self.staged)
 
-    def restage(self, slots: Slots) -> Staged:
+    def restage(self, timetable: Timetable) -> Staged:
         """Stage the same rows again, with these flights' departures apart."""
-        self.slots, numbers = slots, sorted(set(range(len(self.sources))) - set(self.unread))
+        self.timetable, numbers = timetable, sorted(set(range(len(self.sources))) - set(self.unread))
         self.staged = self._stage(self.sources, numbers, "archive", None)
         return self.staged
 
     def stage_joined(self, role: str) -> Staged:
         return self._stage(self.joined[role], range(len(self.joined[role])), role, None)
+
+    def settle_times(self) -> tuple[str, InputIssue | None]:
+        sources = [*self.sources, *(source for sources in self.joined.values() for source in sources)]
+        return settle_times({source.place: source.time_clues for source in sources}, self.settings.time_format)
 
     def find_record_issues(self, sources: Sequence[Source]) -> list[InputIssue]:
         """The issues that these sources raise if they are booking records."""
@@ -118,11 +128,14 @@ class Intake:
         for role, sources in {"archive": self.sources, **self.joined}.items():
             for source in sources:
                 missing = needs.missing_fields(source, role, settings, given) if source.columns else []
-                issues += [*source.issues, *needs.find_missing_fields(source, missing, role)]
+                issues += [*source.issues, *remedies.find_missing_fields(source, missing, role, settings)]
                 issues += needs.find_load_date_issues(source, settings.columns)
             list(self._styles(sources, role, issues))
         issues += needs.find_class_issues(self.filled, settings)
         issues += needs.find_control_issues(self.filled, elsewhere)
+        issues += find_service_issues(self.filled)
+        if not any("flight" in issue.columns for issue in issues):
+            issues += needs.find_flight_issues(self.filled, settings, are_records=False)
         if issues:
             issues += self.find_record_issues([source for source in self.filled if self._is_surely_records(source)])
         return issues
@@ -151,11 +164,13 @@ class Intake:
         marks = proven_by(source.number_clues for source in sources)
         spans = {source.place: source.days_before for source in sources if source.days_before}
         count = settled(departure_count, spans, settings.days_count)
+        time_format = self.settle_times()[0]
         for source in sources:
             yield Style(
                 date_order=settled(settle, source.date_clues, settings.date_order, orders, source.place),
                 decimal=settled(settle, source.number_clues, settings.decimal, marks, source.place),
                 currency=header_currency(" ".join(map(source.get_header, ("fare", "fare_offered", "revenue")))),
+                time_format=time_format if source.time_clues else None,
                 departure_count=count,
                 replaced=tuple(sorted(replaced | {"available"} if replaced & LIMIT_FIELDS else replaced))
                 if role == "archive"
@@ -218,7 +233,7 @@ class Intake:
             stage,
             buckets=coarse.buckets,
             role=role,
-            slots=self.slots if role == "archive" else {},
+            timetable=self.timetable if role == "archive" else Timetable(),
             settings=self.settings,
             scratch=self.scratch,
         )
@@ -257,6 +272,8 @@ def _style_notes(source: Source, style: Style) -> Iterator[str]:
         yield f"Dates such as 01/02 are read {style.date_order.replace('-', ' ')}."
     if source.number_clues.open_example:
         yield f"Numbers such as 1.200 and 1,200 are read with a decimal {style.decimal}."
+    if style.time_format not in (None, "hhmm"):
+        yield f'Times of departure that are bare numbers are read as time_format = "{style.time_format}".'
     if source.days_before and style.departure_count is not None:
         header = source.get_header("days_before") or source.get_header("bookings")
         yield f"'{header}' is read as counting up to {style.departure_count:g} at departure (the days_count setting)."

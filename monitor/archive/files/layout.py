@@ -185,7 +185,7 @@ def reshaped(table: pa.Table) -> Iterator[pa.Table]:
     for name in _DATE_STEMS:
         keys = [f"{name}:{part}" for part in _DATE_PARTS]
         if keys[0] in table.column_names:
-            year, month, day = (_as_written(table[key]) for key in keys)
+            year, month, day = (as_written(table[key]) for key in keys)
             year = pc.replace_substring_regex(year, r"^(\d\d)$", r"20\1")  # or 25-6-10 would be 25 June 2010
             table = table.drop_columns(keys).append_column(name, pc.binary_join_element_wise(year, month, day, "-"))
     classes = classes_in(table.column_names)
@@ -205,7 +205,7 @@ def reshaped(table: pa.Table) -> Iterator[pa.Table]:
             yield from availability.by_class(piece)
 
 
-def _as_written(column: pa.ChunkedArray) -> pa.Array:
+def as_written(column: pa.ChunkedArray) -> pa.Array:
     codes, distinct = encode(column)
     return pa.array([*map(spelling, as_text(distinct)), None], pa.string()).take(codes)
 

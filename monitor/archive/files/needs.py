@@ -1,87 +1,25 @@
-"""The fields that each kind of file must have, and the columns that could stand in for those that it lacks."""
+"""The fields that each kind of file must have, and the signs that a file is being read without one that it has."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import pyarrow as pa
 
-from monitor.archive.files import cells, dates, layout, numerals
+from monitor.archive.files import cells, dates, layout
 from monitor.archive.files.availability import seats_by_class
+from monitor.archive.files.meanings import are_names, candidates, speaks_of
 from monitor.archive.files.source import Source
-from monitor.core.fields import LEAD_TIME_HEADERS, LIMIT_FIELDS, TIME_FIELDS, plain
+from monitor.core.fields import FILE_NAME, LEAD_TIME_HEADERS, LIMIT_FIELDS, STAY_FIELDS, TIME_FIELDS, plain
 from monitor.core.input_issues import InputIssue, quoted
 from monitor.core.settings import Settings
 
-_OFFERED = 4  # columns, for one field
-_MOST_AIRCRAFT = 20  # different capacities in a file's first rows
-_SHORTEST_KEY = 10  # values that count up one by one, for a column to be the rows' number
-_OF_A_REPORT = re.compile("report|snap|captur|extract|export|load|asof|book|creat|updat")  # dates, and no departure's
 _CONTROL = frozenset({*LIMIT_FIELDS, "available", "closed"})
 _BY_CLASS = {"fare", *_CONTROL, "cancelled", "no_shows", "group_bookings", "demand", "advance_purchase", "class_rank"}
-_REMEDIES = {
-    "flight": 'If the file is all one series, set flight = "" under [columns].',
-    "departure_date": 'A date in three columns is given as "YEAR + MONTH + DAY", with their headers.',
-    "fare_class": "A column for each class is headed like Sold Y or Y_AU. "
-    'For total bookings by snapshot, add fare_offered, or set fare_class = "" for an outlook alone.',
-    "bookings": 'If each row is one seat booked, set grain = "records".',
-    "fare": "Fares can come from their own file with --fares.",
-    "capacity": "If it never changes, set capacity to the number of seats. It can also come with --limits.",
-}
 _CANCELLING = re.compile("cancel|cxl|canx|storn|annul|anula|refund|void")
 # These speak of the fare's rules or of the customer's past, not of this booking.
 _OTHER_MATTERS = re.compile("able|polic|fee|rule|free|previous|prior|rate|prob|deadline|allow")
 _CANCELLED_WORD = re.compile("cancell?ed|cxl|refunded|void(ed)?|storniert|annul[eé]e?")
 _PARTY = re.compile("(no|nb|num|number|total|n)?(of)?(pax|passengers|travell?ers|tickets|qty|quantity|seats)(count)?")
-
-
-def _are_dates(texts: Sequence[str]) -> bool:
-    return all(dates.read_date(text) and not re.fullmatch(r"[\d.]{5,7}", text) for text in texts)
-
-
-def _are_numbers(texts: Sequence[str]) -> bool:
-    return all(numerals.read_number(text)[0] for text in texts) and not set(texts) <= {"0", "1"}
-
-
-def _are_counts(texts: Sequence[str]) -> bool:
-    return all(re.fullmatch(r"-?\d{1,4}(\.0+)?", text) for text in texts) and set(texts) != {"0"}
-
-
-def _are_seats(texts: Sequence[str]) -> bool:
-    return _are_counts(texts) and len(texts) <= _MOST_AIRCRAFT and min(map(float, texts)) > 1
-
-
-def _is_row_number(texts: Sequence[str]) -> bool:
-    is_whole = len(texts) >= _SHORTEST_KEY and all(map(str.isdecimal, texts))
-    return is_whole and all(int(text) == int(texts[0]) + place for place, text in enumerate(texts))
-
-
-def _are_names(texts: Sequence[str]) -> bool:
-    return not _are_dates(texts) and not any(numerals.read_number(text)[0] and text[0].isdigit() for text in texts)
-
-
-# What a field's values look like, and words in a header that make the column likelier.
-_SIGNS: dict[str, tuple[Callable[[Sequence[str]], bool], str]] = {
-    "flight": (lambda texts: _are_names(texts) or _are_counts(texts), "fl|vol|vuelo|hotel|train|service|route|leg"),
-    "departure_date": (_are_dates, "dep|leav|fl|travel|arriv|abflug|stay|checkin"),
-    "fare_class": (_are_names, "[ck]las|rbd|bucket|segment|tarif|fare|band|rate"),
-    "bookings": (_are_counts, "book|sold|sale|pax|passeng|seat|qty|quantity|verkauf|count|otb|onhand"),
-    "fare": (_are_numbers, "fare|pri[cx]|preis|tarif|^adr$|rate|amount|yield"),
-    "capacity": (_are_seats, "[ck]ap|seat|room|sitz"),
-    "booking_limit": (_are_counts, "lim|auth|^au|alloc|kontingent|quota"),
-    "days_before": (_are_counts, "days|dba|dcp|daysout|tage"),
-    "snapshot_date": (_are_dates, "report|snap|captur|extract|asof"),
-}
-
-
-def candidates(source: Source, name: str, is_hinted: bool = False) -> list[str]:
-    """The unused columns whose values would do for a field; only those whose header hints at it, if any does."""
-    fits, hints = _SIGNS[name]
-    fitting = [header for header, texts in source.samples.items() if texts and fits(texts)]
-    if name == "departure_date":
-        fitting = [header for header in fitting if not _OF_A_REPORT.search(plain(header))]
-    hinted = [header for header in fitting if re.search(hints, plain(header))]
-    fitting = [header for header in fitting if not _is_row_number(source.samples[header])]
-    return (hinted if hinted or is_hinted else fitting)[:_OFFERED]
 
 
 def superseded(headers: Mapping[str, str], has_class_folder: bool, configured: Mapping[str, str]) -> set[str]:
@@ -124,16 +62,40 @@ def missing_fields(source: Source, role: str, settings: Settings, elsewhere: Col
     else:
         is_records = settings.grain == "records" or source.is_headed("days_before", LEAD_TIME_HEADERS)
         joined = have | set(elsewhere)
-        is_totals = _is_totals(source, joined, settings)
+        is_undated = settings.columns.get("fare_class") == "" and _lacks_snapshot_date(source, settings)
+        is_totals = is_undated or _is_totals(source, joined, settings)
         needs = {
             "flight": "flight" in have or settings.columns.get("flight") == "",
             "departure_date": "departure_date" in have,
+            "snapshot_date": not is_undated,
             "fare_class": is_totals or bool(have & {"fare_class", "fare_offered"}),
-            "bookings": is_records or bool(have & {"bookings", "booking_date", "status"}),
+            "bookings": is_records or bool(have & {"bookings", "booking_date", "status", *STAY_FIELDS}),
             "fare": is_totals or "fare" in joined or bool(have & {"fare_offered", "bid_price"}),
             "capacity": bool(settings.capacity or joined & {"capacity", "booking_limit", "available"}),
         }
+        # A column that is another missing field also varies within a departure, so it is no sign of flights yet.
+        is_varied = source.possible_flights and sum(not is_met for is_met in needs.values()) == 1
+        is_expected = "flight" in settings.columns or "flight" in elsewhere
+        needs["flight"] |= not (is_expected or is_varied or candidates(source, "flight", is_hinted=True))
+        needs |= {name: name in have for name, header in settings.columns.items() if header == FILE_NAME}
     return [name for name, is_met in needs.items() if not is_met]
+
+
+def find_snapshot_date(source: Source, settings: Settings) -> str | None:
+    """The date in the name of a file that lacks one, unless that is its departure's, or a column may give it."""
+    if not _lacks_snapshot_date(source, settings) or FILE_NAME in settings.columns.values():
+        return None
+    may_be_dated = any(speaks_of(header, "report", "sale") and "date" in plain(header) for header in source.samples)
+    may_count_days = any(re.search("days|dba|dcp", plain(header)) for header in source.samples)
+    return None if may_be_dated or may_count_days else dates.find_date(source.file.location)
+
+
+def _lacks_snapshot_date(source: Source, settings: Settings) -> bool:
+    """Whether a table can only be snapshots, as bookings with no class are, and has nothing to date them."""
+    if source.fields & {*TIME_FIELDS, *STAY_FIELDS} or "bookings" not in source.fields:
+        return False
+    is_classless = not source.fields & {"fare_class", "available"} and settings.grain in ("auto", "snapshots")
+    return "snapshot_date" not in settings.columns and (is_classless or settings.grain in ("snapshots", "intervals"))
 
 
 def _is_totals(source: Source, fields: Collection[str], settings: Settings) -> bool:
@@ -142,7 +104,7 @@ def _is_totals(source: Source, fields: Collection[str], settings: Settings) -> b
         return False
     if "bid_price" in fields:  # classes that were missed would show as rows that disagree
         return settings.columns.get("fare_class") == "" or not candidates(source, "fare_class", is_hinted=True)
-    varied = [header for header, texts in source.samples.items() if len(texts) > 1 and _are_names(texts)]
+    varied = [header for header, texts in source.samples.items() if len(texts) > 1 and are_names(texts)]
     return settings.columns.get("fare_class") == "" or not (varied or candidates(source, "fare_class", is_hinted=True))
 
 
@@ -160,39 +122,16 @@ def find_class_issues(sources: Sequence[Source], settings: Settings) -> Iterator
                 )
 
 
-def find_missing_fields(source: Source, missing: Sequence[str], role: str) -> Iterator[InputIssue]:
-    """An issue for each missing field, with only such remedies as this table allows, and one that lists its columns."""
-    if len(source.columns) == 1 and source.unit == "line":
-        message = f"its header is one column, '{source.columns[0][:80]}'. Set separator to the mark between its names."
-        marks = sorted(set(re.findall(r"[^\w\"\x80-\U0010ffff]", source.columns[0])), key=source.columns[0].count)
-        if marks:
-            yield InputIssue(source.place, message, settings={"separator": quoted(*marks[::-1][:_OFFERED])})
-            return
-    taken: set[str] = set()
-    if missing and role == "archive" and not source.fields & set(TIME_FIELDS):
-        for name in ("days_before", "snapshot_date"):
-            if not taken and (choices := candidates(source, name, is_hinted=True)):
-                taken.update(choices)
-                message = f"'{choices[0]}' looks like {name}. If the rows are snapshots, name it under [columns]."
-                yield InputIssue(source.place, message, columns={name: quoted(*choices)})
-    hinted = {header for name in missing for header in candidates(source, name, is_hinted=True)}
-    for name in missing:
-        plausible = candidates(source, name, is_hinted=True) or [h for h in candidates(source, name) if h not in hinted]
-        choices = [header for header in plausible if header not in taken]
-        is_likely = bool(choices) and (choices[0] in hinted or name not in ("capacity", "flight"))
-        remedy = "Name its header under [columns], or add it." if choices else "Add it."
-        if role == "archive":
-            remedy += f" {_REMEDIES[name]}"
-        columns = {name: quoted(*choices[: _OFFERED * is_likely], *[""] * (name == "flight"))}
-        taken.update(choices[: 1 * is_likely])
-        settings = {"# capacity": ["SEATS"]} if name == "capacity" and not is_likely else {}
-        yield InputIssue(
-            place=source.place, message=f"no column for {name}. {remedy}", settings=settings, columns=columns
-        )
-    if missing:
-        yield InputIssue(
-            source.place, f"its columns are: {', '.join(header[:60] for header in source.columns) or 'none'}."
-        )
+def find_flight_issues(sources: Sequence[Source], settings: Settings, are_records: bool) -> Iterator[InputIssue]:
+    """Files with no flight are one series, unless others have one, or each may be the records of its own flight."""
+    without = [source for source in sources if "flight" not in source.fields and "flight" not in settings.columns]
+    if len(without) < len(sources) or (are_records and len(without) > 1):
+        for source in without:
+            message = (
+                "no column for flight. If the files are of different flights, add it, or put each in a folder such as "
+                'flight=ZZ412. If those without it are all one series, set flight = "" under [columns].'
+            )
+            yield InputIssue(source.place, message, columns={"flight": quoted("")})
 
 
 def find_load_date_issues(source: Source, configured: Mapping[str, str]) -> Iterator[InputIssue]:

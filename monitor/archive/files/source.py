@@ -10,7 +10,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.archive.files import layout, numerals
+from monitor.archive.files import layout, numerals, times
 from monitor.archive.files.cells import as_text, is_textual, ordinary
 from monitor.archive.files.conventions import Clues
 from monitor.archive.files.storage import File
@@ -37,7 +37,12 @@ class Source:
     """A file, or a sheet of a workbook. `headers` are by key (layout.py), and `samples` hold some values of each
     column that is not used. `days_before` is the least and the greatest value of that column.
 
-    `folder_parts` are the values of those keys in `headers` that are a date's parts, and given by folders.
+    `folder_parts` are the values of those keys in `headers` that are a date's parts, and given by folders. `folders`
+    also holds a date from the file's name.
+
+    `services` has, for an unused column of places or times, the field that it could be and its value on a few
+    departures. `possible_flights` are the unused columns that vary as flights would. `is_price_list` says of a table
+    without bookings that its first rows have each departure, class and date once, as bookings would not.
     """
 
     file: File
@@ -53,6 +58,10 @@ class Source:
     days_before: tuple[float, float] | None = None
     notes: list[str] = field(default_factory=list)
     issues: list[InputIssue] = field(default_factory=list)
+    services: dict[str, tuple[str, dict[str, str]]] = field(default_factory=dict)
+    possible_flights: list[str] = field(default_factory=list)
+    is_price_list: bool = False
+    time_clues: list[str] = field(default_factory=list)
     date_clues: Clues = field(default_factory=lambda: Clues("date_order"))
     number_clues: Clues = field(default_factory=lambda: Clues("decimal"))
 
@@ -85,6 +94,8 @@ class Source:
 
     def needs_a_look(self, key: str, kind: pa.DataType) -> bool:
         """Whether the column's values could settle how it is read."""
+        if key == "departure_time":
+            return not pa.types.is_temporal(kind)
         is_parsed = classify_field(layout.name_field(key)) in ("date", "money", "count") and not layout.is_date_part(
             key
         )
@@ -94,7 +105,9 @@ class Source:
         if not self.needs_a_look(key, column.type):
             return
         texts = [text for text in as_text(pc.unique(column)) if text]
-        if is_textual(column.type):
+        if key == "departure_time":
+            self.time_clues = sorted(times.pick_clues([*self.time_clues, *texts]))
+        elif is_textual(column.type):
             clues = self.date_clues if classify_field(layout.name_field(key)) == "date" else self.number_clues
             clues.observe(self.headers.get(key) or self.folders[key][0], texts, separator)
         if key == "days_before":

@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monitor.archive.files.cleaning import CHUNK_ROWS, Reading, cleaned_rows
-from monitor.archive.files.slots import Slots, with_slots
+from monitor.archive.files.slots import Timetable, with_slots
 from monitor.archive.files.source import Source
 from monitor.archive.files.typed import NAME_SEPARATOR, NO_ID, ROWS
 from monitor.core.bounds import MAX_COPIES
@@ -49,6 +49,7 @@ class Staged:
     last_seen_day: int = _NEVER  # the latest snapshot or booking date
     nameless: set[tuple[int, int]] = field(default_factory=set)  # (day, class) of the rows without a flight
     minutes: set[int] = field(default_factory=set)  # the times of departure
+    unreadable_times: dict[str, tuple[int, int]] = field(default_factory=dict)  # some, each with its source and row
     first_days: dict[int, int] = field(default_factory=dict)  # of each series
 
     def note_first_days(self, days: Mapping[int, int]) -> None:
@@ -61,6 +62,7 @@ class Staged:
         self.catalogue.update(other.catalogue)
         self.days |= other.days
         self.minutes |= other.minutes
+        self.unreadable_times = other.unreadable_times | self.unreadable_times
         self.nameless |= other.nameless
         self.note_first_days(other.first_days)
         self.last_final_day = max(self.last_final_day, other.last_final_day)
@@ -73,13 +75,13 @@ def assign_buckets(route_ids: Ints, buckets: int) -> Ints:
 
 
 def stage(
-    readings: Sequence[Reading], buckets: int, role: str, slots: Slots, settings: Settings, scratch: Path
+    readings: Sequence[Reading], buckets: int, role: str, timetable: Timetable, settings: Settings, scratch: Path
 ) -> Staged:
     """Write the cleaned rows of these pieces to scratch files."""
     staged = Staged(buckets)
     for cleaned in _chunks(cleaned_rows(readings, role, settings)):
         try:
-            rows = with_slots(_identified(cleaned, role, staged.catalogue), slots, staged.catalogue)
+            rows = with_slots(_identified(cleaned, role, staged.catalogue), timetable, staged.catalogue)
             _refuse_copies(rows)
         except InputError as error:
             [place] = {reading.source.place for reading in readings if reading.number == cleaned["source"][0].as_py()}
@@ -138,11 +140,11 @@ def group_batches(
     return batches
 
 
-def load(parts: Sequence[tuple[Path, int]], ids: Collection[int] | None = None) -> pa.Table:
-    """The staged rows of these parts, and of these series or all, in the schema ROWS."""
+def load(parts: Sequence[tuple[Path, int]], ids: Collection[int] | None = None, schema: pa.Schema = ROWS) -> pa.Table:
+    """The staged rows of these parts, and of these series or all."""
     tables = [_within(read_scratch(path, batch), ids) for path, batch in parts]
     rows = pa.concat_tables(tables, promote_options="default").drop_columns("route_id") if tables else pa.table({})
-    return with_columns(rows.combine_chunks(), ROWS)
+    return with_columns(rows.combine_chunks(), schema)
 
 
 def _within(rows: pa.Table, ids: Collection[int] | None) -> pa.Table:
@@ -219,6 +221,9 @@ def _note_dates(rows: pa.Table, staged: Staged) -> None:
     staged.note_first_days(dict(zip(first["series_id"], first["day_min"], strict=True)))
     if "minute" in rows.column_names:
         staged.minutes.update(pc.unique(rows["minute"]).drop_null().to_pylist())
+    if "untimed" in rows.column_names:
+        for row in rows.select(["untimed", "source", "row"]).filter(pc.field("untimed") != "")[:1].to_pylist():
+            staged.unreadable_times.setdefault(row["untimed"], (row["source"], row["row"]))
     if "days_before" in rows.column_names:
         day, before = to_array(rows["day"], _NEVER), to_array(rows["days_before"], np.inf)
         if "bookings" in rows.column_names and rows["bookings"].null_count:  # a snapshot that was missed, or is to come

@@ -10,8 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from functools import lru_cache
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,12 +18,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from monitor.archive.files import dates, delimited, layout, needs, workbook
+from monitor.archive.files import delimited, needs, workbook
 from monitor.archive.files.cells import ordinary, ordinary_type
+from monitor.archive.files.columns import look_at_head, map_columns
 from monitor.archive.files.grid import Grid, furniture, header_score
 from monitor.archive.files.source import Piece, Source
 from monitor.archive.files.storage import File, open_file, redact
-from monitor.core.fields import map_headers
 from monitor.core.input_issues import InputIssue, InputIssueError
 from monitor.core.settings import Settings
 from monitor.support.columnar import to_array, write_scratch
@@ -36,20 +35,6 @@ _DAMAGE = (pa.ArrowException, OSError, EOFError, zlib.error, lzma.LZMAError, zip
 _UTC = re.compile(r"(etc/)?(utc|uct|gmt[-+]?0?|zulu|universal|greenwich)|z|[-+]00:?00", re.IGNORECASE)
 _PIECE_ROWS = 200_000  # smaller row groups are read several at a time
 _SAMPLE_ROWS = 10_000  # of the columns that are not used
-
-
-def folder_fields(file: File, settings: Settings) -> dict[str, tuple[str, str | None]]:
-    """The fields that a file's key=value folders give, each with its key and value."""
-    pairs = list(file.partitions.items())
-    mapping, issues = map_headers([key for key, _ in pairs], settings.columns, file.name)
-    if issues:
-        raise InputIssueError(list(issues.values()))
-    return {name: pairs[position] for name, position in mapping.items()}
-
-
-def may_be_load_date(key: str, settings: Settings) -> bool:
-    """A bare date= folder is often the day of the load, and is not trusted unless the config names it."""
-    return key.lower() == "date" and key not in settings.columns.values()
 
 
 def survey_files(files: Sequence[File], role: str, settings: Settings, scratch: Path) -> list[Source]:
@@ -77,9 +62,12 @@ def _survey_file(file: File, stream: IO[bytes], role: str, settings: Settings, s
 def survey_table(table: pa.Table, name: str, settings: Settings, scratch: Path) -> Source:
     """The same for a table in memory."""
     source = Source(File(name, "", table.nbytes))
-    mapping = _map(source, table.column_names, "archive", settings)
-    for field, column in zip(table.schema, table.columns, strict=True):
-        source.sample(column.slice(0, _SAMPLE_ROWS), field)
+    for position in map_columns(source, table.column_names, "archive", settings).values():
+        _get_type(source, table.field(position), settings)
+    head = table.slice(0, _SAMPLE_ROWS)
+    services = look_at_head(source, lambda header: head.select([head.column_names.index(header)]), "archive", settings)
+    mapping = {key: table.column_names.index(header) for key, header in source.headers.items()}
+    services.conclude(table.select(list(map(table.column_names.index, services.headers))).to_batches(_PIECE_ROWS))
     kinds = {key: _get_type(source, table.field(position), settings) for key, position in mapping.items()}
     if "departure_date" in mapping:
         _note_utc(source, kinds["departure_date"], settings)
@@ -104,75 +92,22 @@ def damage_as_error(file: File) -> Iterator[None]:
         ) from None
 
 
-def _map(source: Source, headers: Sequence[str], role: str, settings: Settings) -> dict[str, int]:
-    """Work out which column gives what."""
-    source.folders = folder_fields(source.file, settings)
-    mapping, issues = _mapping(tuple(headers), tuple(settings.columns.items()), "fare_class" in source.folders)
-    source.issues += [replace(issue, place=source.place) for issue in issues]
-    source.columns = [header.strip() for header in headers if header.strip()]
-    source.headers = {key: headers[position] for key, position in mapping.items()}
-    source.samples = {
-        h: [] for at, h in enumerate(headers) if at not in mapping.values() and h.strip() and h[:2] != "__"
-    }
-    mapping = mapping | _map_folder_parts(source, headers, role, settings)
-    if classes := layout.classes_in(mapping):
-        source.notes.append(f"The classes {', '.join(classes)} have columns of their own. A row counts once for each.")
-    if days := layout.days_in(mapping):
-        source.days_before = days[-1], days[0]
-        source.notes.append(
-            f"{len(days)} columns are read as snapshots, from {days[0]} to {days[-1]} days before departure. A row "
-            "counts once for each."
-        )
-    for name, (_, value) in source.folders.items():
-        source.observe(name, pa.chunked_array([[value]], pa.string()), None)
-    return mapping
-
-
-def _map_folder_parts(source: Source, headers: Sequence[str], role: str, settings: Settings) -> dict[str, int]:
-    """Take a date that the file lacks from folders such as year=/month=/day=. Returns its parts that are columns.
-
-    Such folders are often the day of the load, so they are guessed to be only the one date that an archive must have.
-    """
-    folders, unused = source.file.partitions, list(source.samples)
-    if not folders or ("departure_date" in source.fields and not settings.columns):
-        return {}
-    names, given, mapping = [*unused, *folders], source.fields, {}
-    for key, at in layout.dates_in_parts(names, settings.columns, ["departure_date"] * (role == "archive")).items():
-        if layout.name_field(key) not in given:
-            source.headers[key] = names[at]
-            if at < len(unused):
-                mapping[key] = headers.index(names[at])
-                source.samples.pop(names[at], None)
-            else:
-                source.folder_parts[key] = folders[names[at]]
-    year, month, day = (source.folder_parts.get(f"departure_date:{part}") or "" for part in ("year", "month", "day"))
-    if len(year) == 4 and (readings := dates.read_date(f"{year}-{month}-{day}")):
-        source.days = (int(readings["day-first"]),) * 2
-    return mapping
-
-
-@lru_cache(maxsize=64)
-def _mapping(
-    headers: tuple[str, ...], configured: tuple[tuple[str, str], ...], has_class_folder: bool
-) -> tuple[dict[str, int], list[InputIssue]]:
-    """Thousands of files mostly have the same headers, and matching those takes longer than opening a file."""
-    mapping, issues = map_headers(headers, dict(configured), "")
-    mapping = layout.with_spread_fields(mapping, headers, dict(configured), has_class_folder or "fare_class" in mapping)
-    unneeded = needs.superseded({key: headers[at] for key, at in mapping.items()}, has_class_folder, dict(configured))
-    mapping = {key: position for key, position in mapping.items() if layout.name_field(key) not in unneeded}
-    return mapping, [issue for name, issue in issues.items() if name in mapping]
-
-
 def _survey_parquet(source: Source, stream: IO[bytes], role: str, settings: Settings) -> Source:
     parquet = pq.ParquetFile(stream)
     if not parquet.metadata.num_rows:
         return source
     schema = parquet.schema_arrow
-    _map(source, schema.names, role, settings)
+    map_columns(source, schema.names, role, settings)
     groups = [parquet.metadata.row_group(number) for number in range(parquet.num_row_groups)]
     source.pieces = list(_pieces(groups))
     if source.issues:
         return source
+    for header in source.own_headers.values():
+        _get_type(source, schema.field(header), settings)
+    if source.samples or "bookings" not in source.fields:
+        services = look_at_head(source, partial(_read_head, parquet, tuple(source.samples), {}), role, settings)
+        size = _PIECE_ROWS if services.needs_every_block else _SAMPLE_ROWS
+        services.conclude(parquet.iter_batches(size, columns=services.headers, use_threads=False))
     for key, header in source.own_headers.items():
         kind = _get_type(source, schema.field(header), settings)
         if key == "days_before" and pa.types.is_integer(kind) and (span := _span(parquet, groups, header)):
@@ -180,16 +115,21 @@ def _survey_parquet(source: Source, stream: IO[bytes], role: str, settings: Sett
         elif source.needs_a_look(key, kind):
             for batch in parquet.iter_batches(1 << 20, columns=[header], use_threads=False):
                 source.observe(key, ordinary(batch[0], schema.field(header)), None)
-    if source.samples:
-        head = next(parquet.iter_batches(_SAMPLE_ROWS, columns=list(source.samples), use_threads=False))
-        for field, column in zip(head.schema, head.columns, strict=True):
-            source.sample(column, field)
     if header := source.headers.get("departure_date", ""):
         kind = schema.field(header).type
         _note_utc(source, pa.timestamp("ms", kind.tz or "UTC") if header in int96_columns(parquet) else kind, settings)
         if pa.types.is_date(kind) and (span := _span(parquet, groups, header)):
             source.days = to_day(span[0]), to_day(span[1])
     return source
+
+
+def _read_head(parquet: pq.ParquetFile, unused: Sequence[str], read: dict[str, pa.Table], header: str) -> pa.Table:
+    """A column's first rows. The unused columns are all wanted, and so are read together."""
+    if header not in read:
+        headers = list(unused) if header in unused else [header]
+        head = pa.table(next(parquet.iter_batches(_SAMPLE_ROWS, columns=headers, use_threads=False)))
+        read |= {name: head.select([at]) for at, name in enumerate(head.column_names)}
+    return read[header]
 
 
 def _get_type(source: Source, field: pa.Field, settings: Settings) -> pa.DataType:
@@ -258,10 +198,14 @@ def _survey_workbook(file: File, stream: IO[bytes], role: str, settings: Setting
     grids = list(workbook.read_workbook(stream, only, settings.columns, file.name))
     if not grids:
         raise InputError(f"{file.name} is empty. Export it again, or remove it from the archive.")
-    fitting = []
+    fitting, with_flight = [], []
     for grid in grids:
-        _map(trial := Source(file, grid.sheet), grid.headers, role, settings)
-        fitting += [grid] * (not needs.missing_fields(trial, role, settings, needs.presumed_fields(settings)))
+        map_columns(trial := Source(file, grid.sheet), grid.headers, role, settings)
+        if not needs.missing_fields(trial, role, settings, needs.presumed_fields(settings)):
+            fitting.append(grid)
+            with_flight += [grid] * ("flight" in trial.fields)
+    if role == "archive" and "flight" not in settings.columns:  # a sheet without flights is then a summary of them
+        fitting = with_flight or fitting
     chosen = fitting or [max(grids, key=lambda grid: header_score(grid.headers, settings.columns))]
     sources = [_survey_grid(Source(file, grid.sheet), grid, role, settings, scratch) for grid in chosen]
     if others := [f"'{grid.sheet}'" for grid in grids if grid not in chosen]:
@@ -270,25 +214,38 @@ def _survey_workbook(file: File, stream: IO[bytes], role: str, settings: Setting
 
 
 def _survey_grid(source: Source, grid: Grid, role: str, settings: Settings, scratch: Path) -> Source:
-    mapping = _map(source, grid.headers, role, settings)
+    mapping = map_columns(source, grid.headers, role, settings)
     skipped: list[int] = []
+    services = None
     for chunk in grid.chunks:
         is_blank, is_other = furniture(chunk, grid, mapping)
         skipped += to_array(chunk["row"])[is_other].tolist()
         is_data = ~(is_blank | is_other)
-        if not source.pieces:
+        if not services and is_data.any():
             head = chunk.slice(0, _SAMPLE_ROWS).filter(is_data[:_SAMPLE_ROWS])
-            for position, header in enumerate(grid.headers):
-                source.sample(head[str(position)], head.field(str(position)).with_name(header))
+            services = look_at_head(source, partial(_select, head, grid), role, settings)
+            mapping |= {
+                key: grid.headers.index(header)
+                for key, header in source.own_headers.items()
+                if header != grid.headers[mapping[key]]
+            }
+        if services and services.wants_rows:
+            services.add(_select(chunk, grid, *services.headers).filter(is_data))
         columns = {key: chunk[str(position)] for key, position in mapping.items()}
         columns |= {name: chunk[name] for name in ("row", "problem") if name in chunk.column_names}
         _keep(source, pa.table(columns).filter(is_data), grid.separator, scratch)
+    if services:
+        services.conclude()
     if skipped:
         source.notes.append(
             f"{source.place}: passed over {len(skipped):,} total, heading or note rows "
             f"({source.unit} {listed(map(str, skipped))})."
         )
     return source
+
+
+def _select(chunk: pa.Table, grid: Grid, *headers: str) -> pa.Table:
+    return pa.table({header: chunk[str(grid.headers.index(header))] for header in headers})
 
 
 def _keep(source: Source, table: pa.Table, separator: str | None, scratch: Path) -> None:

@@ -12,8 +12,10 @@ import numpy as np
 import pyarrow as pa
 
 from monitor.archive.files import cells, numerals
+from monitor.archive.files.stays import MOST_NIGHTS, spread_over_nights
+from monitor.archive.files.times import DAY_MINUTES
 from monitor.core.bounds import MAX_FARE, MAX_LABEL_CHARACTERS, MAX_LABELS, MAX_SEATS, NO_LIMIT
-from monitor.core.fields import ALL_CLASSES, SERIES_KEYS, TIME_FIELDS
+from monitor.core.fields import ALL_CLASSES, SERIES_KEYS, STAY_FIELDS, TIME_FIELDS
 from monitor.core.labels import spelling
 from monitor.core.settings import Settings
 from monitor.support.arrays import Flags, Floats, Ints
@@ -59,14 +61,17 @@ ROWS = pa.schema(
     }
 )
 _YES_OR_COUNT = ("cancelled", "no_shows", "group_bookings")  # a booking record may say yes or no
-_MOST = dict.fromkeys(("booking_limit", "protection", "available", "class_rank"), NO_LIMIT) | {"demand": 100_000}
+_MOST = dict.fromkeys(("booking_limit", "protection", "available", "class_rank"), NO_LIMIT) | {
+    "demand": 100_000,
+    "nights": MOST_NIGHTS,
+}
 UNREADABLE = -np.inf  # a bid_price or revenue that is no number. It is a problem only in a series that needs it
 ONE_SERIES = "ALL"  # the flight of an archive that has none
 
 
 @dataclass(frozen=True, kw_only=True)
 class Style:
-    """How a source's open dates and numbers are read, and the currency that its fare header names.
+    """How a source's open dates, times and numbers are read, and the currency that its fare header names.
 
     `departure_count` is the value at departure of a days_before that counts upwards. `replaced` are the fields that a
     joined file gives, so that a bad value of one is only a missing one.
@@ -75,6 +80,7 @@ class Style:
     date_order: str | None
     decimal: str | None
     currency: str | None
+    time_format: str | None = None
     departure_count: float | None = None
     replaced: tuple[str, ...] = ()
 
@@ -92,7 +98,8 @@ def to_rows(raws: Sequence[pa.Table], style: Style, role: str, settings: Setting
     """
     starts = np.cumsum([0, *map(len, raws)])
     rows = _Converter(pa.concat_tables(raws), starts, style, settings).convert(role)
-    return [rows.slice(start, end - start) for start, end in pairwise(starts)]
+    tables = [rows.slice(start, end - start) for start, end in pairwise(starts)]
+    return list(map(spread_over_nights, tables)) if "nights" in rows.column_names else tables
 
 
 class _Converter:
@@ -110,8 +117,8 @@ class _Converter:
             moment = self._days("departure_date", is_required=True)
             day = np.floor(moment)
             out["day"] = _whole(day)
-            if (minute := self._minutes(moment - day)) is not None:
-                out["minute"] = minute
+            is_stay = self.names & STAY_FIELDS and role == "archive"  # a guest's hour of arrival is no departure's
+            out |= {"nights": self._nights(day)} if is_stay else self._times(moment - day)
         time = next((name for name in TIME_FIELDS if name in self.names and role != "fares"), None)
         if time == "days_before":
             count, end = self._number(time, -_MOST_DAYS_BEFORE, _MOST_DAYS_BEFORE), self.style.departure_count
@@ -199,15 +206,36 @@ class _Converter:
         codes, texts = self._spellings(name)
         return repeated(texts, codes)
 
-    def _minutes(self, time_of_day: Floats) -> pa.Array | None:
-        """The minute of departure, from its own column or the date's. Null in a table where neither has a time."""
+    def _times(self, time_of_day: Floats) -> dict[str, pa.Array]:
+        """The `minute` of departure, from its own column or the date's. Null in a table where neither has a time.
+
+        A row whose own column gives none has that cell's text as `untimed`. Whether it needs one depends on its flight.
+        """
+        minutes, columns = np.floor(DAY_MINUTES * time_of_day + 1e-3), {}
         if "departure_time" in self.names:
-            stated = cells.as_time_of_day(self.raw["departure_time"], self.settings.timezone)
-            time_of_day = np.where(np.isnan(stated), time_of_day, stated)
-        is_timed = np.logical_or.reduceat(time_of_day > 0, self.starts[:-1])
-        if not is_timed.any():
-            return None
-        return _whole(np.where(np.repeat(is_timed, np.diff(self.starts)), np.floor(1440 * time_of_day + 1e-3), np.nan))
+            cell = self.raw["departure_time"]
+            stated = cells.as_minutes(cell, self.style.time_format, self.settings.timezone)
+            minutes = np.where(np.isnan(stated.values) & (minutes > 0), minutes, stated.values)
+            if (is_untimed := np.isnan(minutes)).any():
+                codes, distinct = encode(cell)
+                texts = pa.array([*((text or "").strip()[:40] for text in cells.as_text(distinct)), ""])
+                columns["untimed"] = texts.take(
+                    pa.array(np.where(stated.is_unreadable, codes, len(distinct)), mask=~is_untimed)
+                )
+        is_timed = np.logical_or.reduceat(minutes > 0, self.starts[:-1])
+        if is_timed.any():
+            columns["minute"] = _whole(np.where(np.repeat(is_timed, np.diff(self.starts)), minutes, np.nan))
+        return columns
+
+    def _nights(self, arrival: Floats) -> pa.Array:
+        if "nights" in self.names:
+            nights = self._count("nights")
+            self._fault(to_array(nights.is_null()), "nights", "is empty")
+            return nights
+        days = np.floor(self._days("check_out", is_required=True)) - arrival
+        is_wrong = (days < 0) | (days > MOST_NIGHTS)
+        self._fault(is_wrong, "check_out", f"is not within {MOST_NIGHTS} days after the arrival")
+        return _whole(np.where(is_wrong, np.nan, days))
 
     def _currency(self) -> pa.Array | None:
         if "currency" in self.names:

@@ -62,6 +62,7 @@ class Bucket:
     capacity: int | None
     protection: str = "cumulative"
     control: str = "auto"
+    days_count: str = "auto"
     nesting: str = "auto"
     horizon: int = 0  # days past `last_day` whose departures are wanted, as they stood on `today`
     today: int = 0
@@ -287,7 +288,14 @@ class _Reduction:
         )
         has_totals, marked = self.bucket.grain == "snapshots", []
         for series in batch:
-            contradiction = find_contradiction(series, has_totals, lost[series.series_id], used[series.series_id])
+            contradiction = find_contradiction(
+                series,
+                has_totals,
+                lost[series.series_id],
+                used[series.series_id],
+                protection=self.bucket.protection,
+                days_count=self.bucket.days_count,
+            )
             marked.append(
                 replace(series, diagnostics=replace(series.diagnostics, contradiction=contradiction))
                 if contradiction

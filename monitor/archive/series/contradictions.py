@@ -62,12 +62,18 @@ def is_upside_down(series: Series) -> bool:
     return bool(fares[-1] > fares[0] and (np.diff(fares) > 0).mean() > 0.5)
 
 
-def find_contradiction(series: Series, has_running_totals: bool, stray_records: int, records: int) -> str | None:
-    """What speaks against the reading, with the remedy. Stray records are the series' that have no departure date."""
+def find_contradiction(
+    series: Series, has_running_totals: bool, stray_records: int, records: int, *, protection: str, days_count: str
+) -> str | None:
+    """What speaks against the reading, with the remedy. Stray records are the series' that have no departure date.
+
+    `protection` and `days_count` are the readings in force, and the remedy is the other one.
+    """
     if is_upside_down(series):
+        holds, setting = ("protection levels", "cumulative") if protection == "limits" else ("booking limits", "limits")
         return (
             f"As read, the nest is upside down, with the cheap {series.classes[0]} on top. If the protection column "
-            'holds booking limits, set protection = "limits"; if the limit column holds protection levels, name it as '
+            f'holds {holds}, set protection = "{setting}"; if the limit column holds protection levels, name it as '
             "protection under [columns]; and class_rank must be 1 on top."
         )
     if stray_records > _STRAY_SHARE * (stray_records + records):
@@ -83,7 +89,8 @@ def find_contradiction(series: Series, has_running_totals: bool, stray_records: 
                 'grain = "intervals".'
             )
         if steps.run_backwards:
-            return 'Bookings fall as departure nears. If the days count upwards, set days_count = "up".'
+            way = "down" if days_count == "up" else "up"
+            return f'Bookings fall as departure nears. If the days count {way}wards, set days_count = "{way}".'
     return None
 
 
