@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 from monitor.core.input_issues import InputIssue, quoted
 
@@ -77,6 +78,7 @@ _GUESSWORK = (
 )
 
 
+@lru_cache(maxsize=1 << 14)
 def plain(header: str) -> str:
     """A header without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())

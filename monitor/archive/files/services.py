@@ -19,6 +19,7 @@ from monitor.support.columnar import encode
 
 _DATES = 14  # whose rows are compared: two of each weekday
 _MOST_ROWS = 20_000  # of those dates, from one block of a file
+_SNAPSHOT_ROWS = 1000  # will do for snapshots, where the question only explains rows that would be rejected
 _SHARED = 0.1  # of a flight's rows: a second service is there at least weekly, and a diversion is rarer
 # A timetable repeats, and the times or numbers of sales do not.
 _RECURRING = 0.25  # of a flight's dates, on which its average value occurs
@@ -110,6 +111,7 @@ class ServiceSample:
 
     def add(self, block: pa.Table) -> None:
         """Take in some rows, with a column for each of `headers`."""
+        block = block if self.needs_every_block else block[:_SNAPSHOT_ROWS]
         block = pa.table({header: ordinary(block[header], block.field(header)) for header in self.headers})
         if self._date:
             day = layout.as_written(block[self._date[-1]])
@@ -138,7 +140,7 @@ class ServiceSample:
             values = _to_minutes(texts[header], source.samples[header]) if is_time else pc.utf8_upper(texts[header])
             rows = pa.table(keys | {"value": values, "text": texts[header]})
             rows = rows.filter(pc.field("value").is_valid() & (pc.field("text") != ""))
-            if suspect.is_named:
+            if suspect.is_named and self.needs_every_block:
                 source.services[header] = suspect.field, self._pick_departures(rows)
             if suspect.field in asked or not (pair := _find_two_services(rows, suspect)):
                 continue
