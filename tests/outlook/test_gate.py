@@ -138,7 +138,7 @@ def test_each_change_is_withheld_for_its_own_reason_and_spares_the_other_departu
     loaded, page = pd.read_csv(tmp_path / "upcoming.csv"), (tmp_path / "upcoming.html").read_text()
     assert loaded.departure_date.nunique() == AHEAD - len(codes(result)) and loaded.snapshot_date.notna().all()
     assert f"{len(codes(result))} departures get no limits" in page and "a snapshot has rows that disagree" in page
-    assert "4 sale stopped" in (tmp_path / "digest.html").read_text() and not result.run["stale"]
+    assert "sale stopped (4)" in (tmp_path / "digest.html").read_text() and not result.run["stale"]
     sheet = pd.DataFrame(openpyxl.load_workbook(tmp_path / "limits.xlsx")["Upcoming"].values)
     assert {"Snapshot", "oversold", "swapped"} <= set(sheet.to_numpy().ravel())
 

@@ -148,7 +148,9 @@ def test_the_departures_to_act_on_are_linked_and_fit_a_phone_and_a_page(browser,
     for start in ("digest.html", "index.html"):
         with visit(browser, replayed / start) as page:
             page.click("text=Departures to act on")
+            page.wait_for_load_state()
             page.click(".calendar td a")
+            page.wait_for_selector("#heading:not(:empty)")
             assert "ZZ10" in page.inner_text("h1") and page.inner_text("#heading").endswith(": on sale")
     for path in [*replayed.glob("[uir]*.html"), *(replayed / "series").iterdir()]:
         with visit(browser, path, width=360) as page:

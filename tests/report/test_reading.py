@@ -89,7 +89,9 @@ def test_the_order_is_kept_on_the_way_back_and_a_filter_shows_on_paper(browser, 
         order = listed(page)
         for go_back in (page.go_back, lambda: page.click("text=← Worklist")):
             page.click("#worklist tbody a")
+            page.wait_for_url("**/series/*")
             go_back()
+            page.wait_for_url("**/index.html")
             assert listed(page) == order == sorted(order, reverse=True)
         page.select_option("#verdict", "under_protected")
         page.emulate_media(media="print")

@@ -142,6 +142,7 @@ def test_an_earlier_number_is_found_and_names_stay_text(browser, tmp_path):
         page.select_option("#finder select", label="ZZ1, on the page of ZZ2 A-B")
         page.fill("#finder input", "2025-05-20")
         page.click("text=Open the departure")
+        page.wait_for_selector("#heading:not(:empty)")
         assert page.inner_text("#heading") == f"Tue 20 May 2025, as ZZ1: flown ★ {name}"
     with visit(browser, tmp_path / "review.html", width=360) as page:
         assert page.locator(".month:visible h2").first.inner_text().split() == ["1", "to", "18", "Jun", "2025"]

@@ -65,7 +65,7 @@ def test_counted_money_is_kept_apart_from_modelled(report):
     assert series.basis.to_dict() == {"ZZ400": "modelled", "ZZ200": "counted", "ZZ100": "modelled"}
     digest = (out / "digest.html").read_text()
     assert digest.count("a year at stake") == digest.count("a year resting on a response to the fare") == 1
-    assert "<span>counted</span>" in (out / "index.html").read_text()
+    assert "<span>by a replay</span>" in (out / "index.html").read_text()
 
 
 def test_the_class_of_the_seats_sold_before_the_first_snapshot_changes_nothing():
