@@ -56,6 +56,10 @@ def test_a_damaged_last_row_is_no_footer(tmp_path, last):
     assert read(tmp_path).rejects.row.tolist() == [122]
 
 
+def test_revenue_with_a_currency_sign_is_not_taken_for_a_class():
+    assert_same_series(read(TOTALS.assign(revenue=TOTALS.bookings.map("${}00".format))), read(TOTALS))
+
+
 def write_nights(rows, folder, pattern):
     for day, night in rows.groupby("snapshot_date"):
         (path := folder / day.strftime(pattern)).parent.mkdir(exist_ok=True)

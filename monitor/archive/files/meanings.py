@@ -72,7 +72,8 @@ def are_counts(texts: Sequence[str]) -> bool:
 
 
 def are_names(texts: Sequence[str]) -> bool:
-    return not are_dates(texts) and not any(numerals.read_number(text)[0] and text[0].isdigit() for text in texts)
+    """A code such as LHR1 reads as money too, but $5600 is no name."""
+    return not are_dates(texts) and not any(numerals.read_number(text)[0] and not text[0].isalpha() for text in texts)
 
 
 def are_small_counts(texts: Sequence[str]) -> bool:
