@@ -263,8 +263,8 @@ class _Opening:
                 f"{every[series_id][1]} with {series_label(every[head])}" for series_id, head in heads.items()
             )
             self.notes.append(
-                f"Flights that changed their number are audited as one: {listed(pairs)}. Correct or forbid a link "
-                "under [[renumbered]]."
+                f"Flights that changed their number are audited as one: {listed(pairs)}. The renumbered setting "
+                "corrects or forbids a link."
             )
         return Links(
             heads=heads, proxies={series_id: other for links in linked for series_id, other in links.proxies.items()}

@@ -16,7 +16,7 @@ from monitor.support.days import to_date
 
 _READING_SETTINGS = (
     *("fares", "limits", "date_order", "decimal", "encoding", "separator", "timezone", "sheet", "s3_endpoint"),
-    *("days_count", "departure_times", "control", "nesting"),
+    *("days_count", "time_format", "departure_times", "control", "nesting"),
 )
 
 

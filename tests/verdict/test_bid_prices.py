@@ -102,6 +102,21 @@ def test_a_forecast_that_was_mended_is_judged_from_then_on():
     assert found.verdict == "ok" and abs(pd.Timestamp(found.since) - mended_on) <= pd.Timedelta(days=4)
 
 
+def test_the_last_days_of_the_latest_departures_are_no_change():
+    rows = leg(1.0, flown=365)
+    is_late = (rows.departure_date > pd.Timestamp(END - timedelta(8))) & (rows.days_before <= 5)
+    found = judge(rows.assign(bid_price=rows.bid_price.where(~is_late, rows.bid_price * 0.7 ** (6 - rows.days_before))))
+    assert found.since == found.first_departure
+
+
+def test_a_slight_drift_in_a_price_that_hardly_moves_is_no_fault():
+    rows = leg(1.0, flown=365)
+    opening = rows.bid_price.where(rows.days_before == 35).groupby(rows.departure_date).transform("max")
+    steady = opening.mean() + 0.1 * (rows.bid_price - opening.mean()) - 0.02 * (rows.days_before - 35)
+    later = rows.bid_price - 0.9 * (opening - opening.mean())
+    assert judge(rows.assign(bid_price=steady.where(rows.days_before >= 35, later))).verdict == "ok"
+
+
 def test_a_floor_is_no_sign_of_a_low_forecast():
     rows = leg(1.0, flown=365)
     found = judge(rows.assign(bid_price=rows.bid_price.clip(lower=rows.bid_price[0])))
@@ -135,10 +150,10 @@ def test_the_larger_leg_ranks_first_among_equal_biases():
 
 @pytest.mark.parametrize(
     ("progress", "days", "outcome", "status"),
-    [(1, 5, "not_flown_yet", "continuing"), (0, 60, "not_taken", "continuing"), (1, 60, "taken", "resolved")],
+    [(1, 5, "not_flown_yet", "continuing"), (0, 60, "not_taken", "continuing"), (1, 75, "taken", "resolved")],
 )
 def test_later_nights_follow_the_advice_up(progress, days, outcome, status, tmp_path):
-    world = {"ahead": 125, "corrections": lambda date: 0.8**progress}
+    world = {"ahead": 140, "corrections": lambda date: 0.8**progress}
     for now in (0, days):
         result = monitor.audit(sell(1.25, now=now, **world), tmp_path, as_of=END + timedelta(now), horizon=63)
     assert (result.followups.outcome[0], result.series.status[0]) == (outcome, status)

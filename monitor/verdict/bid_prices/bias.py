@@ -8,6 +8,7 @@ fall came from a forecast that was too high, and prices that rise from one that 
 over the steps that sql/evidence/price_steps.sql counts. It is worked in logarithms, in which the thresholds are stated.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,8 @@ _SLOPE_ERROR = 0.15  # of the bias: prices do not respond to sales along a strai
 _LEAST_PART = 0.15  # of the counted sales, for the opening or the rest to have an estimate of its own
 _SHAPE_GAP = 0.2  # between the opening and the rest: re-forecasting explains less, where a forecast is 25% off
 _LEAST_CHANGE = 0.08  # in the bias, for the departures before it to be set aside
+_WHOLE_NIGHT = 0.7  # of a usual night's sales: the latest nights have only the last steps, which swing far more
+_OPENING_DRIFT = 0.12  # of the price. One that hardly moves makes a large bias of the little that a well-run one drifts
 _WEEKDAY_LEVEL = 0.01  # for weekdays to get advice of their own
 _FEWEST_OF_A_WEEKDAY = 8  # departures
 
@@ -39,6 +42,7 @@ class Bias:
     whole: Mean
     opening: Mean
     later: Mean
+    opening_drift: float = 0.0  # the change in the mean price over the opening, as a share of that price
 
     @classmethod
     def from_steps(cls, steps: PriceSteps) -> "Bias":
@@ -46,15 +50,18 @@ class Bias:
         opening, later = (steps.take(is_part) for is_part in (steps.is_opening, ~steps.is_opening))
         if min(opening.sales.sum(), later.sales.sum()) < _LEAST_PART * steps.sales.sum():
             return cls(whole=whole, opening=whole, later=whole)
-        return cls(whole=whole, opening=_estimate_log_ratio(opening), later=_estimate_log_ratio(later))
+        drift = (opening.next_price - opening.price).mean() * len(np.unique(opening.checkpoint)) / opening.price.mean()
+        return cls(
+            whole=whole, opening=_estimate_log_ratio(opening), later=_estimate_log_ratio(later), opening_drift=drift
+        )
 
     @property
     def estimate(self) -> Mean:
         """A system that re-forecasts works its bias off as bookings come in, so the opening shows it best. That is
-        taken if it is the larger, and the rest does not speak against it."""
+        taken if it is the larger, if it moved the price, and if the rest does not speak against it."""
         direction = np.sign(self.whole.value)
         is_fading = -_METHOD_ERROR < direction * self.later.value < direction * self.opening.value
-        return self.opening if is_fading else self.whole
+        return self.opening if is_fading and abs(self.opening_drift) >= _OPENING_DRIFT else self.whole
 
     @property
     def p_value(self) -> float:
@@ -87,15 +94,20 @@ def _estimate_log_ratio(steps: PriceSteps) -> Mean:
 
 
 def split_week(steps: PriceSteps) -> dict[int, Bias]:
-    """The bias of each weekday, from 0, if they differ beyond chance (Cochran's Q) and beyond the method's error."""
+    """The bias of each weekday, from 0, if they differ beyond chance over the whole horizon or in the opening."""
     weekdays, departures = np.unique(np.unique(steps.day) % 7, return_counts=True)
     if len(weekdays) < 2 or departures.min() < _FEWEST_OF_A_WEEKDAY:
         return {}
     parts = {int(day): Bias.from_steps(steps.take(steps.weekday == day)) for day in np.unique(steps.weekday)}
-    values, errors = np.array([(part.whole.value, part.whole.error) for part in parts.values()]).T
-    weights = 1 / (errors**2 + _METHOD_ERROR**2)
-    spread = weights @ np.square(values - np.average(values, weights=weights))
-    return parts if chdtrc(len(parts) - 1, spread) <= _WEEKDAY_LEVEL else {}
+    p_values = [_compare([getattr(part, span) for part in parts.values()]) for span in ("whole", "opening")]
+    return parts if 2 * min(p_values) <= _WEEKDAY_LEVEL else {}
+
+
+def _compare(means: Sequence[Mean]) -> float:
+    """The p-value of Cochran's Q, that all are alike. No error is taken to be under the method's own."""
+    values, errors = np.array([(mean.value, mean.error) for mean in means]).T
+    weights = 1 / np.maximum(errors, _METHOD_ERROR) ** 2
+    return float(chdtrc(len(means) - 1, weights @ np.square(values - np.average(values, weights=weights))))
 
 
 def find_change(leg: Series, steps: PriceSteps) -> int:
@@ -115,7 +127,7 @@ def find_change(leg: Series, steps: PriceSteps) -> int:
     for dates in (counted.day, counted.began_on):
         days, place = np.unique(dates, return_inverse=True)
         size = np.bincount(place, usual_sales)
-        is_kept = size > _LEAST_PART * size.max()
+        is_kept = size >= _WHOLE_NIGHT * np.median(size)
         bias = np.bincount(place, excess - usual_excess)[is_kept] / size[is_kept]
         if change := last_change_point(bias[:, None] * LEAST_STEP / _LEAST_CHANGE):
             changed_on = max(changed_on, int(days[is_kept][change]))
