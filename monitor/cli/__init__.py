@@ -1,5 +1,6 @@
 """The command line. It parses and prints; the libraries are imported only by the command that needs them."""
 
+import gc
 import os
 import signal
 import sys
@@ -13,6 +14,7 @@ import monitor
 from monitor.cli import analysis, nightly, planning, trial
 from monitor.cli.console import say
 from monitor.support.errors import InputError, RunError, first_line, is_disk_full, is_out_of_memory
+from monitor.support.garbage import collect_seldom
 
 _EXIT_SECONDS = 0.5  # after a signal, for the libraries to close; some would wait for workers that are gone
 
@@ -59,6 +61,7 @@ def main() -> None:
     """Run a command, turning every failure into a message and the documented exit status."""
     # The work is spread over processes, each of which should keep to one core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    collect_seldom()
     stops: list[int] = []
 
     def stop(number: int, _: object) -> None:
@@ -86,6 +89,8 @@ def main() -> None:
             raise
         say(_explained(error))
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # or Python searches all the libraries' objects for cycles as it exits
 
 
 def _explained(error: Exception) -> str:

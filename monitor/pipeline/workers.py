@@ -19,6 +19,7 @@ import pyarrow as pa
 
 from monitor.support.database import close_databases
 from monitor.support.errors import RunError
+from monitor.support.garbage import collect_seldom
 
 Progress = Callable[[str, int, int], None]  # the stage, steps done, steps in all
 
@@ -133,5 +134,6 @@ def _attend(parent: int) -> None:
     _call_glibc("mallopt", _MMAP_THRESHOLD, 3 << 20)
     # One heap for Arrow and numpy, so that each reuses what the other frees.
     pa.set_memory_pool(pa.system_memory_pool())
+    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

@@ -6,10 +6,10 @@ other week flown and scored on the rest, then the other way round, so that choos
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise, product
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from monitor.advice.changes import Change, scale_cells
 from monitor.policy.priced_fit import PricedFit
@@ -21,13 +21,20 @@ from monitor.verdict.finding import Z_90
 # Close together near 1, where most adjustments lie. A spline in their logs gives the whole percents in between.
 FACTORS = np.array([0.3, 0.45, 0.58, 0.7, 0.8, 0.9, 1.0, 1.11, 1.25, 1.43, 1.7, 2.2, 3.0])
 _PERCENTS = np.arange(-70, 201)
-_SPLINE = CubicSpline(np.log(FACTORS), np.eye(len(FACTORS)), bc_type="natural")(np.log1p(_PERCENTS / 100))
 # The smallest change that gets this share of the best gain is advised: the top is flat, and an error of the model costs
 # more the further the advice goes.
 _NEAR_BEST = 0.98
 _PART_Z = 3.0  # a weekday or block gets its own adjustment only if that clearly beats the overall one
 _BLOCK_FACTORS = np.array([0.7, 0.85, 1.18, 1.43])  # tried on top of the overall factor
 _WINDOWS = 3  # of the booking horizon, with equal shares of the demand
+
+
+@cache
+def _spline() -> Floats:
+    """[percent, factor]: the weights by which the gains at the factors give the gain at each whole percent."""
+    from scipy.interpolate import CubicSpline  # which is slow to import, and final counts do not need
+
+    return CubicSpline(np.log(FACTORS), np.eye(len(FACTORS)), bc_type="natural")(np.log1p(_PERCENTS / 100))
 
 
 @dataclass(frozen=True)
@@ -41,11 +48,11 @@ class GainCurve:
         return GainCurve(self.gains[:, departures], self.days[departures])
 
     def at(self, percent: int) -> Floats:
-        return _SPLINE[percent - _PERCENTS[0]] @ self.gains
+        return _spline()[percent - _PERCENTS[0]] @ self.gains
 
     @property
     def best_percent(self) -> int:
-        curve = _SPLINE @ self.gains.sum(axis=1)
+        curve = _spline() @ self.gains.sum(axis=1)
         if curve.max() <= 1e-9 or self.gains.sum(axis=1).max() <= 0:
             return 0
         good = _PERCENTS[curve >= _NEAR_BEST * curve.max()]
