@@ -6,10 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from monitor.simulation.leg import sell_leg
 from monitor.simulation.market import World
 from monitor.simulation.rows import as_table
 from monitor.simulation.system import run_system
-from monitor.support.columnar import with_column
+from monitor.support.columnar import to_array, with_column
 from monitor.support.days import yesterday
 
 WORLD = World(moving=1, buy_up=0.6, cancellations=0.2, season=0.15, weekdays=0.1)
@@ -35,3 +36,19 @@ def write_nights(folders, routes, flights=3, world=WORLD):
             pq.write_table(pa.concat_tables(own), folder / f"{route}.parquet")
         rows += sum(map(len, tables[-1]))
     return rows
+
+
+def write_legs(folder, legs):
+    """Tonight's archive of legs that are run by bid prices, each on a route of its own. A fifth forecast wrongly."""
+    days, tables = yesterday() + np.arange(1 - FLOWN, ON_SALE + 1), []
+    for number in range(legs):
+        error = (1.25, 0.8)[number % 2] if number % 5 == 0 else 1.0
+        rows = sell_leg(np.random.default_rng([0, number]), days, error=error)
+        rows = rows.filter(
+            to_array(rows["departure_date"].cast(pa.int32())) - to_array(rows["days_before"]) <= yesterday()
+        )
+        for name, text in {"flight": f"ZZ{number}", "origin": "LHR", "destination": f"D{number:03}"}.items():
+            rows = rows.append_column(name, pa.repeat(text, len(rows)))
+        tables.append(rows)
+    folder.mkdir()
+    pq.write_table(pa.concat_tables(tables), folder / "legs.parquet")

@@ -1,5 +1,6 @@
 """What the product is measured against."""
 
+import statistics
 import time
 
 import duckdb
@@ -14,26 +15,23 @@ SCAN = """
         sum({level}), sum(bookings)
     from read_parquet($files) group by all
 """
+SCANS = 9
 
 
-def best_of(times, work):
+def timings(times, work):
     seconds = []
     for _ in range(times):
         started = time.perf_counter()
         work()
         seconds.append(time.perf_counter() - started)
-    return min(seconds)
+    return seconds
 
 
 def scan_seconds(archive, level):
-    """One DuckDB group-by over every column."""
+    """One DuckDB group-by over every column. A scan is short and varies much, so this is the median of many."""
     with duckdb.connect() as connection:
-        return best_of(
-            3,
-            lambda: connection.sql(
-                SCAN.format(level=level), params={"files": f"{archive}/**/*.parquet"}
-            ).to_arrow_table(),
-        )
+        query, files = SCAN.format(level=level), {"files": f"{archive}/**/*.parquet"}
+        return statistics.median(timings(SCANS, lambda: connection.sql(query, params=files).to_arrow_table()))
 
 
 def solver_seconds(classes, seats, legs=2048, chunk=16):
@@ -55,4 +53,4 @@ def solver_seconds(classes, seats, legs=2048, chunk=16):
         return [revmng.optimal_protection_levels(problem, seats).expected_revenue for problem in problems]
 
     np.testing.assert_allclose(ours()[0][:10], theirs(), rtol=1e-6)
-    return best_of(5, ours) / legs, best_of(2, theirs) / 10
+    return min(timings(5, ours)) / legs, min(timings(2, theirs)) / 10

@@ -5,6 +5,7 @@ import statistics
 from datetime import timedelta
 
 import duckdb
+import numpy as np
 
 import monitor
 from validation.benchmarks import airline, baselines, measure
@@ -13,6 +14,7 @@ from validation.benchmarks import routes as route_timings
 ROUTES = 32  # of the reference, with three flights each
 SNAPSHOTS = {"series": 560, "departures": 365, "moving": 1}
 CLASSES = {"series": 2000, "classes": 12}
+NETWORK_ROUTES = 667  # like the reference's, which make 2,001 series
 STAGES = ("read", "audit", "rank", "report")
 
 
@@ -59,11 +61,53 @@ def reference(folder, size):
             f"{name}: {record['series_refitted']} of {record['series']} series",
             f"{rows / 1e6:.1f}M",
             f"{run.seconds:.1f}",
-            f"{run.seconds / statistics.mean(scans):.0f}",
+            f"{run.seconds / statistics.median(scans):.0f}",
             f"{run.seconds / first:.2f}",
             f"{run.peak:.0f}",
             " / ".join(f"{record['timings'][stage]:.1f}" for stage in STAGES),
         )
+
+
+def release(folder, size, checkout):
+    """The reference, by this code and by that of another checkout. They take turns, since a machine's speed drifts."""
+    yield "the reference", "seconds", "CPU seconds", "peak MB"
+    archive, runs = folder / "archive", {checkout: [], None: []}
+    airline.write_nights([archive], max(round(size * ROUTES), 7))
+    for code in runs:  # so that the loops are compiled
+        measure.audit(archive / "0.parquet", folder / "out", checkout=code)
+        shutil.rmtree(folder / "out")
+    for code in (checkout, None, None, checkout):
+        runs[code].append(measure.audit(archive, folder / "out", checkout=code)[0])
+        shutil.rmtree(folder / "out")
+    other, own = (np.mean([(run.seconds, run.cpu, run.peak) for run in runs[code]], axis=0) for code in runs)
+    yield "the other checkout", *(f"{figure:.0f}" for figure in other)
+    yield "this one", *(f"{figure:.0f}" for figure in own)
+    yield "ratio", *(f"{figure:.2f}" for figure in own / other)
+
+
+def legs(folder, size):
+    """What one more series costs, from the difference between two archives, so that starting up is left out."""
+    yield "series", "CPU seconds for one more", "of a reference series"
+    writers = {
+        "a reference series": (lambda archive, count: airline.write_nights([archive], count // 3), 6, 30),
+        "a bid-price leg": (airline.write_legs, 20, 220),
+    }
+    costs = []
+    for name, (write, few, many) in writers.items():
+        seconds = []
+        for count in (few, many):
+            write(archive := folder / f"{len(costs)}-{count}", count)
+            seconds.append(measure.audit(archive, archive.with_suffix(".out"), "--workers", 1)[0].cpu)
+        costs.append((seconds[1] - seconds[0]) / (many - few))
+        yield name, f"{costs[-1]:.3f}", f"{costs[-1] / costs[0]:.2f}"
+
+
+def network(folder, size):
+    yield "series", "rows", "seconds", "CPU seconds", "peak MB", f"seconds to {' / '.join(STAGES)}"
+    rows = airline.write_nights([folder / "archive"], round(size * NETWORK_ROUTES))
+    run, record = measure.audit(folder / "archive", folder / "out")
+    stages = " / ".join(f"{record['timings'][stage]:.0f}" for stage in STAGES)
+    yield record["series"], f"{rows / 1e6:.1f}M", f"{run.seconds:.0f}", f"{run.cpu:.0f}", f"{run.peak:.0f}", stages
 
 
 def growth(folder, size):
@@ -143,6 +187,9 @@ def commands(folder, size):
         run = measure.command("demo", "--out", folder / "demo", NUMBA_CACHE_DIR=str(folder / "compiled"))
         yield f"`demo`, {name}", f"{run.seconds:.1f}"
     measure.command("demo", "--out", folder / "demo")  # so that the other parts find the loops compiled
+    flight = monitor.simulate(folder / "flight", **CLASSES | {"series": 1}).archive
+    seconds = min(measure.audit(flight, folder / f"out-{number}")[0].seconds for number in range(3))
+    yield "`audit` of one flight's final counts", f"{seconds:.1f}"
 
 
 def solver(folder, size):
