@@ -12,7 +12,8 @@ from monitor.support.arrays import Floats
 COVARIATE = "foresight"  # the airline's own levels as a covariate, by its name in the series table
 _COVARIATE_Z = 3.5  # the airline's levels are tried on every series, so chance must seldom let them in
 _FEWEST_FOR_COVARIATE = 28  # departures: a sandwich error needs about this many
-_ROUNDS = 4  # of Fisher scoring, on totals alone
+_ROUNDS = 4  # at most, of Fisher scoring on totals alone
+_TOLERANCE = 0.01  # in logs: scoring converges fast, so the round after such a move would add little
 _LONGEST_STEP = 1.0  # in logs: scoring overshoots where a class is nearly always shut
 _SEEN_SHARE = 0.02  # of the best-observed class's information; a class with less gets no say in its own effects
 
@@ -81,6 +82,7 @@ def fit_common(candidates: calendar.Calendar, seats: Floats, ordinary: Floats, c
         mean *= (seats.sum() + 1) / (mean.sum() + 1)
         shape = likeliest_shape(seats, mean)
         information = mean * (shape + seats) / (shape + mean)
+        last = effects
         effects = next_effects(
             candidates,
             effects,
@@ -89,6 +91,8 @@ def fit_common(candidates: calendar.Calendar, seats: Floats, ordinary: Floats, c
             joint_information=shape * mean / (shape + mean),
             covariate=covariate,
         )
+        if np.abs(effects.common - last.common).max() < _TOLERANCE:
+            break
     return effects
 
 

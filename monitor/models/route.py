@@ -12,7 +12,7 @@ from monitor.core.settings import Settings
 from monitor.core.trialled import Trialled
 from monitor.models.arrivals.cancellations import shown_cancellations
 from monitor.models.arrivals.fit import Data, fit_arrivals, shows_shoppers
-from monitor.models.arrivals.model import ArrivalFit, days_ahead
+from monitor.models.arrivals.model import ArrivalFit, ArrivalModel, days_ahead
 from monitor.models.calendar import build_calendar
 from monitor.models.ladder.fit import LadderFit, fit_ladder
 from monitor.models.prior_forecast import PriorForecast
@@ -23,7 +23,11 @@ _CANCELLED_SHARE = 0.01  # of bookings; fewer do not hide that a class was full
 
 
 def fit_route(
-    route: Sequence[Series], as_of: int, settings: Settings, trialled: Mapping[int, Trialled]
+    route: Sequence[Series],
+    as_of: int,
+    settings: Settings,
+    trialled: Mapping[int, Trialled],
+    starts: Mapping[int, ArrivalModel],
 ) -> tuple[list[ArrivalFit], Recapture | None]:
     """The fits of the series whose limits move, or whose customers cancel or shop.
 
@@ -34,11 +38,11 @@ def fit_route(
         if series.is_advised_in_steps:
             fits.append(fit_ladder(series, as_of, settings, trialled.get(series.series_id, Trialled()).elasticity))
         elif series.control == "moving" or (series.control == "fixed" and needs_arrivals(series, settings)):
-            fits.append(fit_by_arrivals(series, as_of, settings))
+            fits.append(fit_by_arrivals(series, as_of, settings, starts.get(series.series_id)))
     return fits, fit_recapture([fit for fit in fits if not isinstance(fit, LadderFit)])
 
 
-def fit_by_arrivals(original: Series, as_of: int, settings: Settings) -> ArrivalFit:
+def fit_by_arrivals(original: Series, as_of: int, settings: Settings, start: ArrivalModel | None = None) -> ArrivalFit:
     series = without_groups(original)
     intervals = cut_intervals(series.history, series.control == "fixed")
     calendar, covariate = (
@@ -46,7 +50,7 @@ def fit_by_arrivals(original: Series, as_of: int, settings: Settings) -> Arrival
         PriorForecast.from_series(series).flown_covariate,
     )
     data = Data.from_history(series.history, intervals, calendar, series.usual_fares, settings.frat5, covariate)
-    return ArrivalFit(original=original, series=series, intervals=intervals, model=fit_arrivals(data))
+    return ArrivalFit(original=original, series=series, intervals=intervals, model=fit_arrivals(data, start))
 
 
 def needs_arrivals(series: Series, settings: Settings) -> bool:

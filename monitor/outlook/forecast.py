@@ -8,7 +8,6 @@ import numpy as np
 from monitor.core.intervals import Timeline
 from monitor.outlook.position import BookingPosition
 from monitor.outlook.simulation import Simulation
-from monitor.policy.priced_fit import PricedFit
 from monitor.policy.programme import Cabin, shut_off_sale, solve
 from monitor.policy.selling import Rule, Sales
 from monitor.support.arrays import Floats, Ints
@@ -43,10 +42,10 @@ class Forecast:
     advice_gains: Gains
 
 
-def simulate_forecast(fitted: PricedFit, simulation: Simulation, advice: Rule | None) -> Forecast:
+def simulate_forecast(simulation: Simulation, advice: Rule | None) -> Forecast:
     """`advice` is the airline's own rule with its flight's advice followed. Without one, that is the programme."""
     position = simulation.position
-    protected, values = _programmes(position, fitted.denied_costs(position.series.fares))
+    protected, values = _programmes(position, simulation.departures.denied_cost)
     rules = [simulation.advised(protected), *([advice] if advice else [])]
     worth, original = _valuer(position, simulation.timeline, values), position.original
     drawn = [
@@ -65,6 +64,19 @@ def simulate_forecast(fitted: PricedFit, simulation: Simulation, advice: Rule | 
         revenue=after[0].mean(axis=1),
         programme_gains=Gains.from_draws(after[0] - before),
         advice_gains=Gains.from_draws(after[-1] - before),
+    )
+
+
+def simulate_bookings(simulation: Simulation) -> Forecast:
+    """The same final bookings, for departures that can be given no limits. All the rest is 0."""
+    bookings = np.column_stack([simulation.final_bookings(as_run) for _, as_run in simulation.draws(_DRAWS)])
+    nothing = np.zeros(len(bookings))
+    return Forecast(
+        bookings=bookings,
+        limits=np.zeros(simulation.position.scale.shape, np.int64),
+        revenue=nothing,
+        programme_gains=Gains(mean=nothing, error=nothing),
+        advice_gains=Gains(mean=nothing, error=nothing),
     )
 
 

@@ -96,8 +96,8 @@ def fit_forecaster(
     if replayed:
         fitted, distance = replayed.fitted, replayed.usual_distance
     else:
-        fitted = PricedFit.from_fit(fit_by_arrivals(series, context.as_of, settings), settings.denied_boarding_cost)
-        distance = None
+        fit = fit_by_arrivals(series, context.as_of, settings, context.starts.get(series.series_id))
+        fitted, distance = PricedFit.from_fit(fit, settings.denied_boarding_cost), None
     followed = finding.follow_up
     forecaster = replace(
         bare,

@@ -1,7 +1,7 @@
 """Where each future departure stands: its bookings and limits at the latest snapshot, and the demand still to come."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +35,24 @@ class BookingPosition:
     authorised: Ints
     final: Ints
     pace: Pace
+
+    def take(self, rows: Ints) -> "BookingPosition":
+        """These departures, which are in order."""
+        kept = np.flatnonzero(np.isin(self.intervals.departure, rows))
+        columns = {entry.name: getattr(self.intervals, entry.name) for entry in fields(self.intervals)}
+        columns = {name: values[kept] for name, values in columns.items() if isinstance(values, np.ndarray)}
+        columns["departure"] = np.searchsorted(rows, columns["departure"])
+        return replace(
+            self,
+            original=self.original.take(rows),
+            series=self.series.take(rows),
+            intervals=replace(self.intervals, **columns),
+            scale=self.scale[rows],
+            now=np.searchsorted(kept, self.now[rows]),
+            authorised=self.authorised[rows],
+            final=self.final[rows],
+            pace=self.pace.take(rows),
+        )
 
     @cached_property
     def step(self) -> Ints:
@@ -105,6 +123,7 @@ def locate_departures(
     usual = np.interp(-days_before, -past.days_before, np.median(recent / np.maximum(recent[:, -1:], 1), axis=0))
     usual = np.maximum(usual, 1e-9)
     ahead = np.rint(intervals.authorised[now, None] * usual / usual[history.latest, None]).astype(np.int64)
+    pace = estimate_pace(curve, intervals, scale, series.days)
     return BookingPosition(
         original=original,
         series=series,
@@ -114,5 +133,5 @@ def locate_departures(
         now=now,
         authorised=np.column_stack([ahead[:, 0], ahead[:, :-1]]),
         final=ahead[:, -1],
-        pace=replace(estimate_pace(curve, intervals, scale), told=told, pace_persistence=fitted.pace_persistence),
+        pace=replace(pace, told=told, pace_persistence=fitted.pace_persistence),
     )

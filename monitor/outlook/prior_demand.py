@@ -82,7 +82,8 @@ def _scale(fit: ArrivalFit, series: Series, as_of: int) -> Floats:
 def _pace(fit: ArrivalFit, series: Series, as_of: int) -> Pace:
     days_before = np.union1d(fit.model.curve.days_before, series.history.days_before)[::-1]
     history, curve = series.history.on(days_before), fit.model.curve.on(days_before)
-    return estimate_pace(curve, cut_at(history, history.is_seen, curve.is_on_sale), _scale(fit, series, as_of))
+    intervals = cut_at(history, history.is_seen, curve.is_on_sale)
+    return estimate_pace(curve, intervals, _scale(fit, series, as_of), series.days)
 
 
 def _evidence(pace: Pace) -> Floats:

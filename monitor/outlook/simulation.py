@@ -25,6 +25,7 @@ class Simulation:
 
     def __init__(self, fitted: PricedFit, position: BookingPosition, distance: Floats | None) -> None:
         series, curve = position.series, position.curve
+        self._fitted, self._distance = fitted, distance
         self.position, self.timeline = position, (timeline := _timeline(position))
         inventory = Inventory(
             timeline=timeline,
@@ -47,6 +48,10 @@ class Simulation:
         if not self._system.is_fixed:
             in_force = position.seats_left - position.intervals.availability[position.now]
             self._unchanged = _starting_with(self._system, in_force, timeline)
+
+    def take(self, rows: Ints) -> "Simulation":
+        """Of these departures alone."""
+        return Simulation(self._fitted, self.position.take(rows), self._distance)
 
     def draws(self, count: int) -> Iterator[tuple[Requests, Sales]]:
         """The requests, and their sales if the airline carries on.

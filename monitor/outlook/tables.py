@@ -10,12 +10,12 @@ from monitor.core.series import Series
 from monitor.core.special_dates import special_names
 from monitor.core.verdicts import Withheld
 from monitor.outlook.blend import Blended
-from monitor.outlook.forecast import simulate_forecast
 from monitor.outlook.forecaster import Forecaster, has_history
 from monitor.outlook.gate import LimitCheck, check_limits, name_first_case
 from monitor.outlook.instruction import Options
 from monitor.outlook.position import BookingPosition, locate_departures
 from monitor.outlook.prior_demand import Neighbours, estimate_size
+from monitor.outlook.reuse import Simulated, simulate_changed
 from monitor.outlook.simulation import Simulation
 from monitor.support.arrays import Flags, Floats, Ints
 from monitor.verdict.context import AuditContext
@@ -40,6 +40,7 @@ class Outlook:
 
     series: Series
     tables: Mapping[str, Columns]
+    simulated: Simulated | None = None
 
 
 class _Rows:
@@ -73,12 +74,18 @@ def forecast_flights(
     neighbours: Neighbours | None,
     context: AuditContext,
     record: Mapping[str, Columns],
+    earlier: Mapping[int, Simulated] | None = None,
 ) -> list[Outlook]:
-    """The outlook of a series, with its forecast `record`, and those of the new flights that use its model."""
-    outlooks = [Outlook(series, _forecast_series(forecaster, series, neighbours, context) | dict(record))]
+    """The outlook of a series, with its forecast `record`, and those of the new flights that use its model.
+
+    `earlier` has, by series id, what the same forecaster simulated on an earlier night.
+    """
+    earlier = earlier or {}
+    own = _forecast_series(forecaster, series, neighbours, context, earlier.get(series.series_id))
+    outlooks = [replace(own, tables={**own.tables, **record})]
     for new in series.new_flights:
         flown = next((other for other in route if other.series_id == new.series_id), new.unflown)
-        outlooks.append(Outlook(new, _forecast_series(forecaster, new, neighbours, context, flown)))
+        outlooks.append(_forecast_series(forecaster, new, neighbours, context, earlier.get(new.series_id), flown))
     return [outlook for outlook in outlooks if outlook.tables]
 
 
@@ -87,8 +94,9 @@ def _forecast_series(
     past: Series,
     neighbours: Neighbours | None,
     context: AuditContext,
+    earlier: Simulated | None,
     flown: Series | None = None,
-) -> dict[str, Columns]:
+) -> Outlook:
     """Each departure on sale gets limits to load, or the reason for none. With too little history, it gets nothing.
 
     `past` is the forecaster's own series or one of its new flights, and `flown` what a new flight has flown itself.
@@ -96,13 +104,13 @@ def _forecast_series(
     on_sale, settings = past.on_sale, context.settings
     days = np.union1d(list(past.unusable), on_sale.days if on_sale else []).astype(np.int64)
     if not len(days) or not has_history(past, context):
-        return {}
+        return Outlook(past, {})
     rows = _Rows(days)
     rows.withhold(dict(past.unusable))
     if on_sale is None:
-        return {"outlook": rows.columns}
+        return Outlook(past, {"outlook": rows.columns})
     if (fitted := forecaster.fitted) and fitted.is_replayable.sum() < settings.min_departures:
-        return {}
+        return Outlook(past, {})
     special = special_names(on_sale, settings.special_dates)
     is_special = np.array([name is not None for name in special])
     limit_check = check_limits(past, on_sale, forecaster.block_reasons, is_special, context)
@@ -114,18 +122,19 @@ def _forecast_series(
     ]
     rows.withhold({day: why for day, why in zip(on_sale.days.tolist(), reasons, strict=True) if why})
     rows.fill(on_sale.days, **_snapshot_columns(on_sale, days_before), special=special, alert=limit_check.alerts)
-    tables = {}
-    if fitted and is_forecast.any():
-        chosen = np.flatnonzero(is_forecast)
-        position = locate_departures(
-            fitted,
-            _under(on_sale.take(chosen), limit_check.ceiling[chosen]),
-            context,
-            size=estimate_size(fitted, flown, on_sale, context.as_of) if flown else 1.0,
-            neighbours=neighbours,
-        )
-        tables = _forecast(rows, forecaster, position, limit_check.take(chosen), ~is_special[chosen], context)
-    return tables | {"outlook": rows.columns}
+    if not fitted or not is_forecast.any():
+        return Outlook(past, {"outlook": rows.columns})
+    chosen = np.flatnonzero(is_forecast)
+    position = locate_departures(
+        fitted,
+        _under(on_sale.take(chosen), limit_check.ceiling[chosen]),
+        context,
+        size=estimate_size(fitted, flown, on_sale, context.as_of) if flown else 1.0,
+        neighbours=neighbours,
+    )
+    is_ordinary = ~is_special[chosen]
+    upcoming, simulated = _forecast(rows, forecaster, position, limit_check.take(chosen), is_ordinary, context, earlier)
+    return Outlook(past, {"upcoming": upcoming, "outlook": rows.columns}, simulated)
 
 
 def _snapshot_columns(on_sale: Series, days_before: Ints) -> Columns:
@@ -148,14 +157,17 @@ def _forecast(
     limit_check: LimitCheck,
     is_ordinary: Flags,
     context: AuditContext,
-) -> dict[str, Columns]:
-    """Fill in the departures that have a `position`, and give their upcoming table."""
+    earlier: Simulated | None,
+) -> tuple[Columns, Simulated]:
+    """Fill in the departures that have a `position`. Returns their upcoming table, and what was simulated of them."""
     fitted = forecaster.fitted
     assert fitted
     past, on_sale, trialled = fitted.original, position.original, context.get_trials(position.original)
     simulation = Simulation(fitted, position, forecaster.distance)
     advised = forecaster.advise(simulation, context)
-    forecast = simulate_forecast(fitted, simulation, advised.rule if advised else None)
+    is_cleared = np.array([why is None for why in limit_check.withheld])
+    simulated = simulate_changed(simulation, advised, earlier, gets_limits=bool(is_cleared.any()))
+    forecast = simulated.forecast
     is_current = np.array([why != Withheld("stale") for why in limit_check.withheld])
     of_pace = _pace_alerts(position, is_ordinary & is_current)
     options = Options(
@@ -184,7 +196,7 @@ def _forecast(
     ):  # the forecast has a record of its own, and the model's demand has none
         rows.fill(on_sale.days, demand_to_come=np.nan)
     upcoming = cells(
-        on_sale.is_present & np.array([why is None for why in limit_check.withheld])[:, None],
+        on_sale.is_present & is_cleared[:, None],
         departure_date=on_sale.days[:, None],
         days_before=position.days_before[:, None],
         snapshot_date=(on_sale.days - position.days_before)[:, None],
@@ -200,7 +212,7 @@ def _forecast(
             for name in ("limits_from", "instruction")
         },
     )
-    return {"upcoming": upcoming}
+    return upcoming, simulated
 
 
 def _under(on_sale: Series, ceiling: Ints) -> Series:

@@ -4,7 +4,7 @@ It holds checksummed frames, each a table in Arrow's format. Nothing in it is ev
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,11 @@ import pyarrow as pa
 from monitor.advice.changes import Change
 from monitor.models.arrivals.curve import BookingCurve
 from monitor.models.arrivals.parameters import Parameters
+from monitor.models.arrivals.shoppers import Shoppers
 from monitor.outlook.blend import Blend
+from monitor.outlook.forecast import Forecast, Gains
 from monitor.outlook.forecaster import Forecaster
+from monitor.outlook.reuse import Simulated
 from monitor.support.frames import FrameError, FrameWriter, read_frames
 
 _PACKED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
@@ -23,26 +26,33 @@ _PACKED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
 
 @dataclass(frozen=True, kw_only=True)
 class CachedRoute:
-    """`fingerprint` stands for all that it was made from. The `tables` are unranked, and lack the outlook's.
+    """`fingerprint` stands for all that it was made from. The mappings are by series id.
 
-    The `forecasters`, by series id, are stored without their fits, and `parameters` has what is needed of those.
+    The `tables` are unranked, and lack the outlook's. The `forecasters` are stored without their fits: `parameters`
+    has what is needed of every fit, and the series in `forecast_ids` had one for their forecaster.
+    A route with an unsettled verdict keeps only its parameters, as the start of the next night's fit.
     """
 
     judged_on: int
     fingerprint: str
-    forecasters: Mapping[int, Forecaster]
     parameters: Mapping[int, Parameters]
-    tables: Sequence[tuple[str, pa.Table]]
+    forecasters: Mapping[int, Forecaster] = field(default_factory=dict)
+    forecast_ids: Sequence[int] = ()
+    simulated: Mapping[int, Simulated] = field(default_factory=dict)
+    tables: Sequence[tuple[str, pa.Table]] = ()
 
 
 def write_cached(path: Path, cached: CachedRoute) -> None:
-    """If it cannot be written, the route is fitted again on the next night."""
-    models = [
-        {"series_id": key, "forecaster": replace(forecaster, fitted=None), "parameters": cached.parameters.get(key)}
-        for key, forecaster in cached.forecasters.items()
-    ]
-    names = [name for name, _ in cached.tables]
-    header = {"judged_on": cached.judged_on, "fingerprint": cached.fingerprint, "models": models, "tables": names}
+    """If it cannot be written, the next night finds what was there before, or fits the route from nothing."""
+    header = {
+        "judged_on": cached.judged_on,
+        "fingerprint": cached.fingerprint,
+        "parameters": _to_rows(cached.parameters),
+        "forecasters": _to_rows({key: replace(own, fitted=None) for key, own in cached.forecasters.items()}),
+        "forecast_ids": cached.forecast_ids,
+        "simulated": _to_rows(cached.simulated),
+        "tables": [name for name, _ in cached.tables],
+    }
     with FrameWriter(path) as writer:
         for table in (pa.Table.from_pylist([_to_plain(header)]), *(table for _, table in cached.tables)):
             sink = pa.BufferOutputStream()
@@ -56,16 +66,21 @@ def read_cached(path: Path) -> CachedRoute | None:
     try:
         first, *tables = (pa.ipc.open_stream(frame).read_all() for frame in read_frames(path))
         [header] = first.to_pylist()
-        models = {model["series_id"]: model for model in header["models"]}
         return CachedRoute(
             judged_on=header["judged_on"],
             fingerprint=header["fingerprint"],
-            forecasters={key: _read_forecaster(model["forecaster"]) for key, model in models.items()},
-            parameters={key: _read_parameters(row) for key, model in models.items() if (row := model["parameters"])},
+            parameters={row["series_id"]: _read_parameters(row["record"]) for row in header["parameters"]},
+            forecasters={row["series_id"]: _read_forecaster(row["record"]) for row in header["forecasters"]},
+            forecast_ids=header["forecast_ids"],
+            simulated={row["series_id"]: _read_simulated(row["record"]) for row in header["simulated"]},
             tables=list(zip(header["tables"], tables, strict=True)),
         )
     except (FrameError, ValueError, KeyError, TypeError, OSError, pa.ArrowException):
         return None
+
+
+def _to_rows(by_id: Mapping[int, Any]) -> list[dict[str, Any]]:
+    return [{"series_id": key, "record": record} for key, record in by_id.items()]
 
 
 def _to_plain(value: Any) -> Any:
@@ -84,7 +99,16 @@ def _with_arrays(row: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _read_parameters(row: Mapping[str, Any]) -> Parameters:
-    return Parameters(**_with_arrays({**row, "curve": BookingCurve(**_with_arrays(row["curve"]))}))
+    curve, shoppers = BookingCurve(**_with_arrays(row["curve"])), row["shoppers"]
+    return Parameters(
+        **_with_arrays({**row, "curve": curve, "shoppers": shoppers and Shoppers(**_with_arrays(shoppers))})
+    )
+
+
+def _read_simulated(row: Mapping[str, Any]) -> Simulated:
+    forecast = row["forecast"]
+    gains = {name: Gains(**_with_arrays(forecast[name])) for name in ("programme_gains", "advice_gains")}
+    return Simulated(**_with_arrays({**row, "forecast": Forecast(**_with_arrays(forecast | gains))}))
 
 
 def _read_forecaster(row: Mapping[str, Any]) -> Forecaster:

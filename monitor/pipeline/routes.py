@@ -64,10 +64,11 @@ class Route:
 
 @dataclass(frozen=True, kw_only=True)
 class RouteResult:
-    """`findings` include those of new flights that have not flown. The forecasters are by series id."""
+    """`findings` include those of new flights that have not flown. The fits and forecasters are by series id."""
 
     series: Sequence[Series]
     findings: Sequence[Finding]
+    fits: Mapping[int, ArrivalFit]
     forecasters: Mapping[int, Forecaster]
     outlooks: Sequence[Outlook]
 
@@ -113,7 +114,7 @@ def group_routes(
 
 def _fit(members: Sequence[Series], failures: Failures, context: AuditContext) -> Route:
     def fit_together(batch: Sequence[Series]) -> Route:
-        fits, recapture = fit_route(batch, context.as_of, context.settings, context.trialled)
+        fits, recapture = fit_route(batch, context.as_of, context.settings, context.trialled, context.starts)
         by_id = {fit.series.series_id: fit for fit in fits}
         return Route(series=batch, fits=by_id, recapture=recapture, neighbours=relate_neighbours(fits, context))
 
@@ -196,7 +197,9 @@ def _conclude(
     findings += [
         mark_unflown(new) for series in route.series for new in series.new_flights if new.series_id not in flown
     ]
-    return RouteResult(series=route.series, findings=findings, forecasters=forecasters, outlooks=outlooks)
+    return RouteResult(
+        series=route.series, findings=findings, fits=route.fits, forecasters=forecasters, outlooks=outlooks
+    )
 
 
 def _tabulate(

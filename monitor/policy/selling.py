@@ -1,7 +1,6 @@
 """Sells requests, one at a time, under limits that are reset at each checkpoint, by standard or threshold nesting."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from monitor.core.intervals import Timeline
 from monitor.models.arrivals.curve import Expected
 from monitor.models.arrivals.requests import STAYS, Requests
 from monitor.policy.replay import hindsight_revenue
-from monitor.support.arrays import Flags, Floats, Ints, row_sums
+from monitor.support.arrays import Flags, Floats, Ints
 from monitor.support.compiler import compiled
 
 HALF = 0.5 + 1e-9  # to round to whole seats, so that 5 x 0.7 goes up however its last bit falls
@@ -35,6 +34,11 @@ class Rule:
         """These [interval, class] protections, whatever happens."""
         return cls(protected=np.asarray(protected, float)[:, None], row=np.arange(len(protected)), is_fixed=is_fixed)
 
+    def take(self, timeline: Timeline, departures: Ints) -> "Rule":
+        """The rule for these of the timeline's departures, which are in order."""
+        place = None if self.place is None else self.place[departures]
+        return replace(self, row=self.row[np.isin(timeline.departure, departures)], place=place)
+
     def at(self, multiplier: Floats, departure: Ints) -> Floats:
         """[interval, class]: what a rule that learns would keep, at these multipliers."""
         assert self.place is not None
@@ -50,7 +54,8 @@ class Rule:
 class Sales:
     """`revenue` is per departure, from bookings that stay, less the cost of denied boardings.
 
-    The rest is by interval, or by [interval, class]; `multiplier` and `protected` are as at its start.
+    The rest is by interval, or by [interval, class]; `multiplier` and `protected` are as at its start, and `net` is
+    the change in the bookings on hand.
     """
 
     revenue: Floats
@@ -59,11 +64,7 @@ class Sales:
     protected: Ints
     open_share: Floats
     multiplier: Floats
-
-    @cached_property
-    def net(self) -> Ints:
-        """[interval]: the change in the bookings on hand."""
-        return row_sums(self.sold - self.cancelled)
+    net: Ints
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +94,7 @@ class Departures:
             protected=np.zeros(shape, np.int32),
             open_share=np.zeros(shape),
             multiplier=np.ones(shape[0]),
+            net=np.zeros(shape[0], np.int64),
         )
         _sell(
             offsets=timeline.offsets,
@@ -115,23 +117,10 @@ class Departures:
             shoppers=np.ascontiguousarray(self.usual.shoppers),
             dispersion=np.ascontiguousarray(self.usual.dispersion),
             prior=np.full((len(self.fares), 2), self.multiplier_shape) if self.prior is None else self.prior,
-            revenue=sales.revenue,
-            sold=sales.sold,
-            cancelled=sales.cancelled,
-            protected=sales.protected,
-            open_share=sales.open_share,
-            multiplier=sales.multiplier,
+            **vars(sales),
         )
-        if self.may_oversell(requests):
-            sales.revenue[:] -= self.denied_cost * np.maximum(timeline.by_departure(sales.net) - self.final, 0)
+        sales.revenue[:] -= self.denied_cost * np.maximum(timeline.by_departure(sales.net) - self.final, 0)
         return sales
-
-    def may_oversell(self, requests: Requests) -> bool:
-        return self._is_overbooked or bool(requests.leaves.min(initial=STAYS) < STAYS)
-
-    @cached_property
-    def _is_overbooked(self) -> bool:
-        return bool((self.timeline.authorised > self.final[self.timeline.departure]).any())
 
     def hindsight_revenue(self, requests: Requests) -> Floats:
         """Had the dearest of the requests that stay been known in advance, each paying the most that they would."""
@@ -169,6 +158,7 @@ def _sell(
     protected: Ints,
     open_share: Floats,
     multiplier: Floats,
+    net: Ints,
 ) -> None:
     classes, request = fares.shape[1], 0
     held, room = np.zeros(classes, np.int64), np.zeros(classes, np.int64)
@@ -198,22 +188,27 @@ def _sell(
                 if not is_threshold:
                     counted -= held[k]
                     freed -= cancelled[i, k] if is_resold else 0
-            while request < len(interval) and interval[request] == i:
-                bought = cheapest if is_shopper[request] else fare_class[request]
-                if fare_class[request] <= cheapest and is_on_sale[i, bought]:
-                    sold[i, bought] += 1
-                    if leaves[request] == STAYS:
-                        revenue[departure] += fares[departure, bought]
+            end, row = request, np.uint64(i)  # unsigned indices are not checked for counting from the end
+            while end < len(interval) and interval[np.uint64(end)] == i:
+                end += 1
+            may_close = cheapest >= 0 and end - request >= room[cheapest]  # if not, the room need not be counted
+            for n in range(np.uint64(request), np.uint64(end)):
+                bought = np.uint64(cheapest if is_shopper[n] else fare_class[n])
+                if fare_class[n] <= cheapest and is_on_sale[row, bought]:
+                    sold[row, bought] += 1
+                    if leaves[n] == STAYS:
+                        revenue[np.uint64(departure)] += fares[np.uint64(departure), bought]
                     else:
-                        cancelled[leaves[request], bought] += 1
-                    had = 1 if is_threshold else room[bought]
-                    for k in range(classes):  # availability never rises down the nest
-                        room[k] -= room[k] >= had
-                    while cheapest >= 0 and (room[cheapest] == 0 or not is_on_sale[i, cheapest]):
-                        open_share[i, cheapest] *= time[request]
-                        cheapest -= 1
-                request += 1
-            cheaper = 0.0
+                        cancelled[np.uint64(leaves[n]), bought] += 1
+                    if may_close:
+                        had = 1 if is_threshold else room[bought]
+                        for k in range(np.uint64(cheapest + 1)):  # availability never rises down the nest
+                            room[k] -= room[k] >= had
+                        while cheapest >= 0 and (room[cheapest] == 0 or not is_on_sale[i, cheapest]):
+                            open_share[i, cheapest] *= time[n]
+                            cheapest -= 1
+            request = end
+            cheaper, before = 0.0, on_hand
             for k in range(classes - 1, -1, -1):
                 held[k] += sold[i, k] - cancelled[i, k]
                 on_hand += sold[i, k] - cancelled[i, k]
@@ -224,3 +219,4 @@ def _sell(
                         rates[i, k] * open_share[i, k] + shoppers[i, k] * (open_share[i, k] - cheaper)
                     )
                     cheaper = open_share[i, k]
+            net[i] = on_hand - before

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from monitor.support.arrays import Ints
 from monitor.support.database import Database
 from monitor.verdict.finding import Recommendation
 
+if TYPE_CHECKING:  # a process that only hands out batches never loads the models
+    from monitor.models.arrivals.model import ArrivalModel
+
 
 @dataclass(frozen=True, kw_only=True)
 class AuditContext:
@@ -19,6 +23,7 @@ class AuditContext:
 
     `open_since` has, for a series whose finding is still open, the day from which it was judged. `today` is the day
     against which a snapshot's age is measured. Booking records give `has_daily_counts`, whatever the checkpoints.
+    With `refit_days`, `starts` has by series id the model of an earlier night, from which tonight's fit starts.
     """
 
     as_of: int
@@ -29,6 +34,7 @@ class AuditContext:
     open_since: Mapping[int, int]
     database: Database
     trialled: Mapping[int, Trialled] = field(default_factory=dict)
+    starts: Mapping[int, "ArrivalModel"] = field(default_factory=dict)
 
     def get_trials(self, series: Series) -> Trialled:
         return self.trialled.get(series.series_id, Trialled())

@@ -9,7 +9,8 @@ from scipy import stats
 from monitor.core.intervals import compute_availability, cut_intervals
 from monitor.models.arrivals.closing import open_time
 from monitor.models.arrivals.curve import Expected
-from monitor.models.arrivals.fit import Data, fit, fit_arrivals
+from monitor.models.arrivals.fit import Data, draw_cancellations, e_step, fit, fit_arrivals, m_step, update_calendar
+from monitor.models.arrivals.squarem import choose_step, extrapolate
 from monitor.models.calendar import build_calendar
 from tests.support import systems
 
@@ -85,12 +86,54 @@ def test_busy_days_do_not_pass_for_willingness_to_pay(share):
     assert model.shoppers.frat5[[4, 8]] == pytest.approx([1.61, 2.09], rel=0.1) and not model.is_willingness_assumed
 
 
+def net_data(**world):
+    [flight] = systems(["none"], **world)
+    return data_of(flight, replace(flight.history, cancelled=None))
+
+
+def by_class(params):
+    """Each class's own customers, and the shoppers who would pay its fare."""
+    return np.append(params.curve.rates.sum(axis=0), params.curve.shoppers.sum(axis=0))
+
+
+def gap(params, other):
+    return np.abs(by_class(params) - by_class(other)).sum() / by_class(other).sum()
+
+
+def test_squarem_finds_the_limit_of_a_geometric_approach_and_goes_no_more_than_a_log_beyond_the_last_round():
+    limit, error = np.array([1.0, -2.0]), np.array([0.4, -0.1])
+    estimates = [limit + error * 0.7**number for number in range(3)]
+    np.testing.assert_allclose(extrapolate(estimates, choose_step(estimates)), limit)
+    steady = [np.array([2.0 * number]) for number in range(3)]
+    assert extrapolate(steady, choose_step(steady)) == [5.0]
+
+
+@pytest.mark.parametrize("world", [{"buy_up": 0.5}, {"cancellations": 0.2}, {"buy_up": 0.6, "cancellations": 0.2}])
+def test_the_fit_stops_where_twenty_more_plain_rounds_would(world):
+    data = net_data(season=0.15, **world)
+    params = stopped = fit(data).params
+    for _ in range(20):
+        expectation = e_step(data, params)
+        params = update_calendar(data, m_step(data, params, expectation), expectation)
+        params = draw_cancellations(data, params, expectation.opened) if data.hides_cancellations else params
+    assert gap(stopped, params) < 0.02
+
+
+def test_extrapolating_saves_a_fifth_of_the_rounds(monkeypatch):
+    data = net_data(buy_up=0.5, season=0.15)
+    accelerated = fit(data)
+    monkeypatch.setattr("monitor.models.arrivals.squarem._LONGEST_STEP", 1.0)
+    assert accelerated.n_iter <= 0.8 * fit(data).n_iter
+
+
 def test_a_fit_that_starts_from_its_own_answer_stays_there_and_stops_sooner():
-    [flight] = systems(["none"], buy_up=0.5)
-    data = data_of(flight, flight.history)
-    cold = fit(data)
-    warm = fit(data, init=cold.params)
-    assert cold.converged and warm.converged and warm.n_iter < cold.n_iter / 2
-    np.testing.assert_allclose(
-        warm.params.curve.requests.sum(axis=0), cold.params.curve.requests.sum(axis=0), rtol=0.03
-    )
+    data = net_data(buy_up=0.5, cancellations=0.2, season=0.15)
+    cold, warm = fit(data), fit(data, start=fit_arrivals(data))
+    assert cold.converged and warm.converged and warm.n_iter <= cold.n_iter / 2
+    assert gap(warm.params, cold.params) < 0.02
+
+
+def test_shoppers_that_the_sales_no_longer_show_are_not_handed_on():
+    data, start = net_data(), fit_arrivals(net_data(buy_up=0.5))
+    assert start.shoppers
+    np.testing.assert_array_equal(by_class(fit(data, start).params), by_class(fit(data).params))

@@ -1,5 +1,7 @@
 """The requests that are drawn for departures on sale, against the distributions that they should have."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -21,12 +23,16 @@ CURVE = BookingCurve(
 )
 
 
+def draw(curve):
+    timeline = Timeline.regular(curve.is_on_sale, np.full((DEPARTURES, 3), 100))
+    usual = curve.expected(timeline, np.ones((DEPARTURES, 3)))
+    to_come = RequestsToCome(curve, timeline, usual, np.tile(HELD, (DEPARTURES, 1)))
+    return to_come.draw(np.full(DEPARTURES, MULTIPLIER), np.random.default_rng(0))
+
+
 @pytest.fixture(scope="module")
 def drawn():
-    timeline = Timeline.regular(CURVE.is_on_sale, np.full((DEPARTURES, 3), 100))
-    usual = CURVE.expected(timeline, np.ones((DEPARTURES, 3)))
-    to_come = RequestsToCome(CURVE, timeline, usual, np.tile(HELD, (DEPARTURES, 1)))
-    return to_come.draw(np.full(DEPARTURES, MULTIPLIER), np.random.default_rng(0))
+    return draw(CURVE)
 
 
 def counts(drawn, step, is_wanted):
@@ -52,6 +58,15 @@ def test_shoppers_come_together_and_would_pay_as_the_curve_says(drawn):
     assert_follows(counts(drawn, 1, drawn.is_shopper), lumpy(3, 0.5))
     dearest = np.bincount(drawn.fare_class[drawn.is_shopper])
     np.testing.assert_allclose(np.cumsum(dearest) / dearest.sum(), [0.5 / 3, 2 / 3, 1], atol=0.006)
+
+
+def test_shoppers_for_whom_nothing_is_on_sale_are_left_out_and_the_rest_are_as_they_were(drawn):
+    is_on_sale = np.array([[True] * 3, [True, True, False], [True] * 3])
+    timeline = Timeline.regular(is_on_sale, np.full((DEPARTURES, 3), 100))
+    thinned = stats.nbinom(MULTIPLIER * 3 / 0.5, 1 / (1 + 0.5 * 2 / 3))
+    for requests in (draw(replace(CURVE, is_on_sale=is_on_sale)), drawn.bookable(timeline)):
+        assert_follows(counts(requests, 1, requests.is_shopper), thinned)
+        assert not counts(requests, 1, requests.fare_class == 2).any()
 
 
 def test_every_class_arrives_evenly_and_the_requests_are_in_order(drawn):

@@ -9,6 +9,7 @@ import pytest
 
 import monitor
 from monitor.core.labels import route_id
+from monitor.models.arrivals import fit as arrivals
 from monitor.support.days import to_day
 from tests.routes.support import AS_OF, TOO_HIGH, rows_of
 from tests.support import assert_same_tables, network, paper_demand
@@ -138,3 +139,19 @@ def test_a_kept_model_gives_tonights_outlook_as_a_new_fit_would(tmp_path):
     )
     assert (kept.outlook.forecast_bookings - fresh.outlook.forecast_bookings).abs().mean() < 1
     assert (kept.upcoming.booking_limit - fresh.upcoming.booking_limit).abs().mean() < 1.5
+
+
+def test_a_route_that_is_refitted_every_night_starts_from_its_last_fit_unless_its_past_is_restated(
+    tmp_path, monkeypatch
+):
+    rows, rounds, fit = rows_of(shopper_share=0.5, as_of=AS_OF + timedelta(2)), [], arrivals.fit
+    monkeypatch.setattr("monitor.pipeline.incremental.is_unsettled", lambda *_: True)
+    monkeypatch.setattr(arrivals, "fit", lambda *given: rounds.append((found := fit(*given)).n_iter) or found)
+    first, second, third = (AS_OF.date() + timedelta(days) for days in range(3))
+    audit(tmp_path, first, rows)
+    warm, cold = audit(tmp_path, second, rows), monitor.audit(rows, as_of=second)
+    assert refitted(warm) and rounds[1] < 0.7 * rounds[2]
+    assert warm.series.verdict.equals(cold.series.verdict)
+    assert warm.series.frat5[0] == pytest.approx(cold.series.frat5[0], rel=0.03)
+    rows.loc[rows.departure_date == AS_OF - timedelta(40), "fare"] += 1
+    assert_same_tables(audit(tmp_path, third, rows), monitor.audit(rows, as_of=third), ("booking_curve",))

@@ -11,7 +11,8 @@ to have reached its limit. With c cancellations, a class that changed by d sold 
     product over classes of  Poisson(c) NegativeBinomial(d + c),  times a factor for each nest that reached its limit.
 
 That factor is Pr[requests >= N] / Pr[requests = N] for the N seats of its group, times the chance that the group below
-it filled first. Without it the classes are independent, and are drawn directly. Near a limit, Metropolis steps follow.
+it filled first. Without it the classes are independent, and are drawn directly. Metropolis steps follow for
+those that are under a limit which is near.
 """
 
 from dataclasses import dataclass
@@ -35,7 +36,7 @@ MOST_HIDDEN = 200  # cancellations in one interval
 _STEPS_PER_CLASS = 16  # of Metropolis: several times what it takes to cross the range of the cancellations
 _MOST_TERMS, _LAST_TERM = 1000, 1e-3  # of a tail probability, which stops at a term this small a share of it
 _UNIFORMS = 1 << 16  # random numbers, which are used round and round
-_ROW_STRIDE = 997  # a prime, so that intervals start at different places among the random numbers
+_DATE_STRIDE, _CHECKPOINT_STRIDE = 12_007, 997  # primes, so that intervals start at different places among them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,14 +79,12 @@ def shown_cancellations(intervals: Intervals) -> Ints:
     return declines if intervals.cancelled is None else np.clip(intervals.cancelled, declines, intervals.held)
 
 
-def is_resold(intervals: Intervals, mean_cancelled: Floats) -> bool:
-    """Whether cancelled seats are sold again before the next checkpoint.
+def ends_at_limits(intervals: Intervals, mean_cancelled: Floats) -> bool:
+    """One sign that cancelled seats are sold again before the next checkpoint.
 
-    If not, a full nest that expects a cancellation or more ends one short of its limit at least as often as at it.
-    Parties blur that, since one that does not fit leaves seats over. So a full nest that sells again counts too.
+    If they are not, a full nest that expects a cancellation or more ends one short of its limit at least as often as
+    at it.
     """
-    if _sells_again(intervals):
-        return True
     slack = intervals.limits - intervals.counted(intervals.held + intervals.change)
     is_telling = (
         intervals.is_observed[:, None] & intervals.is_on_sale & (intervals.limits > 0) & (nested(mean_cancelled) >= 1)
@@ -94,8 +93,9 @@ def is_resold(intervals: Intervals, mean_cancelled: Floats) -> bool:
     return at_limit - one_short > _SHAPE_Z * np.sqrt(at_limit + one_short + 1)
 
 
-def _sells_again(intervals: Intervals) -> bool:
-    """Whether a shut class sells more often when its nest is seen to lose bookings than when it is not."""
+def sells_again(intervals: Intervals) -> bool:
+    """The other sign, which parties do not blur by leaving seats over: a shut class sells more often when its nest is
+    seen to lose bookings than when it is not."""
     cancelled = shown_cancellations(intervals)
     is_shut = intervals.is_observed[:, None] & intervals.is_on_sale & (intervals.availability == 0)
     is_freed, has_sold = intervals.room(cancelled) > 0, intervals.change + cancelled > 0
@@ -155,10 +155,17 @@ def _visible(mean_cancelled: Floats, mean_sold: Floats, cells: Ints, shares: Flo
             shares[cell] += cancels[c] * decline / (c + 1)
 
 
+def choose_streams(intervals: Intervals, days: Ints, days_before: Ints) -> Ints:
+    """[interval]: where its random numbers start. That goes by its departure's date and the checkpoint that ends it, so
+    the same sales get the same draw on every night, whichever other departures there are."""
+    date, checkpoint = days[intervals.departure].astype(np.int64), days_before[intervals.last_step].astype(np.int64)
+    return (date * _DATE_STRIDE + checkpoint * _CHECKPOINT_STRIDE) % _UNIFORMS
+
+
 def hidden_cancellations(
-    intervals: Intervals, expected: Expected, open_share: Floats, mean_cancelled: Floats, is_resold: bool
+    intervals: Intervals, expected: Expected, open_share: Floats, mean_cancelled: Floats, is_resold: bool, streams: Ints
 ) -> Ints:
-    """[interval, class], with the same random numbers at every call. `open_share` places the shoppers."""
+    """[interval, class]. `open_share` places the shoppers, and `streams` are those of `choose_streams`."""
     cancelled = np.maximum(-intervals.change, 0).astype(np.int64)
     if is_resold:  # a limit then caps the net change, and a nest that ends above its limit has sold nothing
         could_sell = intervals.room(np.maximum(-intervals.change, 0)) + (
@@ -186,6 +193,7 @@ def hidden_cancellations(
         dispersion=expected.dispersion,
         mean_cancelled=mean_cancelled * is_open,
         uniforms=_uniforms(),
+        streams=streams,
         is_resold=is_resold,
         cancelled=cancelled,
     )
@@ -248,6 +256,7 @@ def _draw(
     dispersion: Floats,
     mean_cancelled: Floats,
     uniforms: Floats,
+    streams: Ints,
     is_resold: bool,
     cancelled: Ints,
 ) -> None:
@@ -262,14 +271,15 @@ def _draw(
             availability[row],
         )
         counted, is_selling = change[row] if is_resold else sold, is_open[row]
-        at, count, total, nest_lost, is_near = row * _ROW_STRIDE, 0, 0, 0.0, False
+        at, count, near, total, nest_lost = streams[row], 0, 0, 0, 0.0
         for k in range(classes - 1, -1, -1):
             sold[k] = change[row, k] + c[k]
             total, nest_lost = total + counted[k], nest_lost + lost[k]
-            is_near |= is_open[row, k] and room[k] - total < most_cancelled(nest_lost)
             if lost[k] > 0:
                 candidates[count] = k
                 count += 1
+            if is_open[row, k] and room[k] - total < most_cancelled(nest_lost):
+                near = count  # the candidates run from the lowest class up, so these are the nest's
         for place in range(count):
             k, weight, so_far, extra = candidates[place], 1.0, 0.0, 0
             for n in range(most_cancelled(lost[k])):
@@ -285,12 +295,12 @@ def _draw(
                 sold[k] -= 1
                 c[k] -= 1
                 extra -= 1
-        factor = _limit_factor(sold, counted, room, is_selling, mean, spread) if is_near else 0.0
-        for _ in range(_STEPS_PER_CLASS * count if is_near else 0):
+        factor = _limit_factor(sold, counted, room, is_selling, mean, spread) if near else 0.0
+        for _ in range(_STEPS_PER_CLASS * near):
             # Add one, take one away, or both at once in two classes, which is how to move along a limit.
             kind = int(3 * uniforms[(at + 1) % _UNIFORMS])
-            up = candidates[int(count * uniforms[(at + 2) % _UNIFORMS])] if kind != 1 else -1
-            down = candidates[int(count * uniforms[(at + 3) % _UNIFORMS])] if kind != 0 else -1
+            up = candidates[int(near * uniforms[(at + 2) % _UNIFORMS])] if kind != 1 else -1
+            down = candidates[int(near * uniforms[(at + 3) % _UNIFORMS])] if kind != 0 else -1
             at += 4
             if up == down or (down >= 0 and min(c[down], sold[down]) == 0):
                 continue

@@ -106,30 +106,34 @@ def _log_likelihood(group: Floats, b: float, log_b: float, gap: float) -> float:
 
 
 @compiled
-def _transitions(group: Floats, is_first: bool, out: Floats) -> None:
+def _transitions(group: Floats, out: Floats) -> None:
     """out[i, j] is proportional to the likelihood that the group closed at node j, the one below it at node i."""
     cheapest_seats, rate, shoppers, top = group[_CHEAPEST_SEATS], group[_CHEAPEST_RATE], group[_SHOPPERS], -np.inf
-    for i in range(1 if is_first else _COUNT):
+    for i in range(_COUNT):
         for j in range(i, _COUNT):
-            out[i, j] = _log_likelihood(group, _NODES[j], _LOG_NODES[j], _NODES[j] if is_first else _GAPS[i, j])
+            out[i, j] = _log_likelihood(group, _NODES[j], _LOG_NODES[j], _GAPS[i, j])
             top = max(top, out[i, j])
-    for i in range(1 if is_first else _COUNT):
+    for i in range(_COUNT):
         for j in range(i, _COUNT):
-            b, gap = _NODES[j], _NODES[j] if is_first else _GAPS[i, j]
+            b, gap = _NODES[j], _GAPS[i, j]
             last_sale = (group[_SEATS] - cheapest_seats) / b + 1e-12
             last_sale += cheapest_seats * (rate + shoppers) / (rate * b + shoppers * gap + 1e-12)
             out[i, j] = np.exp(max(out[i, j] - top, _LEAST_LOG)) * last_sale * _WIDTHS[j]
-        if not is_first:  # within one node, it closed either just after the group below or together with it
-            together = _log_likelihood(group, _NODES[i], _LOG_NODES[i], 0.0) - top
-            out[i, i] = out[i, i] / 2 + np.exp(min(max(together, _LEAST_LOG), -_LEAST_LOG))
+        # Within one node, it closed either just after the group below or together with it.
+        together = _log_likelihood(group, _NODES[i], _LOG_NODES[i], 0.0) - top
+        out[i, i] = out[i, i] / 2 + np.exp(min(max(together, _LEAST_LOG), -_LEAST_LOG))
 
 
 @compiled
 def _plain_transitions(group: Floats, is_first: bool, out: Floats) -> None:
-    """The same without shoppers. L is then b^N g(R b) whatever a is, and the last sale's rate is N / b."""
+    """The same without shoppers, or for the first group, whose shoppers come from a = 0.
+
+    L is then proportional to b^N g((R + s) b), and the last sale's rate is N / b.
+    """
     seats, size, top = group[_SEATS], group[_SIZE], -np.inf
+    rate = (group[_RATE] + group[_SHOPPERS]) / size
     for j in range(_COUNT):
-        out[0, j] = seats * _LOG_NODES[j] - (size + seats) * np.log1p(group[_RATE] * _NODES[j] / size)
+        out[0, j] = seats * _LOG_NODES[j] - (size + seats) * np.log(1 + rate * _NODES[j])
         top = max(top, out[0, j])
     for j in range(_COUNT):
         together = np.exp(max(out[0, j] - top, _LEAST_LOG))
@@ -193,8 +197,8 @@ def _close(
         for j in range(_COUNT):
             ahead[closed - 1, j] = np.exp(max(belief[j] - top, _LEAST_LOG)) if is_telling else 1.0
         for g in range(closed - 1, -1, -1):
-            if groups[g, _SHOPPERS] > 0:
-                _transitions(groups[g], g == 0, moves[g])
+            if g and groups[g, _SHOPPERS] > 0:
+                _transitions(groups[g], moves[g])
             else:
                 _plain_transitions(groups[g], g == 0, moves[g])
             total = 1e-300

@@ -6,10 +6,11 @@ Requests in an interval are negative binomial, with the mean
 
 Sales are the requests that came while the class was open, so the open time is their exposure. Snapshots do not show it,
 and it is the missing data of the EM algorithm (Dempster, Laird and Rubin, 1977). `e_step` takes its expectation, and
-`m_step` updates the rates and the dispersion. In the early rounds `fit` also tests for shoppers, chooses the calendar's
-effects, and draws the cancellations that net snapshots hide.
+`m_step` updates the rates and the dispersion. `fit` also tests for shoppers, chooses the calendar's effects, and draws
+the cancellations that net snapshots hide.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,8 +21,10 @@ from monitor.core.intervals import Intervals
 from monitor.models.arrivals.cancellations import (
     GrossSales,
     cancellation_hazards,
+    choose_streams,
+    ends_at_limits,
     hidden_cancellations,
-    is_resold,
+    sells_again,
     shown_cancellations,
     stops_short,
     visible_shares,
@@ -47,6 +50,7 @@ from monitor.models.arrivals.shoppers import (
     sign_of_shoppers,
     stated_frat5,
 )
+from monitor.models.arrivals.squarem import choose_step, extrapolate
 from monitor.models.arrivals.sums import DepartureSums, SpanSums, departure_sums, span_sums, weigh_sales
 from monitor.models.calendar import Calendar
 from monitor.models.effects import Effects, next_effects
@@ -55,12 +59,13 @@ from monitor.support.arrays import Floats, Ints, row_sums
 
 # Choosing effects and drawing cancellations are discrete, so they have to stop before the rest can settle. With
 # shoppers the calendar needs longer: closing the cheap classes on busy days evens the sales out, and hides it at first.
-_CALENDAR_ROUNDS, _CALENDAR_ROUNDS_WITH_SHOPPERS, _CANCELLATION_ROUNDS = 4, 30, 10
+_CALENDAR_ROUNDS, _CALENDAR_ROUNDS_WITH_SHOPPERS, _MOST_DRAWS = 4, 30, 7
 _EARLY_SHARE = 0.5  # a booking is on average made halfway through its interval
 _SHOPPERS_ROUND = 1  # by which the multipliers are good enough for busy days not to pass for buy-up
 _MOST_ROUNDS = 60  # twice those of the calendar with shoppers; a plain series needs about four
 _RESUMED_ROUNDS = 2  # from a fit on more departures; what the sales show clearly has moved after one
-_SETTLED = 0.005  # mean relative move of the rates in a round: far below their standard errors
+_TOLERANCE = 0.005  # mean relative move of the rates in a round: far below their standard errors
+_REDRAW_DISTANCE = 0.005  # the same of the classes' totals, since the hidden cancellations were last drawn
 # Times the cabin, for one class or for the shoppers. Sales that contradict their limits can put the
 # likeliest demand at infinity.
 _MOST_CABINS = 6
@@ -119,6 +124,14 @@ class Data:
         return shown_cancellations(self.intervals)
 
     @cached_property
+    def hides_cancellations(self) -> bool:
+        return self.intervals.cancelled is None and bool(self.shown_cancellations.any())
+
+    @cached_property
+    def sells_again(self) -> bool:
+        return sells_again(self.intervals)
+
+    @cached_property
     def most_requests(self) -> float:
         sold = self.intervals.by_departure(row_sums(self.intervals.change + self.shown_cancellations))
         return float(_MOST_CABINS * max(self.intervals.authorised.max(), sold.max(), 1))
@@ -164,21 +177,105 @@ class Fit:
     converged: bool
 
 
-def fit(data: Data, init: Params | None = None) -> Fit:
-    """Run rounds from `init`, or from nothing, until the curve has stopped moving."""
-    params = init or initialise(data)
-    for round_number in range(_MOST_ROUNDS):
-        before, expectation = params, e_step(data, params)
-        if round_number == _SHOPPERS_ROUND and not params.shoppers:
-            params = detect_shoppers(data, params, expectation)
-        params = m_step(data, params, expectation)
-        if round_number < (_CALENDAR_ROUNDS_WITH_SHOPPERS if before.shoppers else _CALENDAR_ROUNDS):
-            params = update_calendar(data, params, expectation)
-        if round_number < _CANCELLATION_ROUNDS and data.intervals.cancelled is None and data.shown_cancellations.any():
-            params = draw_cancellations(data, params, expectation.opened)
-        if round_number > _SHOPPERS_ROUND and _distance(before.curve, params.curve) < _SETTLED:
-            return Fit(params, n_iter=round_number + 1, converged=True)
+def fit(data: Data, start: ArrivalModel | None = None) -> Fit:
+    """Run rounds until one moves the curve by less than the tolerance.
+
+    `start` is an earlier model, laid on these departures. It is taken up only after the test for shoppers, and only if
+    that agrees with it, so that what one night found is not handed on untested for ever.
+    """
+    params, opened = _run_round(data, initialise(data), 0)
+    drawn_at = [params.curve]
+    if data.hides_cancellations:
+        params = draw_cancellations(data, params, opened)
+    params, opened = _run_round(data, params, _SHOPPERS_ROUND)
+    if start and start.sign_of_shoppers == params.sign_of_shoppers:
+        params = _resume(data, params, start)
+        if data.hides_cancellations:
+            drawn_at.append(params.curve)
+            params = draw_cancellations(data, params, _expect_open_times(data, params)[1])
+    return _converge(data, params, drawn_at)
+
+
+def _converge(data: Data, params: Params, drawn_at: list[BookingCurve]) -> Fit:
+    """After every second round the estimate is extrapolated, and the hidden cancellations are drawn again if it has
+    moved from the last of the curves that they were `drawn_at`. A draw costs more than a round.
+    """
+    estimates = [params]
+    for number in range(_SHOPPERS_ROUND + 1, _MOST_ROUNDS):
+        params, opened = _run_round(data, params, number)
+        is_settled = _distance(estimates[-1].curve, params.curve) < _TOLERANCE
+        estimates.append(params)
+        if not is_settled and len(estimates) < 3:
+            continue
+        if not is_settled and _updates_calendar(params, number + 1):  # or it would keep an extrapolated one
+            params = _extrapolate(data, estimates)
+        has_moved = _distance_by_class(drawn_at[-1], params.curve) > _REDRAW_DISTANCE
+        if data.hides_cancellations and has_moved and len(drawn_at) < _MOST_DRAWS:
+            drawn_at.append(params.curve)
+            params = draw_cancellations(data, params, opened)
+        elif is_settled:
+            return Fit(params, n_iter=number + 1, converged=True)
+        estimates = [params]
     return Fit(params, n_iter=_MOST_ROUNDS, converged=False)
+
+
+def _run_round(data: Data, params: Params, number: int) -> tuple[Params, OpenTime]:
+    expectation, updates_calendar = e_step(data, params), _updates_calendar(params, number)
+    if number == _SHOPPERS_ROUND:
+        params = detect_shoppers(data, params, expectation)
+    params = m_step(data, params, expectation)
+    return update_calendar(data, params, expectation) if updates_calendar else params, expectation.opened
+
+
+def _updates_calendar(params: Params, number: int) -> bool:
+    return number < (_CALENDAR_ROUNDS_WITH_SHOPPERS if params.shoppers else _CALENDAR_ROUNDS)
+
+
+def _extrapolate(data: Data, estimates: Sequence[Params]) -> Params:
+    """One step of SQUAREM. Its length is set by the rates, and every parameter takes the same."""
+    last = estimates[-1]
+    step = choose_step([np.append(params.curve.rates, params.curve.shoppers) for params in estimates])
+
+    def ahead(log_of: Callable[[Params], Floats]) -> Floats:
+        return extrapolate([log_of(params) for params in estimates], step)
+
+    rates, shoppers = np.exp(ahead(lambda params: np.log(params.rates))), last.shoppers
+    if shoppers:
+        logs = extrapolate([params.shoppers.logs for params in estimates if params.shoppers], step)
+        shoppers = shoppers.at(logs)
+    common, by_class = ahead(lambda params: params.effects.common), ahead(lambda params: params.effects.by_class)
+    curve = replace(
+        last.curve,
+        rates=data.periods.spread(rates),
+        shoppers=data.periods.spread(shoppers.rates(data.fares)) if shoppers else last.curve.shoppers,
+        dispersion=np.maximum(np.expm1(ahead(lambda params: np.log1p(params.curve.dispersion))), 0.0),
+    )
+    return replace(
+        last,
+        curve=curve,
+        rates=rates,
+        shoppers=shoppers,
+        effects=replace(last.effects, common=common, by_class=by_class),
+        scale=np.exp(common + by_class).T,
+        multiplier=np.exp(ahead(lambda params: np.log(params.multiplier))),
+    )
+
+
+def _resume(data: Data, params: Params, model: ArrivalModel) -> Params:
+    """`params` with the estimates of a model whose departures begin with those of `data`."""
+    intervals, curve, rows = data.intervals, model.curve, len(data.intervals.departure)
+    seats, mean_seats = (intervals.by_departure(weighted[:rows]) for weighted in (model.seats, model.mean_seats))
+    scale = model.scale[: len(seats)]
+    common = np.log(scale).mean(axis=1)
+    return replace(
+        params,
+        curve=replace(params.curve, rates=curve.rates, shoppers=curve.shoppers, dispersion=curve.dispersion),
+        rates=(data.periods.shares > 0).T @ curve.rates,
+        shoppers=model.shoppers,
+        effects=replace(params.effects, common=common, by_class=np.log(scale).T - common),
+        scale=scale,
+        multiplier=(curve.multiplier_shape + seats) / (curve.multiplier_shape + mean_seats),
+    )
 
 
 def initialise(data: Data) -> Params:
@@ -186,7 +283,9 @@ def initialise(data: Data) -> Params:
     intervals, overlap, shown = data.intervals, data.overlap, data.shown_cancellations
     departures, steps, classes = len(data.calendar.days), len(data.days_before), shown.shape[1]
     hazards = cancellation_hazards(shown, intervals.held * intervals.is_observed[:, None], overlap)
-    resells = bool(shown.any()) and is_resold(intervals, intervals.held * (overlap @ hazards))
+    resells = bool(shown.any()) and (
+        data.sells_again or ends_at_limits(intervals, intervals.held * (overlap @ hazards))
+    )
     sales = GrossSales.add_back(intervals, shown, resells)
     sold, exposure = (
         summed_by_period(overlap, sales.sold),
@@ -321,8 +420,9 @@ def draw_cancellations(data: Data, params: Params, opened: OpenTime) -> Params:
     if not early_share and has_hidden and stops_short(intervals, sales.sold, sales.availability):
         early_share = _EARLY_SHARE
     mean_cancelled = (held + early_share * sales.sold) * -np.expm1(intervals.total(np.log1p(-cancel_chance)))
-    resells = is_resold(intervals, mean_cancelled)
-    cancelled = hidden_cancellations(intervals, expected, opened.share, mean_cancelled, resells)
+    resells = data.sells_again or ends_at_limits(intervals, mean_cancelled)
+    streams = choose_streams(intervals, data.calendar.days, data.days_before)
+    cancelled = hidden_cancellations(intervals, expected, opened.share, mean_cancelled, resells, streams)
     return replace(
         params,
         curve=replace(curve, cancel_chance=cancel_chance, is_resold=resells, early_share=early_share),
@@ -330,9 +430,9 @@ def draw_cancellations(data: Data, params: Params, opened: OpenTime) -> Params:
     )
 
 
-def fit_arrivals(data: Data) -> ArrivalModel:
+def fit_arrivals(data: Data, start: ArrivalModel | None = None) -> ArrivalModel:
     """The fit, with its calendar carried on to the days ahead."""
-    result = fit(data)
+    result = fit(data, start)
     params, effects = result.params, result.params.effects
     usual, opened = _expect_open_times(data, params)
     seats, mean_seats = weigh_sales(params.sales.sold, usual, opened.share)
@@ -365,16 +465,11 @@ def shows_shoppers(data: Data) -> bool:
 
 def refit_curve(data: Data, model: ArrivalModel) -> BookingCurve:
     """The curve of `data` alone, from a `model` of those departures and later ones. The calendar is kept."""
-    intervals, curve, rows = data.intervals, model.curve, len(data.intervals.departure)
-    seats, mean_seats = (intervals.by_departure(weighted[:rows]) for weighted in (model.seats, model.mean_seats))
+    intervals = data.intervals
+    cancelled = model.sold[: len(intervals.departure)] - intervals.change
+    params = replace(initialise(data), curve=model.curve)
     params = replace(
-        initialise(data),
-        curve=curve,
-        rates=(data.periods.shares > 0).T @ curve.rates,
-        shoppers=model.shoppers,
-        scale=model.scale[: len(seats)],
-        multiplier=(curve.multiplier_shape + seats) / (curve.multiplier_shape + mean_seats),
-        sales=GrossSales.add_back(intervals, model.sold[:rows] - intervals.change, curve.is_resold),
+        _resume(data, params, model), sales=GrossSales.add_back(intervals, cancelled, model.curve.is_resold)
     )
     for _ in range(_RESUMED_ROUNDS):
         params = m_step(data, params, e_step(data, params))
@@ -431,6 +526,15 @@ def _distance(curve: BookingCurve, other: BookingCurve) -> float:
     spread = np.abs(np.log((1 + curve.dispersion) / (1 + other.dispersion))) / 2
     moves = [np.abs(curve.rates - other.rates) + np.abs(curve.shoppers - other.shoppers), spread * curve.requests]
     return float(max(move.sum() for move in moves) / (curve.requests.sum() + 1e-9))
+
+
+def _distance_by_class(curve: BookingCurve, other: BookingCurve) -> float:
+    """The same of each class's customers and cancellations over the whole horizon, where noise averages out."""
+
+    def totals(of: BookingCurve) -> Floats:
+        return (np.stack([of.rates, of.shoppers, of.requests * (1 - of.stay_probability)]) * of.is_on_sale).sum(axis=1)
+
+    return float(np.abs(totals(curve) - totals(other)).sum() / (totals(curve).sum() + 1e-9))
 
 
 def usually_on_sale(every: Intervals, steps: int) -> np.ndarray:

@@ -1,17 +1,17 @@
 """What a departure's bookings so far say of its multiplier, under a model that is already fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import betainc
 
 from monitor.core.intervals import Intervals
-from monitor.models.arrivals.cancellations import GrossSales, hidden_cancellations, shown_cancellations
+from monitor.models.arrivals.cancellations import GrossSales, choose_streams, hidden_cancellations, shown_cancellations
 from monitor.models.arrivals.closing import open_time
 from monitor.models.arrivals.curve import BookingCurve
 from monitor.models.arrivals.sums import weigh_sales
-from monitor.support.arrays import Floats
+from monitor.support.arrays import Floats, Ints
 
 _ROUNDS = 4  # of EM between the multiplier and the open times
 
@@ -35,6 +35,10 @@ class Pace:
     def from_intervals(cls, intervals: Intervals, seats: Floats, mean_seats: Floats, shape: float) -> "Pace":
         return cls(seats=intervals.by_departure(seats), mean_seats=intervals.by_departure(mean_seats), shape=shape)
 
+    def take(self, rows: Ints) -> "Pace":
+        told = self.told[rows] if isinstance(self.told, np.ndarray) else self.told
+        return replace(self, seats=self.seats[rows], mean_seats=self.mean_seats[rows], told=told)
+
     @cached_property
     def posterior(self) -> Floats:
         """[departure, 2]: the gamma's shape and rate."""
@@ -53,16 +57,17 @@ class Pace:
         return at_least, 1 - betainc(self.seats + 1, self.shape, share)
 
 
-def estimate_pace(curve: BookingCurve, intervals: Intervals, scale: Floats) -> Pace:
-    return Pace.from_intervals(intervals, *weigh_departures(curve, intervals, scale), curve.multiplier_shape)
+def estimate_pace(curve: BookingCurve, intervals: Intervals, scale: Floats, days: Ints) -> Pace:
+    return Pace.from_intervals(intervals, *weigh_departures(curve, intervals, scale, days), curve.multiplier_shape)
 
 
-def weigh_departures(curve: BookingCurve, intervals: Intervals, scale: Floats) -> tuple[Floats, Floats]:
+def weigh_departures(curve: BookingCurve, intervals: Intervals, scale: Floats, days: Ints) -> tuple[Floats, Floats]:
     """As `weigh_sales`, with the open times, hidden cancellations and multipliers each found from the others."""
     usual, cancelled, shape = curve.expected(intervals, scale), shown_cancellations(intervals), curve.multiplier_shape
     held = intervals.held * intervals.is_observed[:, None]
     mean_cancelled = held * -np.expm1(intervals.total(np.log1p(-curve.cancel_chance)))
     multiplier: Floats = np.ones(len(scale))
+    streams = choose_streams(intervals, days, curve.days_before)
     for left in reversed(range(_ROUNDS)):
         expected = usual.times(multiplier[intervals.departure])
         sales = GrossSales.add_back(intervals, cancelled, curve.is_resold)
@@ -72,5 +77,5 @@ def weigh_departures(curve: BookingCurve, intervals: Intervals, scale: Floats) -
         seats, mean_seats = weigh_sales(sales.sold, usual, share)
         multiplier = (shape + intervals.by_departure(seats)) / (shape + intervals.by_departure(mean_seats))
         if left and intervals.cancelled is None and mean_cancelled.any():
-            cancelled = hidden_cancellations(intervals, expected, share, mean_cancelled, curve.is_resold)
+            cancelled = hidden_cancellations(intervals, expected, share, mean_cancelled, curve.is_resold, streams)
     return seats, mean_seats

@@ -10,6 +10,7 @@ from monitor.models.arrivals.curve import BookingCurve
 from monitor.models.arrivals.model import ArrivalFit, ArrivalModel
 from monitor.models.arrivals.pace import weigh_departures
 from monitor.models.arrivals.rates import pool_periods
+from monitor.models.arrivals.shoppers import Shoppers
 from monitor.models.prior_forecast import PriorForecast
 from monitor.support.arrays import Floats, Ints
 
@@ -28,6 +29,8 @@ class Parameters:
     covariate_weight: float
     seats: Floats
     mean_seats: Floats
+    shoppers: Shoppers | None
+    sign_of_shoppers: str | None
 
     @classmethod
     def from_fit(cls, fit: ArrivalFit) -> "Parameters":
@@ -40,11 +43,13 @@ class Parameters:
             covariate_weight=float(model.covariate_weight),
             seats=model.seats,
             mean_seats=model.mean_seats,
+            shoppers=model.shoppers,
+            sign_of_shoppers=model.sign_of_shoppers,
         )
 
 
 def restore_fit(stored: Parameters, original: Series, fitted_on: int, as_of: int) -> ArrivalFit:
-    """It serves the outlook alone: what only a verdict needs of the model is left empty."""
+    """It serves the outlook, or as the start of a new fit. What only a verdict needs of the model is left empty."""
     series, reach = without_groups(original), len(stored.future_scale)
     intervals, is_new = cut_intervals(series.history, series.control == "fixed"), series.days > fitted_on
 
@@ -62,7 +67,8 @@ def restore_fit(stored: Parameters, original: Series, fitted_on: int, as_of: int
         by_interval[len(by_interval) - intervals.offsets[known] :] for by_interval in (stored.seats, stored.mean_seats)
     )
     if is_new.any():
-        new_seats, new_mean = weigh_departures(stored.curve, intervals.between(known, len(scale)), scale[known:])
+        new = intervals.between(known, len(scale))
+        new_seats, new_mean = weigh_departures(stored.curve, new, scale[known:], series.days[known:])
         seats, mean_seats = np.append(seats, new_seats), np.append(mean_seats, new_mean)
     periods = pool_periods(series.history.days_before, series.history.is_seen)
     model = ArrivalModel(
@@ -79,8 +85,8 @@ def restore_fit(stored: Parameters, original: Series, fitted_on: int, as_of: int
         open_share=1.0 * nothing,
         effects=frozenset(),
         borrowed=np.zeros(0),
-        shoppers=None,
-        sign_of_shoppers=None,
+        shoppers=stored.shoppers,
+        sign_of_shoppers=stored.sign_of_shoppers,
         is_converged=True,
     )
     return ArrivalFit(original=original, series=series, intervals=intervals, model=model)

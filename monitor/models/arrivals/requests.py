@@ -29,6 +29,12 @@ class Requests:
     is_shopper: Flags
     leaves: Ints
 
+    def bookable(self, timeline: Timeline) -> "Requests":
+        """Without those who would pay for no class that is on sale, and so cannot book under any limits."""
+        is_within_reach = timeline.is_on_sale | (cheaper_maximum(timeline.is_on_sale.astype(float)) > 0)
+        kept = np.flatnonzero(is_within_reach[self.interval, self.fare_class])
+        return Requests(**{name: values.take(kept) for name, values in vars(self).items()})
+
 
 def draw_requests(curve: BookingCurve, timeline: Timeline, scale: Floats, random: np.random.Generator) -> Requests:
     """Fresh departures, each with a multiplier of its own. `scale` is [departure, class]."""
@@ -55,9 +61,10 @@ def requests_given(
 ) -> Requests:
     """Sales fall evenly before their class closes, and refused requests evenly after."""
     mean_sold = expected.sales(closes)
-    refused = random.poisson(
-        expected.rates * (1 - closes) * _rush(expected.rates, expected.dispersion, sold, mean_sold, random)
-    )
+    is_refusing, refused = (closes < 1) & (expected.rates > 0), np.zeros(sold.shape, np.int64)
+    rates, dispersion = expected.rates[is_refusing], expected.dispersion[is_refusing]
+    rush = _rush(rates, dispersion, sold[is_refusing], mean_sold[is_refusing], random)
+    refused[is_refusing] = random.poisson(rates * (1 - closes[is_refusing]) * rush)
     parts = [_Part.drawn(refused, closes, 1.0, random)]
     if curve.shoppers.any():
         cheaper = cheaper_maximum(closes)
@@ -191,19 +198,20 @@ def _rush(mean: Floats, dispersion: Floats, sold: Ints, mean_sold: Floats, rando
 
 
 class Lifetimes:
-    """When bookings cancel: in the interval in which the hazard that they have met passes an exponential lifetime."""
+    """When bookings cancel: in the interval in which their chance of having stayed so long falls below a uniform."""
 
     def __init__(self, curve: BookingCurve, timeline: Timeline) -> None:
-        self._hazards = None
+        self._chances = None
         if curve.cancel_chance.any():
             hazard = timeline.total(-np.log1p(-curve.cancel_chance))
             later = _later_hazard(hazard, timeline.is_opening)
-            self._hazards = later + (curve.early_share * ~timeline.is_opening)[:, None] * hazard, later
+            whole = later + (curve.early_share * ~timeline.is_opening)[:, None] * hazard
+            self._chances = np.exp(-whole), np.exp(-later)
 
     def leaves(self, interval: Ints, fare_class: Ints, random: np.random.Generator) -> Ints:
         leaves = np.full(len(interval), STAYS)
-        if self._hazards:
-            _cancel(*self._hazards, interval, fare_class, random.standard_exponential(len(interval)), leaves)
+        if self._chances:
+            _cancel(*self._chances, interval, fare_class, random.random(len(interval)), leaves)
         return leaves
 
 
@@ -218,12 +226,13 @@ def _later_hazard(hazard: Floats, is_opening: Flags) -> Floats:
 
 
 @compiled
-def _cancel(whole: Floats, later: Floats, interval: Ints, fare_class: Ints, lifetime: Floats, leaves: Ints) -> None:
-    """`whole` is the hazard that a booking made in the interval meets if it stays."""
+def _cancel(whole: Floats, later: Floats, interval: Ints, fare_class: Ints, uniforms: Floats, leaves: Ints) -> None:
+    """[interval, class] chances of staying to departure: `whole` of a booking made in the interval, and `later` of one
+    on hand at its end. So the first lasts to the end of interval j with the chance whole / later[j]."""
     for n in range(len(interval)):
-        i, k = interval[n], fare_class[n]
-        spare = whole[i, k] - lifetime[n]
-        if spare > 0:
-            while later[i, k] >= spare:
-                i += 1
+        i, k = np.uint64(interval[n]), np.uint64(fare_class[n])
+        stays = whole[i, k]
+        if uniforms[n] > stays:
+            while uniforms[n] * later[i, k] <= stays:
+                i += np.uint64(1)
             leaves[n] = i

@@ -5,7 +5,7 @@ ratio that half of them will pay. A class sells to its own customers whenever it
 it is the cheapest. The difference between the two rates, on departures that are equally busy, shows the shoppers.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,15 @@ class Shoppers:
     def rates(self, fares: Floats) -> Floats:
         """[period, class]: those who would pay each fare."""
         return self.volume[:, None] * 0.5 ** (_markups(fares) / (self.frat5[:, None] - 1))
+
+    @property
+    def logs(self) -> Floats:
+        """Log volume and then log(FRAT5 - 1), in which they are estimated."""
+        return np.log(np.append(self.volume, self.frat5 - 1))
+
+    def at(self, logs: Floats) -> "Shoppers":
+        volume, frat5 = np.split(logs, 2)
+        return replace(self, volume=np.exp(volume), frat5=1 + np.exp(np.clip(frat5, *_LOG_FRAT5_RANGE)))
 
     @property
     def is_seen(self) -> bool:
@@ -125,7 +134,7 @@ def fit_shoppers(seen: Exposures, pattern: Floats, fares: Floats, stated: Floats
     centre = np.log(np.append(_volume(seen), stated - 1))
     estimate, diagonal = start, np.arange(periods)
     for _ in range(_SCORING_STEPS):
-        shoppers, position = estimate.rates(fares), np.log(np.append(estimate.volume, estimate.frat5 - 1))
+        shoppers, position = estimate.rates(fares), estimate.logs
         fenced = own_rates(seen, pattern, shoppers)
         slope = seen.cheapest_sales / (fenced + shoppers) - seen.cheapest
         weight = seen.cheapest / (fenced + shoppers + seen.cheapest * fenced**2 / (seen.above_sales + PRIOR_SALES))
@@ -141,11 +150,8 @@ def fit_shoppers(seen: Exposures, pattern: Floats, fares: Floats, stated: Floats
         move = covariance @ score
         position += move / max(2 * np.abs(move).max(), 1.0)
         share = estimate.volume / estimate.volume.sum()
-        estimate = Shoppers(
-            volume=np.exp(position[:periods]),
-            frat5=1 + np.exp(np.clip(position[periods:], *_LOG_FRAT5_RANGE)),
-            frat5_error=float(np.sqrt(share @ covariance[periods:, periods:] @ share)),
-        )
+        error = float(np.sqrt(share @ covariance[periods:, periods:] @ share))
+        estimate = replace(estimate.at(position), frat5_error=error)
         if np.abs(move).max() < _TOLERANCE:
             break
     return estimate

@@ -3,6 +3,8 @@
 Given its gamma factors, an interval's requests are one Poisson process. So only their number is drawn, and then each
 one's kind and its gap from the one before, which leaves nothing to sort. `requests_given` would give the same
 distribution, but would add a seventh to a night that has departures on sale.
+
+Shoppers who would pay only for classes that have gone off sale cannot book under any limits, and are not drawn.
 """
 
 import numpy as np
@@ -22,15 +24,18 @@ class RequestsToCome:
         self._held = np.ascontiguousarray(held, np.int64)
         self._opening_counts = self._held.sum(axis=1)
         # [interval, stream]: a class's own customers are a stream, and the shoppers are one more.
-        self._shoppers = np.maximum.accumulate(usual.shoppers, axis=-1)
-        means = np.column_stack([usual.rates, self._shoppers[:, -1]]) * ~timeline.is_opening[:, None]
-        self._dispersion = np.maximum(np.column_stack([usual.dispersion, usual.dispersion[:, -1]]), LEAST_DISPERSION)
-        self._shapes = means / self._dispersion
+        shoppers = np.maximum.accumulate(usual.shoppers, axis=-1)
+        means = np.column_stack([usual.rates, shoppers[:, -1]]) * ~timeline.is_opening[:, None]
+        dispersion = np.maximum(np.column_stack([usual.dispersion, usual.dispersion[:, -1]]), LEAST_DISPERSION)
+        # Leaving some shoppers out thins their stream, whose gamma factor keeps the shape that it has for them all.
+        self._shoppers = np.minimum(shoppers, (shoppers * timeline.is_on_sale).max(axis=1, keepdims=True))
+        self._shapes, self._scales = means / dispersion, dispersion
+        self._scales[:, -1] *= self._shoppers[:, -1] / np.maximum(shoppers[:, -1], 1e-300)
 
     def draw(self, multiplier: Floats, random: np.random.Generator) -> Requests:
         """At so many times each departure's usual demand."""
         timeline = self._timeline
-        rates = random.standard_gamma(self._shapes * multiplier[timeline.departure, None]) * self._dispersion
+        rates = random.standard_gamma(self._shapes * multiplier[timeline.departure, None]) * self._scales
         counts = random.poisson(row_sums(rates))
         fresh = int(counts.sum())
         counts[timeline.is_opening] = self._opening_counts

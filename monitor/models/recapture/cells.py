@@ -69,7 +69,11 @@ class Closings:
 
     def __init__(self, open_share: Floats) -> None:
         self.open_share, self.cheapest = open_share, cheapest_share(open_share)
-        self._order = np.argsort(open_share, axis=1, kind="stable")
+
+    @cached_property
+    def _order(self) -> Ints:
+        """The flights, in the order in which the class closed on them."""
+        return np.argsort(self.open_share, axis=1, kind="stable")
 
     def sales(self, rates: Floats, shoppers: Floats) -> Floats:
         return rates * self.open_share + shoppers * self.cheapest
@@ -87,7 +91,7 @@ class Closings:
 
         `recapture` is the share of refused customers who try the others, and `comparing` of shoppers who look first.
         """
-        arriving, sent = self.inflow(rates, shoppers)
+        arriving, sent = self.inflow(rates, shoppers) if recapture else (0.0, 0.0)
         met = shoppers + recapture * sent
         if comparing:
             compared = self._compared_sales(shoppers) / (self.cheapest + TINY)
@@ -152,7 +156,7 @@ def _pass_on(demand: Floats, open_share: Floats, order: Ints, is_shopping: bool,
         for k in range(classes):
             refused, sent, time, has_dearer = 0.0, 0.0, 0.0, is_shopping and k > 0
             for place in range(flights):
-                flight = order[cell, place, k]
+                flight = np.uint64(order[cell, place, k])
                 sent += refused * (open_share[cell, flight, k] - time) / (flights - place)
                 refused += max(demand[cell, flight, k] - (demand[cell, flight, k - 1] if has_dearer else 0.0), 0.0)
                 time = open_share[cell, flight, k]

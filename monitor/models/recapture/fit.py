@@ -140,16 +140,19 @@ class _PrimaryDemand:
             self.shoppers *= ((sold + TINY) / (mean + TINY))[period, :, None]
 
 
-@compiled
 def _own_sales(group: Ints, sold: Floats, mean: Floats, others: Floats) -> Floats:
     """[2, group, flight, class]: over each group's cells, the share of the sales that falls to `mean`, and `mean`."""
-    sums = np.zeros((2, group.max() + 1, mean.shape[1], mean.shape[2]))
+    sums = np.zeros((2, group.max() + 1, mean[0].size))
+    _add_own_sales(group, *(values.reshape(len(group), -1) for values in (sold, mean, others)), *sums)
+    return sums.reshape(2, -1, *mean.shape[1:])
+
+
+@compiled
+def _add_own_sales(group: Ints, sold: Floats, mean: Floats, others: Floats, own_sold: Floats, own_mean: Floats) -> None:
+    """Flights and classes are on one axis, which is then long enough to be vectorised."""
     for cell in range(len(group)):
-        for flight in range(mean.shape[1]):
-            for k in range(np.uint64(mean.shape[2])):
-                flight_mean = mean[cell, flight, k]
-                sums[0, group[cell], flight, k] += (
-                    sold[cell, flight, k] * flight_mean / (flight_mean + others[cell, flight, k] + TINY)
-                )
-                sums[1, group[cell], flight, k] += flight_mean
-    return sums
+        row = np.uint64(group[cell])
+        for n in range(np.uint64(mean.shape[1])):
+            own_sold[row, n] += sold[cell, n] * mean[cell, n] / (mean[cell, n] + others[cell, n] + TINY)
+        for n in range(np.uint64(mean.shape[1])):
+            own_mean[row, n] += mean[cell, n]

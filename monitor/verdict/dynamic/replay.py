@@ -21,6 +21,7 @@ ROUNDING = 1e-12  # of revenue: two replays of the same sales differ by this muc
 class Replay:
     departures: Departures
     draws: list[Requests]
+    hindsight: Floats  # [departure]: the mean revenue of the draws, had they been known in advance
     recorded: Floats
     is_fixed: bool
 
@@ -59,9 +60,11 @@ def draw_replay(fitted: PricedFit, recorded: Floats, is_fixed: bool, scored: int
     departures = replace(inventory, timeline=timeline).for_sale(fitted.model.curve, fitted.usual)
     random = np.random.default_rng(fitted.series.series_id)
     count = min(-(-_DEPARTURES_WANTED // max(scored, 1)), _MOST_DRAWS)
+    draws = [unconstrained_requests(fitted.model, intervals, random) for _ in range(count)]
     return Replay(
         departures=departures,
-        draws=[unconstrained_requests(fitted.model, intervals, random) for _ in range(count)],
+        draws=[requests.bookable(timeline) for requests in draws],
+        hindsight=np.mean([departures.hindsight_revenue(requests) for requests in draws], axis=0),
         recorded=recorded,
         is_fixed=is_fixed,
     )
@@ -70,12 +73,11 @@ def draw_replay(fitted: PricedFit, recorded: Floats, is_fixed: bool, scored: int
 def replay_opportunity(fitted: PricedFit, replay: Replay) -> Opportunity:
     """The benchmarks are taken relative to the replay as run, so that its small error cancels."""
     series = fitted.original
-    hindsight = np.mean([replay.departures.hindsight_revenue(requests) for requests in replay.draws], axis=0)
     refused = refused_requests(fitted)
     turned_away = row_sums(refused)
     return Opportunity(
         no_control_revenue=series.revenue + replay.gain(0.0),
-        hindsight_revenue=series.revenue + np.maximum(hindsight - replay.as_run, 0),
+        hindsight_revenue=series.revenue + np.maximum(replay.hindsight - replay.as_run, 0),
         spill=float(turned_away.sum()),
         spoilage=float(
             np.minimum(turned_away, np.maximum(fitted.inventory.final - fitted.series.nest_bookings[:, -1], 0)).sum()
