@@ -38,6 +38,15 @@ def write_nights(folders, routes, flights=3, world=WORLD):
     return rows
 
 
+def repeat_routes(folder, routes):
+    """Add copies of the folder's routes, to other destinations, until it has so many. Simulating each takes longer."""
+    tables = [pq.read_table(path) for path in sorted(folder.iterdir())]
+    for route in range(len(tables), routes):
+        table = tables[route % len(tables)]
+        table = with_column(table, "destination", pa.repeat(f"D{route:03}", len(table)))
+        pq.write_table(table, folder / f"{route}.parquet")
+
+
 def write_legs(folder, legs):
     """Tonight's archive of legs that are run by bid prices, each on a route of its own. A fifth forecast wrongly."""
     days, tables = yesterday() + np.arange(1 - FLOWN, ON_SALE + 1), []

@@ -104,7 +104,10 @@ def legs(folder, size):
 
 def network(folder, size):
     yield "series", "rows", "seconds", "CPU seconds", "peak MB", f"seconds to {' / '.join(STAGES)}"
-    rows = airline.write_nights([folder / "archive"], round(size * NETWORK_ROUTES))
+    routes = max(round(size * NETWORK_ROUTES), ROUTES)
+    airline.write_nights([folder / "archive"], ROUTES)
+    airline.repeat_routes(folder / "archive", routes)
+    [(rows,)] = duckdb.read_parquet(f"{folder}/archive/*.parquet").count("*").fetchall()
     run, record = measure.audit(folder / "archive", folder / "out")
     stages = " / ".join(f"{record['timings'][stage]:.0f}" for stage in STAGES)
     yield record["series"], f"{rows / 1e6:.1f}M", f"{run.seconds:.0f}", f"{run.cpu:.0f}", f"{run.peak:.0f}", stages
