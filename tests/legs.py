@@ -29,16 +29,28 @@ def sell(error, *, flight="L1", seed=0, flown=200, ahead=0, now=0, corrections=N
 leg = cache(sell)
 
 
+def with_linear_prices(*, expected, slopes):
+    """Each step sells 10 seats on average, and moves the price by its slope for each seat beyond those `expected`."""
+    sales = np.random.default_rng(0).poisson(10, (365, len(expected)))
+    bookings, drift = (
+        np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0))) for values in (sales, (sales - expected) * slopes)
+    )
+    day, step = np.indices(bookings.shape).reshape(2, -1)
+    return pd.DataFrame(
+        {
+            "flight": "L1",
+            "departure_date": pd.Timestamp(END) - pd.to_timedelta(day, "D"),
+            "days_before": 5 * (len(expected) - step),
+            "capacity": 200,
+            "bookings": bookings.ravel(),
+            "bid_price": 300 + drift.ravel(),
+        }
+    )
+
+
 def with_late_demand_expected():
     """Its prices rise early on, where the system expects too little, and fall later, where it expects too much."""
-    low, high = leg(0.75), leg(1.3, seed=0)
-    turn = 35
-    shift = (low.bid_price - high.bid_price).where(low.days_before == turn).groupby(low.departure_date).transform("max")
-    seats = (low.bookings - high.bookings).where(low.days_before == turn).groupby(low.departure_date).transform("max")
-    later = high.assign(
-        bid_price=high.bid_price + shift + 300, bookings=(high.bookings + seats).astype(int), capacity=200
-    )
-    return low.assign(bid_price=low.bid_price + 300, capacity=200).where(low.days_before >= turn, later)
+    return with_linear_prices(expected=[7] * 4 + [13] * 8, slopes=[2] * 12)
 
 
 def with_planned_prices():

@@ -8,7 +8,14 @@ import pandas as pd
 import pytest
 
 import monitor
-from tests.legs import leg, sell, with_late_demand_expected, with_planned_prices, with_seats_for_everyone
+from tests.legs import (
+    leg,
+    sell,
+    with_late_demand_expected,
+    with_linear_prices,
+    with_planned_prices,
+    with_seats_for_everyone,
+)
 from validation.independent import advice, hubs
 from validation.independent.hub import DAILY, Hub, World
 from validation.textbook import END
@@ -110,11 +117,14 @@ def test_the_last_days_of_the_latest_departures_are_no_change():
 
 
 def test_a_slight_drift_in_a_price_that_hardly_moves_is_no_fault():
-    rows = leg(1.0, flown=365)
-    opening = rows.bid_price.where(rows.days_before == 35).groupby(rows.departure_date).transform("max")
-    steady = opening.mean() + 0.1 * (rows.bid_price - opening.mean()) - 0.02 * (rows.days_before - 35)
-    later = rows.bid_price - 0.9 * (opening - opening.mean())
-    assert judge(rows.assign(bid_price=steady.where(rows.days_before >= 35, later))).verdict == "ok"
+    rows = with_linear_prices(expected=[8.6] * 4 + [10] * 8, slopes=[0.3] * 4 + [3] * 8)
+    assert judge(rows).verdict == "ok"
+
+
+@pytest.mark.parametrize("expected", [8, 10, 12.5])
+def test_the_bias_of_prices_on_a_straight_line_is_found_whole(expected):
+    found = judge(with_linear_prices(expected=[expected] * 12, slopes=[2] * 12))
+    assert found.forecast_bias_pct == pytest.approx(10 * expected - 100, abs=2)
 
 
 def test_a_floor_is_no_sign_of_a_low_forecast():
