@@ -63,7 +63,7 @@ SAFEGUARDS = [
     Safeguard("bid prices, an opening that hardly moves", "verdict/bid_prices/bias",
               "_OPENING_DRIFT = 0.12", "_OPENING_DRIFT = 0.0", "hardly_moves", PRICES),
     Safeguard("bid prices, a floor", "evidence/bid_prices",
-              '"least_price_share": 0.05', '"least_price_share": -1.0', "a_floor", PRICES),
+              '"most_at_floor": 0.1', '"most_at_floor": 1.0', "a_floor", PRICES),
     Safeguard("bid prices, one arm for a hub", "trial/plan",
               'finding["control"] == "bid_price"', "False", "one_arm", PRICES),
     Safeguard("Bonferroni, fixed limits", "verdict/static/seat_test",

@@ -110,9 +110,9 @@ def test_a_forecast_that_was_mended_is_judged_from_then_on():
 
 
 def test_the_last_days_of_the_latest_departures_are_no_change():
-    rows = leg(1.0, flown=365)
-    is_late = (rows.departure_date > pd.Timestamp(END - timedelta(8))) & (rows.days_before <= 5)
-    found = judge(rows.assign(bid_price=rows.bid_price.where(~is_late, rows.bid_price * 0.7 ** (6 - rows.days_before))))
+    rows = with_linear_prices(expected=[10] * 12, slopes=[2] * 12)
+    is_late = (rows.departure_date > pd.Timestamp(END - timedelta(12))) & (rows.days_before == 0)
+    found = judge(rows.assign(bid_price=rows.bid_price - 14 * is_late))
     assert found.since == found.first_departure
 
 
@@ -128,9 +128,9 @@ def test_the_bias_of_prices_on_a_straight_line_is_found_whole(expected):
 
 
 def test_a_floor_is_no_sign_of_a_low_forecast():
-    rows = leg(1.0, flown=365)
-    found = judge(rows.assign(bid_price=rows.bid_price.clip(lower=rows.bid_price[0])))
-    assert found.verdict != "under_protected" and not found.forecast_bias_pct < -5
+    rows = with_linear_prices(expected=[10] * 4, slopes=[40] * 4)
+    found = judge(rows.assign(bid_price=rows.bid_price.clip(lower=255)))
+    assert found.verdict != "under_protected" and not found.forecast_bias_pct < -4
 
 
 @pytest.mark.parametrize(
