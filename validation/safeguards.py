@@ -44,6 +44,8 @@ SAFEGUARDS = [
               "_SHAPE_GAP = 0.2", "_SHAPE_GAP = 9.0", "defeat_the_test", PRICES),
     Safeguard("bid prices, no response to sales", "verdict/bid_prices/judge",
               "_LEAST_RESPONSE = 0.3", "_LEAST_RESPONSE = -1.0", "defeat_the_test", PRICES),
+    Safeguard("bid prices, advice that was taken", "verdict/bid_prices/judge",
+              'followed.outcome != "taken"', "True", "follow_the_advice_up", PRICES),
     Safeguard("bid prices, a floor", "evidence/bid_prices",
               '"most_at_floor": 0.1', '"most_at_floor": 1.0', "a_floor", PRICES),
     Safeguard("bid prices, one arm for a hub", "trial/plan",

@@ -53,19 +53,17 @@ class PriceSteps:
     def compare_drift(self, before: "PriceSteps") -> tuple[Floats, Floats]:
         """By step: the change in its price, and the mean change in the steps `before` from its checkpoint.
 
-        Both are in standard deviations of those earlier changes. They are 0 at a checkpoint that was not counted, and
-        where the leg closed.
+        Each is in standard deviations of its own checkpoint's changes, since another forecast gives prices that swing
+        more or less. Both are 0 at a checkpoint that was not counted before, and where the leg closed.
         """
-        earlier = before.take(np.isin(before.checkpoint, before.counted.checkpoint) & ~np.isnan(before.next_price))
-        size = max(self.checkpoint.max(initial=0), before.checkpoint.max(initial=0)) + 1
-        count = np.bincount(earlier.checkpoint, minlength=size)
-        usual, square = (
-            np.bincount(earlier.checkpoint, (earlier.next_price - earlier.price) ** power, size) / np.maximum(count, 1)
-            for power in (1, 2)
-        )
-        spread = np.sqrt(np.maximum(square - usual**2, 0))[self.checkpoint]
-        spread = np.where((spread > 0) & ~np.isnan(self.next_price), spread, np.inf)
-        return np.nan_to_num(self.next_price - self.price) / spread, usual[self.checkpoint] / spread
+        drift, usual = np.zeros((2, len(self.day)))
+        change, earlier = self.next_price - self.price, before.next_price - before.price
+        for checkpoint in np.unique(before.counted.checkpoint):
+            rows = (self.checkpoint == checkpoint) & ~np.isnan(change)
+            then = earlier[(before.checkpoint == checkpoint) & ~np.isnan(earlier)]
+            if rows.sum() >= _THRESHOLDS["fewest_steps"] and change[rows].std() > 0 and then.std() > 0:
+                drift[rows], usual[rows] = change[rows] / change[rows].std(), then.mean() / then.std()
+        return drift, usual
 
 
 def count_steps(legs: Sequence[Series], since: Sequence[int], database: Database) -> tuple[pa.Table, list[PriceSteps]]:

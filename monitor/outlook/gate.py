@@ -32,6 +32,7 @@ _OF_VERDICT_ONLY = (
     "price_seldom_free",
     "price_ignores_sales",
     "booking_curve_wrong",
+    "advice_taken",
     REFUTED,
 )
 _SWAP_DAYS = 7  # for which a change of aircraft is alerted, once the top limit has followed it

@@ -24,7 +24,7 @@ from monitor.support.database import Database
 from monitor.support.days import to_day
 from monitor.trial.estimate import estimate_ratio
 from monitor.trial.response import Contrast, contrast_arms
-from monitor.verdict.bid_prices.followup import find_advised
+from monitor.verdict.bid_prices.followup import REMOVED_SHARE, find_advised
 
 _BEFORE_DAYS = 56  # of departures before the draw, with which the as_is arm is compared
 _LOADING_DAYS = 2  # after the draw, in which a changed forecast moves every bid price at once
@@ -70,22 +70,26 @@ def followed_by(series: Series, advice: Advice, is_advised: Mapping[int, bool], 
 def followed_by_leg(leg: Series, advice: Advice, is_advised: Mapping[int, bool], drawn_on: int) -> Followed | None:
     """The share of their earlier drift that the advised bid prices have lost, less that which the as_is ones have."""
     [steps] = count_steps([leg], [0], Database())[1]
-    drift, usual = np.zeros((2, len(steps.day)))
-    for _, is_changed in find_advised(steps, advice):
-        before = steps.take(is_changed & (steps.day <= drawn_on))
-        drift[is_changed], usual[is_changed] = steps.take(is_changed).compare_drift(before)
     arms = []
     for arm in (True, False):
         days = [day for day, is_so in is_advised.items() if is_so == arm]
-        rows = np.isin(steps.day, days) & (steps.began_on > drawn_on + _LOADING_DAYS) & (usual != 0)
+        is_tried = np.isin(steps.day, days) & (steps.began_on > drawn_on + _LOADING_DAYS)
+        drift, usual = np.zeros((2, len(steps.day)))
+        for _, is_changed in find_advised(steps, advice):
+            rows, before = is_changed & is_tried, steps.take(is_changed & (steps.day <= drawn_on))
+            drift[rows], usual[rows] = steps.take(rows).compare_drift(before)
+        rows = usual != 0
         departure = np.unique(steps.day[rows], return_inverse=True)[1]
         if departure.max(initial=0) + 1 < _FEWEST:
             return None
         kept, size = (np.bincount(departure, (usual * values)[rows]).astype(float) for values in (drift, usual))
         arms.append(estimate_ratio(kept, size))
     advised, as_is = arms
-    error = float(np.hypot(advised.error, as_is.error))
-    return Followed(share=as_is.value - advised.value, error=error, as_is_moved=1 - as_is.value)
+    return Followed(
+        share=(as_is.value - advised.value) / REMOVED_SHARE,
+        error=float(np.hypot(advised.error, as_is.error)) / REMOVED_SHARE,
+        as_is_moved=(1 - as_is.value) / REMOVED_SHARE,
+    )
 
 
 def _cells(series: Series, advice: Advice) -> pd.DataFrame:

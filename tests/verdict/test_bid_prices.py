@@ -160,10 +160,15 @@ def test_the_larger_leg_ranks_first_among_equal_biases():
 
 @pytest.mark.parametrize(
     ("progress", "days", "outcome", "status"),
-    [(1, 5, "not_flown_yet", "continuing"), (0, 60, "not_taken", "continuing"), (1, 75, "taken", "resolved")],
+    [
+        (1, 5, "not_flown_yet", "continuing"),
+        (0, 60, "not_taken", "continuing"),
+        (1, 40, "taken", "unconfirmed"),
+        (1.5, 75, "taken", "resolved"),
+    ],
 )
 def test_later_nights_follow_the_advice_up(progress, days, outcome, status, tmp_path):
-    world = {"ahead": 140, "corrections": lambda date: 0.8**progress}
+    world = {"ahead": 140, "corrections": lambda date: 0.86**progress}
     for now in (0, days):
         result = monitor.audit(sell(1.25, now=now, **world), tmp_path, as_of=END + timedelta(now), horizon=63)
     assert (result.followups.outcome[0], result.series.status[0]) == (outcome, status)

@@ -16,6 +16,7 @@ from monitor.verdict.finding import (
 from monitor.verdict.judgement import find_earlier_advice
 from monitor.verdict.uptake import Uptake, judge_uptake
 
+REMOVED_SHARE = 0.75  # of the drift, by advice that is followed whole, since the estimate understates a large bias
 _FOLLOWED_DAYS, _FEWEST_FOLLOWED = 42, 21  # the latest days of sales that are looked at, and the fewest that will do
 
 
@@ -43,7 +44,7 @@ def follow_up(leg: Series, steps: PriceSteps, context: AuditContext) -> FollowUp
         kept, size = np.bincount(night, drift * usual), np.bincount(night, usual**2)
         if np.count_nonzero(size) < _FEWEST_FOLLOWED:
             return FollowUp(given, "not_flown_yet")
-        share = 1 - float(np.median(kept[size > 0] / size[size > 0]))
+        share = (1 - float(np.median(kept[size > 0] / size[size > 0]))) / REMOVED_SHARE
         parts.append(Uptake(changes=changes, share=max(share, 0.0), size=len(changes)))
     outcome, untaken = judge_uptake(parts)
     return FollowUp(given, outcome, untaken, departures_after=int((leg.days > given.day).sum()))

@@ -26,6 +26,7 @@ from monitor.verdict.finding import (
     Diagnosis,
     Fault,
     Finding,
+    FollowUp,
     Skip,
 )
 from monitor.verdict.judgement import Judgement, NestTests
@@ -46,7 +47,7 @@ def judge_legs(legs: Sequence[Series], context: AuditContext) -> tuple[list[Judg
     table, present = count_steps(legs, since, context.database) if any(starts) else (table, every)
     judgements = [
         Judgement(
-            finding=replace(_judge(leg, start, steps, context), follow_up=follow_up(leg, all_steps, context)),
+            finding=_with_follow_up(_judge(leg, start, steps, context), follow_up(leg, all_steps, context)),
             nests=NestTests(start=start, tests=[], inflation=np.zeros(0)),
             tables={"bookings": booking_columns(leg, leg.is_censored)},
         )
@@ -93,6 +94,18 @@ def _judge(leg: Series, start: int, every: PriceSteps, context: AuditContext) ->
         | {"misforecast_share": float(np.abs(np.expm1([*faulty.values()])).sum()) / len(tested)},
     )
     return withdraw_refuted(finding, context.get_trials(leg))
+
+
+def _with_follow_up(finding: Finding, followed: FollowUp | None) -> Finding:
+    """Advice that was taken is not given again from the departures before it, or the forecast would be scaled twice."""
+    if not followed or followed.outcome != "taken" or finding.series.days[finding.start] > followed.recommendation.day:
+        return replace(finding, follow_up=followed)
+    message = (
+        "Its latest prices show that the advice was taken, but most of its departures were sold before that. Change "
+        "nothing more until enough have flown under the new forecast."
+    )
+    caveat = Caveat("advice_taken", 1.0, message, holds_back=True)
+    return replace(finding, follow_up=followed, caveats=[caveat, *finding.caveats])
 
 
 def _diagnose(log_biases: dict[int | None, float]) -> Diagnosis:
