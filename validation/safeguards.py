@@ -15,7 +15,7 @@ OWN, GATE = "tests/verdict/test_safeguards.py", "tests/outlook/test_gate.py"
 NIGHTS = "tests/archive/test_nights.py"
 TRIALS, REFITS = "tests/trial/test_trials.py", "tests/pipeline/test_refit_days.py"
 CHECK, SLIPS = "tests/verdict/test_model_check.py", "tests/archive/test_slips.py"
-PRICES = "tests/verdict/test_bid_prices.py"
+PRICES, READER = "tests/verdict/test_bid_prices.py", "tests/archive/test_"
 HEADLINE, AGREEMENT = "tests/report/test_headline.py", "tests/advice/test_agreement.py"
 LADDERS, WORLDS = "tests/verdict/test_ladders.py", "tests/verdict/test_other_worlds.py"
 
@@ -38,6 +38,20 @@ class Safeguard:
 
 # fmt: off
 SAFEGUARDS = [
+    Safeguard("feed: a row without a time", "archive/files/slots",
+              "_find_unclear_days(rows, slots))", "{})", "without_a_time", f"{READER}times.py"),
+    Safeguard("feed: an ambiguous time", "archive/reader",
+              "if timetable.slots or timetable.retimed:", "if False:", "ambiguous_time", f"{READER}times.py"),
+    Safeguard("feed: two services", "archive/files/services",
+              "source.issues.append(issue)", "pass", "unused_place", f"{READER}services.py"),
+    Safeguard("feed: services in their own files", "archive/files/intake",
+              "find_service_issues(self.filled)", "[]", "files_of_their_own", f"{READER}services.py"),
+    Safeguard("feed: records without a flight", "archive/reader",
+              "are_records=True", "are_records=False", "another_file", f"{READER}services.py"),
+    Safeguard("feed: a check-out", "archive/files/columns",
+              "source.issues.append(issue)", "pass", "check_out", f"{READER}remedies.py"),
+    Safeguard("feed: a damaged row is no footer", "archive/files/grid",
+              " or is_named(cells, place)", "", "damaged_last_row", f"{READER}reports.py"),
     Safeguard("bid prices, a small bias", "verdict/bid_prices/judge",
               "abs(part.estimate.value) >= least and", "", "small_error_left_alone", PRICES),
     Safeguard("bid prices, the booking curve", "verdict/bid_prices/bias",
@@ -46,6 +60,10 @@ SAFEGUARDS = [
               "_LEAST_RESPONSE = 0.3", "_LEAST_RESPONSE = -1.0", "defeat_the_test", PRICES),
     Safeguard("bid prices, advice that was taken", "verdict/bid_prices/judge",
               'followed.outcome != "taken"', "True", "follow_the_advice_up", PRICES),
+    Safeguard("bid prices, the latest nights", "verdict/bid_prices/bias",
+              "_WHOLE_NIGHT = 0.7", "_WHOLE_NIGHT = 0.0", "last_days_of_the_latest", PRICES),
+    Safeguard("bid prices, an opening that hardly moves", "verdict/bid_prices/bias",
+              "_OPENING_DRIFT = 0.12", "_OPENING_DRIFT = 0.0", "hardly_moves", PRICES),
     Safeguard("bid prices, a floor", "evidence/bid_prices",
               '"most_at_floor": 0.1', '"most_at_floor": 1.0', "a_floor", PRICES),
     Safeguard("bid prices, one arm for a hub", "trial/plan",
@@ -107,7 +125,7 @@ SAFEGUARDS = [
     Safeguard("check: no amounts from a rejected model", "verdict/judgement",
               "=_without_amounts(diagnosis)", "=diagnosis", "no_money", CHECK),
     Safeguard("check: a rejected model clears nobody", "verdict/ranking",
-              " | ~is_priced)", ")", "clears_nobody", CHECK),
+              " | ~is_bounded)", ")", "clears_nobody", CHECK),
     Safeguard("check: no estimates from a rejected model", "pipeline/routes",
               "without_rejected_models(tables, findings)", "tables", "no_estimate", CHECK),
     Safeguard("failure: no limits from a route that could not be valued", "pipeline/routes",
