@@ -218,7 +218,7 @@ SAFEGUARDS = [
     Safeguard("feed: no limits from a bad night", "archive/series/bad_nights",
               "if night in nights", "if False", "latest_night", NIGHTS),
     Safeguard("feed: a column that could be the class", "archive/files/needs",
-              "varied or candidates", "candidates", "asked_about", "tests/archive/test_totals.py"),
+              "(varied or candidates", "(candidates", "asked_about", "tests/archive/test_totals.py"),
     Safeguard("check: no measure on inferred room", "verdict/dynamic/check",
               "if not self.shows_room:", "if False:", "inferred_from", "tests/archive/test_without_limits.py"),
     Safeguard("correlation: a material gain from raising levels", "verdict/static/judge",

@@ -15,6 +15,7 @@ from monitor.core.labels import name_route
 from monitor.core.owners import Files
 from monitor.core.verdicts import FLAGGED, LEAST_OPPORTUNITY
 from monitor.report.figures import MoneyAtStake, Row, is_believed, series_rows, total_stakes
+from monitor.report.network_chart import draw_network
 from monitor.report.owners import Owner, list_owners
 from monitor.report.review import render_review
 from monitor.report.templates import drawing, write_page
@@ -231,13 +232,10 @@ def _picture(results: Results) -> dict[str, Any] | None:
     nests, pairs = nests.filter(is_drawn), pairs[is_drawn]
     if not len(nests):
         return None
-    from monitor.report.network_chart import network_chart  # matplotlib is slow to import
-
     points = {kind: pairs[to_array(pc.equal(nests["verdict"], kind))] for kind in _NEST_KINDS}
     step = -(-max(map(len, points.values())) // _MOST_POINTS)
-    svg = network_chart({kind: places[::step] for kind, places in points.items()})
     return {
-        "svg": svg,
+        "plot": draw_network({kind: places[::step] for kind, places in points.items()}),
         "step": step,
         "counts": {kind: len(places) for kind, places in points.items()},
         "nests": len(nests),

@@ -1,5 +1,5 @@
-"""Small charts as geometry for reports/plot.html. A matplotlib figure takes a tenth of a second, which is too long to
-give every flagged series its own."""
+"""Small charts as geometry for reports/plot.html. A plotting library takes a tenth of a second for a figure, which is
+too long to give every flagged series its own."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -12,6 +12,13 @@ Numbers = Sequence[float] | np.ndarray
 Ticks = Sequence[tuple[float, str]]
 
 INK, MUTED, OVER, UNDER, GOOD, PALE = "#16233a", "#5d6a7e", "#b45309", "#1d5fd1", "#177a52", "#b9cdf0"
+# SVG paths from a mark's centre.
+_SHAPES = {
+    "dot": "m-2 0a2 2 0 1 0 4 0a2 2 0 1 0-4 0",
+    "up": "m0-3l3 5h-6z",
+    "down": "m0 3l3-5h-6z",
+    "square": "m-2-2h4v4h-4z",
+}
 _WIDTH, _TOP, _RIGHT, _BOTTOM, _LETTER = 360, 8, 16, 34, 6.2
 
 
@@ -68,6 +75,12 @@ class Plot:
     def dot(self, x: float, y: float, colour: str, label: str = "", kind: str = "dot") -> None:
         """`kind` is dot or square."""
         self._add(kind, colour, label, x=self.x(x), y=self.y(y))
+
+    def scatter(self, xs: Numbers, ys: Numbers, colour: str, label: str, shape: str) -> None:
+        """Many small marks as one path. `shape` is dot, up, down or square."""
+        centres = zip(self.x(xs).tolist(), self.y(ys).tolist(), strict=True)
+        self._add("scatter", colour, "", path="".join(f"M{x:g} {y:g}{_SHAPES[shape]}" for x, y in centres))
+        self.legend.append((label, colour, shape))
 
     def text(self, x: float, y: float, words: str, anchor: str = "middle", shift: float = 0.0) -> None:
         self._add("text", MUTED, "", x=self.x(x) + shift, y=self.y(y), words=words, anchor=anchor)

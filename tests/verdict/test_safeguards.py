@@ -196,7 +196,9 @@ def test_a_network_of_well_run_series_raises_no_flag_by_its_size():
     """Of 400 uniform p-values, 20 are under 0.05."""
     row = {"departures_since": 365, "loss_pct": 0.5, "loss_pct_high": 0.9, "loss_per_year": 1.0, "currency": "EUR"}
     row |= {"direction": "over_protected", "is_held_back": False, "adjustment_pct": 0.0, "adjustment_gain_pct": 0.0}
-    row |= {"remedy_per_year": 1.0, "is_material": True}
+    row |= {"remedy_per_year": 1.0, "is_material": True, "revenue": 1.0, "seats_sold": 1, "departures": 365}
+    row |= {"departures_per_year": 365.0, "misforecast_share": 0.0, "forecast_bias_pct_low": 0.0}
+    row |= {"forecast_bias_pct_high": 0.0}
     rows = [row | {"series": str(n), "p_value": (n + 0.5) / 400} for n in range(400)]
     assert set(rank_series(pa.Table.from_pylist(rows), Settings(), END)["verdict"].to_pylist()) == {"ok"}
 
