@@ -43,7 +43,7 @@ def test_a_finding_is_new_then_continuing_then_resolved(tmp_path):
             assert (
                 abs(followup.fill_after - followup.fare_ratio) < 0.15 < abs(followup.fill_before - followup.fare_ratio)
             )
-            assert "Resolved:</b> ZZ1" in (tmp_path / "digest.html").read_text()
+            assert re.search(r"Resolved:</b> <a [^>]+>ZZ1", (tmp_path / "digest.html").read_text())
     assert seen == ["new", "continuing", "unconfirmed", "resolved", ""]
 
 

@@ -158,7 +158,8 @@ def test_no_caveat_lacks_a_case_or_a_line_in_the_manual():
         ("route_value", "valued_alone"),
         ("route_value", "shoppers_compare"),
     ]  # in tests/routes/test_recapture.py
-    assert raised == {*CASES, *of_routes, ("caveats", "not_converged"), ("caveats", "audit_failed")}
+    of_legs = [("bid_prices/judge", "advice_taken")]  # in tests/verdict/test_bid_prices.py
+    assert raised == {*CASES, *of_routes, *of_legs, ("caveats", "not_converged"), ("caveats", "audit_failed")}
     manual = (folder.parents[1] / "docs/reference/caveats.md").read_text()
     assert not [name for _, name in raised if f"`{name}`" not in manual]
 
