@@ -24,7 +24,7 @@ def review_slice(
     """Write the tables `flown` and `curves`. Returns the series for which that failed, each with the cause."""
 
     def review(some: Sequence[Series]) -> dict[str, pa.Table]:
-        tables = review_departures(some, context.as_of, context.settings.special_dates, context.database)
+        tables = review_departures(some, context.as_of, context.settings, context.database)
         return assemble_tables([flight for series in some for flight in (*series.new_flights, series)], [tables])
 
     failures = Failures()

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from monitor.core.series import Series
 from monitor.core.setting_values import SpecialDates
+from monitor.core.settings import Settings
 from monitor.core.special_dates import special_names
 from monitor.review.snapshots import count_sold_out_days, lay_out_snapshots
 from monitor.review.wording import say_what_happened
@@ -22,10 +23,10 @@ _LEAST_SHORTFALL = 4  # seats: selling nothing where 8 is usual, which a Poisson
 
 
 def review_departures(
-    batch: Sequence[Series], as_of: int, special_dates: Sequence[SpecialDates], database: Database
+    batch: Sequence[Series], as_of: int, settings: Settings, database: Database
 ) -> dict[str, pa.Table]:
     """The rows have a `series_id`, and none of the other identifiers."""
-    counted = pa.concat_tables(_count_flown(series, special_dates) for series in batch).combine_chunks()
+    counted = pa.concat_tables(_count_flown(series, settings.special_dates) for series in batch).combine_chunks()
     flown = database.query(
         "review/flown",
         {"fewest": FEWEST_COMPARABLE},
@@ -54,8 +55,11 @@ def review_departures(
             comparable="review/comparable",
         )
         recent = database.query("review/events", {"least_shortfall": _LEAST_SHORTFALL}, flown=recent, **tables)
+    currencies = {series.series_id: series.currency or settings.currency for series in batch}
     sentences = np.full(len(flown), None)
-    sentences[to_array(is_recent)] = [say_what_happened(departure) for departure in recent.to_pylist()]
+    sentences[to_array(is_recent)] = [
+        say_what_happened(row, currencies[row["series_id"]]) for row in recent.to_pylist()
+    ]
     return tables | {"flown": flown.append_column("what_happened", pa.array(sentences, pa.string()))}
 
 

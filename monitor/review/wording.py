@@ -4,15 +4,16 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from monitor.support.text import counted, format_amount
+from monitor.core.money import money
+from monitor.support.text import counted
 
 _Row = Mapping[str, Any]
 _OTHER_AIRCRAFT = 0.05  # of the seats: a smaller difference is a few blocked seats
 
 
-def say_what_happened(departure: _Row) -> str:
+def say_what_happened(departure: _Row, currency: str | None) -> str:
     """From a row of sql/review/events.sql, or of flown.sql if there are no snapshots."""
-    course = _say_sold_out(departure) or _say_stalled(departure) or _say_pace(departure)
+    course = _say_sold_out(departure, currency) or _say_stalled(departure, currency) or _say_pace(departure)
     seats, usual, usual_seats = departure["capacity"], departure["usual_bookings"], departure["usual_capacity"]
     result = f"{departure['bookings']} of {counted(seats, 'seat')} booked"
     if usual is not None:
@@ -22,18 +23,18 @@ def say_what_happened(departure: _Row) -> str:
     return f"{course}. It flew with {result}." if course else f"Flew with {result}."
 
 
-def _say_sold_out(departure: _Row) -> str | None:
+def _say_sold_out(departure: _Row, currency: str | None) -> str | None:
     if not (days := departure["sold_out_days_before"]):
         return None
     words = f"Sold out {counted(days, 'day')} early"
     if (seats := round(departure.get("last_seats_at_lowest") or 0)) > 0:
         return f"{words}, with the last {counted(seats, 'seat') if seats > 1 else 'seat'} at the lowest fare"
     if fare := departure.get("last_fare"):
-        return f"{words}, and the last fare seen open was {format_amount(fare)}"
+        return f"{words}, and the last fare seen open was {money(fare, currency)}"
     return words
 
 
-def _say_stalled(departure: _Row) -> str | None:
+def _say_stalled(departure: _Row, currency: str | None) -> str | None:
     """A stall is not the story of one that filled all the same, or that ended with its usual bookings."""
     if departure.get("stalled_from_days") is None or departure["is_sold_out"]:
         return None
@@ -53,8 +54,8 @@ def _say_stalled(departure: _Row) -> str | None:
     if not fare or not usual:
         return words
     if fare == usual:
-        return f"{words}, at the usual fare of {format_amount(fare)}"
-    return f"{words}, at a fare of {format_amount(fare)} against a usual {format_amount(usual)}"
+        return f"{words}, at the usual fare of {money(fare, currency)}"
+    return f"{words}, at a fare of {money(fare, currency)} against a usual {money(usual, currency)}"
 
 
 def _say_pace(departure: _Row) -> str | None:

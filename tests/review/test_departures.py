@@ -34,7 +34,7 @@ def audited(tmp_path_factory):
     [
         (0, "Stalled at 12 seats from 34 to 20 days out, already at the lowest fare. It flew with 52 of 100 seats"),
         (-1, "Sold out 8 days early, with the last 12 seats at the lowest fare. It flew with 100 of 100 seats"),
-        (-2, "Stalled at 60 seats from 10 days out to departure, at a fare of 300 against a usual 100."),
+        (-2, "Stalled at 60 seats from 10 days out to departure, at a fare of €300 against a usual €100."),
         (-3, "Was ahead of every comparable departure from 14 days out. It flew with 95 of 100 seats"),
         (-4, "Flew with 80 of 150 seats booked, against a usual 80 of 100."),
         (-5, "Was ahead of every comparable departure from 9 days out."),  # it made up for its stall
