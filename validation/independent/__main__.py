@@ -11,7 +11,7 @@ import monitor
 from validation.independent import as_flown, cases, hubs, scoring, tables
 
 NAMES = [*cases.CASES, *as_flown.STUDIES, "hubs"]
-SIZE = 36  # about a quarter of an hour on two cores
+SIZE = 36  # about half an hour on two cores
 
 
 def run(name, *, fresh, **options):
